@@ -1,0 +1,78 @@
+//! `convert`
+
+use std::sync::Arc;
+
+use super::{Outcome, PARTLY, load_for_reading, print, progress};
+use crate::config::Sources;
+use crate::daemon::privileges;
+use crate::store::{Conversion, Store};
+use crate::text::{count, printable};
+
+/// Split SINGLE files into one RRD file per data source, with all their history
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("selection").required(true).multiple(true), after_help = "\
+It is safe beside a running perfspool daemon. Each original is kept as <service>.rrd.converted-<time>.
+
+Examples:
+  perfspool convert --all --dry-run
+  perfspool convert --command check_disk
+  perfspool convert web1 'Current Load'")]
+pub struct Args {
+    /// Only this host's services
+    #[arg(group = "selection")]
+    host: Option<String>,
+    /// Only this service
+    service: Option<String>,
+    /// Only the services with this check command or template
+    #[arg(long, value_name = "NAME", alias = "check-command", group = "selection")]
+    command: Option<String>,
+    /// Every service
+    #[arg(long, group = "selection", conflicts_with_all = ["host", "command"])]
+    all: bool,
+    /// Say what would be done, and change nothing
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+    /// Delete each original once its copies are verified
+    #[arg(long)]
+    delete_originals: bool,
+}
+
+pub fn run(args: Args, sources: Sources) -> Outcome {
+    let (settings, catalog) = load_for_reading(&sources)?;
+    privileges::drop_if_configured(&settings)?;
+    let store = Store::new(Arc::new(settings));
+    let how = Conversion { is_dry_run: args.dry_run, deletes_original: args.delete_originals };
+    let selected = catalog.select(args.host.as_deref(), args.service.as_deref())?;
+    let progress = progress::for_services(selected.len());
+    let has_command = |host: &str, stem: &str, command: &str| {
+        catalog
+            .service(host, stem)
+            .is_ok_and(|service| [service.command(), service.template()].contains(&command))
+    };
+    let (mut converted, mut failed) = (0, 0);
+    let verb = if args.dry_run { "would be split" } else { "split" };
+    for (host, stem) in progress.wrap_iter(selected.iter()) {
+        if args.command.as_ref().is_some_and(|command| !has_command(host, stem, command)) {
+            continue;
+        }
+        match store.convert(host, stem, how) {
+            Ok(files) if files.is_empty() => {}
+            Ok(files) => {
+                converted += 1;
+                progress.suspend(|| {
+                    print(format!(
+                        "{}\n",
+                        printable(&format!("{host}/{stem}.rrd {verb} into {}", files.join(", ")))
+                    ))
+                })?;
+            }
+            Err(error) => {
+                failed += 1;
+                progress.suspend(|| tracing::error!("{host}/{stem}: {error}"));
+            }
+        }
+    }
+    progress.finish_and_clear();
+    print(format!("{} {verb}, {failed} failed\n", count(converted, "SINGLE file")))?;
+    Ok(if failed > 0 { PARTLY } else { 0 })
+}

@@ -1,0 +1,37 @@
+//! `daemon`
+
+use super::{Outcome, PARTLY, print};
+use crate::config::Sources;
+use crate::daemon::{Daemon, Inputs};
+
+/// Watch the spool and store what arrives, in the foreground
+#[derive(clap::Args)]
+#[command(after_help = "\
+SIGTERM and SIGINT end it after the batch in hand. SIGHUP reloads the settings and reopens the log.
+
+Examples:
+  perfspool daemon --spool /var/spool/perfspool --data /var/lib/perfspool/rrd
+  perfspool daemon -c /etc/pnp4nagios/npcd.cfg --once")]
+pub struct Args {
+    /// The folder into which the core moves its perfdata files (perfdata_spool_dir)
+    #[arg(long, value_name = "DIR")]
+    spool: Option<String>,
+    /// Store what is waiting, print a summary, and exit
+    #[arg(long)]
+    once: bool,
+    /// Take mod_gearman's jobs too, from these servers or those in GEARMAN_HOST
+    #[arg(long, value_name = "HOST:PORT,...")]
+    gearman: Option<Option<String>>,
+}
+
+pub fn run(args: Args, mut sources: Sources) -> Outcome {
+    args.spool.iter().for_each(|spool| sources.set("perfdata_spool_dir", spool));
+    args.gearman.iter().flatten().for_each(|servers| sources.set("GEARMAN_HOST", servers));
+    let inputs = Inputs::Configured { asks_for_gearman: args.gearman.is_some() };
+    let tally = Daemon { sources, inputs, once: args.once }.run()?;
+    if !args.once {
+        return Ok(0);
+    }
+    print(format!("{tally}\n"))?;
+    Ok(if tally.rejected > 0 { PARTLY } else { 0 })
+}

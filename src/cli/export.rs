@@ -1,0 +1,67 @@
+//! `export`
+
+use super::{Outcome, RangeArgs, key_and_value, load_for_reading, print};
+use crate::config::Sources;
+use crate::query::export::Export;
+use crate::query::formats::CsvStyle;
+use crate::query::librrd::InProcess;
+use crate::rrdfile::Function;
+use crate::xml::Field;
+
+/// Print a service's stored rows as CSV, JSON or rrdtool's xport XML
+#[derive(clap::Args)]
+#[command(after_help = "\
+Without --start it covers one day.
+
+Examples:
+  perfspool export web1 PING --start -1week > ping.csv
+  perfspool export web1 _HOST_ --cf max --step 3600 --format json
+  perfspool export sw1 eth0 --cdef 'bits=in_octets,8,*'")]
+pub struct Args {
+    /// The host
+    host: String,
+    /// The service, or _HOST_ for the host's own check
+    service: String,
+    #[command(flatten)]
+    range: RangeArgs,
+    /// The output format
+    #[arg(long, value_enum, default_value = "csv")]
+    format: Format,
+    /// The consolidation function
+    #[arg(long, value_enum, ignore_case = true, default_value = "average")]
+    cf: Function,
+    /// Make rows at least this long [default: the finest that covers the range]
+    #[arg(long, value_name = "SECONDS", value_parser = clap::value_parser!(u32).range(1..=1 << 30))]
+    step: Option<u32>,
+    /// Make rows longer until there are at most this many
+    #[arg(long, value_name = "COUNT", alias = "maxrows", value_parser = clap::value_parser!(u32).range(3..))]
+    max_rows: Option<u32>,
+    /// Add a column computed from the others in RRDtool's RPN; may be repeated
+    #[arg(long, value_name = "NAME=RPN", value_parser = key_and_value)]
+    cdef: Vec<(String, String)>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Csv,
+    Json,
+    Xml,
+}
+
+pub fn run(args: Args, sources: Sources) -> Outcome {
+    let range = args.range.range(86400)?;
+    let (settings, catalog) = load_for_reading(&sources)?;
+    let service = catalog.service(&args.host, &args.service)?;
+    let mut export =
+        Export { stored: Vec::new(), computed: args.cdef, step: args.step, most_rows: args.max_rows };
+    for source in &service.document.sources {
+        export.stored.push((source[Field::Name].to_string(), service.column(source)?, args.cf));
+    }
+    let table = export.run(range, &settings, &InProcess)?;
+    print(match args.format {
+        Format::Csv => table.to_csv(&CsvStyle::PLAIN),
+        Format::Json => format!("{}\n", table.to_json()),
+        Format::Xml => table.to_xport_xml(),
+    })?;
+    Ok(0)
+}

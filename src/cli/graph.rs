@@ -1,0 +1,80 @@
+//! `graph`
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::{Outcome, RangeArgs, load_for_reading, print};
+use crate::config::Sources;
+use crate::error::At;
+use crate::graph::{self, Figures, Format, Look, Theme};
+use crate::query::librrd::InProcess;
+
+/// Draw one of a service's graphs as PNG or SVG
+#[derive(clap::Args)]
+#[command(after_help = "\
+Without --start it covers one day.
+
+Examples:
+  perfspool graph web1 PING -o ping.png
+  perfspool graph web1 PING --source 1 --start -1week --theme dark -o loss.svg")]
+pub struct Args {
+    /// The host
+    host: String,
+    /// The service, or _HOST_ for the host's own check
+    service: String,
+    /// The file to write; - is stdout
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+    #[command(flatten)]
+    range: RangeArgs,
+    /// Which of the template's graphs, counted from 0
+    #[arg(long, value_name = "NUMBER", default_value = "0")]
+    source: usize,
+    /// The image format [default: by the file's extension, else png]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
+    /// The width of the plot area [default: zoom_width]
+    #[arg(long, value_name = "PIXELS", value_parser = clap::value_parser!(u32).range(10..=i64::from(Look::LARGEST.0)))]
+    width: Option<u32>,
+    /// The height of the plot area [default: zoom_height]
+    #[arg(long, value_name = "PIXELS", value_parser = clap::value_parser!(u32).range(10..=i64::from(Look::LARGEST.1)))]
+    height: Option<u32>,
+    /// The colours
+    #[arg(long, value_enum, default_value = "light")]
+    theme: Theme,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("there is no graph {0}; the service has {1}")]
+struct NoSuchGraph(usize, String);
+
+pub fn run(args: Args, sources: Sources) -> Outcome {
+    let range = args.range.range(86400)?;
+    let (settings, catalog) = load_for_reading(&sources)?;
+    let figures =
+        Figures::of(&Arc::new(catalog.service(&args.host, &args.service)?), &settings.template_dirs());
+    figures.note.iter().for_each(|note| tracing::warn!("{note}; using the default template"));
+    let figure = figures.list.get(args.source).ok_or_else(|| {
+        let names: Vec<_> = figures
+            .list
+            .iter()
+            .enumerate()
+            .map(|(number, figure)| format!("{number} ({})", figure.name))
+            .collect();
+        NoSuchGraph(args.source, if names.is_empty() { "none".into() } else { names.join(", ") })
+    })?;
+    let is_svg = args.output.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg"));
+    let size =
+        (args.width.unwrap_or(settings.web.zoom_size.0), args.height.unwrap_or(settings.web.zoom_size.1));
+    let look = Look {
+        format: args.format.unwrap_or(if is_svg { Format::Svg } else { Format::Png }),
+        theme: args.theme,
+        ..Look::new(size)
+    };
+    let image = graph::draw(figure, figures.note.as_deref(), range, &look, &settings, &InProcess)?.image;
+    match args.output == *"-" {
+        true => print(image)?,
+        false => std::fs::write(&args.output, image).at("write", &args.output)?,
+    }
+    Ok(0)
+}

@@ -1,0 +1,203 @@
+//! `ingest`
+
+use std::io::{self, IsTerminal, Read};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use perfspool::perfdata;
+
+use super::{Outcome, PARTLY, load, print, progress};
+use crate::config::{Settings, Sources};
+use crate::daemon::privileges;
+use crate::error::{At, FileError};
+use crate::folder::Folder;
+use crate::gearman::Cipher;
+use crate::input::{LONGEST_KEPT, Origin, Reader};
+use crate::logging::Audience;
+use crate::oneshot::{OneShot, Source};
+use crate::pipeline::Pipeline;
+use crate::spool::scan;
+use crate::verdict::Reason;
+use crate::{clock, record, text};
+
+/// Store files, stdin or one check from the environment now, then exit
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  perfspool ingest --data /var/lib/perfspool/rrd service-perfdata.1760000000
+  perfspool ingest --delete /var/lib/perfspool/rrd/.pnp-internal/rejected
+  check_load -w 5 -c 10 | perfspool ingest --host web1 --service Load --command check_load")]
+pub struct Args {
+    /// Files of spool lines, or folders of them; - is stdin, which is also the default
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Delete each file once it is stored and synced
+    #[arg(long, requires = "files")]
+    delete: bool,
+    /// Take one check from the NAGIOS_* or ICINGA_* variables
+    #[arg(long, conflicts_with_all = ["files", "host"])]
+    env: bool,
+    /// Read a plugin's whole output from stdin, and store it for this host
+    #[arg(long)]
+    host: Option<String>,
+    /// The service that the output belongs to [default: the host's own check]
+    #[arg(long, requires = "host")]
+    service: Option<String>,
+    /// The check command, which selects the graph template
+    #[arg(long, requires = "host")]
+    command: Option<String>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum InputError {
+    #[error("there is nothing to store; name a file, pipe lines in, or use --env")]
+    Nothing,
+    #[error("with --host the plugin's output comes from stdin, not from a file")]
+    FileWithHost,
+    #[error("neither NAGIOS_HOSTNAME nor ICINGA_HOSTNAME is set; the core needs enable_environment_macros=1")]
+    NoEnvironment,
+}
+
+pub fn run(args: Args, sources: Sources) -> Outcome {
+    let settings = load(&sources, Audience::Terminal)?;
+    privileges::drop_if_configured(&settings)?;
+    settings.require_writable_data_dir()?;
+    let pipeline = Pipeline::new(Arc::new(settings))?;
+    pipeline.store.commands.check_all()?;
+
+    let mut inputs = Inputs::default();
+    match &args.host {
+        Some(_) if args.files.iter().any(|file| file != "-") => return Err(InputError::FileWithHost.into()),
+        Some(host) => inputs.sources.push(plugin_output(host, &args)?),
+        None if args.env => inputs.sources.push(environment(None)?),
+        None if args.files.is_empty() && io::stdin().is_terminal() => return Err(InputError::Nothing.into()),
+        None if args.files.is_empty() => inputs.sources.push(stdin()),
+        None => args.files.iter().try_for_each(|path| inputs.add(path, args.delete, &pipeline.settings))?,
+    }
+    let is_durable = !args.env && args.host.is_none();
+    let patience = pipeline.settings.timeout;
+    let one_shot = OneShot {
+        pipeline: &pipeline,
+        is_durable,
+        patience,
+        is_hurried: false,
+        progress: progress::for_bytes(inputs.size),
+    };
+    let result = one_shot.run(inputs.into_sorted_sources());
+    let tally = pipeline.tally();
+    if result.is_ok() || tally.read() > 0 {
+        print(format!("{tally}\n"))?;
+    }
+    result?;
+    if tally.rejected + pipeline.outputs.refused_lines() == 0 {
+        return Ok(0);
+    }
+    tracing::info!("the rejected lines are kept in {}", pipeline.settings.reject_dir().display());
+    Ok(PARTLY)
+}
+
+#[derive(Default)]
+struct Inputs {
+    sources: Vec<Source>,
+    /// Files with the time that orders them.
+    files: Vec<(i64, Source)>,
+    size: u64,
+}
+
+impl Inputs {
+    fn add(
+        &mut self,
+        path: &Path,
+        delete: bool,
+        settings: &Settings,
+    ) -> Result<(), Box<dyn std::error::Error>> {
+        if path == "-" {
+            self.sources.push(stdin());
+            return Ok(());
+        }
+        let metadata = path.metadata().at("read", path)?;
+        if metadata.is_dir() {
+            return Folder::open(path)?
+                .files()?
+                .iter()
+                .try_for_each(|name| self.add(&path.join(name), delete, settings));
+        }
+        if path.extension().is_some_and(|extension| extension == Reason::Undecryptable.extension()) {
+            self.sources.push(decrypted(path, &Cipher::new(&settings.gearman)?, delete)?);
+            return Ok(());
+        }
+        let time = path
+            .file_name()
+            .and_then(scan::epoch_in_name)
+            .or_else(|| metadata.modified().ok().map(clock::epoch));
+        let source = if delete && metadata.is_file() {
+            Source::Consumed(path.into())
+        } else {
+            Source::Kept(path.into())
+        };
+        self.files.push((time.unwrap_or(0), source));
+        self.size += metadata.len();
+        Ok(())
+    }
+
+    /// Oldest first, as a daemon would take them.
+    fn into_sorted_sources(mut self) -> Vec<Source> {
+        self.files.sort_by_key(|(time, _)| *time);
+        self.files.into_iter().map(|(_, source)| source).chain(self.sources).collect()
+    }
+}
+
+/// Gearman jobs that were rejected under a wrong key. One that still fails is rejected again.
+fn decrypted(path: &Path, cipher: &Cipher, delete: bool) -> Result<Source, FileError> {
+    let jobs = std::fs::read(path).at("read", path)?;
+    let lines: Option<Vec<_>> =
+        jobs.split_inclusive(|&byte| byte == b'\n').map(|job| cipher.decode(job)).collect();
+    let lines = lines
+        .ok_or_else(|| io::Error::other("the key does not fit; set KEY or KEY_FILE to mod_gearman's"))
+        .at("decrypt", path)?;
+    Ok(Source::Decoded {
+        reader: Reader::from_bytes(path, lines.concat()),
+        to_delete: delete.then(|| path.into()),
+    })
+}
+
+pub fn stdin() -> Source {
+    Source::Stream(Reader::new(Origin { path: "stdin".into(), ..Origin::default() }, io::stdin()))
+}
+
+/// The core's macros as one line. `datatype` overrides the one among them.
+pub fn environment(datatype: Option<&str>) -> Result<Source, InputError> {
+    let mut fields = std::collections::BTreeMap::from([("TIMET".to_owned(), clock::now().to_string())]);
+    for (name, value) in std::env::vars_os().filter(|(_, value)| !value.is_empty()) {
+        let key = name
+            .to_str()
+            .and_then(|name| name.strip_prefix("NAGIOS_").or_else(|| name.strip_prefix("ICINGA_")));
+        fields.extend(key.map(|key| (key.into(), text::decode(value.as_bytes()).into_owned())));
+    }
+    fields.extend(datatype.map(|datatype| ("DATATYPE".into(), datatype.into())));
+    let line = record::format_line(fields.iter().map(|(key, value)| (key.as_str(), value.as_str())));
+    fields
+        .contains_key("HOSTNAME")
+        .then(|| Source::Stream(Reader::from_bytes("environment", line.into())))
+        .ok_or(InputError::NoEnvironment)
+}
+
+fn plugin_output(host: &str, args: &Args) -> Result<Source, FileError> {
+    let mut output = Vec::new();
+    io::stdin().take(LONGEST_KEPT as u64).read_to_end(&mut output).at("read", "stdin")?;
+    let output = text::decode_file(&output);
+    let (perfdata, time) = (perfdata::extract(&output), clock::now().to_string());
+    let kind = if args.service.is_some() { "SERVICE" } else { "HOST" };
+    let keys = ["PERFDATA", "CHECKCOMMAND", "OUTPUT"].map(|name| format!("{kind}{name}"));
+    let line = record::format_line([
+        ("DATATYPE", keys[0].as_str()),
+        ("TIMET", &time),
+        ("HOSTNAME", host),
+        ("SERVICEDESC", args.service.as_deref().unwrap_or("")),
+        (&keys[0], &perfdata),
+        (&keys[1], args.command.as_deref().unwrap_or("")),
+        (&keys[2], output.split(['|', '\n']).next().unwrap_or("").trim()),
+    ]);
+    Ok(Source::Stream(Reader::from_bytes("stdin", line.into())))
+}

@@ -1,0 +1,122 @@
+//! The table of keys.
+
+use super::Settings;
+use super::values::{self as v, Parsed, Pattern, Secret};
+
+pub struct Key {
+    pub name: &'static str,
+    set: fn(&mut Settings, &str) -> Parsed<()>,
+}
+
+impl Key {
+    pub fn find(name: &str) -> Option<&'static Self> {
+        KEYS.iter().find(|key| key.name.eq_ignore_ascii_case(name))
+    }
+
+    /// The complaint leaves out a URL, which may hold a password.
+    pub fn set(&self, settings: &mut Settings, value: &str) -> Result<(), String> {
+        (self.set)(settings, value).map_err(|expected| match self.name.ends_with("_url") {
+            true => format!("{} must be {expected}", self.name),
+            false => format!("{} must be {expected}, not {value:?}", self.name),
+        })
+    }
+}
+
+macro_rules! keys {
+    ($text:ident; $($name:literal => $($field:tt).+ = $value:expr,)*) => {
+        &[$(Key {
+            name: $name,
+            set: |settings, $text| $value.map(|value| settings.$($field).+ = value),
+        },)*]
+    };
+}
+
+pub const KEYS: &[Key] = keys! { text;
+    "user" => user = v::optional(text, v::string),
+    "group" => group = v::optional(text, v::string),
+    "pid_file" => pid_file = v::optional(text, v::path),
+    "log_type" => log_type = v::log_type(text),
+    "log_file" => log_file = v::optional(text, v::path),
+    "max_logfile_size" => log_max_size = v::size(text),
+    "LOG_FILE_MAX_SIZE" => log_max_size = v::size(text),
+    "log_level" => log_level = v::number(text, -1..=2),
+    "syslog_socket" => syslog_socket = v::path(text),
+    "metrics_listen" => metrics_listen = v::optional(text, v::socket_address),
+
+    "perfdata_spool_dir" => spool_dir = v::optional(text, v::path),
+    "perfdata_file_run_cmd" => run_command = v::optional(text, |text| Ok(text.into())),
+    "perfdata_file_run_cmd_args" => run_arguments = v::words(text),
+    "identify_npcd" => identify_npcd = v::switch(text),
+    "npcd_max_threads" => workers = v::number(text, 1..=1024),
+    "sleep_time" => rescan_interval = v::duration(text, 0),
+    "load_threshold" => load_threshold = v::number(&text.replace(',', "."), 0.0..=1e6),
+    "use_load_threshold" => use_load_threshold = v::switch(text),
+    "TIMEOUT" => timeout = v::duration(text, 0),
+
+    "IGNORE_HOST_PATTERN" => ignore_hosts = v::optional(text, name_pattern),
+    "IGNORE_SERVICE_PATTERN" => ignore_services = v::optional(text, name_pattern),
+    "IGNORE_LABEL_PATTERN" => ignore_labels = v::optional(text, Pattern::new),
+
+    "RRDPATH" => data_dir = v::path(text),
+    "CFG_DIR" => config_dir = v::optional(text, v::path),
+    "RRA_CFG" => archives_file = v::optional(text, v::path),
+    "RRA_STEP" => step = v::seconds(text, 1),
+    "RRD_STORAGE_TYPE" => storage = v::storage(text),
+    "RRD_HEARTBEAT" => heartbeat = v::seconds(text, 1),
+    "RRD_DAEMON_OPTS" => rrdcached = v::optional(text, v::string),
+    "store_rrd" => store_rrd = v::switch(text),
+    "use_librrd" => use_librrd = v::switch(text),
+    "XML_ENC" => xml_encoding = v::xml_encoding(text),
+    "XML_UPDATE_DELAY" => xml_update_delay = v::seconds(text, 0),
+    "STATS_DIR" => stats_dir = v::optional(text, v::path),
+    "reject_dir" => reject_dir = v::optional(text, v::path),
+    "reject_max_size" => reject_max_size = v::size(text),
+
+    "GEARMAN_HOST" => gearman.servers = v::list(text, v::string),
+    "gearman_queue" => gearman.queue = v::string(text),
+    "PREFORK" => gearman.prefork = v::number(text, 0..=256).map(|count: usize| count.max(1)),
+    "ENCRYPTION" => gearman.encryption = v::switch(text),
+    "KEY" => gearman.key = v::string(text).map(Secret),
+    "KEY_FILE" => gearman.key_file = v::optional(text, v::path),
+
+    "remote_write_url" => remote_write.url = v::optional(text, |text| v::url(text).map(Secret)),
+    "remote_write_auth_file" => remote_write.auth_file = v::optional(text, v::path),
+    "influx_url" => influx.url = v::optional(text, |text| v::url(text).map(Secret)),
+    "influx_auth_file" => influx.auth_file = v::optional(text, v::path),
+    "forward_ca_file" => forward_ca_file = v::optional(text, v::path),
+    "forward_timeout" => forward_timeout = v::duration(text, 1),
+    "forward_batch_size" => forward_batch_size = v::number(text, 1..=100_000),
+    "forward_max_size" => forward_max_size = v::size(text),
+
+    "web_listen" => web.listen = v::socket_address(text),
+    "web_prefix" => web.prefix = v::url_prefix(text),
+    "web_htpasswd" => web.htpasswd = v::optional(text, v::path),
+    "web_proxy_login" => web.proxy_login = v::switch(text),
+    "web_workers" => web.workers = v::number(text, 1..=256),
+    "web_timeout" => web.timeout = v::duration(text, 1),
+    "views" => web.views = v::views(text),
+    "overview_view" => web.overview_view = v::number(text, 0..=100),
+    "graph_width" => web.graph_size.0 = v::number(text, 10..=4000),
+    "graph_height" => web.graph_size.1 = v::number(text, 10..=2000),
+    "zoom_width" => web.zoom_size.0 = v::number(text, 10..=4000),
+    "zoom_height" => web.zoom_size.1 = v::number(text, 10..=2000),
+    "refresh" => web.refresh = v::seconds(text, 0),
+    "max_age" => web.max_age = v::seconds(text, 1),
+    "template_dirs" => web.template_dirs = v::list(text, v::path),
+    "page_dir" => web.page_dir = v::optional(text, v::path),
+};
+
+/// PNP's keys that have nothing to do here.
+pub const WITHOUT_EFFECT: &[&str] = &[
+    "USE_RRDs",
+    "RRDTOOL",
+    "REQUESTS_PER_CHILD",
+    "perfdata_file",
+    "perfdata_spool_filename",
+    "perfdata_file_processing_interval",
+];
+
+/// These patterns meet cleaned names, which have no spaces, and PNP drops theirs.
+fn name_pattern(text: &str) -> Parsed<Pattern> {
+    Pattern::new(&text.replace(' ', ""))
+}

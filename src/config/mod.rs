@@ -1,0 +1,33 @@
+//! Settings: PNP's `key = value` files, and the per-command files beside them.
+
+mod archives;
+pub mod blocks;
+mod commands;
+mod file;
+mod keys;
+mod load;
+mod settings;
+#[cfg(test)]
+mod tests;
+mod values;
+
+use std::path::PathBuf;
+
+pub use archives::Archives;
+pub use commands::{Commands, Recipe};
+pub use load::{Loaded, Sources};
+pub use settings::{Endpoint, Gearman, LogType, Settings, Storage, View};
+pub use values::{Pattern, Secret, seconds};
+
+use crate::error::FileError;
+
+#[derive(Debug, thiserror::Error)]
+pub enum ConfigError {
+    #[error(transparent)]
+    File(#[from] FileError),
+    /// `place` is a file and line, or a command-line flag.
+    #[error("{place}: {complaint}")]
+    Invalid { place: String, complaint: String },
+    #[error("the {what} {} does not exist; create it, or name another with {named_by}", path.display())]
+    NoFolder { what: &'static str, path: PathBuf, named_by: &'static str },
+}

@@ -1,0 +1,162 @@
+//! All that runs under one set of settings. A reload ends one session and starts the next.
+
+use std::sync::{Arc, Mutex};
+use std::thread;
+
+use tokio::sync::oneshot;
+
+use super::watcher::Watcher;
+use super::worker::{Health, Spool, Worker};
+use super::{DaemonError, metrics};
+use crate::config::Settings;
+use crate::folder::Folder;
+use crate::gearman::{self, Cipher};
+use crate::pipeline::{BatchError, Pipeline, Totals};
+use crate::pool;
+use crate::signal::{Bell, Stop, Stopper};
+use crate::spool::Handover;
+
+/// Settings that have passed every check that can be made beside a running session.
+pub struct Prepared {
+    pipeline: Arc<Pipeline>,
+    cipher: Option<Box<Cipher>>,
+}
+
+pub struct Session {
+    settings: Arc<Settings>,
+    stopper: Option<Stopper>,
+    result: oneshot::Receiver<Result<(), DaemonError>>,
+    watcher: Option<Watcher>,
+    metrics: Option<tokio::task::JoinHandle<()>>,
+    health: Arc<Health>,
+}
+
+impl Session {
+    pub fn prepare(settings: Arc<Settings>, totals: &Arc<Mutex<Totals>>) -> Result<Prepared, DaemonError> {
+        settings.require_writable_spool_dir()?;
+        let mut pipeline = Pipeline::new(settings.clone())?;
+        pipeline.totals = totals.clone();
+        let uses_gearman = !settings.gearman.servers.is_empty();
+        if settings.foreign_command().is_none() || uses_gearman {
+            settings.require_writable_data_dir()?;
+            pipeline.store.commands.check_all()?;
+        }
+        let cipher = uses_gearman.then(|| Cipher::new(&settings.gearman).map(Box::new)).transpose()?;
+        Ok(Prepared { pipeline: Arc::new(pipeline), cipher })
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Asks it to end after the batch in hand.
+    pub fn stop(&mut self) {
+        self.stopper = None;
+    }
+
+    pub async fn ended(&mut self) -> Result<(), DaemonError> {
+        (&mut self.result).await.unwrap_or(Err(BatchError::Panic.into()))
+    }
+
+    /// Frees the metrics address for the next session.
+    pub async fn close(self) -> Arc<Settings> {
+        if let Some(metrics) = self.metrics {
+            metrics.abort();
+            let _ = metrics.await;
+        }
+        self.settings
+    }
+
+    pub fn keep_watching(&mut self) {
+        self.watcher.iter_mut().for_each(Watcher::follow_folder);
+    }
+
+    pub fn is_healthy(&self) -> bool {
+        !self.health.is_hung()
+    }
+}
+
+impl Prepared {
+    pub fn settings(&self) -> &Settings {
+        &self.pipeline.settings
+    }
+
+    pub fn start(self, once: bool) -> Result<Session, DaemonError> {
+        let settings = self.pipeline.settings.clone();
+        let (bell, handover, health) = (Bell::new(), Arc::<Handover>::default(), Arc::<Health>::default());
+        let mut spools = Vec::new();
+        if let Some(path) = &settings.spool_dir {
+            spools.push(Spool::lock(path, settings.foreign_command().is_some())?);
+            tracing::info!("watching {}", path.display());
+        }
+        if self.cipher.is_some() {
+            Folder::make(&settings.gearman_dir())?;
+            spools.push(Spool::own(&settings.gearman_dir(), settings.store_rrd)?);
+        }
+        let watcher =
+            settings.spool_dir.clone().map(|path| Watcher::start(path, handover.clone(), bell.clone()));
+        let metrics = settings
+            .metrics_listen
+            .map(|address| metrics::serve(address, self.pipeline.clone(), health.clone()))
+            .transpose()?;
+
+        let ((stopper, stop), (sender, result)) = (Stop::new(), oneshot::channel());
+        let worker_health = health.clone();
+        thread::Builder::new().name("drain".into()).spawn(move || {
+            let worker = Worker {
+                pipeline: &self.pipeline,
+                spools,
+                handover,
+                health: &worker_health,
+                bell: &bell,
+                stop: &stop,
+                once,
+            };
+            let result = self.work(worker);
+            drop(self);
+            let _ = sender.send(result);
+        })?;
+        Ok(Session { settings, stopper: Some(stopper), result, watcher, metrics, health })
+    }
+
+    /// Runs the worker, with the Gearman connections and the senders beside it.
+    fn work(&self, worker: Worker<'_>) -> Result<(), DaemonError> {
+        let (pipeline, bell) = (worker.pipeline, worker.bell);
+        let (helpers_stopper, helpers_stop) = Stop::new();
+        let settings = &*pipeline.settings;
+        let connections = self.cipher.iter().flat_map(|cipher| {
+            let stop = if worker.once { worker.stop } else { &helpers_stop };
+            settings.gearman.servers.iter().map(move |server| gearman::Worker {
+                server,
+                settings,
+                cipher,
+                rejects: &pipeline.rejects,
+                bell,
+                stop,
+            })
+        });
+        let connections: Vec<_> = connections.collect();
+        if worker.once {
+            connections.iter().try_for_each(|connection| connection.run(true))?;
+            worker.run()?;
+            return Ok(pipeline.outputs.flush(None)?);
+        }
+        let health = worker.health;
+        let beside = |work: &dyn Fn()| {
+            if pool::contain(work).is_err() {
+                health.note_panic();
+                bell.ring();
+            }
+        };
+        thread::scope(|scope| {
+            let _stops_helpers_when_dropped = helpers_stopper;
+            for connection in &connections {
+                scope.spawn(|| beside(&|| drop(connection.run(false))));
+            }
+            for sender in &pipeline.outputs.senders {
+                scope.spawn(|| beside(&|| sender.run(&helpers_stop)));
+            }
+            worker.run()
+        })
+    }
+}

@@ -1,0 +1,249 @@
+//! The loop that drains the spools, waits out outages, and otherwise sleeps.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
+use std::time::{Duration, Instant};
+
+use super::DaemonError;
+use super::foreign::Foreign;
+use super::gate::Gate;
+use crate::clock::{self, Backoff};
+use crate::error::FileError;
+use crate::folder::Folder;
+use crate::pipeline::{BatchError, Pipeline};
+use crate::signal::{Bell, Stop};
+use crate::spool::{Drain, Handover, Inbox, Readiness};
+
+/// A batch that takes longer than this is taken to hang.
+const LONGEST_BATCH: i64 = 600;
+const SHORTEST_RESCAN: Duration = Duration::from_secs(1);
+const GROWING_RECHECK: Duration = Duration::from_millis(50);
+
+/// What others may know about the worker.
+#[derive(Default)]
+pub struct Health {
+    pub is_gate_closed: AtomicBool,
+    pub is_stalled: AtomicBool,
+    has_panicked: AtomicBool,
+    /// When the work in hand began, or 0.
+    busy_since: AtomicI64,
+}
+
+impl Health {
+    pub fn is_hung(&self) -> bool {
+        let since = self.busy_since.load(Ordering::Relaxed);
+        since != 0 && clock::now() - since > LONGEST_BATCH
+    }
+
+    pub fn note_panic(&self) {
+        self.has_panicked.store(true, Ordering::Relaxed);
+    }
+}
+
+/// A spool folder, and the lock that keeps a second daemon off it.
+pub struct Spool {
+    path: PathBuf,
+    held: Option<Folder>,
+    is_exclusive: bool,
+    is_own: bool,
+    is_foreign: bool,
+}
+
+impl Spool {
+    /// The core's spool. If `is_foreign`, its files go to another program.
+    pub fn lock(path: &Path, is_foreign: bool) -> Result<Self, DaemonError> {
+        Self { path: path.into(), held: None, is_exclusive: true, is_own: false, is_foreign }.opened()
+    }
+
+    /// A spool that we fill ourselves.
+    pub fn own(path: &Path, is_exclusive: bool) -> Result<Self, DaemonError> {
+        Self { path: path.into(), held: None, is_exclusive, is_own: true, is_foreign: false }.opened()
+    }
+
+    fn opened(mut self) -> Result<Self, DaemonError> {
+        self.open().map(|_| self)
+    }
+
+    /// Locks the folder anew if it was removed and made again.
+    fn open(&mut self) -> Result<Folder, DaemonError> {
+        let held = match self.held.take().filter(Folder::is_in_place) {
+            Some(held) => held,
+            None => {
+                let folder = if self.is_own { Folder::make(&self.path) } else { Folder::open(&self.path) }?;
+                if self.is_exclusive && !folder.lock(Duration::from_millis(100))? {
+                    return Err(DaemonError::AlreadyRunning(self.path.clone()));
+                }
+                folder
+            }
+        };
+        Ok(self.held.insert(held).reopen()?)
+    }
+}
+
+pub struct Worker<'a> {
+    pub pipeline: &'a Pipeline,
+    pub spools: Vec<Spool>,
+    pub handover: Arc<Handover>,
+    pub health: &'a Health,
+    pub bell: &'a Bell,
+    pub stop: &'a Stop,
+    pub once: bool,
+}
+
+/// The state that an error throws away. Its claims are then taken up like those of a crash.
+struct Shift<'a> {
+    drain: Drain<'a>,
+    inboxes: Vec<Inbox>,
+    foreign: Option<Foreign<'a>>,
+    next_rescan: Instant,
+    minute: i64,
+}
+
+impl<'a> Worker<'a> {
+    pub fn run(mut self) -> Result<(), DaemonError> {
+        let (mut backoff, gate) =
+            (Backoff::default(), Gate::new(self.pipeline.settings.load_limit(), self.health));
+        while !self.stop.is_set() {
+            let result = self.start_shift().and_then(|mut shift| {
+                let result = self.work(&mut shift, &gate, &mut backoff);
+                let released = shift.drain.release();
+                result.and_then(|is_finished| Ok(released.map(|()| is_finished)?))
+            });
+            self.health.busy_since.store(0, Ordering::Relaxed);
+            match result {
+                Ok(true) => break,
+                Ok(false) => {}
+                Err(DaemonError::Batch(BatchError::Outage(outage))) if !self.once => {
+                    if !backoff.is_failing() {
+                        tracing::error!("{outage}; the input waits in the spool, and is tried again");
+                    }
+                    self.health.is_stalled.store(true, Ordering::Relaxed);
+                    self.stop.sleep(backoff.next_pause());
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    fn start_shift(&mut self) -> Result<Shift<'a>, DaemonError> {
+        let (mut inboxes, mut foreign) = (Vec::new(), None);
+        for spool in &mut self.spools {
+            let inbox = Inbox::new(spool.open()?, self.handover.clone())?;
+            match spool.is_foreign {
+                true => foreign = Some(Foreign::new(&self.pipeline.settings, inbox)),
+                false => inboxes.push(inbox),
+            }
+        }
+        Ok(Shift {
+            drain: Drain::new(self.pipeline)?,
+            inboxes,
+            foreign,
+            next_rescan: Instant::now(),
+            minute: 0,
+        })
+    }
+
+    /// `true` when the daemon is done, `false` when a spool folder has been replaced.
+    fn work(
+        &self,
+        shift: &mut Shift<'_>,
+        gate: &Gate<'_>,
+        backoff: &mut Backoff,
+    ) -> Result<bool, DaemonError> {
+        let mut idle_since = Instant::now();
+        while !self.stop.is_set() {
+            if self.health.has_panicked.load(Ordering::Relaxed) {
+                return Err(BatchError::Panic.into());
+            }
+            if !shift.all_inboxes().all(Inbox::is_in_place) {
+                return Ok(false);
+            }
+            self.health.busy_since.store(clock::now(), Ordering::Relaxed);
+            let is_open = gate.is_open();
+            let has_worked = is_open && self.step(shift, gate)?;
+            shift.drain.release_in_background(self.bell)?;
+            if is_open && !shift.drain.is_round_open() && backoff.reset() {
+                self.health.is_stalled.store(false, Ordering::Relaxed);
+                tracing::info!("storing again");
+            }
+            self.health.busy_since.store(0, Ordering::Relaxed);
+            if has_worked || (is_open && shift.drain.has_leftovers()) {
+                idle_since = Instant::now();
+            } else if self.once && is_open && self.is_finished(shift, idle_since)? {
+                break;
+            } else {
+                self.bell.wait(self.stop, if is_open { shift.longest_sleep() } else { Gate::RECHECK });
+            }
+        }
+        Ok(true)
+    }
+
+    fn step(&self, shift: &mut Shift<'_>, gate: &Gate<'_>) -> Result<bool, BatchError> {
+        let settings = &self.pipeline.settings;
+        if shift.next_rescan <= Instant::now() {
+            shift.next_rescan = Instant::now() + settings.rescan_interval.max(SHORTEST_RESCAN);
+            shift.inboxes.iter_mut().try_for_each(Inbox::adopt_orphans)?;
+            shift.drain.adopt_parked()?;
+            shift.foreign.iter_mut().filter(|_| !self.once).for_each(Foreign::retry_failed);
+        }
+        let may_start = || !self.stop.is_set() && gate.is_open();
+        let has_run_commands =
+            shift.foreign.as_mut().map_or(Ok(false), |foreign| foreign.run_batch(&may_start))?;
+
+        shift.inboxes.iter_mut().try_for_each(Inbox::scan)?;
+        let inboxes = &mut shift.inboxes;
+        let mut feed = || -> Result<_, FileError> {
+            inboxes.iter_mut().find_map(|inbox| inbox.next_input().transpose()).transpose()
+        };
+        let has_stored = shift.drain.step(&mut feed)?;
+        // A backlog in one spool must not starve the other.
+        inboxes.reverse();
+
+        let minute = clock::now() / 60;
+        if !inboxes.is_empty() && std::mem::replace(&mut shift.minute, minute) != minute {
+            self.pipeline.start_minute();
+        }
+        Ok(has_run_commands || has_stored)
+    }
+
+    /// For `--once`, when nothing is left that could be done at once.
+    fn is_finished(&self, shift: &mut Shift<'_>, idle_since: Instant) -> Result<bool, DaemonError> {
+        shift.drain.release()?;
+        let left = if let Some(failed) = shift.foreign.as_ref().and_then(Foreign::failure) {
+            return Err(DaemonError::Unfinished(failed));
+        } else if shift.drain.has_leftovers() {
+            return Ok(false);
+        } else if shift.drain.next_retry().is_some() {
+            "some lines still wait for a locked file; the next run takes them up"
+        } else if shift.all_inboxes().any(|inbox| inbox.held_back != Readiness::Whole) {
+            "a file in the spool is still being written, and was left there"
+        } else {
+            return Ok(true);
+        };
+        match shift.drain.deferred_for().max(idle_since.elapsed()) < self.pipeline.settings.timeout {
+            true => Ok(false),
+            false => Err(DaemonError::Unfinished(left.into())),
+        }
+    }
+}
+
+impl Shift<'_> {
+    fn all_inboxes(&self) -> impl Iterator<Item = &Inbox> {
+        self.inboxes.iter().chain(self.foreign.as_ref().map(|foreign| &foreign.inbox))
+    }
+
+    fn longest_sleep(&self) -> Duration {
+        let recheck = self.all_inboxes().filter_map(|inbox| match inbox.held_back {
+            Readiness::Whole => None,
+            Readiness::Growing => Some(GROWING_RECHECK),
+            Readiness::Unfinished => Some(SHORTEST_RESCAN),
+        });
+        let due = self.drain.next_retry().into_iter().chain([self.next_rescan]);
+        let next_minute = Duration::from_secs((60 - clock::now() % 60) as u64);
+        recheck
+            .chain(due.map(|due| due.saturating_duration_since(Instant::now())))
+            .fold(next_minute, Duration::min)
+    }
+}

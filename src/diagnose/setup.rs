@@ -1,0 +1,184 @@
+//! Checks the settings, the folders, and the servers that they name.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rustix::fs::{Access, access};
+
+use super::Report;
+use crate::config::{Commands, Loaded, Settings};
+use crate::daemon::privileges::{self, Account};
+use crate::error::At;
+use crate::folder::Folder;
+use crate::forward::{Client, Queue};
+use crate::gearman::Cipher;
+use crate::rrdfile::cached;
+use crate::spool::scan::Backlog;
+use crate::{clock, net, text};
+
+const LONGEST_WAIT: i64 = 300;
+const LEAST_FREE: u64 = 64 << 20;
+const COMFORTABLY_FREE: u64 = 1 << 30;
+
+pub fn examine(loaded: &Loaded, report: &mut Report) {
+    let settings = &loaded.settings;
+    loaded.files.iter().for_each(|path| report.fine(format!("read {}", path.display())));
+    loaded.warnings.iter().for_each(|warning| report.warning(warning, "correct the key, or delete its line"));
+    switch_user(loaded, report);
+    if let Err(error) = Commands::new(Arc::new(settings.clone())).check_all() {
+        report.fault(error, "correct that file; docs/settings.md has its keys");
+    }
+    folders(settings, report);
+    spool(settings, report);
+    servers(settings, report);
+}
+
+/// Permissions are tried as the user that the daemon will be.
+fn switch_user(loaded: &Loaded, report: &mut Report) {
+    match Account::wanted(&loaded.settings)
+        .and_then(|account| account.as_ref().map(Account::switch_to).transpose())
+    {
+        Err(error) => report.fault(error, "set `user` and `group` to the account that the core runs as"),
+        Ok(Some(())) => {
+            for path in loaded.files.iter().filter(|path| privileges::is_open_to_user(path)) {
+                report.warning(
+                    format!("the daemon's user can change {}, which root reads", path.display()),
+                    format!("chown root {}", path.display()),
+                );
+            }
+        }
+        Ok(None) => {}
+    }
+}
+
+fn folders(settings: &Settings, report: &mut Report) {
+    match settings.require_writable_data_dir() {
+        Ok(()) => free_space(&settings.data_dir, "data folder", report),
+        Err(error) => {
+            return report.fault(
+                error,
+                format!(
+                    "install -d -o USER {}, for the user that perfspool runs as",
+                    settings.data_dir.display()
+                ),
+            );
+        }
+    }
+    for (key, path) in [("reject_dir", settings.reject_dir()), ("STATS_DIR", settings.stats_dir())] {
+        let existing = path.ancestors().find(|path| path.exists()).unwrap_or(&path);
+        if let Err(error) = access(existing, Access::WRITE_OK | Access::EXEC_OK).at("write to", existing) {
+            report.fault(error, format!("change its owner, or set {key} to another folder"));
+        }
+    }
+    let hosts =
+        std::fs::read_dir(&settings.data_dir).into_iter().flatten().flatten().map(|entry| entry.path());
+    let is_closed = |path: &std::path::PathBuf| {
+        path.is_dir() && !path.ends_with("lost+found") && access(path, Access::WRITE_OK).is_err()
+    };
+    for path in hosts.filter(is_closed).take(20) {
+        report.fault(
+            format!("{} cannot be written to", path.display()),
+            "give it to perfspool's user with chown -R, then ingest the *.unwritable rejects",
+        );
+    }
+}
+
+fn free_space(path: &Path, what: &str, report: &mut Report) {
+    let Ok(disk) = rustix::fs::statvfs(path) else { return };
+    let free = disk.f_bavail.saturating_mul(disk.f_frsize);
+    let finding = format!("the {what} {} has {} MiB free", path.display(), free >> 20);
+    match free {
+        _ if disk.f_flag.contains(rustix::fs::StatVfsMountFlags::RDONLY) => {
+            report.fault(format!("{} is read-only", path.display()), "mount it read-write")
+        }
+        _ if disk.f_files > 0 && disk.f_favail < 1000 => {
+            report.fault(format!("{} is out of inodes", path.display()), "delete some files")
+        }
+        ..LEAST_FREE => {
+            report.fault(finding, "free some space; a data source takes 376 KiB with the default archives")
+        }
+        LEAST_FREE..COMFORTABLY_FREE => {
+            report.warning(finding, "free some space before new services need it")
+        }
+        _ => report.fine(finding),
+    }
+}
+
+fn spool(settings: &Settings, report: &mut Report) {
+    let Some(path) = &settings.spool_dir else {
+        return report.fine("no spool is set, so only one-shot calls and Gearman can feed it");
+    };
+    if let Err(error) = settings.require_writable_spool_dir() {
+        return report.fault(error, "the core's user and perfspool's must both be able to write there");
+    }
+    free_space(path, "spool", report);
+    match Folder::open(path).and_then(|folder| folder.lock(Duration::ZERO)) {
+        Ok(false) => report.fine("a daemon is running on the spool"),
+        _ => report.warning(
+            "no daemon is running on the spool",
+            "start `perfspool daemon`, or `systemctl start perfspool`",
+        ),
+    }
+    match Backlog::of(settings) {
+        Ok(backlog) if backlog.age() > LONGEST_WAIT => report.warning(
+            format!(
+                "the spool holds {}, the oldest for {}",
+                text::count(backlog.files, "file"),
+                clock::span(backlog.age())
+            ),
+            "see whether the daemon runs, and what its log says",
+        ),
+        Ok(_) => {}
+        Err(error) => report.fault(error, "give the spool and its .perfspool folder to perfspool's user"),
+    }
+    if let Some(command) = settings.foreign_command().filter(|command| command.is_absolute()) {
+        match access(command, Access::EXEC_OK).at("run", command) {
+            Ok(()) => report.fine(format!("each spool file goes to {}", command.display())),
+            Err(error) => report.fault(
+                error,
+                "correct perfdata_file_run_cmd, or delete it to have perfspool store the files",
+            ),
+        }
+    }
+}
+
+fn servers(settings: &Settings, report: &mut Report) {
+    if let Some(address) = &settings.rrdcached {
+        match cached::Client::connect(address).and_then(|mut client| client.ping()) {
+            Ok(()) => report.fine(format!("rrdcached answers at {address}")),
+            Err(error) => report.fault(error, "start rrdcached with a socket that perfspool's user may use"),
+        }
+    }
+    for server in settings.gearman.servers.iter().filter(|_| settings.names_gearman()) {
+        match net::connect(server, crate::gearman::DEFAULT_PORT, Duration::from_secs(3)) {
+            Ok(_) => report.fine(format!("gearmand answers at {server}")),
+            Err(error) => report.warning(
+                format!("cannot reach gearmand at {server}: {error}"),
+                "start it, or correct or delete GEARMAN_HOST",
+            ),
+        }
+    }
+    if let Some(error) = settings.names_gearman().then(|| Cipher::new(&settings.gearman).err()).flatten() {
+        report.fault(error, "let perfspool's user read KEY_FILE");
+    }
+    match Client::configured(settings) {
+        Err(error) => report.fault(error, "docs/scaling.md describes the forwarding settings"),
+        Ok(clients) => {
+            for client in clients {
+                match Queue::new(client.protocol, settings).backlog().map_or(0, |backlog| backlog.age()) {
+                    ..LONGEST_WAIT => report.fine(format!("nothing has waited long for {}", client.receiver)),
+                    age => report.fault(
+                        format!("samples have waited {} for {}", clock::span(age), client.receiver),
+                        "see whether the receiver is up; the log says what it answers",
+                    ),
+                }
+            }
+        }
+    }
+}
+
+pub fn is_on_same_file_system(one: &Path, other: &Path) -> Option<bool> {
+    Some(one.metadata().ok()?.dev() == other.metadata().ok()?.dev())
+}

@@ -1,0 +1,181 @@
+//! Posts points to a receiver, and sorts its answers by the protocols' retry rules.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use ureq::http::{HeaderValue, Uri};
+use ureq::tls::{Certificate, RootCerts, TlsConfig};
+
+use super::{Point, influx, remote_write};
+use crate::config::{ConfigError, Endpoint, Settings};
+use crate::text;
+
+const LONGEST_PAUSE: Duration = Duration::from_secs(10);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Protocol {
+    RemoteWrite,
+    Influx,
+}
+
+impl Protocol {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::RemoteWrite => "remote_write",
+            Self::Influx => "influx",
+        }
+    }
+
+    /// The outputs that have a URL.
+    pub fn configured(settings: &Settings) -> impl Iterator<Item = (Self, &Endpoint)> {
+        [(Self::RemoteWrite, &settings.remote_write), (Self::Influx, &settings.influx)]
+            .into_iter()
+            .filter(|(_, endpoint)| endpoint.url.is_some())
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum SendError {
+    /// Worth another try, no sooner than `pause` if the receiver said so.
+    #[error("{message}")]
+    Unavailable { message: String, pause: Option<Duration> },
+    /// Final. If `is_about_data`, a part of the points may still be accepted.
+    #[error("{message}")]
+    Refused { message: String, is_about_data: bool },
+}
+
+pub struct Client {
+    pub protocol: Protocol,
+    url: String,
+    /// The receiver as the log names it: the URL may hold a password.
+    pub receiver: String,
+    authorization: Option<HeaderValue>,
+    agent: ureq::Agent,
+}
+
+impl Client {
+    pub fn configured(settings: &Settings) -> Result<Vec<Self>, ConfigError> {
+        Protocol::configured(settings)
+            .map(|(protocol, endpoint)| Self::new(protocol, endpoint, settings))
+            .collect()
+    }
+
+    fn new(protocol: Protocol, endpoint: &Endpoint, settings: &Settings) -> Result<Self, ConfigError> {
+        let url = endpoint.url.as_ref().map_or("", |url| &url.0);
+        let uri: Uri = url.parse().unwrap_or_default();
+        let port = uri.port().map(|port| format!(":{port}")).unwrap_or_default();
+        let mut config = ureq::Agent::config_builder()
+            .timeout_global(Some(settings.forward_timeout))
+            .http_status_as_error(false)
+            .max_redirects(0)
+            .proxy(None)
+            .user_agent(concat!("perfspool/", env!("CARGO_PKG_VERSION")));
+        if uri.scheme_str() == Some("https") {
+            config = config.tls_config(tls(settings.forward_ca_file.as_deref())?);
+        }
+        Ok(Self {
+            protocol,
+            url: if protocol == Protocol::Influx { in_milliseconds(url) } else { url.into() },
+            receiver: format!("{} at {}{port}", protocol.name(), uri.host().unwrap_or("")),
+            authorization: endpoint
+                .auth_file
+                .as_deref()
+                .map(|path| authorization(protocol, path))
+                .transpose()?,
+            agent: config.build().into(),
+        })
+    }
+
+    pub fn send(&self, points: &[Point<'_>]) -> Result<(), SendError> {
+        let mut request = self.agent.post(&self.url);
+        if let Some(authorization) = &self.authorization {
+            request = request.header("Authorization", authorization);
+        }
+        let result = match self.protocol {
+            Protocol::Influx => {
+                request.content_type("text/plain; charset=utf-8").send(influx::encode(points))
+            }
+            Protocol::RemoteWrite => request
+                .content_type("application/x-protobuf")
+                .header("Content-Encoding", "snappy")
+                .header("X-Prometheus-Remote-Write-Version", "0.1.0")
+                .send(remote_write::encode(points)),
+        };
+        let mut response = result.map_err(|error| SendError::Unavailable {
+            message: format!("cannot reach {}: {error}", self.receiver),
+            pause: None,
+        })?;
+        let status = response.status();
+        let body = response
+            .body_mut()
+            .with_config()
+            .limit(1 << 20)
+            .lossy_utf8(true)
+            .read_to_string()
+            .unwrap_or_default();
+        let message = format!(
+            "{} answers {status}: {}",
+            self.receiver,
+            body.trim().chars().take(200).collect::<String>()
+        );
+        match status.as_u16() {
+            200..300 => Ok(()),
+            code @ 400..500 if code != 408 && code != 429 => {
+                Err(SendError::Refused { message, is_about_data: matches!(code, 400 | 413 | 422) })
+            }
+            _ => {
+                let seconds =
+                    response.headers().get("Retry-After").and_then(|value| value.to_str().ok()?.parse().ok());
+                Err(SendError::Unavailable {
+                    message,
+                    pause: seconds.map(|seconds| Duration::from_secs(seconds).min(LONGEST_PAUSE)),
+                })
+            }
+        }
+    }
+}
+
+fn in_milliseconds(url: &str) -> String {
+    let (path, query) = url.split_once('?').unwrap_or((url, ""));
+    let kept = query.split('&').filter(|pair| !pair.is_empty() && !pair.starts_with("precision="));
+    format!("{path}?{}", kept.chain(["precision=ms"]).collect::<Vec<_>>().join("&"))
+}
+
+/// The file's first line is `user:password`, a token, or the header's whole value.
+fn authorization(protocol: Protocol, path: &Path) -> Result<HeaderValue, ConfigError> {
+    let text = text::read(path)?;
+    let line = text.lines().next().unwrap_or("").trim();
+    let value = match protocol {
+        _ if ["Basic ", "Bearer ", "Token "].iter().any(|scheme| line.starts_with(scheme)) => line.into(),
+        _ if line.contains(':') => format!("Basic {}", BASE64_STANDARD.encode(line)),
+        Protocol::RemoteWrite => format!("Bearer {line}"),
+        Protocol::Influx => format!("Token {line}"),
+    };
+    HeaderValue::try_from(value).ok().filter(|_| !line.is_empty()).ok_or_else(|| ConfigError::Invalid {
+        place: format!("{}:1", path.display()),
+        complaint: "expected `user:password` or a token".into(),
+    })
+}
+
+/// Trusts the certificates in `ca_file`, or else the system's.
+#[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds in seconds and without CMake")]
+fn tls(ca_file: Option<&Path>) -> Result<TlsConfig, ConfigError> {
+    let found = match ca_file {
+        Some(path) => rustls_native_certs::load_certs_from_paths(Some(path), None),
+        None => rustls_native_certs::load_native_certs(),
+    };
+    if found.certs.is_empty() {
+        let cause = found.errors.first().map(|error| format!(" ({error})")).unwrap_or_default();
+        let complaint =
+            format!("found no certificate to trust{cause}; name a PEM file, or install ca-certificates");
+        return Err(ConfigError::Invalid { place: "forward_ca_file".into(), complaint });
+    }
+    let roots: Vec<_> = found.certs.iter().map(|der| Certificate::from_der(der).to_owned()).collect();
+    Ok(TlsConfig::builder()
+        .root_certs(RootCerts::new_with_certs(&roots))
+        .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()))
+        .build())
+}

@@ -1,0 +1,96 @@
+//! Outputs beside the RRD files: Prometheus remote write, and InfluxDB's line protocol.
+//!
+//! The pipeline only appends lines to each output's queue on disk. A sender works the queue off,
+//! so a receiver that is down delays nothing else.
+
+pub mod backfill;
+mod client;
+mod influx;
+mod point;
+mod queue;
+mod remote_write;
+mod sender;
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Instant;
+
+pub use client::{Client, Protocol, SendError};
+pub use point::{Point, Series};
+pub use queue::{Parcels, Queue};
+pub use sender::Sender;
+
+use crate::config::{ConfigError, Settings};
+use crate::folder::Unsynced;
+use crate::rejects::Rejects;
+use crate::store::Outage;
+
+#[derive(Debug, thiserror::Error)]
+#[error("{holdup}; its samples wait in {} for the next run", queue.display())]
+pub struct Unsent {
+    holdup: sender::Holdup,
+    queue: std::path::PathBuf,
+}
+
+pub struct Outputs {
+    pub senders: Vec<Sender>,
+    /// Without RRD files a dropped line would be lost, so a full queue stops the input instead.
+    may_drop: bool,
+}
+
+impl Outputs {
+    pub fn new(settings: &Arc<Settings>, rejects: &Arc<Rejects>) -> Result<Self, ConfigError> {
+        let clients = Client::configured(settings)?;
+        let senders = clients
+            .into_iter()
+            .map(|client| Sender::new(client, settings.clone(), rejects.clone()))
+            .collect();
+        Ok(Self { senders, may_drop: settings.store_rrd })
+    }
+
+    pub fn is_active(&self) -> bool {
+        !self.senders.is_empty()
+    }
+
+    pub fn require_room(&self) -> Result<(), Outage> {
+        for sender in self.senders.iter().filter(|_| !self.may_drop) {
+            if sender.queue.is_full()? {
+                return Err(Outage::QueueFull(sender.queue.name));
+            }
+        }
+        Ok(())
+    }
+
+    /// For a run that ends: sends what the receivers take right now. What is left is a failure
+    /// only if no RRD file has it.
+    pub fn flush(&self, deadline: Option<Instant>) -> Result<(), Unsent> {
+        let mut result = Ok(());
+        for sender in &self.senders {
+            if let Err(holdup) =
+                sender.send_queued(&|| deadline.is_some_and(|deadline| Instant::now() >= deadline))
+            {
+                let unsent = Unsent { holdup, queue: sender.queue.path.clone() };
+                match self.may_drop {
+                    true => tracing::warn!("{unsent}"),
+                    false => result = Err(unsent),
+                }
+            }
+        }
+        result
+    }
+
+    pub fn refused_lines(&self) -> u64 {
+        self.senders.iter().map(|sender| sender.refused_lines.load(Ordering::Relaxed)).sum()
+    }
+
+    pub fn enqueue(&self, parcels: &Parcels, unsynced: &Unsynced) -> Result<(), Outage> {
+        for sender in self.senders.iter().filter(|_| !parcels.is_empty()) {
+            sender.queue.append(parcels, unsynced)?;
+            if self.may_drop {
+                sender.queue.trim()?;
+            }
+            sender.wake();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,138 @@
+//! The lines that wait for one output, in files that each make one request.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use super::Protocol;
+use crate::config::Settings;
+use crate::error::{FileError, if_present};
+use crate::folder::{Folder, Unsynced};
+use crate::logging::Throttle;
+use crate::spool::scan::Backlog;
+use crate::text::count;
+
+/// Lines to be forwarded, in an order that keeps each series in time order.
+#[derive(Default)]
+pub struct Parcels {
+    bytes: Vec<u8>,
+    /// Each line's length, and how many samples it has.
+    lines: Vec<(usize, usize)>,
+}
+
+impl Parcels {
+    pub fn add(&mut self, line: &[u8], samples: usize) {
+        self.bytes.extend_from_slice(line);
+        self.lines.push((line.len(), samples));
+    }
+
+    pub fn extend(&mut self, other: Self) {
+        self.bytes.extend(other.bytes);
+        self.lines.extend(other.lines);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.lines.is_empty()
+    }
+}
+
+/// A file of the queue: `<microseconds since the epoch>-<bytes>-<lines>`.
+pub struct Segment {
+    pub name: String,
+    micros: u64,
+    bytes: u64,
+    lines: u64,
+}
+
+impl Segment {
+    fn parse(name: String) -> Option<Self> {
+        let mut numbers = name.split('-').map(|number| number.parse().ok());
+        Some(Self { micros: numbers.next()??, bytes: numbers.next()??, lines: numbers.next()??, name })
+    }
+}
+
+pub struct Queue {
+    pub name: &'static str,
+    pub path: PathBuf,
+    max_size: u64,
+    batch_size: usize,
+    pub dropped_lines: AtomicU64,
+    log: Throttle,
+}
+
+impl Queue {
+    pub fn new(protocol: Protocol, settings: &Settings) -> Self {
+        Self {
+            name: protocol.name(),
+            path: settings.internal_dir().join("forward").join(protocol.name()),
+            max_size: settings.forward_max_size,
+            batch_size: settings.forward_batch_size,
+            dropped_lines: AtomicU64::new(0),
+            log: Throttle::default(),
+        }
+    }
+
+    /// The folder and its segments, oldest first. `None` before anything was queued.
+    pub fn open(&self) -> Result<Option<(Folder, Vec<Segment>)>, FileError> {
+        let Some(folder) = if_present(Folder::open(&self.path))? else { return Ok(None) };
+        let segments = folder.files()?.into_iter().filter_map(Segment::parse).collect();
+        Ok(Some((folder, segments)))
+    }
+
+    pub fn backlog(&self) -> Result<Backlog, FileError> {
+        let segments = self.open()?.map(|(_, segments)| segments).unwrap_or_default();
+        Ok(Backlog {
+            files: segments.len() as u64,
+            bytes: segments.iter().map(|segment| segment.bytes).sum(),
+            oldest: segments.first().map(|segment| (segment.micros / 1_000_000) as i64),
+        })
+    }
+
+    pub fn is_full(&self) -> Result<bool, FileError> {
+        Ok(self.backlog()?.bytes > self.max_size)
+    }
+
+    pub fn append(&self, parcels: &Parcels, unsynced: &Unsynced) -> Result<(), FileError> {
+        static LAST_MICROS: AtomicU64 = AtomicU64::new(0);
+        let folder = Folder::make(&self.path)?;
+        unsynced.note(&folder)?;
+        let (mut start, mut length, mut lines, mut samples) = (0, 0, 0, 0);
+        for (index, line) in parcels.lines.iter().enumerate() {
+            (length, lines, samples) = (length + line.0, lines + 1, samples + line.1);
+            if parcels.lines.get(index + 1).is_none_or(|next| samples + next.1 > self.batch_size) {
+                let now =
+                    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |now| now.as_micros() as u64);
+                // Names keep rising when the clock is set back.
+                let micros = now.max(LAST_MICROS.load(Ordering::Relaxed) + 1);
+                LAST_MICROS.store(micros, Ordering::Relaxed);
+                folder.write_whole(
+                    &format!("{micros:017}-{length}-{lines}"),
+                    &parcels.bytes[start..start + length],
+                )?;
+                (start, length, lines, samples) = (start + length, 0, 0, 0);
+            }
+        }
+        Ok(())
+    }
+
+    /// Drops the oldest segments beyond the size limit.
+    pub fn trim(&self) -> Result<(), FileError> {
+        let Some((folder, segments)) = self.open()? else { return Ok(()) };
+        let (mut size, mut dropped): (u64, u64) = (segments.iter().map(|segment| segment.bytes).sum(), 0);
+        for segment in &segments {
+            if size > self.max_size {
+                folder.remove(&segment.name)?;
+                (size, dropped) = (size - segment.bytes, dropped + segment.lines);
+            }
+        }
+        if dropped > 0 {
+            self.dropped_lines.fetch_add(dropped, Ordering::Relaxed);
+            self.log.warn(format_args!(
+                "the queue for {} has reached forward_max_size: dropped its oldest {}, which `perfspool backfill` can send from the RRD files",
+                self.name,
+                count(dropped, "line")
+            ));
+        }
+        Ok(())
+    }
+}

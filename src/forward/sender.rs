@@ -1,0 +1,144 @@
+//! Works one output's queue off, oldest first.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use super::{Client, Point, Queue, SendError};
+use crate::clock::Backoff;
+use crate::config::Settings;
+use crate::error::{FileError, if_present};
+use crate::folder::Unsynced;
+use crate::record::Record;
+use crate::rejects::Rejects;
+use crate::signal::{Bell, Stop};
+use crate::verdict::Reason;
+use crate::{check, text};
+
+/// How often the queue is looked at for what other processes have added.
+const IDLE_INTERVAL: Duration = Duration::from_secs(5);
+
+#[derive(Debug, thiserror::Error)]
+pub enum Holdup {
+    #[error(transparent)]
+    Receiver(SendError),
+    #[error(transparent)]
+    Disk(#[from] FileError),
+}
+
+pub struct Sender {
+    client: Client,
+    pub queue: Queue,
+    settings: Arc<Settings>,
+    rejects: Arc<Rejects>,
+    bell: Bell,
+    pub sent_lines: AtomicU64,
+    pub refused_lines: AtomicU64,
+}
+
+impl Sender {
+    pub fn new(client: Client, settings: Arc<Settings>, rejects: Arc<Rejects>) -> Self {
+        let queue = Queue::new(client.protocol, &settings);
+        Self {
+            client,
+            queue,
+            settings,
+            rejects,
+            bell: Bell::new(),
+            sent_lines: 0.into(),
+            refused_lines: 0.into(),
+        }
+    }
+
+    pub fn wake(&self) {
+        self.bell.ring();
+    }
+
+    /// Sends whatever is queued, with retries, until told to stop.
+    pub fn run(&self, stop: &Stop) {
+        let mut backoff = Backoff::default();
+        while !stop.is_set() {
+            match self.send_queued(&|| stop.is_set()) {
+                Ok(()) => {
+                    if backoff.reset() {
+                        tracing::info!("{} takes samples again", self.client.receiver);
+                    }
+                    self.bell.wait(stop, IDLE_INTERVAL);
+                }
+                Err(holdup) => {
+                    if !backoff.is_failing() {
+                        tracing::warn!("{holdup}; its samples wait in {}", self.queue.path.display());
+                    }
+                    let asked = if let Holdup::Receiver(SendError::Unavailable { pause, .. }) = holdup {
+                        pause
+                    } else {
+                        None
+                    };
+                    stop.sleep(backoff.next_pause().max(asked.unwrap_or_default()));
+                }
+            }
+        }
+    }
+
+    /// Does nothing while another process is sending: two senders would mix up the order.
+    pub fn send_queued(&self, must_stop: &dyn Fn() -> bool) -> Result<(), Holdup> {
+        let Some((folder, segments)) = self.queue.open()? else { return Ok(()) };
+        if segments.is_empty() || !folder.lock(Duration::ZERO)? {
+            return Ok(());
+        }
+        for segment in segments.iter().take_while(|_| !must_stop()) {
+            if let Some((bytes, _)) = if_present(folder.read(&segment.name))? {
+                self.send_segment(&bytes)?;
+                folder.remove(&segment.name)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn send_segment(&self, bytes: &[u8]) -> Result<(), Holdup> {
+        let lines: Vec<&[u8]> = bytes.split_inclusive(|&byte| byte == b'\n').collect();
+        let mut refused = Vec::new();
+        self.send_lines(&lines, &mut refused).map_err(Holdup::Receiver)?;
+        if !refused.is_empty() {
+            let (folder, unsynced) = (self.rejects.open()?, Unsynced::default());
+            unsynced.note(&folder)?;
+            self.rejects.keep(&folder, Path::new(self.queue.name), Reason::Refused, &refused.concat())?;
+            unsynced.sync()?;
+        }
+        self.refused_lines.fetch_add(refused.len() as u64, Ordering::Relaxed);
+        self.sent_lines.fetch_add((lines.len() - refused.len()) as u64, Ordering::Relaxed);
+        Ok(())
+    }
+
+    /// Halves a request that is refused for its data, until only the lines at fault are left.
+    fn send_lines<'l>(&self, lines: &[&'l [u8]], refused: &mut Vec<&'l [u8]>) -> Result<(), SendError> {
+        match self.post(lines) {
+            Err(SendError::Refused { is_about_data: true, .. }) if lines.len() > 1 => {
+                let (older, newer) = lines.split_at(lines.len() / 2);
+                self.send_lines(older, refused)?;
+                self.send_lines(newer, refused)
+            }
+            Err(SendError::Refused { message, .. }) => {
+                self.rejects
+                    .log
+                    .warn(format_args!("{} rejected: {message}", text::count(lines.len(), "line")));
+                refused.extend(lines);
+                Ok(())
+            }
+            other => other,
+        }
+    }
+
+    fn post(&self, lines: &[&[u8]]) -> Result<(), SendError> {
+        let texts: Vec<_> = lines.iter().map(|line| text::decode(line)).collect();
+        let records: Vec<_> =
+            texts.iter().filter_map(|text| Record::parse(crate::input::trim_line(text)).ok()?).collect();
+        let mut checks = Vec::new();
+        // These lines have passed the same reading before they were queued.
+        records.iter().for_each(|record| drop(check::read(record, &self.settings, record.time, &mut checks)));
+        checks.dedup_by(|later, first| later.is_repeat_of(first));
+        let points: Vec<Point<'_>> = checks.iter().flat_map(Point::all_of).collect();
+        if points.is_empty() { Ok(()) } else { self.client.send(&points) }
+    }
+}

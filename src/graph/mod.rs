@@ -1,0 +1,11 @@
+//! Graphs: a template turns a service into figures, and a figure and a look into an image.
+
+mod figure;
+mod helpers;
+mod look;
+mod plot;
+mod templates;
+
+pub use figure::Figure;
+pub use look::{Format, Look, Theme, draw, draw_message};
+pub use templates::Figures;

@@ -1,0 +1,194 @@
+//! Streams input as chunks of whole, decoded lines.
+
+use std::borrow::Cow;
+use std::io::{self, BufRead, BufReader, Read};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use crate::error::{At, FileError};
+use crate::text;
+
+pub const LONGEST_LINE: usize = 1 << 20;
+/// How much of an overlong line is kept as a reject.
+pub const LONGEST_KEPT: usize = 8 << 20;
+const CHUNK_SIZE: u64 = 1 << 20;
+
+/// Where lines come from.
+#[derive(Debug, Default)]
+pub struct Origin {
+    pub path: PathBuf,
+    /// Whether an earlier attempt may have stored some of them.
+    pub is_replay: bool,
+    /// Whether they have crashed the program so often that another crash must be contained.
+    pub is_last_chance: bool,
+}
+
+pub struct Reader {
+    origin: Arc<Origin>,
+    source: BufReader<Box<dyn Read>>,
+    is_sniffed: bool,
+    pub lines_read: u64,
+}
+
+pub struct Chunk {
+    pub origin: Arc<Origin>,
+    first_line: u64,
+    text: String,
+    /// The bytes of the lines that were not UTF-8.
+    originals: HashMap<usize, Vec<u8>>,
+    /// An estimate of the memory that working on it takes.
+    pub weight: usize,
+}
+
+#[derive(Clone, Copy)]
+pub struct Line<'a> {
+    pub chunk: &'a Chunk,
+    index: usize,
+    whole: &'a str,
+}
+
+impl Reader {
+    pub fn new(origin: Origin, source: impl Read + 'static) -> Self {
+        Self {
+            origin: Arc::new(origin),
+            source: BufReader::new(Box::new(source)),
+            is_sniffed: false,
+            lines_read: 0,
+        }
+    }
+
+    pub fn from_bytes(name: impl Into<PathBuf>, bytes: Vec<u8>) -> Self {
+        Self::new(Origin { path: name.into(), ..Origin::default() }, io::Cursor::new(bytes))
+    }
+
+    pub fn next_chunk(&mut self) -> Result<Option<Chunk>, FileError> {
+        let bytes = self.read_lines().at("read", &self.origin.path)?;
+        if bytes.is_empty() {
+            return Ok(None);
+        }
+        let count = |wanted| memchr::memchr_iter(wanted, &bytes).count();
+        let (lines, first_line) = (count(b'\n'), self.lines_read + 1);
+        self.lines_read += lines as u64;
+        let weight = bytes.len() + 128 * (lines + count(b'='));
+        let mut originals = HashMap::default();
+        let text = String::from_utf8(bytes).unwrap_or_else(|error| {
+            let decode = |(index, line)| {
+                let decoded = text::decode(line);
+                if matches!(decoded, Cow::Owned(_)) {
+                    originals.insert(index, line.to_vec());
+                }
+                decoded
+            };
+            error.as_bytes().split_inclusive(|&byte| byte == b'\n').enumerate().map(decode).collect()
+        });
+        Ok(Some(Chunk { origin: self.origin.clone(), first_line, text, originals, weight }))
+    }
+
+    /// About a chunk's worth of lines, each with a newline.
+    fn read_lines(&mut self) -> io::Result<Vec<u8>> {
+        if !std::mem::replace(&mut self.is_sniffed, true)
+            && matches!(self.source.fill_buf()?, [0xff, 0xfe, ..] | [0xfe, 0xff, ..])
+        {
+            let utf16 = std::mem::replace(&mut self.source, BufReader::new(Box::new(io::empty())));
+            self.source = BufReader::new(Box::new(encoding_rs_io::DecodeReaderBytes::new(utf16)));
+        }
+        let mut bytes = Vec::new();
+        let is_full = self.source.by_ref().take(CHUNK_SIZE).read_to_end(&mut bytes)? as u64 == CHUNK_SIZE;
+        if is_full && !bytes.ends_with(b"\n") {
+            bytes.reserve_exact(4096);
+            self.source.by_ref().take(LONGEST_KEPT as u64).read_until(b'\n', &mut bytes)?;
+            if !bytes.ends_with(b"\n") {
+                self.source.skip_until(b'\n')?;
+            }
+        }
+        if !bytes.is_empty() && !bytes.ends_with(b"\n") {
+            bytes.push(b'\n');
+        }
+        bytes.shrink_to_fit();
+        Ok(bytes)
+    }
+}
+
+impl Chunk {
+    pub fn size(&self) -> usize {
+        self.text.len()
+    }
+
+    pub fn lines(&self) -> impl Iterator<Item = Line<'_>> {
+        let mut start = 0;
+        memchr::memchr_iter(b'\n', self.text.as_bytes()).enumerate().map(move |(index, end)| {
+            let whole = &self.text[std::mem::replace(&mut start, end + 1)..=end];
+            Line { chunk: self, index, whole }
+        })
+    }
+}
+
+impl<'a> Line<'a> {
+    pub fn text(&self) -> &'a str {
+        trim_line(self.whole)
+    }
+
+    /// As it came, with its line end.
+    pub fn bytes(&self) -> &'a [u8] {
+        self.chunk.originals.get(&self.index).map_or(self.whole.as_bytes(), Vec::as_slice)
+    }
+
+    pub fn is_too_long(&self) -> bool {
+        self.whole.len() > LONGEST_LINE && self.bytes().trim_ascii_end().len() > LONGEST_LINE
+    }
+
+    pub fn number(&self) -> u64 {
+        self.chunk.first_line + self.index as u64
+    }
+
+    /// `file:line`, for the log.
+    pub fn place(&self) -> String {
+        format!("{}:{}", self.chunk.origin.path.display(), self.number())
+    }
+}
+
+/// Drops the line end, and the byte order mark of a file that started with this line.
+pub fn trim_line(line: &str) -> &str {
+    line.trim_end_matches(['\n', '\r']).trim_start_matches('\u{feff}')
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn lines(bytes: &[u8]) -> Vec<(u64, String, Vec<u8>)> {
+        let mut reader = Reader::from_bytes("test", bytes.to_vec());
+        let chunks: Vec<Chunk> = std::iter::from_fn(|| reader.next_chunk().unwrap()).collect();
+        chunks
+            .iter()
+            .flat_map(Chunk::lines)
+            .map(|line| (line.number(), line.text().into(), line.bytes().into()))
+            .collect()
+    }
+
+    #[test]
+    fn a_line_is_decoded_and_keeps_its_bytes() {
+        let found = lines(b"\xef\xbb\xbfa\r\n\xc3\xbc\xfc\x80");
+        assert_eq!(
+            found,
+            [(1, "a".into(), b"\xef\xbb\xbfa\r\n".into()), (2, "üü€".into(), b"\xc3\xbc\xfc\x80\n".into())]
+        );
+    }
+
+    #[test]
+    fn utf_16_goes_by_its_mark() {
+        assert_eq!(lines(b"\xff\xfea\0\n\0\xfc\0")[1].1, "ü");
+        assert_eq!(lines(b"\xfe\xff\0a")[0].1, "a");
+    }
+
+    #[test]
+    fn lines_stay_whole_across_chunks_and_an_endless_one_is_cut() {
+        let text = "0123456\u{fc}9\n".repeat(200_000) + &"x".repeat(3 * LONGEST_KEPT) + "\nlast\n";
+        let found = lines(text.as_bytes());
+        assert!(found[..200_000].iter().all(|line| line.1 == "0123456ü9"));
+        assert!(found[200_000].1.len() < 2 * LONGEST_KEPT);
+        assert_eq!((found[200_001].0, found[200_001].1.as_str()), (200_002, "last"));
+    }
+}

@@ -1,0 +1,42 @@
+//! perfspool stores and graphs the performance data of Nagios, Naemon and Icinga.
+//! ARCHITECTURE.md shows how these modules fit together.
+
+#[cfg(not(all(target_os = "linux", target_pointer_width = "64")))]
+compile_error!("perfspool runs on 64-bit Linux only");
+
+mod check;
+mod cli;
+mod clock;
+mod config;
+mod daemon;
+mod diagnose;
+mod error;
+mod failpoint;
+mod ffi;
+mod folder;
+mod forward;
+mod gearman;
+mod graph;
+mod input;
+mod logging;
+mod names;
+mod net;
+mod oneshot;
+mod pipeline;
+mod pool;
+mod query;
+mod record;
+mod rejects;
+mod rrdfile;
+mod signal;
+mod spool;
+mod store;
+mod text;
+mod units;
+mod verdict;
+mod web;
+mod xml;
+
+fn main() -> std::process::ExitCode {
+    cli::main()
+}

@@ -1,0 +1,180 @@
+//! Stores some input now, and returns.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use indicatif::ProgressBar;
+use rustix::fs::OFlags;
+
+use crate::error::{At, FileError};
+use crate::folder::Folder;
+use crate::forward::Unsent;
+use crate::input::{Origin, Reader};
+use crate::pipeline::{BatchError, Pipeline};
+use crate::spool::{Claim, Drain, Input, Journal, scan};
+
+#[derive(Debug, thiserror::Error)]
+pub enum OneShotError {
+    #[error("{0}")]
+    Stopped(BatchError),
+    #[error("{0}; the input is kept, and the next call takes it up")]
+    Postponed(BatchError),
+    #[error("{0}; the lines that wait for it are kept, and the next call takes them up")]
+    Waiting(String),
+    #[error("TIMEOUT has passed; the rest of the input is kept, and the next call takes it up")]
+    TimedOut,
+    #[error(transparent)]
+    Unsent(#[from] Unsent),
+}
+
+impl From<FileError> for OneShotError {
+    fn from(error: FileError) -> Self {
+        Self::Stopped(error.into())
+    }
+}
+
+pub enum Source {
+    /// A file that stays where it is.
+    Kept(PathBuf),
+    /// A file that is deleted once it is stored, with what earlier calls have left beside it.
+    Consumed(PathBuf),
+    /// Input that can be read only once.
+    Stream(Reader),
+    /// The lines that were decoded from a file.
+    Decoded { reader: Reader, to_delete: Option<PathBuf> },
+}
+
+pub struct OneShot<'p> {
+    pub pipeline: &'p Pipeline,
+    /// Whether to wait for the disk even when there is no input to delete.
+    pub is_durable: bool,
+    /// How long to wait for a locked file.
+    pub patience: Duration,
+    /// Whether TIMEOUT ends the work.
+    pub is_hurried: bool,
+    pub progress: ProgressBar,
+}
+
+impl OneShot<'_> {
+    pub fn run(&self, sources: Vec<Source>) -> Result<(), OneShotError> {
+        let timeout = self.pipeline.settings.timeout;
+        let deadline = Instant::now() + timeout;
+        let is_stream = sources.iter().all(|source| matches!(source, Source::Stream(_)));
+        let is_consumed = sources.iter().all(|source| matches!(source, Source::Consumed(_)));
+        let must_stop = || self.is_hurried && is_consumed && !timeout.is_zero() && Instant::now() >= deadline;
+        let mut feed = Sources {
+            sources: sources.into(),
+            claims: VecDeque::new(),
+            journal: None,
+            to_delete: Vec::new(),
+        };
+        let mut drain = Drain::new(self.pipeline)?;
+        let mut is_timed_out = false;
+        let mut work = || {
+            while drain.step(&mut || feed.next_input())? {
+                self.progress.set_position(drain.bytes_read);
+                if must_stop() && (drain.has_leftovers() || !feed.claims.is_empty()) {
+                    is_timed_out = true;
+                    break;
+                }
+            }
+            let given_up = Instant::now() + self.patience;
+            while let Some(due) =
+                drain.next_retry().filter(|due| drain.deferral_cause.is_some() && *due < given_up)
+            {
+                std::thread::sleep(due.saturating_duration_since(Instant::now()));
+                drain.step(&mut || Ok(None))?;
+            }
+            Ok::<(), BatchError>(())
+        };
+        let result = work();
+        self.progress.finish_and_clear();
+        if let Err(error) = result {
+            let is_kept = is_consumed || (is_stream && drain.park_unclaimed().is_ok());
+            return Err(if is_kept { OneShotError::Postponed(error) } else { OneShotError::Stopped(error) });
+        }
+        self.pipeline.store_statistics();
+        if self.is_durable || drain.has_claims() {
+            drain.release()?;
+        }
+        feed.to_delete.iter().try_for_each(|path| std::fs::remove_file(path).at("delete", path))?;
+        self.pipeline.outputs.flush(Some(deadline).filter(|_| self.is_hurried && !timeout.is_zero()))?;
+        match drain.deferral_cause.take() {
+            _ if is_timed_out => Err(OneShotError::TimedOut),
+            Some(cause) => Err(OneShotError::Waiting(cause)),
+            None => Ok(()),
+        }
+    }
+}
+
+/// Opens each source only when its turn comes.
+struct Sources {
+    sources: VecDeque<Source>,
+    claims: VecDeque<Claim>,
+    journal: Option<(Folder, Rc<Journal>)>,
+    to_delete: Vec<PathBuf>,
+}
+
+impl Sources {
+    fn next_input(&mut self) -> Result<Option<Input>, FileError> {
+        loop {
+            if let Some(claim) = self.claims.pop_front() {
+                match claim.open()? {
+                    Some(input) => return Ok(Some(input)),
+                    None => continue,
+                }
+            }
+            let reader = match self.sources.pop_front() {
+                None => return Ok(None),
+                Some(Source::Stream(reader)) => reader,
+                Some(Source::Decoded { reader, to_delete }) => {
+                    self.to_delete.extend(to_delete);
+                    reader
+                }
+                Some(Source::Kept(path)) => {
+                    let file = File::open(&path).at("read", &path)?;
+                    Reader::new(Origin { path, ..Origin::default() }, file)
+                }
+                Some(Source::Consumed(path)) => {
+                    self.claim(&std::path::absolute(&path).at("read", &path)?)?;
+                    continue;
+                }
+            };
+            return Ok(Some(Input { reader, claim: None }));
+        }
+    }
+
+    fn claim(&mut self, path: &Path) -> Result<(), FileError> {
+        let (parent, name) = (path.parent().unwrap_or(path), path.file_name().unwrap_or_default());
+        let (folder, journal) = match self.journal.take().filter(|(folder, _)| folder.path() == parent) {
+            Some(opened) => opened,
+            None => self.open_journal(parent)?,
+        };
+        // A file that cannot be read must stay in sight.
+        if crate::error::if_present(folder.open_file(name, OFlags::RDONLY | OFlags::NOFOLLOW))?.is_some() {
+            self.claims.extend(journal.claim(&folder, name)?);
+        }
+        self.journal = Some((folder, journal));
+        Ok(())
+    }
+
+    fn open_journal(&mut self, parent: &Path) -> Result<(Folder, Rc<Journal>), FileError> {
+        let folder = Folder::open(parent)?;
+        let journal = Journal::open(&folder)?;
+        self.claims.extend(journal.adopt_orphans()?);
+        let mut stranded = Vec::new();
+        folder.list(|name, kind| {
+            let is_stranded =
+                kind.is_file() && scan::worker_pid(name).is_some() && !scan::is_being_worked_on(name);
+            stranded.extend(is_stranded.then(|| (scan::epoch_in_name(name), name.to_owned())));
+        })?;
+        stranded.sort_unstable();
+        for (_, name) in stranded {
+            self.claims.extend(journal.claim(&folder, &name)?);
+        }
+        Ok((folder, journal))
+    }
+}

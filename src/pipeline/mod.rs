@@ -1,0 +1,219 @@
+//! Takes a batch of lines to their outputs. Every input mode goes through here.
+//!
+//! Chunks are parsed side by side. Then each host belongs to one worker, which applies its
+//! samples in time order.
+
+mod host;
+mod index;
+mod stats;
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use self::host::HostWork;
+use self::index::Index;
+use crate::config::{ConfigError, Settings};
+use crate::folder::Unsynced;
+use crate::forward::{Outputs, Parcels};
+use crate::input::{Chunk, Line};
+use crate::logging::{Throttle, lock};
+use crate::pool::{self, Panicked};
+use crate::rejects::Rejects;
+use crate::store::{Outage, Round, Store};
+use crate::verdict::{Reason, Rejection, Tally, Verdict};
+use crate::{clock, failpoint};
+
+/// How many bytes of lines may wait for a locked file before they are rejected.
+const MOST_DEFERRED: usize = 8 << 20;
+
+#[derive(Debug, thiserror::Error)]
+pub enum BatchError {
+    #[error(transparent)]
+    Outage(#[from] Outage),
+    #[error("a worker panicked; this is a bug in perfspool, and the input is kept")]
+    Panic,
+}
+
+impl From<crate::error::FileError> for BatchError {
+    fn from(error: crate::error::FileError) -> Self {
+        Self::Outage(error.into())
+    }
+}
+
+/// All that has gone through a pipeline.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Totals {
+    pub tally: Tally,
+    pub batches: u64,
+    pub batch_time: Duration,
+}
+
+/// The lines of a batch that have to be tried again.
+#[derive(Default)]
+pub struct Deferred {
+    pub lines: Vec<u8>,
+    /// Why the first line that had not been deferred before was deferred now.
+    pub new_cause: Option<String>,
+}
+
+pub struct Pipeline {
+    pub settings: Arc<Settings>,
+    pub store: Store,
+    pub rejects: Arc<Rejects>,
+    pub outputs: Outputs,
+    pub unsynced: Unsynced,
+    pub totals: Arc<Mutex<Totals>>,
+    oddities: Throttle,
+}
+
+/// What has become of some lines.
+#[derive(Default)]
+struct Findings<'a> {
+    tally: Tally,
+    /// The lines that are rejected or deferred. They are not counted yet.
+    unstored: Vec<(Line<'a>, Verdict)>,
+    parcels: Parcels,
+}
+
+impl<'a> Findings<'a> {
+    fn note(&mut self, line: Line<'a>, verdict: Verdict) {
+        match verdict {
+            Verdict::Rejected(_) | Verdict::Deferred(_) => self.unstored.push((line, verdict)),
+            settled => self.tally.count(&settled),
+        }
+    }
+
+    fn note_crashed(&mut self, lines: impl Iterator<Item = Line<'a>>) {
+        let verdict = Verdict::Rejected(Rejection::new(
+            Reason::Crashed,
+            "storing it has crashed perfspool three times",
+        ));
+        lines.for_each(|line| self.note(line, verdict.clone()));
+    }
+
+    fn merge(&mut self, other: Self) {
+        self.tally += other.tally;
+        self.unstored.extend(other.unstored);
+        self.parcels.extend(other.parcels);
+    }
+}
+
+impl Pipeline {
+    pub fn new(settings: Arc<Settings>) -> Result<Self, ConfigError> {
+        let rejects = Arc::new(Rejects::new(&settings));
+        Ok(Self {
+            store: Store::new(settings.clone()),
+            outputs: Outputs::new(&settings, &rejects)?,
+            settings,
+            rejects,
+            unsynced: Unsynced::default(),
+            totals: Arc::default(),
+            oddities: Throttle::default(),
+        })
+    }
+
+    pub fn tally(&self) -> Tally {
+        lock(&self.totals).tally
+    }
+
+    /// After an error, part of the batch may be stored. Processing it again is harmless.
+    pub fn process(&self, chunks: &[Chunk], round: Round) -> Result<Deferred, BatchError> {
+        let started = Instant::now();
+        let is_last_chance = chunks.iter().any(|chunk| chunk.origin.is_last_chance);
+        self.outputs.require_room()?;
+        let Index { hosts, mut findings } = Index::new(chunks, self.settings.workers, is_last_chance)?;
+
+        let writer = self.settings.store_rrd.then(|| self.store.writer(round, &self.unsynced)).transpose()?;
+        let work = HostWork { pipeline: self, writer: writer.as_ref(), now: clock::now() };
+        let has_outage = AtomicBool::new(false);
+        let results =
+            pool::map(&hosts, self.settings.workers, |host| match has_outage.load(Ordering::Relaxed) {
+                true => Ok(Findings::default()),
+                false => work
+                    .run(&host.folder, &host.lines)
+                    .inspect_err(|_| has_outage.store(true, Ordering::Relaxed)),
+            });
+        for (host, result) in hosts.iter().zip(results) {
+            findings.merge(match result {
+                Ok(result) => result?,
+                Err(Panicked) if is_last_chance => work.run_contained(host)?,
+                Err(Panicked) => return Err(BatchError::Panic),
+            });
+        }
+        writer.map(|writer| writer.finish()).transpose()?;
+        failpoint::reach("stored");
+
+        self.outputs.enqueue(&findings.parcels, &self.unsynced)?;
+        let deferred = self.settle(&mut findings)?;
+        self.record(findings.tally, started.elapsed());
+        Ok(deferred)
+    }
+
+    /// Keeps the rejected lines, and gathers the deferred ones.
+    fn settle(&self, findings: &mut Findings<'_>) -> Result<Deferred, BatchError> {
+        findings.unstored.sort_by_key(|(line, _)| (std::ptr::from_ref(line.chunk), line.number()));
+        let is_deferred = |(_, verdict): &&(Line<'_>, Verdict)| matches!(verdict, Verdict::Deferred(_));
+        let deferred_size: usize =
+            findings.unstored.iter().filter(is_deferred).map(|(line, _)| line.bytes().len()).sum();
+        let mut deferred = Deferred::default();
+        let mut files: BTreeMap<_, Vec<u8>> = BTreeMap::new();
+        for (line, verdict) in &mut findings.unstored {
+            match verdict {
+                Verdict::Deferred(cause) if deferred_size > MOST_DEFERRED => {
+                    *verdict = Verdict::Rejected(Rejection::new(
+                        Reason::Stuck,
+                        format!("{cause}, and too many lines wait"),
+                    ));
+                }
+                Verdict::Deferred(cause) => {
+                    deferred.lines.extend(line.bytes());
+                    if deferred.new_cause.is_none() && !line.chunk.origin.is_replay {
+                        deferred.new_cause = Some(cause.to_string());
+                    }
+                }
+                _ => {}
+            }
+            if let Verdict::Rejected(Rejection { reason, .. }) = verdict {
+                files.entry((&line.chunk.origin.path, *reason)).or_default().extend(line.bytes());
+            }
+            findings.tally.count(verdict);
+        }
+        if !files.is_empty() {
+            let folder = self.rejects.open()?;
+            self.unsynced.note(&folder)?;
+            files.iter().try_for_each(|((origin, reason), lines)| {
+                self.rejects.keep(&folder, origin, *reason, lines)
+            })?;
+            failpoint::reach("rejects-kept");
+        }
+        for (line, verdict) in &findings.unstored {
+            if let Verdict::Rejected(Rejection { detail, .. }) = verdict {
+                self.rejects.log.warn(format_args!("{}: rejected: {detail}", line.place()));
+            }
+        }
+        Ok(deferred)
+    }
+
+    fn record(&self, tally: Tally, time: Duration) {
+        tracing::debug!("batch of {time:.1?}: {tally}");
+        stats::append(&self.settings, tally, time);
+        let mut totals = lock(&self.totals);
+        totals.tally += tally;
+        totals.batches += 1;
+        totals.batch_time += time;
+    }
+
+    /// Stores the statistics of the minutes that are over.
+    pub fn store_statistics(&self) {
+        stats::fold(&self.settings, &self.store);
+    }
+
+    /// A daemon's chores at the start of each minute.
+    pub fn start_minute(&self) {
+        stats::append(&self.settings, Tally::default(), Duration::ZERO);
+        self.store_statistics();
+        self.store.tidy();
+    }
+}

@@ -1,0 +1,231 @@
+//! The hosts and services in the data folder. No name given here leads out of it.
+
+use std::path::{Path, PathBuf};
+
+use compact_str::CompactString;
+use rustix::fs::OFlags;
+
+use crate::error::{At, FileError, if_present};
+use crate::folder::Folder;
+use crate::logging::warn_once;
+use crate::rrdfile::{Access, Function, OpenError, RrdFile};
+use crate::xml::{Broken, DataSource, Document, Field};
+use crate::{clock, names};
+
+#[derive(Debug, thiserror::Error)]
+pub enum CatalogError {
+    #[error("there is no data for host {0:?}")]
+    NoHost(String),
+    #[error("host {0:?} has no data for service {1:?}")]
+    NoService(String, String),
+    #[error("{} {}", .0.display(), .1)]
+    BrokenXml(PathBuf, Broken),
+    #[error("{} {}", .0.display(), .1)]
+    BrokenRrd(PathBuf, OpenError),
+    #[error("data source {0:?} does not name an RRD file and a column in its service's XML")]
+    Unplaced(String),
+    #[error(transparent)]
+    File(#[from] FileError),
+}
+
+pub struct Catalog {
+    root: Folder,
+}
+
+pub struct Host {
+    /// The name of its folder.
+    pub name: CompactString,
+    folder: Folder,
+}
+
+pub struct Service {
+    pub host: CompactString,
+    pub stem: CompactString,
+    pub folder: PathBuf,
+    pub document: Document<'static>,
+    /// When the XML file was last written.
+    pub modified: i64,
+}
+
+/// Where a data source's values are.
+#[derive(Debug, Clone)]
+pub struct Column {
+    pub path: PathBuf,
+    pub ds: String,
+}
+
+impl Catalog {
+    pub fn open(data_dir: &Path) -> Result<Self, FileError> {
+        Folder::open(data_dir).map(|root| Self { root })
+    }
+
+    /// Sorted, and without our own statistics.
+    pub fn host_names(&self) -> Result<Vec<String>, FileError> {
+        let mut hosts = Vec::new();
+        self.root.list(|name, kind| {
+            let is_folder = kind.is_dir() || (kind.is_symlink() && self.root.path().join(name).is_dir());
+            hosts.extend(
+                name.to_str()
+                    .filter(|name| is_folder && !name.starts_with('.') && *name != "lost+found")
+                    .map(String::from),
+            );
+        })?;
+        hosts.sort_by_cached_key(|name| (name.to_lowercase(), name.clone()));
+        Ok(hosts)
+    }
+
+    /// The seconds since anything was stored for a listed host.
+    pub fn host_age(&self, name: &str) -> i64 {
+        clock::now() - self.root.stamp(name).ok().flatten().map_or(0, |stamp| stamp.modified.as_secs() as i64)
+    }
+
+    /// `name` is the core's, or the folder's.
+    pub fn host(&self, name: &str) -> Result<Host, CatalogError> {
+        let folder_name = if name == names::INTERNAL_FOLDER { name.into() } else { names::host_folder(name) };
+        match self.root.child(&folder_name, OFlags::empty()) {
+            Err(error) if error.is_missing() || error.source.kind() == std::io::ErrorKind::NotADirectory => {
+                Err(CatalogError::NoHost(name.into()))
+            }
+            folder => Ok(Host { name: folder_name, folder: folder? }),
+        }
+    }
+
+    pub fn service(&self, host: &str, service: &str) -> Result<Service, CatalogError> {
+        self.host(host)?.service(service)
+    }
+
+    /// The host and stem of one service, of a host's services, or of all.
+    pub fn select(
+        &self,
+        host: Option<&str>,
+        service: Option<&str>,
+    ) -> Result<Vec<(CompactString, String)>, CatalogError> {
+        if let Some((host, service)) = host.zip(service) {
+            return self.service(host, service).map(|service| vec![(service.host, service.stem.into())]);
+        }
+        let mut selected = Vec::new();
+        for name in host.map_or_else(|| self.host_names(), |host| Ok(vec![host.into()]))? {
+            match self.host(&name).and_then(|host| Ok((host.stems()?, host.name))) {
+                Ok((stems, name)) => selected.extend(stems.into_iter().map(|stem| (name.clone(), stem))),
+                Err(error) if host.is_some() => return Err(error),
+                Err(error) => warn_once(&error.to_string()),
+            }
+        }
+        Ok(selected)
+    }
+}
+
+impl Host {
+    /// Sorted, with the host's own check first.
+    pub fn stems(&self) -> Result<Vec<String>, FileError> {
+        let mut stems = Vec::new();
+        self.folder.list(|name, _| {
+            stems.extend(name.to_str().and_then(|name| name.strip_suffix(".xml")).map(String::from))
+        })?;
+        stems.sort_by_cached_key(|stem| (stem != names::HOST_SERVICE, stem.to_lowercase(), stem.clone()));
+        Ok(stems)
+    }
+
+    /// Leaves out, with a warning, those that cannot be read.
+    pub fn services(&self) -> Result<Vec<Service>, FileError> {
+        let read = |stem: &String| self.read(stem).inspect_err(|error| warn_once(&error.to_string())).ok()?;
+        Ok(self.stems()?.iter().filter_map(read).collect())
+    }
+
+    /// `name` is the core's, or the stem. Of services that share a stem, the core's name picks one.
+    pub fn service(&self, name: &str) -> Result<Service, CatalogError> {
+        let missing = || CatalogError::NoService(self.name.to_string(), name.into());
+        let first = match self.read(&names::service_stem(name))? {
+            None if name == names::HOST_SERVICE_TITLE => self.read(names::HOST_SERVICE)?,
+            found => found,
+        };
+        let first = first.ok_or_else(missing)?;
+        if first.title() == name || first.stem == name {
+            return Ok(first);
+        }
+        let mut namesakes =
+            (2..).map_while(|number| self.read(&names::service_stem(&names::numbered(name, number))).ok()?);
+        Ok(namesakes.find(|service| service.title() == name).unwrap_or(first))
+    }
+
+    fn read(&self, stem: &str) -> Result<Option<Service>, CatalogError> {
+        let file = names::xml_file(stem);
+        let Some((bytes, stamp)) = if_present(self.folder.read(&file))? else { return Ok(None) };
+        let folder = self.folder.path().to_owned();
+        let document =
+            Document::parse(&bytes).map_err(|broken| CatalogError::BrokenXml(folder.join(file), broken))?;
+        Ok(Some(Service {
+            host: self.name.clone(),
+            stem: stem.into(),
+            folder,
+            document,
+            modified: stamp.modified.as_secs() as i64,
+        }))
+    }
+}
+
+impl Service {
+    /// The service's name in the core.
+    pub fn title(&self) -> String {
+        match self.document.name("DISP_SERVICEDESC") {
+            _ if self.is_host_check() => names::HOST_SERVICE_TITLE.into(),
+            title if title.is_empty() => self.stem.to_string(),
+            title => title,
+        }
+    }
+
+    pub fn host_title(&self) -> String {
+        Some(self.document.name("DISP_HOSTNAME"))
+            .filter(|title| !title.is_empty())
+            .unwrap_or_else(|| self.host.to_string())
+    }
+
+    pub fn is_host_check(&self) -> bool {
+        self.stem == names::HOST_SERVICE
+    }
+
+    pub fn template(&self) -> &str {
+        self.document.sources.first().map_or("", |source| &source[Field::Template])
+    }
+
+    /// The check command without its arguments.
+    pub fn command(&self) -> &str {
+        self.document.get("CHECK_COMMAND").split('!').next().unwrap_or("")
+    }
+
+    pub fn state(&self) -> &str {
+        self.document.get(if self.is_host_check() { "HOSTSTATE" } else { "SERVICESTATE" })
+    }
+
+    /// The seconds since the XML file was written.
+    pub fn age(&self) -> i64 {
+        clock::now() - self.modified
+    }
+
+    pub fn column(&self, source: &DataSource<'_>) -> Result<Column, CatalogError> {
+        let ds = &source[Field::Ds];
+        let is_ds_name = (1..20).contains(&ds.len())
+            && ds.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
+        let file = source.file_name().filter(|file| is_ds_name && !file.contains('\\'));
+        let file = file.ok_or_else(|| CatalogError::Unplaced(source[Field::Name].to_string()))?;
+        Ok(Column { path: self.folder.join(file), ds: ds.to_string() })
+    }
+}
+
+impl Column {
+    /// `wanted` if the file has an archive for it, or else the function of its first archive.
+    pub fn kept_or_other(&self, wanted: Function) -> Function {
+        let kept: Vec<Function> =
+            self.look().iter().flat_map(|(rrd, _)| rrd.spans()).map(|span| span.function).collect();
+        if kept.contains(&wanted) { wanted } else { kept.first().copied().unwrap_or(wanted) }
+    }
+
+    /// The file's header, and the column's position in it.
+    pub fn look(&self) -> Result<(RrdFile, usize), CatalogError> {
+        let file = std::fs::File::open(&self.path).at("open", &self.path)?;
+        let rrd = RrdFile::open(file, Access::Look)
+            .map_err(|error| CatalogError::BrokenRrd(self.path.clone(), error))?;
+        let position = rrd.definition.sources.iter().position(|source| source.name == self.ds);
+        Ok((rrd, position.ok_or_else(|| CatalogError::Unplaced(self.ds.clone()))?))
+    }
+}

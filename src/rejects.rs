@@ -1,0 +1,113 @@
+//! The folder for input that cannot be stored. Its files hold the lines byte for byte, so that
+//! `ingest` can read them again.
+
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use crate::config::Settings;
+use crate::error::FileError;
+use crate::folder::{Folder, Stamp};
+use crate::logging::{Throttle, lock};
+use crate::names::{self, StableHash};
+use crate::text::count;
+use crate::verdict::Reason;
+
+/// What even the smallest file takes on disk.
+const BLOCK_SIZE: u64 = 4096;
+
+pub struct Rejects {
+    path: PathBuf,
+    max_size: u64,
+    /// The folder's size, as far as this process knows it.
+    size: Mutex<Option<u64>>,
+    pub log: Throttle,
+}
+
+impl Rejects {
+    pub fn new(settings: &Settings) -> Self {
+        Self {
+            path: settings.reject_dir(),
+            max_size: settings.reject_max_size,
+            size: Mutex::default(),
+            log: Throttle::default(),
+        }
+    }
+
+    pub fn open(&self) -> Result<Folder, FileError> {
+        Folder::make(&self.path)
+    }
+
+    /// Writes `<origin>.<hash>.<reason>` into the opened `folder`. The same lines get the same
+    /// name, so a replay adds nothing.
+    pub fn keep(
+        &self,
+        folder: &Folder,
+        origin: &Path,
+        reason: Reason,
+        lines: &[u8],
+    ) -> Result<(), FileError> {
+        let origin = origin.file_name().unwrap_or_default().to_string_lossy();
+        let origin = names::host_folder(origin_of(&origin).unwrap_or(&origin));
+        let name = names::with_suffix(
+            &origin,
+            &format!("{:016x}.{}", StableHash::new().with(lines).value(), reason.extension()),
+        );
+        folder.write_whole(&name, lines)?;
+
+        let mut size = lock(&self.size);
+        *size = size.map(|size| size + (lines.len() as u64).next_multiple_of(BLOCK_SIZE));
+        if size.is_none_or(|size| size > self.max_size) {
+            *size = Some(self.trim(folder, &name)?);
+        }
+        Ok(())
+    }
+
+    /// Deletes the oldest files if the folder is over its cap, and returns its size.
+    fn trim(&self, folder: &Folder, newest: &str) -> Result<u64, FileError> {
+        let files = list(folder)?;
+        let on_disk = |file: &RejectFile| file.stamp.size.next_multiple_of(BLOCK_SIZE);
+        let mut size: u64 = files.iter().map(on_disk).sum();
+        // Going well below the cap keeps this from happening with every file.
+        let goal = if size > self.max_size { self.max_size / 10 * 9 } else { size };
+        let mut dropped = 0;
+        for file in files.iter().filter(|file| file.name != newest) {
+            if size > goal {
+                folder.remove(&file.name)?;
+                size -= on_disk(file);
+                dropped += 1;
+            }
+        }
+        if dropped > 0 {
+            tracing::warn!(
+                "{} has reached reject_max_size: dropped its oldest {}",
+                self.path.display(),
+                count(dropped, "file")
+            );
+        }
+        Ok(size)
+    }
+}
+
+pub struct RejectFile {
+    pub name: String,
+    pub stamp: Stamp,
+}
+
+/// The reject files in a folder, oldest first. Other files there are none of ours.
+pub fn list(folder: &Folder) -> Result<Vec<RejectFile>, FileError> {
+    let mut files = Vec::new();
+    for name in folder.files()? {
+        if origin_of(&name).is_some() {
+            files.extend(folder.stamp(&name)?.map(|stamp| RejectFile { name, stamp }));
+        }
+    }
+    files.sort_by_key(|file| file.stamp.modified);
+    Ok(files)
+}
+
+/// The first part of a reject file's name.
+fn origin_of(name: &str) -> Option<&str> {
+    let (rest, extension) = name.rsplit_once('.')?;
+    let (origin, _) = rest.rsplit_once('.').filter(|(_, hash)| hash.len() == 16)?;
+    Reason::EXTENSIONS.contains(&extension).then_some(origin)
+}

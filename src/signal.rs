@@ -1,0 +1,51 @@
+//! How threads wake and stop each other.
+
+use std::convert::Infallible;
+use std::time::Duration;
+
+use crossbeam_channel::{Receiver, Sender, TryRecvError, select};
+
+/// Tells every [`Stop`] made with it to stop, by being dropped.
+pub struct Stopper(#[expect(dead_code, reason = "dropping it is the message")] Sender<Infallible>);
+
+#[derive(Clone)]
+pub struct Stop(Receiver<Infallible>);
+
+impl Stop {
+    pub fn new() -> (Stopper, Self) {
+        let (sender, receiver) = crossbeam_channel::bounded(0);
+        (Stopper(sender), Self(receiver))
+    }
+
+    pub fn is_set(&self) -> bool {
+        self.0.try_recv() == Err(TryRecvError::Disconnected)
+    }
+
+    /// Returns early when told to stop.
+    pub fn sleep(&self, duration: Duration) {
+        let _ = self.0.recv_timeout(duration);
+    }
+}
+
+/// Wakes a thread. Rings that come while it is busy count as one.
+#[derive(Clone)]
+pub struct Bell(Sender<()>, Receiver<()>);
+
+impl Bell {
+    pub fn new() -> Self {
+        let (sender, receiver) = crossbeam_channel::bounded(1);
+        Self(sender, receiver)
+    }
+
+    pub fn ring(&self) {
+        let _ = self.0.try_send(());
+    }
+
+    pub fn wait(&self, stop: &Stop, at_most: Duration) {
+        select! {
+            recv(self.1) -> _ => {}
+            recv(stop.0) -> _ => {}
+            default(at_most) => {}
+        }
+    }
+}

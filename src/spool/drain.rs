@@ -1,0 +1,276 @@
+//! Feeds input to the pipeline in bounded batches, and releases it once its effects are on disk.
+//!
+//! Batches go on while the disk syncs. The input since the last release is a round; it is released
+//! as a whole, after a sync that no batch has followed. A round is never larger than one batch can
+//! be, so a replay sees all of it at once.
+
+use std::collections::VecDeque;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use super::journal::Claim;
+use super::syncer::BackgroundSync;
+use super::{Journal, scan};
+use crate::clock::{self, Backoff};
+use crate::error::FileError;
+use crate::failpoint;
+use crate::folder::Folder;
+use crate::input::{Chunk, Reader};
+use crate::pipeline::{BatchError, Deferred, Pipeline};
+use crate::signal::Bell;
+use crate::store::Round;
+
+/// The weight at which a round takes no further file, and at which it cuts the file in hand.
+const ROUND_WEIGHT: usize = 64 << 20;
+const CUTTING_WEIGHT: usize = ROUND_WEIGHT + ROUND_WEIGHT / 4;
+const LONGEST_ROUND: Duration = Duration::from_secs(10);
+
+pub struct Input {
+    pub reader: Reader,
+    /// `None` for input that stays where it is, or has no file.
+    pub claim: Option<Claim>,
+}
+
+pub type Feed<'f> = &'f mut dyn FnMut() -> Result<Option<Input>, FileError>;
+
+struct OpenRound {
+    round: Round,
+    opened: Instant,
+    weight: usize,
+    claims: Vec<Claim>,
+    /// Whether a batch has run since the last sync began.
+    is_dirty: bool,
+}
+
+/// After an error a drain is of no further use. Dropping it leaves its claims to the next one.
+pub struct Drain<'p> {
+    pipeline: &'p Pipeline,
+    /// Claims that come before any new input.
+    replays: VecDeque<Claim>,
+    reading: Option<Input>,
+    batch: Vec<Chunk>,
+    batch_claims: Vec<Claim>,
+    round: Option<OpenRound>,
+    sync: Option<BackgroundSync>,
+    parking: Option<Rc<Journal>>,
+    /// Lines that wait for a locked file. They join every batch, so nothing overtakes them.
+    deferred: Option<(Claim, Instant)>,
+    deferral_backoff: Backoff,
+    deferring_since: Option<Instant>,
+    pub deferral_cause: Option<String>,
+    pub bytes_read: u64,
+}
+
+impl<'p> Drain<'p> {
+    pub fn new(pipeline: &'p Pipeline) -> Result<Self, FileError> {
+        let mut drain = Self {
+            pipeline,
+            replays: VecDeque::new(),
+            reading: None,
+            batch: Vec::new(),
+            batch_claims: Vec::new(),
+            round: None,
+            sync: None,
+            parking: None,
+            deferred: None,
+            deferral_backoff: Backoff::default(),
+            deferring_since: None,
+            deferral_cause: None,
+            bytes_read: 0,
+        };
+        drain.adopt_parked().map(|()| drain)
+    }
+
+    /// Picks up the lines that an ended process could not store.
+    pub fn adopt_parked(&mut self) -> Result<(), FileError> {
+        match Journal::orphans_in(&self.pipeline.settings.internal_dir()) {
+            Err(error) if !error.is_outage() => crate::logging::warn_once(&error.to_string()),
+            orphans => self.replays.extend(orphans?),
+        }
+        Ok(())
+    }
+
+    /// When the deferred lines are tried again, if no other input comes first.
+    pub fn next_retry(&self) -> Option<Instant> {
+        self.deferred.as_ref().map(|(_, due)| *due)
+    }
+
+    pub fn deferred_for(&self) -> Duration {
+        self.deferring_since.map_or(Duration::ZERO, |since| since.elapsed())
+    }
+
+    /// Stores one batch. `false` if there was nothing to do.
+    pub fn step(&mut self, feed: Feed<'_>) -> Result<bool, BatchError> {
+        let is_full = |round: &OpenRound| {
+            round.weight >= ROUND_WEIGHT / 2
+                || round.claims.len() >= scan::MOST_FILES
+                || round.opened.elapsed() >= LONGEST_ROUND
+        };
+        if self.round.as_ref().is_some_and(is_full) {
+            self.release()?;
+        }
+        let weight = self.fill_batch(feed)?;
+        let is_retry_due = self.next_retry().is_some_and(|due| due <= Instant::now());
+        if self.batch.is_empty() && self.batch_claims.is_empty() && !is_retry_due {
+            return Ok(false);
+        }
+        self.add_deferred_lines()?;
+
+        let round = self.round.get_or_insert_with(|| OpenRound {
+            round: Round::open(),
+            opened: Instant::now(),
+            weight: 0,
+            claims: Vec::new(),
+            is_dirty: true,
+        });
+        round.is_dirty = true;
+        round.weight += weight;
+        match self.pipeline.process(&self.batch, round.round) {
+            Ok(deferred) => self.defer(deferred)?,
+            Err(BatchError::Panic) => {
+                let in_hand = self.reading.iter_mut().filter_map(|input| input.claim.as_mut());
+                self.batch_claims.iter_mut().chain(in_hand).try_for_each(Claim::strike)?;
+                return Err(BatchError::Panic);
+            }
+            Err(outage) => return Err(outage),
+        }
+        self.batch.clear();
+        self.round.iter_mut().for_each(|round| round.claims.append(&mut self.batch_claims));
+        if self.reading.as_ref().is_some_and(|input| input.claim.is_some()) {
+            self.release()?;
+            if let Some(Input { reader, claim: Some(claim) }) = &mut self.reading {
+                claim.mark_done(reader.lines_read)?;
+            }
+        }
+        Ok(true)
+    }
+
+    fn fill_batch(&mut self, feed: Feed<'_>) -> Result<usize, FileError> {
+        let (weight_so_far, mut weight) = (self.round.as_ref().map_or(0, |round| round.weight), 0);
+        while weight_so_far + weight < CUTTING_WEIGHT {
+            let Some(input) = &mut self.reading else {
+                if weight_so_far + weight >= ROUND_WEIGHT || self.batch_claims.len() >= scan::MOST_FILES {
+                    break;
+                }
+                match self.replays.pop_front() {
+                    Some(claim) => self.reading = claim.open()?,
+                    None => match feed()? {
+                        Some(input) => self.reading = Some(input),
+                        None => break,
+                    },
+                }
+                continue;
+            };
+            let Some(chunk) = input.reader.next_chunk()? else {
+                self.batch_claims.extend(self.reading.take().and_then(|input| input.claim));
+                continue;
+            };
+            self.bytes_read += chunk.size() as u64;
+            if input.claim.as_ref().is_none_or(|claim| claim.lines_done() < input.reader.lines_read) {
+                weight += chunk.weight;
+                self.batch.push(chunk);
+            }
+        }
+        Ok(weight)
+    }
+
+    fn add_deferred_lines(&mut self) -> Result<(), FileError> {
+        let Some(mut input) = self.deferred.take().map(|(claim, _)| claim.open()).transpose()?.flatten()
+        else {
+            return Ok(());
+        };
+        let chunks: Vec<Chunk> =
+            std::iter::from_fn(|| input.reader.next_chunk().transpose()).collect::<Result<_, _>>()?;
+        self.batch.splice(..0, chunks);
+        self.batch_claims.extend(input.claim);
+        Ok(())
+    }
+
+    fn defer(&mut self, deferred: Deferred) -> Result<(), FileError> {
+        if deferred.lines.is_empty() {
+            self.deferral_backoff.reset();
+            (self.deferring_since, self.deferral_cause) = (None, None);
+            return Ok(());
+        }
+        if let Some(cause) = deferred.new_cause.filter(|_| self.deferral_cause.is_none()) {
+            tracing::info!("{cause}; its lines wait, and the others go on");
+            self.deferral_cause = Some(cause);
+        }
+        let claim = self.park(&deferred.lines)?;
+        self.deferring_since.get_or_insert_with(Instant::now);
+        self.deferred = Some((claim, Instant::now() + self.deferral_backoff.next_pause()));
+        Ok(())
+    }
+
+    fn park(&mut self, lines: &[u8]) -> Result<Claim, FileError> {
+        let parking = match self.parking.take().filter(|parking| parking.is_in_place()) {
+            Some(parking) => parking,
+            None => Journal::open(&Folder::make(&self.pipeline.settings.internal_dir())?)?,
+        };
+        self.parking.insert(parking).park(
+            &format!("waiting.{}", clock::now()),
+            lines,
+            &self.pipeline.unsynced,
+        )
+    }
+
+    /// After an error: saves what was read from an input that cannot be read again, such as
+    /// stdin, and the rest of it, for the next run.
+    pub fn park_unclaimed(&mut self) -> Result<(), FileError> {
+        let mut chunks = std::mem::take(&mut self.batch).into_iter().filter(|chunk| !chunk.origin.is_replay);
+        let mut reader = self.reading.take().filter(|input| input.claim.is_none()).map(|input| input.reader);
+        while let Some(chunk) = chunks.next().map(Ok).or_else(|| reader.as_mut()?.next_chunk().transpose()) {
+            self.park(&chunk?.lines().flat_map(|line| line.bytes()).copied().collect::<Vec<u8>>())?;
+        }
+        self.pipeline.unsynced.take().sync()
+    }
+
+    /// Moves the release along without waiting for the disk. The bell rings when it is time to
+    /// call this again.
+    pub fn release_in_background(&mut self, bell: &Bell) -> Result<(), FileError> {
+        if self.sync.as_ref().is_some_and(|sync| !sync.is_done()) {
+            return Ok(());
+        }
+        self.await_sync()?;
+        match &mut self.round {
+            Some(round) if round.is_dirty => {
+                round.is_dirty = false;
+                self.sync = Some(BackgroundSync::start(self.pipeline.unsynced.take(), bell.clone()));
+                Ok(())
+            }
+            _ => self.release(),
+        }
+    }
+
+    fn await_sync(&mut self) -> Result<(), FileError> {
+        // A failed sync may have dropped the pages, so only a replay makes the round safe.
+        self.sync.take().map_or(Ok(()), BackgroundSync::finish).inspect_err(|_| self.round = None)
+    }
+
+    pub fn is_round_open(&self) -> bool {
+        self.round.is_some()
+    }
+
+    pub fn has_claims(&self) -> bool {
+        self.deferred.is_some() || self.round.as_ref().is_some_and(|round| !round.claims.is_empty())
+    }
+
+    /// Waits until all that was stored is on disk, and deletes the input that it came from.
+    pub fn release(&mut self) -> Result<(), FileError> {
+        self.await_sync()?;
+        let Some(round) = self.round.take() else { return Ok(()) };
+        if round.is_dirty {
+            self.pipeline.unsynced.take().sync()?;
+        }
+        failpoint::reach("synced");
+        for claim in round.claims {
+            self.replays.extend(claim.release()?);
+        }
+        Ok(())
+    }
+
+    /// Whether a further step is needed even without new input.
+    pub fn has_leftovers(&self) -> bool {
+        self.reading.is_some() || !self.replays.is_empty()
+    }
+}

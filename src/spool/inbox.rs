@@ -1,0 +1,101 @@
+//! A spool folder that a daemon takes files from.
+
+use std::collections::VecDeque;
+use std::ffi::{OsStr, OsString};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use rustix::fs::OFlags;
+
+use super::journal::Claim;
+use super::{Handover, Input, Journal, Readiness, scan};
+use crate::error::{FileError, if_present};
+use crate::folder::Folder;
+use crate::logging::warn_once;
+
+pub struct Inbox {
+    pub folder: Folder,
+    journal: Rc<Journal>,
+    handover: Arc<Handover>,
+    orphans: VecDeque<Claim>,
+    waiting: VecDeque<OsString>,
+    /// The least ready of the files that were passed over since the last scan.
+    pub held_back: Readiness,
+}
+
+impl Inbox {
+    pub fn new(folder: Folder, handover: Arc<Handover>) -> Result<Self, FileError> {
+        let journal = Journal::open(&folder)?;
+        let orphans = journal.adopt_orphans()?.into();
+        Ok(Self { folder, journal, handover, orphans, waiting: VecDeque::new(), held_back: Readiness::Whole })
+    }
+
+    pub fn is_in_place(&self) -> bool {
+        self.folder.is_in_place() && self.journal.is_in_place()
+    }
+
+    /// Picks up what a one-shot call on this spool has left behind.
+    pub fn adopt_orphans(&mut self) -> Result<(), FileError> {
+        self.journal.adopt_orphans().map(|orphans| self.orphans.extend(orphans))
+    }
+
+    pub fn scan(&mut self) -> Result<(), FileError> {
+        self.held_back = Readiness::Whole;
+        self.waiting = if_present(scan::oldest(&self.folder))?.unwrap_or_default().into();
+        Ok(())
+    }
+
+    /// Claims the oldest file of the last scan that is whole.
+    pub fn next_input(&mut self) -> Result<Option<Input>, FileError> {
+        loop {
+            let claim = match self.orphans.pop_front() {
+                Some(orphan) => Some(orphan),
+                None => match self.next_whole_file()? {
+                    Some(name) => self.claim(&name)?,
+                    None => return Ok(None),
+                },
+            };
+            if let Some(input) = claim.map(Claim::open).transpose()?.flatten() {
+                return Ok(Some(input));
+            }
+        }
+    }
+
+    pub fn next_whole_file(&mut self) -> Result<Option<OsString>, FileError> {
+        while let Some(name) = self.waiting.pop_front() {
+            let Some(file) =
+                unless_its_own_fault(self.folder.open_file(&name, OFlags::RDONLY | OFlags::NOFOLLOW))?
+            else {
+                continue;
+            };
+            let metadata = self.folder.check(file.metadata(), "read", &name)?;
+            match self.handover.readiness(&name, &file, &metadata) {
+                Readiness::Whole => {
+                    self.handover.forget(&name);
+                    return Ok(Some(name));
+                }
+                Readiness::Growing => {
+                    self.held_back = Readiness::Growing;
+                    self.waiting.clear();
+                }
+                Readiness::Unfinished => self.held_back = Readiness::Unfinished,
+            }
+        }
+        Ok(None)
+    }
+
+    fn claim(&self, name: &OsStr) -> Result<Option<Claim>, FileError> {
+        unless_its_own_fault(self.journal.claim(&self.folder, name)).map(Option::flatten)
+    }
+}
+
+/// A file that we may not read or move stays where it is, and does not stop the others.
+fn unless_its_own_fault<T>(result: Result<T, FileError>) -> Result<Option<T>, FileError> {
+    match if_present(result) {
+        Err(error) if !error.is_outage() => {
+            warn_once(&error.to_string());
+            Ok(None)
+        }
+        other => other,
+    }
+}

@@ -1,0 +1,212 @@
+//! Claimed files, in the `.perfspool` folder beside where they were found.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use nix::fcntl::{FcntlArg, fcntl};
+use nix::libc;
+use rustix::fs::OFlags;
+
+use super::{Input, scan};
+use crate::error::{At, FileError, if_present};
+use crate::failpoint;
+use crate::folder::{Folder, Unsynced};
+use crate::input::{Origin, Reader};
+
+pub const FOLDER: &str = ".perfspool";
+/// The crashes after which an input gets its last chance.
+const MOST_STRIKES: u32 = 2;
+const LONGEST_ORIGINAL: usize = 190;
+
+/// Several processes may share the folder. Each holds a lock on one byte of it, at the offset
+/// that its claims carry in their names, so a claim without a lock has lost its owner.
+pub struct Journal {
+    folder: Folder,
+    owner: u64,
+    next_number: std::cell::Cell<u64>,
+}
+
+/// `<owner>-<number>-<strikes>-<lines done>-<original name>`
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct ClaimName {
+    owner: u64,
+    number: u64,
+    strikes: u32,
+    lines_done: u64,
+    pub original: OsString,
+}
+
+pub struct Claim {
+    journal: Rc<Journal>,
+    name: ClaimName,
+    is_replay: bool,
+    size_when_opened: u64,
+}
+
+impl ClaimName {
+    pub fn parse(name: &OsStr) -> Option<Self> {
+        let mut parts = name.as_bytes().splitn(5, |&byte| byte == b'-');
+        let mut number = |radix| u64::from_str_radix(str::from_utf8(parts.next()?).ok()?, radix).ok();
+        let (owner, number, strikes, lines_done) =
+            (number(16)?, number(10)?, number(10)? as u32, number(10)?);
+        Some(Self { owner, number, strikes, lines_done, original: OsStr::from_bytes(parts.next()?).into() })
+    }
+
+    fn file_name(&self) -> OsString {
+        let mut name =
+            OsString::from(format!("{:x}-{}-{}-{}-", self.owner, self.number, self.strikes, self.lines_done));
+        name.push(&self.original);
+        name
+    }
+}
+
+fn owner_byte(kind: libc::c_int, owner: u64) -> libc::flock {
+    libc::flock { l_type: kind as _, l_whence: 0, l_start: (owner >> 1) as i64, l_len: 1, l_pid: 0 }
+}
+
+impl Journal {
+    pub fn open(parent: &Folder) -> Result<Rc<Self>, FileError> {
+        Self::new(parent.make_child(FOLDER, OFlags::NOFOLLOW)?)
+    }
+
+    /// The claims under `parent` that have lost their owner, without making any folder.
+    pub fn orphans_in(parent: &Path) -> Result<Vec<Claim>, FileError> {
+        let folder =
+            if_present(Folder::open(parent).and_then(|parent| parent.child(FOLDER, OFlags::NOFOLLOW)))?;
+        folder.map_or(Ok(Vec::new()), |folder| Self::new(folder)?.adopt_orphans())
+    }
+
+    fn new(folder: Folder) -> Result<Rc<Self>, FileError> {
+        let owner = fastrand::u64(1..1 << 60);
+        fcntl(folder.handle(), FcntlArg::F_OFD_SETLK(&owner_byte(libc::F_RDLCK, owner)))
+            .at("lock", folder.path())?;
+        Ok(Rc::new(Self { folder, owner, next_number: 0.into() }))
+    }
+
+    pub fn is_in_place(&self) -> bool {
+        self.folder.is_in_place()
+    }
+
+    fn is_alive(&self, owner: u64) -> bool {
+        let mut lock = owner_byte(libc::F_WRLCK, owner);
+        owner == self.owner
+            || (fcntl(self.folder.handle(), FcntlArg::F_OFD_GETLK(&mut lock)).is_ok()
+                && lock.l_type != libc::F_UNLCK as libc::c_short)
+    }
+
+    fn new_claim(self: &Rc<Self>, original: &OsStr, is_replay: bool) -> Claim {
+        let number = self.next_number.replace(self.next_number.get() + 1);
+        let original =
+            OsStr::from_bytes(&original.as_bytes()[original.len().saturating_sub(LONGEST_ORIGINAL)..]).into();
+        let name = ClaimName { owner: self.owner, number, strikes: 0, lines_done: 0, original };
+        Claim { journal: self.clone(), name, is_replay, size_when_opened: 0 }
+    }
+
+    /// `None` if the file has gone meanwhile.
+    pub fn claim(self: &Rc<Self>, from: &Folder, name: &OsStr) -> Result<Option<Claim>, FileError> {
+        let claim = self.new_claim(name, scan::worker_pid(name).is_some());
+        let moved = if_present(from.move_to(name, &self.folder, claim.name.file_name()))?;
+        failpoint::reach("claimed");
+        Ok(moved.map(|()| claim))
+    }
+
+    /// Keeps lines that have no file of their own.
+    pub fn park(self: &Rc<Self>, name: &str, lines: &[u8], unsynced: &Unsynced) -> Result<Claim, FileError> {
+        let claim = self.new_claim(name.as_ref(), true);
+        unsynced.note(&self.folder)?;
+        self.folder.write_whole(&claim.name.file_name().to_string_lossy(), lines)?;
+        Ok(claim)
+    }
+
+    /// Takes over the claims that have lost their owner, oldest first.
+    pub fn adopt_orphans(self: &Rc<Self>) -> Result<Vec<Claim>, FileError> {
+        let (mut orphans, mut drafts) = (Vec::new(), Vec::new());
+        self.folder.list(|file, kind| {
+            let draft = file.as_bytes().strip_prefix(b".").map(OsStr::from_bytes);
+            match ClaimName::parse(draft.unwrap_or(file))
+                .filter(|name| kind.is_file() && !self.is_alive(name.owner))
+            {
+                Some(_) if draft.is_some() => drafts.push(file.to_owned()),
+                name => orphans.extend(name),
+            }
+        })?;
+        drafts.iter().try_for_each(|draft| self.folder.remove(draft))?;
+        orphans.sort_by_cached_key(|name| (scan::epoch_in_name(&name.original), name.number));
+        let mut claims = Vec::new();
+        for old in orphans {
+            let mut claim = self.new_claim(&old.original, true);
+            (claim.name.strikes, claim.name.lines_done) = (old.strikes, old.lines_done);
+            claims.extend(
+                if_present(self.folder.rename(old.file_name(), claim.name.file_name()))?.map(|()| claim),
+            );
+        }
+        Ok(claims)
+    }
+}
+
+impl Claim {
+    fn original_path(&self) -> PathBuf {
+        self.journal.folder.path().with_file_name(&self.name.original)
+    }
+
+    /// `None` if it is gone, or was swapped for something that is no plain file.
+    pub fn open(mut self) -> Result<Option<Input>, FileError> {
+        let (folder, name) = (&self.journal.folder, self.name.file_name());
+        let file = match folder.open_file(&name, OFlags::RDONLY | OFlags::NOFOLLOW) {
+            Err(error) if error.is_outage() => return Err(error),
+            Err(error) => {
+                tracing::warn!("{error}");
+                return Ok(None);
+            }
+            Ok(file) => file,
+        };
+        let metadata = folder.check(file.metadata(), "read", &name)?;
+        self.size_when_opened = metadata.len();
+        let origin = Origin {
+            path: self.original_path(),
+            is_replay: self.is_replay,
+            is_last_chance: self.name.strikes >= MOST_STRIKES,
+        };
+        Ok(metadata.is_file().then(|| Input { reader: Reader::new(origin, file), claim: Some(self) }))
+    }
+
+    /// How many of its lines are stored and synced already.
+    pub fn lines_done(&self) -> u64 {
+        self.name.lines_done
+    }
+
+    pub fn mark_done(&mut self, lines_done: u64) -> Result<(), FileError> {
+        self.rename(ClaimName { lines_done, ..self.name.clone() })
+    }
+
+    pub fn strike(&mut self) -> Result<(), FileError> {
+        self.rename(ClaimName { strikes: self.name.strikes.saturating_add(1), ..self.name.clone() })
+    }
+
+    fn rename(&mut self, name: ClaimName) -> Result<(), FileError> {
+        if_present(self.journal.folder.rename(self.name.file_name(), name.file_name()))?;
+        self.name = name;
+        Ok(())
+    }
+
+    /// Deletes the file. If somebody was still writing to it, it comes back to be read again.
+    pub fn release(self) -> Result<Option<Self>, FileError> {
+        let (folder, name) = (&self.journal.folder, self.name.file_name());
+        if folder.stamp(&name)?.is_some_and(|stamp| stamp.size > self.size_when_opened) {
+            return Ok(Some(Self { is_replay: true, ..self }));
+        }
+        folder.remove(name)?;
+        failpoint::reach("released");
+        Ok(None)
+    }
+}
+
+#[test]
+fn a_claim_name_reads_back() {
+    let name = ClaimName::parse("1f-7-2-4096-service-perfdata.1760000000".as_ref()).unwrap();
+    assert_eq!((name.owner, name.number, name.strikes, name.lines_done), (31, 7, 2, 4096));
+    assert_eq!(name.file_name(), "1f-7-2-4096-service-perfdata.1760000000");
+    assert_eq!(ClaimName::parse("notes.txt".as_ref()), None);
+}

@@ -1,0 +1,14 @@
+//! The spool is the journal: a file is claimed by a rename, and deleted only after all that it
+//! caused is synced to disk. Reading it again after a crash changes nothing.
+
+mod drain;
+mod inbox;
+mod journal;
+mod readiness;
+pub mod scan;
+mod syncer;
+
+pub use drain::{Drain, Input};
+pub use inbox::Inbox;
+pub use journal::{Claim, Journal};
+pub use readiness::{Handover, Readiness};

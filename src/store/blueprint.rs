@@ -1,0 +1,79 @@
+//! Decides what a new RRD file is made of.
+
+use std::sync::Arc;
+
+use perfspool::perfdata::{Metric, Number};
+
+use super::layout::{Layout, Slot};
+use super::plan::Series;
+use super::{Entry, Fault};
+use crate::config::{Archives, Commands, Recipe};
+use crate::rrdfile::{Source, SourceKind};
+use crate::units::{self, is_counter_unit};
+
+pub struct Blueprint {
+    pub sources: Vec<Source>,
+    pub archives: Arc<Archives>,
+}
+
+impl Blueprint {
+    /// `slots` holds, per entry, the slot of each metric.
+    pub fn new(
+        series: &Series<'_>,
+        layout: &Layout,
+        entries: &[Entry<'_>],
+        slots: &[Vec<usize>],
+        commands: &Commands,
+    ) -> Result<Self, Fault> {
+        let recipe = commands.recipe(entries[series.entries[0]].check.template_command())?;
+        let source = |(column, &slot): (usize, &usize)| {
+            let mut sightings = series.entries.iter().filter_map(|&entry| {
+                let position = slots[entry].iter().position(|&other| other == slot)?;
+                Some((position, &entries[entry].check.metrics[position]))
+            });
+            let first = sightings.clone().next();
+            let sighting = sightings.find(|(_, metric)| metric.value.is_some()).or(first);
+            let position = sighting.map_or(column, |(position, _)| position);
+            define_source(&layout.slots[slot], position, sighting.map(|(_, metric)| metric), &recipe)
+        };
+        Ok(Self {
+            sources: series.slots.iter().enumerate().map(source).collect(),
+            archives: commands.archives(&recipe.template)?,
+        })
+    }
+
+    /// The definitions as `rrdtool create` takes them.
+    pub fn arguments(&self) -> Vec<String> {
+        self.sources.iter().map(Source::to_string).chain(self.archives.definitions.iter().cloned()).collect()
+    }
+}
+
+fn define_source(slot: &Slot, position: usize, metric: Option<&Metric<'_>>, recipe: &Recipe) -> Source {
+    let has_fraction = metric.and_then(|metric| metric.value.as_ref()).is_some_and(|value| {
+        let text = value.as_str();
+        if text.contains(['e', 'E']) { value.to_f64().fract() != 0.0 } else { text.contains('.') }
+    });
+    let kind = match recipe.kind(position) {
+        Some(kind) if kind != SourceKind::Gauge => kind,
+        _ if !is_counter_unit(&slot.unit) => SourceKind::Gauge,
+        _ if has_fraction => SourceKind::DDerive,
+        _ => SourceKind::Derive,
+    };
+    let limit = |is_used: bool, number: Option<&Number<'_>>| {
+        let (number, unit) = number.filter(|_| is_used).zip(metric.map(|metric| metric.unit))?;
+        units::convert(number.as_str(), unit, &slot.unit).parse::<f64>().ok()
+    };
+    // Without a minimum, a counter that restarts would show as a huge negative rate.
+    let default_min = matches!(kind, SourceKind::Derive | SourceKind::DDerive).then_some(0.0);
+    let min = limit(recipe.use_min, metric.and_then(|metric| metric.min.as_ref())).or(default_min);
+    let max = limit(recipe.use_max, metric.and_then(|metric| metric.max.as_ref()));
+    let max = max.filter(|max| min.is_none_or(|min| min < *max));
+    let is_valid_name = (1..20).contains(&slot.ds.len());
+    Source {
+        name: if is_valid_name { slot.ds.clone() } else { "1".into() },
+        kind: Some(kind),
+        heartbeat: recipe.heartbeat.into(),
+        min: min.unwrap_or(f64::NAN),
+        max: max.unwrap_or(f64::NAN),
+    }
+}

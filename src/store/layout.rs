@@ -1,0 +1,234 @@
+//! Which label owns which file or column of a service. Values follow labels, not positions.
+
+use compact_str::CompactString;
+use foldhash::{HashMap, HashSet};
+use perfspool::perfdata::Metric;
+
+use super::Fault;
+use crate::check::{self, Check};
+use crate::folder::Stamp;
+use crate::names;
+use crate::units;
+use crate::verdict::Verdict;
+use crate::xml::{Document, Field};
+
+/// What is remembered of a service's XML file between batches.
+#[derive(Debug, Default)]
+pub struct Layout {
+    pub stem: CompactString,
+    pub slots: Vec<Slot>,
+    /// The time of the check that the XML shows, and whether it shows a failure.
+    pub time: i64,
+    pub has_failed: bool,
+    /// The XML file as last seen. `None` when there is none to trust.
+    pub stamp: Option<Stamp>,
+    /// Whether slots or units differ from what the XML says.
+    pub is_changed: bool,
+    /// The labels of the last check with their slots, which most checks repeat.
+    recent: Vec<(CompactString, usize)>,
+}
+
+/// One data source.
+#[derive(Debug, Clone)]
+pub struct Slot {
+    pub name: CompactString,
+    pub label: CompactString,
+    pub unit: CompactString,
+    pub file: CompactString,
+    /// The data source's name inside the file.
+    pub ds: CompactString,
+    /// Its position in the service's SINGLE file. `None` if it has a file of its own.
+    pub column: Option<usize>,
+    pub last_sample: Option<i64>,
+}
+
+/// Tells whether a file name belongs to another service.
+pub type IsTaken<'f> = &'f dyn Fn(&str) -> Result<bool, Fault>;
+
+impl Layout {
+    pub fn new(stem: CompactString) -> Self {
+        Self { stem, ..Self::default() }
+    }
+
+    /// PNP lists a repeated label twice: with one file for both, or one NAME for two columns.
+    pub fn from_document(stem: CompactString, document: &Document<'_>) -> Self {
+        let mut layout =
+            Self { time: document.time(), has_failed: document.failure.is_some(), ..Self::new(stem) };
+        let shared_file = names::shared_rrd_file(&layout.stem);
+        let (mut places, mut names) = (HashSet::default(), Names::default());
+        for source in &document.sources {
+            let Some(file) = source.file_name() else { continue };
+            let is_column = file == shared_file;
+            if places.insert((file, if is_column { &*source[Field::Ds] } else { "" })) {
+                layout.slots.push(Slot {
+                    name: names.unused(&source[Field::Name]),
+                    label: source.label().into(),
+                    unit: source.unit().into(),
+                    file: file.into(),
+                    ds: source[Field::Ds].as_ref().into(),
+                    column: is_column.then_some(0),
+                    last_sample: None,
+                });
+            }
+        }
+        layout
+    }
+
+    pub fn column_count(&self) -> usize {
+        self.slots.iter().filter(|slot| slot.column.is_some()).count()
+    }
+
+    /// Finds each column's position among the data sources that the SINGLE file has. If the two
+    /// do not agree, the XML proves nothing: the columns are dropped and `false` is returned.
+    pub fn locate_columns(&mut self, ds_names: &[CompactString]) -> bool {
+        let positions: HashMap<&str, usize> = ds_names.iter().map(CompactString::as_str).zip(0..).collect();
+        let mut agrees = self.column_count() == ds_names.len();
+        for slot in self.slots.iter_mut().filter(|slot| slot.column.is_some()) {
+            let position = positions.get(slot.ds.as_str());
+            agrees &= position.is_some();
+            slot.column = Some(position.copied().unwrap_or(0));
+        }
+        if !agrees {
+            self.retain(|slot| slot.column.is_none());
+        }
+        agrees
+    }
+
+    /// Gives the metrics of `check` the columns of the SINGLE file, by position.
+    pub fn take_columns(&mut self, check: &Check<'_>, ds_names: Vec<CompactString>) {
+        let mut names = Names::default();
+        for (column, ds) in ds_names.into_iter().enumerate() {
+            let (name, file) = (names.unused(&check.name(column)), names::shared_rrd_file(&self.stem));
+            self.add(&check.metrics[column], name, file, ds, Some(column));
+        }
+    }
+
+    pub fn retain(&mut self, is_kept: impl FnMut(&Slot) -> bool) {
+        let count = self.slots.len();
+        self.slots.retain(is_kept);
+        if self.slots.len() < count {
+            self.is_changed = true;
+            self.recent.clear();
+        }
+    }
+
+    /// The slot of each metric of `check`. A new label gets a file of its own.
+    pub fn assign(
+        &mut self,
+        check: &Check<'_>,
+        is_taken: IsTaken<'_>,
+    ) -> Result<impl Iterator<Item = usize>, Fault> {
+        let labels = check.metrics.iter().map(|metric| metric.label.as_ref());
+        if !self.recent.iter().map(|(label, _)| label.as_str()).eq(labels.clone()) {
+            let slots = self.match_or_add(check, is_taken)?;
+            self.recent = labels.map(Into::into).zip(slots).collect();
+        }
+        Ok(self.recent.iter().map(|(_, slot)| *slot))
+    }
+
+    fn match_or_add(&mut self, check: &Check<'_>, is_taken: IsTaken<'_>) -> Result<Vec<usize>, Fault> {
+        let matches = self.match_metrics(check);
+        if self.slots.len() + matches.iter().filter(|slot| slot.is_none()).count() > check::MOST_SOURCES {
+            return Err(Fault::Lines(Verdict::Rejected(check::too_many_sources())));
+        }
+        let mut names = Names::with(self.slots.iter().map(|slot| &slot.name));
+        let mut files = self.files();
+        let slot_for = |(metric, matched): (usize, Option<usize>)| {
+            if let Some(slot) = matched {
+                return Ok(slot);
+            }
+            let name = names.unused(&check.name(metric));
+            let file = self.unused_file(&name, &mut files, is_taken)?;
+            Ok(self.add(&check.metrics[metric], name, file, "1".into(), None))
+        };
+        matches.into_iter().enumerate().map(slot_for).collect()
+    }
+
+    pub fn files(&self) -> HashSet<CompactString> {
+        self.slots.iter().map(|slot| slot.file.clone()).collect()
+    }
+
+    /// A file for the data source `name`, which is then among the `used` ones.
+    pub fn unused_file(
+        &self,
+        name: &str,
+        used: &mut HashSet<CompactString>,
+        is_taken: IsTaken<'_>,
+    ) -> Result<CompactString, Fault> {
+        let mut number = 1;
+        loop {
+            let file = names::own_rrd_file(&self.stem, &names::numbered(name, number));
+            if used.insert(file.clone()) && !is_taken(&file)? {
+                return Ok(file);
+            }
+            number += 1;
+        }
+    }
+
+    /// Matches by LABEL and NAME together, then by LABEL, then by NAME.
+    fn match_metrics(&self, check: &Check<'_>) -> Vec<Option<usize>> {
+        let wanted: Vec<_> = (check.metrics.iter().enumerate())
+            .map(|(index, metric)| (names::source_label(&metric.label), check.name(index)))
+            .collect();
+        let mut matches = vec![None; wanted.len()];
+        let mut is_free = vec![true; self.slots.len()];
+        for (by_label, by_name) in [(true, true), (true, false), (false, true)] {
+            let key = |label, name| (by_label.then_some(label), by_name.then_some(name));
+            let mut candidates: HashMap<_, Vec<usize>> = HashMap::default();
+            for (index, slot) in self.slots.iter().enumerate().rev().filter(|(index, _)| is_free[*index]) {
+                candidates.entry(key(slot.label.as_str(), slot.name.as_str())).or_default().push(index);
+            }
+            for (matched, (label, name)) in
+                matches.iter_mut().zip(&wanted).filter(|(matched, _)| matched.is_none())
+            {
+                *matched = candidates.get_mut(&key(label, name)).and_then(Vec::pop);
+                matched.inspect(|&slot| is_free[slot] = false);
+            }
+        }
+        matches
+    }
+
+    fn add(
+        &mut self,
+        metric: &Metric<'_>,
+        name: CompactString,
+        file: CompactString,
+        ds: CompactString,
+        column: Option<usize>,
+    ) -> usize {
+        let label = names::source_label(&metric.label);
+        self.slots.push(Slot { name, label, unit: metric.unit.into(), file, ds, column, last_sample: None });
+        self.is_changed = true;
+        self.slots.len() - 1
+    }
+
+    /// A series keeps its unit, unless the new one is of another kind altogether.
+    pub fn follow_unit(&mut self, slot: usize, unit: &str) {
+        let kept = &mut self.slots[slot].unit;
+        if kept != unit && !unit.is_empty() && !units::is_convertible(unit, kept) {
+            *kept = unit.into();
+            self.is_changed = true;
+        }
+    }
+}
+
+/// Hands out NAMEs that are unique within a service, each with the next number to try.
+#[derive(Default)]
+struct Names(HashMap<CompactString, usize>);
+
+impl Names {
+    fn with<'n>(used: impl Iterator<Item = &'n CompactString>) -> Self {
+        Self(used.map(|name| (name.clone(), 2)).collect())
+    }
+
+    fn unused(&mut self, wanted: &str) -> CompactString {
+        let mut name = CompactString::from(wanted);
+        while self.0.contains_key(&name) {
+            let number = self.0.entry(wanted.into()).or_insert(2);
+            name = names::numbered(wanted, *number);
+            *number += 1;
+        }
+        self.0.insert(name.clone(), 2);
+        name
+    }
+}

@@ -1,0 +1,138 @@
+//! Finds out, from the files in a host's folder, how a service is laid out.
+
+use compact_str::{CompactString, ToCompactString};
+use rustix::fs::OFlags;
+
+use super::layout::Layout;
+use super::{Fault, latin1, xml_file};
+use crate::check::Check;
+use crate::config::Storage;
+use crate::error::if_present;
+use crate::folder::Folder;
+use crate::names;
+use crate::rrdfile::{Access, OpenError, RrdFile};
+use crate::xml::Document;
+
+/// The layout for the service of `check`: the cached one if its XML file is still the same.
+pub fn layout(
+    folder: &Folder,
+    cached: Option<Layout>,
+    check: &Check<'_>,
+    storage: Storage,
+) -> Result<Layout, Fault> {
+    let mut layout = match cached {
+        Some(cached)
+            if cached.stamp.is_some() && cached.stamp == folder.stamp(names::xml_file(&cached.stem))? =>
+        {
+            cached
+        }
+        _ => read_layout(folder, check)?,
+    };
+    if layout.column_count() == 0 && !layout.slots.is_empty() {
+        return Ok(layout);
+    }
+    let shared_file = names::shared_rrd_file(&layout.stem);
+    latin1::adopt(folder, &shared_file)?;
+    let ds_names = look_at(folder, &shared_file)?.map(|rrd| rrd.definition.column_names());
+    if layout.column_count() > 0 {
+        // A file that is gone is made again as the XML describes it.
+        let described =
+            || layout.slots.iter().filter(|slot| slot.column.is_some()).map(|slot| slot.ds.clone()).collect();
+        let ds_names = ds_names.clone().unwrap_or_else(described);
+        if layout.locate_columns(&ds_names) || !layout.slots.is_empty() {
+            return Ok(layout);
+        }
+    }
+    match ds_names {
+        _ if is_taken(folder, &layout.stem, &shared_file)? => {}
+        Some(ds_names) if ds_names.len() == check.metrics.len() => layout.take_columns(check, ds_names),
+        Some(ds_names) => tracing::warn!(
+            "{} has {} data sources, the check has {}, and no XML file says which is which: \
+             it is left untouched, and each label gets a file of its own",
+            folder.path().join(shared_file).display(),
+            ds_names.len(),
+            check.metrics.len()
+        ),
+        None if storage == Storage::Single
+            && !folder.has(names::own_rrd_file(&layout.stem, &check.name(0)))? =>
+        {
+            layout.take_columns(
+                check,
+                (1..=check.metrics.len()).map(|number| number.to_compact_string()).collect(),
+            );
+        }
+        None => {}
+    }
+    Ok(layout)
+}
+
+/// Two services whose names clean to the same stem are told apart by the names in the XML.
+fn read_layout(folder: &Folder, check: &Check<'_>) -> Result<Layout, Fault> {
+    let mut number = 1;
+    loop {
+        let stem = names::service_stem(&names::numbered(&check.service, number));
+        latin1::adopt(folder, &names::xml_file(&stem))?;
+        let Some((document, stamp)) = xml_file::read_or_clear(folder, &stem)? else {
+            if number > 1 {
+                let path = folder.path().join(names::xml_file(&stem));
+                tracing::warn!(
+                    "another service has the file name of {:?}, which gets {}",
+                    check.service,
+                    path.display()
+                );
+            }
+            return Ok(Layout::new(stem));
+        };
+        if is_about(&document, &stem, check) {
+            let mut layout = Layout::from_document(stem, &document);
+            layout.slots.iter().try_for_each(|slot| latin1::adopt(folder, &slot.file))?;
+            (layout.stamp, layout.is_changed) = (stamp, stamp.is_none());
+            return Ok(layout);
+        }
+        number += 1;
+    }
+}
+
+fn is_about(document: &Document<'_>, stem: &str, check: &Check<'_>) -> bool {
+    let is_other = |key: &str, ours: &str, is_alike: &dyn Fn(&str) -> bool| {
+        let theirs = document.name(key);
+        let ours: CompactString = ours.chars().filter(|c| !c.is_control()).collect();
+        theirs.trim() != ours.trim() && document.get(key) != ours && is_alike(&theirs)
+    };
+    // A name that does not lead to this file was put there by hand, as when a folder is renamed.
+    let leads_here = |service: &str| {
+        let unnumbered = stem.rsplit_once('_').filter(|(_, number)| number.parse::<usize>().is_ok());
+        [stem, unnumbered.map_or(stem, |(base, _)| base)].contains(&names::service_stem(service).as_str())
+    };
+    let folder = names::host_folder(check.record.host);
+    !is_other("DISP_SERVICEDESC", &check.service, &leads_here)
+        && !is_other("DISP_HOSTNAME", check.record.host, &|host| names::host_folder(host) == folder)
+}
+
+/// The header of a file, if there is a sound one.
+pub fn look_at(folder: &Folder, file: &str) -> Result<Option<RrdFile>, Fault> {
+    let Some(handle) = if_present(folder.open_file(file, OFlags::RDONLY))? else { return Ok(None) };
+    match RrdFile::open(handle, Access::Look) {
+        Err(OpenError::Io(error)) => Ok(folder.check(Err(error), "read", file)?),
+        opened => Ok(opened.ok()),
+    }
+}
+
+/// Whether `file` exists and a service other than `stem` lists it, as happens when service `a`
+/// has a label `b_c` and service `a_b` has a label `c`.
+pub fn is_taken(folder: &Folder, stem: &str, file: &str) -> Result<bool, Fault> {
+    latin1::adopt(folder, file)?;
+    if !folder.has(file)? {
+        return Ok(false);
+    }
+    let ends = file.match_indices('_').map(|(at, _)| at).chain([file.len() - ".rrd".len()]);
+    for other in ends.map(|end| &file[..end]).filter(|other| *other != stem) {
+        let document = xml_file::read(folder, other)?;
+        if document
+            .is_some_and(|document| document.sources.iter().any(|source| source.file_name() == Some(file)))
+        {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}

@@ -1,0 +1,239 @@
+//! The data folder: RRD files and an XML file per service, in a folder per host.
+//!
+//! Whoever writes holds the lock of the host's folder, so one-shot calls, a daemon and a
+//! conversion can work side by side.
+
+mod blueprint;
+mod convert;
+mod describe;
+mod latin1;
+mod layout;
+mod ledger;
+mod load;
+mod plan;
+mod rrd_writer;
+mod service;
+mod xml_file;
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use compact_str::CompactString;
+use foldhash::HashMap;
+use rustix::fs::OFlags;
+
+pub use convert::Conversion;
+
+use self::layout::Layout;
+use self::ledger::Ledger;
+use self::service::Service;
+use self::xml_file::Drafts;
+use crate::check::Check;
+use crate::config::{Commands, ConfigError, Settings};
+use crate::error::FileError;
+use crate::folder::{Folder, Unsynced};
+use crate::logging::lock;
+use crate::rrdfile::cached::{Client, Unreachable};
+use crate::verdict::{Reason, Rejection, Tally, Verdict};
+
+const HOST_LOCK_PATIENCE: Duration = Duration::from_secs(1);
+/// How long the layouts of a host that sends nothing stay in memory.
+const CACHE_LIFETIME: Duration = Duration::from_secs(3600);
+
+/// A fault that is not the input's and not one file's. The whole batch waits for it to pass.
+#[derive(Debug, thiserror::Error)]
+pub enum Outage {
+    #[error(transparent)]
+    Disk(#[from] FileError),
+    #[error(transparent)]
+    Rrdcached(#[from] Unreachable),
+    #[error("the queue for {0} has reached forward_max_size")]
+    QueueFull(&'static str),
+}
+
+/// Why a step of storing could not be done.
+#[derive(Debug, thiserror::Error)]
+enum Fault {
+    #[error(transparent)]
+    Outage(Outage),
+    /// It concerns only the lines in hand.
+    #[error("{}", .0.cause().unwrap_or_default())]
+    Lines(Verdict),
+}
+
+impl Fault {
+    fn failed(detail: impl ToString) -> Self {
+        Self::Lines(Verdict::Rejected(Rejection::new(Reason::Failed, detail)))
+    }
+
+    fn locked(path: PathBuf) -> Self {
+        Self::Lines(Verdict::Deferred(format!("{} is locked by another program", path.display()).into()))
+    }
+
+    fn into_verdict(self) -> Result<Verdict, Outage> {
+        match self {
+            Self::Outage(outage) => Err(outage),
+            Self::Lines(verdict) => Ok(verdict),
+        }
+    }
+}
+
+impl From<FileError> for Fault {
+    fn from(error: FileError) -> Self {
+        match error.is_outage() {
+            true => Self::Outage(error.into()),
+            false => Self::Lines(Verdict::Rejected(Rejection::new(Reason::Unwritable, error))),
+        }
+    }
+}
+
+impl From<Unreachable> for Fault {
+    fn from(error: Unreachable) -> Self {
+        Self::Outage(error.into())
+    }
+}
+
+/// A mistake in a file that was edited since start-up: its lines wait until it is mended.
+impl From<ConfigError> for Fault {
+    fn from(error: ConfigError) -> Self {
+        Self::Lines(Verdict::Deferred(error.to_string().into()))
+    }
+}
+
+/// A check on its way into the store.
+pub struct Entry<'a> {
+    pub check: Check<'a>,
+    /// The caller's number for the line that it came from.
+    pub line: usize,
+    /// Whether an earlier attempt may have stored it in part.
+    pub is_replay: bool,
+    pub verdict: Verdict,
+}
+
+/// The input that is synced and released together, named by the time at which it was opened.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Round(Duration);
+
+impl Round {
+    /// Uses the clock that stamps files, so that nothing written from now on looks older.
+    pub fn open() -> Self {
+        let now = rustix::time::clock_gettime(rustix::time::ClockId::RealtimeCoarse);
+        // The jitter keeps two rounds within one tick apart.
+        Self(
+            Duration::try_from(now)
+                .unwrap_or_default()
+                .saturating_sub(Duration::from_nanos(fastrand::u64(..100_000))),
+        )
+    }
+
+    fn id(self) -> u64 {
+        self.0.as_nanos() as u64
+    }
+}
+
+/// A host's layouts by the core's names for host and service.
+type Layouts = HashMap<(CompactString, CompactString), Layout>;
+
+pub struct Store {
+    settings: Arc<Settings>,
+    pub commands: Commands,
+    layouts: Mutex<HashMap<CompactString, (Instant, Layouts)>>,
+    idle_clients: Mutex<Vec<Client>>,
+}
+
+/// One batch's use of the store. Its workers share it.
+pub struct Writer<'s> {
+    store: &'s Store,
+    root: Folder,
+    round: Round,
+    unsynced: &'s Unsynced,
+    ledger: Ledger,
+    drafts: Drafts,
+}
+
+impl Store {
+    pub fn new(settings: Arc<Settings>) -> Self {
+        let commands = Commands::new(settings.clone());
+        Self { settings, commands, layouts: Mutex::default(), idle_clients: Mutex::default() }
+    }
+
+    pub fn writer<'s>(&'s self, round: Round, unsynced: &'s Unsynced) -> Result<Writer<'s>, Outage> {
+        let root = Folder::open(&self.settings.data_dir)?;
+        unsynced.note(&root)?;
+        let ledger = Ledger::new(self.settings.internal_dir());
+        Ok(Writer { store: self, root, round, unsynced, ledger, drafts: Drafts::default() })
+    }
+
+    /// Drops what may have gone out of date or out of use.
+    pub fn tidy(&self) {
+        self.commands.forget();
+        lock(&self.layouts).retain(|_, (used, _)| used.elapsed() < CACHE_LIFETIME);
+    }
+
+    /// A connection to rrdcached if one is configured, to be handed back after use.
+    fn client(&self) -> Result<Option<Client>, Unreachable> {
+        let Some(address) = &self.settings.rrdcached else { return Ok(None) };
+        let idle = lock(&self.idle_clients).pop();
+        match idle.and_then(|mut client| client.ping().is_ok().then_some(client)) {
+            Some(client) => Ok(Some(client)),
+            None => Client::connect(address).map(Some),
+        }
+    }
+}
+
+impl Writer<'_> {
+    /// Stores the checks that belong in one host folder, and gives each its verdict.
+    pub fn write_host(&self, name: &str, entries: &mut [Entry<'_>]) -> Result<Tally, Outage> {
+        let mut tally = Tally::default();
+        let mut client = self.store.client()?;
+        let folder = match self.open_host(name) {
+            Ok(folder) => folder,
+            Err(fault) => {
+                let verdict = fault.into_verdict()?;
+                entries.iter_mut().for_each(|entry| entry.verdict = verdict.clone());
+                return Ok(tally);
+            }
+        };
+        let mut layouts =
+            lock(&self.store.layouts).remove(name).map(|(_, layouts)| layouts).unwrap_or_default();
+        entries
+            .sort_by(|a, b| (service_of(a), a.check.record.time).cmp(&(service_of(b), b.check.record.time)));
+        for entries in entries.chunk_by_mut(|a, b| service_of(a) == service_of(b)) {
+            let (service, host) = service_of(&entries[0]);
+            let key = (host.into(), service.into());
+            let mut service =
+                Service { writer: self, folder: &folder, client: client.as_mut(), tally: &mut tally };
+            match service.store(layouts.remove(&key), entries) {
+                Ok(layout) => drop(layouts.insert(key, layout)),
+                Err(fault) => {
+                    let verdict = fault.into_verdict()?;
+                    entries.iter_mut().for_each(|entry| entry.verdict.raise(&verdict));
+                }
+            }
+        }
+        lock(&self.store.layouts).insert(name.into(), (Instant::now(), layouts));
+        lock(&self.store.idle_clients).extend(client);
+        Ok(tally)
+    }
+
+    fn open_host(&self, name: &str) -> Result<Folder, Fault> {
+        latin1::adopt(&self.root, name)?;
+        let folder = self.root.make_child(name, OFlags::empty())?;
+        self.unsynced.note(&folder)?;
+        match folder.lock(HOST_LOCK_PATIENCE)? {
+            true => Ok(folder),
+            false => Err(Fault::locked(folder.path().into())),
+        }
+    }
+
+    /// Puts new XML files in place, and notes what was stored.
+    pub fn finish(self) -> Result<(), Outage> {
+        self.drafts.publish(self.unsynced)?;
+        self.ledger.save()
+    }
+}
+
+fn service_of<'e>(entry: &'e Entry<'_>) -> (&'e str, &'e str) {
+    (&entry.check.service, entry.check.record.host)
+}

@@ -1,0 +1,114 @@
+//! Sorts the checks of a service into the samples for each of its files.
+
+use compact_str::CompactString;
+
+use super::layout::{IsTaken, Layout};
+use super::{Entry, Fault};
+use crate::rrdfile::{Samples, UNKNOWN};
+use crate::units::{self, is_counter_unit};
+use crate::verdict::Verdict;
+
+pub struct Plan<'a> {
+    pub series: Vec<Series<'a>>,
+    /// Per entry, the slot of each of its metrics. Empty for an entry that was turned down.
+    pub slots: Vec<Vec<usize>>,
+    pub verdicts: Vec<Verdict>,
+}
+
+/// What goes into one file.
+pub struct Series<'a> {
+    pub file: CompactString,
+    /// The slot of each column.
+    pub slots: Vec<usize>,
+    pub samples: Samples<'a>,
+    /// The entry that each sample came from.
+    pub entries: Vec<usize>,
+    /// Whether its unit has only now shown it to be a counter.
+    pub became_counter: bool,
+}
+
+impl<'a> Plan<'a> {
+    /// `entries` are in time order. Of two samples for one second, the first counts.
+    pub fn new(layout: &mut Layout, entries: &'a [Entry<'a>], is_taken: IsTaken<'_>) -> Result<Self, Fault> {
+        let mut plan =
+            Self { series: Vec::new(), slots: Vec::new(), verdicts: vec![Verdict::Skipped; entries.len()] };
+        let mut columns: Vec<usize> =
+            (0..layout.slots.len()).filter(|&slot| layout.slots[slot].column.is_some()).collect();
+        columns.sort_by_key(|&slot| layout.slots[slot].column);
+        let shared = (!columns.is_empty()).then(|| plan.start_series(layout, columns, entries.len()));
+        let mut own_series: Vec<Option<usize>> = Vec::new();
+
+        for (index, Entry { check, .. }) in entries.iter().enumerate() {
+            let slots: Vec<usize> = match layout.assign(check, is_taken) {
+                Ok(slots) => slots.collect(),
+                Err(fault) => {
+                    plan.verdicts[index] = fault.into_verdict().map_err(Fault::Outage)?;
+                    plan.slots.push(Vec::new());
+                    continue;
+                }
+            };
+            own_series.resize(layout.slots.len(), None);
+            let time = check.record.time;
+            let is_new_row = shared.is_some_and(|shared| plan.series[shared].add_row(time, index));
+            for (metric, &slot) in check.metrics.iter().zip(&slots) {
+                let became_counter = layout.slots[slot].unit.is_empty() && is_counter_unit(metric.unit);
+                layout.follow_unit(slot, metric.unit);
+                let unit = &layout.slots[slot].unit;
+                let value = metric
+                    .value
+                    .as_ref()
+                    .map_or(UNKNOWN.into(), |value| units::convert(value.as_str(), metric.unit, unit));
+                if let Some((column, shared)) = layout.slots[slot].column.zip(shared) {
+                    if is_new_row {
+                        plan.series[shared].samples.set_newest(column, value);
+                    }
+                    continue;
+                }
+                let own = *own_series[slot]
+                    .get_or_insert_with(|| plan.start_series(layout, vec![slot], entries.len() - index));
+                let series = &mut plan.series[own];
+                series.became_counter |= became_counter;
+                if series.add_row(time, index) {
+                    series.samples.set_newest(0, value);
+                }
+                let last_sample = &mut layout.slots[slot].last_sample;
+                *last_sample = Some(time).max(*last_sample);
+            }
+            plan.slots.push(slots);
+        }
+        Ok(plan)
+    }
+
+    /// Takes the slots with the sorted numbers `removed` out of the layout, once the series are written.
+    pub fn remove_slots(&mut self, layout: &mut Layout, removed: &[usize]) {
+        if removed.is_empty() {
+            return;
+        }
+        for slots in &mut self.slots {
+            let renumber = |slot: &usize| removed.binary_search(slot).err().map(|before| slot - before);
+            *slots = slots.iter().map(renumber).collect::<Option<_>>().unwrap_or_default();
+        }
+        let mut numbers = 0..;
+        layout.retain(|_| numbers.next().is_some_and(|slot| removed.binary_search(&slot).is_err()));
+    }
+
+    fn start_series(&mut self, layout: &Layout, slots: Vec<usize>, entries_to_come: usize) -> usize {
+        let capacity = entries_to_come.min(64);
+        self.series.push(Series {
+            file: layout.slots[slots[0]].file.clone(),
+            samples: Samples::new(slots.len(), capacity),
+            slots,
+            entries: Vec::with_capacity(capacity),
+            became_counter: false,
+        });
+        self.series.len() - 1
+    }
+}
+
+impl Series<'_> {
+    fn add_row(&mut self, time: i64, entry: usize) -> bool {
+        let is_added = self.samples.push(time);
+        self.entries.extend(is_added.then_some(entry));
+        is_added
+    }
+}

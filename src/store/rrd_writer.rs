@@ -1,0 +1,182 @@
+//! Gets the samples of one series into its file: by our own code, by librrd, or by rrdcached.
+
+use std::io;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use rustix::fs::OFlags;
+
+use super::blueprint::Blueprint;
+use super::plan::Series;
+use super::{Fault, Round, load};
+use crate::error::{At, FileError, if_present};
+use crate::ffi::{self, RrdError};
+use crate::folder::Folder;
+use crate::rrdfile::cached::{Client, Refusal};
+use crate::rrdfile::{Access, Damage, Definition, OpenError, RrdFile, Samples, SourceKind, Stale};
+use crate::{failpoint, names};
+
+pub struct RrdWriter<'a> {
+    pub folder: &'a Folder,
+    pub stem: &'a str,
+    pub round: Round,
+    pub use_librrd: bool,
+    pub client: Option<&'a mut Client>,
+    /// How long to wait for a reader's lock.
+    pub patience: Duration,
+    pub created: u64,
+}
+
+impl RrdWriter<'_> {
+    pub fn write(
+        &mut self,
+        series: &Series<'_>,
+        blueprint: &dyn Fn() -> Result<Blueprint, Fault>,
+    ) -> Result<Stale, Fault> {
+        let name = series.file.as_str();
+        let mut samples = series.samples.clone();
+        let mut rrd = match self.open(series)? {
+            Some(rrd) => rrd,
+            None => self.create(name, &blueprint()?, samples.times()[0] - 1)?,
+        };
+        samples.fit(&rrd.definition);
+        if self.client.is_some() {
+            return self.send(name, rrd, &samples);
+        }
+        match rrd.is_ordinary() && !self.use_librrd {
+            true => Ok(self.folder.check(rrd.update(&samples, self.round.id()), "write", name)?),
+            false => self.update_with_librrd(name, rrd, &samples),
+        }
+    }
+
+    /// `None` if the series has to start afresh.
+    fn open(&mut self, series: &Series<'_>) -> Result<Option<RrdFile>, Fault> {
+        let name = series.file.as_str();
+        let (flags, access) = match self.client {
+            Some(_) => (OFlags::RDONLY, Access::Look),
+            None => (OFlags::RDWR, Access::Write(self.patience)),
+        };
+        let Some(file) = if_present(self.folder.open_file(name, flags))? else { return Ok(None) };
+        let path = || self.folder.path().join(name);
+        let (why, complaint) = match RrdFile::open(file, access) {
+            Ok(rrd) if rrd.definition.columns().count() != series.samples.width() => {
+                if load::is_taken(self.folder, self.stem, name)? {
+                    return Err(Fault::failed(format!("{} belongs to another service", path().display())));
+                }
+                let (found, wanted) = (rrd.definition.columns().count(), series.samples.width());
+                ("foreign", format!("has {found} data sources instead of {wanted}"))
+            }
+            // A counter whose first value was a bare `U` was taken for a gauge.
+            Ok(rrd) if series.became_counter && rrd.definition.sources[0].kind == Some(SourceKind::Gauge) => {
+                let is_blank = self.client.is_none()
+                    && rrd.last_update() < series.samples.times()[0]
+                    && rrd.is_blank().at("read", path())?;
+                return Ok(Some(rrd).filter(|_| !is_blank));
+            }
+            Ok(rrd) => return Ok(Some(rrd)),
+            Err(OpenError::Locked) => return Err(Fault::locked(path())),
+            Err(OpenError::Io(error)) => return Ok(Err(error).at("read", path())?),
+            Err(OpenError::Damaged(damage @ Damage::OtherArchitecture)) => {
+                ("other-architecture", damage.to_string())
+            }
+            Err(OpenError::Damaged(damage)) => ("damaged", damage.to_string()),
+        };
+        let aside = self.folder.move_aside(name, why)?;
+        tracing::warn!(
+            "{} {complaint}; it is kept as {aside}, and the series starts afresh",
+            path().display()
+        );
+        Ok(None)
+    }
+
+    /// The file gets its name only once it is whole.
+    fn create(&mut self, name: &str, blueprint: &Blueprint, start: i64) -> Result<RrdFile, Fault> {
+        let draft = names::helper_file(name, "new");
+        let rrd = self.fill(&draft, blueprint, start).inspect_err(|_| drop(self.folder.remove(&draft)))?;
+        failpoint::reach("rrd-filled");
+        self.folder.rename(&draft, name)?;
+        self.created += 1;
+        if self.client.is_some() {
+            let path = self.real_path(name)?;
+            self.client.as_mut().map(|client| client.forget(&path)).transpose()?;
+        }
+        Ok(rrd)
+    }
+
+    fn fill(&self, draft: &str, blueprint: &Blueprint, start: i64) -> Result<RrdFile, Fault> {
+        let path = self.folder.path().join(draft);
+        let file = self.folder.create(draft)?;
+        if let Some(definition) =
+            Definition::new(blueprint.sources.clone(), &blueprint.archives).filter(|_| !self.use_librrd)
+        {
+            return Ok(RrdFile::create(file, definition, start, self.round.id()).at("write", path)?);
+        }
+        // librrd makes a temp file of its own, with six more characters in its name.
+        let short_draft = ".librrd.new";
+        ffi::create(
+            &path.with_file_name(short_draft),
+            blueprint.archives.step,
+            start,
+            &blueprint.arguments(),
+        )
+        .map_err(|error| librrd_fault(error, path.clone()))?;
+        self.folder.rename(short_draft, draft)?;
+        // It does not report a full disk, and leaves a short file.
+        RrdFile::open(self.folder.open_file(draft, OFlags::RDWR)?, Access::Look)
+            .map_err(|_| FileError { action: "write", path, source: rustix::io::Errno::NOSPC.into() }.into())
+    }
+
+    fn update_with_librrd(&self, name: &str, rrd: RrdFile, samples: &Samples<'_>) -> Result<Stale, Fault> {
+        let path = self.folder.path().join(name);
+        let stale = Stale::until(rrd.last_update(), samples);
+        rrd.reserve_space().at("write", &path)?;
+        // Closing gives up our lock, which would stand in the way of librrd's.
+        drop(rrd);
+        if stale.count < samples.times().len() {
+            ffi::update(&path, &samples.arguments(stale.count)).map_err(|error| librrd_fault(error, path))?;
+        }
+        Ok(stale)
+    }
+
+    /// rrdcached knows a file by its spelling, and readers spell it with all links resolved.
+    fn real_path(&self, name: &str) -> Result<PathBuf, FileError> {
+        let path = self.folder.path().join(name);
+        path.canonicalize().at("look at", path)
+    }
+
+    fn send(&mut self, name: &str, rrd: RrdFile, samples: &Samples<'_>) -> Result<Stale, Fault> {
+        let path = self.real_path(name)?;
+        let mut stale = Stale::until(rrd.last_update(), samples);
+        let arguments = samples.arguments(stale.count);
+        let Some(client) = self.client.as_mut().filter(|_| !arguments.is_empty()) else { return Ok(stale) };
+        if !Client::can_send(&path, &arguments) {
+            client.flush(&path)?;
+            client.forget(&path)?;
+            let flushed = RrdFile::open(self.folder.open_file(name, OFlags::RDWR)?, Access::Look)
+                .map_err(Fault::failed)?;
+            return self.update_with_librrd(name, flushed, samples);
+        }
+        for refusal in client.update(&path, &arguments)? {
+            match refusal {
+                Refusal::Stale { last_update } => stale = Stale::until(last_update, samples),
+                Refusal::Other(text) => {
+                    return Err(Fault::failed(format!("rrdcached refused {}: {text}", path.display())));
+                }
+            }
+        }
+        Ok(stale)
+    }
+}
+
+/// librrd gives only text, in which the system's own wording shows an outage.
+fn librrd_fault(error: RrdError, path: PathBuf) -> Fault {
+    if error.0.contains("could not lock") {
+        return Fault::locked(path);
+    }
+    let is_named =
+        |errno: &io::Error| errno.to_string().split(" (os").next().is_some_and(|text| error.0.contains(text));
+    match (1..134).map(io::Error::from_raw_os_error).find(is_named) {
+        Some(source) => FileError { action: "write", path, source }.into(),
+        None => Fault::failed(error),
+    }
+}

@@ -1,0 +1,183 @@
+//! Stores one batch's checks of one service: first the RRD files, then the XML.
+
+use std::time::Duration;
+
+use super::blueprint::Blueprint;
+use super::describe::Describer;
+use super::layout::Layout;
+use super::plan::{Plan, Series};
+use super::rrd_writer::RrdWriter;
+use super::{Entry, Fault, Writer, load, xml_file};
+use crate::config::Recipe;
+use crate::folder::Folder;
+use crate::rrdfile::Stale;
+use crate::rrdfile::cached::Client;
+use crate::verdict::{Reason, Rejection, Tally, Verdict};
+use crate::{clock, failpoint};
+
+/// Long enough for a graph to be drawn. Lines that wait longer are tried again later.
+const READER_PATIENCE: Duration = Duration::from_millis(20);
+/// How long a label that has its own file stays in the XML without a sample.
+const LABEL_LIFETIME: i64 = 30 * 86400;
+
+pub struct Service<'a> {
+    pub writer: &'a Writer<'a>,
+    pub folder: &'a Folder,
+    pub client: Option<&'a mut Client>,
+    pub tally: &'a mut Tally,
+}
+
+impl Service<'_> {
+    /// `entries` are in time order, and get their verdicts.
+    pub fn store(&mut self, cached: Option<Layout>, entries: &mut [Entry<'_>]) -> Result<Layout, Fault> {
+        let first = &entries[0].check;
+        failpoint::panic_on(&first.service);
+        let recipe = self.writer.store.commands.recipe(first.template_command())?;
+        let mut layout = load::layout(self.folder, cached, first, recipe.storage)?;
+        let stem = layout.stem.clone();
+        let mut plan = Plan::new(&mut layout, entries, &|file| load::is_taken(self.folder, &stem, file))?;
+        self.write_series(&mut plan, &layout, entries)?;
+        failpoint::reach("rrds-written");
+        let expired = self.expired_slots(&mut layout, entries[entries.len() - 1].check.record.time)?;
+        plan.remove_slots(&mut layout, &expired);
+        self.write_xml(&plan, &mut layout, entries, recipe)?;
+        let verdicts = plan.verdicts;
+        entries.iter_mut().zip(verdicts).for_each(|(entry, verdict)| entry.verdict = verdict);
+        Ok(layout)
+    }
+
+    /// Which slots have had no sample for so long that they leave the XML.
+    fn expired_slots(&self, layout: &mut Layout, now: i64) -> Result<Vec<usize>, Fault> {
+        let (mut expired, oldest_kept) = (Vec::new(), Some(now - LABEL_LIFETIME));
+        for (index, slot) in layout.slots.iter_mut().enumerate().filter(|(_, slot)| slot.column.is_none()) {
+            if slot.last_sample < oldest_kept {
+                let last_update = load::look_at(self.folder, &slot.file)?.map(|rrd| rrd.last_update());
+                slot.last_sample = slot.last_sample.max(last_update);
+            }
+            expired.extend((slot.last_sample < oldest_kept).then_some(index));
+        }
+        Ok(expired)
+    }
+
+    fn write_series(
+        &mut self,
+        plan: &mut Plan<'_>,
+        layout: &Layout,
+        entries: &[Entry<'_>],
+    ) -> Result<(), Fault> {
+        let store = self.writer.store;
+        let mut rrd_writer = RrdWriter {
+            folder: self.folder,
+            stem: &layout.stem,
+            round: self.writer.round,
+            use_librrd: store.settings.use_librrd,
+            client: self.client.as_deref_mut(),
+            patience: if entries[0].is_replay { Duration::ZERO } else { READER_PATIENCE },
+            created: 0,
+        };
+        let mut is_written = vec![false; entries.len()];
+        for series in plan.series.iter().filter(|series| !series.entries.is_empty()) {
+            let blueprint = || Blueprint::new(series, layout, entries, &plan.slots, &store.commands);
+            match rrd_writer.write(series, &blueprint) {
+                Ok(stale) => {
+                    let (old, new) = series.entries.split_at(stale.count);
+                    self.tally.samples += (new.len() * series.samples.width()) as u64;
+                    for &entry in new {
+                        plan.verdicts[entry].raise(&Verdict::Stored);
+                        is_written[entry] = true;
+                    }
+                    for &entry in
+                        old.iter().filter(|&&entry| !is_repeat(self.writer, &entries[entry], series, stale))
+                    {
+                        plan.verdicts[entry].raise(&late(self.folder, &entries[entry], series, stale));
+                    }
+                }
+                Err(fault) => {
+                    let verdict = fault.into_verdict().map_err(Fault::Outage)?;
+                    series.entries.iter().for_each(|&entry| plan.verdicts[entry].raise(&verdict));
+                }
+            }
+        }
+        self.tally.created += rrd_writer.created;
+        let is_kept =
+            |entry: &usize| is_written[*entry] && !matches!(plan.verdicts[*entry], Verdict::Rejected(_));
+        self.writer.ledger.note((0..entries.len()).filter(is_kept).map(|entry| &entries[entry].check));
+        Ok(())
+    }
+
+    fn write_xml(
+        &self,
+        plan: &Plan<'_>,
+        layout: &mut Layout,
+        entries: &[Entry<'_>],
+        first_recipe: Recipe,
+    ) -> Result<(), Fault> {
+        let time = |entry: usize| entries[entry].check.record.time;
+        let is_news = |entry: &usize| match plan.verdicts[*entry] {
+            _ if plan.slots[*entry].is_empty() => false,
+            Verdict::Stored => true,
+            _ => time(*entry) > layout.time,
+        };
+        // Of several checks in one second the first is the one that was stored.
+        let shown = (0..entries.len()).filter(is_news).rev().max_by_key(|&entry| time(entry));
+        let newest =
+            shown.filter(|&shown| time(shown) == time(entries.len() - 1)).unwrap_or(entries.len() - 1);
+        let failure = match &plan.verdicts[newest] {
+            Verdict::Rejected(Rejection { detail, .. }) => Some(detail.as_ref()),
+            _ => None,
+        };
+        let settings = &self.writer.store.settings;
+        let is_urgent = layout.is_changed || failure.is_some() || (layout.has_failed && shown.is_some());
+        let is_due = layout.stamp.is_none_or(|stamp| {
+            let delay = i64::from(settings.xml_update_delay);
+            !(0..delay).contains(&(clock::now() - stamp.modified.as_secs() as i64))
+        });
+        if layout.slots.is_empty() || !(is_urgent || (is_due && shown.is_some())) {
+            return Ok(());
+        }
+
+        let check = &entries[shown.unwrap_or(newest)].check;
+        let recipe = match check.template_command() == entries[0].check.template_command() {
+            true => first_recipe,
+            false => self.writer.store.commands.recipe(check.template_command())?,
+        };
+        let describer = Describer { folder: self.folder.path(), layout, check, recipe: &recipe };
+        let old = shown.is_none().then(|| xml_file::read(self.folder, &layout.stem)).transpose()?.flatten();
+        let mut document = match old {
+            Some(old) => describer.amend(old),
+            None => describer.document(&plan.slots[shown.unwrap_or(newest)]),
+        };
+        document.failure = failure.map(Into::into).or(document.failure);
+        let (mut xml, shown_time, has_failed) =
+            (document.render(&settings.xml_encoding), document.time(), document.failure.is_some());
+
+        let swapped = match layout.stamp.filter(|_| !layout.is_changed) {
+            Some(visible) => {
+                xml_file::swap_in(self.folder, &layout.stem, &mut xml, visible, self.writer.round)?
+            }
+            None => None,
+        };
+        layout.stamp =
+            Some(swapped.map_or_else(|| self.writer.drafts.add(self.folder, &layout.stem, xml), Ok)?);
+        (layout.time, layout.has_failed, layout.is_changed) = (shown_time, has_failed, false);
+        Ok(())
+    }
+}
+
+/// Whether a sample that is too old for its file is one that the file has already.
+fn is_repeat(writer: &Writer<'_>, entry: &Entry<'_>, series: &Series<'_>, stale: Stale) -> bool {
+    let time = entry.check.record.time;
+    let is_in_last_round = stale.round_start.is_none_or(|start| time > start);
+    let replay_ends_at_last_update =
+        entry.is_replay && series.samples.times()[stale.count - 1] == stale.last_update;
+    time == stale.last_update
+        || (is_in_last_round && (stale.are_repeats || replay_ends_at_last_update))
+        || writer.ledger.contains(&entry.check)
+}
+
+fn late(folder: &Folder, entry: &Entry<'_>, series: &Series<'_>, stale: Stale) -> Verdict {
+    let (time, path) = (entry.check.record.time, folder.path().join(&series.file));
+    let detail =
+        format!("TIMET {time} is late: the last update of {} was at {}", path.display(), stale.last_update);
+    Verdict::Rejected(Rejection::new(Reason::Late, detail))
+}

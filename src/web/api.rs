@@ -1,0 +1,214 @@
+//! The API of Grafana's PNP data source.
+
+use std::collections::HashSet;
+
+use serde_json::{Value, json};
+
+use super::data::MOST_ROWS;
+use super::error::WebError;
+use super::request::{self, Answer, Request};
+use super::views::as_php_means;
+use crate::config::Pattern;
+use crate::query::catalog::{CatalogError, Service};
+use crate::query::export::Export;
+use crate::query::formats::rounded;
+use crate::query::range::Range;
+use crate::rrdfile::Function;
+use crate::xml::{DataSource, Field};
+
+const MOST_SERIES: usize = 1000;
+
+/// An exact name, or `/regex/`.
+enum Selector {
+    Exact(String),
+    Pattern(Pattern),
+}
+
+impl Selector {
+    fn new(text: &str) -> Result<Self, WebError> {
+        match text.strip_prefix('/').and_then(|text| text.strip_suffix('/')) {
+            Some(pattern) => request::pattern(pattern).map(Self::Pattern),
+            None => Ok(Self::Exact(text.into())),
+        }
+    }
+
+    fn matches(&self, names: &[&str]) -> Result<bool, WebError> {
+        match self {
+            Self::Exact(wanted) => Ok(names.contains(&wanted.as_str())),
+            Self::Pattern(pattern) => {
+                names.iter().try_fold(false, |found, name| Ok(found || request::is_match(pattern, name)?))
+            }
+        }
+    }
+}
+
+/// The fields of a request or a target: from its JSON, else from the query string.
+struct Fields<'a>(&'a Request<'a>, &'a Value);
+
+impl Fields<'_> {
+    fn get(&self, key: &str) -> Option<String> {
+        let text = match &self.1[key] {
+            Value::String(text) => Some(text.clone()),
+            Value::Number(number) => number.as_f64().map(|number| (number as i64).to_string()),
+            _ => self.0.get(key).map(String::from),
+        };
+        text.filter(|text| !text.is_empty())
+    }
+
+    fn selector(&self, key: &str) -> Result<Selector, WebError> {
+        Selector::new(&self.get(key).ok_or_else(|| WebError::BadRequest(format!("no {key} was given")))?)
+    }
+
+    /// Calls `visit` for each service of the selected hosts that `selector` takes.
+    fn each_service(
+        &self,
+        selector: Option<&Selector>,
+        mut visit: impl FnMut(&Service) -> Result<(), WebError>,
+    ) -> Result<(), WebError> {
+        let catalog = self.0.catalog()?;
+        for name in hosts(self.0, Some(&self.selector("host")?))? {
+            self.0.check_time()?;
+            let services = match catalog.host(&name) {
+                Err(CatalogError::NoHost(_)) => continue,
+                host => host?.services()?,
+            };
+            for service in services {
+                if selector
+                    .map_or(Ok(true), |selector| selector.matches(&[&service.stem, &service.title()]))?
+                {
+                    visit(&service)?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A host that is named exactly need not be active.
+fn hosts(request: &Request<'_>, selector: Option<&Selector>) -> Result<Vec<String>, WebError> {
+    let catalog = request.catalog()?;
+    if let Some(Selector::Exact(name)) = selector {
+        return Ok(catalog.host(name).into_iter().map(|host| host.name.into()).collect());
+    }
+    let mut hosts = Vec::new();
+    for host in request.active_hosts(&catalog)? {
+        request.check_time()?;
+        hosts.extend(selector.map_or(Ok(true), |selector| selector.matches(&[&host]))?.then_some(host));
+    }
+    Ok(hosts)
+}
+
+pub fn answer(request: &Request<'_>, route: &[&str]) -> Answer {
+    let body = || match request.body.trim_ascii() {
+        [] => Ok(Value::Null),
+        body => serde_json::from_slice(body)
+            .map_err(|error| WebError::BadRequest(format!("the body is not JSON: {error}"))),
+    };
+    let list =
+        |key: &str, items: Vec<Value>| if items.is_empty() { json!([]) } else { json!({ key: items }) };
+    Ok(request::json(&match route {
+        [] | ["index"] => {
+            json!({ "pnp_version": "0.6.26", "pnp_rel_date": "08-21-2017", "perfspool_version": env!("CARGO_PKG_VERSION"), "error": "" })
+        }
+        ["hosts", name @ ..] => {
+            let selector = name.first().map(|name| Selector::new(name)).transpose()?;
+            list(
+                "hosts",
+                hosts(request, selector.as_ref())?.iter().map(|name| json!({ "name": name })).collect(),
+            )
+        }
+        ["services"] => list("services", services(&Fields(request, &body()?))?),
+        ["labels"] => list("labels", labels(&Fields(request, &body()?))?),
+        ["metrics"] => metrics(&Fields(request, &body()?))?,
+        _ => return Err(WebError::NotFound("the API has hosts, services, labels and metrics".into())),
+    }))
+}
+
+fn services(fields: &Fields<'_>) -> Result<Vec<Value>, WebError> {
+    let (mut seen, mut services) = (HashSet::new(), Vec::new());
+    fields.each_service(None, |service| {
+        let entry = || json!({ "name": service.stem.as_str(), "servicedesc": service.title(), "hostname": service.host.as_str() });
+        services.extend(seen.insert(service.title()).then(entry));
+        Ok(())
+    })?;
+    Ok(services)
+}
+
+fn labels(fields: &Fields<'_>) -> Result<Vec<Value>, WebError> {
+    let (mut seen, mut labels) = (HashSet::new(), Vec::new());
+    fields.each_service(Some(&fields.selector("service")?), |service| {
+        for source in service.document.sources.iter().filter(|source| seen.insert(source.label().to_owned())) {
+            labels.push(json!({ "name": source[Field::Name], "label": source.label(), "service": service.stem.as_str(), "hostname": service.host.as_str() }));
+        }
+        Ok(())
+    })?;
+    Ok(labels)
+}
+
+fn metrics(fields: &Fields<'_>) -> Result<Value, WebError> {
+    let request = fields.0;
+    let [start, end] = ["start", "end"]
+        .map(|key| fields.get(key).filter(|time| time != "0").map(|time| as_php_means(&time)));
+    let range = Range::parse(start.as_deref(), end.as_deref(), 86400)?;
+    let (mut answers, mut series_count) = (Vec::new(), 0);
+    for target in fields.1["targets"].as_array().map_or(std::slice::from_ref(fields.1), Vec::as_slice) {
+        let target = Fields(request, target);
+        let (labels, kind) =
+            (target.selector("perflabel")?, target.get("type").unwrap_or_else(|| "AVERAGE".into()));
+        let mut answer = Vec::new();
+        target.each_service(Some(&target.selector("service")?), |service| {
+            for source in &service.document.sources {
+                let is_named = matches!(&labels, Selector::Exact(name) if *name == source[Field::Name]);
+                if is_named || labels.matches(&[source.label()])? {
+                    series_count += 1;
+                    if series_count > MOST_SERIES {
+                        return Err(WebError::BadRequest(format!(
+                            "the request selects more than {MOST_SERIES} series"
+                        )));
+                    }
+                    answer.push(series(request, service, source, &kind, range)?);
+                }
+            }
+            Ok(())
+        })?;
+        answers.push(answer);
+    }
+    Ok(json!({ "targets": answers }))
+}
+
+fn series(
+    request: &Request<'_>,
+    service: &Service,
+    source: &DataSource<'_>,
+    kind: &str,
+    range: Range,
+) -> Result<Value, WebError> {
+    let threshold = |fields: [Field; 3]| {
+        Some(fields.iter().find_map(|field| source[*field].parse::<f64>().ok()).unwrap_or(0.0))
+    };
+    let (function, constant) = match kind.to_uppercase().as_str() {
+        "WARNING" => (Some(Function::Average), threshold([Field::Warn, Field::WarnMax, Field::WarnMin])),
+        "CRITICAL" => (Some(Function::Average), threshold([Field::Crit, Field::CritMax, Field::CritMin])),
+        name => (Function::from_name(name), None),
+    };
+    let function = function
+        .ok_or_else(|| WebError::BadRequest("type must be AVERAGE, MIN, MAX, WARNING or CRITICAL".into()))?;
+    let column = service.column(source)?;
+    let stored = vec![(String::new(), column.clone(), column.kept_or_other(function))];
+    let table = Export { stored, most_rows: Some(MOST_ROWS), ..Export::default() }.run(
+        range,
+        request.settings,
+        &request.librrd,
+    )?;
+    let points: Value =
+        table.rows().map(|(time, row)| json!([constant.unwrap_or(rounded(row[0])), time * 1000])).collect();
+    Ok(json!({
+        "start": table.start * 1000,
+        "end": table.end() * 1000,
+        "host": service.host.as_str(),
+        "service": service.stem.as_str(),
+        "perflabel": source[Field::Name],
+        "type": kind,
+        "datapoints": points,
+    }))
+}

@@ -1,0 +1,56 @@
+//! Why a request cannot be answered, and the status code for it.
+
+use axum::http::StatusCode;
+
+use crate::error::FileError;
+use crate::query::catalog::CatalogError;
+use crate::query::export::ExportError;
+use crate::query::librrd::LibrrdError;
+use crate::query::range::RangeError;
+
+#[derive(Debug, thiserror::Error)]
+pub enum WebError {
+    #[error("{0}")]
+    BadRequest(String),
+    #[error("{0}")]
+    NotFound(String),
+    #[error(transparent)]
+    Range(#[from] RangeError),
+    #[error(transparent)]
+    Catalog(#[from] CatalogError),
+    #[error("cannot draw or export this: {0}")]
+    Librrd(#[from] LibrrdError),
+    #[error("cannot build the page: {0}")]
+    Page(#[from] minijinja::Error),
+    #[error("{0}")]
+    Broken(String),
+}
+
+impl From<FileError> for WebError {
+    fn from(error: FileError) -> Self {
+        Self::Catalog(error.into())
+    }
+}
+
+impl From<ExportError> for WebError {
+    fn from(error: ExportError) -> Self {
+        match error {
+            ExportError::Catalog(error) => error.into(),
+            ExportError::Librrd(error) => error.into(),
+            other @ ExportError::NotRpn(_) => Self::BadRequest(other.to_string()),
+        }
+    }
+}
+
+impl WebError {
+    pub fn status(&self) -> StatusCode {
+        match self {
+            Self::BadRequest(_) | Self::Range(_) => StatusCode::BAD_REQUEST,
+            Self::NotFound(_) | Self::Catalog(CatalogError::NoHost(_) | CatalogError::NoService(..)) => {
+                StatusCode::NOT_FOUND
+            }
+            Self::Librrd(LibrrdError::TimedOut) => StatusCode::SERVICE_UNAVAILABLE,
+            _ => StatusCode::INTERNAL_SERVER_ERROR,
+        }
+    }
+}

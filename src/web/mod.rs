@@ -1,0 +1,140 @@
+//! The web front end, which answers PNP4Nagios's URLs.
+//!
+//! axum takes each request to a blocking thread, where a plain function answers it. librrd's
+//! drawing runs in worker processes, so a crash or a runaway graph costs one request.
+
+mod api;
+mod assets;
+mod auth;
+mod collections;
+mod data;
+mod error;
+mod html;
+mod image;
+mod pages;
+mod pdf;
+mod renderers;
+mod request;
+mod routes;
+mod search;
+mod views;
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::http::{HeaderValue, StatusCode};
+use axum::response::{IntoResponse, Response};
+use tokio::signal::unix::{SignalKind, signal};
+
+pub use renderers::run_worker as run_render_worker;
+
+use self::auth::Passwords;
+use self::renderers::Renderers;
+use crate::config::{ConfigError, Settings};
+use crate::daemon::privileges::{self, PrivilegeError};
+use crate::error::FileError;
+use crate::net;
+
+const LARGEST_BODY: usize = 256 << 10;
+const BODY_TIMEOUT: Duration = Duration::from_secs(10);
+
+#[derive(Debug, thiserror::Error)]
+pub enum ServeError {
+    #[error(
+        "{0} can be reached from other machines, and nothing asks for a login; \
+         set web_htpasswd to an htpasswd file, or web_proxy_login = 1 if a proxy in front does it"
+    )]
+    Unprotected(SocketAddr),
+    #[error("cannot listen on {0}: {1}; choose another address with --listen")]
+    Listen(SocketAddr, io::Error),
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+    #[error(transparent)]
+    File(#[from] FileError),
+    #[error(transparent)]
+    Privileges(#[from] PrivilegeError),
+    #[error(transparent)]
+    Page(#[from] minijinja::Error),
+    #[error(transparent)]
+    System(#[from] io::Error),
+}
+
+/// What all requests share.
+struct Site {
+    settings: Settings,
+    passwords: Option<Passwords>,
+    renderers: Renderers,
+    html: html::Html,
+    index: search::Index,
+}
+
+/// Serves until SIGTERM or SIGINT.
+pub fn serve(settings: Settings) -> Result<(), ServeError> {
+    let web = &settings.web;
+    if !web.listen.ip().is_loopback() && web.htpasswd.is_none() && !web.proxy_login {
+        return Err(ServeError::Unprotected(web.listen));
+    }
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let result = runtime.block_on(async {
+        let listener = net::listen(settings.web.listen)
+            .map_err(|error| ServeError::Listen(settings.web.listen, error))?;
+        privileges::drop_if_configured(&settings)?;
+        settings.require_data_dir()?;
+        let (mut terminate, mut interrupt) =
+            (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        // The password file and the templates are read as they are needed, so there is nothing to reload.
+        let _hangup = signal(SignalKind::hangup())?;
+        let site = Site {
+            passwords: settings.web.htpasswd.as_deref().map(Passwords::open).transpose()?,
+            renderers: Renderers::new(settings.web.workers),
+            html: html::Html::new()?,
+            index: search::Index::default(),
+            settings,
+        };
+        tracing::info!("serving http://{}{}/", listener.local_addr()?, site.settings.web.prefix);
+        crate::daemon::notify_systemd(sd_notify::NotifyState::Ready);
+        tokio::select! {
+            () = net::serve_http(listener, Router::new().fallback(handle).with_state(Arc::new(site))) => {}
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+        Ok(())
+    });
+    runtime.shutdown_timeout(Duration::from_secs(2));
+    result
+}
+
+async fn handle(State(site): State<Arc<Site>>, request: Request) -> Response {
+    let (parts, body) = request.into_parts();
+    let announced =
+        parts.headers.get("content-length").and_then(|length| length.to_str().ok()?.parse::<usize>().ok());
+    let too_large =
+        || (StatusCode::PAYLOAD_TOO_LARGE, "the request's body is larger than 256 KiB\n").into_response();
+    let mut response = if announced.is_some_and(|length| length > LARGEST_BODY) {
+        too_large()
+    } else {
+        match tokio::time::timeout(BODY_TIMEOUT, axum::body::to_bytes(body, LARGEST_BODY)).await {
+            Err(_) => (StatusCode::REQUEST_TIMEOUT, "the request's body took too long\n").into_response(),
+            Ok(Err(_)) => too_large(),
+            Ok(Ok(body)) => tokio::task::spawn_blocking(move || routes::answer(&site, &parts, &body))
+                .await
+                .unwrap_or_else(|_| {
+                    (StatusCode::INTERNAL_SERVER_ERROR, "perfspool has a bug; see its log\n").into_response()
+                }),
+        }
+    };
+    // Framing stays allowed, because Icinga Web and Thruk show the pages in frames.
+    for (name, value) in [
+        ("content-security-policy", "default-src 'self'; base-uri 'none'; form-action 'self'"),
+        ("x-content-type-options", "nosniff"),
+        ("referrer-policy", "same-origin"),
+        ("cache-control", "private, no-cache"),
+    ] {
+        response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
+    }
+    response
+}

@@ -1,0 +1,39 @@
+//! An HTTP client that follows no redirect and takes any status.
+
+use ureq::http::{HeaderMap, Request};
+
+pub struct Reply {
+    pub status: u16,
+    pub headers: HeaderMap,
+    pub body: Vec<u8>,
+}
+
+pub fn request(method: &str, url: &str, headers: &[(&str, &str)], body: &str) -> Result<Reply, ureq::Error> {
+    let agent: ureq::Agent = ureq::Agent::config_builder().http_status_as_error(false).max_redirects(0).proxy(None).build().into();
+    let request = headers.iter().fold(Request::builder().method(method).uri(url), |request, (name, value)| request.header(*name, *value));
+    let response = if method == "POST" { agent.run(request.body(body)?) } else { agent.run(request.body(())?) };
+    let (parts, mut body) = response?.into_parts();
+    Ok(Reply { status: parts.status.as_u16(), headers: parts.headers, body: body.with_config().limit(1 << 30).read_to_vec()? })
+}
+
+impl Reply {
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.body).into_owned()
+    }
+
+    #[track_caller]
+    pub fn json(&self) -> serde_json::Value {
+        serde_json::from_slice(&self.body).unwrap_or_else(|error| panic!("{error}: {}", self.text()))
+    }
+
+    pub fn header(&self, name: &str) -> &str {
+        self.headers.get(name).map_or("", |value| value.to_str().unwrap())
+    }
+
+    #[track_caller]
+    pub fn png_size(&self) -> (u32, u32) {
+        assert!(self.header("content-type") == "image/png" && self.body.starts_with(b"\x89PNG"), "{}", self.text());
+        let number = |at: usize| u32::from_be_bytes(self.body[at..at + 4].try_into().unwrap());
+        (number(16), number(20))
+    }
+}

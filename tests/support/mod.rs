@@ -1,0 +1,17 @@
+//! What the tests and the benchmark share: a site in a temp folder, and real programs on loopback.
+#![allow(dead_code, unused_imports, clippy::unwrap_used, reason = "each test binary uses a part")]
+
+mod http;
+mod process;
+mod rrdtool;
+mod servers;
+mod site;
+#[path = "../../examples/spoolgen/workload.rs"]
+pub mod workload;
+
+pub use http::{Reply, request};
+pub use process::{Finished, Process, free_port, run, wait_until};
+pub use rrdtool::{dump, last_update, rrdtool, rrdtool_script, samples};
+pub use servers::{Gearmand, Receiver, Rrdcached};
+pub use site::{SHORT_ARCHIVES, Site, Xml, files_under, line, now};
+pub use workload::EPOCH;
