@@ -1,0 +1,60 @@
+PREFIX ?= /usr/local
+SYSCONFDIR ?= /etc
+CARGO ?= cargo
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+BINARY := $(TARGET)/release/perfspool
+SCRIPTS := .ci/run $(wildcard scripts/* contrib/wrappers/* contrib/debian/p*)
+
+.PHONY: build demo test test-root test-package lint bench fuzz install deb
+
+build:
+	@scripts/install-packages build
+	$(CARGO) build --release --locked
+
+demo: build
+	$(CARGO) build --release --locked --example spoolgen
+	@scripts/demo $(TARGET)
+
+test:
+	@scripts/install-packages build test
+	$(CARGO) test --locked
+
+# Mounts loop devices and switches users.
+test-root:
+	@scripts/install-packages build test
+	$(CARGO) test --locked --test root --config "target.'cfg(unix)'.runner='scripts/as-root'"
+
+test-package: deb
+	@scripts/install-packages lint
+	scripts/try-package $(TARGET)
+
+lint:
+	@scripts/install-packages build lint
+	$(CARGO) fmt --check
+	$(CARGO) check --locked
+	$(CARGO) clippy --locked --all-targets --test root -- -D warnings
+	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
+	shellcheck $(SCRIPTS)
+
+# PNP=/usr/local/pnp4nagios measures that installation too. ONLY=backlog,steady picks rows.
+bench:
+	@scripts/install-packages build test
+	PNP='$(PNP)' ONLY='$(ONLY)' $(CARGO) bench --locked --bench compare
+
+# The code under test has no unsafe, so it needs no sanitizer, and so no nightly compiler.
+FUZZ_SECONDS ?= 600
+fuzz:
+	command -v cargo-fuzz >/dev/null || $(CARGO) install --locked cargo-fuzz
+	$(CARGO) fuzz run --sanitizer none perfdata -- -max_total_time=$(FUZZ_SECONDS) -dict=fuzz/words.dict
+	$(CARGO) fuzz run --sanitizer none line -- -max_total_time=$(FUZZ_SECONDS) -dict=fuzz/words.dict
+
+# Builds only if nothing is built yet, so that `make && sudo make install` needs no Rust as root.
+$(BINARY):
+	$(MAKE) build
+
+install: $(BINARY)
+	scripts/install $(BINARY) '$(DESTDIR)' '$(PREFIX)' '$(SYSCONFDIR)'
+
+deb: build
+	@scripts/install-packages package
+	scripts/make-deb $(TARGET)
