@@ -1,1 +1,65 @@
-fn main() {}
+//! Runs the release binary beside its peers, and prints the ratios. docs/performance.md has the method.
+#![allow(clippy::unwrap_used, reason = "a benchmark fails by panicking")]
+
+mod peers;
+mod services;
+mod storing;
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+use std::fs::File;
+use std::path::Path;
+use std::time::Instant;
+
+use support::Site;
+
+fn main() {
+    let only = std::env::var("ONLY").unwrap_or_default();
+    let is_wanted = |name: &str| only.is_empty() || only.split(',').any(|wanted| wanted == name);
+    if ["create", "steady", "call", "backlog", "growth"].into_iter().any(is_wanted) {
+        let mut bench = storing::Bench::create();
+        let rows: [(&str, fn(&mut storing::Bench)); 4] =
+            [("steady", storing::Bench::steady), ("call", storing::Bench::call), ("backlog", storing::Bench::backlog), ("growth", storing::Bench::growth)];
+        rows.into_iter().filter(|(name, _)| is_wanted(name)).for_each(|(_, row)| row(&mut bench));
+    }
+    let rows: [(&str, fn()); 4] = [("large", storing::large_site), ("image", services::image), ("forward", services::forward), ("gearman", services::gearman)];
+    rows.into_iter().filter(|(name, _)| is_wanted(name)).for_each(|(_, row)| row());
+}
+
+/// On the build's disk, as the temp folder may be in memory.
+fn site(settings: &str) -> Site {
+    Site::within(Path::new(env!("CARGO_TARGET_TMPDIR")), &format!("npcd_max_threads = 2\n{settings}"))
+}
+
+fn sync() {
+    rustix::fs::syncfs(File::open(env!("CARGO_TARGET_TMPDIR")).unwrap()).unwrap();
+}
+
+/// The seconds from a clean disk to a clean disk.
+fn timed(work: impl FnOnce()) -> f64 {
+    sync();
+    let started = Instant::now();
+    work();
+    sync();
+    started.elapsed().as_secs_f64()
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+enum Target {
+    AtLeast(f64),
+    AtMost(f64),
+}
+
+fn report(what: &str, value: f64, unit: &str, target: Option<Target>, detail: &str) {
+    let verdict = |is_met: bool| if is_met { "met" } else { "MISSED" };
+    let target = match target {
+        Some(Target::AtLeast(bound)) => format!("at least {bound}: {}", verdict(value >= bound)),
+        Some(Target::AtMost(bound)) => format!("at most {bound}: {}", verdict(value <= bound)),
+        None => String::new(),
+    };
+    println!("{what:44}{value:10.2} {unit:10}{target:24}{detail}");
+}

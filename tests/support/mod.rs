@@ -6,6 +6,7 @@ mod process;
 mod rrdtool;
 mod servers;
 mod site;
+mod web;
 #[path = "../../examples/spoolgen/workload.rs"]
 pub mod workload;
 
@@ -14,4 +15,5 @@ pub use process::{Finished, Process, free_port, run, wait_until};
 pub use rrdtool::{dump, last_update, rrdtool, rrdtool_script, samples};
 pub use servers::{Gearmand, Receiver, Rrdcached};
 pub use site::{SHORT_ARCHIVES, Site, Xml, files_under, line, now};
+pub use web::Web;
 pub use workload::EPOCH;

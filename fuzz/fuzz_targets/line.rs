@@ -1,0 +1,13 @@
+//! The line parser never panics, and a record that it has read has what a record needs.
+#![no_main]
+
+#[allow(dead_code)]
+#[path = "../../src/record/mod.rs"]
+mod record;
+
+libfuzzer_sys::fuzz_target!(|line: &str| {
+    if let Ok(Some(record)) = record::Record::parse(line) {
+        assert!(record.time > 0 && !record.host.is_empty() && !record.perfdata.is_empty());
+        assert!(record::fields(line).any(|(key, value)| key == "HOSTNAME" && value == record.host));
+    }
+});

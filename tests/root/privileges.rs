@@ -1,0 +1,91 @@
+//! A daemon that root starts for an unprivileged user.
+
+use std::fs::{self, Permissions};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown, symlink};
+
+use nix::unistd::User;
+
+use crate::support::*;
+
+fn site_of_nobody(settings: &str) -> (Site, User) {
+    let (site, nobody) = (Site::new(&format!("user = nobody\n{settings}")), User::from_name("nobody").unwrap().unwrap());
+    fs::create_dir(site.path("home")).unwrap();
+    for folder in ["data", "spool", "home"] {
+        chown(site.path(folder), Some(nobody.uid.as_raw()), None).unwrap();
+    }
+    (site, nobody)
+}
+
+#[test]
+fn it_drops_root_and_roots_groups_and_keeps_roots_pid_file_and_log() {
+    let (site, nobody) = site_of_nobody("pid_file = $ROOT/pid\nlog_file = $ROOT/log");
+    let mut command = std::process::Command::new("setpriv");
+    let daemon = Process::start(command.args(["--groups=0,4", env!("CARGO_BIN_EXE_perfspool"), "daemon", "-c"]).arg(&site.config));
+    wait_until("it has started", || site.read("log").contains("started"));
+    site.hand_over("perfdata.1", &line(0, "S", "a=1"));
+    site.wait_until_drained();
+    let (status, uid, gid) = (fs::read_to_string(format!("/proc/{}/status", daemon.id())).unwrap(), nobody.uid, nobody.gid);
+    for wanted in [format!("Uid:\t{uid}\t{uid}\t{uid}\t{uid}\n"), format!("Gid:\t{gid}\t{gid}\t{gid}\t{gid}\n"), format!("Groups:\t{gid} \n")] {
+        assert!(status.contains(&wanted), "{status}");
+    }
+    assert_eq!((site.read("pid"), site.data.join("web1/S_a.rrd").metadata().unwrap().uid()), (format!("{}\n", daemon.id()), uid.as_raw()));
+    daemon.stop();
+    assert_eq!(site.read("pid"), "");
+}
+
+#[test]
+fn a_link_that_the_user_has_planted_does_not_lead_root_anywhere() {
+    for key in ["pid_file", "log_file"] {
+        for path in ["home/file", "home/folder/precious", "home/folder/new"] {
+            let (site, _) = site_of_nobody(&format!("{key} = $ROOT/{path}"));
+            symlink(site.write("roots/precious", "root's"), site.path("home/file")).unwrap();
+            symlink(site.path("roots"), site.path("home/folder")).unwrap();
+            site.run("daemon --once").exits(2).says("cannot open the");
+            assert_eq!((site.read("roots/precious"), files_under(&site.path("roots")).len()), ("root's".into(), 1));
+        }
+    }
+}
+
+#[test]
+fn an_unwritable_host_folder_costs_only_its_own_lines_which_can_be_ingested_again() {
+    let (site, _) = site_of_nobody("");
+    let closed = site.data.join("node00001.example.org");
+    fs::create_dir(&closed).unwrap();
+    site.hand_over_workload(3, 0..5);
+    site.run("daemon --once").exits(1).says("100 stored, 0 skipped, 0 ignored, 50 rejected").says("give user nobody access");
+    site.run("verify").exits(1).says("node00001.example.org cannot be written to");
+    fs::set_permissions(closed, Permissions::from_mode(0o777)).unwrap();
+    site.run("ingest --delete data/.pnp-internal/rejected").exits(0).says("50 stored");
+    site.assert_holds(&Site::undisturbed(3, 5));
+    assert_eq!(site.rejects(""), b"");
+}
+
+#[test]
+fn an_unwritable_data_folder_is_named() {
+    let (site, _) = site_of_nobody("RRDPATH = $ROOT/etc");
+    site.run("daemon").exits(2).says("etc: Permission denied").says("give user nobody access");
+}
+
+#[test]
+fn what_root_stores_in_a_users_folder_is_the_users() {
+    let (site, nobody) = site_of_nobody("user =");
+    site.ingest(line(0, "S", "a=1") + "nonsense\n").exits(1);
+    assert!(files_under(&site.data).iter().all(|file| site.data.join(file).metadata().unwrap().uid() == nobody.uid.as_raw()));
+}
+
+#[test]
+fn another_users_file_that_is_being_copied_in_is_not_taken_half_written() {
+    let (site, _) = site_of_nobody("");
+    let daemon = site.daemon();
+    let text = line(1, "Copied", "a=12345");
+    let (first, rest) = text.split_at(text.find("345").unwrap());
+    let mut file = fs::File::create(site.spool.join("perfdata.1760000100")).unwrap();
+    std::io::Write::write_all(&mut file, first.as_bytes()).unwrap();
+    site.hand_over("perfdata.1760000200", &line(1, "Other", "a=1"));
+    wait_until("the newer file is stored", || site.last("Other_a.rrd") == "1");
+    std::io::Write::write_all(&mut file, rest.as_bytes()).unwrap();
+    drop(file);
+    site.wait_until_drained();
+    daemon.stop();
+    assert_eq!(site.last("Copied_a.rrd"), "12345");
+}

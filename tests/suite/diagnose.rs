@@ -1,0 +1,71 @@
+//! `verify` and `check`
+
+use std::fs::File;
+use std::time::{Duration, SystemTime};
+
+use crate::support::*;
+
+fn set_age(site: &Site, file: &str, seconds: u64) {
+    File::open(site.path(file)).unwrap().set_modified(SystemTime::now() - Duration::from_secs(seconds)).unwrap();
+}
+
+#[test]
+fn verify_passes_the_naemon_snippets_and_names_each_mistake_in_them() {
+    let site = Site::new("");
+    let verify = |mistake: (&str, &str)| {
+        let adapt = |text: &str| text.replace(mistake.0, mistake.1).replace("/var/lib/naemon", site.root.path().to_str().unwrap()).replace("/var/spool/perfspool", site.spool.to_str().unwrap());
+        site.write("core/naemon.cfg", "cfg_dir=conf.d\ninclude_file=perfdata.cfg\n");
+        site.write("core/perfdata.cfg", adapt(include_str!("../../contrib/naemon/naemon.cfg")));
+        site.write("core/conf.d/more/commands.cfg", adapt(include_str!("../../contrib/naemon/commands.cfg")));
+        site.run("verify --core-config core/naemon.cfg")
+    };
+    verify(("nothing", "")).exits(0).says("moves the service perfdata into the spool");
+    for (mistake, finding) in [
+        (("data=1", "data=0"), "set process_performance_data=1"),
+        (("\\tTIMET::$TIMET$", ""), "has no TIMET field"),
+        (("interval=15", "interval=0"), "never handed over"),
+        (("command_name  spool-host", "command_name  other"), "spool-host-perfdata is not defined"),
+        (("/var/spool/perfspool", "/tmp"), "which is not the spool"),
+        ((".$TIMET$", ""), "always uses the same name"),
+        (("perfspool/host-", "perfspool/service-"), "one overwrites the other"),
+        (("mv /var/lib/naemon/host-", "mv /var/lib/naemon/other-"), "does not name"),
+    ] {
+        verify(mistake).exits(1).says(finding).says("To mend it");
+    }
+    verify(("/var/lib/naemon", "/proc")).exits(0).says("another file system");
+    site.write("core/conf.d/services.cfg", "define service{\n name daily\n check_interval 1440 ; a day\n register 0\n}\ndefine service{\n use daily\n host_name web1\n service_description Backup\n}\n");
+    verify(("nothing", "")).says("web1/Backup is checked every 86400 s, less often than its heartbeat of 8460 s");
+}
+
+#[test]
+fn verify_finds_faults_in_settings_folders_servers_and_services() {
+    let site = Site::new("RRD_HARTBEAT = 1");
+    site.ingest([line(0, "Fine", "a=1 n=1c"), line(0, "Seldom", "a=1"), line(200, "Seldom", "a=1"), line(5, "Late", "a=1")].concat()).exits(0);
+    site.ingest(line(0, "Late", "a=1")).exits(1);
+    let report = site.run("verify --spool missing --set RRD_DAEMON_OPTS=unix:missing").exits(1).says("4 faults");
+    report.says("did you mean RRD_HEARTBEAT").says("missing does not exist").says("cannot talk to rrdcached").says("update of web1/Late failed").says("checks of web1/Seldom were further apart");
+}
+
+#[test]
+fn check_judges_by_effects_and_prints_perfdata_that_parses() {
+    let site = Site::new("");
+    let check = |code: i32, text: &str| {
+        let output = site.run("check").exits(code).says(text).stdout;
+        let perfdata = perfspool::perfdata::extract(&output);
+        let perfdata = perfspool::perfdata::parse(&perfdata);
+        assert_eq!((perfdata.metrics.len(), perfdata.problems), (7, vec![]));
+    };
+    site.ingest(line(5, "a|b", "a=1")).exits(0);
+    site.hand_over("perfdata.1", "");
+    check(0, "PERFSPOOL OK - 1 file waiting");
+    for (age, code, word) in [(301, 1, "WARNING"), (1801, 2, "CRITICAL"), (0, 0, "OK")] {
+        set_age(&site, "spool/perfdata.1", age);
+        check(code, word);
+    }
+    set_age(&site, "data/web1/a|b.xml", 86400);
+    check(1, "stale: web1/a¦b");
+    site.ingest(line(0, "a|b", "a=1")).exits(1);
+    check(1, "1 failed, 0 stale; 1 recent reject file");
+    site.run("check --data missing").exits(3).says("PERFSPOOL UNKNOWN");
+    site.run("check --warning soon").exits(3);
+}

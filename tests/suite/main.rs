@@ -1,0 +1,23 @@
+//! Tests of the real binary, against real programs.
+#![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
+
+mod browser;
+mod cases;
+mod clients;
+mod convert;
+mod crashes;
+mod daemon;
+mod diagnose;
+mod export;
+mod faults;
+mod forward;
+mod gearman;
+mod ingest;
+mod nagios;
+mod rrdcached;
+mod series;
+#[path = "../support/mod.rs"]
+mod support;
+mod takeover;
+mod templates;
+mod web;

@@ -1,0 +1,36 @@
+//! `perfspool serve` on a site.
+
+use super::{EPOCH, Process, Reply, Site, now, request, workload};
+
+pub struct Web {
+    pub server: Process,
+    pub site: Site,
+    /// Up to the prefix's closing slash.
+    pub url: String,
+}
+
+impl Web {
+    pub fn start(site: Site) -> Self {
+        let server = Process::start(&mut site.command("serve --listen 127.0.0.1:0"));
+        server.wait_for("serving http");
+        let url = server.log().split("serving ").nth(1).unwrap().lines().next().unwrap().into();
+        Self { server, site, url }
+    }
+
+    /// With five hours of the workload that end now, for hosts web0 and web1.
+    pub fn with_data(site: Site) -> Self {
+        let minute = (now() - EPOCH) / 60;
+        let lines: String = workload::files(workload::checks(EPOCH, 2, minute - 300..minute)).into_values().collect();
+        let host_check = format!("TIMET::{}\tHOSTNAME::web1\tHOSTPERFDATA::rta=1ms pl=0%\tHOSTCHECKCOMMAND::hostalive\n", now());
+        site.ingest(lines.replace("node0000", "web").replace(".example.org", "") + &host_check).exits(0);
+        Self::start(site)
+    }
+
+    pub fn get(&self, route: &str) -> Reply {
+        request("GET", &format!("{}{route}", self.url), &[], "").unwrap()
+    }
+
+    pub fn post(&self, route: &str, body: &str) -> Reply {
+        request("POST", &format!("{}{route}", self.url), &[], body).unwrap()
+    }
+}
