@@ -13,7 +13,7 @@ use std::{io, mem, ptr, slice};
 use nix::libc;
 use serde::{Deserialize, Serialize};
 
-use crate::logging::lock;
+use crate::threads::lock;
 
 /// Held around the librrd calls that are not thread-safe.
 static SERIAL: Mutex<()> = Mutex::new(());
@@ -49,12 +49,11 @@ fn c_string(bytes: &[u8]) -> Result<CString, RrdError> {
 /// # Safety
 /// `text` is null, or points to a NUL-terminated string.
 unsafe fn string(text: *const c_char) -> String {
-    // SAFETY: the caller's promise.
     if text.is_null() {
-        String::new()
-    } else {
-        unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned()
+        return String::new();
     }
+    // SAFETY: the caller's promise.
+    unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned()
 }
 
 /// Runs a librrd call, which reports failure through an error text kept per thread.

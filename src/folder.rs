@@ -13,8 +13,8 @@ use rustix::fs::{self, AtFlags, Mode, OFlags, RenameFlags};
 use rustix::io::Errno;
 
 use crate::error::{At, FileError, if_present};
-use crate::logging::lock;
 use crate::names;
+use crate::threads::lock;
 
 static IS_ROOT: LazyLock<bool> = LazyLock::new(|| nix::unistd::geteuid().is_root());
 

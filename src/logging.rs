@@ -1,14 +1,13 @@
 //! The log: stderr, syslog or a rotated file, behind `tracing`.
 
-use std::collections::BTreeSet;
 use std::fmt::{self, Write as _};
 use std::fs::{self, File};
 use std::io::{self, Write as _};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::os::unix::net::UnixDatagram;
 use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::sync::Mutex;
+use std::time::Duration;
 
 use tracing::field::{Field, Visit};
 use tracing::{Event, Level, Metadata, Subscriber};
@@ -17,6 +16,7 @@ use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 use crate::config::{LogType, Settings};
 use crate::error::{At, FileError};
 use crate::text;
+use crate::threads::lock;
 
 static LOG: Mutex<Log> =
     Mutex::new(Log { level: Level::INFO, stderr: Stderr::Plain, syslog: None, file: None });
@@ -90,51 +90,6 @@ pub fn fatal(error: &dyn fmt::Display) {
         log.stderr = Stderr::Plain;
     }
     log.write(Level::ERROR, &error.to_string());
-}
-
-/// Logs a lasting state of affairs the first time it is met.
-pub fn warn_once(message: &str) {
-    const REMEMBERED: usize = 1000;
-    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
-    let mut said = lock(&SAID);
-    if said.len() < REMEMBERED && said.insert(message.into()) {
-        tracing::warn!("{message}");
-    }
-}
-
-/// Lets a number of warnings through each minute, and counts the rest.
-#[derive(Default)]
-pub struct Throttle(Mutex<Option<(Instant, usize)>>);
-
-impl Throttle {
-    const PER_MINUTE: usize = 20;
-
-    pub fn warn(&self, message: fmt::Arguments<'_>) {
-        let mut state = lock(&self.0);
-        state.take_if(|(since, _)| since.elapsed() > Duration::from_secs(60)).inspect(Self::report_held);
-        let (_, count) = state.get_or_insert_with(|| (Instant::now(), 0));
-        *count += 1;
-        if *count <= Self::PER_MINUTE {
-            tracing::warn!("{message}");
-        }
-    }
-
-    fn report_held(&(_, count): &(Instant, usize)) {
-        if count > Self::PER_MINUTE {
-            tracing::warn!("{} more warnings of this kind were not logged", count - Self::PER_MINUTE);
-        }
-    }
-}
-
-impl Drop for Throttle {
-    fn drop(&mut self) {
-        lock(&self.0).inspect(Self::report_held);
-    }
-}
-
-/// Locks a mutex whose data stays sound when a holder panics.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 struct ToLog;

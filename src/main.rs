@@ -4,6 +4,7 @@
 #[cfg(not(all(target_os = "linux", target_pointer_width = "64")))]
 compile_error!("perfspool runs on 64-bit Linux only");
 
+mod backlog;
 mod check;
 mod cli;
 mod clock;
@@ -24,16 +25,19 @@ mod net;
 mod oneshot;
 mod pipeline;
 mod pool;
+mod privileges;
 mod query;
 mod record;
 mod rejects;
 mod rrdfile;
-mod signal;
 mod spool;
 mod store;
+mod systemd;
 mod text;
+mod threads;
 mod units;
 mod verdict;
+mod warnings;
 mod web;
 mod xml;
 

@@ -7,10 +7,11 @@ use std::sync::Mutex;
 use crate::config::Settings;
 use crate::error::FileError;
 use crate::folder::{Folder, Stamp};
-use crate::logging::{Throttle, lock};
 use crate::names::{self, StableHash};
 use crate::text::count;
+use crate::threads::lock;
 use crate::verdict::Reason;
+use crate::warnings::Throttle;
 
 /// What even the smallest file takes on disk.
 const BLOCK_SIZE: u64 = 4096;

@@ -13,16 +13,27 @@ use std::time::Instant;
 
 use support::Site;
 
+type Row = fn(&mut storing::Bench);
+
 fn main() {
     let only = std::env::var("ONLY").unwrap_or_default();
     let is_wanted = |name: &str| only.is_empty() || only.split(',').any(|wanted| wanted == name);
     if ["create", "steady", "call", "backlog", "growth"].into_iter().any(is_wanted) {
         let mut bench = storing::Bench::create();
-        let rows: [(&str, fn(&mut storing::Bench)); 4] =
-            [("steady", storing::Bench::steady), ("call", storing::Bench::call), ("backlog", storing::Bench::backlog), ("growth", storing::Bench::growth)];
+        let rows: [(&str, Row); 4] = [
+            ("steady", storing::Bench::steady),
+            ("call", storing::Bench::call),
+            ("backlog", storing::Bench::backlog),
+            ("growth", storing::Bench::growth),
+        ];
         rows.into_iter().filter(|(name, _)| is_wanted(name)).for_each(|(_, row)| row(&mut bench));
     }
-    let rows: [(&str, fn()); 4] = [("large", storing::large_site), ("image", services::image), ("forward", services::forward), ("gearman", services::gearman)];
+    let rows: [(&str, fn()); 4] = [
+        ("large", storing::large_site),
+        ("image", services::image),
+        ("forward", services::forward),
+        ("gearman", services::gearman),
+    ];
     rows.into_iter().filter(|(name, _)| is_wanted(name)).for_each(|(_, row)| row());
 }
 

@@ -14,7 +14,12 @@ use crate::support::{EPOCH, Site, run, samples};
 
 /// One `update` for each sample, with paths under `root`.
 pub fn updates(root: &Path, checks: impl Iterator<Item = Check>) -> String {
-    let of_check = |check: Check| samples(&check).iter().map(|(file, value, _)| format!("update {}/{file} {}:{value}\n", root.display(), check.time)).collect::<String>();
+    let of_check = |check: Check| {
+        samples(&check)
+            .iter()
+            .map(|(file, value, _)| format!("update {}/{file} {}:{value}\n", root.display(), check.time))
+            .collect::<String>()
+    };
     checks.map(of_check).collect()
 }
 
@@ -22,7 +27,10 @@ pub fn updates(root: &Path, checks: impl Iterator<Item = Check>) -> String {
 pub fn usage(pid: u32) -> (f64, f64) {
     let cpu = ClockId::pid_cpu_clock_id(Pid::from_raw(pid as i32)).unwrap().now().unwrap();
     let io = std::fs::read_to_string(format!("/proc/{pid}/io")).unwrap();
-    (std::time::Duration::from(cpu).as_secs_f64(), io.lines().find_map(|line| line.strip_prefix("write_bytes: ")).unwrap().parse().unwrap())
+    (
+        std::time::Duration::from(cpu).as_secs_f64(),
+        io.lines().find_map(|line| line.strip_prefix("write_bytes: ")).unwrap().parse().unwrap(),
+    )
 }
 
 /// A running `rrdtool -`.
@@ -33,14 +41,19 @@ pub struct Rrdtool {
 
 impl Rrdtool {
     pub fn start() -> Self {
-        let mut child = Command::new("rrdtool").arg("-").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let mut child =
+            Command::new("rrdtool").arg("-").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         Self { replies: BufReader::new(child.stdout.take().unwrap()), child }
     }
 
     pub fn run(&mut self, script: &str) {
         std::thread::scope(|scope| {
             scope.spawn(|| self.child.stdin.as_mut().unwrap().write_all(script.as_bytes()).unwrap());
-            (&mut self.replies).lines().take(script.lines().count()).map(Result::unwrap).for_each(|reply| assert!(reply.starts_with("OK"), "{reply}"));
+            (&mut self.replies)
+                .lines()
+                .take(script.lines().count())
+                .map(Result::unwrap)
+                .for_each(|reply| assert!(reply.starts_with("OK"), "{reply}"));
         });
     }
 }
@@ -74,9 +87,14 @@ impl Pnp {
     /// `PNP` names its folder, or its process_perfdata.pl.
     pub fn from_environment() -> Option<Self> {
         let path = PathBuf::from(std::env::var_os("PNP").filter(|path| !path.is_empty())?);
-        let site = crate::site("RRD_STORAGE_TYPE = MULTIPLE\nTIMEOUT = 900\nCFG_DIR = $ROOT/etc\nRRA_CFG = $ROOT/etc/rra.cfg\nSTATS_DIR = $ROOT/spool\nLOG_FILE = $ROOT/log");
+        let site = crate::site(
+            "RRD_STORAGE_TYPE = MULTIPLE\nTIMEOUT = 900\nCFG_DIR = $ROOT/etc\nRRA_CFG = $ROOT/etc/rra.cfg\nSTATS_DIR = $ROOT/spool\nLOG_FILE = $ROOT/log",
+        );
         site.write("etc/rra.cfg", include_str!("../../etc/rra.cfg"));
-        Some(Self { script: if path.is_dir() { path.join("libexec/process_perfdata.pl") } else { path }, site })
+        Some(Self {
+            script: if path.is_dir() { path.join("libexec/process_perfdata.pl") } else { path },
+            site,
+        })
     }
 
     pub fn command(&self) -> Command {
@@ -89,9 +107,11 @@ impl Pnp {
     /// that no sample is lost to the order.
     pub fn store(&self, hosts: i64, minutes: Range<i64>) {
         let work = |half: u8| {
-            let checks = workload::checks(EPOCH, hosts, minutes.clone()).filter(|check| check.host.as_bytes()[8] % 2 == half);
+            let checks = workload::checks(EPOCH, hosts, minutes.clone())
+                .filter(|check| check.host.as_bytes()[8] % 2 == half);
             for (name, text) in workload::files(checks) {
-                run(self.command().arg("--bulk").arg(self.site.write(&format!("{half}/{name}"), text)), b"").exits(0);
+                run(self.command().arg("--bulk").arg(self.site.write(&format!("{half}/{name}"), text)), b"")
+                    .exits(0);
             }
         };
         std::thread::scope(|scope| {

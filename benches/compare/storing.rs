@@ -30,7 +30,17 @@ fn checks(minutes: &Range<i64>) -> impl Iterator<Item = Check> + use<> {
 /// Drains the spool with 1,024 file descriptors, and returns the seconds and the peak MiB.
 fn drain(site: &Site) -> (f64, f64) {
     let mut command = Command::new("sh");
-    command.args(["-c", "ulimit -n 1024; exec /usr/bin/time -f %M \"$@\"", "sh", env!("CARGO_BIN_EXE_perfspool"), "daemon", "--once", "-c"]).arg(&site.config);
+    command
+        .args([
+            "-c",
+            "ulimit -n 1024; exec /usr/bin/time -f %M \"$@\"",
+            "sh",
+            env!("CARGO_BIN_EXE_perfspool"),
+            "daemon",
+            "--once",
+            "-c",
+        ])
+        .arg(&site.config);
     let mut log = String::new();
     let seconds = timed(|| log = run(&mut command, b"").exits(0).says(" 0 skipped").stderr);
     (seconds, log.lines().last().unwrap().parse::<f64>().unwrap() / 1024.0)
@@ -39,13 +49,22 @@ fn drain(site: &Site) -> (f64, f64) {
 impl Bench {
     pub fn create() -> Self {
         let (ours, theirs) = (site(""), site(""));
-        let archives = include_str!("../../etc/rra.cfg").lines().filter(|line| line.starts_with("RRA:")).collect::<Vec<_>>().join(" ");
+        let archives = include_str!("../../etc/rra.cfg")
+            .lines()
+            .filter(|line| line.starts_with("RRA:"))
+            .collect::<Vec<_>>()
+            .join(" ");
         let (mut script, mut files) = (String::new(), Vec::new());
         for check in checks(&(0..1)) {
             fs::create_dir_all(theirs.data.join(&check.host)).unwrap();
             for (file, _, is_counter) in samples(&check) {
-                let (path, source) = (theirs.data.join(file), if is_counter { "DERIVE:8460:0:U" } else { "GAUGE:8460:U:U" });
-                script += &format!("create {} -b {} -s 60 DS:1:{source} {archives}\n", path.display(), check.time - 1);
+                let (path, source) =
+                    (theirs.data.join(file), if is_counter { "DERIVE:8460:0:U" } else { "GAUGE:8460:U:U" });
+                script += &format!(
+                    "create {} -b {} -s 60 DS:1:{source} {archives}\n",
+                    path.display(),
+                    check.time - 1
+                );
                 files.push(path);
             }
         }
@@ -53,7 +72,13 @@ impl Bench {
         let peer = timed(|| Rrdtool::start().run(&script));
         ours.hand_over_workload(HOSTS, 0..1);
         let (own, _) = drain(&ours);
-        report("first run, time against rrdtool -", own / peer, "x", Some(AtMost(1.0)), &format!("{own:.2} s, {peer:.2} s"));
+        report(
+            "first run, time against rrdtool -",
+            own / peer,
+            "x",
+            Some(AtMost(1.0)),
+            &format!("{own:.2} s, {peer:.2} s"),
+        );
         let pnp = Pnp::from_environment().inspect(|pnp| pnp.store(HOSTS, 0..1));
         Self { ours, theirs, files, pnp, next_minute: 1 }
     }
@@ -68,33 +93,64 @@ impl Bench {
         let mut measure = |minutes: Range<i64>| {
             let before = [usage(daemon.id()), usage(rrdtool.child.id())];
             for quarter in minutes.start * 4..minutes.end * 4 {
-                let checks = || checks(&(quarter / 4..quarter / 4 + 1)).filter(|check| (check.time - EPOCH) / 15 == quarter);
+                let checks = || {
+                    checks(&(quarter / 4..quarter / 4 + 1))
+                        .filter(|check| (check.time - EPOCH) / 15 == quarter)
+                };
                 workload::files(checks()).iter().for_each(|(name, text)| self.ours.hand_over(name, text));
                 self.ours.wait_until_drained();
                 sync();
                 rrdtool.run(&peers::updates(&self.theirs.data, checks()));
                 sync();
             }
-            let (after, samples) = ([usage(daemon.id()), usage(rrdtool.child.id())], (minutes.end - minutes.start) as f64 * HOSTS as f64 * 24.0);
-            [0, 1].map(|who| ((after[who].0 - before[who].0) / samples * 1e6, (after[who].1 - before[who].1) / samples / 1024.0))
+            let (after, samples) = (
+                [usage(daemon.id()), usage(rrdtool.child.id())],
+                (minutes.end - minutes.start) as f64 * HOSTS as f64 * 24.0,
+            );
+            [0, 1].map(|who| {
+                (
+                    (after[who].0 - before[who].0) / samples * 1e6,
+                    (after[who].1 - before[who].1) / samples / 1024.0,
+                )
+            })
         };
         let first = self.next_minute;
         measure(first..first + 2);
         let [(own_cpu, own_bytes), (peer_cpu, peer_bytes)] = measure(first + 2..first + 32);
         self.next_minute += 32;
-        report("steady, CPU against rrdtool -", own_cpu / peer_cpu, "x", Some(AtMost(0.8)), &format!("{own_cpu:.0} µs, {peer_cpu:.0} µs a sample"));
-        report("steady, written per sample", own_bytes, "KiB", Some(AtMost(24.0)), &format!("rrdtool -: {peer_bytes:.0} KiB"));
+        report(
+            "steady, CPU against rrdtool -",
+            own_cpu / peer_cpu,
+            "x",
+            Some(AtMost(0.8)),
+            &format!("{own_cpu:.0} µs, {peer_cpu:.0} µs a sample"),
+        );
+        report(
+            "steady, written per sample",
+            own_bytes,
+            "KiB",
+            Some(AtMost(24.0)),
+            &format!("rrdtool -: {peer_bytes:.0} KiB"),
+        );
 
         let wait = |minute: i64| {
             let text = crate::support::line(minute, "Latency", "a=1");
             let started = Instant::now();
             self.ours.hand_over("perfdata", &text);
-            wait_until("it is stored", || self.ours.read("data/web1/Latency.xml").contains(&(EPOCH + minute * 60).to_string()));
+            wait_until("it is stored", || {
+                self.ours.read("data/web1/Latency.xml").contains(&(EPOCH + minute * 60).to_string())
+            });
             let waited = started.elapsed().as_secs_f64() * 1e3;
             self.ours.wait_until_drained();
             waited
         };
-        report("idle daemon, a new file is stored in", median((0..21).map(wait).collect()), "ms", Some(AtMost(100.0)), "");
+        report(
+            "idle daemon, a new file is stored in",
+            median((0..21).map(wait).collect()),
+            "ms",
+            Some(AtMost(100.0)),
+            "",
+        );
         let (before, _) = usage(daemon.id());
         std::thread::sleep(std::time::Duration::from_secs(5));
         report("idle daemon, CPU", (usage(daemon.id()).0 - before) / 5.0 * 100.0, "%", None, "");
@@ -109,14 +165,28 @@ impl Bench {
         };
         let (mut own, mut peer, mut pnp) = (Vec::new(), Vec::new(), Vec::new());
         for time in (first..first + 101).map(|time| time.to_string()) {
-            let variables = [("HOSTNAME", "node00000.example.org"), ("SERVICEDESC", "PING"), ("SERVICEPERFDATA", "rta=1ms;100;500;0 pl=0%;20;60;0"), ("SERVICECHECKCOMMAND", "check_ping"), ("TIMET", &time)];
+            let variables = [
+                ("HOSTNAME", "node00000.example.org"),
+                ("SERVICEDESC", "PING"),
+                ("SERVICEPERFDATA", "rta=1ms;100;500;0 pl=0%;20;60;0"),
+                ("SERVICECHECKCOMMAND", "check_ping"),
+                ("TIMET", &time),
+            ];
             let variables = variables.map(|(name, value)| (format!("NAGIOS_{name}"), value));
             own.push(milliseconds(self.ours.command("process-perfdata").envs(variables.clone())));
-            peer.push(milliseconds(Command::new("rrdtool").arg("update").arg(&self.files[0]).arg(format!("{time}:1"))));
+            peer.push(milliseconds(
+                Command::new("rrdtool").arg("update").arg(&self.files[0]).arg(format!("{time}:1")),
+            ));
             pnp.extend(self.pnp.as_ref().map(|pnp| milliseconds(pnp.command().envs(variables))));
         }
         let (own, peer) = (median(own), median(peer));
-        report("one call, time against rrdtool update", own / peer, "x", Some(AtMost(1.3)), &format!("{own:.1} ms, {peer:.1} ms"));
+        report(
+            "one call, time against rrdtool update",
+            own / peer,
+            "x",
+            Some(AtMost(1.3)),
+            &format!("{own:.1} ms, {peer:.1} ms"),
+        );
         if !pnp.is_empty() {
             report("one call of PNP4Nagios", median(pnp), "ms", None, "");
         }
@@ -143,11 +213,29 @@ impl Bench {
             cached.push(timed(|| peers::batch_and_flush(&rrdcached.address, &updates, &self.files)));
         }
         let [own, plain, cached] = [own, plain, cached].map(median);
-        report("one-hour backlog, speed against rrdtool -", plain / own, "x", Some(AtLeast(15.0)), &format!("{own:.2} s, {plain:.2} s"));
-        report("one-hour backlog, speed against rrdcached", cached / own, "x", Some(AtLeast(1.5)), &format!("{own:.2} s, {cached:.2} s"));
+        report(
+            "one-hour backlog, speed against rrdtool -",
+            plain / own,
+            "x",
+            Some(AtLeast(15.0)),
+            &format!("{own:.2} s, {plain:.2} s"),
+        );
+        report(
+            "one-hour backlog, speed against rrdcached",
+            cached / own,
+            "x",
+            Some(AtLeast(1.5)),
+            &format!("{own:.2} s, {cached:.2} s"),
+        );
         if let Some(pnp) = &self.pnp {
             let seconds = timed(|| pnp.store(HOSTS, first..first + 60));
-            report("one-hour backlog, speed against PNP4Nagios", seconds / own, "x", None, &format!("{own:.2} s, {seconds:.2} s"));
+            report(
+                "one-hour backlog, speed against PNP4Nagios",
+                seconds / own,
+                "x",
+                None,
+                &format!("{own:.2} s, {seconds:.2} s"),
+            );
         }
     }
 
@@ -157,7 +245,13 @@ impl Bench {
             workload::write(&self.ours.spool, checks(&minutes)).unwrap();
             drain(&self.ours)
         });
-        report("ten times the backlog, time", large / small, "x", Some(AtMost(12.0)), &format!("{small:.2} s, {large:.2} s"));
+        report(
+            "ten times the backlog, time",
+            large / small,
+            "x",
+            Some(AtMost(12.0)),
+            &format!("{small:.2} s, {large:.2} s"),
+        );
         report("ten times the backlog, memory", peak, "MiB", Some(AtMost(256.0)), "");
     }
 }
@@ -169,6 +263,12 @@ pub fn large_site() {
         site.hand_over_workload(10_000, minute..minute + 1);
         drain(&site)
     });
-    report("100,000 services, a minute's checks", seconds, "s", Some(AtMost(20.0)), &format!("creating the files: {creating:.0} s"));
+    report(
+        "100,000 services, a minute's checks",
+        seconds,
+        "s",
+        Some(AtMost(20.0)),
+        &format!("creating the files: {creating:.0} s"),
+    );
     report("100,000 services, memory", peak, "MiB", Some(AtMost(512.0)), "");
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Outcome, PARTLY, load_for_reading, print, progress};
 use crate::config::Sources;
-use crate::daemon::privileges;
+use crate::privileges;
 use crate::store::{Conversion, Store};
 use crate::text::{count, printable};
 

@@ -9,7 +9,6 @@ use perfspool::perfdata;
 
 use super::{Outcome, PARTLY, load, print, progress};
 use crate::config::{Settings, Sources};
-use crate::daemon::privileges;
 use crate::error::{At, FileError};
 use crate::folder::Folder;
 use crate::gearman::Cipher;
@@ -17,6 +16,7 @@ use crate::input::{LONGEST_KEPT, Origin, Reader};
 use crate::logging::Audience;
 use crate::oneshot::{OneShot, Source};
 use crate::pipeline::Pipeline;
+use crate::privileges;
 use crate::spool::scan;
 use crate::verdict::Reason;
 use crate::{clock, record, text};

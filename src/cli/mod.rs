@@ -21,8 +21,8 @@ use std::process::ExitCode;
 use clap::{Args, Parser, Subcommand};
 
 use crate::config::{Loaded, Settings, Sources};
-use crate::daemon::privileges;
 use crate::logging::{self, Audience};
+use crate::privileges;
 
 /// Some input was rejected, or some fault was found.
 const PARTLY: u8 = 1;

@@ -1,7 +1,7 @@
 //! What `check_commands/<command>.cfg` and `<template>.rra.cfg` say about a check command.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use compact_str::CompactString;
 use foldhash::HashMap;
@@ -9,6 +9,7 @@ use foldhash::HashMap;
 use super::{Archives, ConfigError, Settings, Storage, file, values};
 use crate::error::{At, if_present};
 use crate::rrdfile::SourceKind;
+use crate::threads::lock;
 use crate::{names, text};
 
 const KEYS: [&str; 6] = [
@@ -64,8 +65,8 @@ impl Commands {
 
     /// Makes edits count, as they do in PNP without a restart.
     pub fn forget(&self) {
-        self.files.lock().unwrap_or_else(PoisonError::into_inner).clear();
-        self.archives.lock().unwrap_or_else(PoisonError::into_inner).clear();
+        lock(&self.files).clear();
+        lock(&self.archives).clear();
     }
 
     /// Reads every file now, so that a mistake shows at start-up.
@@ -134,7 +135,7 @@ fn cached<T>(
     name: &str,
     read: impl FnOnce() -> Result<T, ConfigError>,
 ) -> Result<Arc<T>, ConfigError> {
-    let mut cache = cache.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut cache = lock(cache);
     if let Some(known) = cache.get(name) {
         return Ok(known.clone());
     }
@@ -158,7 +159,7 @@ impl CommandFile {
                 .map_err(|expected| line.error(format!("{key} must be {expected}, not {value:?}")))?;
             if !is_known {
                 let warning = file::unknown_key(&line.place(), key, KEYS.into_iter());
-                crate::logging::warn_once(&warning);
+                crate::warnings::warn_once(&warning);
             }
         }
         Ok(command)

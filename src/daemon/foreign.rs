@@ -7,8 +7,8 @@ use std::process::{Command, Stdio};
 
 use crate::config::Settings;
 use crate::error::FileError;
-use crate::logging::Throttle;
 use crate::spool::Inbox;
+use crate::warnings::Throttle;
 use crate::{pool, text};
 
 pub struct Foreign<'a> {

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use super::worker::Health;
-use crate::{failpoint, logging};
+use crate::{failpoint, warnings};
 
 pub struct Gate<'a> {
     limit: Option<f64>,
@@ -38,7 +38,7 @@ impl<'a> Gate<'a> {
 fn load_average() -> Option<f64> {
     let text = std::fs::read_to_string(failpoint::load_file().unwrap_or_else(|| "/proc/loadavg".into()));
     let text = text
-        .inspect_err(|error| logging::warn_once(&format!("cannot read the load average: {error}")))
+        .inspect_err(|error| warnings::warn_once(&format!("cannot read the load average: {error}")))
         .ok()?;
     text.split_whitespace().next()?.parse().ok()
 }

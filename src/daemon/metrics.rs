@@ -12,10 +12,10 @@ use axum::routing::get;
 use super::DaemonError;
 use super::worker::Health;
 use crate::error::FileError;
-use crate::logging::lock;
 use crate::net;
 use crate::pipeline::Pipeline;
-use crate::spool::scan::Backlog;
+use crate::spool::scan;
+use crate::threads::lock;
 
 pub fn serve(
     address: SocketAddr,
@@ -62,7 +62,7 @@ impl Page {
 
 fn render(pipeline: &Pipeline, health: &Health) -> Result<String, FileError> {
     let (mut page, backlog, totals) =
-        (Page::default(), Backlog::of(&pipeline.settings)?, *lock(&pipeline.totals));
+        (Page::default(), scan::backlog(&pipeline.settings)?, *lock(&pipeline.totals));
     let tally = totals.tally;
     page.single("backlog_files", "Files that wait in the spool.", backlog.files);
     page.single("backlog_bytes", "Size of the files that wait in the spool.", backlog.bytes);

@@ -5,7 +5,6 @@ mod foreign;
 mod gate;
 mod metrics;
 mod pid_file;
-pub mod privileges;
 mod session;
 mod watcher;
 mod worker;
@@ -19,12 +18,14 @@ use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
 
 use self::pid_file::PidFile;
-use self::privileges::{Account, PrivilegeError};
 use self::session::Session;
 use crate::config::{ConfigError, Gearman, Loaded, LogType, Settings, Sources};
 use crate::error::FileError;
-use crate::logging::{self, Audience, lock};
+use crate::logging::{self, Audience};
 use crate::pipeline::{BatchError, Totals};
+use crate::privileges::{self, Account, PrivilegeError};
+use crate::systemd;
+use crate::threads::lock;
 use crate::verdict::Tally;
 
 #[derive(Debug, thiserror::Error)]
@@ -154,7 +155,7 @@ impl Daemon {
         pid_file.as_mut().map(PidFile::write).transpose()?;
         tracing::info!("perfspool {} started", env!("CARGO_PKG_VERSION"));
         detach::report_ready()?;
-        notify_systemd(NotifyState::Ready);
+        systemd::notify(NotifyState::Ready);
 
         let watchdog = sd_notify::watchdog_enabled();
         let mut tick = tokio::time::interval(
@@ -166,13 +167,13 @@ impl Daemon {
         let mut next: Option<Next> = None;
         loop {
             tokio::select! {
-                _ = terminate.recv() => next = Some(self.stop(&mut session)),
-                _ = interrupt.recv() => next = Some(self.stop(&mut session)),
+                _ = terminate.recv() => next = Some(Self::stop(&mut session)),
+                _ = interrupt.recv() => next = Some(Self::stop(&mut session)),
                 _ = hangup.recv(), if !matches!(next, Some(Next::Exit)) => next = self.reload(&mut session, totals).or(next),
                 _ = tick.tick() => {
                     session.keep_watching();
                     if watchdog.is_some() && session.is_healthy() {
-                        notify_systemd(NotifyState::Watchdog);
+                        systemd::notify(NotifyState::Watchdog);
                     }
                 }
                 result = session.ended() => {
@@ -196,8 +197,8 @@ impl Daemon {
         Ok(())
     }
 
-    fn stop(&self, session: &mut Session) -> Next {
-        notify_systemd(NotifyState::Stopping);
+    fn stop(session: &mut Session) -> Next {
+        systemd::notify(NotifyState::Stopping);
         session.stop();
         Next::Exit
     }
@@ -230,10 +231,4 @@ fn keep_old_configuration(settings: &Settings, error: &DaemonError) {
     // The signal may have come from logrotate, so the log is reopened all the same.
     let _ = logging::configure(settings, Audience::Service);
     tracing::error!("{error}; the old configuration stays in use");
-}
-
-pub fn notify_systemd(state: NotifyState<'_>) {
-    if let Err(error) = sd_notify::notify(&[state]) {
-        logging::warn_once(&format!("cannot notify systemd: {error}"));
-    }
 }

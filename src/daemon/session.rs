@@ -13,8 +13,8 @@ use crate::folder::Folder;
 use crate::gearman::{self, Cipher};
 use crate::pipeline::{BatchError, Pipeline, Totals};
 use crate::pool;
-use crate::signal::{Bell, Stop, Stopper};
 use crate::spool::Handover;
+use crate::threads::{Bell, Stop, Stopper};
 
 /// Settings that have passed every check that can be made beside a running session.
 pub struct Prepared {

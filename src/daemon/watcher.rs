@@ -8,9 +8,9 @@ use notify::event::{AccessKind, AccessMode, ModifyKind, RenameMode};
 use notify::{Config, Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher as _};
 
 use crate::folder::Folder;
-use crate::logging::warn_once;
-use crate::signal::Bell;
 use crate::spool::Handover;
+use crate::threads::Bell;
+use crate::warnings::warn_once;
 
 pub struct Watcher {
     path: PathBuf,

@@ -12,8 +12,8 @@ use crate::clock::{self, Backoff};
 use crate::error::FileError;
 use crate::folder::Folder;
 use crate::pipeline::{BatchError, Pipeline};
-use crate::signal::{Bell, Stop};
 use crate::spool::{Drain, Handover, Inbox, Readiness};
+use crate::threads::{Bell, Stop};
 
 /// A batch that takes longer than this is taken to hang.
 const LONGEST_BATCH: i64 = 600;

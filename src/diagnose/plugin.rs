@@ -3,12 +3,13 @@
 use std::fmt;
 
 use super::survey::{MOST_NAMED, survey};
+use crate::backlog::Backlog;
 use crate::config::Settings;
 use crate::error::if_present;
 use crate::folder::Folder;
 use crate::forward::{Protocol, Queue};
 use crate::query::catalog::CatalogError;
-use crate::spool::scan::Backlog;
+use crate::spool::scan;
 use crate::text::{self, count};
 use crate::{clock, rejects};
 
@@ -69,7 +70,7 @@ impl Status {
         for (protocol, _) in Protocol::configured(settings) {
             forward_lag = forward_lag.max(Queue::new(protocol, settings).backlog()?.age());
         }
-        let (backlog, recent_rejects) = (Backlog::of(settings)?, rejects.iter().filter(is_recent).count());
+        let (backlog, recent_rejects) = (scan::backlog(settings)?, rejects.iter().filter(is_recent).count());
         Ok(Self { thresholds, backlog, forward_lag, services: services.len(), failed, stale, recent_rejects })
     }
 

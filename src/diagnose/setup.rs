@@ -9,13 +9,13 @@ use rustix::fs::{Access, access};
 
 use super::Report;
 use crate::config::{Commands, Loaded, Settings};
-use crate::daemon::privileges::{self, Account};
 use crate::error::At;
 use crate::folder::Folder;
 use crate::forward::{Client, Queue};
 use crate::gearman::Cipher;
+use crate::privileges::{self, Account};
 use crate::rrdfile::cached;
-use crate::spool::scan::Backlog;
+use crate::spool::scan;
 use crate::{clock, net, text};
 
 const LONGEST_WAIT: i64 = 300;
@@ -121,7 +121,7 @@ fn spool(settings: &Settings, report: &mut Report) {
             "start `perfspool daemon`, or `systemctl start perfspool`",
         ),
     }
-    match Backlog::of(settings) {
+    match scan::backlog(settings) {
         Ok(backlog) if backlog.age() > LONGEST_WAIT => report.warning(
             format!(
                 "the spool holds {}, the oldest for {}",

@@ -92,6 +92,6 @@ impl Backfill<'_> {
 
     fn note_fault(&mut self, error: &dyn std::error::Error) {
         self.faults += 1;
-        crate::logging::warn_once(&error.to_string());
+        crate::warnings::warn_once(&error.to_string());
     }
 }

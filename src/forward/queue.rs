@@ -5,12 +5,12 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::Protocol;
+use crate::backlog::Backlog;
 use crate::config::Settings;
 use crate::error::{FileError, if_present};
 use crate::folder::{Folder, Unsynced};
-use crate::logging::Throttle;
-use crate::spool::scan::Backlog;
 use crate::text::count;
+use crate::warnings::Throttle;
 
 /// Lines to be forwarded, in an order that keeps each series in time order.
 #[derive(Default)]
@@ -81,11 +81,9 @@ impl Queue {
 
     pub fn backlog(&self) -> Result<Backlog, FileError> {
         let segments = self.open()?.map(|(_, segments)| segments).unwrap_or_default();
-        Ok(Backlog {
-            files: segments.len() as u64,
-            bytes: segments.iter().map(|segment| segment.bytes).sum(),
-            oldest: segments.first().map(|segment| (segment.micros / 1_000_000) as i64),
-        })
+        let mut backlog = Backlog::default();
+        segments.iter().for_each(|segment| backlog.add(segment.bytes, (segment.micros / 1_000_000) as i64));
+        Ok(backlog)
     }
 
     pub fn is_full(&self) -> Result<bool, FileError> {

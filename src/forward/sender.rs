@@ -12,7 +12,7 @@ use crate::error::{FileError, if_present};
 use crate::folder::Unsynced;
 use crate::record::Record;
 use crate::rejects::Rejects;
-use crate::signal::{Bell, Stop};
+use crate::threads::{Bell, Stop};
 use crate::verdict::Reason;
 use crate::{check, text};
 

@@ -17,7 +17,7 @@ use crate::config::Settings;
 use crate::error::FileError;
 use crate::folder::{Folder, Unsynced};
 use crate::rejects::Rejects;
-use crate::signal::{Bell, Stop};
+use crate::threads::{Bell, Stop};
 use crate::verdict::Reason;
 use crate::{failpoint, names, text};
 

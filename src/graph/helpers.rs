@@ -9,9 +9,9 @@ use minijinja::{Environment, Error, ErrorKind, UndefinedBehavior, Value};
 use super::figure::{Checked, Figure, Paint};
 use super::plot::{self, Plot, Scale, Style};
 use crate::config::Pattern;
-use crate::logging::lock;
 use crate::query::catalog::Service;
 use crate::rrdfile::Function;
+use crate::threads::lock;
 use crate::xml::{DataSource, Field};
 
 /// Bounds the work of a template, with room for the default one on the largest service.

@@ -18,11 +18,12 @@ use crate::config::{ConfigError, Settings};
 use crate::folder::Unsynced;
 use crate::forward::{Outputs, Parcels};
 use crate::input::{Chunk, Line};
-use crate::logging::{Throttle, lock};
 use crate::pool::{self, Panicked};
 use crate::rejects::Rejects;
 use crate::store::{Outage, Round, Store};
+use crate::threads::lock;
 use crate::verdict::{Reason, Rejection, Tally, Verdict};
+use crate::warnings::Throttle;
 use crate::{clock, failpoint};
 
 /// How many bytes of lines may wait for a locked file before they are rejected.

@@ -9,10 +9,10 @@ use rustix::fs::OFlags;
 use crate::config::Settings;
 use crate::error::if_present;
 use crate::folder::{Folder, Unsynced};
-use crate::logging::warn_once;
 use crate::record::{self, Record};
 use crate::store::{Entry, Outage, Round, Store};
 use crate::verdict::{Tally, Verdict};
+use crate::warnings::warn_once;
 use crate::{check, clock, names};
 
 /// The labels in the order of the XML, each with its column in a line. Column 0 is the time, and

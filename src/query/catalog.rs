@@ -7,8 +7,8 @@ use rustix::fs::OFlags;
 
 use crate::error::{At, FileError, if_present};
 use crate::folder::Folder;
-use crate::logging::warn_once;
 use crate::rrdfile::{Access, Function, OpenError, RrdFile};
+use crate::warnings::warn_once;
 use crate::xml::{Broken, DataSource, Document, Field};
 use crate::{clock, names};
 

@@ -58,6 +58,6 @@ pub fn flush<'p>(settings: &Settings, files: impl IntoIterator<Item = &'p PathBu
     if let Err(error) =
         Client::connect(address).and_then(|mut client| files.iter().try_for_each(|path| client.flush(path)))
     {
-        crate::logging::warn_once(&format!("{error}; the newest samples may be missing"));
+        crate::warnings::warn_once(&format!("{error}; the newest samples may be missing"));
     }
 }

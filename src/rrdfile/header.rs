@@ -5,8 +5,6 @@ use std::ops::Range;
 
 use compact_str::CompactString;
 
-use crate::config::Archives;
-
 const COOKIE: &[u8] = b"RRD\0";
 const FLOAT_COOKIE: f64 = 8.642135E130;
 pub const FIXED_SIZE: usize = 128;
@@ -149,7 +147,7 @@ pub struct PartialRow {
 
 impl Definition {
     /// `None` if only librrd understands one of the archives.
-    pub fn new(sources: Vec<Source>, archives: &Archives) -> Option<Self> {
+    pub fn new(sources: Vec<Source>, step: u32, archives: &[String]) -> Option<Self> {
         let parse = |text: &String| match text.split(':').collect::<Vec<_>>()[..] {
             [_, function, xff, steps, rows] => Some(Archive {
                 function: Some(Function::from_name(function)?),
@@ -159,8 +157,8 @@ impl Definition {
             }),
             _ => None,
         };
-        let parsed = archives.definitions.iter().map(parse).collect::<Option<_>>()?;
-        Some(Self { step: archives.step.into(), sources, archives: parsed })
+        let parsed = archives.iter().map(parse).collect::<Option<_>>()?;
+        Some(Self { step: step.into(), sources, archives: parsed })
     }
 
     /// The sources that an update gives values for.

@@ -61,7 +61,8 @@ impl Scenario {
     }
 
     fn create(&self, path: &Path, round: u64) {
-        let definition = Definition::new(self.sources.clone(), &self.archives).unwrap();
+        let definition =
+            Definition::new(self.sources.clone(), self.archives.step, &self.archives.definitions).unwrap();
         RrdFile::create(File::create(path).unwrap(), definition, self.start, round).unwrap();
     }
 

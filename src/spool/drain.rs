@@ -17,8 +17,8 @@ use crate::failpoint;
 use crate::folder::Folder;
 use crate::input::{Chunk, Reader};
 use crate::pipeline::{BatchError, Deferred, Pipeline};
-use crate::signal::Bell;
 use crate::store::Round;
+use crate::threads::Bell;
 
 /// The weight at which a round takes no further file, and at which it cuts the file in hand.
 const ROUND_WEIGHT: usize = 64 << 20;
@@ -84,7 +84,7 @@ impl<'p> Drain<'p> {
     /// Picks up the lines that an ended process could not store.
     pub fn adopt_parked(&mut self) -> Result<(), FileError> {
         match Journal::orphans_in(&self.pipeline.settings.internal_dir()) {
-            Err(error) if !error.is_outage() => crate::logging::warn_once(&error.to_string()),
+            Err(error) if !error.is_outage() => crate::warnings::warn_once(&error.to_string()),
             orphans => self.replays.extend(orphans?),
         }
         Ok(())

@@ -11,7 +11,7 @@ use super::journal::Claim;
 use super::{Handover, Input, Journal, Readiness, scan};
 use crate::error::{FileError, if_present};
 use crate::folder::Folder;
-use crate::logging::warn_once;
+use crate::warnings::warn_once;
 
 pub struct Inbox {
     pub folder: Folder,

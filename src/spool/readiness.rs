@@ -10,7 +10,7 @@ use std::time::{Duration, UNIX_EPOCH};
 use foldhash::HashMap;
 
 use crate::ffi::{self, Openers};
-use crate::logging::lock;
+use crate::threads::lock;
 
 /// A file is visible an instant before its creator counts as a writer.
 const EMPTY_WAIT: Duration = Duration::from_millis(200);

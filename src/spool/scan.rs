@@ -3,16 +3,16 @@
 use std::collections::BinaryHeap;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
 
 use nix::errno::Errno;
 use nix::unistd::Pid;
-use rustix::fs::OFlags;
 
 use super::journal;
+use crate::backlog::Backlog;
+use crate::config::Settings;
 use crate::error::{FileError, if_present};
 use crate::folder::Folder;
-use crate::logging::warn_once;
+use crate::warnings::warn_once;
 
 /// The most files in one batch, which also bounds the memory that a scan takes.
 pub const MOST_FILES: usize = 4096;
@@ -79,53 +79,22 @@ pub fn oldest(folder: &Folder) -> Result<Vec<OsString>, FileError> {
     Ok(oldest_once(folder)?.into_iter().take_while(|file| *file <= newest).map(|(_, name)| name).collect())
 }
 
-/// How much waits in some spools, claimed or not.
-#[derive(Debug, Default, Clone, Copy)]
-pub struct Backlog {
-    pub files: u64,
-    pub bytes: u64,
-    /// When the oldest file was last written.
-    pub oldest: Option<i64>,
-}
-
-impl Backlog {
-    /// A spool that does not exist adds nothing.
-    pub fn add(&mut self, spool: &Path) -> Result<(), FileError> {
-        let Some(spool) = if_present(Folder::open(spool))? else { return Ok(()) };
-        each_waiting(&spool, |name| self.add_file(&spool, name))?;
-        self.add_claims(spool.path())
+/// What waits, claimed or not, in the spool, in Gearman's spool, and for a locked file.
+pub fn backlog(settings: &Settings) -> Result<Backlog, FileError> {
+    let spools: Vec<_> = settings.spool_dir.iter().cloned().chain([settings.gearman_dir()]).collect();
+    let internal = settings.internal_dir();
+    let journals: Vec<_> =
+        spools.iter().chain([&internal]).map(|parent| parent.join(journal::FOLDER)).collect();
+    let mut backlog = Backlog::default();
+    for path in spools.iter().chain(&journals) {
+        let Some(folder) = if_present(Folder::open(path))? else { continue };
+        each_waiting(&folder, |name| {
+            if let Ok(Some(stamp)) = folder.stamp(name) {
+                backlog.add(stamp.size, stamp.modified.as_secs() as i64);
+            }
+        })?;
     }
-
-    pub fn add_claims(&mut self, parent: &Path) -> Result<(), FileError> {
-        let claims = if_present(
-            Folder::open(parent).and_then(|parent| parent.child(journal::FOLDER, OFlags::NOFOLLOW)),
-        )?;
-        claims.iter().try_for_each(|claims| each_waiting(claims, |name| self.add_file(claims, name)))
-    }
-
-    fn add_file(&mut self, folder: &Folder, name: &OsStr) {
-        if let Ok(Some(stamp)) = folder.stamp(name) {
-            let modified = stamp.modified.as_secs() as i64;
-            self.files += 1;
-            self.bytes += stamp.size;
-            self.oldest = Some(self.oldest.map_or(modified, |oldest| oldest.min(modified)));
-        }
-    }
-
-    /// The spool, Gearman's spool, and the lines that wait for a locked file.
-    pub fn of(settings: &crate::config::Settings) -> Result<Self, FileError> {
-        let mut backlog = Self::default();
-        settings
-            .spool_dir
-            .iter()
-            .chain([&settings.gearman_dir()])
-            .try_for_each(|spool| backlog.add(spool))?;
-        backlog.add_claims(&settings.internal_dir()).map(|()| backlog)
-    }
-
-    pub fn age(&self) -> i64 {
-        self.oldest.map_or(0, |oldest| (crate::clock::now() - oldest).max(0))
-    }
+    Ok(backlog)
 }
 
 #[test]

@@ -6,7 +6,7 @@ use crossbeam_channel::Receiver;
 
 use crate::error::FileError;
 use crate::folder::Unsynced;
-use crate::signal::Bell;
+use crate::threads::Bell;
 
 pub struct BackgroundSync {
     unsynced: Arc<Unsynced>,

@@ -12,8 +12,9 @@ use super::Outage;
 use crate::check::Check;
 use crate::error::FileError;
 use crate::folder::Folder;
-use crate::logging::{lock, warn_once};
 use crate::names::StableHash;
+use crate::threads::lock;
+use crate::warnings::warn_once;
 
 const CURRENT: &str = ".stored";
 const PREVIOUS: &str = ".stored.old";

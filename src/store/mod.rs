@@ -33,8 +33,8 @@ use crate::check::Check;
 use crate::config::{Commands, ConfigError, Settings};
 use crate::error::FileError;
 use crate::folder::{Folder, Unsynced};
-use crate::logging::lock;
 use crate::rrdfile::cached::{Client, Unreachable};
+use crate::threads::lock;
 use crate::verdict::{Reason, Rejection, Tally, Verdict};
 
 const HOST_LOCK_PATIENCE: Duration = Duration::from_secs(1);

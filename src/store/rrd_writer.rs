@@ -106,8 +106,12 @@ impl RrdWriter<'_> {
     fn fill(&self, draft: &str, blueprint: &Blueprint, start: i64) -> Result<RrdFile, Fault> {
         let path = self.folder.path().join(draft);
         let file = self.folder.create(draft)?;
-        if let Some(definition) =
-            Definition::new(blueprint.sources.clone(), &blueprint.archives).filter(|_| !self.use_librrd)
+        if let Some(definition) = Definition::new(
+            blueprint.sources.clone(),
+            blueprint.archives.step,
+            &blueprint.archives.definitions,
+        )
+        .filter(|_| !self.use_librrd)
         {
             return Ok(RrdFile::create(file, definition, start, self.round.id()).at("write", path)?);
         }

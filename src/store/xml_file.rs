@@ -14,7 +14,7 @@ use super::{HOST_LOCK_PATIENCE, Outage, Round};
 use crate::error::{FileError, if_present};
 use crate::ffi::{self, Openers};
 use crate::folder::{Folder, Stamp, Unsynced};
-use crate::logging::lock;
+use crate::threads::lock;
 use crate::xml::Document;
 use crate::{failpoint, names};
 
@@ -164,7 +164,7 @@ fn sync_draft(folder: &Folder, file: &str) -> Result<(), FileError> {
 fn put_in_place(folder: &Folder, file: &str) -> Result<(), FileError> {
     match if_present(folder.rename(draft_name(file), file)) {
         Err(error) if error.is_outage() => return Err(error),
-        Err(error) => crate::logging::warn_once(&error.to_string()),
+        Err(error) => crate::warnings::warn_once(&error.to_string()),
         Ok(_) => failpoint::reach("published"),
     }
     Ok(())

@@ -11,8 +11,9 @@ use md5::{Digest, Md5};
 use sha1::Sha1;
 
 use crate::error::FileError;
-use crate::logging::{lock, warn_once};
 use crate::text;
+use crate::threads::lock;
+use crate::warnings::warn_once;
 
 const LONGEST_PASSWORD: usize = 255;
 const MOST_REMEMBERED: usize = 1000;

@@ -35,9 +35,9 @@ pub use renderers::run_worker as run_render_worker;
 use self::auth::Passwords;
 use self::renderers::Renderers;
 use crate::config::{ConfigError, Settings};
-use crate::daemon::privileges::{self, PrivilegeError};
 use crate::error::FileError;
 use crate::net;
+use crate::privileges::{self, PrivilegeError};
 
 const LARGEST_BODY: usize = 256 << 10;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
@@ -96,7 +96,7 @@ pub fn serve(settings: Settings) -> Result<(), ServeError> {
             settings,
         };
         tracing::info!("serving http://{}{}/", listener.local_addr()?, site.settings.web.prefix);
-        crate::daemon::notify_systemd(sd_notify::NotifyState::Ready);
+        crate::systemd::notify(sd_notify::NotifyState::Ready);
         tokio::select! {
             () = net::serve_http(listener, Router::new().fallback(handle).with_state(Arc::new(site))) => {}
             _ = terminate.recv() => {}

@@ -14,8 +14,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::ffi::{Exported, Graph, RrdError};
-use crate::logging::lock;
 use crate::query::librrd::{InProcess, Librrd, LibrrdError};
+use crate::threads::lock;
 
 /// A process is replaced after this many calls, as librrd leaks a little with each.
 const CALLS_PER_PROCESS: u32 = 2000;

@@ -59,7 +59,7 @@ fn dispatch(request: &Request<'_>, route: &[&str]) -> Answer {
 
 fn explain(request: &Request<'_>, route: &[&str], error: &WebError) -> Response {
     if error.status().is_server_error() {
-        crate::logging::warn_once(&error.to_string());
+        crate::warnings::warn_once(&error.to_string());
     }
     let as_text = || request::reply("text/plain; charset=utf-8", format!("{error}\n"));
     let as_json = || request::json(&json!({ "error": error.to_string() }));

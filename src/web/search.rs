@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 use super::error::WebError;
 use super::html::Paging;
 use super::request::{self, Answer, Request};
-use crate::logging::lock;
 use crate::query::catalog::Catalog;
+use crate::threads::lock;
 use crate::{clock, names};
 
 const PER_PAGE: usize = 200;

@@ -18,7 +18,13 @@ impl Disk {
     fn under(site: &mut Site, megabytes: u64, with_spool: bool) -> Self {
         let disk = Self { image: site.path("image"), mount_point: site.path("disk") };
         File::create(&disk.image).unwrap().set_len(megabytes << 20).unwrap();
-        run(Command::new("/sbin/mkfs.ext4").args(["-q", "-b", "4096", "-m", "0", "-E", "lazy_itable_init=0"]).arg(&disk.image), b"").exits(0);
+        run(
+            Command::new("/sbin/mkfs.ext4")
+                .args(["-q", "-b", "4096", "-m", "0", "-E", "lazy_itable_init=0"])
+                .arg(&disk.image),
+            b"",
+        )
+        .exits(0);
         fs::create_dir(&disk.mount_point).unwrap();
         disk.mount("loop");
         site.data = disk.mount_point.join("data");
@@ -31,7 +37,10 @@ impl Disk {
 
     fn mount(&self, options: &str) {
         let source = (!options.starts_with("remount")).then_some(&self.image);
-        wait_until("it is mounted", || run(Command::new("mount").args(["-o", options]).args(source).arg(&self.mount_point), b"").code == Some(0));
+        wait_until("it is mounted", || {
+            run(Command::new("mount").args(["-o", options]).args(source).arg(&self.mount_point), b"").code
+                == Some(0)
+        });
     }
 
     fn sync(&self) {
@@ -48,7 +57,9 @@ impl Disk {
     }
 
     fn reboot(&self) {
-        wait_until("it is unmounted", || run(Command::new("umount").arg(&self.mount_point), b"").code == Some(0));
+        wait_until("it is unmounted", || {
+            run(Command::new("umount").arg(&self.mount_point), b"").code == Some(0)
+        });
         self.mount("loop");
     }
 }
@@ -85,7 +96,10 @@ fn power_cuts_at_random_moments_lose_nothing() {
             disk.cut_power(1 + round as u32 % 2);
             drop(daemon);
             disk.reboot();
-            files_under(&site.data).iter().filter(|file| file.ends_with(".xml")).for_each(|file| drop(Xml::read(&site.data.join(file))));
+            files_under(&site.data)
+                .iter()
+                .filter(|file| file.ends_with(".xml"))
+                .for_each(|file| drop(Xml::read(&site.data.join(file))));
         }
         site.run("daemon --once").exits(0);
         assert_undisturbed(&site, 3, 60);
@@ -141,7 +155,10 @@ fn a_full_or_read_only_disk_is_waited_out() {
         site.hand_over_workload(3, 0..10);
         daemon.wait_for("No space left on device");
         assert_eq!(files_under(&site.spool).len(), 40);
-        files_under(&site.data).iter().filter(|file| file.ends_with(".rrd")).for_each(|file| drop(dump(&site.data.join(file))));
+        files_under(&site.data)
+            .iter()
+            .filter(|file| file.ends_with(".rrd"))
+            .for_each(|file| drop(dump(&site.data.join(file))));
         fs::remove_file(filler).unwrap();
         site.wait_until_drained();
         daemon.wait_for("storing again");

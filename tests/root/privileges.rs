@@ -8,7 +8,8 @@ use nix::unistd::User;
 use crate::support::*;
 
 fn site_of_nobody(settings: &str) -> (Site, User) {
-    let (site, nobody) = (Site::new(&format!("user = nobody\n{settings}")), User::from_name("nobody").unwrap().unwrap());
+    let (site, nobody) =
+        (Site::new(&format!("user = nobody\n{settings}")), User::from_name("nobody").unwrap().unwrap());
     fs::create_dir(site.path("home")).unwrap();
     for folder in ["data", "spool", "home"] {
         chown(site.path(folder), Some(nobody.uid.as_raw()), None).unwrap();
@@ -20,15 +21,25 @@ fn site_of_nobody(settings: &str) -> (Site, User) {
 fn it_drops_root_and_roots_groups_and_keeps_roots_pid_file_and_log() {
     let (site, nobody) = site_of_nobody("pid_file = $ROOT/pid\nlog_file = $ROOT/log");
     let mut command = std::process::Command::new("setpriv");
-    let daemon = Process::start(command.args(["--groups=0,4", env!("CARGO_BIN_EXE_perfspool"), "daemon", "-c"]).arg(&site.config));
+    let daemon = Process::start(
+        command.args(["--groups=0,4", env!("CARGO_BIN_EXE_perfspool"), "daemon", "-c"]).arg(&site.config),
+    );
     wait_until("it has started", || site.read("log").contains("started"));
     site.hand_over("perfdata.1", &line(0, "S", "a=1"));
     site.wait_until_drained();
-    let (status, uid, gid) = (fs::read_to_string(format!("/proc/{}/status", daemon.id())).unwrap(), nobody.uid, nobody.gid);
-    for wanted in [format!("Uid:\t{uid}\t{uid}\t{uid}\t{uid}\n"), format!("Gid:\t{gid}\t{gid}\t{gid}\t{gid}\n"), format!("Groups:\t{gid} \n")] {
+    let (status, uid, gid) =
+        (fs::read_to_string(format!("/proc/{}/status", daemon.id())).unwrap(), nobody.uid, nobody.gid);
+    for wanted in [
+        format!("Uid:\t{uid}\t{uid}\t{uid}\t{uid}\n"),
+        format!("Gid:\t{gid}\t{gid}\t{gid}\t{gid}\n"),
+        format!("Groups:\t{gid} \n"),
+    ] {
         assert!(status.contains(&wanted), "{status}");
     }
-    assert_eq!((site.read("pid"), site.data.join("web1/S_a.rrd").metadata().unwrap().uid()), (format!("{}\n", daemon.id()), uid.as_raw()));
+    assert_eq!(
+        (site.read("pid"), site.data.join("web1/S_a.rrd").metadata().unwrap().uid()),
+        (format!("{}\n", daemon.id()), uid.as_raw())
+    );
     daemon.stop();
     assert_eq!(site.read("pid"), "");
 }
@@ -41,7 +52,10 @@ fn a_link_that_the_user_has_planted_does_not_lead_root_anywhere() {
             symlink(site.write("roots/precious", "root's"), site.path("home/file")).unwrap();
             symlink(site.path("roots"), site.path("home/folder")).unwrap();
             site.run("daemon --once").exits(2).says("cannot open the");
-            assert_eq!((site.read("roots/precious"), files_under(&site.path("roots")).len()), ("root's".into(), 1));
+            assert_eq!(
+                (site.read("roots/precious"), files_under(&site.path("roots")).len()),
+                ("root's".into(), 1)
+            );
         }
     }
 }
@@ -52,7 +66,10 @@ fn an_unwritable_host_folder_costs_only_its_own_lines_which_can_be_ingested_agai
     let closed = site.data.join("node00001.example.org");
     fs::create_dir(&closed).unwrap();
     site.hand_over_workload(3, 0..5);
-    site.run("daemon --once").exits(1).says("100 stored, 0 skipped, 0 ignored, 50 rejected").says("give user nobody access");
+    site.run("daemon --once")
+        .exits(1)
+        .says("100 stored, 0 skipped, 0 ignored, 50 rejected")
+        .says("give user nobody access");
     site.run("verify").exits(1).says("node00001.example.org cannot be written to");
     fs::set_permissions(closed, Permissions::from_mode(0o777)).unwrap();
     site.run("ingest --delete data/.pnp-internal/rejected").exits(0).says("50 stored");
@@ -70,7 +87,11 @@ fn an_unwritable_data_folder_is_named() {
 fn what_root_stores_in_a_users_folder_is_the_users() {
     let (site, nobody) = site_of_nobody("user =");
     site.ingest(line(0, "S", "a=1") + "nonsense\n").exits(1);
-    assert!(files_under(&site.data).iter().all(|file| site.data.join(file).metadata().unwrap().uid() == nobody.uid.as_raw()));
+    assert!(
+        files_under(&site.data)
+            .iter()
+            .all(|file| site.data.join(file).metadata().unwrap().uid() == nobody.uid.as_raw())
+    );
 }
 
 #[test]

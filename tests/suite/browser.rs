@@ -15,16 +15,20 @@ impl Browser {
     fn start(site: &Site) -> Self {
         let port = free_port();
         let driver = Process::start(Command::new("chromedriver").arg(format!("--port={port}")));
-        wait_until("chromedriver listens", || request("GET", &format!("http://127.0.0.1:{port}/status"), &[], "").is_ok());
+        wait_until("chromedriver listens", || {
+            request("GET", &format!("http://127.0.0.1:{port}/status"), &[], "").is_ok()
+        });
         let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update \
                      --disable-sync --disable-dev-shm-usage --window-size=1400,1000";
         let mut flags: Vec<String> = flags.split_whitespace().map(String::from).collect();
         flags.push(format!("--user-data-dir={}", site.path("profile").display()));
         flags.extend(nix::unistd::geteuid().is_root().then(|| "--no-sandbox".into()));
         let mut browser = Self { session: format!("http://127.0.0.1:{port}/session"), _driver: driver };
-        let options = json!({ "goog:chromeOptions": { "args": flags }, "goog:loggingPrefs": { "browser": "SEVERE" } });
+        let options =
+            json!({ "goog:chromeOptions": { "args": flags }, "goog:loggingPrefs": { "browser": "SEVERE" } });
         let session = browser.call("", json!({ "capabilities": { "alwaysMatch": options } }));
-        browser.session += &format!("/{}", session["sessionId"].as_str().unwrap_or_else(|| panic!("{session}")));
+        browser.session +=
+            &format!("/{}", session["sessionId"].as_str().unwrap_or_else(|| panic!("{session}")));
         browser
     }
 
@@ -38,20 +42,33 @@ impl Browser {
 
     #[track_caller]
     fn wait_for(&self, condition: &str) {
-        wait_until(condition, || self.evaluate(&format!("document.readyState == 'complete' && !!({condition})")) == true);
+        wait_until(condition, || {
+            self.evaluate(&format!("document.readyState == 'complete' && !!({condition})")) == true
+        });
     }
 
     fn press(&self, keys: &str) {
-        let actions: Vec<Value> = keys.chars().flat_map(|key| ["keyDown", "keyUp"].map(|kind| json!({ "type": kind, "value": key }))).collect();
-        self.call("/actions", json!({ "actions": [{ "type": "key", "id": "keyboard", "actions": actions }] }));
+        let actions: Vec<Value> = keys
+            .chars()
+            .flat_map(|key| ["keyDown", "keyUp"].map(|kind| json!({ "type": kind, "value": key })))
+            .collect();
+        self.call(
+            "/actions",
+            json!({ "actions": [{ "type": "key", "id": "keyboard", "actions": actions }] }),
+        );
     }
 
     fn mouse(&self, actions: Value) {
-        self.call("/actions", json!({ "actions": [{ "type": "pointer", "id": "mouse", "actions": actions }] }));
+        self.call(
+            "/actions",
+            json!({ "actions": [{ "type": "pointer", "id": "mouse", "actions": actions }] }),
+        );
     }
 
     fn shown_range(&self) -> [i64; 2] {
-        ["start", "end"].map(|key| self.evaluate(&format!("Number(new URL(location).searchParams.get('{key}'))")).as_i64().unwrap())
+        ["start", "end"].map(|key| {
+            self.evaluate(&format!("Number(new URL(location).searchParams.get('{key}'))")).as_i64().unwrap()
+        })
     }
 }
 
@@ -77,7 +94,9 @@ fn chromium_searches_opens_a_service_and_zooms() {
     let center = browser.evaluate("(box => [box.x + box.width / 2, box.y + box.height / 2].map(Math.round))(document.querySelector('.graph img').getBoundingClientRect())");
     let to = |offset: i64| json!({ "type": "pointerMove", "x": center[0].as_i64().unwrap() + offset, "y": center[1] });
     browser.mouse(json!([to(0), { "type": "pointerDown", "button": 0 }, to(60), to(125), { "type": "pointerUp", "button": 0 }]));
-    browser.wait_for("location.pathname.endsWith('/zoom') && document.querySelector('.graph img').naturalWidth > 900");
+    browser.wait_for(
+        "location.pathname.endsWith('/zoom') && document.querySelector('.graph img').naturalWidth > 900",
+    );
     let [start, end] = browser.shown_range();
     assert!((end - start - 3600).abs() < 60 && (start - (now() - 7200)).abs() < 1200, "{start} {end}");
     browser.press("-");

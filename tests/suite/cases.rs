@@ -8,13 +8,22 @@ use serde_json::{Value, json};
 use crate::support::*;
 
 fn run_cases(file: &str, judge: fn(&Value, &Site)) {
-    let cases = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases").join(file)).unwrap();
-    let cases: Vec<Value> = cases.split('\n').filter(|line| !line.is_empty()).map(|line| serde_json::from_str(line).unwrap()).collect();
+    let cases = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases").join(file))
+        .unwrap();
+    let cases: Vec<Value> = cases
+        .split('\n')
+        .filter(|line| !line.is_empty())
+        .map(|line| serde_json::from_str(line).unwrap())
+        .collect();
     assert!(cases.len() > 20);
     for case in &cases {
         println!("case {}", case["id"]);
-        let pairs = |key: &str| case[key].as_object().into_iter().flatten().map(|(name, text)| (name, text.as_str().unwrap()));
-        let site = Site::standard(&pairs("config").map(|(key, value)| format!("{key} = {value}\n")).collect::<String>());
+        let pairs = |key: &str| {
+            case[key].as_object().into_iter().flatten().map(|(name, text)| (name, text.as_str().unwrap()))
+        };
+        let site = Site::standard(
+            &pairs("config").map(|(key, value)| format!("{key} = {value}\n")).collect::<String>(),
+        );
         pairs("files").for_each(|(name, text)| drop(site.write(&format!("etc/{name}"), text)));
         for text in case["spool"].as_array().unwrap().iter().map(|text| text.as_str().unwrap()) {
             let bytes = match case["encoding"].as_str() {
@@ -32,7 +41,12 @@ fn run_cases(file: &str, judge: fn(&Value, &Site)) {
 
 /// One spelling per number, and U for anything else.
 fn number(text: &str) -> String {
-    let float = || text.parse::<f64>().ok().filter(|value| value.is_finite()).map(|value| format!("{value:.12e}").parse::<f64>().unwrap().to_string());
+    let float = || {
+        text.parse::<f64>()
+            .ok()
+            .filter(|value| value.is_finite())
+            .map(|value| format!("{value:.12e}").parse::<f64>().unwrap().to_string())
+    };
     text.parse::<i128>().ok().map(|integer| integer.to_string()).or_else(float).unwrap_or("U".into())
 }
 
@@ -43,20 +57,30 @@ fn read_rrd(path: &Path, steps: i64) -> Value {
     let info: BTreeMap<&str, &str> = pairs.iter().copied().collect();
     let [step, last] = ["step", "last_update"].map(|key| info[key].parse::<i64>().unwrap());
     let end = last - last % step;
-    let fetched = rrdtool("fetch", path, &format!("AVERAGE -s {} -e {}", end - steps * step, end - 1)).replace("-nan", "nan");
+    let fetched = rrdtool("fetch", path, &format!("AVERAGE -s {} -e {}", end - steps * step, end - 1))
+        .replace("-nan", "nan");
     let source = |(column, name): (usize, &str)| {
         let field = |key: &str| info[&*format!("ds[{name}].{key}")];
-        let rows: Vec<&str> = fetched.lines().skip(2).map(|row| row.split_whitespace().nth(column + 1).unwrap()).collect();
-        (name.to_owned(), json!({ "type": field("type"), "minimal_heartbeat": field("minimal_heartbeat"), "min": field("min"), "max": field("max"), "last": number(field("last_ds")), "rows": rows }))
+        let rows: Vec<&str> =
+            fetched.lines().skip(2).map(|row| row.split_whitespace().nth(column + 1).unwrap()).collect();
+        (
+            name.to_owned(),
+            json!({ "type": field("type"), "minimal_heartbeat": field("minimal_heartbeat"), "min": field("min"), "max": field("max"), "last": number(field("last_ds")), "rows": rows }),
+        )
     };
-    let archives = pairs.iter().filter_map(|(key, _)| key.strip_suffix(".cf")).map(|rra| ["cf", "pdp_per_row", "rows"].map(|key| info[&*format!("{rra}.{key}")]).join(":"));
+    let archives = pairs
+        .iter()
+        .filter_map(|(key, _)| key.strip_suffix(".cf"))
+        .map(|rra| ["cf", "pdp_per_row", "rows"].map(|key| info[&*format!("{rra}.{key}")]).join(":"));
     let names = pairs.iter().filter_map(|(key, _)| key.strip_prefix("ds[")?.strip_suffix("].type"));
     json!({ "step": step, "last_update": last, "archives": archives.collect::<Value>(), "sources": names.enumerate().map(source).collect::<Value>() })
 }
 
 fn assert_includes(found: &Value, wanted: &Value, place: &str) {
     match (found, wanted) {
-        (_, Value::Object(wanted)) => wanted.iter().for_each(|(key, wanted)| assert_includes(&found[key], wanted, &format!("{place} {key}"))),
+        (_, Value::Object(wanted)) => wanted
+            .iter()
+            .for_each(|(key, wanted)| assert_includes(&found[key], wanted, &format!("{place} {key}"))),
         (Value::Array(found), Value::Array(wanted)) if found.len() == wanted.len() => {
             found.iter().zip(wanted).for_each(|(found, wanted)| assert_includes(found, wanted, place));
         }
@@ -65,20 +89,27 @@ fn assert_includes(found: &Value, wanted: &Value, place: &str) {
 }
 
 fn visible_files(site: &Site) -> Vec<String> {
-    files_under(&site.data).into_iter().filter(|file| !file.starts_with('.') && !file.contains("/.")).collect()
+    files_under(&site.data)
+        .into_iter()
+        .filter(|file| !file.starts_with('.') && !file.contains("/."))
+        .collect()
 }
 
 #[test]
 fn writes_the_files_that_pnp_wrote() {
     run_cases("pnp-reference.jsonl", |case, site| {
-        assert_eq!(visible_files(site), case["tree"].as_object().unwrap().keys().cloned().collect::<Vec<_>>());
+        assert_eq!(
+            visible_files(site),
+            case["tree"].as_object().unwrap().keys().cloned().collect::<Vec<_>>()
+        );
         for file in visible_files(site) {
             let found = if file.ends_with(".rrd") {
                 read_rrd(&site.data.join(&file), 3)
             } else {
                 let Xml { sources, fields } = Xml::read(&site.data.join(&file));
                 let found = json!({ "sources": sources, "rc": fields["RC"], "version": fields["VERSION"], "macros": fields });
-                serde_json::from_str(&found.to_string().replace(site.data.to_str().unwrap(), "$DATA")).unwrap()
+                serde_json::from_str(&found.to_string().replace(site.data.to_str().unwrap(), "$DATA"))
+                    .unwrap()
             };
             assert_includes(&found, &case["tree"][&file], &file);
         }
@@ -89,12 +120,26 @@ fn writes_the_files_that_pnp_wrote() {
 fn stores_what_real_plugins_print() {
     run_cases("field.jsonl", |case, site| {
         for (pattern, readings) in case["readings"].as_object().unwrap() {
-            let files = visible_files(site).into_iter().filter(|file| file.ends_with(pattern.trim_start_matches('*')));
-            let mut sources: Vec<_> = files.flat_map(|file| Xml::read(&site.data.join(file)).sources).collect();
-            assert_eq!(sources.iter().map(|source| (&source["RRDFILE"], &source["DS"])).collect::<HashSet<_>>().len(), sources.len());
+            let files = visible_files(site)
+                .into_iter()
+                .filter(|file| file.ends_with(pattern.trim_start_matches('*')));
+            let mut sources: Vec<_> =
+                files.flat_map(|file| Xml::read(&site.data.join(file)).sources).collect();
+            assert_eq!(
+                sources
+                    .iter()
+                    .map(|source| (&source["RRDFILE"], &source["DS"]))
+                    .collect::<HashSet<_>>()
+                    .len(),
+                sources.len()
+            );
             for reading in readings.as_array().unwrap() {
-                let like = reading["name_like"].as_str().map(|like| fancy_regex::Regex::new(&format!("^(?:{like})$")).unwrap());
-                let is_it = |name: &str| like.as_ref().map_or(reading["name"] == name, |like| like.is_match(name).unwrap());
+                let like = reading["name_like"]
+                    .as_str()
+                    .map(|like| fancy_regex::Regex::new(&format!("^(?:{like})$")).unwrap());
+                let is_it = |name: &str| {
+                    like.as_ref().map_or(reading["name"] == name, |like| like.is_match(name).unwrap())
+                };
                 match sources.iter().position(|source| is_it(&source["NAME"])) {
                     Some(position) => judge_reading(reading, &sources.remove(position)),
                     None => assert!(reading["value"] == "U" && reading["always"].is_null(), "no {reading}"),
@@ -110,14 +155,21 @@ fn judge_reading(reading: &Value, source: &BTreeMap<String, String>) {
     let stored = &read_rrd(Path::new(&source["RRDFILE"]), 30)["sources"][&source["DS"]];
     assert_eq!(stored["last"], number(wanted("stored").or(wanted("value")).unwrap()), "{reading}");
     if let Some(always) = wanted("always") {
-        let known: HashSet<String> = stored["rows"].as_array().unwrap().iter().map(|row| number(row.as_str().unwrap())).filter(|row| row != "U").collect();
+        let known: HashSet<String> = stored["rows"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|row| number(row.as_str().unwrap()))
+            .filter(|row| row != "U")
+            .collect();
         assert_eq!(known, HashSet::from([number(always)]), "{reading}");
     }
     if wanted("value") == Some("U") {
         return;
     }
     wanted("unit").inspect(|unit| assert_eq!(source["UNIT"].replace("%%", "%"), *unit));
-    let assert_number = |tag: &str, wanted: &str| assert_eq!(number(&source[tag]), number(wanted), "{tag} of {reading}");
+    let assert_number =
+        |tag: &str, wanted: &str| assert_eq!(number(&source[tag]), number(wanted), "{tag} of {reading}");
     for (key, tag) in [("value", "ACT"), ("min", "MIN"), ("max", "MAX")] {
         wanted(key).inspect(|wanted| assert_number(tag, wanted));
     }
@@ -127,7 +179,9 @@ fn judge_reading(reading: &Value, source: &BTreeMap<String, String>) {
             Some((low, high)) => ("", low, high, if limit.starts_with('@') { "inside" } else { "outside" }),
             None => (limit, "", "", ""),
         };
-        [("", lone), ("_MIN", low), ("_MAX", high)].iter().for_each(|(part, wanted)| assert_number(&format!("{tag}{part}"), wanted));
+        [("", lone), ("_MIN", low), ("_MAX", high)]
+            .iter()
+            .for_each(|(part, wanted)| assert_number(&format!("{tag}{part}"), wanted));
         assert_eq!(source[&format!("{tag}_RANGE_TYPE")], kind);
     }
 }

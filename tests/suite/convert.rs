@@ -17,7 +17,10 @@ fn a_single_site_converted_beside_a_daemon_equals_one_that_was_always_multiple()
     site.wait_until_drained();
     let before = site.contents();
     site.run("convert").exits(2);
-    site.run("convert --all --dry-run").exits(0).says("PING.rrd would be split into PING_rta.rrd, PING_pl.rrd").says("20 SINGLE files");
+    site.run("convert --all --dry-run")
+        .exits(0)
+        .says("PING.rrd would be split into PING_rta.rrd, PING_pl.rrd")
+        .says("20 SINGLE files");
     site.assert_holds(&before);
 
     site.run("convert node00000.example.org 'Current Load'").exits(0).says("1 SINGLE file split");
@@ -40,6 +43,9 @@ fn an_interrupted_conversion_leaves_the_original_in_use_and_a_mismatch_is_refuse
     site.ingest(line(1, "S", "a=3 b=4")).exits(0);
     site.ingest(line(0, "Odd", "a=1 b=2")).exits(0);
     site.write("data/web1/Odd.xml", site.read("data/web1/Odd.xml").replace("<DS>2<", "<DS>3<"));
-    site.run("convert --all").exits(1).says("web1/Odd: the XML does not match").says("1 SINGLE file split, 1 failed");
+    site.run("convert --all")
+        .exits(1)
+        .says("web1/Odd: the XML does not match")
+        .says("1 SINGLE file split, 1 failed");
     assert_eq!(["S_a.rrd", "S_b.rrd", "S.rrd", "Odd.rrd"].map(|file| site.last(file)), ["3", "4", "", "1 2"]);
 }

@@ -4,7 +4,19 @@ use std::time::Duration;
 
 use crate::support::*;
 
-const STEPS: [&str; 11] = ["claimed", "rrd-filled", "rows-written", "rrds-written", "draft-written", "published", "twin-written", "stored", "rejects-kept", "synced", "released"];
+const STEPS: [&str; 11] = [
+    "claimed",
+    "rrd-filled",
+    "rows-written",
+    "rrds-written",
+    "draft-written",
+    "published",
+    "twin-written",
+    "stored",
+    "rejects-kept",
+    "synced",
+    "released",
+];
 
 /// A site with some history, and a spool with new series, old series and a bad line.
 fn busy_site() -> Site {
@@ -21,11 +33,17 @@ fn a_kill_at_each_step_between_claim_and_delete_changes_nothing() {
     let undisturbed = busy_site();
     undisturbed.run("daemon --once").exits(1);
     let wanted = undisturbed.contents();
-    for (step, command) in STEPS.iter().flat_map(|step| ["daemon --once", "process-perfdata --bulk spool/bulk"].map(|command| (step, command))) {
+    for (step, command) in STEPS.iter().flat_map(|step| {
+        ["daemon --once", "process-perfdata --bulk spool/bulk"].map(|command| (step, command))
+    }) {
         println!("{command}, killed at {step}");
         let site = busy_site();
-        let count = if ["claimed", "stored", "rejects-kept", "synced", "released"].contains(step) { 1 } else { 7 };
-        assert_eq!(run(site.command(command).env("PERFSPOOL_KILL_AT", format!("{step}:{count}")), b"").code, None);
+        let count =
+            if ["claimed", "stored", "rejects-kept", "synced", "released"].contains(step) { 1 } else { 7 };
+        assert_eq!(
+            run(site.command(command).env("PERFSPOOL_KILL_AT", format!("{step}:{count}")), b"").code,
+            None
+        );
         site.hand_over("bulk", "");
         site.run(command);
         site.assert_holds(&wanted);

@@ -14,14 +14,19 @@ use crate::support::*;
 fn a_backlog_gives_the_files_that_rrdtool_makes_with_one_update_per_sample() {
     const MINUTES: i64 = 740;
     let reference = Site::standard("");
-    let archives: Vec<&str> = include_str!("../../etc/rra.cfg").lines().filter(|line| line.starts_with("RRA:")).collect();
+    let archives: Vec<&str> =
+        include_str!("../../etc/rra.cfg").lines().filter(|line| line.starts_with("RRA:")).collect();
     let (mut script, mut files) = (String::new(), BTreeSet::new());
     for check in workload::checks(EPOCH, 2, 0..MINUTES) {
         fs::create_dir_all(reference.data.join(&check.host)).unwrap();
         for (file, value, is_counter) in samples(&check) {
             if files.insert(file.clone()) {
                 let source = if is_counter { "DERIVE:8460:0:U" } else { "GAUGE:8460:U:U" };
-                script += &format!("create {file} --start {} --step 60 DS:1:{source} {}\n", check.time - 1, archives.join(" "));
+                script += &format!(
+                    "create {file} --start {} --step 60 DS:1:{source} {}\n",
+                    check.time - 1,
+                    archives.join(" ")
+                );
             }
             script += &format!("update {file} {}:{value}\n", check.time);
         }
@@ -31,7 +36,9 @@ fn a_backlog_gives_the_files_that_rrdtool_makes_with_one_update_per_sample() {
     let sites = ["npcd_max_threads = 1", "npcd_max_threads = 5", "use_librrd = 1"].map(|settings| {
         let site = Site::standard(settings);
         site.hand_over_workload(2, 0..MINUTES);
-        site.run("daemon --once").exits(0).says("14800 lines read: 14800 stored, 0 skipped, 0 ignored, 0 rejected");
+        site.run("daemon --once")
+            .exits(0)
+            .says("14800 lines read: 14800 stored, 0 skipped, 0 ignored, 0 rejected");
         site
     });
     assert_eq!(files.len(), 48);
@@ -54,15 +61,21 @@ fn files_that_pour_in_while_it_runs_keep_their_order() {
 #[test]
 fn takes_the_spool_names_of_every_core_and_leaves_the_rest_alone() {
     let site = Site::new("");
-    let names = ["service-perfdata.1760000300", "1760000200.perfdata.service", "perfdata.1760000100", "undated"];
+    let names =
+        ["service-perfdata.1760000300", "1760000200.perfdata.service", "perfdata.1760000100", "undated"];
     for (minute, name) in [3, 2, 1, 4].into_iter().zip(names) {
         site.hand_over(name, &line(minute, "S", &format!("a={minute}")));
     }
     site.write("spool/host-perfdata.1760000400", "");
     let ours = format!("perfdata.1760000500-PID-{}", std::process::id());
-    [".hidden", "folder/file", &ours].iter().for_each(|name| drop(site.write(&format!("spool/{name}"), line(9, "S", "a=9"))));
+    [".hidden", "folder/file", &ours]
+        .iter()
+        .for_each(|name| drop(site.write(&format!("spool/{name}"), line(9, "S", "a=9"))));
     site.run("daemon --once").exits(0).says("4 stored");
-    assert_eq!((site.last("S_a.rrd"), files_under(&site.spool)), ("4".into(), vec![".hidden".into(), "folder/file".into(), ours]));
+    assert_eq!(
+        (site.last("S_a.rrd"), files_under(&site.spool)),
+        ("4".into(), vec![".hidden".into(), "folder/file".into(), ours])
+    );
 }
 
 #[test]
@@ -102,23 +115,33 @@ fn the_load_gate_holds_work_back_answers_signals_and_lets_go() {
     fs::rename(site.write("lower", "0.50 1.00 1.00 1/1 1\n"), &load).unwrap();
     site.wait_until_drained();
     let log = daemon.stop();
-    assert_eq!((log.matches("is above").count(), log.matches("work resumes").count(), site.last("S_a.rrd")), (1, 1, "2".into()));
+    assert_eq!(
+        (log.matches("is above").count(), log.matches("work resumes").count(), site.last("S_a.rrd")),
+        (1, 1, "2".into())
+    );
 }
 
 #[test]
 fn a_foreign_command_gets_each_file_as_one_argument_on_a_bounded_pool() {
-    let site = Site::new("perfdata_file_run_cmd = $ROOT/run\nperfdata_file_run_cmd_args = --bulk 'a b'\nnpcd_max_threads = 2");
+    let site = Site::new(
+        "perfdata_file_run_cmd = $ROOT/run\nperfdata_file_run_cmd_args = --bulk 'a b'\nnpcd_max_threads = 2",
+    );
     // Each call waits for a second one, so two are seen to run at once.
     let script = "#!/bin/sh\necho start >> calls\necho \"$1|$2|$3|${4##*/}\" >> arguments\n\
                   until [ $(grep -c start calls) -ge 2 ]; do sleep 0.01; done\necho end >> calls\n! grep -q bad \"$4\"\n";
     fs::set_permissions(site.write("script", script), fs::Permissions::from_mode(0o755)).unwrap();
     // Another test's child could still hold a file open that this process has written.
     run(std::process::Command::new("cp").args([site.path("script"), site.path("run")]), b"").exits(0);
-    (0..8).for_each(|number| site.hand_over(&format!("$(touch x); {number}"), if number == 5 { "bad" } else { "good" }));
+    (0..8).for_each(|number| {
+        site.hand_over(&format!("$(touch x); {number}"), if number == 5 { "bad" } else { "good" })
+    });
     site.run("daemon --once").exits(2).says("failed on 1 file");
 
     let calls = site.read("calls");
-    let running = calls.lines().scan(0, |running, call| Some(*running += if call == "start" { 1 } else { -1 }).map(|()| *running));
+    let running = calls.lines().scan(0, |running, call| {
+        *running += if call == "start" { 1 } else { -1 };
+        Some(*running)
+    });
     assert_eq!((running.max(), calls.lines().count()), (Some(2), 16));
     assert!(site.read("arguments").contains("-n|--bulk|a b|$(touch x); 3\n") && !site.path("x").exists());
     assert_eq!(files_under(&site.spool), ["$(touch x); 5"]);
@@ -151,7 +174,10 @@ fn sighup_reloads_and_reopens_the_log_and_keeps_the_old_settings_if_the_new_are_
     site.configure("log_file = $ROOT/log\nIGNORE_LABEL_PATTERN = ^b");
     daemon.signal(Signal::SIGHUP);
     wait_until("it has reloaded", || site.read("log").contains("reloaded"));
-    for (settings, complaint) in [("npcd_max_threads = 0", "perfspool.cfg:3: npcd_max_threads"), ("RRDPATH = $ROOT/gone", "gone does not exist")] {
+    for (settings, complaint) in [
+        ("npcd_max_threads = 0", "perfspool.cfg:3: npcd_max_threads"),
+        ("RRDPATH = $ROOT/gone", "gone does not exist"),
+    ] {
         site.configure(settings);
         daemon.signal(Signal::SIGHUP);
         wait_until("it has complained", || site.read("log").contains(complaint));
@@ -169,7 +195,10 @@ fn logs_to_syslog_or_to_a_file_that_is_rotated() {
     assert_eq!(site.run("daemon --once").exits(0).stderr, "");
     let mut message = [0; 500];
     let length = syslog.recv(&mut message).unwrap();
-    assert!(message.starts_with(b"<30>perfspool[") && str::from_utf8(&message[..length]).unwrap().contains("]: watching"));
+    assert!(
+        message.starts_with(b"<30>perfspool[")
+            && str::from_utf8(&message[..length]).unwrap().contains("]: watching")
+    );
 
     site.configure("log_type = file\nlog_file = $ROOT/log\nmax_logfile_size = 1000");
     site.hand_over("perfdata.1", &"nonsense\n".repeat(500));
@@ -186,8 +215,12 @@ fn two_flags_are_enough_and_a_missing_folder_is_named() {
     site.run("daemon --data data").exits(2).says("name a spool with --spool");
     site.run("daemon --spool nowhere --data data").exits(2).says("nowhere does not exist; create it");
     site.run("--data nowhere daemon --spool spool").exits(2).says("nowhere does not exist; create it");
-    site.run("--set RRD_HEARTBEAT=5 daemon --once --spool spool --data data --set XML_ENC=ISO-8859-1").exits(0);
-    assert!(site.xml("S").sources[0]["RRD_HEARTBEAT"] == "5" && site.read("data/web1/S.xml").contains("ISO-8859-1"));
+    site.run("--set RRD_HEARTBEAT=5 daemon --once --spool spool --data data --set XML_ENC=ISO-8859-1")
+        .exits(0);
+    assert!(
+        site.xml("S").sources[0]["RRD_HEARTBEAT"] == "5"
+            && site.read("data/web1/S.xml").contains("ISO-8859-1")
+    );
 }
 
 #[test]
@@ -197,8 +230,11 @@ fn tells_systemd_and_prometheus_how_it_is() {
     let systemd = UnixDatagram::bind(site.path("notify")).unwrap();
     // The watchdog is meant for one process id, which a shell knows before it becomes the daemon.
     let mut command = std::process::Command::new("sh");
-    command.args(["-c", "WATCHDOG_PID=$$ exec \"$@\"", "sh", env!("CARGO_BIN_EXE_perfspool"), "daemon", "-c"]).arg(&site.config);
-    let daemon = Process::start(command.env("NOTIFY_SOCKET", site.path("notify")).env("WATCHDOG_USEC", "30000000"));
+    command
+        .args(["-c", "WATCHDOG_PID=$$ exec \"$@\"", "sh", env!("CARGO_BIN_EXE_perfspool"), "daemon", "-c"])
+        .arg(&site.config);
+    let daemon =
+        Process::start(command.env("NOTIFY_SOCKET", site.path("notify")).env("WATCHDOG_USEC", "30000000"));
     for wanted in ["READY=1\n", "WATCHDOG=1\n"] {
         let mut message = [0; 100];
         let length = systemd.recv(&mut message).unwrap();
@@ -210,7 +246,13 @@ fn tells_systemd_and_prometheus_how_it_is() {
     daemon.signal(Signal::SIGHUP);
     daemon.wait_for("reloaded");
     let page = request("GET", &format!("http://{address}/metrics"), &[], "").unwrap().text();
-    for wanted in ["lines_total{outcome=\"stored\"} 1", "lines_total{outcome=\"rejected\"} 1", "backlog_files 0", "batch_seconds_count 1", "load_gate_closed 0"] {
+    for wanted in [
+        "lines_total{outcome=\"stored\"} 1",
+        "lines_total{outcome=\"rejected\"} 1",
+        "backlog_files 0",
+        "batch_seconds_count 1",
+        "load_gate_closed 0",
+    ] {
         assert!(page.contains(&format!("\nperfspool_{wanted}\n")), "{page}");
     }
     run(std::process::Command::new("promtool").args(["check", "metrics"]), page.as_bytes()).exits(0);

@@ -6,14 +6,21 @@ use std::time::{Duration, SystemTime};
 use crate::support::*;
 
 fn set_age(site: &Site, file: &str, seconds: u64) {
-    File::open(site.path(file)).unwrap().set_modified(SystemTime::now() - Duration::from_secs(seconds)).unwrap();
+    File::open(site.path(file))
+        .unwrap()
+        .set_modified(SystemTime::now() - Duration::from_secs(seconds))
+        .unwrap();
 }
 
 #[test]
 fn verify_passes_the_naemon_snippets_and_names_each_mistake_in_them() {
     let site = Site::new("");
     let verify = |mistake: (&str, &str)| {
-        let adapt = |text: &str| text.replace(mistake.0, mistake.1).replace("/var/lib/naemon", site.root.path().to_str().unwrap()).replace("/var/spool/perfspool", site.spool.to_str().unwrap());
+        let adapt = |text: &str| {
+            text.replace(mistake.0, mistake.1)
+                .replace("/var/lib/naemon", site.root.path().to_str().unwrap())
+                .replace("/var/spool/perfspool", site.spool.to_str().unwrap())
+        };
         site.write("core/naemon.cfg", "cfg_dir=conf.d\ninclude_file=perfdata.cfg\n");
         site.write("core/perfdata.cfg", adapt(include_str!("../../contrib/naemon/naemon.cfg")));
         site.write("core/conf.d/more/commands.cfg", adapt(include_str!("../../contrib/naemon/commands.cfg")));
@@ -34,16 +41,32 @@ fn verify_passes_the_naemon_snippets_and_names_each_mistake_in_them() {
     }
     verify(("/var/lib/naemon", "/proc")).exits(0).says("another file system");
     site.write("core/conf.d/services.cfg", "define service{\n name daily\n check_interval 1440 ; a day\n register 0\n}\ndefine service{\n use daily\n host_name web1\n service_description Backup\n}\n");
-    verify(("nothing", "")).says("web1/Backup is checked every 86400 s, less often than its heartbeat of 8460 s");
+    verify(("nothing", ""))
+        .says("web1/Backup is checked every 86400 s, less often than its heartbeat of 8460 s");
 }
 
 #[test]
 fn verify_finds_faults_in_settings_folders_servers_and_services() {
     let site = Site::new("RRD_HARTBEAT = 1");
-    site.ingest([line(0, "Fine", "a=1 n=1c"), line(0, "Seldom", "a=1"), line(200, "Seldom", "a=1"), line(5, "Late", "a=1")].concat()).exits(0);
+    site.ingest(
+        [
+            line(0, "Fine", "a=1 n=1c"),
+            line(0, "Seldom", "a=1"),
+            line(200, "Seldom", "a=1"),
+            line(5, "Late", "a=1"),
+        ]
+        .concat(),
+    )
+    .exits(0);
     site.ingest(line(0, "Late", "a=1")).exits(1);
-    let report = site.run("verify --spool missing --set RRD_DAEMON_OPTS=unix:missing").exits(1).says("4 faults");
-    report.says("did you mean RRD_HEARTBEAT").says("missing does not exist").says("cannot talk to rrdcached").says("update of web1/Late failed").says("checks of web1/Seldom were further apart");
+    let report =
+        site.run("verify --spool missing --set RRD_DAEMON_OPTS=unix:missing").exits(1).says("4 faults");
+    report
+        .says("did you mean RRD_HEARTBEAT")
+        .says("missing does not exist")
+        .says("cannot talk to rrdcached")
+        .says("update of web1/Late failed")
+        .says("checks of web1/Seldom were further apart");
 }
 
 #[test]

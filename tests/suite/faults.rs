@@ -34,7 +34,10 @@ fn a_damaged_file_is_moved_aside_and_the_series_starts_afresh() {
     site.ingest(line(1, "S", perfdata)).exits(0).says("another architecture").says("is cut off");
 
     for (name, why, bytes) in damaged {
-        let aside = files_under(&site.data).into_iter().find(|file| file.starts_with(&format!("web1/{name}.{why}-"))).unwrap();
+        let aside = files_under(&site.data)
+            .into_iter()
+            .find(|file| file.starts_with(&format!("web1/{name}.{why}-")))
+            .unwrap();
         assert_eq!(fs::read(site.data.join(&aside)).unwrap(), bytes);
         fs::remove_file(site.data.join(aside)).unwrap();
     }
@@ -62,7 +65,10 @@ fn a_locked_file_waits_across_a_restart_while_the_others_go_on() {
         let daemon = site.daemon();
         site.hand_over_workload(2, minutes.clone());
         site.wait_until_drained();
-        assert!(last_update(&site.data.join(&neighbour)).starts_with(&(EPOCH + (minutes.end - 1) * 60).to_string()));
+        assert!(
+            last_update(&site.data.join(&neighbour))
+                .starts_with(&(EPOCH + (minutes.end - 1) * 60).to_string())
+        );
         daemon.stop();
     }
     assert_eq!(dump(&site.data.join(&locked)), before);
@@ -121,15 +127,24 @@ fn the_spool_may_be_made_again_reuse_a_name_or_hold_things_that_are_no_files() {
 fn a_hundred_thousand_files_overflow_inotify_and_are_stored_in_order_in_bounded_memory() {
     const FILES: i64 = 100_000;
     let (site, undisturbed) = (Site::new("sleep_time = 3600"), Site::new(""));
-    let text = |number: i64| if number % 10 == 0 { line(number / 10, "S", &format!("a={number}")) } else { String::new() };
+    let text = |number: i64| {
+        if number % 10 == 0 { line(number / 10, "S", &format!("a={number}")) } else { String::new() }
+    };
     let daemon = site.daemon();
     daemon.signal(Signal::SIGSTOP);
-    (0..FILES).for_each(|number| fs::write(site.spool.join(format!("perfdata.{}", EPOCH + number)), text(number)).unwrap());
+    (0..FILES).for_each(|number| {
+        fs::write(site.spool.join(format!("perfdata.{}", EPOCH + number)), text(number)).unwrap()
+    });
     daemon.signal(Signal::SIGCONT);
-    wait_until("the last is claimed", || !site.spool.join(format!("perfdata.{}", EPOCH + FILES - 1)).exists());
+    wait_until("the last is claimed", || {
+        !site.spool.join(format!("perfdata.{}", EPOCH + FILES - 1)).exists()
+    });
     site.wait_until_drained();
     let status = fs::read_to_string(format!("/proc/{}/status", daemon.id())).unwrap();
-    let peak: u64 = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse().ok()).unwrap();
+    let peak: u64 = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse().ok())
+        .unwrap();
     assert!(peak < 128 << 10, "{peak} KiB");
     assert!(daemon.stop().contains("10000 lines read: 10000 stored"));
     undisturbed.ingest((0..FILES).map(text).collect::<String>()).exits(0);

@@ -15,14 +15,25 @@ fn recent() -> i64 {
 }
 
 fn workload_lines(first: i64, minutes: std::ops::Range<i64>) -> String {
-    workload::files(workload::checks(EPOCH, 2, first + minutes.start..first + minutes.end)).into_values().collect()
+    workload::files(workload::checks(EPOCH, 2, first + minutes.start..first + minutes.end))
+        .into_values()
+        .collect()
 }
 
 /// `host|service|label|time|value` for each sample of the workload.
 pub fn wanted(hosts: i64, minutes: std::ops::Range<i64>) -> BTreeSet<String> {
     let of_check = |check: workload::Check| {
         let metrics = perfspool::perfdata::parse(&check.perfdata).metrics;
-        let sample = |metric: &perfspool::perfdata::Metric<'_>| format!("{}|{}|{}|{}|{:.6}", check.host, check.service, metric.label, check.time, metric.value.as_ref().unwrap().to_f64());
+        let sample = |metric: &perfspool::perfdata::Metric<'_>| {
+            format!(
+                "{}|{}|{}|{}|{:.6}",
+                check.host,
+                check.service,
+                metric.label,
+                check.time,
+                metric.value.as_ref().unwrap().to_f64()
+            )
+        };
         metrics.iter().map(sample).collect::<Vec<_>>()
     };
     workload::checks(EPOCH, hosts, minutes).flat_map(of_check).collect()
@@ -31,10 +42,18 @@ pub fn wanted(hosts: i64, minutes: std::ops::Range<i64>) -> BTreeSet<String> {
 /// The same, from VictoriaMetrics or Prometheus.
 pub fn found(receiver: &Receiver, selector: &str) -> BTreeSet<String> {
     receiver.ask("GET", "/internal/force_flush", &[]);
-    let reply = receiver.ask("GET", "/api/v1/query", &[("query", &format!("{selector}[2h]")), ("nocache", "1")]).json();
+    let reply = receiver
+        .ask("GET", "/api/v1/query", &[("query", &format!("{selector}[2h]")), ("nocache", "1")])
+        .json();
     let of_series = |series: &serde_json::Value| {
         let names = ["host", "service", "label"].map(|key| series["metric"][key].as_str().unwrap()).join("|");
-        let sample = |point: &serde_json::Value| format!("{names}|{}|{:.6}", point[0].as_f64().unwrap(), point[1].as_str().unwrap().parse::<f64>().unwrap());
+        let sample = |point: &serde_json::Value| {
+            format!(
+                "{names}|{}|{:.6}",
+                point[0].as_f64().unwrap(),
+                point[1].as_str().unwrap().parse::<f64>().unwrap()
+            )
+        };
         series["values"].as_array().unwrap().iter().map(sample).collect::<Vec<_>>()
     };
     reply["data"]["result"].as_array().unwrap().iter().flat_map(of_series).collect()
@@ -54,7 +73,10 @@ fn stream_with_restarts(site: &Site, receiver: &mut Receiver, first: i64, last_l
     site.hand_over("perfdata.2", &workload_lines(first, 10..20));
     site.wait_until_drained();
     daemon.wait_for("its samples wait");
-    assert!(last_update(&site.data.join("node00000.example.org/PING_pl.rrd")).starts_with(&(EPOCH + (first + 19) * 60).to_string()));
+    assert!(
+        last_update(&site.data.join("node00000.example.org/PING_pl.rrd"))
+            .starts_with(&(EPOCH + (first + 19) * 60).to_string())
+    );
     drop(daemon);
 
     let daemon = site.daemon();
@@ -70,12 +92,32 @@ fn stream_with_restarts(site: &Site, receiver: &mut Receiver, first: i64, last_l
 fn every_sample_reaches_victoriametrics_and_prometheus_across_restarts() {
     for mut receiver in [Receiver::victoria_metrics(&[]), Receiver::prometheus()] {
         receiver.start();
-        let (site, first) = (Site::new(&format!("remote_write_url = {}/api/v1/write\nforward_batch_size = 100", receiver.url)), recent());
-        stream_with_restarts(&site, &mut receiver, first, &line(first + 30, AWKWARD, "'it''s {a}\\'=1.5ms;@2:3;9;0 gone=U"));
-        wait_until("all have arrived", || found(&receiver, "perfdata_value{host=~\"node.*\"}") == wanted(2, first..first + 30));
-        for (name, value) in [("value", 1.5), ("warn_min", 2.0), ("warn_max", 3.0), ("crit", 9.0), ("min", 0.0)] {
-            let wanted = BTreeSet::from([format!("web1|{AWKWARD}|it's {{a}}\\|{}|{value:.6}", EPOCH + (first + 30) * 60)]);
-            wait_until(name, || found(&receiver, &format!("perfdata_{name}{{host=\"web1\",command=\"check_probe\",unit=\"ms\"}}")) == wanted);
+        let (site, first) = (
+            Site::new(&format!("remote_write_url = {}/api/v1/write\nforward_batch_size = 100", receiver.url)),
+            recent(),
+        );
+        stream_with_restarts(
+            &site,
+            &mut receiver,
+            first,
+            &line(first + 30, AWKWARD, "'it''s {a}\\'=1.5ms;@2:3;9;0 gone=U"),
+        );
+        wait_until("all have arrived", || {
+            found(&receiver, "perfdata_value{host=~\"node.*\"}") == wanted(2, first..first + 30)
+        });
+        for (name, value) in
+            [("value", 1.5), ("warn_min", 2.0), ("warn_max", 3.0), ("crit", 9.0), ("min", 0.0)]
+        {
+            let wanted = BTreeSet::from([format!(
+                "web1|{AWKWARD}|it's {{a}}\\|{}|{value:.6}",
+                EPOCH + (first + 30) * 60
+            )]);
+            wait_until(name, || {
+                found(
+                    &receiver,
+                    &format!("perfdata_{name}{{host=\"web1\",command=\"check_probe\",unit=\"ms\"}}"),
+                ) == wanted
+            });
         }
     }
 }
@@ -86,23 +128,53 @@ fn every_sample_reaches_influxdb_in_nagfluxs_schema_across_restarts() {
     receiver.start();
     receiver.ask("POST", "/query", &[("q", "CREATE DATABASE nagflux")]);
     let (site, first) = (Site::new(&format!("influx_url = {}/write?db=nagflux", receiver.url)), recent());
-    let host_check = format!("TIMET::{EPOCH}\tHOSTNAME::web1\tHOSTPERFDATA::rta=U\tHOSTCHECKCOMMAND::alive!1\n");
-    stream_with_restarts(&site, &mut receiver, first, &(line(0, AWKWARD, "'D:\\'=1.5ms;@2:3;9;0;20") + &host_check));
+    let host_check =
+        format!("TIMET::{EPOCH}\tHOSTNAME::web1\tHOSTPERFDATA::rta=U\tHOSTCHECKCOMMAND::alive!1\n");
+    stream_with_restarts(
+        &site,
+        &mut receiver,
+        first,
+        &(line(0, AWKWARD, "'D:\\'=1.5ms;@2:3;9;0;20") + &host_check),
+    );
 
-    let rows = |query: &str| receiver.ask("GET", "/query", &[("db", "nagflux"), ("epoch", "s"), ("q", query)]).json()["results"][0]["series"][0]["values"].take();
-    let sample = |row: &serde_json::Value| format!("{}|{}|{:.6}", [1, 2, 3].map(|column| row[column].as_str().unwrap()).join("|"), row[0], row[4].as_f64().unwrap());
-    let found: BTreeSet<String> = rows("SELECT host, service, performanceLabel, value FROM metrics WHERE host != 'web1'").as_array().unwrap().iter().map(sample).collect();
+    let rows = |query: &str| {
+        receiver.ask("GET", "/query", &[("db", "nagflux"), ("epoch", "s"), ("q", query)]).json()["results"][0]
+            ["series"][0]["values"]
+            .take()
+    };
+    let sample = |row: &serde_json::Value| {
+        format!(
+            "{}|{}|{:.6}",
+            [1, 2, 3].map(|column| row[column].as_str().unwrap()).join("|"),
+            row[0],
+            row[4].as_f64().unwrap()
+        )
+    };
+    let found: BTreeSet<String> =
+        rows("SELECT host, service, performanceLabel, value FROM metrics WHERE host != 'web1'")
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(sample)
+            .collect();
     assert!(found == wanted(2, first..first + 30));
     let columns = r#"service, command, performanceLabel, unit, value, "warn-fill", "warn-min", "warn-max", "crit-fill", crit, "min", "max""#;
-    assert_eq!(rows(&format!("SELECT {columns} FROM metrics WHERE host = 'web1'")), json!([[EPOCH, AWKWARD, "check_probe", "D:/", "ms", 1.5, "inner", 2, 3, "none", 9, 0, 20]]));
-    assert_eq!(rows("SELECT command, unknown FROM metrics WHERE service = 'hostcheck'"), json!([[EPOCH, "alive", true]]));
+    assert_eq!(
+        rows(&format!("SELECT {columns} FROM metrics WHERE host = 'web1'")),
+        json!([[EPOCH, AWKWARD, "check_probe", "D:/", "ms", 1.5, "inner", 2, 3, "none", 9, 0, 20]])
+    );
+    assert_eq!(
+        rows("SELECT command, unknown FROM metrics WHERE service = 'hostcheck'"),
+        json!([[EPOCH, "alive", true]])
+    );
 }
 
 #[test]
 fn only_the_line_that_a_receiver_refuses_for_good_is_rejected() {
     let mut receiver = Receiver::prometheus();
     receiver.start();
-    let (site, first) = (Site::new(&format!("remote_write_url = {}/api/v1/write\nstore_rrd = 0", receiver.url)), recent());
+    let (site, first) =
+        (Site::new(&format!("remote_write_url = {}/api/v1/write\nstore_rrd = 0", receiver.url)), recent());
     site.ingest(line(first + 1, "S", "a=1")).exits(0);
     site.ingest(workload_lines(first, 0..3) + &line(first, "S", "a=1")).exits(1).says("answers 400");
     assert_eq!((site.rejects(".refused"), site.contents().len()), (line(first, "S", "a=1").into(), 0));
@@ -116,17 +188,24 @@ fn tls_and_credentials_come_from_files_and_stay_out_of_the_log() {
                    -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE";
     run(Command::new("openssl").args(request.split_whitespace()).current_dir(site.root.path()), b"").exits(0);
     let root = site.root.path().display();
-    let flags = format!("-tls -tlsCertFile={root}/cert.pem -tlsKeyFile={root}/key.pem -httpAuth.username=me -httpAuth.password=sesame");
+    let flags = format!(
+        "-tls -tlsCertFile={root}/cert.pem -tlsKeyFile={root}/key.pem -httpAuth.username=me -httpAuth.password=sesame"
+    );
     let mut receiver = Receiver::victoria_metrics(&flags.split(' ').map(String::from).collect::<Vec<_>>());
     receiver.start();
-    site.configure(&format!("remote_write_url = {}/api/v1/write\nremote_write_auth_file = $ROOT/auth\nstore_rrd = 0", receiver.url.replace("http", "https")));
+    site.configure(&format!(
+        "remote_write_url = {}/api/v1/write\nremote_write_auth_file = $ROOT/auth\nstore_rrd = 0",
+        receiver.url.replace("http", "https")
+    ));
 
     site.write("auth", "me:wrong-password\n");
     site.ingest(line(recent(), "S", "a=1")).exits(2).says("certificate");
     let refused = site.run("ingest --set forward_ca_file=cert.pem").exits(1).says("401");
     assert!(!refused.stderr.contains("wrong-password"));
     site.write("auth", "me:sesame\n");
-    site.run("ingest --set forward_ca_file=cert.pem --delete data/.pnp-internal/rejected").exits(0).says("1 stored");
+    site.run("ingest --set forward_ca_file=cert.pem --delete data/.pnp-internal/rejected")
+        .exits(0)
+        .says("1 stored");
     assert_eq!((queue(&site), site.rejects("")), (vec![], vec![]));
 }
 
@@ -134,17 +213,31 @@ fn tls_and_credentials_come_from_files_and_stay_out_of_the_log() {
 fn a_busy_influxdb_2_is_asked_again_with_the_same_token_and_body() {
     use std::io::{BufRead, BufReader, Read, Write};
     let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    let site = Site::new(&format!("influx_url = http://{}/api/v2/write?org=o&bucket=b\ninflux_auth_file = $ROOT/auth", listener.local_addr().unwrap()));
+    let site = Site::new(&format!(
+        "influx_url = http://{}/api/v2/write?org=o&bucket=b\ninflux_auth_file = $ROOT/auth",
+        listener.local_addr().unwrap()
+    ));
     site.write("auth", "abc==\n");
     let daemon = site.daemon();
     site.hand_over("perfdata.1", &line(0, "S", "a=1"));
-    let body = format!("metrics,command=check_probe,host=web1,performanceLabel=a,service=S value=1 {EPOCH}000\n");
+    let body =
+        format!("metrics,command=check_probe,host=web1,performanceLabel=a,service=S value=1 {EPOCH}000\n");
     for status in ["503 Busy\r\nRetry-After: 1", "429 Slow Down", "204 No Content"] {
         let mut stream = BufReader::new(listener.accept().unwrap().0);
-        let head: Vec<String> = stream.by_ref().lines().map(|line| line.unwrap().to_lowercase()).take_while(|line| !line.is_empty()).collect();
-        assert!(head[0].starts_with("post /api/v2/write?org=o&bucket=b&precision=ms ") && head.contains(&"authorization: token abc==".into()), "{head:?}");
+        let head: Vec<String> = stream
+            .by_ref()
+            .lines()
+            .map(|line| line.unwrap().to_lowercase())
+            .take_while(|line| !line.is_empty())
+            .collect();
+        assert!(
+            head[0].starts_with("post /api/v2/write?org=o&bucket=b&precision=ms ")
+                && head.contains(&"authorization: token abc==".into()),
+            "{head:?}"
+        );
         assert_eq!(std::io::read_to_string(stream.by_ref().take(body.len() as u64)).unwrap(), body);
-        write!(stream.get_mut(), "HTTP/1.1 {status}\r\nContent-Length: 0\r\nConnection: close\r\n\r\n").unwrap();
+        write!(stream.get_mut(), "HTTP/1.1 {status}\r\nContent-Length: 0\r\nConnection: close\r\n\r\n")
+            .unwrap();
     }
     daemon.wait_for("takes samples again");
     assert_eq!((queue(&site), site.rejects("")), (vec![], vec![]));
@@ -153,13 +246,21 @@ fn a_busy_influxdb_2_is_asked_again_with_the_same_token_and_body() {
 #[test]
 fn a_full_queue_drops_its_oldest_if_the_rrds_have_them_and_otherwise_stops_the_input() {
     let metrics = format!("127.0.0.1:{}", free_port());
-    let settings = format!("remote_write_url = http://127.0.0.1:{}/\nforward_max_size = 4K\nforward_batch_size = 24\n", free_port());
+    let settings = format!(
+        "remote_write_url = http://127.0.0.1:{}/\nforward_max_size = 4K\nforward_batch_size = 24\n",
+        free_port()
+    );
     let site = Site::new(&format!("{settings}metrics_listen = {metrics}"));
     let daemon = site.daemon();
     site.hand_over("perfdata.1", &workload_lines(0, 0..2));
     site.wait_until_drained();
     daemon.wait_for("has reached forward_max_size: dropped its oldest 30 lines");
-    assert!(request("GET", &format!("http://{metrics}/metrics"), &[], "").unwrap().text().contains("outcome=\"dropped\"} 30\n"));
+    assert!(
+        request("GET", &format!("http://{metrics}/metrics"), &[], "")
+            .unwrap()
+            .text()
+            .contains("outcome=\"dropped\"} 30\n")
+    );
 
     let site = Site::new(&format!("{settings}store_rrd = 0"));
     let daemon = site.daemon();
@@ -177,11 +278,28 @@ fn backfill_sends_each_stretch_of_history_at_its_finest() {
     let site = Site::new("");
     site.write("etc/rra.cfg", "RRA:AVERAGE:0.5:1:10\nRRA:AVERAGE:0.5:10:100\nRRA:MAX:0.5:10:100");
     let first = ((now() - 3600) / 600 * 600 - EPOCH) / 60;
-    site.ingest((0..=30).map(|minute| line(first + minute, "My S", &format!("'R&D'={minute} n={}c", minute * 120))).collect::<String>()).exits(0);
+    site.ingest(
+        (0..=30)
+            .map(|minute| line(first + minute, "My S", &format!("'R&D'={minute} n={}c", minute * 120)))
+            .collect::<String>(),
+    )
+    .exits(0);
     site.run("backfill").exits(2).says("set remote_write_url");
-    site.run(&format!("backfill --set remote_write_url={}/api/v1/write", receiver.url)).exits(0).says("24 samples of 1 service sent");
+    site.run(&format!("backfill --set remote_write_url={}/api/v1/write", receiver.url))
+        .exits(0)
+        .says("24 samples of 1 service sent");
     let rows = [(10, 5.5), (20, 15.5)].into_iter().chain((21..=30).map(|minute| (minute, minute as f64)));
-    let wanted: BTreeSet<String> = rows.map(|(minute, value)| format!("web1|My S|R&D|{}|{value:.6}", EPOCH + (first + minute) * 60)).collect();
-    wait_until("the gauge has arrived", || found(&receiver, "perfdata_value{unit=\"\",command=\"check_probe\"}") == wanted);
-    wait_until("the rate has arrived", || found(&receiver, "perfdata_value{unit=\"c/s\"}").iter().filter(|sample| sample.ends_with("|2.000000")).count() == 12);
+    let wanted: BTreeSet<String> = rows
+        .map(|(minute, value)| format!("web1|My S|R&D|{}|{value:.6}", EPOCH + (first + minute) * 60))
+        .collect();
+    wait_until("the gauge has arrived", || {
+        found(&receiver, "perfdata_value{unit=\"\",command=\"check_probe\"}") == wanted
+    });
+    wait_until("the rate has arrived", || {
+        found(&receiver, "perfdata_value{unit=\"c/s\"}")
+            .iter()
+            .filter(|sample| sample.ends_with("|2.000000"))
+            .count()
+            == 12
+    });
 }

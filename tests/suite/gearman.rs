@@ -8,7 +8,8 @@ fn jobs(hosts: i64, minutes: std::ops::Range<i64>) -> String {
 }
 
 fn wait_until_stored(site: &Site, server: &Gearmand) {
-    let is_drained = || files_under(&site.data.join(".pnp-internal/gearman")).iter().all(|file| file.ends_with(".new"));
+    let is_drained =
+        || files_under(&site.data.join(".pnp-internal/gearman")).iter().all(|file| file.ends_with(".new"));
     wait_until("all jobs are stored", || server.unfinished() == 0 && is_drained() && is_drained());
 }
 
@@ -35,19 +36,26 @@ fn encrypted_jobs_from_two_servers_are_stored_beside_a_spool_across_a_restart() 
 #[test]
 fn process_perfdata_takes_unencrypted_jobs_in_the_old_format() {
     let (server, site) = (Gearmand::start(), Site::new("ENCRYPTION = 0"));
-    let worker = Process::start(&mut site.command(&format!("process-perfdata --gearman={} --pidfile=pid", server.address)));
+    let worker = Process::start(
+        &mut site.command(&format!("process-perfdata --gearman={} --pidfile=pid", server.address)),
+    );
     server.submit(None, [(line(0, "S", "a=1") + "SERVICEINTERVAL::5.0").as_str()]);
     wait_until_stored(&site, &server);
     assert_eq!(site.read("pid"), format!("{}\n", worker.id()));
     worker.stop();
-    assert_eq!((site.last("S_a.rrd"), site.xml("S").fields["NAGIOS_SERVICEINTERVAL"].as_str()), ("1".into(), "5.0"));
+    assert_eq!(
+        (site.last("S_a.rrd"), site.xml("S").fields["NAGIOS_SERVICEINTERVAL"].as_str()),
+        ("1".into(), "5.0")
+    );
 }
 
 #[test]
 fn a_job_that_does_not_decrypt_is_kept_for_the_right_key() {
     let (server, site) = (Gearmand::start(), Site::new(""));
     server.submit(Some("the right key"), [line(0, "S", "a=1").as_str()]);
-    site.run(&format!("daemon --once --gearman={}", server.address)).says("the key is probably wrong").says("still the stock one");
+    site.run(&format!("daemon --once --gearman={}", server.address))
+        .says("the key is probably wrong")
+        .says("still the stock one");
     assert_eq!(server.unfinished(), 0);
     site.run("ingest --delete data/.pnp-internal/rejected").exits(2).says("the key does not fit");
     site.run("ingest --delete data/.pnp-internal/rejected --set 'KEY=the right key'").exits(0);
@@ -60,7 +68,9 @@ fn a_job_is_not_completed_while_it_cannot_be_written() {
     let daemon = Process::start(&mut site.command(&format!("daemon --gearman={}", server.address)));
     daemon.wait_for("taking jobs");
     let spool = site.data.join(".pnp-internal/gearman");
-    wait_until("a file is in its place", || std::fs::remove_dir_all(&spool).and_then(|()| std::fs::write(&spool, "")).is_ok());
+    wait_until("a file is in its place", || {
+        std::fs::remove_dir_all(&spool).and_then(|()| std::fs::write(&spool, "")).is_ok()
+    });
     server.submit(None, [line(0, "S", "a=1").as_str()]);
     daemon.wait_for("the jobs stay with gearmand");
     assert_eq!(server.unfinished(), 1);
@@ -72,7 +82,10 @@ fn a_job_is_not_completed_while_it_cannot_be_written() {
 fn two_workers_share_a_queue_and_one_of_them_is_killed() {
     let (server, mut receiver) = (Gearmand::start(), Receiver::victoria_metrics(&[]));
     receiver.start();
-    let settings = format!("perfdata_spool_dir =\nGEARMAN_HOST = {}\nKEY = k\nstore_rrd = 0\nremote_write_url = {}/api/v1/write", server.address, receiver.url);
+    let settings = format!(
+        "perfdata_spool_dir =\nGEARMAN_HOST = {}\nKEY = k\nstore_rrd = 0\nremote_write_url = {}/api/v1/write",
+        server.address, receiver.url
+    );
     let (site, first) = (Site::new(&settings), (now() - EPOCH) / 60 - 60);
     server.submit(Some("k"), jobs(5, first..first + 25).lines());
     let mut doomed = Process::start(site.command("daemon").env("PERFSPOOL_KILL_AT", "jobs-kept:3"));

@@ -10,7 +10,10 @@ fn keeps_its_files_unless_told_to_delete_them_and_a_repeat_is_no_fault() {
     site.write("old", line(0, "S", "a=1") + &line(1, "S", "a=2"));
     site.write("new", line(2, "S", "a=3"));
     let output = site.run("ingest old").exits(0).stdout;
-    assert_eq!(output, "2 lines read: 2 stored, 0 skipped, 0 ignored, 0 rejected (2 samples, 1 new RRD file)\n");
+    assert_eq!(
+        output,
+        "2 lines read: 2 stored, 0 skipped, 0 ignored, 0 rejected (2 samples, 1 new RRD file)\n"
+    );
     site.run("ingest new").exits(0);
     site.run("ingest --delete old new").exits(0).says("0 stored, 3 skipped");
     assert!(!site.path("old").exists() && !site.path("new").exists());
@@ -23,12 +26,20 @@ fn the_books_balance_and_a_bad_line_is_logged_and_kept_byte_for_byte() {
     let site = Site::new("IGNORE_SERVICE_PATTERN = ^Ignored$");
     let bad = b"TIMET::1760000000\tHOSTNAME::h\tHOSTPERFDATA::caf\xe9 closed\r\n";
     let future = line((now() - EPOCH) / 60 + 70, "S", "a=9");
-    let lines = [line(0, "S", "a=1"), line(0, "Quiet", ""), line(0, "Ignored", "a=1"), future.clone()].concat();
+    let lines =
+        [line(0, "S", "a=1"), line(0, "Quiet", ""), line(0, "Ignored", "a=1"), future.clone()].concat();
     site.write("input", [lines.as_bytes(), bad, line(1, "S", "a=2").as_bytes()].concat());
-    let first = site.run("ingest input").exits(1).says("6 lines read: 2 stored, 1 skipped, 1 ignored, 2 rejected");
-    first.says("input:5: rejected: the perfdata has no metric").says("input:4: rejected: TIMET").says("limit of one hour");
+    let first =
+        site.run("ingest input").exits(1).says("6 lines read: 2 stored, 1 skipped, 1 ignored, 2 rejected");
+    first
+        .says("input:5: rejected: the perfdata has no metric")
+        .says("input:4: rejected: TIMET")
+        .says("limit of one hour");
     site.run("ingest --delete data/.pnp-internal/rejected").exits(1).says("2 rejected");
-    assert_eq!((site.rejects(".invalid"), site.rejects(".future"), site.last("S_a.rrd")), (bad.into(), future.into(), "2".into()));
+    assert_eq!(
+        (site.rejects(".invalid"), site.rejects(".future"), site.last("S_a.rrd")),
+        (bad.into(), future.into(), "2".into())
+    );
 }
 
 #[test]
@@ -37,7 +48,10 @@ fn a_late_sample_is_kept_and_shows_in_the_xml_until_the_next_good_one() {
     site.ingest(line(0, "S", "a=1") + &line(5, "S", "a=5")).exits(0);
     site.ingest(line(3, "S", "a=3")).exits(1).says("is late");
     let xml = site.xml("S");
-    assert!(xml.fields["RC"] == "1" && xml.fields["TXT"].contains("is late") && xml.summary(&["ACT"]) == "5", "{xml:?}");
+    assert!(
+        xml.fields["RC"] == "1" && xml.fields["TXT"].contains("is late") && xml.summary(&["ACT"]) == "5",
+        "{xml:?}"
+    );
     assert_eq!(site.rejects(".late"), line(3, "S", "a=3").as_bytes());
     site.ingest(line(6, "S", "a=6")).exits(0);
     assert_eq!(site.xml("S").fields["RC"], "0");
@@ -57,13 +71,21 @@ fn the_reject_folder_drops_its_oldest_at_its_cap_and_says_so() {
 fn takes_a_check_from_the_environment_or_from_a_plugins_whole_output() {
     let site = Site::new("");
     site.run("ingest --env").exits(2).says("enable_environment_macros");
-    let variables = [("ICINGA_HOSTNAME", "web1"), ("ICINGA_SERVICEDESC", "Env"), ("ICINGA_SERVICEPERFDATA", "a=7"), ("ICINGA_SERVICEOUTPUT", "x\tHOSTNAME::other\n")];
+    let variables = [
+        ("ICINGA_HOSTNAME", "web1"),
+        ("ICINGA_SERVICEDESC", "Env"),
+        ("ICINGA_SERVICEPERFDATA", "a=7"),
+        ("ICINGA_SERVICEOUTPUT", "x\tHOSTNAME::other\n"),
+    ];
     run(site.command("ingest --env").envs(variables), b"").exits(0);
     assert_eq!(site.last("Env_a.rrd"), "7");
 
     let output = b"DISK OK - a=b | /=26MB;;;0\r\n/ is fine\r\n/boot is fine | /boot=68MB\r\n/home=69MB\r\n";
     run(&mut site.command("ingest --host web1 --service 'My Disks' --command check_disk"), output).exits(0);
-    assert_eq!(site.xml("My_Disks").summary(&["NAME", "ACT", "TEMPLATE"]), "_=26=check_disk _boot=68=check_disk _home=69=check_disk");
+    assert_eq!(
+        site.xml("My_Disks").summary(&["NAME", "ACT", "TEMPLATE"]),
+        "_=26=check_disk _boot=68=check_disk _home=69=check_disk"
+    );
     run(&mut site.command("ingest --host web1"), b"UP | rta=1ms").exits(0);
     assert_eq!(site.last("_HOST__rta.rrd"), "1");
 }
@@ -82,7 +104,10 @@ fn a_line_of_a_gigabyte_is_refused_under_a_memory_cap_and_the_next_is_stored() {
     site.write("next", line(0, "S", "a=1"));
     let script = "ulimit -d 200000; { head -c 1000000000 /dev/zero; echo; cat next; } | \"$0\" ingest -c etc/perfspool.cfg";
     let mut command = Command::new("sh");
-    run(command.current_dir(site.root.path()).args(["-c", script, env!("CARGO_BIN_EXE_perfspool")]), b"").exits(1).says("stdin:1: rejected").says("limit of 1 MiB");
+    run(command.current_dir(site.root.path()).args(["-c", script, env!("CARGO_BIN_EXE_perfspool")]), b"")
+        .exits(1)
+        .says("stdin:1: rejected")
+        .says("limit of 1 MiB");
     assert_eq!(site.last("S_a.rrd"), "1");
 }
 
@@ -101,7 +126,10 @@ fn a_service_may_have_5000_data_sources_and_no_more() {
 fn a_file_larger_than_a_batch_is_streamed_and_resumed_after_a_kill() {
     let site = Site::new("");
     let padding = format!("\tSERVICEOUTPUT::{}\n", "=".repeat(2000));
-    site.hand_over("perfdata.1", &(0..800).map(|minute| line(minute, "S", "a=1").replace('\n', &padding)).collect::<String>());
+    site.hand_over(
+        "perfdata.1",
+        &(0..800).map(|minute| line(minute, "S", "a=1").replace('\n', &padding)).collect::<String>(),
+    );
     assert_eq!(run(site.command("daemon --once").env("PERFSPOOL_KILL_AT", "stored:2"), b"").code, None);
     let resumed = site.run("daemon --once").exits(0).says("0 rejected");
     assert!(!resumed.stdout.starts_with("800 "), "{resumed:?}");
@@ -112,9 +140,16 @@ fn a_file_larger_than_a_batch_is_streamed_and_resumed_after_a_kill() {
 fn parse_shows_the_reading_and_what_was_wrong() {
     let site = Site::new("");
     let table = site.run("parse \"'a b'=1,5ms;@1:2;3 oops\"").exits(1).stdout;
-    assert_eq!(table, "LABEL  VALUE  UNIT  WARN  CRIT  MIN  MAX\na b    1.5    ms    @1:2  3\nproblem: \"oops\" is not a label=value item\n");
-    for input in ["OK - load is 1 | n=18446744073709551615c\n".into(), line(0, "S", "n=18446744073709551615c")] {
-        let json: serde_json::Value = serde_json::from_str(&run(&mut site.command("parse --json"), input.as_bytes()).exits(0).stdout).unwrap();
+    assert_eq!(
+        table,
+        "LABEL  VALUE  UNIT  WARN  CRIT  MIN  MAX\na b    1.5    ms    @1:2  3\nproblem: \"oops\" is not a label=value item\n"
+    );
+    for input in
+        ["OK - load is 1 | n=18446744073709551615c\n".into(), line(0, "S", "n=18446744073709551615c")]
+    {
+        let json: serde_json::Value =
+            serde_json::from_str(&run(&mut site.command("parse --json"), input.as_bytes()).exits(0).stdout)
+                .unwrap();
         assert_eq!(json["metrics"][0]["value"], "18446744073709551615");
     }
 }

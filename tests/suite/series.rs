@@ -8,7 +8,8 @@ use crate::support::*;
 
 /// Stores the checks a minute apart, in one batch and in one call each. Both must agree.
 fn store(settings: &str, checks: &[(&str, &str)]) -> Site {
-    let lines: Vec<String> = (0..).zip(checks).map(|(minute, (service, perfdata))| line(minute, service, perfdata)).collect();
+    let lines: Vec<String> =
+        (0..).zip(checks).map(|(minute, (service, perfdata))| line(minute, service, perfdata)).collect();
     let (together, apart) = (Site::new(settings), Site::new(settings));
     together.ingest(lines.concat()).exits(0);
     lines.iter().for_each(|line| drop(apart.ingest(line).exits(0)));
@@ -18,28 +19,57 @@ fn store(settings: &str, checks: &[(&str, &str)]) -> Site {
 
 #[test]
 fn values_follow_labels_in_a_single_file_when_they_are_added_dropped_and_reordered() {
-    let site = store("RRD_STORAGE_TYPE = SINGLE", &[("S", "a=1 b=2 c=3"), ("S", "c=3 new=4 a=1 b=2"), ("S", "new=4 b=2 a=1")]);
-    assert_eq!(site.xml("S").summary(&["NAME", "ACT", "RRDFILE", "DS"]), "new=4=S_new.rrd=1 b=2=S.rrd=2 a=1=S.rrd=1 c=U=S.rrd=3");
+    let site = store(
+        "RRD_STORAGE_TYPE = SINGLE",
+        &[("S", "a=1 b=2 c=3"), ("S", "c=3 new=4 a=1 b=2"), ("S", "new=4 b=2 a=1")],
+    );
+    assert_eq!(
+        site.xml("S").summary(&["NAME", "ACT", "RRDFILE", "DS"]),
+        "new=4=S_new.rrd=1 b=2=S.rrd=2 a=1=S.rrd=1 c=U=S.rrd=3"
+    );
     assert_eq!((site.last("S.rrd"), site.last("S_new.rrd")), ("1 2 U".into(), "4".into()));
 }
 
 #[test]
 fn labels_that_are_spelled_alike_keep_their_own_files() {
-    let site = store("", &[("S", "'a b'=1 a/b=2 R&D=3 RD=4 x=5 x=6"), ("S", "x=5 RD=4 x=6 a/b=2 R&D=3 'a b'=1")]);
+    let site =
+        store("", &[("S", "'a b'=1 a/b=2 R&D=3 RD=4 x=5 x=6"), ("S", "x=5 RD=4 x=6 a/b=2 R&D=3 'a b'=1")]);
     assert_eq!(site.xml("S").summary(&["NAME", "ACT"]), "x=5 RD=4 x_2=6 a_b_2=2 R_D=3 a_b=1");
 }
 
 #[test]
 fn services_whose_file_names_clash_are_kept_apart() {
-    let site = store("", &[("a", "b_c=1"), ("a_b", "c=2"), ("x y", "v=3"), ("x/y", "v=4"), ("a_b", "c=2"), ("x/y", "v=4"), ("x y", "v=3")]);
-    assert_eq!(["a_b_c.rrd", "a_b_c_2.rrd", "x_y_v.rrd", "x_y_2_v.rrd"].map(|file| site.last(file)), ["1", "2", "3", "4"]);
-    assert!(site.run(&format!("export web1 x/y --start {EPOCH} --end start+6min")).exits(0).stdout.contains(",4\n"));
+    let site = store(
+        "",
+        &[
+            ("a", "b_c=1"),
+            ("a_b", "c=2"),
+            ("x y", "v=3"),
+            ("x/y", "v=4"),
+            ("a_b", "c=2"),
+            ("x/y", "v=4"),
+            ("x y", "v=3"),
+        ],
+    );
+    assert_eq!(
+        ["a_b_c.rrd", "a_b_c_2.rrd", "x_y_v.rrd", "x_y_2_v.rrd"].map(|file| site.last(file)),
+        ["1", "2", "3", "4"]
+    );
+    assert!(
+        site.run(&format!("export web1 x/y --start {EPOCH} --end start+6min"))
+            .exits(0)
+            .stdout
+            .contains(",4\n")
+    );
 }
 
 #[test]
 fn a_series_keeps_its_unit_for_values_and_limits() {
     let site = store("", &[("S", "t=500ms m=1GB u=1%"), ("S", "t=1.1s;1:2;3 m=512MB;;;0;2048 u=3°C")]);
-    assert_eq!(site.xml("S").summary(&["ACT", "UNIT", "WARN_MAX", "CRIT", "MAX"]), "1100=ms=2000=3000= 0.5=GB===2 3=°C===");
+    assert_eq!(
+        site.xml("S").summary(&["ACT", "UNIT", "WARN_MAX", "CRIT", "MAX"]),
+        "1100=ms=2000=3000= 0.5=GB===2 3=°C==="
+    );
 }
 
 #[test]
@@ -57,7 +87,10 @@ fn a_missing_label_leaves_the_xml_after_30_days_and_its_file_stays() {
     site.ingest(line(0, "S", "gone=1 a=1") + &line(29 * 1440, "S", "a=2")).exits(0);
     assert_eq!(site.xml("S").summary(&["NAME", "ACT"]), "a=2 gone=U");
     site.ingest(line(31 * 1440, "S", "a=3")).exits(0);
-    assert_eq!((site.xml("S").summary(&["NAME", "ACT"]), site.last("S_gone.rrd")), ("a=3".into(), "1".into()));
+    assert_eq!(
+        (site.xml("S").summary(&["NAME", "ACT"]), site.last("S_gone.rrd")),
+        ("a=3".into(), "1".into())
+    );
 }
 
 #[test]
@@ -65,9 +98,12 @@ fn long_and_hostile_names_stay_inside_the_data_folder() {
     let site = Site::new("");
     let long = "ü".repeat(200);
     for host in ["..", "../../out", ".pnp-internal", &format!("{long}1"), &format!("{long}2")] {
-        site.ingest(line(0, &format!("../<{long}>"), "../../x=1").replace("web1", host)).exits(0).says("1 new RRD file");
+        site.ingest(line(0, &format!("../<{long}>"), "../../x=1").replace("web1", host))
+            .exits(0)
+            .says("1 new RRD file");
     }
-    let outside: Vec<_> = files_under(site.root.path()).into_iter().filter(|file| !file.starts_with("data/")).collect();
+    let outside: Vec<_> =
+        files_under(site.root.path()).into_iter().filter(|file| !file.starts_with("data/")).collect();
     assert_eq!(outside, ["etc/perfspool.cfg", "etc/rra.cfg"]);
     assert_eq!(site.run("list").exits(0).stdout.lines().count(), 6);
 }
@@ -96,7 +132,8 @@ fn a_reader_never_sees_half_an_xml_file_and_one_that_is_held_does_not_change() {
                 assert_eq!(xml.fields["NAGIOS_PERFDATA"], format!("a={}", xml.sources[0]["ACT"]));
             }
         });
-        let codes: Vec<_> = (1..40).map(|minute| site.ingest(line(minute, "S", &format!("a={minute}"))).code).collect();
+        let codes: Vec<_> =
+            (1..40).map(|minute| site.ingest(line(minute, "S", &format!("a={minute}"))).code).collect();
         is_done.store(true, Ordering::Relaxed);
         assert_eq!(codes, [Some(0); 39]);
     });
@@ -136,7 +173,15 @@ fn a_file_with_forecasting_archives_or_computed_sources_goes_to_librrd() {
     let site = Site::new("");
     site.write("etc/rra.cfg", "RRA:AVERAGE:0.5:1m:1h\nRRA:HWPREDICT:20:0.1:0.01:5\n");
     fs::create_dir(site.data.join("web1")).unwrap();
-    rrdtool_script(&site.data, &format!("create web1/Sum.rrd -b {} DS:1:GAUGE:600:U:U DS:twice:COMPUTE:1,2,* RRA:LAST:0.5:1:9\n", EPOCH - 1).replace("DS:1:", "DS:v:").replace("1,2,*", "v,2,*"));
+    rrdtool_script(
+        &site.data,
+        &format!(
+            "create web1/Sum.rrd -b {} DS:1:GAUGE:600:U:U DS:twice:COMPUTE:1,2,* RRA:LAST:0.5:1:9\n",
+            EPOCH - 1
+        )
+        .replace("DS:1:", "DS:v:")
+        .replace("1,2,*", "v,2,*"),
+    );
     site.ingest([line(0, "S", "a=1"), line(1, "S", "a=2"), line(0, "Sum", "a=3")].concat()).exits(0);
     assert!(site.last("S_a.rrd") == "2" && dump(&site.data.join("web1/S_a.rrd")).contains("HWPREDICT"));
     assert!(site.last("Sum.rrd").starts_with("3 "));

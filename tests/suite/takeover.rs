@@ -20,23 +20,45 @@ fn wrapper(site: &Site, interpreter: &str, name: &str) -> Command {
 /// An XML file as PNP writes it, from (NAME, file, DS), at a path that the site has since left.
 fn pnp_xml(sources: &[(&str, &str, usize)]) -> String {
     let source = |(name, file, ds): &(&str, &str, usize)| {
-        format!("  <DATASOURCE>\n    <TEMPLATE>check_probe</TEMPLATE>\n    <RRDFILE>/usr/local/pnp4nagios/var/perfdata/web1/{file}</RRDFILE>\n    <DS>{ds}</DS>\n    <NAME>{name}</NAME>\n    <LABEL>{name}</LABEL>\n    <UNIT></UNIT>\n    <ACT>1</ACT>\n  </DATASOURCE>\n")
+        format!(
+            "  <DATASOURCE>\n    <TEMPLATE>check_probe</TEMPLATE>\n    <RRDFILE>/usr/local/pnp4nagios/var/perfdata/web1/{file}</RRDFILE>\n    <DS>{ds}</DS>\n    <NAME>{name}</NAME>\n    <LABEL>{name}</LABEL>\n    <UNIT></UNIT>\n    <ACT>1</ACT>\n  </DATASOURCE>\n"
+        )
     };
     let sources: String = sources.iter().map(source).collect();
-    format!("<?xml version=\"1.0\" encoding=\"UTF-8\" standalone=\"yes\"?>\n<NAGIOS>\n{sources}  <RRD>\n    <RC>0</RC>\n  </RRD>\n  <NAGIOS_TIMET>{}</NAGIOS_TIMET>\n</NAGIOS>\n", EPOCH + 60)
+    format!(
+        "<?xml version=\"1.0\" encoding=\"UTF-8\" standalone=\"yes\"?>\n<NAGIOS>\n{sources}  <RRD>\n    <RC>0</RC>\n  </RRD>\n  <NAGIOS_TIMET>{}</NAGIOS_TIMET>\n</NAGIOS>\n",
+        EPOCH + 60
+    )
 }
 
 /// A file that holds `values` for minute 1.
 fn old_file(site: &Site, name: &str, values: &str) {
     fs::create_dir_all(site.data.join("web1")).unwrap();
-    let sources: String = (1..=values.split(':').count()).map(|number| format!("DS:{number}:GAUGE:8460:U:U ")).collect();
-    rrdtool_script(&site.data, &format!("create web1/{name} -b {EPOCH} -s 60 {sources} RRA:AVERAGE:0.5:1:100\nupdate web1/{name} {}:{values}\n", EPOCH + 60));
+    let sources: String =
+        (1..=values.split(':').count()).map(|number| format!("DS:{number}:GAUGE:8460:U:U ")).collect();
+    rrdtool_script(
+        &site.data,
+        &format!(
+            "create web1/{name} -b {EPOCH} -s 60 {sources} RRA:AVERAGE:0.5:1:100\nupdate web1/{name} {}:{values}\n",
+            EPOCH + 60
+        ),
+    );
 }
 
 /// The rows for minutes 1 to 3.
 fn rows(site: &Site, name: &str) -> String {
-    let fetched = rrdtool("fetch", &site.data.join("web1").join(name), &format!("AVERAGE -s {EPOCH} -e {}", EPOCH + 179));
-    let row = |line: &str| line.split_whitespace().skip(1).map(|value| value.parse::<f64>().unwrap().to_string()).collect::<Vec<_>>().join(":");
+    let fetched = rrdtool(
+        "fetch",
+        &site.data.join("web1").join(name),
+        &format!("AVERAGE -s {EPOCH} -e {}", EPOCH + 179),
+    );
+    let row = |line: &str| {
+        line.split_whitespace()
+            .skip(1)
+            .map(|value| value.parse::<f64>().unwrap().to_string())
+            .collect::<Vec<_>>()
+            .join(":")
+    };
     fetched.lines().skip(2).map(row).collect::<Vec<_>>().join(" ")
 }
 
@@ -60,20 +82,29 @@ fn npcd_detaches_and_continues_a_tree_as_pnp_left_it() {
     site.write("data/web1/Single.xml", pnp_xml(&[("a", "Single.rrd", 1), ("b", "Single.rrd", 2)]));
     old_file(&site, "Multiple_a.rrd", "1");
     site.write("data/web1/Multiple.xml", pnp_xml(&[("a", "Multiple_a.rrd", 1)]));
-    site.write("spool/service-perfdata.1760000170-PID-4194303", line(1, "Single", "a=1 b=10") + &line(2, "Single", "b=20 a=2") + &line(2, "Multiple", "a=2"));
+    site.write(
+        "spool/service-perfdata.1760000170-PID-4194303",
+        line(1, "Single", "a=1 b=10") + &line(2, "Single", "b=20 a=2") + &line(2, "Multiple", "a=2"),
+    );
 
     let start = || run(wrapper(&site, "sh", "npcd").args(["-d", "-f", "pnp/npcd.cfg"]), b"");
     assert_eq!(start().exits(0).stderr, "");
     let pid = Pid::from_raw(site.read("npcd.pid").trim().parse().unwrap());
     let (session, second) = (getsid(Some(pid)), start());
-    site.hand_over("service-perfdata.1760000230", &(line(3, "Single", "a=3 b=30") + &line(3, "Multiple", "a=3")));
+    site.hand_over(
+        "service-perfdata.1760000230",
+        &(line(3, "Single", "a=3 b=30") + &line(3, "Multiple", "a=3")),
+    );
     site.wait_until_drained();
     kill(pid, Signal::SIGTERM).unwrap();
     wait_until("it has ended", || !site.path("npcd.pid").exists());
 
     assert_eq!(session, Ok(pid));
     second.exits(2).says("already running");
-    assert_eq!((rows(&site, "Single.rrd"), rows(&site, "Multiple_a.rrd")), ("1:10 2:20 3:30".into(), "1 2 3".into()));
+    assert_eq!(
+        (rows(&site, "Single.rrd"), rows(&site, "Multiple_a.rrd")),
+        ("1:10 2:20 3:30".into(), "1 2 3".into())
+    );
     assert_eq!(site.xml("Single").sources[0]["RRDFILE"], format!("{root}/data/web1/Single.rrd"));
     assert!(!site.read("npcd.log").contains("warning"), "{}", site.read("npcd.log"));
 }
@@ -83,16 +114,29 @@ fn without_a_trusted_xml_columns_go_by_position_only_if_the_counts_agree() {
     let site = Site::new("");
     ["Agrees.rrd", "Differs.rrd", "Stuck.rrd"].iter().for_each(|name| old_file(&site, name, "1:10"));
     // PNP goes on writing the XML when a new label has stopped the updates.
-    site.write("data/web1/Stuck.xml", pnp_xml(&[("new", "Stuck.rrd", 1), ("a", "Stuck.rrd", 2), ("b", "Stuck.rrd", 3)]));
-    site.ingest([line(2, "Agrees", "a=2 b=20"), line(2, "Differs", "a=2"), line(2, "Stuck", "new=5 a=2 b=20")].concat()).exits(0).says("left untouched");
-    assert_eq!(["Agrees.rrd", "Differs.rrd", "Differs_a.rrd", "Stuck.rrd", "Stuck_b.rrd"].map(|name| site.last(name)), ["2 20", "1 10", "2", "1 10", "20"]);
+    site.write(
+        "data/web1/Stuck.xml",
+        pnp_xml(&[("new", "Stuck.rrd", 1), ("a", "Stuck.rrd", 2), ("b", "Stuck.rrd", 3)]),
+    );
+    site.ingest(
+        [line(2, "Agrees", "a=2 b=20"), line(2, "Differs", "a=2"), line(2, "Stuck", "new=5 a=2 b=20")]
+            .concat(),
+    )
+    .exits(0)
+    .says("left untouched");
+    assert_eq!(
+        ["Agrees.rrd", "Differs.rrd", "Differs_a.rrd", "Stuck.rrd", "Stuck_b.rrd"]
+            .map(|name| site.last(name)),
+        ["2 20", "1 10", "2", "1 10", "20"]
+    );
 }
 
 #[test]
 fn a_file_with_a_latin_1_name_continues() {
     let site = Site::new("");
     old_file(&site, "old.rrd", "1");
-    fs::rename(site.data.join("web1/old.rrd"), site.data.join(OsStr::from_bytes(b"web1/S_t\xfcr.rrd"))).unwrap();
+    fs::rename(site.data.join("web1/old.rrd"), site.data.join(OsStr::from_bytes(b"web1/S_t\xfcr.rrd")))
+        .unwrap();
     site.ingest(line(2, "S", "tür=2") + &line(3, "S", "tür=3")).exits(0);
     assert_eq!(rows(&site, "S_tür.rrd"), "1 2 3");
 }
@@ -105,7 +149,13 @@ fn perl_runs_the_wrapper_in_sync_bulk_and_stdin_mode() {
         command.arg("-c").arg(&site.config);
         command
     };
-    let variables = [("NAGIOS_HOSTNAME", "web1"), ("NAGIOS_SERVICEDESC", "S"), ("NAGIOS_SERVICEPERFDATA", "a=1"), ("NAGIOS_HOSTPERFDATA", "rta=9"), ("NAGIOS_TIMET", "1760000000")];
+    let variables = [
+        ("NAGIOS_HOSTNAME", "web1"),
+        ("NAGIOS_SERVICEDESC", "S"),
+        ("NAGIOS_SERVICEPERFDATA", "a=1"),
+        ("NAGIOS_HOSTPERFDATA", "rta=9"),
+        ("NAGIOS_TIMET", "1760000000"),
+    ];
     run(script().envs(variables), b"").exits(0);
     run(script().envs(variables).args(["-d", "HOSTPERFDATA"]), b"").exits(0);
     assert_eq!((site.last("S_a.rrd"), site.last("_HOST__rta.rrd")), ("1".into(), "9".into()));
@@ -122,11 +172,22 @@ fn many_calls_at_once_on_one_service_neither_fail_nor_corrupt_it() {
     const CALLS: i64 = 24;
     let site = Site::new("");
     let call = |number: i64| {
-        site.write(&format!("spool/{number}"), line(number, "S", &format!("shared={number} own{number}=1")) + &line(0, &format!("Own{number}"), "a=1"));
+        site.write(
+            &format!("spool/{number}"),
+            line(number, "S", &format!("shared={number} own{number}=1"))
+                + &line(0, &format!("Own{number}"), "a=1"),
+        );
         Process::start(&mut site.command(&format!("process-perfdata --bulk=spool/{number}")))
     };
-    (0..CALLS).map(call).collect::<Vec<_>>().iter_mut().for_each(|call| assert!(call.wait().success(), "{}", call.log()));
-    assert_eq!((site.last("S_shared.rrd"), site.xml("S").sources.len()), ((CALLS - 1).to_string(), CALLS as usize + 1));
+    (0..CALLS)
+        .map(call)
+        .collect::<Vec<_>>()
+        .iter_mut()
+        .for_each(|call| assert!(call.wait().success(), "{}", call.log()));
+    assert_eq!(
+        (site.last("S_shared.rrd"), site.xml("S").sources.len()),
+        ((CALLS - 1).to_string(), CALLS as usize + 1)
+    );
     assert!((0..CALLS).all(|number| site.last(&format!("Own{number}_a.rrd")) == "1"));
     assert_eq!((files_under(&site.spool), site.rejects("")), (vec![], site.rejects(".late")));
 }
@@ -134,7 +195,10 @@ fn many_calls_at_once_on_one_service_neither_fail_nor_corrupt_it() {
 #[test]
 fn finished_minutes_become_pnps_own_statistics() {
     let site = Site::new("STATS_DIR = $ROOT/stats\nIGNORE_LABEL_PATTERN = ^(x|rows)$");
-    site.ingest([line(0, "S", "a=1 b=2"), line(0, "S", "a=1"), line(0, "T", "x=1"), "nonsense\n".into()].concat()).exits(1);
+    site.ingest(
+        [line(0, "S", "a=1 b=2"), line(0, "S", "a=1"), line(0, "T", "x=1"), "nonsense\n".into()].concat(),
+    )
+    .exits(1);
     // The call has either left its minute's file, or has just seen that minute end.
     for file in files_under(&site.path("stats")) {
         fs::rename(site.path("stats").join(file), site.path("stats/29000000")).unwrap();
@@ -142,6 +206,11 @@ fn finished_minutes_become_pnps_own_statistics() {
     }
     let xml = Xml::read(&site.data.join(".pnp-internal/runtime.xml"));
     let summary = xml.summary(&["NAME", "ACT"]);
-    assert!(summary.ends_with(" rows=4 errors=0 invalid=1 skipped=1 update=2 create=2 stored=1 ignored=1 rejected=1"), "{summary}");
+    assert!(
+        summary.ends_with(
+            " rows=4 errors=0 invalid=1 skipped=1 update=2 create=2 stored=1 ignored=1 rejected=1"
+        ),
+        "{summary}"
+    );
     assert_eq!(xml.sources[0]["TEMPLATE"], "pnp-runtime");
 }

@@ -21,26 +21,49 @@ fn graphs(web: &Web, service: &str) -> String {
 fn each_shipped_template_draws_under_nagios_and_icinga_names() {
     let web = Web::start(Site::new(""));
     let cases = [
-        ("check_ping hostalive check-host-alive ping4", "rta=1ms;100;500;0 pl=0%;20;60;0", "Round trip time|Packet loss"),
-        ("check_icmp icmp", "rta=1ms;200;500;0 pl=0%;40;80 rtmax=2ms rtmin=0.5ms jitter=1ms", "Round trip time|Packet loss|jitter"),
+        (
+            "check_ping hostalive check-host-alive ping4",
+            "rta=1ms;100;500;0 pl=0%;20;60;0",
+            "Round trip time|Packet loss",
+        ),
+        (
+            "check_icmp icmp",
+            "rta=1ms;200;500;0 pl=0%;40;80 rtmax=2ms rtmin=0.5ms jitter=1ms",
+            "Round trip time|Packet loss|jitter",
+        ),
         ("check_local_load load", "load1=1;5;10;0 load5=1 load15=1", "Load average"),
         ("check_all_disks disk", "/=26MB;80;90;0;100 /boot=1MB", "/|/boot"),
         ("check_swap swap", "swap=900MB;200;100;0;1024", "Free swap"),
-        ("check_http http", "time=0.1s;1;2;0 size=900B;;;0 time_connect=0.01s", "Response time|Response size"),
+        (
+            "check_http http",
+            "time=0.1s;1;2;0 size=900B;;;0 time_connect=0.01s",
+            "Response time|Response size",
+        ),
         ("check_tcp tcp", "time=0.1s;;;0;10", "Response time"),
         ("check_dns dig", "time=0.1s;;;0", "Lookup time"),
         ("check_users users", "users=2;20;50;0", "Users"),
         ("check_procs procs", "procs=200;250;400;0", "Processes"),
         ("check_ntp_time ntp_peer", "offset=-0.01s;60;120 stratum=2", "Clock offset|stratum"),
-        ("check_snmp_int iftraffic", "eth0_in_octet=1c eth0_out_octet=2c in_errors=0c out_errors=0c speed=10", "Traffic|in_errors, out_errors|speed"),
+        (
+            "check_snmp_int iftraffic",
+            "eth0_in_octet=1c eth0_out_octet=2c in_errors=0c out_errors=0c speed=10",
+            "Traffic|in_errors, out_errors|speed",
+        ),
         ("check_other", "a=1;@1:5;~:9 b=2c", "a|b"),
-        ("pnp-runtime", "runtime=1s rows=1 errors=0 skipped=0 update=1 create=0", "Time spent|Lines|RRD files"),
+        (
+            "pnp-runtime",
+            "runtime=1s rows=1 errors=0 skipped=0 update=1 create=0",
+            "Time spent|Lines|RRD files",
+        ),
     ];
     for (commands, perfdata, wanted) in cases {
         for command in commands.split(' ') {
             store(&web.site, command, command, perfdata);
             assert_eq!(graphs(&web, command), wanted, "{command}");
-            assert!(!web.get(&format!("graph?host=web1&srv={command}")).text().contains("does not fit"), "{command}");
+            assert!(
+                !web.get(&format!("graph?host=web1&srv={command}")).text().contains("does not fit"),
+                "{command}"
+            );
         }
     }
 }
@@ -58,7 +81,13 @@ fn the_users_folders_come_first_and_in_each_the_longest_prefix() {
 #[test]
 fn the_template_in_the_migration_page_draws() {
     let web = Web::start(Site::new(""));
-    let template = include_str!("../../docs/migration.md").split("```jinja\n").nth(1).unwrap().split("```").next().unwrap();
+    let template = include_str!("../../docs/migration.md")
+        .split("```jinja\n")
+        .nth(1)
+        .unwrap()
+        .split("```")
+        .next()
+        .unwrap();
     web.site.write("etc/templates/check_mailq.jinja", template);
     store(&web.site, "S", "check_mailq", "unsent=3;10;20;0");
     assert_eq!(graphs(&web, "S"), "Mail queue");
@@ -68,7 +97,10 @@ fn the_template_in_the_migration_page_draws() {
 fn a_template_that_does_not_fit_or_oversteps_falls_back_and_says_why() {
     let web = Web::start(Site::new(""));
     store(&web.site, "S", "check_load", "a=1");
-    web.site.run("graph web1 S -o x.png").exits(0).says("template load does not fit: the service has no data source \"load1\" (line 2)");
+    web.site
+        .run("graph web1 S -o x.png")
+        .exits(0)
+        .says("template load does not fit: the service has no data source \"load1\" (line 2)");
     for (template, why) in [
         ("{{ graph('x') }}{{ option('imginfo', '%s') }}", "cannot set --imginfo"),
         ("{{ graph('x') }}{{ def('/etc/passwd') }}", "no data source"),
@@ -89,8 +121,23 @@ fn no_label_or_unit_becomes_an_argument_or_breaks_a_graph() {
     let site = Site::new("RRDPATH = $ROOT/a:b c=%d");
     std::fs::create_dir(site.path("a:b c=%d")).unwrap();
     let web = Web::start(site);
-    let labels = ["--imginfo=%s", "a:STACK", "x=y:dashes", "C:\\", "\\l", "%s%n%lf", "<b>&", "DEF:x=/etc/passwd:1:MAX", "a\\:b", &"long".repeat(200)];
-    let perfdata: String = labels.iter().zip(["%s", "%", "\\", "a:b", "%%"].iter().cycle()).map(|(label, unit)| format!("'{label}'=1{unit};2;3 ")).collect();
+    let labels = [
+        "--imginfo=%s",
+        "a:STACK",
+        "x=y:dashes",
+        "C:\\",
+        "\\l",
+        "%s%n%lf",
+        "<b>&",
+        "DEF:x=/etc/passwd:1:MAX",
+        "a\\:b",
+        &"long".repeat(200),
+    ];
+    let perfdata: String = labels
+        .iter()
+        .zip(["%s", "%", "\\", "a:b", "%%"].iter().cycle())
+        .map(|(label, unit)| format!("'{label}'=1{unit};2;3 "))
+        .collect();
     store(&web.site, "-S: \\", "check_other", &perfdata);
     let draws = |source: &usize| {
         let image = web.get(&format!("image?host=web1&srv=-S___&source={source}"));

@@ -11,7 +11,22 @@ use serde_json::json;
 
 use crate::support::*;
 
-const ROUTES: [&str; 14] = ["", "graph", "image", "popup", "zoom", "json", "xml", "xport/csv", "page", "pdf", "ajax/search", "api/hosts", "search", "assets/app.js"];
+const ROUTES: [&str; 14] = [
+    "",
+    "graph",
+    "image",
+    "popup",
+    "zoom",
+    "json",
+    "xml",
+    "xport/csv",
+    "page",
+    "pdf",
+    "ajax/search",
+    "api/hosts",
+    "search",
+    "assets/app.js",
+];
 
 #[test]
 fn serves_overviews_exports_pages_and_pdfs_under_any_prefix() {
@@ -22,22 +37,44 @@ fn serves_overviews_exports_pages_and_pdfs_under_any_prefix() {
     assert_eq!((start.status, start.header("location")), (302, "/site/pnp/graph?host=web0"));
     let images = |route: &str| -> Vec<String> {
         let page = web.get(route).text();
-        page.split("<img src=\"/site/pnp/image?host=").skip(1).map(|rest| rest.split("&amp;source").next().unwrap().replace("&amp;srv=", "/")).collect()
+        page.split("<img src=\"/site/pnp/image?host=")
+            .skip(1)
+            .map(|rest| rest.split("&amp;source").next().unwrap().replace("&amp;srv=", "/"))
+            .collect()
     };
     assert_eq!(images("page"), ["web1/Current_Load", "web1/NTP", "web0/Current_Load", "web0/NTP"]);
     assert_eq!(images("page?page=b"), ["web0/PING", "web1/_HOST_", "web1/PING"]);
-    assert_eq!([images("graph?host=web1&srv=NTP").len(), images("zoom?host=web1&srv=PING&source=1&start=-1hour").len()], [2, 1]);
+    assert_eq!(
+        [
+            images("graph?host=web1&srv=NTP").len(),
+            images("zoom?host=web1&srv=PING&source=1&start=-1hour").len()
+        ],
+        [2, 1]
+    );
     assert!(images("graph?host=web1").len() > 11);
 
     assert_eq!(web.get("xml?host=web1&srv=NTP").text(), web.site.read("data/web1/NTP.xml"));
     let csv = web.get(&format!("xport/csv?host=web1&srv=NTP&start=-60&end={}", now() + 900)).text();
-    assert!(csv.starts_with("timestamp;offset_MIN;offset_MAX;offset_AVERAGE\n") && csv.ends_with(";0;0;0\n"), "{csv}");
-    assert!(roxmltree::Document::parse(&web.get("xport/xml?host=web1&srv=NTP").text()).unwrap().root_element().has_tag_name("xport"));
+    assert!(
+        csv.starts_with("timestamp;offset_MIN;offset_MAX;offset_AVERAGE\n") && csv.ends_with(";0;0;0\n"),
+        "{csv}"
+    );
+    assert!(
+        roxmltree::Document::parse(&web.get("xport/xml?host=web1&srv=NTP").text())
+            .unwrap()
+            .root_element()
+            .has_tag_name("xport")
+    );
     assert_eq!(web.get("ajax/search?term=^WEB1").json(), json!(["web1"]));
-    for (route, title, graphs) in [("pdf?host=web1&srv=PING", "web1 / PING", 4), ("pdf/page/b", "Latency of all hosts", 3)] {
+    for (route, title, graphs) in
+        [("pdf?host=web1&srv=PING", "web1 / PING", 4), ("pdf/page/b", "Latency of all hosts", 3)]
+    {
         let pdf = web.site.write("graphs.pdf", web.get(route).body);
         assert_eq!(run(Command::new("pdftotext").arg(&pdf).arg("-"), b"").exits(0).says(title).stderr, "");
-        assert_eq!(run(Command::new("pdfimages").arg("-list").arg(&pdf), b"").stdout.matches(" rgb ").count(), graphs);
+        assert_eq!(
+            run(Command::new("pdfimages").arg("-list").arg(&pdf), b"").stdout.matches(" rgb ").count(),
+            graphs
+        );
     }
 }
 
@@ -49,7 +86,10 @@ fn an_inactive_host_is_left_out_of_pnps_lists_and_stays_reachable() {
         File::open(web.site.data.join("web0").join(path)).unwrap().set_modified(long_ago).unwrap();
     }
     assert_eq!(web.get("json").json(), json!([{ "hostname": "web1" }]));
-    assert!(web.get("search").text().contains("inactive for 3 d") && web.get("graph?host=web0").text().contains("image?host=web0"));
+    assert!(
+        web.get("search").text().contains("inactive for 3 d")
+            && web.get("graph?host=web0").text().contains("image?host=web0")
+    );
     assert_eq!(web.get("ajax/find?term=web0+current+lo").json()[0]["service"], "Current Load");
 }
 
@@ -57,17 +97,31 @@ fn an_inactive_host_is_left_out_of_pnps_lists_and_stays_reachable() {
 fn another_address_needs_a_login_and_every_route_is_behind_it() {
     let site = Site::new("web_htpasswd = $ROOT/htpasswd");
     site.run("serve --listen 0.0.0.0:0 --set web_htpasswd=").exits(2).says("nothing asks for a login");
-    let apr1 = run(Command::new("openssl").args(["passwd", "-apr1", "a pässword of some length"]), b"").exits(0).stdout;
+    let apr1 = run(Command::new("openssl").args(["passwd", "-apr1", "a pässword of some length"]), b"")
+        .exits(0)
+        .stdout;
     let bcrypt = bcrypt::hash("a pässword of some length", 4).unwrap().replace("$2b$", "$2y$");
-    site.write("htpasswd", format!("apr1:{apr1}bcrypt:{bcrypt}\r\nsha:{{SHA}}5en6G6MezRroT3XKqkdPOmY/BfQ=\nplain:secret\n"));
+    site.write(
+        "htpasswd",
+        format!("apr1:{apr1}bcrypt:{bcrypt}\r\nsha:{{SHA}}5en6G6MezRroT3XKqkdPOmY/BfQ=\nplain:secret\n"),
+    );
     let web = Web::start(site);
     let status = |login: &str| {
         let authorization = format!("Basic {}", base64::prelude::BASE64_STANDARD.encode(login));
-        request("GET", &format!("{}search", web.url), &[("authorization", &authorization)], "").unwrap().status
+        request("GET", &format!("{}search", web.url), &[("authorization", &authorization)], "")
+            .unwrap()
+            .status
     };
-    assert!(ROUTES.iter().all(|route| web.get(route).status == 401 && web.post(route, "").header("www-authenticate").starts_with("Basic")));
-    assert_eq!(["apr1:a pässword of some length", "bcrypt:a pässword of some length", "sha:secret"].map(status), [200; 3]);
-    assert_eq!(["apr1:secret", "bcrypt:", "sha:wrong", "plain:secret", "nobody:secret", "sha"].map(status), [401; 6]);
+    assert!(ROUTES.iter().all(|route| web.get(route).status == 401
+        && web.post(route, "").header("www-authenticate").starts_with("Basic")));
+    assert_eq!(
+        ["apr1:a pässword of some length", "bcrypt:a pässword of some length", "sha:secret"].map(status),
+        [200; 3]
+    );
+    assert_eq!(
+        ["apr1:secret", "bcrypt:", "sha:wrong", "plain:secret", "nobody:secret", "sha"].map(status),
+        [401; 6]
+    );
     web.site.write("htpasswd", "");
     assert_eq!(status("sha:secret"), 401);
 }
@@ -76,12 +130,31 @@ fn another_address_needs_a_login_and_every_route_is_behind_it() {
 fn names_and_parameters_stay_text_and_no_path_leaves_the_data_folder() {
     let web = Web::start(Site::new(""));
     let hostile = "\"'><img src=x onerror=y>";
-    web.site.ingest(line((now() - EPOCH) / 60, hostile, "'<img src=x>'=1<img").replace("web1", hostile).replace('\n', &format!("\tSERVICESTATE::{hostile}\tSERVICEOUTPUT::{hostile}\n"))).exits(0);
+    web.site
+        .ingest(
+            line((now() - EPOCH) / 60, hostile, "'<img src=x>'=1<img")
+                .replace("web1", hostile)
+                .replace('\n', &format!("\tSERVICESTATE::{hostile}\tSERVICEOUTPUT::{hostile}\n")),
+        )
+        .exits(0);
     let encoded: String = form_urlencoded::byte_serialize(hostile.as_bytes()).collect();
     for route in ROUTES.iter().filter(|route| !route.starts_with("xport")) {
-        for query in ["host=$&srv=$", "host=$", "host=$x&q=$&term=$&page=$", "host=$&srv=$&source=$", "host=$&srv=$&start=$%0d%0aX:y", "host=$&srv=$&theme=$&version=$"] {
+        for query in [
+            "host=$&srv=$",
+            "host=$",
+            "host=$x&q=$&term=$&page=$",
+            "host=$&srv=$&source=$",
+            "host=$&srv=$&start=$%0d%0aX:y",
+            "host=$&srv=$&theme=$&version=$",
+        ] {
             let reply = web.get(&format!("{route}?{}", query.replace('$', &encoded)));
-            assert!(reply.status < 500 && !reply.text().contains("<img src=x") && !reply.text().contains("<img_src"), "{route}?{query}: {}", reply.text());
+            assert!(
+                reply.status < 500
+                    && !reply.text().contains("<img src=x")
+                    && !reply.text().contains("<img_src"),
+                "{route}?{query}: {}",
+                reply.text()
+            );
         }
     }
 
@@ -89,7 +162,14 @@ fn names_and_parameters_stay_text_and_no_path_leaves_the_data_folder() {
     other.ingest(line(0, "S", "a=1")).exits(0);
     web.site.write("S.xml", other.read("data/web1/S.xml"));
     web.site.write("data/web1/S.xml", other.read("data/web1/S.xml"));
-    for route in ["xml?host=..&srv=S", "xml?host=web1&srv=../../S", "xml?host=web1/../..&srv=S", "xml?host=%00&srv=S", "page?page=../perfspool", "assets/..%2f..%2fS.xml"] {
+    for route in [
+        "xml?host=..&srv=S",
+        "xml?host=web1&srv=../../S",
+        "xml?host=web1/../..&srv=S",
+        "xml?host=%00&srv=S",
+        "page?page=../perfspool",
+        "assets/..%2f..%2fS.xml",
+    ] {
         assert_eq!(web.get(route).status, 404, "{route}");
     }
     assert_eq!(web.get("xport/csv?host=web1&srv=S").status, 500);
@@ -98,7 +178,15 @@ fn names_and_parameters_stay_text_and_no_path_leaves_the_data_folder() {
 #[test]
 fn errors_have_their_status_and_a_readable_form() {
     let web = Web::with_data(Site::new(""));
-    for (query, status) in [("host=none", 404), ("host=web1&srv=none", 404), ("srv=PING", 400), ("host=web1&w=4001", 400), ("host=web1&start=soon", 400), ("host=web1&start=-1h&end=-2h", 400), ("host=web1&end=99999999999", 400)] {
+    for (query, status) in [
+        ("host=none", 404),
+        ("host=web1&srv=none", 404),
+        ("srv=PING", 400),
+        ("host=web1&w=4001", 400),
+        ("host=web1&start=soon", 400),
+        ("host=web1&start=-1h&end=-2h", 400),
+        ("host=web1&end=99999999999", 400),
+    ] {
         let image = web.get(&format!("image?{query}"));
         assert!(image.status == status && image.png_size().0 > 300, "{query}");
     }
@@ -112,7 +200,11 @@ fn errors_have_their_status_and_a_readable_form() {
     ];
     assert_eq!(statuses, [404, 400, 400, 414, 405]);
     let mut stream = std::net::TcpStream::connect(web.url.split('/').nth(2).unwrap()).unwrap();
-    std::io::Write::write_all(&mut stream, b"POST /pnp4nagios/api/metrics HTTP/1.1\r\nConnection: close\r\nContent-Length: 999999\r\n\r\n").unwrap();
+    std::io::Write::write_all(
+        &mut stream,
+        b"POST /pnp4nagios/api/metrics HTTP/1.1\r\nConnection: close\r\nContent-Length: 999999\r\n\r\n",
+    )
+    .unwrap();
     assert!(std::io::read_to_string(stream).unwrap().starts_with("HTTP/1.1 413"));
 }
 
@@ -121,7 +213,9 @@ fn a_stuck_or_crashed_renderer_costs_one_request_and_the_others_go_on() {
     let web = Web::with_data(Site::new("web_workers = 2\nweb_timeout = 6"));
     let renderers = || -> Vec<Pid> {
         let threads = std::fs::read_dir(format!("/proc/{}/task", web.server.id())).unwrap().flatten();
-        let children: String = threads.filter_map(|thread| std::fs::read_to_string(thread.path().join("children")).ok()).collect();
+        let children: String = threads
+            .filter_map(|thread| std::fs::read_to_string(thread.path().join("children")).ok())
+            .collect();
         children.split_whitespace().map(|pid| Pid::from_raw(pid.parse().unwrap())).collect()
     };
     let status = || web.get("image?host=web1&srv=PING").status;
@@ -138,6 +232,10 @@ fn a_stuck_or_crashed_renderer_costs_one_request_and_the_others_go_on() {
             assert_eq!(statuses, [200, wanted]);
         });
     }
-    std::thread::scope(|scope| assert!([(); 8].map(|()| scope.spawn(status)).into_iter().all(|request| request.join().unwrap() == 200)));
+    std::thread::scope(|scope| {
+        assert!(
+            [(); 8].map(|()| scope.spawn(status)).into_iter().all(|request| request.join().unwrap() == 200)
+        )
+    });
     assert!(renderers().len() <= 2);
 }

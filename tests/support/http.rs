@@ -9,11 +9,20 @@ pub struct Reply {
 }
 
 pub fn request(method: &str, url: &str, headers: &[(&str, &str)], body: &str) -> Result<Reply, ureq::Error> {
-    let agent: ureq::Agent = ureq::Agent::config_builder().http_status_as_error(false).max_redirects(0).proxy(None).build().into();
-    let request = headers.iter().fold(Request::builder().method(method).uri(url), |request, (name, value)| request.header(*name, *value));
-    let response = if method == "POST" { agent.run(request.body(body)?) } else { agent.run(request.body(())?) };
+    let agent: ureq::Agent =
+        ureq::Agent::config_builder().http_status_as_error(false).max_redirects(0).proxy(None).build().into();
+    let request =
+        headers.iter().fold(Request::builder().method(method).uri(url), |request, (name, value)| {
+            request.header(*name, *value)
+        });
+    let response =
+        if method == "POST" { agent.run(request.body(body)?) } else { agent.run(request.body(())?) };
     let (parts, mut body) = response?.into_parts();
-    Ok(Reply { status: parts.status.as_u16(), headers: parts.headers, body: body.with_config().limit(1 << 30).read_to_vec()? })
+    Ok(Reply {
+        status: parts.status.as_u16(),
+        headers: parts.headers,
+        body: body.with_config().limit(1 << 30).read_to_vec()?,
+    })
 }
 
 impl Reply {
@@ -32,7 +41,11 @@ impl Reply {
 
     #[track_caller]
     pub fn png_size(&self) -> (u32, u32) {
-        assert!(self.header("content-type") == "image/png" && self.body.starts_with(b"\x89PNG"), "{}", self.text());
+        assert!(
+            self.header("content-type") == "image/png" && self.body.starts_with(b"\x89PNG"),
+            "{}",
+            self.text()
+        );
         let number = |at: usize| u32::from_be_bytes(self.body[at..at + 4].try_into().unwrap());
         (number(16), number(20))
     }

@@ -8,7 +8,12 @@ use super::workload::Check;
 
 #[track_caller]
 pub fn rrdtool(command: &str, file: &Path, arguments: &str) -> String {
-    run(Command::new("rrdtool").env("TZ", "UTC").arg(command).arg(file).args(arguments.split_whitespace()), b"").exits(0).stdout
+    run(
+        Command::new("rrdtool").env("TZ", "UTC").arg(command).arg(file).args(arguments.split_whitespace()),
+        b"",
+    )
+    .exits(0)
+    .stdout
 }
 
 /// Runs commands, one to a line, in a folder.
@@ -31,6 +36,10 @@ pub fn last_update(file: &Path) -> String {
 /// Each metric of a workload check: its file under the data folder, its value, and whether it is a counter.
 pub fn samples(check: &Check) -> Vec<(String, String, bool)> {
     let metrics = perfspool::perfdata::parse(&check.perfdata).metrics.into_iter();
-    let file = |label: &str| format!("{}/{}.rrd", check.host, format!("{}_{label}", check.service).replace([' ', '/'], "_"));
-    metrics.map(|metric| (file(&metric.label), metric.value.unwrap().to_string(), metric.unit == "c")).collect()
+    let file = |label: &str| {
+        format!("{}/{}.rrd", check.host, format!("{}_{label}", check.service).replace([' ', '/'], "_"))
+    };
+    metrics
+        .map(|metric| (file(&metric.label), metric.value.unwrap().to_string(), metric.unit == "c"))
+        .collect()
 }

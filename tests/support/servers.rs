@@ -20,13 +20,19 @@ pub struct Rrdcached {
 impl Rrdcached {
     pub fn new(over_tcp: bool) -> Self {
         let folder = TempDir::new().unwrap();
-        let address = if over_tcp { format!("127.0.0.1:{}", free_port()) } else { format!("unix:{}/socket", folder.path().display()) };
+        let address = if over_tcp {
+            format!("127.0.0.1:{}", free_port())
+        } else {
+            format!("unix:{}/socket", folder.path().display())
+        };
         Self { address, folder, process: None }
     }
 
     pub fn start(&mut self) {
         let mut command = Command::new("rrdcached");
-        command.args(["-g", "-F", "-t", "2", "-w", "3600", "-f", "7200", "-l", &self.address, "-p"]).arg(self.folder.path().join("pid"));
+        command
+            .args(["-g", "-F", "-t", "2", "-w", "3600", "-f", "7200", "-l", &self.address, "-p"])
+            .arg(self.folder.path().join("pid"));
         self.process = Some(Process::start(&mut command));
         wait_until("rrdcached listens", || match self.address.strip_prefix("unix:") {
             Some(path) => UnixStream::connect(path).is_ok(),
@@ -56,7 +62,16 @@ impl Gearmand {
     pub fn restart(&mut self) {
         self.process = None;
         let port = self.address.rsplit(':').next().unwrap();
-        self.process = Some(Process::start(Command::new("/usr/sbin/gearmand").args(["-L", "127.0.0.1", "-p", port, "-l", "stderr", "-P", ""])));
+        self.process = Some(Process::start(Command::new("/usr/sbin/gearmand").args([
+            "-L",
+            "127.0.0.1",
+            "-p",
+            port,
+            "-l",
+            "stderr",
+            "-P",
+            "",
+        ])));
         wait_until("gearmand listens", || TcpStream::connect(&self.address).is_ok());
     }
 
@@ -75,14 +90,21 @@ impl Gearmand {
     /// Submits background jobs as mod_gearman does.
     pub fn submit<'a>(&self, key: Option<&str>, jobs: impl IntoIterator<Item = &'a str>) {
         const SUBMIT_JOB_BG: u32 = 18;
-        let cipher = key.map(|key| aes::Aes256::new(&std::array::from_fn::<u8, 32, _>(|at| *key.as_bytes().get(at).unwrap_or(&0)).into()));
+        let cipher = key.map(|key| {
+            aes::Aes256::new(
+                &std::array::from_fn::<u8, 32, _>(|at| *key.as_bytes().get(at).unwrap_or(&0)).into(),
+            )
+        });
         let encode = |job: &str| {
             let mut bytes = format!("{job}\n").into_bytes();
             if let Some(cipher) = &cipher {
                 bytes.resize((bytes.len() + 1).next_multiple_of(16), 0);
                 bytes.as_chunks_mut::<16>().0.iter_mut().for_each(|block| cipher.encrypt_block(block.into()));
             }
-            Self::packet(SUBMIT_JOB_BG, format!("perfdata\0\0{}", base64::prelude::BASE64_STANDARD.encode(bytes)).as_bytes())
+            Self::packet(
+                SUBMIT_JOB_BG,
+                format!("perfdata\0\0{}", base64::prelude::BASE64_STANDARD.encode(bytes)).as_bytes(),
+            )
         };
         let mut stream = TcpStream::connect(&self.address).unwrap();
         for packets in jobs.into_iter().map(encode).collect::<Vec<_>>().chunks(500) {
@@ -95,8 +117,12 @@ impl Gearmand {
     pub fn unfinished(&self) -> usize {
         let mut stream = TcpStream::connect(&self.address).unwrap();
         stream.write_all(b"status\n").unwrap();
-        let lines = std::io::BufRead::lines(std::io::BufReader::new(stream)).map(Result::unwrap).take_while(|line| line != ".");
-        lines.filter_map(|line| line.strip_prefix("perfdata\t")?.split('\t').next()?.parse::<usize>().ok()).sum()
+        let lines = std::io::BufRead::lines(std::io::BufReader::new(stream))
+            .map(Result::unwrap)
+            .take_while(|line| line != ".");
+        lines
+            .filter_map(|line| line.strip_prefix("perfdata\t")?.split('\t').next()?.parse::<usize>().ok())
+            .sum()
     }
 }
 
@@ -110,7 +136,11 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    fn new(program: &str, ready_path: &'static str, arguments: impl FnOnce(&str, &str) -> Vec<String>) -> Self {
+    fn new(
+        program: &str,
+        ready_path: &'static str,
+        arguments: impl FnOnce(&str, &str) -> Vec<String>,
+    ) -> Self {
         let (folder, address) = (TempDir::new().unwrap(), format!("127.0.0.1:{}", free_port()));
         let mut command = Command::new(program);
         command.args(arguments(&address, folder.path().to_str().unwrap())).current_dir(folder.path());
@@ -119,7 +149,12 @@ impl Receiver {
 
     pub fn victoria_metrics(more: &[String]) -> Self {
         Self::new("victoria-metrics", "", |address, folder| {
-            let own = [format!("-httpListenAddr={address}"), format!("-storageDataPath={folder}/data"), "-retentionPeriod=100y".into(), "-loggerLevel=WARN".into()];
+            let own = [
+                format!("-httpListenAddr={address}"),
+                format!("-storageDataPath={folder}/data"),
+                "-retentionPeriod=100y".into(),
+                "-loggerLevel=WARN".into(),
+            ];
             own.iter().chain(more).cloned().collect()
         })
     }
@@ -127,7 +162,8 @@ impl Receiver {
     pub fn prometheus() -> Self {
         Self::new("prometheus", "/-/ready", |address, folder| {
             std::fs::write(format!("{folder}/empty.yml"), "").unwrap();
-            let fixed = ["--config.file=empty.yml", "--storage.tsdb.path=data", "--web.enable-remote-write-receiver"];
+            let fixed =
+                ["--config.file=empty.yml", "--storage.tsdb.path=data", "--web.enable-remote-write-receiver"];
             fixed.map(String::from).into_iter().chain([format!("--web.listen-address={address}")]).collect()
         })
     }
@@ -147,7 +183,9 @@ impl Receiver {
     pub fn start(&mut self) {
         self.process = Some(Process::start(&mut self.command));
         let url = format!("{}{}", self.url, self.ready_path);
-        wait_until("the receiver is up", || request("GET", &url, &[], "").is_ok_and(|reply| reply.status < 500));
+        wait_until("the receiver is up", || {
+            request("GET", &url, &[], "").is_ok_and(|reply| reply.status < 500)
+        });
     }
 
     pub fn stop(&mut self) {

@@ -20,7 +20,9 @@ pub fn now() -> i64 {
 /// A spool line for host `web1`, `minute` minutes after the workload's epoch.
 pub fn line(minute: i64, service: &str, perfdata: &str) -> String {
     let time = EPOCH + minute * 60;
-    format!("DATATYPE::SERVICEPERFDATA\tTIMET::{time}\tHOSTNAME::web1\tSERVICEDESC::{service}\tSERVICEPERFDATA::{perfdata}\tSERVICECHECKCOMMAND::check_probe\n")
+    format!(
+        "DATATYPE::SERVICEPERFDATA\tTIMET::{time}\tHOSTNAME::web1\tSERVICEDESC::{service}\tSERVICEPERFDATA::{perfdata}\tSERVICECHECKCOMMAND::check_probe\n"
+    )
 }
 
 /// The relative paths of all files, sorted.
@@ -58,7 +60,11 @@ impl Site {
     }
 
     pub fn within(parent: &Path, settings: &str) -> Self {
-        let root = tempfile::Builder::new().prefix("perfspool-").permissions(fs::Permissions::from_mode(0o755)).tempdir_in(parent).unwrap();
+        let root = tempfile::Builder::new()
+            .prefix("perfspool-")
+            .permissions(fs::Permissions::from_mode(0o755))
+            .tempdir_in(parent)
+            .unwrap();
         let [data, spool, config] = ["data", "spool", "etc/perfspool.cfg"].map(|name| root.path().join(name));
         [&data, &spool].iter().for_each(|folder| fs::create_dir(folder).unwrap());
         let site = Self { root, data, spool, config };
@@ -67,8 +73,12 @@ impl Site {
     }
 
     pub fn configure(&self, settings: &str) {
-        let folders = format!("RRDPATH = {}\nperfdata_spool_dir = {}\n", self.data.display(), self.spool.display());
-        self.write("etc/perfspool.cfg", folders + &settings.replace("$ROOT", self.root.path().to_str().unwrap()) + "\n");
+        let folders =
+            format!("RRDPATH = {}\nperfdata_spool_dir = {}\n", self.data.display(), self.spool.display());
+        self.write(
+            "etc/perfspool.cfg",
+            folders + &settings.replace("$ROOT", self.root.path().to_str().unwrap()) + "\n",
+        );
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -94,13 +104,19 @@ impl Site {
     }
 
     pub fn hand_over_workload(&self, hosts: i64, minutes: std::ops::Range<i64>) {
-        workload::files(workload::checks(EPOCH, hosts, minutes)).iter().for_each(|(name, text)| self.hand_over(name, text));
+        workload::files(workload::checks(EPOCH, hosts, minutes))
+            .iter()
+            .for_each(|(name, text)| self.hand_over(name, text));
     }
 
     /// The arguments are split as a shell would, and run in the site's folder.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_perfspool"));
-        command.current_dir(self.root.path()).arg("-c").arg(&self.config).args(shlex::split(arguments).unwrap());
+        command
+            .current_dir(self.root.path())
+            .arg("-c")
+            .arg(&self.config)
+            .args(shlex::split(arguments).unwrap());
         command
     }
 
@@ -120,12 +136,16 @@ impl Site {
 
     #[track_caller]
     pub fn wait_until_drained(&self) {
-        wait_until("the spool is empty", || files_under(&self.spool).is_empty() && files_under(&self.spool).is_empty());
+        wait_until("the spool is empty", || {
+            files_under(&self.spool).is_empty() && files_under(&self.spool).is_empty()
+        });
     }
 
     /// The last values of one of web1's files.
     pub fn last(&self, file: &str) -> String {
-        last_update(&self.data.join("web1").join(file)).split_once(": ").map_or(String::new(), |(_, values)| values.into())
+        last_update(&self.data.join("web1").join(file))
+            .split_once(": ")
+            .map_or(String::new(), |(_, values)| values.into())
     }
 
     #[track_caller]
@@ -136,7 +156,8 @@ impl Site {
     /// The lines in the reject files with this extension.
     pub fn rejects(&self, reason: &str) -> Vec<u8> {
         let folder = self.data.join(".pnp-internal/rejected");
-        let files = files_under(&folder).into_iter().filter(|file| file.ends_with(reason) && !file.starts_with('.'));
+        let files =
+            files_under(&folder).into_iter().filter(|file| file.ends_with(reason) && !file.starts_with('.'));
         files.flat_map(|file| fs::read(folder.join(file)).unwrap()).collect()
     }
 
@@ -146,12 +167,18 @@ impl Site {
             let path = self.data.join(&file);
             let text = match file.rsplit('.').next() {
                 Some("rrd") => dump(&path),
-                Some("xml") => fs::read_to_string(path).unwrap().trim_end().replace(self.data.to_str().unwrap(), "$DATA"),
+                Some("xml") => {
+                    fs::read_to_string(path).unwrap().trim_end().replace(self.data.to_str().unwrap(), "$DATA")
+                }
                 _ => String::new(),
             };
             (file, text)
         };
-        files_under(&self.data).into_iter().filter(|file| !file.starts_with('.') && !file.ends_with(".twin")).map(content).collect()
+        files_under(&self.data)
+            .into_iter()
+            .filter(|file| !file.starts_with('.') && !file.ends_with(".twin"))
+            .map(content)
+            .collect()
     }
 
     #[track_caller]
@@ -185,17 +212,28 @@ impl Xml {
     #[track_caller]
     pub fn read(path: &Path) -> Self {
         let text = fs::read_to_string(path).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
-        let document = roxmltree::Document::parse(&text).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
+        let document =
+            roxmltree::Document::parse(&text).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
         let leaves = |node: roxmltree::Node<'_, '_>| {
-            let elements = node.descendants().filter(|node| node.is_element() && node.first_element_child().is_none());
+            let elements =
+                node.descendants().filter(|node| node.is_element() && node.first_element_child().is_none());
             elements.map(|leaf| (leaf.tag_name().name().into(), leaf.text().unwrap_or("").into())).collect()
         };
-        Self { sources: document.descendants().filter(|node| node.has_tag_name("DATASOURCE")).map(leaves).collect(), fields: leaves(document.root_element()) }
+        Self {
+            sources: document
+                .descendants()
+                .filter(|node| node.has_tag_name("DATASOURCE"))
+                .map(leaves)
+                .collect(),
+            fields: leaves(document.root_element()),
+        }
     }
 
     /// Some fields of each data source, as in `a=1 b=2`.
     pub fn summary(&self, tags: &[&str]) -> String {
-        let one = |source: &BTreeMap<String, String>| tags.iter().map(|tag| source[*tag].rsplit('/').next().unwrap()).collect::<Vec<_>>().join("=");
+        let one = |source: &BTreeMap<String, String>| {
+            tags.iter().map(|tag| source[*tag].rsplit('/').next().unwrap()).collect::<Vec<_>>().join("=")
+        };
         self.sources.iter().map(one).collect::<Vec<_>>().join(" ")
     }
 }

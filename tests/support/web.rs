@@ -20,8 +20,12 @@ impl Web {
     /// With five hours of the workload that end now, for hosts web0 and web1.
     pub fn with_data(site: Site) -> Self {
         let minute = (now() - EPOCH) / 60;
-        let lines: String = workload::files(workload::checks(EPOCH, 2, minute - 300..minute)).into_values().collect();
-        let host_check = format!("TIMET::{}\tHOSTNAME::web1\tHOSTPERFDATA::rta=1ms pl=0%\tHOSTCHECKCOMMAND::hostalive\n", now());
+        let lines: String =
+            workload::files(workload::checks(EPOCH, 2, minute - 300..minute)).into_values().collect();
+        let host_check = format!(
+            "TIMET::{}\tHOSTNAME::web1\tHOSTPERFDATA::rta=1ms pl=0%\tHOSTCHECKCOMMAND::hostalive\n",
+            now()
+        );
         site.ingest(lines.replace("node0000", "web").replace(".example.org", "") + &host_check).exits(0);
         Self::start(site)
     }

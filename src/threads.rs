@@ -1,9 +1,15 @@
-//! How threads wake and stop each other.
+//! How threads share data, and wake and stop each other.
 
 use std::convert::Infallible;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender, TryRecvError, select};
+
+/// Locks a mutex whose data stays sound when a holder panics.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// Tells every [`Stop`] made with it to stop, by being dropped.
 pub struct Stopper(#[expect(dead_code, reason = "dropping it is the message")] Sender<Infallible>);
