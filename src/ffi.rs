@@ -1,4 +1,4 @@
-//! The calls that have no safe wrapper: raw librrd functions, and file leases.
+//! The calls that have no safe wrapper: raw librrd functions, file leases and writeback.
 #![allow(unsafe_code)]
 
 use std::ffi::{CStr, CString, c_char, c_int};
@@ -94,6 +94,12 @@ pub fn update(path: &Path, samples: &[String]) -> Result<(), RrdError> {
     let (count, argv) = (arguments.count(), arguments.pointers.as_mut_ptr().cast());
     // SAFETY: `path` and `count` strings in `argv` outlive the call, and a null template is allowed.
     checked(|| unsafe { rrd_sys::rrd_update_r(path.as_ptr(), ptr::null(), count, argv) }).map(drop)
+}
+
+/// Starts writing a file's dirty pages without waiting. The sync that follows reports any error.
+pub fn start_writeback(file: &File) {
+    // SAFETY: the call takes only integers, and the descriptor is open.
+    unsafe { libc::sync_file_range(file.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
 }
 
 /// Who else has a file open, as far as a lease can tell.

@@ -136,7 +136,12 @@ impl Folder {
     /// Never blocks, whatever kind of file has that name.
     pub fn open_file(&self, name: impl AsRef<Path>, flags: OFlags) -> Result<File, FileError> {
         let flags = flags | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
-        let file = fs::openat(&self.handle, name.as_ref(), flags, Mode::from_raw_mode(0o666));
+        let open = |flags| fs::openat(&self.handle, name.as_ref(), flags, Mode::from_raw_mode(0o666));
+        let file = match open(flags) {
+            // Only a file's owner may leave its access time alone.
+            Err(Errno::PERM) => open(flags - OFlags::NOATIME),
+            opened => opened,
+        };
         let is_creating = flags.contains(OFlags::CREATE);
         let file = self.check(file, if is_creating { "create" } else { "open" }, name)?.into();
         if is_creating {

@@ -15,7 +15,7 @@ pub fn image() {
     let mut arguments: Vec<String> = ["AVERAGE", "MIN", "MAX"]
         .map(|function| format!("DEF:{function}_=Sensors_cpu.rrd:1:{function}"))
         .into();
-    let rest = "-s|-4h|-w|500|-h|100|-E|-t|web1 / Sensors: cpu|-n|TITLE:9:DejaVu Sans Bold|-n|AXIS:7:DejaVu Sans|-n|LEGEND:7.5:DejaVu Sans Mono|\
+    let rest = "-s|-4h|-w|500|-h|100|-E|-t|web1 / Sensors: cpu|-n|TITLE:8.5:DejaVu Sans Bold|-n|AXIS:7:DejaVu Sans|-n|LEGEND:7.5:DejaVu Sans Mono|\
                 CDEF:height=MAX_,MIN_,-|AREA:AVERAGE_#2f7ed826|LINE1:MIN_|AREA:height#2f7ed840:STACK|COMMENT:last average max\\l|\
                 LINE1.4:AVERAGE_#2f7ed8:cpu|GPRINT:AVERAGE_:LAST:%7.2lf|GPRINT:AVERAGE_:AVERAGE:%7.2lf|GPRINT:MAX_:MAX:%7.2lf\\l|\
                 HRULE:85#e0a000:warning 85|HRULE:95#e03c3c:critical 95";

@@ -144,9 +144,11 @@ fn add_lookups(environment: &mut Environment<'_>, canvas: &Canvas) {
 fn add_elements(environment: &mut Environment<'_>, canvas: &Canvas) {
     function!(environment, canvas, "graph", move |name: String, options: Kwargs| {
         let service = &canvas.service;
+        let detail =
+            if name.eq_ignore_ascii_case(&service.title()) { String::new() } else { format!(": {name}") };
         let title = options
             .get::<Option<String>>("title")?
-            .unwrap_or_else(|| format!("{} / {}: {name}", service.host_title(), service.title()));
+            .unwrap_or_else(|| format!("{} / {}{detail}", service.host_title(), service.title()));
         let mut figure = Figure::default();
         (figure.name, figure.title) = (name, title);
         for (key, option) in [("unit", "vertical-label"), ("min", "lower-limit"), ("max", "upper-limit")] {

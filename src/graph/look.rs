@@ -53,7 +53,7 @@ impl Look {
             ("BACK", background, ""),
             ("CANVAS", background, ""),
             ("FONT", text, ""),
-            ("FRAME", background, ""),
+            ("FRAME", background, "00"),
             ("ARROW", background, "00"),
             ("AXIS", grid, "90"),
             ("GRID", grid, "18"),
@@ -62,7 +62,7 @@ impl Look {
         let mut arguments =
             Vec::from(colors.map(|(part, color, alpha)| format!("--color={part}{color}{alpha}")));
         let fonts = [
-            "TITLE:9:DejaVu Sans Bold",
+            "TITLE:8.5:DejaVu Sans Bold",
             "AXIS:7:DejaVu Sans",
             "UNIT:7.5:DejaVu Sans",
             "LEGEND:7.5:DejaVu Sans Mono",
@@ -126,12 +126,16 @@ pub fn draw_message(message: &str, look: &Look, librrd: &dyn Librrd) -> Result<G
     let mut figure = Figure::default();
     write_wrapped(&mut figure, message, &look);
     let mut arguments = look.arguments();
+    // librrd draws nothing without a line or an area.
     let style = [
         "--title=No graph",
         "--x-grid=none",
         "--y-grid=none",
         "--color=AXIS#00000000",
         "--color=FONT#e03c3c",
+        "--lower-limit=0",
+        "--upper-limit=1",
+        "LINE1:0#00000000",
     ];
     arguments.extend(style.map(String::from).into_iter().chain(figure.elements));
     librrd.graph(&arguments)

@@ -28,6 +28,9 @@ use crate::{clock, failpoint};
 
 /// How many bytes of lines may wait for a locked file before they are rejected.
 const MOST_DEFERRED: usize = 8 << 20;
+/// For fewer bytes than this, more threads cost more CPU than they save time. If one thread falls
+/// behind, the next batch is larger.
+const SMALL_BATCH: usize = 128 << 10;
 
 #[derive(Debug, thiserror::Error)]
 pub enum BatchError {
@@ -123,19 +126,20 @@ impl Pipeline {
     pub fn process(&self, chunks: &[Chunk], round: Round) -> Result<Deferred, BatchError> {
         let started = Instant::now();
         let is_last_chance = chunks.iter().any(|chunk| chunk.origin.is_last_chance);
+        let is_small = chunks.iter().map(Chunk::size).sum::<usize>() < SMALL_BATCH;
+        let workers = if is_small { 1 } else { self.settings.workers };
         self.outputs.require_room()?;
-        let Index { hosts, mut findings } = Index::new(chunks, self.settings.workers, is_last_chance)?;
+        let Index { hosts, mut findings } = Index::new(chunks, workers, is_last_chance)?;
 
         let writer = self.settings.store_rrd.then(|| self.store.writer(round, &self.unsynced)).transpose()?;
         let work = HostWork { pipeline: self, writer: writer.as_ref(), now: clock::now() };
         let has_outage = AtomicBool::new(false);
-        let results =
-            pool::map(&hosts, self.settings.workers, |host| match has_outage.load(Ordering::Relaxed) {
-                true => Ok(Findings::default()),
-                false => work
-                    .run(&host.folder, &host.lines)
-                    .inspect_err(|_| has_outage.store(true, Ordering::Relaxed)),
-            });
+        let results = pool::map(&hosts, workers, |host| match has_outage.load(Ordering::Relaxed) {
+            true => Ok(Findings::default()),
+            false => {
+                work.run(&host.folder, &host.lines).inspect_err(|_| has_outage.store(true, Ordering::Relaxed))
+            }
+        });
         for (host, result) in hosts.iter().zip(results) {
             findings.merge(match result {
                 Ok(result) => result?,

@@ -200,16 +200,22 @@ impl RrdFile {
         Ok(())
     }
 
+    /// Page by page: after larger writes the kernel caches the file in larger pieces, and each
+    /// later update then dirties a whole piece.
     fn clear_rows(&self) -> io::Result<()> {
-        const PIECE_SIZE: usize = 4 * PAGE_SIZE;
-        static UNKNOWNS: [[u8; 8]; PIECE_SIZE / 8] = [UNKNOWN_BYTES; PIECE_SIZE / 8];
+        static UNKNOWNS: [[u8; 8]; PAGE_SIZE / 8] = [UNKNOWN_BYTES; PAGE_SIZE / 8];
         let (mut at, end) = (self.archive_offset(0), self.archive_offset(self.definition.archives.len()));
         while at < end {
-            let length = (PIECE_SIZE as u64 - at % PIECE_SIZE as u64).min(end - at);
+            let length = (PAGE_SIZE as u64 - at % PAGE_SIZE as u64).min(end - at);
             self.file.write_all_at(&UNKNOWNS.as_flattened()[..length as usize], at)?;
             at += length;
         }
         Ok(())
+    }
+
+    /// Lets the disk get on with this file while the next ones are computed.
+    pub fn start_writeback(&self) {
+        crate::ffi::start_writeback(&self.file);
     }
 
     /// Whether the last value of a source was dropped for coming more than a heartbeat after the

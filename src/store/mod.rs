@@ -15,6 +15,7 @@ mod rrd_writer;
 mod service;
 mod xml_file;
 
+use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -197,8 +198,7 @@ impl Writer<'_> {
         };
         let mut layouts =
             lock(&self.store.layouts).remove(name).map(|(_, layouts)| layouts).unwrap_or_default();
-        entries
-            .sort_by(|a, b| (service_of(a), a.check.record.time).cmp(&(service_of(b), b.check.record.time)));
+        sort_by_service(entries);
         for entries in entries.chunk_by_mut(|a, b| service_of(a) == service_of(b)) {
             let (service, host) = service_of(&entries[0]);
             let key = (host.into(), service.into());
@@ -232,6 +232,15 @@ impl Writer<'_> {
         self.drafts.publish(self.unsynced)?;
         self.ledger.save()
     }
+}
+
+/// Services in the order in which they first appear, and each one's checks in time order.
+fn sort_by_service(entries: &mut [Entry<'_>]) {
+    let mut ranks: HashMap<(Cow<'_, str>, &str), usize> = HashMap::default();
+    entries.sort_by_cached_key(|entry| {
+        let (record, next) = (entry.check.record, ranks.len());
+        (*ranks.entry((entry.check.service.clone(), record.host)).or_insert(next), record.time)
+    });
 }
 
 fn service_of<'e>(entry: &'e Entry<'_>) -> (&'e str, &'e str) {

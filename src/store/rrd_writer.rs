@@ -16,6 +16,9 @@ use crate::rrdfile::cached::{Client, Refusal};
 use crate::rrdfile::{Access, Damage, Definition, OpenError, RrdFile, Samples, SourceKind, Stale};
 use crate::{failpoint, names};
 
+/// With this many samples for one file, the batch is part of a backlog, and its sync is waited for.
+const BACKLOG_SAMPLES: usize = 8;
+
 pub struct RrdWriter<'a> {
     pub folder: &'a Folder,
     pub stem: &'a str,
@@ -35,7 +38,9 @@ impl RrdWriter<'_> {
     ) -> Result<Stale, Fault> {
         let name = series.file.as_str();
         let mut samples = series.samples.clone();
-        let mut rrd = match self.open(series)? {
+        let existing = self.open(series)?;
+        let is_much = existing.is_none() || samples.times().len() >= BACKLOG_SAMPLES;
+        let mut rrd = match existing {
             Some(rrd) => rrd,
             None => self.create(name, &blueprint()?, samples.times()[0] - 1)?,
         };
@@ -43,10 +48,14 @@ impl RrdWriter<'_> {
         if self.client.is_some() {
             return self.send(name, rrd, &samples);
         }
-        match rrd.is_ordinary() && !self.use_librrd {
-            true => Ok(self.folder.check(rrd.update(&samples, self.round.id()), "write", name)?),
-            false => self.update_with_librrd(name, rrd, &samples),
+        if self.use_librrd || !rrd.is_ordinary() {
+            return self.update_with_librrd(name, rrd, &samples);
         }
+        let stale = self.folder.check(rrd.update(&samples, self.round.id()), "write", name)?;
+        if is_much {
+            rrd.start_writeback();
+        }
+        Ok(stale)
     }
 
     /// `None` if the series has to start afresh.
@@ -54,7 +63,7 @@ impl RrdWriter<'_> {
         let name = series.file.as_str();
         let (flags, access) = match self.client {
             Some(_) => (OFlags::RDONLY, Access::Look),
-            None => (OFlags::RDWR, Access::Write(self.patience)),
+            None => (OFlags::RDWR | OFlags::NOATIME, Access::Write(self.patience)),
         };
         let Some(file) = if_present(self.folder.open_file(name, flags))? else { return Ok(None) };
         let path = || self.folder.path().join(name);

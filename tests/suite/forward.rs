@@ -254,12 +254,12 @@ fn a_full_queue_drops_its_oldest_if_the_rrds_have_them_and_otherwise_stops_the_i
     let daemon = site.daemon();
     site.hand_over("perfdata.1", &workload_lines(0, 0..2));
     site.wait_until_drained();
-    daemon.wait_for("has reached forward_max_size: dropped its oldest 30 lines");
+    daemon.wait_for("has reached forward_max_size: dropped its oldest 29 lines");
     assert!(
         request("GET", &format!("http://{metrics}/metrics"), &[], "")
             .unwrap()
             .text()
-            .contains("outcome=\"dropped\"} 30\n")
+            .contains("outcome=\"dropped\"} 29\n")
     );
 
     let site = Site::new(&format!("{settings}store_rrd = 0"));
@@ -268,7 +268,7 @@ fn a_full_queue_drops_its_oldest_if_the_rrds_have_them_and_otherwise_stops_the_i
     site.wait_until_drained();
     site.hand_over("perfdata.2", &workload_lines(0, 2..3));
     daemon.wait_for("has reached forward_max_size; the input waits");
-    assert_eq!((queue(&site).len(), files_under(&site.spool).len()), (4, 1));
+    assert_eq!((queue(&site).len(), files_under(&site.spool).len()), (5, 1));
 }
 
 #[test]

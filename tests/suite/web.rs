@@ -138,7 +138,7 @@ fn names_and_parameters_stay_text_and_no_path_leaves_the_data_folder() {
         )
         .exits(0);
     let encoded: String = form_urlencoded::byte_serialize(hostile.as_bytes()).collect();
-    for route in ROUTES.iter().filter(|route| !route.starts_with("xport")) {
+    for route in ROUTES.iter().filter(|route| !["xport/csv", "pdf"].contains(route)) {
         for query in [
             "host=$&srv=$",
             "host=$",

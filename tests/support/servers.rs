@@ -183,8 +183,9 @@ impl Receiver {
     pub fn start(&mut self) {
         self.process = Some(Process::start(&mut self.command));
         let url = format!("{}{}", self.url, self.ready_path);
-        wait_until("the receiver is up", || {
-            request("GET", &url, &[], "").is_ok_and(|reply| reply.status < 500)
+        wait_until("the receiver is up", || match self.ready_path {
+            "" => TcpStream::connect(&self.url["http://".len()..]).is_ok(),
+            _ => request("GET", &url, &[], "").is_ok_and(|reply| reply.status < 300),
         });
     }
 
