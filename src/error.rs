@@ -48,6 +48,9 @@ fn advice(error: &io::Error) -> String {
             format!("; give user {name} access with chown or chmod")
         }
         io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => "; free some space".into(),
+        io::ErrorKind::ReadOnlyFilesystem if std::env::var_os("INVOCATION_ID").is_some() => {
+            "; if the disk is fine, add the folder to the systemd unit's ReadWritePaths".into()
+        }
         _ => String::new(),
     }
 }

@@ -13,8 +13,8 @@ use rustix::fs::{self, AtFlags, Mode, OFlags, RenameFlags};
 use rustix::io::Errno;
 
 use crate::error::{At, FileError, if_present};
-use crate::names;
 use crate::threads::lock;
+use crate::{clock, names};
 
 static IS_ROOT: LazyLock<bool> = LazyLock::new(|| nix::unistd::geteuid().is_root());
 
@@ -30,9 +30,20 @@ pub struct Folder {
 /// Enough of a file's status to notice that it was changed or replaced.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Stamp {
-    inode: u64,
+    pub inode: u64,
     pub size: u64,
     pub modified: Duration,
+}
+
+impl Stamp {
+    /// When it was last written, in epoch seconds.
+    pub fn written(&self) -> i64 {
+        self.modified.as_secs() as i64
+    }
+
+    pub fn age(&self) -> i64 {
+        clock::now() - self.written()
+    }
 }
 
 impl From<fs::Stat> for Stamp {
@@ -197,6 +208,21 @@ impl Folder {
         }
     }
 
+    /// Deletes what a killed process has left half-written.
+    pub fn remove_abandoned_drafts(&self) -> Result<(), FileError> {
+        let mut drafts = Vec::new();
+        self.list(|name, _| {
+            let is_draft = name.as_bytes().starts_with(b".") && name.as_bytes().ends_with(b".new");
+            drafts.extend(is_draft.then(|| name.to_owned()));
+        })?;
+        for draft in drafts {
+            if self.stamp(&draft)?.is_some_and(|stamp| stamp.age() > 60) {
+                self.remove(draft)?;
+            }
+        }
+        Ok(())
+    }
+
     pub fn stamp(&self, name: impl AsRef<Path>) -> Result<Option<Stamp>, FileError> {
         match fs::statat(&self.handle, name.as_ref(), AtFlags::empty()) {
             Err(Errno::NOENT) => Ok(None),
@@ -276,6 +302,11 @@ impl Folder {
         names.sort_unstable();
         Ok(names)
     }
+}
+
+/// Even the smallest file takes a whole block.
+pub fn size_on_disk(bytes: u64) -> u64 {
+    bytes.next_multiple_of(4096)
 }
 
 /// Repeats an attempt at a lock that cannot be waited for with a time limit.

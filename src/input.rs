@@ -2,10 +2,13 @@
 
 use std::borrow::Cow;
 use std::io::{self, BufRead, BufReader, Read};
+use std::os::fd::AsFd;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
+use rustix::event::{PollFd, PollFlags, poll};
 
 use crate::error::{At, FileError};
 use crate::text;
@@ -14,6 +17,8 @@ pub const LONGEST_LINE: usize = 1 << 20;
 /// How much of an overlong line is kept as a reject.
 pub const LONGEST_KEPT: usize = 8 << 20;
 const CHUNK_SIZE: u64 = 1 << 20;
+/// Most spool files are read with one call into this much, and the rest is given back.
+const USUAL_FILE_SIZE: usize = 120 << 10;
 
 /// Where lines come from.
 #[derive(Debug, Default)]
@@ -30,11 +35,14 @@ pub struct Reader {
     source: BufReader<Box<dyn Read>>,
     is_sniffed: bool,
     pub lines_read: u64,
+    /// Whether the last chunk ended because a live source has nothing more for now.
+    pub is_paused: bool,
 }
 
 pub struct Chunk {
     pub origin: Arc<Origin>,
     first_line: u64,
+    pub line_count: usize,
     text: String,
     /// The bytes of the lines that were not UTF-8.
     originals: HashMap<usize, Vec<u8>>,
@@ -56,6 +64,7 @@ impl Reader {
             source: BufReader::new(Box::new(source)),
             is_sniffed: false,
             lines_read: 0,
+            is_paused: false,
         }
     }
 
@@ -63,9 +72,9 @@ impl Reader {
         Self::new(Origin { path: name.into(), ..Origin::default() }, io::Cursor::new(bytes))
     }
 
-    pub fn next_chunk(&mut self) -> Result<Option<Chunk>, FileError> {
+    fn next_chunk(&mut self) -> Result<Option<Chunk>, FileError> {
         let bytes = self.read_lines().at("read", &self.origin.path)?;
-        if bytes.is_empty() {
+        if bytes.is_empty() && !self.is_paused {
             return Ok(None);
         }
         let count = |wanted| memchr::memchr_iter(wanted, &bytes).count();
@@ -83,7 +92,14 @@ impl Reader {
             };
             error.as_bytes().split_inclusive(|&byte| byte == b'\n').enumerate().map(decode).collect()
         });
-        Ok(Some(Chunk { origin: self.origin.clone(), first_line, text, originals, weight }))
+        Ok(Some(Chunk {
+            origin: self.origin.clone(),
+            first_line,
+            line_count: lines,
+            text,
+            originals,
+            weight,
+        }))
     }
 
     /// About a chunk's worth of lines, each with a newline.
@@ -94,8 +110,10 @@ impl Reader {
             let utf16 = std::mem::replace(&mut self.source, BufReader::new(Box::new(io::empty())));
             self.source = BufReader::new(Box::new(encoding_rs_io::DecodeReaderBytes::new(utf16)));
         }
-        let mut bytes = Vec::new();
-        let is_full = self.source.by_ref().take(CHUNK_SIZE).read_to_end(&mut bytes)? as u64 == CHUNK_SIZE;
+        let mut bytes = Vec::with_capacity(USUAL_FILE_SIZE);
+        let read = self.source.by_ref().take(CHUNK_SIZE).read_to_end(&mut bytes);
+        self.is_paused = read.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock);
+        let is_full = !self.is_paused && read? as u64 == CHUNK_SIZE;
         if is_full && !bytes.ends_with(b"\n") {
             bytes.reserve_exact(4096);
             self.source.by_ref().take(LONGEST_KEPT as u64).read_until(b'\n', &mut bytes)?;
@@ -108,6 +126,46 @@ impl Reader {
         }
         bytes.shrink_to_fit();
         Ok(bytes)
+    }
+}
+
+impl Iterator for Reader {
+    type Item = Result<Chunk, FileError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.next_chunk().transpose()
+    }
+}
+
+/// A pipe or socket that may stay open for days. After a while it reports a pause between two
+/// lines as `WouldBlock`, so that what has come so far is stored.
+pub struct Live<R> {
+    source: R,
+    /// When the first bytes since the last pause came, and whether the last of them ended a line.
+    pending: Option<(Instant, bool)>,
+}
+
+impl<R> Live<R> {
+    const LONGEST_HELD: Duration = Duration::from_secs(2);
+
+    pub fn new(source: R) -> Self {
+        Self { source, pending: None }
+    }
+}
+
+impl<R: Read + AsFd> Read for Live<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if let Some((since, true)) = self.pending {
+            let wait = Self::LONGEST_HELD.saturating_sub(since.elapsed()).try_into().unwrap_or_default();
+            if poll(&mut [PollFd::new(&self.source, PollFlags::IN)], Some(&wait))? == 0 {
+                self.pending = None;
+                return Err(io::ErrorKind::WouldBlock.into());
+            }
+        }
+        let length = self.source.read(buffer)?;
+        let since = self.pending.map_or_else(Instant::now, |(since, _)| since);
+        self.pending = Some((since, buffer[..length].ends_with(b"\n")));
+        Ok(length)
     }
 }
 
@@ -159,8 +217,8 @@ mod tests {
     use super::*;
 
     fn lines(bytes: &[u8]) -> Vec<(u64, String, Vec<u8>)> {
-        let mut reader = Reader::from_bytes("test", bytes.to_vec());
-        let chunks: Vec<Chunk> = std::iter::from_fn(|| reader.next_chunk().unwrap()).collect();
+        let reader = Reader::from_bytes("test", bytes.to_vec());
+        let chunks: Vec<Chunk> = reader.map(Result::unwrap).collect();
         chunks
             .iter()
             .flat_map(Chunk::lines)

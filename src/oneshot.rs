@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::fs::File;
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
@@ -71,9 +71,14 @@ impl OneShot<'_> {
             journal: None,
             to_delete: Vec::new(),
         };
-        let mut drain = Drain::new(self.pipeline)?;
+        let mut drain = Drain::new(self.pipeline);
         let mut is_timed_out = false;
         let mut work = || {
+            // While rrdcached is down, each call would take up all that the earlier ones have left.
+            if is_stream {
+                self.pipeline.store.require_rrdcached()?;
+            }
+            drain.adopt_parked()?;
             while drain.step(&mut || feed.next_input())? {
                 self.progress.set_position(drain.bytes_read);
                 if must_stop() && (drain.has_leftovers() || !feed.claims.is_empty()) {
@@ -93,7 +98,11 @@ impl OneShot<'_> {
         let result = work();
         self.progress.finish_and_clear();
         if let Err(error) = result {
-            let is_kept = is_consumed || (is_stream && drain.park_unclaimed().is_ok());
+            let unopened = feed.sources.into_iter().filter_map(|source| match source {
+                Source::Stream(reader) => Some(reader),
+                _ => None,
+            });
+            let is_kept = is_consumed || (is_stream && drain.park_streams(unopened).is_ok());
             return Err(if is_kept { OneShotError::Postponed(error) } else { OneShotError::Stopped(error) });
         }
         self.pipeline.store_statistics();
@@ -114,7 +123,7 @@ impl OneShot<'_> {
 struct Sources {
     sources: VecDeque<Source>,
     claims: VecDeque<Claim>,
-    journal: Option<(Folder, Rc<Journal>)>,
+    journal: Option<(Folder, Arc<Journal>)>,
     to_delete: Vec<PathBuf>,
 }
 
@@ -161,14 +170,15 @@ impl Sources {
         Ok(())
     }
 
-    fn open_journal(&mut self, parent: &Path) -> Result<(Folder, Rc<Journal>), FileError> {
+    fn open_journal(&mut self, parent: &Path) -> Result<(Folder, Arc<Journal>), FileError> {
         let folder = Folder::open(parent)?;
         let journal = Journal::open(&folder)?;
         self.claims.extend(journal.adopt_orphans()?);
         let mut stranded = Vec::new();
         folder.list(|name, kind| {
-            let is_stranded =
-                kind.is_file() && scan::worker_pid(name).is_some() && !scan::is_being_worked_on(name);
+            let is_stranded = kind.is_file()
+                && scan::worker_pid(name).is_some()
+                && !scan::is_being_worked_on(&folder, name);
             stranded.extend(is_stranded.then(|| (scan::epoch_in_name(name), name.to_owned())));
         })?;
         stranded.sort_unstable();

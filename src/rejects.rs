@@ -6,15 +6,12 @@ use std::sync::Mutex;
 
 use crate::config::Settings;
 use crate::error::FileError;
-use crate::folder::{Folder, Stamp};
+use crate::folder::{Folder, Stamp, size_on_disk};
 use crate::names::{self, StableHash};
 use crate::text::count;
 use crate::threads::lock;
 use crate::verdict::Reason;
 use crate::warnings::Throttle;
-
-/// What even the smallest file takes on disk.
-const BLOCK_SIZE: u64 = 4096;
 
 pub struct Rejects {
     path: PathBuf,
@@ -56,7 +53,7 @@ impl Rejects {
         folder.write_whole(&name, lines)?;
 
         let mut size = lock(&self.size);
-        *size = size.map(|size| size + (lines.len() as u64).next_multiple_of(BLOCK_SIZE));
+        *size = size.map(|size| size + size_on_disk(lines.len() as u64));
         if size.is_none_or(|size| size > self.max_size) {
             *size = Some(self.trim(folder, &name)?);
         }
@@ -66,7 +63,7 @@ impl Rejects {
     /// Deletes the oldest files if the folder is over its cap, and returns its size.
     fn trim(&self, folder: &Folder, newest: &str) -> Result<u64, FileError> {
         let files = list(folder)?;
-        let on_disk = |file: &RejectFile| file.stamp.size.next_multiple_of(BLOCK_SIZE);
+        let on_disk = |file: &RejectFile| size_on_disk(file.stamp.size);
         let mut size: u64 = files.iter().map(on_disk).sum();
         // Going well below the cap keeps this from happening with every file.
         let goal = if size > self.max_size { self.max_size / 10 * 9 } else { size };
@@ -107,7 +104,7 @@ pub fn list(folder: &Folder) -> Result<Vec<RejectFile>, FileError> {
 }
 
 /// The first part of a reject file's name.
-fn origin_of(name: &str) -> Option<&str> {
+pub fn origin_of(name: &str) -> Option<&str> {
     let (rest, extension) = name.rsplit_once('.')?;
     let (origin, _) = rest.rsplit_once('.').filter(|(_, hash)| hash.len() == 16)?;
     Reason::EXTENSIONS.contains(&extension).then_some(origin)

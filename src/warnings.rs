@@ -7,12 +7,14 @@ use std::time::{Duration, Instant};
 
 use crate::threads::lock;
 
-/// Logs a lasting state of affairs the first time it is met.
+/// Logs a lasting state of affairs at most once an hour.
 pub fn warn_once(message: &str) {
-    const REMEMBERED: usize = 1000;
-    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    const MOST_PER_HOUR: usize = 1000;
+    static SAID: Mutex<Option<(Instant, BTreeSet<String>)>> = Mutex::new(None);
     let mut said = lock(&SAID);
-    if said.len() < REMEMBERED && said.insert(message.into()) {
+    said.take_if(|(since, _)| since.elapsed() > Duration::from_secs(3600));
+    let (_, said) = said.get_or_insert_with(|| (Instant::now(), BTreeSet::new()));
+    if said.len() < MOST_PER_HOUR && said.insert(message.into()) {
         tracing::warn!("{message}");
     }
 }

@@ -1,8 +1,11 @@
 //! The programs to compare with. rrdtool and rrdcached get the samples already parsed.
 
+use std::fs::{self, Permissions};
 use std::io::{BufRead, BufReader, Write};
 use std::ops::Range;
+use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdout, Command, Stdio};
 
@@ -11,6 +14,8 @@ use nix::unistd::Pid;
 
 use crate::support::workload::{self, Check};
 use crate::support::{EPOCH, Site, run, samples};
+
+const NOBODY: u32 = 65534;
 
 /// One `update` for each sample, with paths under `root`.
 pub fn updates(root: &Path, checks: impl Iterator<Item = Check>) -> String {
@@ -26,7 +31,7 @@ pub fn updates(root: &Path, checks: impl Iterator<Item = Check>) -> String {
 /// The CPU seconds that a process has used, and the bytes that it has caused to be written.
 pub fn usage(pid: u32) -> (f64, f64) {
     let cpu = ClockId::pid_cpu_clock_id(Pid::from_raw(pid as i32)).unwrap().now().unwrap();
-    let io = std::fs::read_to_string(format!("/proc/{pid}/io")).unwrap();
+    let io = fs::read_to_string(format!("/proc/{pid}/io")).unwrap();
     (
         std::time::Duration::from(cpu).as_secs_f64(),
         io.lines().find_map(|line| line.strip_prefix("write_bytes: ")).unwrap().parse().unwrap(),
@@ -91,6 +96,9 @@ impl Pnp {
             "RRD_STORAGE_TYPE = MULTIPLE\nTIMEOUT = 900\nCFG_DIR = $ROOT/etc\nRRA_CFG = $ROOT/etc/rra.cfg\nSTATS_DIR = $ROOT/spool\nLOG_FILE = $ROOT/log",
         );
         site.write("etc/rra.cfg", include_str!("../../etc/rra.cfg"));
+        [site.root.path(), &site.data, &site.spool]
+            .iter()
+            .for_each(|folder| fs::set_permissions(folder, Permissions::from_mode(0o777)).unwrap());
         Some(Self {
             script: if path.is_dir() { path.join("libexec/process_perfdata.pl") } else { path },
             site,
@@ -99,6 +107,11 @@ impl Pnp {
 
     pub fn command(&self) -> Command {
         let mut command = Command::new("perl");
+        if nix::unistd::geteuid().is_root() {
+            // PNP does not run as root.
+
+            command.uid(NOBODY).gid(NOBODY);
+        }
         command.arg(&self.script).arg("-c").arg(&self.site.config);
         command
     }
@@ -110,7 +123,7 @@ impl Pnp {
             let checks = workload::checks(EPOCH, hosts, minutes.clone())
                 .filter(|check| check.host.as_bytes()[8] % 2 == half);
             for (name, text) in workload::files(checks) {
-                run(self.command().arg("--bulk").arg(self.site.write(&format!("{half}/{name}"), text)), b"")
+                run(self.command().arg("--bulk").arg(self.site.write(&format!("{half}-{name}"), text)), b"")
                     .exits(0);
             }
         };

@@ -1,6 +1,8 @@
 //! `ingest`
 
+use std::fs::File;
 use std::io::{self, IsTerminal, Read};
+use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -12,14 +14,14 @@ use crate::config::{Settings, Sources};
 use crate::error::{At, FileError};
 use crate::folder::Folder;
 use crate::gearman::Cipher;
-use crate::input::{LONGEST_KEPT, Origin, Reader};
+use crate::input::{LONGEST_KEPT, Live, Origin, Reader};
 use crate::logging::Audience;
 use crate::oneshot::{OneShot, Source};
 use crate::pipeline::Pipeline;
 use crate::privileges;
 use crate::spool::scan;
 use crate::verdict::Reason;
-use crate::{clock, record, text};
+use crate::{clock, record, rejects, text};
 
 /// Store files, stdin or one check from the environment now, then exit
 #[derive(clap::Args)]
@@ -72,9 +74,10 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
         Some(host) => inputs.sources.push(plugin_output(host, &args)?),
         None if args.env => inputs.sources.push(environment(None)?),
         None if args.files.is_empty() && io::stdin().is_terminal() => return Err(InputError::Nothing.into()),
-        None if args.files.is_empty() => inputs.sources.push(stdin()),
+        None if args.files.is_empty() => inputs.sources.push(stdin()?),
         None => args.files.iter().try_for_each(|path| inputs.add(path, args.delete, &pipeline.settings))?,
     }
+    let undecryptable = inputs.undecryptable;
     let is_durable = !args.env && args.host.is_none();
     let patience = pipeline.settings.timeout;
     let one_shot = OneShot {
@@ -90,7 +93,7 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
         print(format!("{tally}\n"))?;
     }
     result?;
-    if tally.rejected + pipeline.outputs.refused_lines() == 0 {
+    if tally.rejected + pipeline.outputs.refused_lines() + undecryptable == 0 {
         return Ok(0);
     }
     tracing::info!("the rejected lines are kept in {}", pipeline.settings.reject_dir().display());
@@ -103,6 +106,7 @@ struct Inputs {
     /// Files with the time that orders them.
     files: Vec<(i64, Source)>,
     size: u64,
+    undecryptable: u64,
 }
 
 impl Inputs {
@@ -113,7 +117,7 @@ impl Inputs {
         settings: &Settings,
     ) -> Result<(), Box<dyn std::error::Error>> {
         if path == "-" {
-            self.sources.push(stdin());
+            self.sources.push(stdin()?);
             return Ok(());
         }
         let metadata = path.metadata().at("read", path)?;
@@ -123,22 +127,39 @@ impl Inputs {
                 .iter()
                 .try_for_each(|name| self.add(&path.join(name), delete, settings));
         }
-        if path.extension().is_some_and(|extension| extension == Reason::Undecryptable.extension()) {
-            self.sources.push(decrypted(path, &Cipher::new(&settings.gearman)?, delete)?);
-            return Ok(());
-        }
-        let time = path
-            .file_name()
-            .and_then(scan::epoch_in_name)
-            .or_else(|| metadata.modified().ok().map(clock::epoch));
-        let source = if delete && metadata.is_file() {
-            Source::Consumed(path.into())
-        } else {
-            Source::Kept(path.into())
-        };
+        // The hash in a reject file's name can look like an epoch.
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let time = scan::epoch_in_name(rejects::origin_of(&name).unwrap_or(&name).as_ref());
+        let time = time.or_else(|| metadata.modified().ok().map(clock::epoch));
+        let source =
+            if path.extension().is_some_and(|extension| extension == Reason::Undecryptable.extension()) {
+                self.decrypt(path, &Cipher::new(&settings.gearman)?, delete)?
+            } else if delete && metadata.is_file() {
+                Source::Consumed(path.into())
+            } else {
+                Source::Kept(path.into())
+            };
         self.files.push((time.unwrap_or(0), source));
         self.size += metadata.len();
         Ok(())
+    }
+
+    /// Gearman jobs that were rejected under a wrong key. Their file stays while one still fails.
+    fn decrypt(&mut self, path: &Path, cipher: &Cipher, delete: bool) -> Result<Source, FileError> {
+        let jobs = std::fs::read(path).at("read", path)?;
+        let lines: Vec<_> =
+            jobs.split_inclusive(|&byte| byte == b'\n').map(|job| cipher.decode(job)).collect();
+        let failed = lines.iter().filter(|line| line.is_none()).count() as u64;
+        if failed > 0 {
+            tracing::warn!(
+                "{}: the key does not fit {}; set KEY or KEY_FILE to mod_gearman's",
+                path.display(),
+                text::count(failed, "job")
+            );
+        }
+        self.undecryptable += failed;
+        let reader = Reader::from_bytes(path, lines.into_iter().flatten().flatten().collect());
+        Ok(Source::Decoded { reader, to_delete: (delete && failed == 0).then(|| path.into()) })
     }
 
     /// Oldest first, as a daemon would take them.
@@ -148,22 +169,10 @@ impl Inputs {
     }
 }
 
-/// Gearman jobs that were rejected under a wrong key. One that still fails is rejected again.
-fn decrypted(path: &Path, cipher: &Cipher, delete: bool) -> Result<Source, FileError> {
-    let jobs = std::fs::read(path).at("read", path)?;
-    let lines: Option<Vec<_>> =
-        jobs.split_inclusive(|&byte| byte == b'\n').map(|job| cipher.decode(job)).collect();
-    let lines = lines
-        .ok_or_else(|| io::Error::other("the key does not fit; set KEY or KEY_FILE to mod_gearman's"))
-        .at("decrypt", path)?;
-    Ok(Source::Decoded {
-        reader: Reader::from_bytes(path, lines.concat()),
-        to_delete: delete.then(|| path.into()),
-    })
-}
-
-pub fn stdin() -> Source {
-    Source::Stream(Reader::new(Origin { path: "stdin".into(), ..Origin::default() }, io::stdin()))
+pub fn stdin() -> Result<Source, FileError> {
+    // Without the standard library's buffer, which `poll` cannot see into.
+    let stdin = File::from(io::stdin().as_fd().try_clone_to_owned().at("read", "stdin")?);
+    Ok(Source::Stream(Reader::new(Origin { path: "stdin".into(), ..Origin::default() }, Live::new(stdin))))
 }
 
 /// The core's macros as one line. `datatype` overrides the one among them.

@@ -110,7 +110,7 @@ pub fn process_perfdata(args: ProcessPerfdataArgs, mut sources: Sources) -> Outc
             pipeline.store.commands.check_all()?;
             Source::Consumed(path)
         }
-        None if args.stdin || args.inetd => ingest::stdin(),
+        None if args.stdin || args.inetd => ingest::stdin()?,
         None => ingest::environment(args.datatype.as_deref())?,
     };
     let patience = if pipeline.settings.timeout.is_zero() {

@@ -50,7 +50,10 @@ impl Sources {
         let mut loaded = Loaded { settings: Settings::default(), files: Vec::new(), warnings: Vec::new() };
         let mut main = Vec::new();
         if let Some(path) = &self.file {
-            let path = std::path::absolute(path).at("read", path)?;
+            // A link from perfspool.cfg to PNP's npcd.cfg makes that site the default one.
+            let path =
+                if path.ends_with("perfspool.cfg") { path.canonicalize() } else { std::path::absolute(path) }
+                    .at("read", path)?;
             main = read(&path)?;
             let companion = companion(&path, &main);
             loaded.settings.config_dir = companion.as_ref().unwrap_or(&path).parent().map(Into::into);

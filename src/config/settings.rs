@@ -262,6 +262,11 @@ impl Settings {
         require_write_access(&self.data_dir)
     }
 
+    /// For a folder that is made when it is first needed.
+    pub fn require_room_for(folder: &Path) -> Result<(), ConfigError> {
+        require_write_access(folder.ancestors().find(|path| path.exists()).unwrap_or(folder))
+    }
+
     pub fn require_spool_dir(&self) -> Result<(), ConfigError> {
         self.spool_dir
             .iter()

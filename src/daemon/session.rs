@@ -39,6 +39,7 @@ impl Session {
         let uses_gearman = !settings.gearman.servers.is_empty();
         if settings.foreign_command().is_none() || uses_gearman {
             settings.require_writable_data_dir()?;
+            Settings::require_room_for(&settings.reject_dir())?;
             pipeline.store.commands.check_all()?;
         }
         let cipher = uses_gearman.then(|| Cipher::new(&settings.gearman).map(Box::new)).transpose()?;

@@ -13,6 +13,7 @@ use crate::error::FileError;
 use crate::folder::Folder;
 use crate::pipeline::{BatchError, Pipeline};
 use crate::spool::{Drain, Handover, Inbox, Readiness};
+use crate::text;
 use crate::threads::{Bell, Stop};
 
 /// A batch that takes longer than this is taken to hang.
@@ -137,7 +138,7 @@ impl<'a> Worker<'a> {
             }
         }
         Ok(Shift {
-            drain: Drain::new(self.pipeline)?,
+            drain: Drain::new(self.pipeline),
             inboxes,
             foreign,
             next_rescan: Instant::now(),
@@ -164,7 +165,7 @@ impl<'a> Worker<'a> {
             let is_open = gate.is_open();
             let has_worked = is_open && self.step(shift, gate)?;
             shift.drain.release_in_background(self.bell)?;
-            if is_open && !shift.drain.is_round_open() && backoff.reset() {
+            if is_open && shift.drain.is_proven() && backoff.reset() {
                 self.health.is_stalled.store(false, Ordering::Relaxed);
                 tracing::info!("storing again");
             }
@@ -186,8 +187,11 @@ impl<'a> Worker<'a> {
             shift.next_rescan = Instant::now() + settings.rescan_interval.max(SHORTEST_RESCAN);
             shift.inboxes.iter_mut().try_for_each(Inbox::adopt_orphans)?;
             shift.drain.adopt_parked()?;
-            shift.foreign.iter_mut().filter(|_| !self.once).for_each(Foreign::retry_failed);
+            let inboxes =
+                shift.inboxes.iter_mut().chain(shift.foreign.as_mut().map(|foreign| &mut foreign.inbox));
+            inboxes.filter(|_| !self.once).for_each(|inbox| inbox.set_aside.clear());
         }
+        let set_aside = shift.set_aside();
         let may_start = || !self.stop.is_set() && gate.is_open();
         let has_run_commands =
             shift.foreign.as_mut().map_or(Ok(false), |foreign| foreign.run_batch(&may_start))?;
@@ -205,20 +209,21 @@ impl<'a> Worker<'a> {
         if !inboxes.is_empty() && std::mem::replace(&mut shift.minute, minute) != minute {
             self.pipeline.start_minute();
         }
-        Ok(has_run_commands || has_stored)
+        Ok(has_run_commands || has_stored || shift.set_aside() > set_aside)
     }
 
     /// For `--once`, when nothing is left that could be done at once.
     fn is_finished(&self, shift: &mut Shift<'_>, idle_since: Instant) -> Result<bool, DaemonError> {
         shift.drain.release()?;
-        let left = if let Some(failed) = shift.foreign.as_ref().and_then(Foreign::failure) {
-            return Err(DaemonError::Unfinished(failed));
-        } else if shift.drain.has_leftovers() {
+        let left = if shift.drain.has_leftovers() {
             return Ok(false);
         } else if shift.drain.next_retry().is_some() {
             "some lines still wait for a locked file; the next run takes them up"
         } else if shift.all_inboxes().any(|inbox| inbox.held_back != Readiness::Whole) {
             "a file in the spool is still being written, and was left there"
+        } else if shift.set_aside() > 0 {
+            let files = text::count(shift.set_aside(), "file");
+            return Err(DaemonError::Unfinished(format!("it failed on {files}, left in the spool")));
         } else {
             return Ok(true);
         };
@@ -232,6 +237,10 @@ impl<'a> Worker<'a> {
 impl Shift<'_> {
     fn all_inboxes(&self) -> impl Iterator<Item = &Inbox> {
         self.inboxes.iter().chain(self.foreign.as_ref().map(|foreign| &foreign.inbox))
+    }
+
+    fn set_aside(&self) -> usize {
+        self.all_inboxes().map(|inbox| inbox.set_aside.len()).sum()
     }
 
     fn longest_sleep(&self) -> Duration {

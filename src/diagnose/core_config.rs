@@ -169,6 +169,7 @@ impl Handover<'_> {
             );
         };
         let wanted = format!("make it end in {}/{}-perfdata.$TIMET$", spool.display(), self.kind);
+        let user = self.core.get("nagios_user").or_else(|| self.core.get("naemon_user"));
         let folder = if target.is_dir() { target } else { target.parent().unwrap_or(target) };
         if folder != spool
             && !folder
@@ -183,6 +184,11 @@ impl Handover<'_> {
             report.fault(
                 format!("the command {name} always uses the same name, so a backlog overwrites itself"),
                 wanted,
+            );
+        } else if let Some(user) = user.filter(|user| setup::can_write(user, spool) == Some(false)) {
+            report.fault(
+                format!("the core's user {user} cannot write to the spool"),
+                format!("chgrp {user} {0} && chmod g+ws {0}", spool.display()),
             );
         } else if file.parent() == Some(spool) {
             report.fault(

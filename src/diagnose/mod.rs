@@ -26,8 +26,9 @@ pub struct Report(Vec<(Level, String, String)>);
 impl Report {
     pub fn new(loaded: &Loaded, core_config: Option<&Path>) -> Self {
         let mut report = Self::default();
-        setup::examine(loaded, &mut report);
+        // The core's files may be closed to the user that the next step switches to.
         core_config.into_iter().for_each(|path| core_config::examine(path, &loaded.settings, &mut report));
+        setup::examine(loaded, &mut report);
         survey::examine(&loaded.settings, &mut report);
         report
     }

@@ -63,9 +63,7 @@ impl Status {
             .map(|folder| rejects::list(&folder))
             .transpose()?
             .unwrap_or_default();
-        let is_recent = |file: &&rejects::RejectFile| {
-            clock::now() - (file.stamp.modified.as_secs() as i64) < thresholds.recent
-        };
+        let is_recent = |file: &&rejects::RejectFile| file.stamp.age() < thresholds.recent;
         let mut forward_lag = 0;
         for (protocol, _) in Protocol::configured(settings) {
             forward_lag = forward_lag.max(Queue::new(protocol, settings).backlog()?.age());

@@ -35,14 +35,22 @@ pub fn examine(loaded: &Loaded, report: &mut Report) {
     servers(settings, report);
 }
 
-/// Permissions are tried as the user that the daemon will be.
+/// Permissions are tried as the user that the daemon will be: the one that is set, or else the
+/// owner of the data folder.
 fn switch_user(loaded: &Loaded, report: &mut Report) {
-    match Account::wanted(&loaded.settings)
-        .and_then(|account| account.as_ref().map(Account::switch_to).transpose())
+    let owner = loaded.settings.data_dir.metadata().ok().map(|folder| folder.uid()).filter(|uid| *uid != 0);
+    let owner = owner.and_then(|uid| nix::unistd::User::from_uid(uid.into()).ok()?).map(|user| user.name);
+    let mut settings = loaded.settings.clone();
+    settings.user = settings.user.or(owner);
+    match Account::wanted(&settings).and_then(|account| account.as_ref().map(Account::switch_to).transpose())
     {
         Err(error) => report.fault(error, "set `user` and `group` to the account that the core runs as"),
         Ok(Some(())) => {
-            for path in loaded.files.iter().filter(|path| privileges::is_open_to_user(path)) {
+            for path in loaded
+                .files
+                .iter()
+                .filter(|path| loaded.settings.user.is_some() && privileges::is_open_to_user(path))
+            {
                 report.warning(
                     format!("the daemon's user can change {}, which root reads", path.display()),
                     format!("chown root {}", path.display()),
@@ -67,8 +75,7 @@ fn folders(settings: &Settings, report: &mut Report) {
         }
     }
     for (key, path) in [("reject_dir", settings.reject_dir()), ("STATS_DIR", settings.stats_dir())] {
-        let existing = path.ancestors().find(|path| path.exists()).unwrap_or(&path);
-        if let Err(error) = access(existing, Access::WRITE_OK | Access::EXEC_OK).at("write to", existing) {
+        if let Err(error) = Settings::require_room_for(&path) {
             report.fault(error, format!("change its owner, or set {key} to another folder"));
         }
     }
@@ -177,6 +184,19 @@ fn servers(settings: &Settings, report: &mut Report) {
             }
         }
     }
+}
+
+/// By the folder's mode alone. `None` if the user or the folder is unknown.
+pub fn can_write(user: &str, folder: &Path) -> Option<bool> {
+    let (user, folder) = (nix::unistd::User::from_name(user).ok()??, folder.metadata().ok()?);
+    let groups = nix::unistd::getgrouplist(&std::ffi::CString::new(user.name).ok()?, user.gid).ok()?;
+    let bit = match user.uid.as_raw() {
+        0 => return Some(true),
+        uid if uid == folder.uid() => 0o200,
+        _ if groups.contains(&folder.gid().into()) => 0o020,
+        _ => 0o002,
+    };
+    Some(folder.mode() & bit != 0)
 }
 
 pub fn is_on_same_file_system(one: &Path, other: &Path) -> Option<bool> {

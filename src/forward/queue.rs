@@ -1,4 +1,4 @@
-//! The lines that wait for one output, in files that each make one request.
+//! The lines that wait for one output, in files of at most one request each.
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -8,7 +8,7 @@ use super::Protocol;
 use crate::backlog::Backlog;
 use crate::config::Settings;
 use crate::error::{FileError, if_present};
-use crate::folder::{Folder, Unsynced};
+use crate::folder::{Folder, Unsynced, size_on_disk};
 use crate::text::count;
 use crate::warnings::Throttle;
 
@@ -40,11 +40,15 @@ impl Parcels {
 pub struct Segment {
     pub name: String,
     micros: u64,
-    bytes: u64,
+    pub bytes: u64,
     lines: u64,
 }
 
 impl Segment {
+    fn size_on_disk(&self) -> u64 {
+        size_on_disk(self.bytes)
+    }
+
     fn parse(name: String) -> Option<Self> {
         let mut numbers = name.split('-').map(|number| number.parse().ok());
         Some(Self { micros: numbers.next()??, bytes: numbers.next()??, lines: numbers.next()??, name })
@@ -56,6 +60,8 @@ pub struct Queue {
     pub path: PathBuf,
     max_size: u64,
     batch_size: usize,
+    /// No less than what the queue takes on disk, so that it is listed only near its limit.
+    size_at_most: AtomicU64,
     pub dropped_lines: AtomicU64,
     log: Throttle,
 }
@@ -67,6 +73,7 @@ impl Queue {
             path: settings.internal_dir().join("forward").join(protocol.name()),
             max_size: settings.forward_max_size,
             batch_size: settings.forward_batch_size,
+            size_at_most: AtomicU64::new(u64::MAX / 2),
             dropped_lines: AtomicU64::new(0),
             log: Throttle::default(),
         }
@@ -87,7 +94,11 @@ impl Queue {
     }
 
     pub fn is_full(&self) -> Result<bool, FileError> {
-        Ok(self.backlog()?.bytes > self.max_size)
+        if self.size_at_most.load(Ordering::Relaxed) > self.max_size {
+            let segments = self.open()?.map(|(_, segments)| segments).unwrap_or_default();
+            self.size_at_most.store(segments.iter().map(Segment::size_on_disk).sum(), Ordering::Relaxed);
+        }
+        Ok(self.size_at_most.load(Ordering::Relaxed) > self.max_size)
     }
 
     pub fn append(&self, parcels: &Parcels, unsynced: &Unsynced) -> Result<(), FileError> {
@@ -107,22 +118,26 @@ impl Queue {
                     &format!("{micros:017}-{length}-{lines}"),
                     &parcels.bytes[start..start + length],
                 )?;
+                self.size_at_most.fetch_add(size_on_disk(length as u64), Ordering::Relaxed);
                 (start, length, lines, samples) = (start + length, 0, 0, 0);
             }
         }
         Ok(())
     }
 
-    /// Drops the oldest segments beyond the size limit.
+    /// Drops the oldest segments of a full queue, with some room to spare.
     pub fn trim(&self) -> Result<(), FileError> {
-        let Some((folder, segments)) = self.open()? else { return Ok(()) };
-        let (mut size, mut dropped): (u64, u64) = (segments.iter().map(|segment| segment.bytes).sum(), 0);
+        let Some((folder, segments)) = self.is_full()?.then(|| self.open()).transpose()?.flatten() else {
+            return Ok(());
+        };
+        let (mut size, mut dropped): (u64, u64) = (segments.iter().map(Segment::size_on_disk).sum(), 0);
         for segment in &segments {
-            if size > self.max_size {
+            if size > self.max_size / 20 * 19 {
                 folder.remove(&segment.name)?;
-                (size, dropped) = (size - segment.bytes, dropped + segment.lines);
+                (size, dropped) = (size - segment.size_on_disk(), dropped + segment.lines);
             }
         }
+        self.size_at_most.store(size, Ordering::Relaxed);
         if dropped > 0 {
             self.dropped_lines.fetch_add(dropped, Ordering::Relaxed);
             self.log.warn(format_args!(

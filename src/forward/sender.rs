@@ -19,6 +19,9 @@ use crate::{check, text};
 /// How often the queue is looked at for what other processes have added.
 const IDLE_INTERVAL: Duration = Duration::from_secs(5);
 
+/// Less than most samples take in a line.
+const BYTES_PER_SAMPLE: u64 = 50;
+
 #[derive(Debug, thiserror::Error)]
 pub enum Holdup {
     #[error(transparent)]
@@ -87,11 +90,24 @@ impl Sender {
         if segments.is_empty() || !folder.lock(Duration::ZERO)? {
             return Ok(());
         }
-        for segment in segments.iter().take_while(|_| !must_stop()) {
-            if let Some((bytes, _)) = if_present(folder.read(&segment.name))? {
-                self.send_segment(&bytes)?;
-                folder.remove(&segment.name)?;
+        // Small segments share a request, so that catching up does not take one for each.
+        let (most_bytes, mut rest) =
+            (self.settings.forward_batch_size as u64 * BYTES_PER_SAMPLE, &segments[..]);
+        while !rest.is_empty() && !must_stop() {
+            let mut size = 0;
+            let fitting = rest.iter().take_while(|segment| {
+                size += segment.bytes;
+                size <= most_bytes
+            });
+            let request;
+            (request, rest) = rest.split_at(fitting.count().max(1));
+            let mut bytes = Vec::new();
+            for segment in request {
+                bytes
+                    .extend(if_present(folder.read(&segment.name))?.into_iter().flat_map(|(bytes, _)| bytes));
             }
+            self.send_segment(&bytes)?;
+            request.iter().try_for_each(|segment| folder.remove(&segment.name))?;
         }
         Ok(())
     }
@@ -137,6 +153,9 @@ impl Sender {
         let mut checks = Vec::new();
         // These lines have passed the same reading before they were queued.
         records.iter().for_each(|record| drop(check::read(record, &self.settings, record.time, &mut checks)));
+        checks.sort_by(|a, b| {
+            (a.record.host, &a.service, a.record.time).cmp(&(b.record.host, &b.service, b.record.time))
+        });
         checks.dedup_by(|later, first| later.is_repeat_of(first));
         let points: Vec<Point<'_>> = checks.iter().flat_map(Point::all_of).collect();
         if points.is_empty() { Ok(()) } else { self.client.send(&points) }

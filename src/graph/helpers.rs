@@ -1,6 +1,6 @@
 //! The functions and variables that a template sees. They are described in docs/templates.md.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::{Arc, Mutex};
 
 use minijinja::value::{Kwargs, Rest, Serde};
@@ -24,6 +24,8 @@ struct Canvas {
     service: Arc<Service>,
     sources: Arc<Vec<Value>>,
     figures: Arc<Mutex<Vec<Figure>>>,
+    /// The positions of the data sources that some graph shows.
+    shown: Arc<Mutex<HashSet<usize>>>,
 }
 
 fn misfit(complaint: impl Into<String>) -> Error {
@@ -39,8 +41,12 @@ pub fn run(name: &str, template: &str, service: &Arc<Service>) -> Result<Vec<Fig
         Value::from(fields.chain([(POSITION, position.into())]).collect::<BTreeMap<_, _>>())
     };
     let sources: Vec<Value> = service.document.sources.iter().enumerate().map(describe).collect();
-    let canvas =
-        Canvas { service: service.clone(), sources: Arc::new(sources.clone()), figures: Arc::default() };
+    let canvas = Canvas {
+        service: service.clone(),
+        sources: Arc::new(sources.clone()),
+        figures: Arc::default(),
+        shown: Arc::default(),
+    };
     let mut environment = Environment::new();
     environment.set_fuel(Some(FUEL));
     environment.set_undefined_behavior(UndefinedBehavior::SemiStrict);
@@ -98,8 +104,23 @@ impl Canvas {
         })
     }
 
+    /// The data source for a DEF.
+    fn show(&self, source: &Value) -> Result<&DataSource<'_>, Error> {
+        let position = self.position(source)?;
+        lock(&self.shown).insert(position);
+        Ok(&self.service.document.sources[position])
+    }
+
+    fn start_figure(&self, name: String, title: Option<String>) {
+        let (host, service) = (self.service.host_title(), self.service.title());
+        let detail = if name.eq_ignore_ascii_case(&service) { String::new() } else { format!(": {name}") };
+        let mut figure = Figure::default();
+        (figure.name, figure.title) = (name, title.unwrap_or_else(|| format!("{host} / {service}{detail}")));
+        lock(&self.figures).push(figure);
+    }
+
     fn plot(&self, source: &Value, options: &Kwargs) -> Result<Plot<'_>, Error> {
-        let source = &self.service.document.sources[self.position(source)?];
+        let source = self.show(source)?;
         Ok(Plot {
             service: &self.service,
             source,
@@ -143,24 +164,16 @@ fn add_lookups(environment: &mut Environment<'_>, canvas: &Canvas) {
 /// rrdgraph's own elements.
 fn add_elements(environment: &mut Environment<'_>, canvas: &Canvas) {
     function!(environment, canvas, "graph", move |name: String, options: Kwargs| {
-        let service = &canvas.service;
-        let detail =
-            if name.eq_ignore_ascii_case(&service.title()) { String::new() } else { format!(": {name}") };
-        let title = options
-            .get::<Option<String>>("title")?
-            .unwrap_or_else(|| format!("{} / {}{detail}", service.host_title(), service.title()));
-        let mut figure = Figure::default();
-        (figure.name, figure.title) = (name, title);
+        canvas.start_figure(name, options.get("title")?);
         for (key, option) in [("unit", "vertical-label"), ("min", "lower-limit"), ("max", "upper-limit")] {
             if let Some(value) = options
                 .get::<Option<Value>>(key)?
                 .map(|value| value.to_string())
                 .filter(|value| !value.is_empty())
             {
-                figure.option(option, Some(&value)).map_err(misfit)?;
+                canvas.with_figure(|figure| figure.option(option, Some(&value)))?;
             }
         }
-        lock(&canvas.figures).push(figure);
         options.assert_all_used()
     });
     function!(environment, canvas, "option", move |name: &str, value: Option<Value>| {
@@ -169,7 +182,7 @@ fn add_elements(environment: &mut Environment<'_>, canvas: &Canvas) {
     function!(environment, canvas, "def", move |source: Value, function: Option<&str>| {
         let function = Function::from_name(function.unwrap_or("AVERAGE"))
             .ok_or_else(|| misfit("def() takes AVERAGE, MIN, MAX or LAST"))?;
-        let column = canvas.service.column(&canvas.service.document.sources[canvas.position(&source)?]);
+        let column = canvas.service.column(canvas.show(&source)?);
         canvas.with_figure(|figure| Ok(figure.def(column.map_err(|error| error.to_string())?, function)))
     });
     for (name, kind) in [("cdef", "CDEF"), ("vdef", "VDEF")] {
@@ -241,6 +254,24 @@ fn add_plots(environment: &mut Environment<'_>, canvas: &Canvas) {
         canvas.with_figure(|figure| {
             plot::statistics(figure, variable, variable, &Scale::plain(unit.unwrap_or("")))
         })
+    });
+    function!(environment, canvas, "others", move || {
+        let shown = lock(&canvas.shown).clone();
+        for (_, source) in canvas
+            .service
+            .document
+            .sources
+            .iter()
+            .enumerate()
+            .filter(|(position, _)| !shown.contains(position))
+        {
+            let plot = Plot { service: &canvas.service, source, scale: Scale::new(source, None, None) };
+            canvas.start_figure(source.label().into(), None);
+            canvas.with_figure(|figure| {
+                plot.draw(figure, Style::Area, None, None).and_then(|_| plot.limits(figure))
+            })?;
+        }
+        Ok::<(), Error>(())
     });
     environment.add_filter("pad", |label: &str| plot::pad(label));
 }

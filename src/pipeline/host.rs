@@ -16,7 +16,7 @@ pub struct HostWork<'w> {
 }
 
 impl HostWork<'_> {
-    pub fn run<'a>(&self, folder: &str, lines: &[Parsed<'a>]) -> Result<Findings<'a>, Outage> {
+    pub fn run<'a>(&self, folder: &str, lines: &[&Parsed<'a>]) -> Result<Findings<'a>, Outage> {
         let mut findings = Findings::default();
         let mut verdicts = vec![Verdict::Ignored; lines.len()];
         let mut sample_counts = vec![0; lines.len()];

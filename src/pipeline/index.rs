@@ -10,7 +10,6 @@ use crate::pool::{self, Panicked};
 use crate::record::Record;
 use crate::verdict::{Reason, Rejection, Verdict};
 
-#[derive(Clone, Copy)]
 pub struct Parsed<'a> {
     pub line: Line<'a>,
     pub record: Record<'a>,
@@ -18,47 +17,48 @@ pub struct Parsed<'a> {
 
 pub struct Host<'a> {
     pub folder: CompactString,
-    pub lines: Vec<Parsed<'a>>,
+    pub lines: Vec<&'a Parsed<'a>>,
 }
 
-pub struct Index<'a> {
-    pub hosts: Vec<Host<'a>>,
-    /// The lines that gave no record.
-    pub findings: Findings<'a>,
-}
-
-impl<'a> Index<'a> {
-    pub fn new(chunks: &'a [Chunk], workers: usize, is_last_chance: bool) -> Result<Self, BatchError> {
-        let mut index = Self { hosts: Vec::new(), findings: Findings::default() };
-        let mut by_name: HashMap<&str, usize> = HashMap::default();
-        let mut by_folder: HashMap<CompactString, usize> = HashMap::default();
-        let chunks: Vec<&Chunk> = chunks.iter().collect();
-        for (chunk, result) in chunks.iter().zip(pool::map(&chunks, workers, |chunk| parse(chunk))) {
-            let (lines, findings) = match result {
-                Ok(parsed) => parsed,
-                Err(Panicked) if is_last_chance => {
-                    index.findings.note_crashed(chunk.lines());
-                    continue;
-                }
-                Err(Panicked) => return Err(BatchError::Panic),
-            };
-            index.findings.merge(findings);
-            for parsed in lines {
-                let host = *by_name.entry(parsed.record.host).or_insert_with_key(|name| {
-                    *by_folder.entry(names::host_folder(name)).or_insert_with_key(|folder| {
-                        index.hosts.push(Host { folder: folder.clone(), lines: Vec::new() });
-                        index.hosts.len() - 1
-                    })
-                });
-                index.hosts[host].lines.push(parsed);
+/// Each chunk's records. The lines that give none go into `findings`.
+pub fn parse_all<'a>(
+    chunks: &'a [Chunk],
+    workers: usize,
+    is_last_chance: bool,
+    findings: &mut Findings<'a>,
+) -> Result<Vec<Vec<Parsed<'a>>>, BatchError> {
+    let (chunks, mut parsed): (Vec<&Chunk>, _) = (chunks.iter().collect(), Vec::new());
+    for (chunk, result) in chunks.iter().zip(pool::map(&chunks, workers, |chunk| parse(chunk))) {
+        match result {
+            Ok((lines, others)) => {
+                parsed.push(lines);
+                findings.merge(others);
             }
+            Err(Panicked) if is_last_chance => findings.note_crashed(chunk.lines()),
+            Err(Panicked) => return Err(BatchError::Panic),
         }
-        Ok(index)
     }
+    Ok(parsed)
+}
+
+pub fn by_host<'a>(lines: impl Iterator<Item = &'a Parsed<'a>>) -> Vec<Host<'a>> {
+    let mut hosts = Vec::new();
+    let mut by_name: HashMap<&str, usize> = HashMap::default();
+    let mut by_folder: HashMap<CompactString, usize> = HashMap::default();
+    for parsed in lines {
+        let host = *by_name.entry(parsed.record.host).or_insert_with_key(|name| {
+            *by_folder.entry(names::host_folder(name)).or_insert_with_key(|folder| {
+                hosts.push(Host { folder: folder.clone(), lines: Vec::new() });
+                hosts.len() - 1
+            })
+        });
+        hosts[host].lines.push(parsed);
+    }
+    hosts
 }
 
 fn parse(chunk: &Chunk) -> (Vec<Parsed<'_>>, Findings<'_>) {
-    let (mut lines, mut findings) = (Vec::new(), Findings::default());
+    let (mut lines, mut findings) = (Vec::with_capacity(chunk.line_count), Findings::default());
     for line in chunk.lines() {
         if line.is_too_long() {
             let kept = if line.bytes().len() > LONGEST_KEPT { ", and only its start is kept" } else { "" };

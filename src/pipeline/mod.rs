@@ -7,15 +7,14 @@ mod host;
 mod index;
 mod stats;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use self::host::HostWork;
-use self::index::Index;
 use crate::config::{ConfigError, Settings};
-use crate::folder::Unsynced;
+use crate::folder::{Folder, Unsynced};
 use crate::forward::{Outputs, Parcels};
 use crate::input::{Chunk, Line};
 use crate::pool::{self, Panicked};
@@ -23,7 +22,7 @@ use crate::rejects::Rejects;
 use crate::store::{Outage, Round, Store};
 use crate::threads::lock;
 use crate::verdict::{Reason, Rejection, Tally, Verdict};
-use crate::warnings::Throttle;
+use crate::warnings::{Throttle, warn_once};
 use crate::{clock, failpoint};
 
 /// How many bytes of lines may wait for a locked file before they are rejected.
@@ -129,7 +128,9 @@ impl Pipeline {
         let is_small = chunks.iter().map(Chunk::size).sum::<usize>() < SMALL_BATCH;
         let workers = if is_small { 1 } else { self.settings.workers };
         self.outputs.require_room()?;
-        let Index { hosts, mut findings } = Index::new(chunks, workers, is_last_chance)?;
+        let mut findings = Findings::default();
+        let parsed = index::parse_all(chunks, workers, is_last_chance, &mut findings)?;
+        let hosts = index::by_host(parsed.iter().flatten());
 
         let writer = self.settings.store_rrd.then(|| self.store.writer(round, &self.unsynced)).transpose()?;
         let work = HostWork { pipeline: self, writer: writer.as_ref(), now: clock::now() };
@@ -162,7 +163,7 @@ impl Pipeline {
         let is_deferred = |(_, verdict): &&(Line<'_>, Verdict)| matches!(verdict, Verdict::Deferred(_));
         let deferred_size: usize =
             findings.unstored.iter().filter(is_deferred).map(|(line, _)| line.bytes().len()).sum();
-        let mut deferred = Deferred::default();
+        let (mut deferred, mut causes) = (Deferred::default(), BTreeSet::new());
         let mut files: BTreeMap<_, Vec<u8>> = BTreeMap::new();
         for (line, verdict) in &mut findings.unstored {
             match verdict {
@@ -173,6 +174,9 @@ impl Pipeline {
                     ));
                 }
                 Verdict::Deferred(cause) => {
+                    if causes.insert(cause.clone()) {
+                        warn_once(&format!("{cause}; its lines wait, and the others go on"));
+                    }
                     deferred.lines.extend(line.bytes());
                     if deferred.new_cause.is_none() && !line.chunk.origin.is_replay {
                         deferred.new_cause = Some(cause.to_string());
@@ -220,5 +224,10 @@ impl Pipeline {
         stats::append(&self.settings, Tally::default(), Duration::ZERO);
         self.store_statistics();
         self.store.tidy();
+        let queues = self.outputs.senders.iter().map(|sender| sender.queue.path.clone());
+        for path in queues.chain([self.settings.gearman_dir(), self.settings.reject_dir()]) {
+            // A folder that cannot be tidied is reported by the work that needs it.
+            let _ = Folder::open(&path).and_then(|folder| folder.remove_abandoned_drafts());
+        }
     }
 }

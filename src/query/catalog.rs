@@ -76,7 +76,7 @@ impl Catalog {
 
     /// The seconds since anything was stored for a listed host.
     pub fn host_age(&self, name: &str) -> i64 {
-        clock::now() - self.root.stamp(name).ok().flatten().map_or(0, |stamp| stamp.modified.as_secs() as i64)
+        clock::now() - self.root.stamp(name).ok().flatten().map_or(0, |stamp| stamp.written())
     }
 
     /// `name` is the core's, or the folder's.
@@ -159,7 +159,7 @@ impl Host {
             stem: stem.into(),
             folder,
             document,
-            modified: stamp.modified.as_secs() as i64,
+            modified: stamp.written(),
         }))
     }
 }

@@ -174,7 +174,8 @@ impl<'a> Fields<'a> {
             .find(|&tab| key_length(&text[tab + 1..]).is_some())
             .unwrap_or(text.len());
         self.rest = text.get(end + 1..).unwrap_or("");
-        text[..end].trim_end_matches(['\t', '\r'])
+        let padding = text[..end].bytes().rev().take_while(|byte| matches!(byte, b'\t' | b'\r')).count();
+        &text[..end - padding]
     }
 }
 

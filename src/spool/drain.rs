@@ -5,7 +5,7 @@
 //! be, so a replay sees all of it at once.
 
 use std::collections::VecDeque;
-use std::rc::Rc;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::journal::Claim;
@@ -13,12 +13,12 @@ use super::syncer::BackgroundSync;
 use super::{Journal, scan};
 use crate::clock::{self, Backoff};
 use crate::error::FileError;
-use crate::failpoint;
 use crate::folder::Folder;
 use crate::input::{Chunk, Reader};
 use crate::pipeline::{BatchError, Deferred, Pipeline};
 use crate::store::Round;
 use crate::threads::Bell;
+use crate::{failpoint, pool};
 
 /// The weight at which a round takes no further file, and at which it cuts the file in hand.
 const ROUND_WEIGHT: usize = 64 << 20;
@@ -52,18 +52,20 @@ pub struct Drain<'p> {
     batch_claims: Vec<Claim>,
     round: Option<OpenRound>,
     sync: Option<BackgroundSync>,
-    parking: Option<Rc<Journal>>,
+    parking: Option<Arc<Journal>>,
     /// Lines that wait for a locked file. They join every batch, so nothing overtakes them.
     deferred: Option<(Claim, Instant)>,
     deferral_backoff: Backoff,
     deferring_since: Option<Instant>,
+    /// Why lines wait, if they include some that no earlier run has deferred.
     pub deferral_cause: Option<String>,
     pub bytes_read: u64,
+    has_released: bool,
 }
 
 impl<'p> Drain<'p> {
-    pub fn new(pipeline: &'p Pipeline) -> Result<Self, FileError> {
-        let mut drain = Self {
+    pub fn new(pipeline: &'p Pipeline) -> Self {
+        Self {
             pipeline,
             replays: VecDeque::new(),
             reading: None,
@@ -77,8 +79,8 @@ impl<'p> Drain<'p> {
             deferring_since: None,
             deferral_cause: None,
             bytes_read: 0,
-        };
-        drain.adopt_parked().map(|()| drain)
+            has_released: false,
+        }
     }
 
     /// Picks up the lines that an ended process could not store.
@@ -161,7 +163,7 @@ impl<'p> Drain<'p> {
                 }
                 continue;
             };
-            let Some(chunk) = input.reader.next_chunk()? else {
+            let Some(chunk) = input.reader.next().transpose()? else {
                 self.batch_claims.extend(self.reading.take().and_then(|input| input.claim));
                 continue;
             };
@@ -169,6 +171,9 @@ impl<'p> Drain<'p> {
             if input.claim.as_ref().is_none_or(|claim| claim.lines_done() < input.reader.lines_read) {
                 weight += chunk.weight;
                 self.batch.push(chunk);
+            }
+            if input.reader.is_paused {
+                break;
             }
         }
         Ok(weight)
@@ -179,8 +184,7 @@ impl<'p> Drain<'p> {
         else {
             return Ok(());
         };
-        let chunks: Vec<Chunk> =
-            std::iter::from_fn(|| input.reader.next_chunk().transpose()).collect::<Result<_, _>>()?;
+        let chunks: Vec<Chunk> = input.reader.by_ref().collect::<Result<_, _>>()?;
         self.batch.splice(..0, chunks);
         self.batch_claims.extend(input.claim);
         Ok(())
@@ -192,10 +196,7 @@ impl<'p> Drain<'p> {
             (self.deferring_since, self.deferral_cause) = (None, None);
             return Ok(());
         }
-        if let Some(cause) = deferred.new_cause.filter(|_| self.deferral_cause.is_none()) {
-            tracing::info!("{cause}; its lines wait, and the others go on");
-            self.deferral_cause = Some(cause);
-        }
+        self.deferral_cause = self.deferral_cause.take().or(deferred.new_cause);
         let claim = self.park(&deferred.lines)?;
         self.deferring_since.get_or_insert_with(Instant::now);
         self.deferred = Some((claim, Instant::now() + self.deferral_backoff.next_pause()));
@@ -214,12 +215,13 @@ impl<'p> Drain<'p> {
         )
     }
 
-    /// After an error: saves what was read from an input that cannot be read again, such as
-    /// stdin, and the rest of it, for the next run.
-    pub fn park_unclaimed(&mut self) -> Result<(), FileError> {
-        let mut chunks = std::mem::take(&mut self.batch).into_iter().filter(|chunk| !chunk.origin.is_replay);
-        let mut reader = self.reading.take().filter(|input| input.claim.is_none()).map(|input| input.reader);
-        while let Some(chunk) = chunks.next().map(Ok).or_else(|| reader.as_mut()?.next_chunk().transpose()) {
+    /// After an error: saves the streams for the next run, as they cannot be read again. That is
+    /// what was read of them, the rest of the one in hand, and the `unopened` ones.
+    pub fn park_streams(&mut self, unopened: impl Iterator<Item = Reader>) -> Result<(), FileError> {
+        let read = std::mem::take(&mut self.batch).into_iter().filter(|chunk| !chunk.origin.is_replay);
+        let in_hand = self.reading.take().filter(|input| input.claim.is_none()).map(|input| input.reader);
+        let unread = in_hand.into_iter().chain(unopened).flatten();
+        for chunk in read.map(Ok).chain(unread) {
             self.park(&chunk?.lines().flat_map(|line| line.bytes()).copied().collect::<Vec<u8>>())?;
         }
         self.pipeline.unsynced.take().sync()
@@ -247,8 +249,9 @@ impl<'p> Drain<'p> {
         self.sync.take().map_or(Ok(()), BackgroundSync::finish).inspect_err(|_| self.round = None)
     }
 
-    pub fn is_round_open(&self) -> bool {
-        self.round.is_some()
+    /// Whether nothing has failed so far, and nothing that is under way may yet show an outage.
+    pub fn is_proven(&self) -> bool {
+        self.has_released || self.round.is_none()
     }
 
     pub fn has_claims(&self) -> bool {
@@ -262,9 +265,13 @@ impl<'p> Drain<'p> {
         if round.is_dirty {
             self.pipeline.unsynced.take().sync()?;
         }
+        self.has_released = true;
         failpoint::reach("synced");
-        for claim in round.claims {
-            self.replays.extend(claim.release()?);
+        // Deleting a file can mean waiting for the disk. A claim that a panic leaves is replayed.
+        for released in
+            pool::map(&round.claims, self.pipeline.settings.workers, Claim::release).into_iter().flatten()
+        {
+            self.replays.extend(released?);
         }
         Ok(())
     }

@@ -1,8 +1,7 @@
 //! A spool folder that a daemon takes files from.
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 use std::ffi::{OsStr, OsString};
-use std::rc::Rc;
 use std::sync::Arc;
 
 use rustix::fs::OFlags;
@@ -15,10 +14,13 @@ use crate::warnings::warn_once;
 
 pub struct Inbox {
     pub folder: Folder,
-    journal: Rc<Journal>,
+    journal: Arc<Journal>,
     handover: Arc<Handover>,
     orphans: VecDeque<Claim>,
     waiting: VecDeque<OsString>,
+    /// The files that could not be taken. They stay out of scans until the next timed one, so
+    /// that they cannot crowd out the others.
+    pub set_aside: HashSet<OsString>,
     /// The least ready of the files that were passed over since the last scan.
     pub held_back: Readiness,
 }
@@ -27,7 +29,15 @@ impl Inbox {
     pub fn new(folder: Folder, handover: Arc<Handover>) -> Result<Self, FileError> {
         let journal = Journal::open(&folder)?;
         let orphans = journal.adopt_orphans()?.into();
-        Ok(Self { folder, journal, handover, orphans, waiting: VecDeque::new(), held_back: Readiness::Whole })
+        Ok(Self {
+            folder,
+            journal,
+            handover,
+            orphans,
+            waiting: VecDeque::new(),
+            set_aside: HashSet::new(),
+            held_back: Readiness::Whole,
+        })
     }
 
     pub fn is_in_place(&self) -> bool {
@@ -41,7 +51,7 @@ impl Inbox {
 
     pub fn scan(&mut self) -> Result<(), FileError> {
         self.held_back = Readiness::Whole;
-        self.waiting = if_present(scan::oldest(&self.folder))?.unwrap_or_default().into();
+        self.waiting = if_present(scan::oldest(&self.folder, &self.set_aside))?.unwrap_or_default().into();
         Ok(())
     }
 
@@ -63,9 +73,8 @@ impl Inbox {
 
     pub fn next_whole_file(&mut self) -> Result<Option<OsString>, FileError> {
         while let Some(name) = self.waiting.pop_front() {
-            let Some(file) =
-                unless_its_own_fault(self.folder.open_file(&name, OFlags::RDONLY | OFlags::NOFOLLOW))?
-            else {
+            let opened = self.folder.open_file(&name, OFlags::RDONLY | OFlags::NOFOLLOW);
+            let Some(file) = self.unless_its_own_fault(&name, opened)? else {
                 continue;
             };
             let metadata = self.folder.check(file.metadata(), "read", &name)?;
@@ -84,18 +93,24 @@ impl Inbox {
         Ok(None)
     }
 
-    fn claim(&self, name: &OsStr) -> Result<Option<Claim>, FileError> {
-        unless_its_own_fault(self.journal.claim(&self.folder, name)).map(Option::flatten)
+    fn claim(&mut self, name: &OsStr) -> Result<Option<Claim>, FileError> {
+        let claimed = self.journal.claim(&self.folder, name);
+        self.unless_its_own_fault(name, claimed).map(Option::flatten)
     }
-}
 
-/// A file that we may not read or move stays where it is, and does not stop the others.
-fn unless_its_own_fault<T>(result: Result<T, FileError>) -> Result<Option<T>, FileError> {
-    match if_present(result) {
-        Err(error) if !error.is_outage() => {
-            warn_once(&error.to_string());
-            Ok(None)
+    /// A file that we may not read or move stays where it is, and does not stop the others.
+    fn unless_its_own_fault<T>(
+        &mut self,
+        name: &OsStr,
+        result: Result<T, FileError>,
+    ) -> Result<Option<T>, FileError> {
+        match if_present(result) {
+            Err(error) if !error.is_outage() => {
+                warn_once(&error.to_string());
+                self.set_aside.insert(name.into());
+                Ok(None)
+            }
+            other => other,
         }
-        other => other,
     }
 }

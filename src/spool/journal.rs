@@ -3,7 +3,8 @@
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
@@ -25,7 +26,7 @@ const LONGEST_ORIGINAL: usize = 190;
 pub struct Journal {
     folder: Folder,
     owner: u64,
-    next_number: std::cell::Cell<u64>,
+    next_number: AtomicU64,
 }
 
 /// `<owner>-<number>-<strikes>-<lines done>-<original name>`
@@ -38,8 +39,9 @@ pub struct ClaimName {
     pub original: OsString,
 }
 
+#[derive(Clone)]
 pub struct Claim {
-    journal: Rc<Journal>,
+    journal: Arc<Journal>,
     name: ClaimName,
     is_replay: bool,
     size_when_opened: u64,
@@ -67,7 +69,7 @@ fn owner_byte(kind: libc::c_int, owner: u64) -> libc::flock {
 }
 
 impl Journal {
-    pub fn open(parent: &Folder) -> Result<Rc<Self>, FileError> {
+    pub fn open(parent: &Folder) -> Result<Arc<Self>, FileError> {
         Self::new(parent.make_child(FOLDER, OFlags::NOFOLLOW)?)
     }
 
@@ -78,11 +80,11 @@ impl Journal {
         folder.map_or(Ok(Vec::new()), |folder| Self::new(folder)?.adopt_orphans())
     }
 
-    fn new(folder: Folder) -> Result<Rc<Self>, FileError> {
+    fn new(folder: Folder) -> Result<Arc<Self>, FileError> {
         let owner = fastrand::u64(1..1 << 60);
         fcntl(folder.handle(), FcntlArg::F_OFD_SETLK(&owner_byte(libc::F_RDLCK, owner)))
             .at("lock", folder.path())?;
-        Ok(Rc::new(Self { folder, owner, next_number: 0.into() }))
+        Ok(Arc::new(Self { folder, owner, next_number: 0.into() }))
     }
 
     pub fn is_in_place(&self) -> bool {
@@ -96,8 +98,8 @@ impl Journal {
                 && lock.l_type != libc::F_UNLCK as libc::c_short)
     }
 
-    fn new_claim(self: &Rc<Self>, original: &OsStr, is_replay: bool) -> Claim {
-        let number = self.next_number.replace(self.next_number.get() + 1);
+    fn new_claim(self: &Arc<Self>, original: &OsStr, is_replay: bool) -> Claim {
+        let number = self.next_number.fetch_add(1, Ordering::Relaxed);
         let original =
             OsStr::from_bytes(&original.as_bytes()[original.len().saturating_sub(LONGEST_ORIGINAL)..]).into();
         let name = ClaimName { owner: self.owner, number, strikes: 0, lines_done: 0, original };
@@ -105,7 +107,7 @@ impl Journal {
     }
 
     /// `None` if the file has gone meanwhile.
-    pub fn claim(self: &Rc<Self>, from: &Folder, name: &OsStr) -> Result<Option<Claim>, FileError> {
+    pub fn claim(self: &Arc<Self>, from: &Folder, name: &OsStr) -> Result<Option<Claim>, FileError> {
         let claim = self.new_claim(name, scan::worker_pid(name).is_some());
         let moved = if_present(from.move_to(name, &self.folder, claim.name.file_name()))?;
         failpoint::reach("claimed");
@@ -113,7 +115,7 @@ impl Journal {
     }
 
     /// Keeps lines that have no file of their own.
-    pub fn park(self: &Rc<Self>, name: &str, lines: &[u8], unsynced: &Unsynced) -> Result<Claim, FileError> {
+    pub fn park(self: &Arc<Self>, name: &str, lines: &[u8], unsynced: &Unsynced) -> Result<Claim, FileError> {
         let claim = self.new_claim(name.as_ref(), true);
         unsynced.note(&self.folder)?;
         self.folder.write_whole(&claim.name.file_name().to_string_lossy(), lines)?;
@@ -121,7 +123,7 @@ impl Journal {
     }
 
     /// Takes over the claims that have lost their owner, oldest first.
-    pub fn adopt_orphans(self: &Rc<Self>) -> Result<Vec<Claim>, FileError> {
+    pub fn adopt_orphans(self: &Arc<Self>) -> Result<Vec<Claim>, FileError> {
         let (mut orphans, mut drafts) = (Vec::new(), Vec::new());
         self.folder.list(|file, kind| {
             let draft = file.as_bytes().strip_prefix(b".").map(OsStr::from_bytes);
@@ -192,10 +194,10 @@ impl Claim {
     }
 
     /// Deletes the file. If somebody was still writing to it, it comes back to be read again.
-    pub fn release(self) -> Result<Option<Self>, FileError> {
+    pub fn release(&self) -> Result<Option<Self>, FileError> {
         let (folder, name) = (&self.journal.folder, self.name.file_name());
         if folder.stamp(&name)?.is_some_and(|stamp| stamp.size > self.size_when_opened) {
-            return Ok(Some(Self { is_replay: true, ..self }));
+            return Ok(Some(Self { is_replay: true, ..self.clone() }));
         }
         folder.remove(name)?;
         failpoint::reach("released");

@@ -1,14 +1,16 @@
 //! Lists the files that wait in a spool, oldest first.
 
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, HashSet};
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
 
 use nix::errno::Errno;
 use nix::unistd::Pid;
 
 use super::journal;
 use crate::backlog::Backlog;
+use crate::clock;
 use crate::config::Settings;
 use crate::error::{FileError, if_present};
 use crate::folder::Folder;
@@ -33,13 +35,17 @@ pub fn worker_pid(name: &OsStr) -> Option<Pid> {
     Some(Pid::from_raw(i32::try_from(pid).ok().filter(|pid| *pid > 0).unwrap_or(i32::MAX)))
 }
 
-pub fn is_being_worked_on(name: &OsStr) -> bool {
+/// PNP gives up on a file within seconds, so later its process id is some other program's.
+pub fn is_being_worked_on(folder: &Folder, name: &OsStr) -> bool {
+    const LONGEST_WORK: i64 = 600;
+    let is_recent = |file: std::fs::Metadata| clock::now() - file.ctime() < LONGEST_WORK;
     worker_pid(name).is_some_and(|pid| nix::sys::signal::kill(pid, None) != Err(Errno::ESRCH))
+        && folder.path().join(name).symlink_metadata().is_ok_and(is_recent)
 }
 
 fn each_waiting(folder: &Folder, mut visit: impl FnMut(&OsStr)) -> Result<(), FileError> {
     folder.list(|name, kind| match kind {
-        _ if name.as_bytes().starts_with(b".") || kind.is_dir() || is_being_worked_on(name) => {}
+        _ if name.as_bytes().starts_with(b".") || kind.is_dir() || is_being_worked_on(folder, name) => {}
         _ if kind.is_file() => visit(name),
         _ => warn_once(&format!(
             "{} is not a plain file, and is left alone",
@@ -49,14 +55,17 @@ fn each_waiting(folder: &Folder, mut visit: impl FnMut(&OsStr)) -> Result<(), Fi
 }
 
 fn modified(folder: &Folder, name: &OsStr) -> Option<(i64, u32)> {
-    folder.stamp(name).ok()?.map(|stamp| (stamp.modified.as_secs() as i64, stamp.modified.subsec_nanos()))
+    folder.stamp(name).ok()?.map(|stamp| (stamp.written(), stamp.modified.subsec_nanos()))
 }
 
 type Aged = ((i64, u32), OsString);
 
-fn oldest_once(folder: &Folder) -> Result<Vec<Aged>, FileError> {
+fn oldest_once(folder: &Folder, set_aside: &HashSet<OsString>) -> Result<Vec<Aged>, FileError> {
     let mut oldest: BinaryHeap<Aged> = BinaryHeap::new();
     each_waiting(folder, |name| {
+        if set_aside.contains(name) {
+            return;
+        }
         let Some(age) = epoch_in_name(name).map(|epoch| (epoch, 0)).or_else(|| modified(folder, name)) else {
             return;
         };
@@ -72,11 +81,15 @@ fn oldest_once(folder: &Folder) -> Result<Vec<Aged>, FileError> {
     Ok(oldest.into_sorted_vec())
 }
 
-pub fn oldest(folder: &Folder) -> Result<Vec<OsString>, FileError> {
+pub fn oldest(folder: &Folder, set_aside: &HashSet<OsString>) -> Result<Vec<OsString>, FileError> {
     // While files pour in, one pass can see a file and miss the one that came before it. The
     // second pass has everything that arrived before the newest file of the first.
-    let Some(newest) = oldest_once(folder)?.pop() else { return Ok(Vec::new()) };
-    Ok(oldest_once(folder)?.into_iter().take_while(|file| *file <= newest).map(|(_, name)| name).collect())
+    let Some(newest) = oldest_once(folder, set_aside)?.pop() else { return Ok(Vec::new()) };
+    Ok(oldest_once(folder, set_aside)?
+        .into_iter()
+        .take_while(|file| *file <= newest)
+        .map(|(_, name)| name)
+        .collect())
 }
 
 /// What waits, claimed or not, in the spool, in Gearman's spool, and for a locked file.
@@ -90,7 +103,7 @@ pub fn backlog(settings: &Settings) -> Result<Backlog, FileError> {
         let Some(folder) = if_present(Folder::open(path))? else { continue };
         each_waiting(&folder, |name| {
             if let Ok(Some(stamp)) = folder.stamp(name) {
-                backlog.add(stamp.size, stamp.modified.as_secs() as i64);
+                backlog.add(stamp.size, stamp.written());
             }
         })?;
     }

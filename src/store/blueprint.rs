@@ -54,7 +54,7 @@ fn define_source(slot: &Slot, position: usize, metric: Option<&Metric<'_>>, reci
         if text.contains(['e', 'E']) { value.to_f64().fract() != 0.0 } else { text.contains('.') }
     });
     let kind = match recipe.kind(position) {
-        Some(kind) if kind != SourceKind::Gauge => kind,
+        Some(kind) => kind,
         _ if !is_counter_unit(&slot.unit) => SourceKind::Gauge,
         _ if has_fraction => SourceKind::DDerive,
         _ => SourceKind::Derive,

@@ -1,7 +1,7 @@
 //! Splits a SINGLE file into one file per data source. It works under the host's lock, and the
 //! XML switches over only when every new file is verified and on disk.
 
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
 use compact_str::CompactString;
 use rustix::fs::OFlags;
@@ -76,7 +76,7 @@ impl Store {
         let open = || {
             Ok::<_, ConvertError>(RrdFile::open(folder.open_file(&shared, OFlags::RDONLY)?, Access::Look)?)
         };
-        let original = open()?;
+        let (original, ages) = (open()?, [folder.stamp(".")?, folder.stamp(names::xml_file(stem))?]);
         if !original.is_ordinary() {
             return Err(ConvertError::Unusual);
         }
@@ -114,6 +114,14 @@ impl Store {
         match how.deletes_original {
             true => folder.remove(&shared)?,
             false => drop(folder.move_aside(&shared, "converted")?),
+        }
+        // These times say whether a host and a service are active.
+        for (name, stamp) in [".".into(), names::xml_file(stem)].into_iter().zip(ages) {
+            let _ = stamp.map(|stamp| {
+                folder
+                    .open_file(name, OFlags::RDONLY)
+                    .map(|file| file.set_modified(UNIX_EPOCH + stamp.modified))
+            });
         }
         client.as_mut().map(|client| client.forget(&path)).transpose()?;
         Ok(targets.into_iter().map(|(_, file)| file).collect())

@@ -5,7 +5,7 @@ use rustix::fs::OFlags;
 
 use super::layout::Layout;
 use super::{Fault, latin1, xml_file};
-use crate::check::Check;
+use crate::check::{Check, Multi};
 use crate::config::Storage;
 use crate::error::if_present;
 use crate::folder::Folder;
@@ -105,7 +105,9 @@ fn is_about(document: &Document<'_>, stem: &str, check: &Check<'_>) -> bool {
         [stem, unnumbered.map_or(stem, |(base, _)| base)].contains(&names::service_stem(service).as_str())
     };
     let folder = names::host_folder(check.record.host);
-    !is_other("DISP_SERVICEDESC", &check.service, &leads_here)
+    // PNP gives a check_multi child only its cleaned name.
+    let is_old_child = matches!(check.multi, Multi::Child(_)) && document.get("DISP_SERVICEDESC") == stem;
+    (is_old_child || !is_other("DISP_SERVICEDESC", &check.service, &leads_here))
         && !is_other("DISP_HOSTNAME", check.record.host, &|host| names::host_folder(host) == folder)
 }
 

@@ -172,6 +172,12 @@ impl Store {
         lock(&self.layouts).retain(|_, (used, _)| used.elapsed() < CACHE_LIFETIME);
     }
 
+    pub fn require_rrdcached(&self) -> Result<(), Outage> {
+        let client = self.client()?;
+        lock(&self.idle_clients).extend(client);
+        Ok(())
+    }
+
     /// A connection to rrdcached if one is configured, to be handed back after use.
     fn client(&self) -> Result<Option<Client>, Unreachable> {
         let Some(address) = &self.settings.rrdcached else { return Ok(None) };

@@ -13,7 +13,7 @@ use crate::error::{At, FileError, if_present};
 use crate::ffi::{self, RrdError};
 use crate::folder::Folder;
 use crate::rrdfile::cached::{Client, Refusal};
-use crate::rrdfile::{Access, Damage, Definition, OpenError, RrdFile, Samples, SourceKind, Stale};
+use crate::rrdfile::{Access, Damage, Definition, OpenError, RrdFile, Samples, Stale};
 use crate::{failpoint, names};
 
 /// With this many samples for one file, the batch is part of a backlog, and its sync is waited for.
@@ -38,7 +38,7 @@ impl RrdWriter<'_> {
     ) -> Result<Stale, Fault> {
         let name = series.file.as_str();
         let mut samples = series.samples.clone();
-        let existing = self.open(series)?;
+        let existing = self.open(series, blueprint)?;
         let is_much = existing.is_none() || samples.times().len() >= BACKLOG_SAMPLES;
         let mut rrd = match existing {
             Some(rrd) => rrd,
@@ -59,7 +59,11 @@ impl RrdWriter<'_> {
     }
 
     /// `None` if the series has to start afresh.
-    fn open(&mut self, series: &Series<'_>) -> Result<Option<RrdFile>, Fault> {
+    fn open(
+        &mut self,
+        series: &Series<'_>,
+        blueprint: &dyn Fn() -> Result<Blueprint, Fault>,
+    ) -> Result<Option<RrdFile>, Fault> {
         let name = series.file.as_str();
         let (flags, access) = match self.client {
             Some(_) => (OFlags::RDONLY, Access::Look),
@@ -76,7 +80,10 @@ impl RrdWriter<'_> {
                 ("foreign", format!("has {found} data sources instead of {wanted}"))
             }
             // A counter whose first value was a bare `U` was taken for a gauge.
-            Ok(rrd) if series.became_counter && rrd.definition.sources[0].kind == Some(SourceKind::Gauge) => {
+            Ok(rrd)
+                if series.became_counter
+                    && rrd.definition.sources[0].kind != blueprint()?.sources[0].kind =>
+            {
                 let is_blank = self.client.is_none()
                     && rrd.last_update() < series.samples.times()[0]
                     && rrd.is_blank().at("read", path())?;

@@ -9,11 +9,11 @@ use super::plan::{Plan, Series};
 use super::rrd_writer::RrdWriter;
 use super::{Entry, Fault, Writer, load, xml_file};
 use crate::config::Recipe;
+use crate::failpoint;
 use crate::folder::Folder;
 use crate::rrdfile::Stale;
 use crate::rrdfile::cached::Client;
 use crate::verdict::{Reason, Rejection, Tally, Verdict};
-use crate::{clock, failpoint};
 
 /// Long enough for a graph to be drawn. Lines that wait longer are tried again later.
 const READER_PATIENCE: Duration = Duration::from_millis(20);
@@ -130,7 +130,7 @@ impl Service<'_> {
         let is_urgent = layout.is_changed || failure.is_some() || (layout.has_failed && shown.is_some());
         let is_due = layout.stamp.is_none_or(|stamp| {
             let delay = i64::from(settings.xml_update_delay);
-            !(0..delay).contains(&(clock::now() - stamp.modified.as_secs() as i64))
+            !(0..delay).contains(&stamp.age())
         });
         if layout.slots.is_empty() || !(is_urgent || (is_due && shown.is_some())) {
             return Ok(());

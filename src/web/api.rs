@@ -12,8 +12,10 @@ use crate::config::Pattern;
 use crate::query::catalog::{CatalogError, Service};
 use crate::query::export::Export;
 use crate::query::formats::rounded;
+use crate::query::librrd::LibrrdError;
 use crate::query::range::Range;
 use crate::rrdfile::Function;
+use crate::warnings::warn_once;
 use crate::xml::{DataSource, Field};
 
 const MOST_SERIES: usize = 1000;
@@ -68,9 +70,13 @@ impl Fields<'_> {
         let catalog = self.0.catalog()?;
         for name in hosts(self.0, Some(&self.selector("host")?))? {
             self.0.check_time()?;
-            let services = match catalog.host(&name) {
-                Err(CatalogError::NoHost(_)) => continue,
-                host => host?.services()?,
+            let services = catalog.host(&name).and_then(|host| match selector {
+                Some(Selector::Exact(name)) => Ok(vec![host.service(name)?]),
+                _ => Ok(host.services()?),
+            });
+            let services = match services {
+                Err(CatalogError::NoHost(_) | CatalogError::NoService(..)) => continue,
+                services => services.inspect_err(|error| warn_once(&error.to_string())).unwrap_or_default(),
             };
             for service in services {
                 if selector
@@ -166,7 +172,13 @@ fn metrics(fields: &Fields<'_>) -> Result<Value, WebError> {
                             "the request selects more than {MOST_SERIES} series"
                         )));
                     }
-                    answer.push(series(request, service, source, &kind, range)?);
+                    match series(request, service, source, &kind, range) {
+                        // One file that is missing or broken must not empty a whole panel.
+                        Err(error @ (WebError::Catalog(_) | WebError::Librrd(LibrrdError::Refused(_)))) => {
+                            warn_once(&error.to_string())
+                        }
+                        series => answer.push(series?),
+                    }
                 }
             }
             Ok(())

@@ -16,6 +16,8 @@ use crate::rrdfile::Function;
 use crate::xml::Field;
 
 pub const MOST_ROWS: u32 = 2000;
+/// A service with many data sources gets fewer rows.
+const MOST_VALUES: u32 = 600_000;
 const MOST_EXPORTED_SOURCES: usize = 1000;
 
 pub fn json(request: &Request<'_>) -> Answer {
@@ -35,6 +37,7 @@ pub fn json(request: &Request<'_>) -> Answer {
                 .into_iter()
                 .filter(|service| request.is_active(service.age()))
             {
+                request.check_time()?;
                 let service = Arc::new(service);
                 for mut entry in graph_entries(request, &service, &period) {
                     entry["servicedesc"] = service.stem.as_str().into();
@@ -76,7 +79,8 @@ pub fn xport(request: &Request<'_>, format: &str) -> Answer {
             "the service has more than {MOST_EXPORTED_SOURCES} data sources; use `perfspool export`"
         )));
     }
-    let mut export = Export { most_rows: Some(MOST_ROWS), ..Export::default() };
+    let most_rows = (MOST_VALUES / (3 * service.document.sources.len().max(1) as u32)).min(MOST_ROWS);
+    let mut export = Export { most_rows: Some(most_rows), ..Export::default() };
     for source in &service.document.sources {
         let column = service.column(source)?;
         for function in [Function::Min, Function::Max, Function::Average] {

@@ -73,13 +73,18 @@ fn host_overview(request: &Request<'_>, name: &str) -> Answer {
         services.first().map_or(host.name.to_string(), Service::host_title),
         sidebar(request, &services, None),
     );
-    let has_active = services.iter().any(|service| request.is_active(service.age()));
-    let shown = services.into_iter().filter(|service| !has_active || request.is_active(service.age()));
-    let members: Vec<Member> = shown.map(|service| (Arc::new(service), None)).collect();
+    let members = overview_members(request, services);
     let mut page = overview(request, "graph", &members, Service::title)?;
     page["exports"] = json!([{ "title": "PDF", "url": request.url_with("pdf", &[], &[]) }]);
     (page["heading"], page["sidebar"]) = (title.as_str().into(), sidebar);
     request.render("graphs.html", &title, page)
+}
+
+/// A host's active services, or all of them if none is.
+pub fn overview_members(request: &Request<'_>, services: Vec<Service>) -> Vec<Member> {
+    let has_active = services.iter().any(|service| request.is_active(service.age()));
+    let shown = services.into_iter().filter(|service| !has_active || request.is_active(service.age()));
+    shown.map(|service| (Arc::new(service), None)).collect()
 }
 
 pub fn collection(request: &Request<'_>) -> Answer {
@@ -117,7 +122,8 @@ fn overview(
             "more": chosen.len().saturating_sub(GRAPHS_PER_SERVICE),
         })
     };
-    let sections: Value = members[paging.shown.clone()].iter().map(section).collect();
+    let in_time = |member| request.check_time().map(|()| section(member));
+    let sections = members[paging.shown.clone()].iter().map(in_time).collect::<Result<Value, _>>()?;
     Ok(
         json!({ "sections": sections, "toolbar": toolbar(request, route, &[period], false), "paging": paging, "size": request.settings.web.graph_size }),
     )

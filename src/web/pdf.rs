@@ -1,14 +1,12 @@
 //! The routes `pdf` and `pdf/page`: graphs on A4 sheets.
 
-use std::sync::Arc;
-
 use axum::http::header;
 use axum::response::IntoResponse;
 use pdf_writer::{Content, Filter, Finish, Name, Pdf, Rect, Ref, Str};
 
 use super::collections::{Collection, Member};
 use super::error::WebError;
-use super::pages::choose;
+use super::pages::{choose, overview_members};
 use super::request::{Answer, Request, reply};
 use super::views::{Period, local_time};
 use crate::graph::{self, Look};
@@ -20,18 +18,8 @@ const FONT: Name<'_> = Name(b"F");
 
 pub fn graphs(request: &Request<'_>) -> Answer {
     if let (Some(host), None) = (request.get("host"), request.get("srv")) {
-        let services = request
-            .catalog()?
-            .host(host)?
-            .services()?
-            .into_iter()
-            .filter(|service| request.is_active(service.age()));
-        return document(
-            request,
-            host,
-            &services.map(|service| (Arc::new(service), None)).collect::<Vec<_>>(),
-            &[request.overview_period()?],
-        );
+        let members = overview_members(request, request.catalog()?.host(host)?.services()?);
+        return document(request, host, &members, &[request.overview_period()?]);
     }
     let service = request.service()?;
     let title = format!("{} / {}", service.host_title(), service.title());
@@ -50,9 +38,11 @@ fn document(request: &Request<'_>, title: &str, members: &[Member], periods: &[P
         .map(|(service, source)| (request.figures(service), *source))
         .collect();
     let chosen: Vec<_> = figures.iter().flat_map(|(figures, source)| choose(figures, *source)).collect();
-    if chosen.len() * periods.len() > MOST_GRAPHS {
+    let overview = [request.overview_period()?];
+    let periods = if chosen.len() * periods.len() > MOST_GRAPHS { &overview } else { periods };
+    if chosen.len() > MOST_GRAPHS {
         return Err(WebError::BadRequest(format!(
-            "a PDF holds at most {MOST_GRAPHS} graphs; choose one view, service or source"
+            "a PDF holds at most {MOST_GRAPHS} graphs; choose one service or source"
         )));
     }
     let (mut sheets, look) = (Sheets::new(), Look { density: 2, ..Look::new((600, 120)) });

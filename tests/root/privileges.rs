@@ -81,6 +81,7 @@ fn an_unwritable_host_folder_costs_only_its_own_lines_which_can_be_ingested_agai
 fn an_unwritable_data_folder_is_named() {
     let (site, _) = site_of_nobody("RRDPATH = $ROOT/etc");
     site.run("daemon").exits(2).says("etc: Permission denied").says("give user nobody access");
+    site.run("daemon --data data --set reject_dir=etc/rejects").exits(2).says("etc: Permission denied");
 }
 
 #[test]
@@ -109,4 +110,19 @@ fn another_users_file_that_is_being_copied_in_is_not_taken_half_written() {
     site.wait_until_drained();
     daemon.stop();
     assert_eq!(site.last("Copied_a.rrd"), "12345");
+}
+
+#[test]
+fn more_unreadable_files_than_a_batch_holds_do_not_hide_the_newer_ones() {
+    let (site, _) = site_of_nobody("");
+    for number in 0..5000 {
+        fs::set_permissions(
+            site.write(&format!("spool/perfdata.{}", EPOCH + number), ""),
+            Permissions::from_mode(0o600),
+        )
+        .unwrap();
+    }
+    site.hand_over(&format!("perfdata.{}", EPOCH + 5000), &line(0, "S", "a=1"));
+    site.run("daemon --once").exits(2).says("failed on 5000 files");
+    assert_eq!(site.last("S_a.rrd"), "1");
 }

@@ -247,7 +247,7 @@ fn a_busy_influxdb_2_is_asked_again_with_the_same_token_and_body() {
 fn a_full_queue_drops_its_oldest_if_the_rrds_have_them_and_otherwise_stops_the_input() {
     let metrics = format!("127.0.0.1:{}", free_port());
     let settings = format!(
-        "remote_write_url = http://127.0.0.1:{}/\nforward_max_size = 4K\nforward_batch_size = 24\n",
+        "remote_write_url = http://127.0.0.1:{}/\nforward_max_size = 10K\nforward_batch_size = 24\n",
         free_port()
     );
     let site = Site::new(&format!("{settings}metrics_listen = {metrics}"));

@@ -57,7 +57,7 @@ fn a_job_that_does_not_decrypt_is_kept_for_the_right_key() {
         .says("the key is probably wrong")
         .says("still the stock one");
     assert_eq!(server.unfinished(), 0);
-    site.run("ingest --delete data/.pnp-internal/rejected").exits(2).says("the key does not fit");
+    site.run("ingest --delete data/.pnp-internal/rejected").exits(1).says("the key does not fit");
     site.run("ingest --delete data/.pnp-internal/rejected --set 'KEY=the right key'").exits(0);
     assert_eq!((site.last("S_a.rrd"), site.rejects("")), ("1".into(), vec![]));
 }

@@ -1,6 +1,7 @@
 //! `ingest` and `parse`: input modes, rejects and limits.
 
-use std::process::Command;
+use std::io::Write;
+use std::process::{Command, Stdio};
 
 use crate::support::*;
 
@@ -152,4 +153,20 @@ fn parse_shows_the_reading_and_what_was_wrong() {
                 .unwrap();
         assert_eq!(json["metrics"][0]["value"], "18446744073709551615");
     }
+}
+
+#[test]
+fn lines_from_a_pipe_that_stays_open_are_stored_as_they_come() {
+    let site = Site::new("");
+    let mut child = site.command("ingest").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    for minute in [1, 2] {
+        child
+            .stdin
+            .as_mut()
+            .unwrap()
+            .write_all(line(minute, "S", &format!("a={minute}")).as_bytes())
+            .unwrap();
+        wait_until("it is stored", || site.last("S_a.rrd") == minute.to_string());
+    }
+    assert!(child.wait_with_output().unwrap().stdout.starts_with(b"2 lines read: 2 stored"));
 }

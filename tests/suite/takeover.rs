@@ -214,3 +214,34 @@ fn finished_minutes_become_pnps_own_statistics() {
     );
     assert_eq!(xml.sources[0]["TEMPLATE"], "pnp-runtime");
 }
+
+#[test]
+fn a_check_multi_child_that_pnp_named_continues() {
+    let site = Site::new("");
+    old_file(&site, "disk__var_used.rrd", "1");
+    let name = "<NAGIOS_DISP_SERVICEDESC>disk__var</NAGIOS_DISP_SERVICEDESC></NAGIOS>";
+    site.write(
+        "data/web1/disk__var.xml",
+        pnp_xml(&[("used", "disk__var_used.rrd", 1)]).replace("</NAGIOS>", name),
+    );
+    for minute in [2, 3] {
+        site.ingest(line(
+            minute,
+            "All",
+            &format!("all::check_multi::plugins=1 disk_/var::check_disk::used={minute}"),
+        ))
+        .exits(0);
+    }
+    assert_eq!(rows(&site, "disk__var_used.rrd"), "1 2 3");
+}
+
+#[test]
+fn a_link_to_npcd_cfg_makes_that_site_the_default_one() {
+    let site = Site::new("");
+    site.write("pnp/process_perfdata.cfg", site.read("etc/perfspool.cfg"));
+    site.write("pnp/check_commands/check_probe.cfg", "DATATYPE = GAUGE");
+    fs::remove_file(&site.config).unwrap();
+    std::os::unix::fs::symlink(site.write("pnp/npcd.cfg", "sleep_time = 15"), &site.config).unwrap();
+    site.ingest(line(0, "S", "age=30d")).exits(0);
+    assert!(rrdtool("info", &site.data.join("web1/S_age.rrd"), "").contains("type = \"GAUGE\""));
+}

@@ -49,6 +49,8 @@ fn each_shipped_template_draws_under_nagios_and_icinga_names() {
             "eth0_in_octet=1c eth0_out_octet=2c in_errors=0c out_errors=0c speed=10",
             "Traffic|in_errors, out_errors|speed",
         ),
+        ("check_nwc_health", "cpu_usage=5%;80;90", "cpu_usage"),
+        ("check_procs_perf", "procs=1 cpu=2%", "Processes|cpu"),
         ("check_other", "a=1;@1:5;~:9 b=2c", "a|b"),
         (
             "pnp-runtime",

@@ -6,10 +6,11 @@
   if (page.perfspoolPopup) return;
   page.perfspoolPopup = true;
 
-  // PNP's include file goes on to make these calls, which then have nothing left to do.
-  if (!page.jQuery) {
-    page.jQuery = Object.assign(() => ({ ready() {}, cluetip() {} }), { noConflict() {} });
-  }
+  // PNP's include file goes on to make these calls, which have nothing left to do. Nagios 4 has
+  // a jQuery of its own, from which noConflict must not take the name $.
+  page.jQuery ??= Object.assign(() => ({ ready() {} }), { fn: {} });
+  page.jQuery.fn.cluetip ??= () => {};
+  page.jQuery.noConflict = () => page.jQuery;
 
   /** @param {HTMLAnchorElement} link */
   function popupUrl(link) {
