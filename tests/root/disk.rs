@@ -146,7 +146,8 @@ fn a_full_or_read_only_disk_is_waited_out() {
     for settings in ["", "use_librrd = 1"] {
         let mut site = Site::new("");
         let disk = Disk::under(&mut site, 16, false);
-        site.configure(settings);
+        // On another disk, so that a line that is wrongly rejected shows.
+        site.configure(&format!("{settings}\nreject_dir = $ROOT/rejects"));
         let filler = disk.mount_point.join("filler");
         let free = rustix::fs::statvfs(&disk.mount_point).map(|disk| disk.f_bavail * disk.f_frsize).unwrap();
         fs::write(&filler, vec![1; free as usize - 200_000]).unwrap();
@@ -170,5 +171,6 @@ fn a_full_or_read_only_disk_is_waited_out() {
         site.wait_until_drained();
         assert_eq!(daemon.stop().matches(" error: ").count(), 2);
         assert_undisturbed(&site, 3, 20);
+        assert!(!site.path("rejects").exists());
     }
 }
