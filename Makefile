@@ -48,9 +48,10 @@ fuzz:
 	$(CARGO) fuzz run --sanitizer none perfdata -- -max_total_time=$(FUZZ_SECONDS) -dict=fuzz/words.dict
 	$(CARGO) fuzz run --sanitizer none line -- -max_total_time=$(FUZZ_SECONDS) -dict=fuzz/words.dict
 
-# Builds only if nothing is built yet, so that `make && sudo make install` needs no Rust as root.
-$(BINARY):
+# Builds only if the binary is out of date, so that `make && sudo make install` needs no Rust as root.
+$(BINARY): Cargo.toml Cargo.lock $(shell find src templates -type f)
 	$(MAKE) build
+	touch $@
 
 install: $(BINARY)
 	scripts/install $(BINARY) '$(DESTDIR)' '$(PREFIX)' '$(SYSCONFDIR)'

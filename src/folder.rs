@@ -313,10 +313,12 @@ pub fn size_on_disk(bytes: u64) -> u64 {
 pub fn keep_trying<E>(patience: Duration, mut attempt: impl FnMut() -> Result<bool, E>) -> Result<bool, E> {
     let mut first_failure = None;
     while !attempt()? {
-        if first_failure.get_or_insert_with(Instant::now).elapsed() >= patience {
+        let waited = first_failure.get_or_insert_with(Instant::now).elapsed();
+        if waited >= patience {
             return Ok(false);
         }
-        std::thread::sleep(Duration::from_millis(1));
+        // Pauses grow, or a crowd of waiting processes would starve the one that holds the lock.
+        std::thread::sleep((waited / 4).clamp(Duration::from_millis(1), Duration::from_millis(50)));
     }
     Ok(true)
 }

@@ -11,13 +11,22 @@ fn size(unit: &str) -> Option<(f64, &'static str)> {
         "s" => Some(1e9),
         _ => None,
     };
-    time.map(|size| (size, "s")).or_else(|| {
-        let (unit, kind) = unit.strip_suffix("/s").map_or((unit, "B"), |unit| (unit, "B/s"));
-        let prefix = unit.strip_suffix("iB").or_else(|| unit.strip_suffix('B'))?;
+    let with_prefix = |suffixes: &[&str], base: f64, kind| {
+        let prefix = suffixes.iter().find_map(|suffix| unit.strip_suffix(suffix))?;
         let power =
             ["", "K", "M", "G", "T", "P", "E"].iter().position(|known| known.eq_ignore_ascii_case(prefix))?;
-        Some((1024f64.powi(power as i32), kind))
-    })
+        Some((base.powi(power as i32), kind))
+    };
+    time.map(|size| (size, "s"))
+        .or_else(|| with_prefix(&["iB", "B"], 1024.0, "B"))
+        .or_else(|| with_prefix(&["iB/s", "B/s", "Bps"], 1024.0, "B/s"))
+        .or_else(|| with_prefix(&["b/s", "bit/s", "bps"], 1000.0, "b/s"))
+        .or_else(|| with_prefix(&[""], 1024.0, "B").filter(|_| is_bare_prefix(unit)))
+}
+
+/// Some plugins leave out the B. On its own such a letter could be anything, like K for kelvin.
+fn is_bare_prefix(unit: &str) -> bool {
+    matches!(unit, "k" | "K" | "M" | "G" | "T")
 }
 
 pub fn is_counter_unit(unit: &str) -> bool {
@@ -26,7 +35,7 @@ pub fn is_counter_unit(unit: &str) -> bool {
 
 /// The plain unit of a unit's kind, such as `s` for `ms`, and the factor that leads there.
 pub fn base(unit: &str) -> Option<(&'static str, f64)> {
-    let (own, base) = size(unit)?;
+    let (own, base) = size(unit).filter(|_| !is_bare_prefix(unit))?;
     Some((base, own / size(base)?.0))
 }
 
@@ -51,6 +60,7 @@ fn converts_within_a_kind_only() {
     assert_eq!(convert("1.1", "s", "ms"), "1100");
     assert_eq!(convert("250", "us", "s"), "0.00025");
     assert_eq!(convert("1536", "MB", "GB"), "1.5");
+    assert_eq!([convert("2", "G", "M"), convert("1.5", "Mbps", "Kb/s")], ["2048", "1500"]);
     assert_eq!(convert("2", "kB/s", "B/s"), "2048");
     assert_eq!([convert("2", "KB", "s"), convert("2", "Mb", "MB"), convert("~", "s", "ms")], ["2", "2", "~"]);
 }

@@ -31,6 +31,7 @@ pub struct VerifyArgs {
 #[derive(clap::Args)]
 #[command(after_help = "\
 Failed services, stale services and recent rejects give WARNING. Times are seconds, or end in m, h or d.
+As in every command, -c names the config file; the critical threshold is --critical.
 
 Example:
   perfspool check -c /etc/perfspool/perfspool.cfg --warning 5m --critical 30m")]

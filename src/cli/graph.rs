@@ -1,5 +1,6 @@
 //! `graph`
 
+use std::ffi::OsStr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -48,6 +49,10 @@ pub struct Args {
 #[error("there is no graph {0}; the service has {1}")]
 struct NoSuchGraph(usize, String);
 
+#[derive(Debug, thiserror::Error)]
+#[error("the file's name must end in .png or .svg, unless --format is given")]
+struct UnknownFormat;
+
 pub fn run(args: Args, sources: Sources) -> Outcome {
     let range = args.range.range(86400)?;
     let (settings, catalog) = load_for_reading(&sources)?;
@@ -63,14 +68,17 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
             .collect();
         NoSuchGraph(args.source, if names.is_empty() { "none".into() } else { names.join(", ") })
     })?;
-    let is_svg = args.output.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg"));
+    let by_extension = |extension: &OsStr| {
+        clap::ValueEnum::from_str(&extension.to_string_lossy(), true).map_err(|_| UnknownFormat)
+    };
+    let format = args
+        .format
+        .map(Ok)
+        .or_else(|| args.output.extension().map(by_extension))
+        .unwrap_or(Ok(Format::Png))?;
     let size =
         (args.width.unwrap_or(settings.web.zoom_size.0), args.height.unwrap_or(settings.web.zoom_size.1));
-    let look = Look {
-        format: args.format.unwrap_or(if is_svg { Format::Svg } else { Format::Png }),
-        theme: args.theme,
-        ..Look::new(size)
-    };
+    let look = Look { format, theme: args.theme, ..Look::new(size) };
     let image = graph::draw(figure, figures.note.as_deref(), range, &look, &settings, &InProcess)?.image;
     match args.output == *"-" {
         true => print(image)?,

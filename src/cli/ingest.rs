@@ -74,7 +74,7 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
         Some(host) => inputs.sources.push(plugin_output(host, &args)?),
         None if args.env => inputs.sources.push(environment(None)?),
         None if args.files.is_empty() && io::stdin().is_terminal() => return Err(InputError::Nothing.into()),
-        None if args.files.is_empty() => inputs.sources.push(stdin()?),
+        None if args.files.is_empty() => inputs.add("-".as_ref(), false, &pipeline.settings)?,
         None => args.files.iter().try_for_each(|path| inputs.add(path, args.delete, &pipeline.settings))?,
     }
     let undecryptable = inputs.undecryptable;
@@ -118,6 +118,7 @@ impl Inputs {
     ) -> Result<(), Box<dyn std::error::Error>> {
         if path == "-" {
             self.sources.push(stdin()?);
+            self.size += rustix::fs::fstat(io::stdin()).map_or(0, |stat| stat.st_size as u64);
             return Ok(());
         }
         let metadata = path.metadata().at("read", path)?;
@@ -197,6 +198,9 @@ fn plugin_output(host: &str, args: &Args) -> Result<Source, FileError> {
     io::stdin().take(LONGEST_KEPT as u64).read_to_end(&mut output).at("read", "stdin")?;
     let output = text::decode_file(&output);
     let (perfdata, time) = (perfdata::extract(&output), clock::now().to_string());
+    if perfdata.is_empty() {
+        tracing::info!("the output has no perfdata, which would follow a `|`");
+    }
     let kind = if args.service.is_some() { "SERVICE" } else { "HOST" };
     let keys = ["PERFDATA", "CHECKCOMMAND", "OUTPUT"].map(|name| format!("{kind}{name}"));
     let line = record::format_line([

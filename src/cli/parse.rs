@@ -53,12 +53,10 @@ fn pieces(input: &str) -> Vec<Result<String, crate::record::Malformed>> {
         return records.map(|record| record.map(|record| record.perfdata.into())).collect();
     }
     // Bare perfdata may have pipes between its items. A plugin's output starts with prose.
-    let is_prose = |text| {
+    let is_prose = |text: &str| {
         let perfdata = perfdata::parse(text);
-        perfdata
-            .metrics
-            .first()
-            .is_none_or(|metric| metric.label.contains(' ') && !text.starts_with(['\'', '"']))
+        !text.starts_with(['\'', '"'])
+            && perfdata.metrics.first().is_none_or(|metric| metric.label.contains(' '))
     };
     vec![Ok(if input.split_once('|').is_some_and(|(head, _)| is_prose(head)) {
         perfdata::extract(input)

@@ -16,7 +16,7 @@ pub fn for_services(total: usize) -> ProgressBar {
 }
 
 fn bar(total: u64, amount: &str) -> ProgressBar {
-    let style = ProgressStyle::with_template(&format!("{{spinner}} {{wide_bar}} {amount}, {{eta}} left"));
+    let style = ProgressStyle::with_template(&format!("{{spinner}} {{wide_bar}} {amount}, {{elapsed}}"));
     let bar = ProgressBar::new(total).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
     if !bar.is_hidden() {
         bar.tick();

@@ -26,6 +26,7 @@ pub struct Thresholds {
 pub struct Status {
     thresholds: Thresholds,
     backlog: Backlog,
+    has_spool: bool,
     forward_lag: i64,
     services: usize,
     failed: Vec<String>,
@@ -69,7 +70,16 @@ impl Status {
             forward_lag = forward_lag.max(Queue::new(protocol, settings).backlog()?.age());
         }
         let (backlog, recent_rejects) = (scan::backlog(settings)?, rejects.iter().filter(is_recent).count());
-        Ok(Self { thresholds, backlog, forward_lag, services: services.len(), failed, stale, recent_rejects })
+        Ok(Self {
+            thresholds,
+            backlog,
+            has_spool: settings.spool_dir.is_some(),
+            forward_lag,
+            services: services.len(),
+            failed,
+            stale,
+            recent_rejects,
+        })
     }
 
     /// 0 for OK, 1 for WARNING, 2 for CRITICAL.
@@ -99,6 +109,9 @@ impl fmt::Display for Status {
             ["OK", "WARNING", "CRITICAL"][usize::from(self.code())],
             count(backlog.files, "file")
         )?;
+        if !self.has_spool {
+            write!(f, " (no spool is set)")?;
+        }
         if backlog.files > 0 {
             write!(f, ", the oldest for {}", clock::span(age))?;
         }

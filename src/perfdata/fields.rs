@@ -46,9 +46,11 @@ fn value_and_unit(field: &str) -> Option<(Option<Number<'_>>, &str)> {
     let Some((number, unit)) = Number::split(text) else {
         return unit_of_unknown(text).map(|unit| (None, unit));
     };
-    // Versions, addresses, dates and times only start like a number.
-    let goes_on = match unit.as_bytes() {
-        [b'.', ..] | [b',' | b':' | b'-' | b'+', b'0'..=b'9', ..] => true,
+    // Versions, addresses, dates, grouped digits and Windows's `1.#INF` only start like a number.
+    let goes_on = match unit.trim_start().as_bytes() {
+        [b'.' | b'0'..=b'9', ..]
+        | [b',' | b':' | b'-' | b'+' | b'\'', b'0'..=b'9', ..]
+        | [b'#', b'I' | b'Q' | b'S', ..] => true,
         [b'x' | b'X', digit, ..] => number.as_str() == "0" && digit.is_ascii_hexdigit(),
         _ => false,
     };

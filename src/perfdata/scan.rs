@@ -7,6 +7,11 @@ use super::{Number, Perfdata, Problem, ProblemKind, fields};
 /// Cores write a newline in plugin output as these two characters.
 const ESCAPED_NEWLINE: &str = "\\n";
 const QUOTES: [char; 2] = ['\'', '"'];
+/// What counts as a number's unit across a space, rather than as the start of the next label.
+const SPACED_UNITS: [&str; 14] =
+    ["%", "ms", "us", "µs", "sec", "kB", "KB", "MB", "GB", "TB", "MiB", "GiB", "°C", "°F"];
+/// These could also start a label, as in `C drive=1`, so they count only at the very end.
+const LETTER_UNITS: [&str; 4] = ["s", "B", "C", "F"];
 /// Looking no further keeps a long run of quotes from taking quadratic time.
 const MOST_OPENING_QUOTES: usize = 6;
 
@@ -140,7 +145,11 @@ impl<'a> Scanner<'a> {
                 has_spaced_limits |= word.contains(';');
                 has_spaced_limits && (is_numeric || word.contains(';'))
             } else {
-                word.contains(';') && !so_far.contains(';')
+                let is_last = after[word.len()..].trim_ascii_start().is_empty();
+                let is_unit = SPACED_UNITS.contains(&word.trim_end_matches(','))
+                    || (is_last && LETTER_UNITS.contains(&word));
+                !so_far.contains(';')
+                    && (word.contains(';') || (is_unit && so_far.ends_with(|c: char| c.is_ascii_digit())))
             };
             if !belongs {
                 break;

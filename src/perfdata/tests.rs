@@ -25,6 +25,8 @@ fn reads_what_the_author_meant() {
         ("C:\\new=1 ok\\nb=2\\nc=3", "'C:\\new'=1 'b'=2 'c'=3"),
         ("a=1 all fine 'b c'=2 so | d=3", "'a'=1 'b c'=2 'd'=3"),
         ("'broken=1 good=2 'some prose' 'last'=3", "'good'=2 'last'=3"),
+        ("a=5 ms b=3 %, c=1 C drive=2 C", "'a'=5ms 'b'=3% 'c'=1 'C drive'=2C"),
+        ("a=1.#INF b=-1.#QNAN c=1'234.5MB d=1\u{a0}234", "'a'=U 'b'=U 'c'=U 'd'=U"),
         ("a=5\u{a0}°C b=1", "'a'=5°C 'b'=1"),
     ] {
         assert_eq!(printed(text), meant, "{text}");

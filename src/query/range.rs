@@ -70,6 +70,7 @@ fn at_style(original: &str) -> Result<String, RangeError> {
     let text = match (lower.strip_suffix(" ago"), lower.strip_prefix("last ")) {
         (Some(length), _) => format!("-{length}"),
         (_, Some(unit)) => format!("-1{unit}"),
+        _ if ["yesterday", "today", "tomorrow"].contains(&lower.as_str()) => format!("00:00 {lower}"),
         _ => lower,
     };
     // librrd's offsets are C ints, and it reads past the end of a text that is not ASCII.
@@ -154,6 +155,7 @@ mod tests {
         assert_eq!(length(Some("end-3hours"), Some("1760000000")), 10800);
         assert_eq!(length(Some("1760000000"), Some("start+90min")), 5400);
         assert_eq!(length(None, Some("noon yesterday")), 60);
+        assert_eq!(start("yesterday"), start("00:00 yesterday"));
         for text in ["-2 hours", "2 hours ago", "-7200", "now-2h"] {
             assert!((start(text) + 7200 - clock::now()).abs() < 60, "{text}");
         }

@@ -35,6 +35,8 @@ pub struct Record<'a> {
 pub enum Malformed {
     #[error("the line has no KEY::value fields; check the core's perfdata file template")]
     NoFields,
+    #[error("the line's fields are not separated by tabs; check the core's perfdata file template")]
+    NoTabs,
     #[error("the line has no {0} field; check the core's perfdata file template")]
     Missing(&'static str),
     #[error("the line has two different {0} fields; is a newline missing?")]
@@ -65,7 +67,8 @@ impl<'a> Record<'a> {
             false => (found.service_perfdata, found.service_command),
         };
         if perfdata.trim().is_empty() {
-            return Ok(None);
+            let is_swallowed = |(_, value): (&str, &str)| value.contains("PERFDATA::");
+            return if fields(line).any(is_swallowed) { Err(Malformed::NoTabs) } else { Ok(None) };
         }
         let required = |key, value: &'a str| match value.trim().is_empty() {
             true => Err(Malformed::Missing(key)),
@@ -171,9 +174,9 @@ impl<'a> Fields<'a> {
     fn take_value(&mut self) -> &'a str {
         let text = self.rest;
         let end = memchr::memchr_iter(b'\t', text.as_bytes())
-            .find(|&tab| key_length(&text[tab + 1..]).is_some())
+            .find(|&tab| key_length(text[tab + 1..].trim_start_matches(' ')).is_some())
             .unwrap_or(text.len());
-        self.rest = text.get(end + 1..).unwrap_or("");
+        self.rest = text.get(end + 1..).unwrap_or("").trim_start_matches(' ');
         let padding = text[..end].bytes().rev().take_while(|byte| matches!(byte, b'\t' | b'\r')).count();
         &text[..end - padding]
     }

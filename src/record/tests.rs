@@ -9,7 +9,7 @@ fn parse(line: &str) -> Record<'_> {
 
 #[test]
 fn fields_come_in_any_order_and_a_keyless_piece_continues_its_field() {
-    let record = parse("SERVICEPERFDATA::a=1\tb=2\tSERVICEDESC::S\tHOSTNAME::h\tTIMET::1760000000");
+    let record = parse("SERVICEPERFDATA::a=1\tb=2\tSERVICEDESC::S\t HOSTNAME::h\tTIMET::1760000000");
     assert_eq!((record.host, record.service, record.perfdata), ("h", Some("S"), "a=1\tb=2"));
 }
 
@@ -31,6 +31,7 @@ fn positional_lines() {
 #[test]
 fn faults_are_named() {
     let fault = |line| Record::parse(line).unwrap_err();
+    assert_eq!(fault("TIMET::1760000000 HOSTNAME::h HOSTPERFDATA::a=1"), Malformed::NoTabs);
     assert_eq!(fault("hello"), Malformed::NoFields);
     assert_eq!(fault("HOSTNAME::h\tHOSTPERFDATA::a=1"), Malformed::Missing("TIMET"));
     assert_eq!(fault("TIMET::0\tHOSTNAME::h\tHOSTPERFDATA::a=1"), Malformed::BadTime("0".into()));

@@ -204,8 +204,14 @@ impl Layout {
 
     /// A series keeps its unit, unless the new one is of another kind altogether.
     pub fn follow_unit(&mut self, slot: usize, unit: &str) {
-        let kept = &mut self.slots[slot].unit;
+        let Slot { unit: kept, label, .. } = &mut self.slots[slot];
         if kept != unit && !unit.is_empty() && !units::is_convertible(unit, kept) {
+            if !kept.is_empty() {
+                tracing::info!(
+                    "the unit of {label} in {} changes from {kept} to {unit}, which cannot be converted",
+                    self.stem
+                );
+            }
             *kept = unit.into();
             self.is_changed = true;
         }

@@ -38,7 +38,7 @@ use crate::rrdfile::cached::{Client, Unreachable};
 use crate::threads::lock;
 use crate::verdict::{Reason, Rejection, Tally, Verdict};
 
-const HOST_LOCK_PATIENCE: Duration = Duration::from_secs(1);
+const HOST_LOCK_PATIENCE: Duration = Duration::from_secs(5);
 /// How long the layouts of a host that sends nothing stay in memory.
 const CACHE_LIFETIME: Duration = Duration::from_secs(3600);
 

@@ -139,7 +139,7 @@ impl Drafts {
                 if_present(sync_draft(&folder, file))?;
             }
             // A draft that has to stay is found, and published, by the service's next check.
-            if folder.lock(5 * HOST_LOCK_PATIENCE)? {
+            if folder.lock(HOST_LOCK_PATIENCE)? {
                 drafts.iter().try_for_each(|(_, file)| put_in_place(&folder, file))?;
             }
         }

@@ -7,7 +7,6 @@ use serde_json::{Value, json};
 use super::data::MOST_ROWS;
 use super::error::WebError;
 use super::request::{self, Answer, Request};
-use super::views::as_php_means;
 use crate::config::Pattern;
 use crate::query::catalog::{CatalogError, Service};
 use crate::query::export::Export;
@@ -153,8 +152,7 @@ fn labels(fields: &Fields<'_>) -> Result<Vec<Value>, WebError> {
 
 fn metrics(fields: &Fields<'_>) -> Result<Value, WebError> {
     let request = fields.0;
-    let [start, end] = ["start", "end"]
-        .map(|key| fields.get(key).filter(|time| time != "0").map(|time| as_php_means(&time)));
+    let [start, end] = ["start", "end"].map(|key| fields.get(key).filter(|time| time != "0"));
     let range = Range::parse(start.as_deref(), end.as_deref(), 86400)?;
     let (mut answers, mut series_count) = (Vec::new(), 0);
     for target in fields.1["targets"].as_array().map_or(std::slice::from_ref(fields.1), Vec::as_slice) {

@@ -33,24 +33,16 @@ pub fn local_time(epoch: i64, format: &str) -> String {
         .unwrap_or_default()
 }
 
-/// PHP means the start of the day by these words, and librrd the present time of day.
-pub fn as_php_means(time: &str) -> String {
-    match time.to_lowercase().as_str() {
-        day @ ("yesterday" | "today" | "tomorrow") => format!("00:00 {day}"),
-        _ => time.into(),
-    }
-}
-
 impl Request<'_> {
-    fn time(&self, key: &str) -> Option<String> {
-        self.get(key).filter(|time| *time != "0").map(as_php_means)
+    fn time(&self, key: &str) -> Option<&str> {
+        self.get(key).filter(|time| *time != "0")
     }
 
     /// The one period that was asked for, or else that of `default_view`.
     pub fn period(&self, default_view: usize) -> Result<Period, WebError> {
         let (start, end) = (self.time("start"), self.time("end"));
         if start.is_some() {
-            let range = Range::parse(start.as_deref(), end.as_deref(), 0)?;
+            let range = Range::parse(start, end, 0)?;
             let title = format!("{} to {}", local_time(range.start, "%F %R"), local_time(range.end, "%F %R"));
             return Ok(Period { title, range, view: None, is_live: end.is_none() });
         }
@@ -73,7 +65,7 @@ impl Request<'_> {
 
     fn view(&self, number: usize) -> Result<Period, WebError> {
         let (view, end) = (&self.settings.web.views[number], self.time("end"));
-        let range = Range::until(Range::parse(None, end.as_deref(), 1)?.end, view.seconds);
+        let range = Range::until(Range::parse(None, end, 1)?.end, view.seconds);
         Ok(Period { title: view.title.clone(), range, view: Some(number), is_live: end.is_none() })
     }
 }
