@@ -10,6 +10,7 @@ mod daemon;
 mod diagnose;
 mod export;
 mod faults;
+mod formats;
 mod forward;
 mod gearman;
 mod ingest;
