@@ -32,7 +32,16 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
         for source in &document.sources {
             let (name, value, unit) = (&source[Field::Name], &source[Field::Act], source.unit());
             if args.json {
-                let line = json!({ "host": host.as_str(), "service": title, "name": name, "label": source.label(), "value": value, "unit": unit, "time": document.time(), "failure": document.failure });
+                let line = json!({
+                    "host": host.as_str(),
+                    "service": title,
+                    "name": name,
+                    "label": source.label(),
+                    "value": value,
+                    "unit": unit,
+                    "time": document.time(),
+                    "failure": document.failure,
+                });
                 print(format!("{line}\n"))?;
             } else {
                 let failure =

@@ -91,11 +91,24 @@ fn to_json(perfdata: &Perfdata<'_>) -> Value {
         let ([warn, crit, min, max], value) =
             (limits(metric), metric.value.as_ref().map(ToString::to_string));
         let name = names::source_name(&metric.label);
-        json!({ "label": metric.label, "name": name.as_str(), "value": value, "unit": metric.unit, "warn": warn, "crit": crit, "min": min, "max": max })
+        json!({
+            "label": metric.label,
+            "name": name.as_str(),
+            "value": value,
+            "unit": metric.unit,
+            "warn": warn,
+            "crit": crit,
+            "min": min,
+            "max": max,
+        })
     };
     let problems = perfdata
         .problems
         .iter()
         .map(|problem| json!({ "text": problem.text, "message": problem.to_string() }));
-    json!({ "metrics": perfdata.metrics.iter().map(metric).collect::<Value>(), "problems": problems.collect::<Value>(), "command": perfdata.command })
+    json!({
+        "metrics": perfdata.metrics.iter().map(metric).collect::<Value>(),
+        "problems": problems.collect::<Value>(),
+        "command": perfdata.command,
+    })
 }

@@ -169,7 +169,9 @@ impl Daemon {
             tokio::select! {
                 _ = terminate.recv() => next = Some(Self::stop(&mut session)),
                 _ = interrupt.recv() => next = Some(Self::stop(&mut session)),
-                _ = hangup.recv(), if !matches!(next, Some(Next::Exit)) => next = self.reload(&mut session, totals).or(next),
+                _ = hangup.recv(), if !matches!(next, Some(Next::Exit)) => {
+                    next = self.reload(&mut session, totals).or(next);
+                }
                 _ = tick.tick() => {
                     session.keep_watching();
                     if watchdog.is_some() && session.is_healthy() {

@@ -58,7 +58,11 @@ pub fn examine(settings: &Settings, report: &mut Report) {
             Finding::Gappy(heartbeat) => {
                 gappy += 1;
                 if gappy <= MOST_NAMED {
-                    report.fault(format!("the last two checks of {name} were further apart than its heartbeat of {heartbeat} s, which leaves its graph empty"), HEARTBEAT_REMEDY);
+                    let finding = format!(
+                        "the last two checks of {name} were further apart than its heartbeat of \
+                         {heartbeat} s, which leaves its graph empty"
+                    );
+                    report.fault(finding, HEARTBEAT_REMEDY);
                 }
             }
         }
@@ -69,7 +73,8 @@ pub fn examine(settings: &Settings, report: &mut Report) {
     ));
 }
 
-pub const HEARTBEAT_REMEDY: &str = "check it more often, or raise RRD_HEARTBEAT and, for files that exist, run `rrdtool tune FILE --heartbeat 1:SECONDS`";
+pub const HEARTBEAT_REMEDY: &str = "check it more often, or raise RRD_HEARTBEAT and, \
+    for files that exist, run `rrdtool tune FILE --heartbeat 1:SECONDS`";
 
 fn judge(service: &Service) -> Result<Finding, CatalogError> {
     if let Some(failure) = &service.document.failure {

@@ -141,7 +141,8 @@ impl Queue {
         if dropped > 0 {
             self.dropped_lines.fetch_add(dropped, Ordering::Relaxed);
             self.log.warn(format_args!(
-                "the queue for {} has reached forward_max_size: dropped its oldest {}, which `perfspool backfill` can send from the RRD files",
+                "the queue for {} has reached forward_max_size: dropped its oldest {}, \
+                 which `perfspool backfill` can send from the RRD files",
                 self.name,
                 count(dropped, "line")
             ));

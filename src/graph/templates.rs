@@ -19,7 +19,8 @@ macro_rules! built_in {
 /// Each template with its names: Icinga 2's commands, and Nagios's without `check_` or `check_local_`.
 const BUILT_IN: &[(&str, &[&str])] = built_in! {
     "default":,
-    "ping": "ping4" "ping6" "icmp" "fping" "fping4" "fping6" "hostalive" "hostalive4" "hostalive6" "check-host-alive" "host_alive" "check-switch-alive" "check-router-alive" "check-printer-alive",
+    "ping": "ping4" "ping6" "icmp" "fping" "fping4" "fping6" "hostalive" "hostalive4" "hostalive6"
+        "check-host-alive" "host_alive" "check-switch-alive" "check-router-alive" "check-printer-alive",
     "load":,
     "disk": "all_disks" "disk-windows",
     "swap": "swap-windows",

@@ -113,7 +113,12 @@ pub fn answer(request: &Request<'_>, route: &[&str]) -> Answer {
         |key: &str, items: Vec<Value>| if items.is_empty() { json!([]) } else { json!({ key: items }) };
     Ok(request::json(&match route {
         [] | ["index"] => {
-            json!({ "pnp_version": "0.6.26", "pnp_rel_date": "08-21-2017", "perfspool_version": env!("CARGO_PKG_VERSION"), "error": "" })
+            json!({
+                "pnp_version": "0.6.26",
+                "pnp_rel_date": "08-21-2017",
+                "perfspool_version": env!("CARGO_PKG_VERSION"),
+                "error": "",
+            })
         }
         ["hosts", name @ ..] => {
             let selector = name.first().map(|name| Selector::new(name)).transpose()?;
@@ -132,7 +137,13 @@ pub fn answer(request: &Request<'_>, route: &[&str]) -> Answer {
 fn services(fields: &Fields<'_>) -> Result<Vec<Value>, WebError> {
     let (mut seen, mut services) = (HashSet::new(), Vec::new());
     fields.each_service(None, |service| {
-        let entry = || json!({ "name": service.stem.as_str(), "servicedesc": service.title(), "hostname": service.host.as_str() });
+        let entry = || {
+            json!({
+                "name": service.stem.as_str(),
+                "servicedesc": service.title(),
+                "hostname": service.host.as_str(),
+            })
+        };
         services.extend(seen.insert(service.title()).then(entry));
         Ok(())
     })?;
@@ -142,8 +153,14 @@ fn services(fields: &Fields<'_>) -> Result<Vec<Value>, WebError> {
 fn labels(fields: &Fields<'_>) -> Result<Vec<Value>, WebError> {
     let (mut seen, mut labels) = (HashSet::new(), Vec::new());
     fields.each_service(Some(&fields.selector("service")?), |service| {
-        for source in service.document.sources.iter().filter(|source| seen.insert(source.label().to_owned())) {
-            labels.push(json!({ "name": source[Field::Name], "label": source.label(), "service": service.stem.as_str(), "hostname": service.host.as_str() }));
+        for source in service.document.sources.iter().filter(|source| seen.insert(source.label().to_owned()))
+        {
+            labels.push(json!({
+                "name": source[Field::Name],
+                "label": source.label(),
+                "service": service.stem.as_str(),
+                "hostname": service.host.as_str(),
+            }));
         }
         Ok(())
     })?;

@@ -57,7 +57,13 @@ fn graph_entries(request: &Request<'_>, service: &Arc<Service>, periods: &[Perio
         let time: String = period.parameters().iter().map(|(key, value)| format!("&{key}={value}")).collect();
         for (source, figure) in figures.list.iter().enumerate() {
             let image_url = format!("host={}&srv={}&source={source}{time}", service.host, service.stem);
-            entries.push(json!({ "image_url": image_url, "ds_name": figure.name, "start": period.range.start, "end": period.range.end, "title": period.title }));
+            entries.push(json!({
+                "image_url": image_url,
+                "ds_name": figure.name,
+                "start": period.range.start,
+                "end": period.range.end,
+                "title": period.title,
+            }));
         }
     }
     entries

@@ -48,7 +48,11 @@ fn service(request: &Request<'_>) -> Answer {
             .iter()
             .map(|figure| picture(request, &service, *figure, period))
             .collect();
-        json!({ "title": period.title, "url": link(request, "graph", &service, period, None), "graphs": graphs })
+        json!({
+            "title": period.title,
+            "url": link(request, "graph", &service, period, None),
+            "graphs": graphs,
+        })
     };
     let values: Value = service.document.sources.iter().take(GRAPHS_PER_PAGE).map(current_value).collect();
     let page = json!({
@@ -92,13 +96,22 @@ pub fn collection(request: &Request<'_>) -> Answer {
     let mut page = overview(request, "page", &collection.members(request)?, |service| {
         format!("{} / {}", service.host_title(), service.title())
     })?;
-    let entry = |other: &Collection| json!({ "title": other.title(), "url": request.url_with("page", &["page"], &[("page", &other.name)]), "is_current": other.name == collection.name });
+    let entry = |other: &Collection| {
+        json!({
+            "title": other.title(),
+            "url": request.url_with("page", &["page"], &[("page", &other.name)]),
+            "is_current": other.name == collection.name,
+        })
+    };
     let pdf = format!(
         "pdf/page/{}",
         percent_encoding::utf8_percent_encode(&collection.name, percent_encoding::NON_ALPHANUMERIC)
     );
     page["exports"] = json!([{ "title": "PDF", "url": request.url_with(&pdf, &["page"], &[]) }]);
-    page["sidebar"] = json!({ "title": "Pages", "entries": Collection::all(request)?.iter().map(entry).collect::<Value>() });
+    page["sidebar"] = json!({
+        "title": "Pages",
+        "entries": Collection::all(request)?.iter().map(entry).collect::<Value>(),
+    });
     page["heading"] = collection.title().into();
     request.render("graphs.html", collection.title(), page)
 }
@@ -113,20 +126,25 @@ fn overview(
         (request.overview_period()?, Paging::new(request, route, members.len(), SERVICES_PER_PAGE)?);
     let section = |(service, source): &Member| {
         let figures = request.figures(service);
-        let chosen = choose(&figures, *source);
+        let (chosen, version) = (choose(&figures, *source), request.get("version").unwrap_or(""));
+        let graphs =
+            chosen.iter().take(GRAPHS_PER_SERVICE).map(|figure| picture(request, service, *figure, &period));
         json!({
             "title": title(service),
-            "url": request.url("graph", &[("host", &service.host), ("srv", &service.stem), ("version", request.get("version").unwrap_or(""))]),
+            "url": request.url("graph", &[("host", &service.host), ("srv", &service.stem), ("version", version)]),
             "status": status(request, service, &figures),
-            "graphs": chosen.iter().take(GRAPHS_PER_SERVICE).map(|figure| picture(request, service, *figure, &period)).collect::<Value>(),
+            "graphs": graphs.collect::<Value>(),
             "more": chosen.len().saturating_sub(GRAPHS_PER_SERVICE),
         })
     };
     let in_time = |member| request.check_time().map(|()| section(member));
     let sections = members[paging.shown.clone()].iter().map(in_time).collect::<Result<Value, _>>()?;
-    Ok(
-        json!({ "sections": sections, "toolbar": toolbar(request, route, &[period], false), "paging": paging, "size": request.settings.web.graph_size }),
-    )
+    Ok(json!({
+        "sections": sections,
+        "toolbar": toolbar(request, route, &[period], false),
+        "paging": paging,
+        "size": request.settings.web.graph_size,
+    }))
 }
 
 pub fn zoom(request: &Request<'_>) -> Answer {
@@ -260,10 +278,20 @@ fn sidebar(request: &Request<'_>, services: &[Service], current: Option<&Service
 
 fn toolbar(request: &Request<'_>, route: &str, periods: &[Period], has_all: bool) -> Value {
     let only = Some(&periods[0]).filter(|_| periods.len() == 1);
-    let all = has_all.then(|| json!({ "title": "All", "url": request.url_with(route, &TIME_KEYS, &[]), "is_current": only.is_none() }));
+    let all = has_all.then(|| {
+        json!({
+            "title": "All",
+            "url": request.url_with(route, &TIME_KEYS, &[]),
+            "is_current": only.is_none(),
+        })
+    });
     let views = request.settings.web.views.iter().enumerate().map(|(number, view)| {
         let url = request.url_with(route, &TIME_KEYS, &[("view", &number.to_string())]);
-        json!({ "title": view.title, "url": url, "is_current": only.is_some_and(|period| period.view == Some(number)) })
+        json!({
+            "title": view.title,
+            "url": url,
+            "is_current": only.is_some_and(|period| period.view == Some(number)),
+        })
     });
     let range = periods[0].range;
     let shifted = |start: i64, end: i64| {
@@ -280,7 +308,12 @@ fn toolbar(request: &Request<'_>, route: &str, periods: &[Period], has_all: bool
         .filter_map(|key| Some((key, request.get(key)?)));
     json!({
         "views": all.into_iter().chain(views).collect::<Value>(),
-        "moves": only.map(|_| json!({ "earlier": shifted(-2, -2), "later": shifted(2, 2), "closer": shifted(1, -1), "further": shifted(-2, 2) })),
+        "moves": only.map(|_| json!({
+            "earlier": shifted(-2, -2),
+            "later": shifted(2, 2),
+            "closer": shifted(1, -1),
+            "further": shifted(-2, 2),
+        })),
         "action": request.url(route, &[]),
         "hidden": hidden.collect::<Value>(),
         "start": local_time(range.start, "%FT%R"),
@@ -291,5 +324,13 @@ fn toolbar(request: &Request<'_>, route: &str, periods: &[Period], has_all: bool
 
 fn exports(request: &Request<'_>) -> Value {
     let routes = [("CSV", "xport/csv"), ("JSON", "xport/json"), ("XML", "xport/xml"), ("PDF", "pdf")];
-    routes.iter().map(|(title, route)| json!({ "title": title, "url": request.url_with(route, &["version", "theme"], &[]) })).collect()
+    routes
+        .iter()
+        .map(|(title, route)| {
+            json!({
+                "title": title,
+                "url": request.url_with(route, &["version", "theme"], &[]),
+            })
+        })
+        .collect()
 }

@@ -92,7 +92,13 @@ fn chromium_searches_opens_a_service_and_zooms() {
 
     // 125 of the 500 pixels that show four hours.
     let center = browser.evaluate("(box => [box.x + box.width / 2, box.y + box.height / 2].map(Math.round))(document.querySelector('.graph img').getBoundingClientRect())");
-    let to = |offset: i64| json!({ "type": "pointerMove", "x": center[0].as_i64().unwrap() + offset, "y": center[1] });
+    let to = |offset: i64| {
+        json!({
+            "type": "pointerMove",
+            "x": center[0].as_i64().unwrap() + offset,
+            "y": center[1],
+        })
+    };
     browser.mouse(json!([to(0), { "type": "pointerDown", "button": 0 }, to(60), to(125), { "type": "pointerUp", "button": 0 }]));
     browser.wait_for(
         "location.pathname.endsWith('/zoom') && document.querySelector('.graph img').naturalWidth > 900",

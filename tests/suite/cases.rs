@@ -65,7 +65,14 @@ fn read_rrd(path: &Path, steps: i64) -> Value {
             fetched.lines().skip(2).map(|row| row.split_whitespace().nth(column + 1).unwrap()).collect();
         (
             name.to_owned(),
-            json!({ "type": field("type"), "minimal_heartbeat": field("minimal_heartbeat"), "min": field("min"), "max": field("max"), "last": number(field("last_ds")), "rows": rows }),
+            json!({
+                "type": field("type"),
+                "minimal_heartbeat": field("minimal_heartbeat"),
+                "min": field("min"),
+                "max": field("max"),
+                "last": number(field("last_ds")),
+                "rows": rows,
+            }),
         )
     };
     let archives = pairs
@@ -73,7 +80,12 @@ fn read_rrd(path: &Path, steps: i64) -> Value {
         .filter_map(|(key, _)| key.strip_suffix(".cf"))
         .map(|rra| ["cf", "pdp_per_row", "rows"].map(|key| info[&*format!("{rra}.{key}")]).join(":"));
     let names = pairs.iter().filter_map(|(key, _)| key.strip_prefix("ds[")?.strip_suffix("].type"));
-    json!({ "step": step, "last_update": last, "archives": archives.collect::<Value>(), "sources": names.enumerate().map(source).collect::<Value>() })
+    json!({
+        "step": step,
+        "last_update": last,
+        "archives": archives.collect::<Value>(),
+        "sources": names.enumerate().map(source).collect::<Value>(),
+    })
 }
 
 fn assert_includes(found: &Value, wanted: &Value, place: &str) {
@@ -107,7 +119,12 @@ fn writes_the_files_that_pnp_wrote() {
                 read_rrd(&site.data.join(&file), 3)
             } else {
                 let Xml { sources, fields } = Xml::read(&site.data.join(&file));
-                let found = json!({ "sources": sources, "rc": fields["RC"], "version": fields["VERSION"], "macros": fields });
+                let found = json!({
+                    "sources": sources,
+                    "rc": fields["RC"],
+                    "version": fields["VERSION"],
+                    "macros": fields,
+                });
                 serde_json::from_str(&found.to_string().replace(site.data.to_str().unwrap(), "$DATA"))
                     .unwrap()
             };

@@ -37,7 +37,13 @@ fn thruk_posts_for_json_as_text_and_asks_for_images_with_a_doubled_slash() {
     assert_eq!(entries.as_array().unwrap().len(), 10);
     assert_eq!(
         entries[3],
-        json!({ "image_url": "host=web1&srv=PING&source=1&view=1", "ds_name": "Packet loss", "start": end - 90000, "end": end, "title": "25 Hours" })
+        json!({
+            "image_url": "host=web1&srv=PING&source=1&view=1",
+            "ds_name": "Packet loss",
+            "start": end - 90000,
+            "end": end,
+            "title": "25 Hours",
+        })
     );
 
     let image =
@@ -109,7 +115,15 @@ fn grafana_tests_the_source_lists_names_and_gets_series() {
         json!({ "name": "physical_used", "label": "physical used", "service": "Memory", "hostname": "web1" })
     );
 
-    let target = |host, label, kind| json!({ "host": host, "service": "Current Load", "perflabel": label, "type": kind, "refId": "A" });
+    let target = |host, label, kind| {
+        json!({
+            "host": host,
+            "service": "Current Load",
+            "perflabel": label,
+            "type": kind,
+            "refId": "A",
+        })
+    };
     let targets = [
         target("/.*/", "/^load1$/", "AVERAGE"),
         target("web1", "none", "MAX"),
