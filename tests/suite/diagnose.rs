@@ -39,9 +39,9 @@ fn verify_passes_the_naemon_snippets_and_names_each_mistake_in_them() {
     ] {
         verify(mistake).exits(1).says(finding).says("To mend it");
     }
-    verify(("process_performance_data=1", "process_performance_data=1\nnaemon_user=nobody"))
+    verify(("process_performance_data=1", "process_performance_data=1\nnaemon_user=daemon"))
         .exits(1)
-        .says("nobody cannot write to the spool");
+        .says("daemon cannot write to the spool");
     verify(("/var/lib/naemon", "/proc")).exits(0).says("another file system");
     site.write("core/conf.d/services.cfg", "define service{\n name daily\n check_interval 1440 ; a day\n register 0\n}\ndefine service{\n use daily\n host_name web1\n service_description Backup\n}\n");
     verify(("nothing", ""))
