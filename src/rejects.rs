@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use crate::config::Settings;
 use crate::error::FileError;
-use crate::folder::{Folder, Stamp, size_on_disk};
+use crate::folder::{Folder, Stamp, Unsynced, size_on_disk};
 use crate::names::{self, StableHash};
 use crate::text::count;
 use crate::threads::lock;
@@ -58,6 +58,14 @@ impl Rejects {
             *size = Some(self.trim(folder, &name)?);
         }
         Ok(())
+    }
+
+    /// For lines that belong to no batch, and so to no batch's sync.
+    pub fn keep_synced(&self, origin: &Path, reason: Reason, lines: &[u8]) -> Result<(), FileError> {
+        let (folder, unsynced) = (self.open()?, Unsynced::default());
+        unsynced.note(&folder)?;
+        self.keep(&folder, origin, reason, lines)?;
+        unsynced.sync()
     }
 
     /// Deletes the oldest files if the folder is over its cap, and returns its size.

@@ -9,7 +9,6 @@ use super::{Client, Point, Queue, SendError};
 use crate::clock::Backoff;
 use crate::config::Settings;
 use crate::error::{FileError, if_present};
-use crate::folder::Unsynced;
 use crate::record::Record;
 use crate::rejects::Rejects;
 use crate::threads::{Bell, Stop};
@@ -117,10 +116,7 @@ impl Sender {
         let mut refused = Vec::new();
         self.send_lines(&lines, &mut refused).map_err(Holdup::Receiver)?;
         if !refused.is_empty() {
-            let (folder, unsynced) = (self.rejects.open()?, Unsynced::default());
-            unsynced.note(&folder)?;
-            self.rejects.keep(&folder, Path::new(self.queue.name), Reason::Refused, &refused.concat())?;
-            unsynced.sync()?;
+            self.rejects.keep_synced(Path::new(self.queue.name), Reason::Refused, &refused.concat())?;
         }
         self.refused_lines.fetch_add(refused.len() as u64, Ordering::Relaxed);
         self.sent_lines.fetch_add((lines.len() - refused.len()) as u64, Ordering::Relaxed);

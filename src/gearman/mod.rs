@@ -15,7 +15,7 @@ use self::protocol::{Connection, Job};
 use crate::clock::Backoff;
 use crate::config::Settings;
 use crate::error::FileError;
-use crate::folder::{Folder, Unsynced};
+use crate::folder::Folder;
 use crate::rejects::Rejects;
 use crate::threads::{Bell, Stop};
 use crate::verdict::Reason;
@@ -123,15 +123,7 @@ impl Worker<'_> {
             }
         }
         if !undecryptable.is_empty() {
-            let (folder, unsynced) = (self.rejects.open()?, Unsynced::default());
-            unsynced.note(&folder)?;
-            self.rejects.keep(
-                &folder,
-                Path::new("gearman"),
-                Reason::Undecryptable,
-                &undecryptable.concat(),
-            )?;
-            unsynced.sync()?;
+            self.rejects.keep_synced(Path::new("gearman"), Reason::Undecryptable, &undecryptable.concat())?;
             self.rejects.log.warn(format_args!(
                 "{} from gearmand at {} rejected: cannot decrypt, so the key is probably wrong; \
                  KEY, KEY_FILE and ENCRYPTION must match mod_gearman's",
