@@ -21,9 +21,7 @@ fn site_of_nobody(settings: &str) -> (Site, User) {
 fn it_drops_root_and_roots_groups_and_keeps_roots_pid_file_and_log() {
     let (site, nobody) = site_of_nobody("pid_file = $ROOT/pid\nlog_file = $ROOT/log");
     let mut command = std::process::Command::new("setpriv");
-    let daemon = Process::start(
-        command.args(["--groups=0,4", env!("CARGO_BIN_EXE_perfspool"), "daemon", "-c"]).arg(&site.config),
-    );
+    let daemon = Process::start(command.args(["--groups=0,4", program(), "daemon", "-c"]).arg(&site.config));
     wait_until("it has started", || site.read("log").contains("started"));
     site.hand_over("perfdata.1", &line(0, "S", "a=1"));
     site.wait_until_drained();

@@ -230,9 +230,7 @@ fn tells_systemd_and_prometheus_how_it_is() {
     let systemd = UnixDatagram::bind(site.path("notify")).unwrap();
     // The watchdog is meant for one process id, which a shell knows before it becomes the daemon.
     let mut command = std::process::Command::new("sh");
-    command
-        .args(["-c", "WATCHDOG_PID=$$ exec \"$@\"", "sh", env!("CARGO_BIN_EXE_perfspool"), "daemon", "-c"])
-        .arg(&site.config);
+    command.args(["-c", "WATCHDOG_PID=$$ exec \"$@\"", "sh", program(), "daemon", "-c"]).arg(&site.config);
     let daemon =
         Process::start(command.env("NOTIFY_SOCKET", site.path("notify")).env("WATCHDOG_USEC", "30000000"));
     for wanted in ["READY=1\n", "WATCHDOG=1\n"] {

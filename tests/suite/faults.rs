@@ -140,11 +140,7 @@ fn a_hundred_thousand_files_overflow_inotify_and_are_stored_in_order_in_bounded_
         !site.spool.join(format!("perfdata.{}", EPOCH + FILES - 1)).exists()
     });
     site.wait_until_drained();
-    let status = fs::read_to_string(format!("/proc/{}/status", daemon.id())).unwrap();
-    let peak: u64 = status
-        .lines()
-        .find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse().ok())
-        .unwrap();
+    let peak = daemon.peak_memory();
     assert!(peak < 128 << 10, "{peak} KiB");
     assert!(daemon.stop().contains("10000 lines read: 10000 stored"));
     undisturbed.ingest((0..FILES).map(text).collect::<String>()).exits(0);

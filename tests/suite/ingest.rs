@@ -105,7 +105,7 @@ fn a_line_of_a_gigabyte_is_refused_under_a_memory_cap_and_the_next_is_stored() {
     site.write("next", line(0, "S", "a=1"));
     let script = "ulimit -d 200000; { head -c 1000000000 /dev/zero; echo; cat next; } | \"$0\" ingest -c etc/perfspool.cfg";
     let mut command = Command::new("sh");
-    run(command.current_dir(site.root.path()).args(["-c", script, env!("CARGO_BIN_EXE_perfspool")]), b"")
+    run(command.current_dir(site.root.path()).args(["-c", script, program()]), b"")
         .exits(1)
         .says("stdin:1: rejected")
         .says("limit of 1 MiB");

@@ -13,7 +13,7 @@ use crate::support::*;
 fn wrapper(site: &Site, interpreter: &str, name: &str) -> Command {
     let mut command = Command::new(interpreter);
     command.arg(format!("{}/contrib/wrappers/{name}", env!("CARGO_MANIFEST_DIR")));
-    command.env("PERFSPOOL", env!("CARGO_BIN_EXE_perfspool")).current_dir(site.root.path());
+    command.env("PERFSPOOL", program()).current_dir(site.root.path());
     command
 }
 

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 use std::net::TcpListener;
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Child, ChildStdin, Command, ExitStatus, Stdio};
 use std::sync::atomic::{AtomicU16, Ordering};
 use std::time::{Duration, Instant};
 
@@ -10,11 +10,23 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use tempfile::NamedTempFile;
 
+/// The binary under test: this build, or the one that `PERFSPOOL_TEST_PROGRAM` names.
+pub fn program() -> &'static str {
+    match std::env::var("PERFSPOOL_TEST_PROGRAM") {
+        Ok(path) => path.leak(),
+        Err(_) => env!("CARGO_BIN_EXE_perfspool"),
+    }
+}
+
+/// Gives up after two minutes, or after `PERFSPOOL_TEST_PATIENCE` seconds.
 #[track_caller]
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
-    let (started, mut pause) = (Instant::now(), Duration::from_millis(1));
+    let patience = std::env::var("PERFSPOOL_TEST_PATIENCE").map_or(120, |seconds| seconds.parse().unwrap());
+    let started = Instant::now();
+    let mut pause = Duration::from_millis(1);
+
     while !condition() {
-        assert!(started.elapsed() < Duration::from_secs(120), "gave up waiting until {what}");
+        assert!(started.elapsed() < Duration::from_secs(patience), "gave up waiting until {what}");
         std::thread::sleep(pause);
         pause = (pause * 2).min(Duration::from_millis(40));
     }
@@ -53,6 +65,13 @@ impl Finished {
         );
         self
     }
+
+    #[track_caller]
+    pub fn does_not_say(self, text: &str) -> Self {
+        let output = format!("{}{}", self.stdout, self.stderr);
+        assert!(!output.contains(text), "{text:?} in: {output}");
+        self
+    }
 }
 
 pub fn run(command: &mut Command, input: &[u8]) -> Finished {
@@ -76,9 +95,20 @@ pub struct Process {
 
 impl Process {
     pub fn start(command: &mut Command) -> Self {
+        Self::start_with_stdin(command, Stdio::null())
+    }
+
+    /// With a pipe to its stdin, which stays open until it is dropped.
+    pub fn start_piped(command: &mut Command) -> (Self, ChildStdin) {
+        let mut process = Self::start_with_stdin(command, Stdio::piped());
+        let pipe = process.child.stdin.take().unwrap();
+        (process, pipe)
+    }
+
+    pub fn start_with_stdin(command: &mut Command, stdin: impl Into<Stdio>) -> Self {
         let log = NamedTempFile::new().unwrap();
         let output = || log.as_file().try_clone().unwrap();
-        let child = command.stdin(Stdio::null()).stdout(output()).stderr(output()).spawn();
+        let child = command.stdin(stdin).stdout(output()).stderr(output()).spawn();
         Self { child: child.unwrap_or_else(|error| panic!("cannot start {command:?}: {error}")), log }
     }
 
@@ -97,6 +127,13 @@ impl Process {
 
     pub fn signal(&self, signal: Signal) {
         kill(Pid::from_raw(self.id() as i32), signal).unwrap();
+    }
+
+    /// The most memory that it has held, in KiB.
+    pub fn peak_memory(&self) -> u64 {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.id())).unwrap();
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+        peak.trim_end_matches("kB").trim().parse().unwrap()
     }
 
     pub fn is_running(&mut self) -> bool {

@@ -8,7 +8,7 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use super::{EPOCH, Finished, Process, dump, last_update, run, wait_until, workload};
+use super::{EPOCH, Finished, Process, dump, last_update, program, rrdtool, run, wait_until, workload};
 
 /// Small enough to dump quickly, and large enough to span several pages.
 pub const SHORT_ARCHIVES: &str = "RRA:AVERAGE:0.5:1:600\nRRA:MAX:0.5:5:100\nRRA:MIN:0.5:30:20\n";
@@ -19,7 +19,10 @@ pub fn now() -> i64 {
 
 /// A spool line for host `web1`, `minute` minutes after the workload's epoch.
 pub fn line(minute: i64, service: &str, perfdata: &str) -> String {
-    let time = EPOCH + minute * 60;
+    line_at(EPOCH + minute * 60, service, perfdata)
+}
+
+pub fn line_at(time: i64, service: &str, perfdata: &str) -> String {
     format!(
         "DATATYPE::SERVICEPERFDATA\tTIMET::{time}\tHOSTNAME::web1\tSERVICEDESC::{service}\tSERVICEPERFDATA::{perfdata}\tSERVICECHECKCOMMAND::check_probe\n"
     )
@@ -111,7 +114,7 @@ impl Site {
 
     /// The arguments are split as a shell would, and run in the site's folder.
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_perfspool"));
+        let mut command = Command::new(program());
         command
             .current_dir(self.root.path())
             .arg("-c")
@@ -146,6 +149,27 @@ impl Site {
         last_update(&self.data.join("web1").join(file))
             .split_once(": ")
             .map_or(String::new(), |(_, values)| values.into())
+    }
+
+    /// The rows of one of web1's files that end at these minutes, as in `1 2.5 U`.
+    pub fn rows(&self, file: &str, minutes: std::ops::RangeInclusive<i64>) -> String {
+        let start = EPOCH + (minutes.start() - 1) * 60;
+        let end = EPOCH + minutes.end() * 60 - 1;
+        let table =
+            rrdtool("fetch", &self.data.join("web1").join(file), &format!("AVERAGE -s {start} -e {end}"));
+
+        let mut values = Vec::new();
+        for row in table.lines().skip(2) {
+            let value: f64 = row.split_whitespace().nth(1).unwrap().parse().unwrap();
+            values.push(if value.is_nan() { "U".into() } else { value.to_string() });
+        }
+        values.join(" ")
+    }
+
+    /// Runs a shell script in the site's folder.
+    #[track_caller]
+    pub fn shell(&self, script: &str) -> Finished {
+        run(Command::new("sh").args(["-ec", script]).current_dir(self.root.path()), b"").exits(0)
     }
 
     #[track_caller]
