@@ -15,9 +15,11 @@ demo: build
 	$(CARGO) build --release --locked --example spoolgen
 	@scripts/demo $(TARGET)
 
+# The same for each run on one commit, so that a failure can be repeated.
+SEED ?= $(shell git log -1 --format=%ct 2>/dev/null || echo 1)
 test:
 	@scripts/install-packages build test
-	$(CARGO) test --locked
+	PROPTEST_RNG_SEED=$(SEED) $(CARGO) test --locked
 
 # Mounts loop devices and switches users.
 test-root:

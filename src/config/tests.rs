@@ -1,7 +1,6 @@
 use std::path::Path;
 
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 use super::keys::{KEYS, WITHOUT_EFFECT};
 use super::*;
@@ -78,8 +77,6 @@ fn the_samples_load_with_every_example_switched_on_and_the_reference_has_every_k
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
-
     #[test]
     fn no_value_causes_a_panic(value in "([0-9]{1,22}|[kMw,:'\"#\\\\(/]|\\PC){0,6}") {
         // An address would be looked up.

@@ -119,7 +119,6 @@ fn week(text: &str) -> Option<DateTime> {
 mod tests {
     use jiff::civil::date;
     use proptest::prelude::*;
-    use proptest::test_runner::RngSeed;
 
     use super::*;
 
@@ -169,8 +168,6 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
-
         #[test]
         fn any_text_gives_a_sound_range_or_an_error(text in "(now|end|noon|day|y|W|T| |[-+:./]|[0-9]{1,12}|\\PC){1,6}") {
             if let Ok(range) = Range::parse(Some(&text), None, 60) {

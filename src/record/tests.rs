@@ -1,5 +1,4 @@
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 use super::*;
 
@@ -43,8 +42,6 @@ fn faults_are_named() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
-
     #[test]
     fn never_panics(line in "(\\[HOSTPERFDATA\\]\t)?(TIMET::|HOSTNAME::|HOSTPERFDATA::|\t|::|_|1760000000|\\PC){0,20}") {
         let _ = Record::parse(&line);

@@ -128,7 +128,6 @@ impl IndexMut<Field> for DataSource<'_> {
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
-    use proptest::test_runner::RngSeed;
 
     use super::*;
 
@@ -147,8 +146,6 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
-
         #[test]
         fn any_text_survives_in_any_encoding(text in "[<>&\"' \\]ü€😀\\PC]{1,30}", encoding in "UTF-8|ISO-8859-1") {
             let mut document = Document { sources: vec![DataSource::default()], ..Document::default() };
