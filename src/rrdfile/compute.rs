@@ -148,7 +148,13 @@ fn amount(source: &Source, reading: &mut Reading, value: &str, interval: f64) ->
             if kind == Some(SourceKind::DCounter) && turned_back { f64::NAN } else { new - old }
         }
     };
-    let rate = amount / interval;
+    // Multiplied and divided again, a gauge at its limit could come out beyond it.
+    let has_limit = !source.min.is_nan() || !source.max.is_nan();
+    let rate = if has_limit && source.kind == Some(SourceKind::Gauge) {
+        read_float(value)
+    } else {
+        amount / interval
+    };
     if rate > source.max || rate < source.min { f64::NAN } else { amount }
 }
 

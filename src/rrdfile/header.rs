@@ -1,6 +1,5 @@
 //! The header of an RRD file, as librrd lays it out on a 64-bit machine.
 
-use std::fmt;
 use std::ops::Range;
 
 use compact_str::CompactString;
@@ -94,18 +93,11 @@ pub struct Source {
     pub max: f64,
 }
 
-/// As `rrdtool create` takes it.
-impl fmt::Display for Source {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let [min, max] =
-            [self.min, self.max].map(|limit| if limit.is_nan() { "U".into() } else { format!("{limit:e}") });
-        write!(
-            f,
-            "DS:{}:{}:{}:{min}:{max}",
-            self.name,
-            self.kind.map_or("", SourceKind::name),
-            self.heartbeat
-        )
+impl Source {
+    /// As `rrdtool create` takes it. The limits come as text, since their spelling decides their last bit.
+    pub fn argument(&self, min: &str, max: &str) -> String {
+        let kind = self.kind.map_or("", SourceKind::name);
+        format!("DS:{}:{kind}:{}:{min}:{max}", self.name, self.heartbeat)
     }
 }
 

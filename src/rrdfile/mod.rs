@@ -18,4 +18,4 @@ mod tests;
 pub use fetch::{FetchError, Span};
 pub use file::{Access, OpenError, RrdFile, Stale};
 pub use header::{Damage, Definition, Function, Source, SourceKind};
-pub use samples::{Samples, UNKNOWN};
+pub use samples::{Samples, UNKNOWN, read_float, spell_float};

@@ -102,6 +102,11 @@ fn as_float(text: &str) -> Option<String> {
         .then(|| text.parse::<f64>().map_or_else(|_| UNKNOWN.into(), |value| format!("{value:e}")))
 }
 
+/// A number as librrd gets it in a sample.
+pub fn spell_float(text: &str) -> String {
+    as_float(text).unwrap_or_else(|| text.into())
+}
+
 /// Reads a number to the same bits as librrd, which does not always pick the nearest float.
 pub fn read_float(text: &str) -> f64 {
     let (mut value, mut exponent, mut is_fraction) = (0.0, 0i32, false);

@@ -77,7 +77,12 @@ impl Scenario {
     }
 
     fn create_command(&self, file: &str) -> String {
-        let sources: Vec<String> = self.sources.iter().map(Source::to_string).collect();
+        let spell = |limit: f64| if limit.is_nan() { UNKNOWN.into() } else { limit.to_string() };
+        let sources: Vec<String> = self
+            .sources
+            .iter()
+            .map(|source| source.argument(&spell(source.min), &spell(source.max)))
+            .collect();
         format!(
             "create {file} --start {} --step {} {} {}\n",
             self.start,

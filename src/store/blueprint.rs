@@ -8,12 +8,14 @@ use super::layout::{Layout, Slot};
 use super::plan::Series;
 use super::{Entry, Fault};
 use crate::config::{Archives, Commands, Recipe};
-use crate::rrdfile::{Source, SourceKind};
+use crate::rrdfile::{Source, SourceKind, UNKNOWN, read_float, spell_float};
 use crate::units::{self, is_counter_unit};
 
 pub struct Blueprint {
     pub sources: Vec<Source>,
     pub archives: Arc<Archives>,
+    /// The definitions as `rrdtool create` takes them.
+    pub arguments: Vec<String>,
 }
 
 impl Blueprint {
@@ -36,19 +38,19 @@ impl Blueprint {
             let position = sighting.map_or(column, |(position, _)| position);
             define_source(&layout.slots[slot], position, sighting.map(|(_, metric)| metric), &recipe)
         };
-        Ok(Self {
-            sources: series.slots.iter().enumerate().map(source).collect(),
-            archives: commands.archives(&recipe.template)?,
-        })
-    }
-
-    /// The definitions as `rrdtool create` takes them.
-    pub fn arguments(&self) -> Vec<String> {
-        self.sources.iter().map(Source::to_string).chain(self.archives.definitions.iter().cloned()).collect()
+        let (sources, mut arguments): (_, Vec<_>) = series.slots.iter().enumerate().map(source).unzip();
+        let archives = commands.archives(&recipe.template)?;
+        arguments.extend_from_slice(&archives.definitions);
+        Ok(Self { sources, archives, arguments })
     }
 }
 
-fn define_source(slot: &Slot, position: usize, metric: Option<&Metric<'_>>, recipe: &Recipe) -> Source {
+fn define_source(
+    slot: &Slot,
+    position: usize,
+    metric: Option<&Metric<'_>>,
+    recipe: &Recipe,
+) -> (Source, String) {
     let has_fraction = metric.and_then(|metric| metric.value.as_ref()).is_some_and(|value| {
         let text = value.as_str();
         if text.contains(['e', 'E']) { value.to_f64().fract() != 0.0 } else { text.contains('.') }
@@ -61,19 +63,24 @@ fn define_source(slot: &Slot, position: usize, metric: Option<&Metric<'_>>, reci
     };
     let limit = |is_used: bool, number: Option<&Number<'_>>| {
         let (number, unit) = number.filter(|_| is_used).zip(metric.map(|metric| metric.unit))?;
-        units::convert(number.as_str(), unit, &slot.unit).parse::<f64>().ok()
+        Some(spell_float(&units::convert(number.as_str(), unit, &slot.unit)))
     };
     // Without a minimum, a counter that restarts would show as a huge negative rate.
-    let default_min = matches!(kind, SourceKind::Derive | SourceKind::DDerive).then_some(0.0);
+    let default_min = matches!(kind, SourceKind::Derive | SourceKind::DDerive).then(|| "0".into());
     let min = limit(recipe.use_min, metric.and_then(|metric| metric.min.as_ref())).or(default_min);
     let max = limit(recipe.use_max, metric.and_then(|metric| metric.max.as_ref()));
-    let max = max.filter(|max| min.is_none_or(|min| min < *max));
+    let max = max.filter(|max| min.as_ref().is_none_or(|min| read_float(min) < read_float(max)));
+    let min = min.as_deref().unwrap_or(UNKNOWN);
+    let max = max.as_deref().unwrap_or(UNKNOWN);
     let is_valid_name = (1..20).contains(&slot.ds.len());
-    Source {
+    let source = Source {
         name: if is_valid_name { slot.ds.clone() } else { "1".into() },
         kind: Some(kind),
         heartbeat: recipe.heartbeat.into(),
-        min: min.unwrap_or(f64::NAN),
-        max: max.unwrap_or(f64::NAN),
-    }
+        // Read as the values are, or one that equals a limit could lie beyond it.
+        min: read_float(min),
+        max: read_float(max),
+    };
+    let argument = source.argument(min, max);
+    (source, argument)
 }

@@ -133,13 +133,8 @@ impl RrdWriter<'_> {
         }
         // librrd makes a temp file of its own, with six more characters in its name.
         let short_draft = ".librrd.new";
-        ffi::create(
-            &path.with_file_name(short_draft),
-            blueprint.archives.step,
-            start,
-            &blueprint.arguments(),
-        )
-        .map_err(|error| librrd_fault(error, path.clone()))?;
+        ffi::create(&path.with_file_name(short_draft), blueprint.archives.step, start, &blueprint.arguments)
+            .map_err(|error| librrd_fault(error, path.clone()))?;
         self.folder.rename(short_draft, draft)?;
         // It does not report a full disk, and leaves a short file.
         RrdFile::open(self.folder.open_file(draft, OFlags::RDWR)?, Access::Look)

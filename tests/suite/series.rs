@@ -186,3 +186,18 @@ fn a_file_with_forecasting_archives_or_computed_sources_goes_to_librrd() {
     assert!(site.last("S_a.rrd") == "2" && dump(&site.data.join("web1/S_a.rrd")).contains("HWPREDICT"));
     assert!(site.last("Sum.rrd").starts_with("3 "));
 }
+
+#[test]
+fn a_gauge_that_equals_its_limit_is_known() {
+    for settings in ["", "use_librrd = 1"] {
+        let site = Site::new(settings);
+        site.write("etc/check_commands/check_probe.cfg", "USE_MIN_ON_CREATE = 1\nUSE_MAX_ON_CREATE = 1\n");
+        let perfdata = "a=54.56GB;;;0;54.56 b=2.409GB;;;0;2.409 c=2.409;;;2.409";
+
+        site.ingest((0..3).map(|minute| line(minute, "S", perfdata)).collect::<String>()).exits(0);
+
+        assert_eq!(site.rows("S_a.rrd", 1..=2), "54.56 54.56");
+        assert_eq!(site.rows("S_b.rrd", 1..=2), "2.409 2.409");
+        assert_eq!(site.rows("S_c.rrd", 1..=2), "2.409 2.409");
+    }
+}
