@@ -202,6 +202,11 @@ fn closing_quote(text: &str, quote: char) -> Option<usize> {
     }
 }
 
+fn starts_with_quoted_label(text: &str, quote: char) -> bool {
+    let Some((label, after)) = text[1..].split_once(quote) else { return false };
+    label.starts_with(|c| !is_blank(c) && c != '=') && after.starts_with('=')
+}
+
 /// The position of the first quote that starts a word.
 fn opening_quote(text: &str) -> Option<usize> {
     let before = text.as_bytes().windows(2).position(|pair| matches!(pair, [b' ', b'\'' | b'"']))?;
@@ -243,6 +248,7 @@ fn word_length(text: &str) -> usize {
                 }
             }
             '\\' if text[at..].starts_with(ESCAPED_NEWLINE) => return at,
+            '\'' | '"' if at > 0 && starts_with_quoted_label(&text[at..], c) => return at,
             // A no-break space joins a number to its unit.
             _ if c == '|' || (is_blank(c) && c != '\u{a0}') => return at,
             _ => {}

@@ -33,6 +33,12 @@ fn reads_what_the_author_meant() {
 }
 
 #[test]
+fn a_quoted_label_may_be_glued_to_the_item_before_it() {
+    assert_eq!(printed("'a'=35%;;;0;100'b c'=7B\"d\"=1"), "'a'=35%;;;0;100 'b c'=7B 'd'=1");
+    assert_eq!(printed("a='7' b=1'234 'c'=2"), "'a'=7 'b'=U 'c'=2");
+}
+
+#[test]
 fn names_each_problem() {
     let problems = parse("=8 a=up;soon prose | b=1 'cut").problems;
     let found: Vec<_> = problems.iter().map(|problem| (problem.kind, problem.text)).collect();
