@@ -24,7 +24,8 @@ pub(super) struct Scanner<'a> {
 
 impl<'a> Scanner<'a> {
     pub(super) fn new(text: &'a str) -> Self {
-        let (rest, command) = split_command(text);
+        let (rest, command) = split_command(without_outer_quotes(text));
+        let rest = without_outer_quotes(rest);
         let from_equals = from_equals(rest);
         Self { rest, from_equals, perfdata: Perfdata { command, ..Perfdata::default() } }
     }
@@ -173,6 +174,20 @@ fn without_controls(label: Cow<'_, str>) -> Cow<'_, str> {
         true => Cow::Owned(label.replace(char::is_control, "")),
         false => label,
     }
+}
+
+/// Wrapper scripts print the quotes that were meant for their shell.
+fn without_outer_quotes(text: &str) -> &str {
+    for quote in QUOTES {
+        let inner = text.trim().strip_prefix(quote).and_then(|rest| rest.strip_suffix(quote));
+        if let Some(inner) = inner
+            && inner.contains('=')
+            && !inner.contains(quote)
+        {
+            return inner;
+        }
+    }
+    text
 }
 
 /// Splits a closing ` [command]` off.

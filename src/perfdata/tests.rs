@@ -33,6 +33,13 @@ fn reads_what_the_author_meant() {
 }
 
 #[test]
+fn quotes_around_all_items_are_dropped() {
+    assert_eq!(printed("\"a=4;10;20;0; 'b c'=16;;;0;\" "), "'a'=4;10;20;0 'b c'=16;;;0");
+    assert_eq!(printed("'a=1 b=2' [check_x]"), "'a'=1 'b'=2");
+    assert_eq!(printed("'a'=1 b='2'"), "'a'=1 'b'=2");
+}
+
+#[test]
 fn a_quoted_label_may_be_glued_to_the_item_before_it() {
     assert_eq!(printed("'a'=35%;;;0;100'b c'=7B\"d\"=1"), "'a'=35%;;;0;100 'b c'=7B 'd'=1");
     assert_eq!(printed("a='7' b=1'234 'c'=2"), "'a'=7 'b'=U 'c'=2");
