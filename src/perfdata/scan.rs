@@ -89,7 +89,7 @@ impl<'a> Scanner<'a> {
         if let Some(quote) = quote {
             return self.quoted_label(quote, head);
         }
-        if let Some(length) = leading_prose(head) {
+        if let Some(length) = bracketed_note(self.rest).or_else(|| leading_prose(head)) {
             return self.leave_out(ProblemKind::StrayText, length);
         }
         self.take(head.len() + 1);
@@ -226,6 +226,18 @@ fn starts_with_quoted_label(text: &str, quote: char) -> bool {
 fn opening_quote(text: &str) -> Option<usize> {
     let before = text.as_bytes().windows(2).position(|pair| matches!(pair, [b' ', b'\'' | b'"']))?;
     Some(before + 1)
+}
+
+/// The length of a note such as `[exit=3]`, if `text` starts with one. In `[sda]=3` it is a label.
+fn bracketed_note(text: &str) -> Option<usize> {
+    const LONGEST_NOTE: usize = 200;
+
+    let (open, close) = [('[', ']'), ('(', ')')].into_iter().find(|(open, _)| text.starts_with(*open))?;
+    let (inside, _) = text[1..text.floor_char_boundary(LONGEST_NOTE)].split_once(close)?;
+    let length = inside.len() + 2;
+    let is_followed_by_value = text[length..].trim_start().starts_with('=');
+
+    (inside.contains('=') && !inside.contains(open) && !is_followed_by_value).then_some(length)
 }
 
 /// How much of the text before an equals sign is prose rather than an unquoted label.

@@ -33,6 +33,13 @@ fn reads_what_the_author_meant() {
 }
 
 #[test]
+fn a_note_in_brackets_is_no_item() {
+    assert_eq!(printed("a=42 [exit=3] (took=2s, tries=1) b=1"), "'a'=42 'b'=1");
+    assert_eq!(printed("[sda]=3 (a) b=4 [c=d]=5"), printed("'[sda]'=3 '(a) b'=4 [c=d]=5"));
+    assert_eq!(parse("a=42 [exit=3]").problems[0].text, "[exit=3]");
+}
+
+#[test]
 fn quotes_around_all_items_are_dropped() {
     assert_eq!(printed("\"a=4;10;20;0; 'b c'=16;;;0;\" "), "'a'=4;10;20;0 'b c'=16;;;0");
     assert_eq!(printed("'a=1 b=2' [check_x]"), "'a'=1 'b'=2");
