@@ -46,13 +46,14 @@ fn value_and_unit(field: &str) -> Option<(Option<Number<'_>>, &str)> {
     let Some((number, unit)) = Number::split(text) else {
         return unit_of_unknown(text).map(|unit| (None, unit));
     };
-    // Versions, addresses, dates, grouped digits and Windows's `1.#INF` only start like a number.
+    // Versions, addresses, dates, 1h30m, grouped digits and Windows's `1.#INF` only start like a number.
     let goes_on = match unit.trim_start().as_bytes() {
         [b'.' | b'0'..=b'9', ..]
-        | [b',' | b':' | b'-' | b'+' | b'\'', b'0'..=b'9', ..]
+        | [b',' | b':' | b'-' | b'+' | b'\'' | b'_' | b'^' | b'*', b'0'..=b'9', ..]
         | [b'#', b'I' | b'Q' | b'S', ..] => true,
         [b'x' | b'X', digit, ..] => number.as_str() == "0" && digit.is_ascii_hexdigit(),
-        _ => false,
+        [b'd' | b'h' | b'm', b'0'..=b'9', .., b'h' | b'm' | b's'] => !unit.contains('/'),
+        _ => unit.strip_prefix('’').is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit())),
     };
     (!goes_on && !unit.contains('=')).then(|| (Some(number), unit.trim_start()))
 }

@@ -33,6 +33,16 @@ fn reads_what_the_author_meant() {
 }
 
 #[test]
+fn a_number_that_goes_on_is_unknown_and_reported() {
+    for value in ["48_250", "1’234", "2^32", "1h30m", "2d3h10m5s"] {
+        let text = format!("a={value}");
+        assert_eq!(printed(&text), "'a'=U");
+        assert_eq!(parse(&text).problems[0].kind, ProblemKind::BadValue);
+    }
+    assert_eq!(printed("a=5m3 b=2m3/h"), "'a'=5m3 'b'=2m3/h");
+}
+
+#[test]
 fn a_note_in_brackets_is_no_item() {
     assert_eq!(printed("a=42 [exit=3] (took=2s, tries=1) b=1"), "'a'=42 'b'=1");
     assert_eq!(printed("[sda]=3 (a) b=4 [c=d]=5"), printed("'[sda]'=3 '(a) b'=4 [c=d]=5"));
