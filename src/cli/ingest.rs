@@ -185,6 +185,10 @@ pub fn environment(datatype: Option<&str>) -> Result<Source, InputError> {
             .and_then(|name| name.strip_prefix("NAGIOS_").or_else(|| name.strip_prefix("ICINGA_")));
         fields.extend(key.map(|key| (key.into(), text::decode(value.as_bytes()).into_owned())));
     }
+    // A core may leave a macro out of the environment when it is empty.
+    for key in ["HOSTPERFDATA", "SERVICEPERFDATA"] {
+        fields.entry(key.into()).or_default();
+    }
     fields.extend(datatype.map(|datatype| ("DATATYPE".into(), datatype.into())));
     let line = record::format_line(fields.iter().map(|(key, value)| (key.as_str(), value.as_str())));
     fields

@@ -46,7 +46,7 @@ pub enum Malformed {
 }
 
 impl<'a> Record<'a> {
-    /// Reads a line. A blank one, or one without perfdata, is `None`.
+    /// Reads a line. A blank one, or one whose perfdata is empty, is `None`.
     pub fn parse(line: &'a str) -> Result<Option<Self>, Malformed> {
         let mut found = Found::default();
         let mut has_fields = false;
@@ -67,8 +67,7 @@ impl<'a> Record<'a> {
             false => (found.service_perfdata, found.service_command),
         };
         if perfdata.trim().is_empty() {
-            let is_swallowed = |(_, value): (&str, &str)| value.contains("PERFDATA::");
-            return if fields(line).any(is_swallowed) { Err(Malformed::NoTabs) } else { Ok(None) };
+            return check_empty_perfdata(line, is_host, found.datatype).map(|()| None);
         }
         let required = |key, value: &'a str| match value.trim().is_empty() {
             true => Err(Malformed::Missing(key)),
@@ -124,6 +123,20 @@ fn parse_time(text: &str) -> Result<i64, Malformed> {
     let time = seconds.parse().ok().filter(|time| *time >= EARLIEST_TIME);
     time.filter(|_| fraction.bytes().all(|byte| byte.is_ascii_digit()))
         .ok_or_else(|| Malformed::BadTime(text.chars().take(40).collect()))
+}
+
+/// A plugin may print no perfdata. A template without a field for it is a mistake.
+fn check_empty_perfdata(line: &str, is_host: bool, datatype: &str) -> Result<(), Malformed> {
+    if fields(line).any(|(_, value)| value.contains("PERFDATA::")) {
+        return Err(Malformed::NoTabs);
+    }
+
+    let wanted = if is_host { "HOSTPERFDATA" } else { "SERVICEPERFDATA" };
+    let is_kind_a_guess = is_host && datatype.is_empty();
+    if fields(line).any(|(key, _)| key == wanted || (is_kind_a_guess && key == "SERVICEPERFDATA")) {
+        return Ok(());
+    }
+    Err(Malformed::Missing(wanted))
 }
 
 /// The keys and values of a line, in the order written.
@@ -196,7 +209,8 @@ fn key_length(text: &str) -> Option<usize> {
 pub fn format_line<'a>(fields: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
     let fields: Vec<String> = fields
         .into_iter()
-        .filter(|(key, value)| !value.is_empty() && key_length(&format!("{key}::")) == Some(key.len()))
+        .filter(|(key, value)| !value.is_empty() || key.ends_with("PERFDATA"))
+        .filter(|(key, _)| key_length(&format!("{key}::")) == Some(key.len()))
         .map(|(key, value)| format!("{key}::{}", value.replace(['\t', '\r', '\n'], " ")))
         .collect();
     fields.join("\t") + "\n"

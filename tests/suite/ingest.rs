@@ -170,3 +170,20 @@ fn lines_from_a_pipe_that_stays_open_are_stored_as_they_come() {
     }
     assert!(child.wait_with_output().unwrap().stdout.starts_with(b"2 lines read: 2 stored"));
 }
+
+#[test]
+fn only_a_perfdata_field_that_is_there_and_empty_is_skipped() {
+    let site = Site::new("");
+    let slips = ["\tSERVICEPERFDATA:", "\tSERVICEPERFDAT::", "\tPERFDATA::", "\tHOSTPERFDATA::"];
+
+    for slip in slips {
+        let slipped = line(0, "S", "a=1").replace("\tSERVICEPERFDATA::", slip);
+        site.ingest(slipped).exits(1).says("no SERVICEPERFDATA field");
+    }
+    let mislabelled = line(0, "S", "a=1").replace("DATATYPE::SERVICE", "DATATYPE::HOST");
+    site.ingest(mislabelled).exits(1).says("no HOSTPERFDATA field");
+
+    site.ingest(line(0, "S", "")).exits(0).says("1 skipped");
+    run(site.command("ingest --env").env("NAGIOS_HOSTNAME", "web1"), b"").exits(0).says("1 skipped");
+    run(&mut site.command("ingest --host web1"), b"UP").exits(0).says("1 skipped");
+}
