@@ -69,6 +69,10 @@ impl<'a> Record<'a> {
         if perfdata.trim().is_empty() {
             return check_empty_perfdata(line, is_host, found.datatype).map(|()| None);
         }
+        if [perfdata, found.host, found.service].into_iter().any(has_literal_tab) {
+            return Err(Malformed::NoTabs);
+        }
+
         let required = |key, value: &'a str| match value.trim().is_empty() {
             true => Err(Malformed::Missing(key)),
             false => Ok(value),
@@ -123,6 +127,12 @@ fn parse_time(text: &str) -> Result<i64, Malformed> {
     let time = seconds.parse().ok().filter(|time| *time >= EARLIEST_TIME);
     time.filter(|_| fraction.bytes().all(|byte| byte.is_ascii_digit()))
         .ok_or_else(|| Malformed::BadTime(text.chars().take(40).collect()))
+}
+
+/// Whether a backslash and a `t` stand before a key, where a tab was meant.
+fn has_literal_tab(value: &str) -> bool {
+    let mut after_backslashes = memchr::memchr_iter(b'\\', value.as_bytes()).map(|at| &value[at + 1..]);
+    after_backslashes.any(|after| after.strip_prefix('t').and_then(key_length).is_some())
 }
 
 /// A plugin may print no perfdata. A template without a field for it is a mistake.

@@ -41,6 +41,13 @@ fn faults_are_named() {
     assert_eq!(fault("HOSTNAME::a\tHOSTNAME::b"), Malformed::Twice("HOSTNAME"));
 }
 
+#[test]
+fn one_literal_tab_is_named_and_a_windows_path_is_none() {
+    let line = "TIMET::1760000000\tHOSTNAME::h\tHOSTPERFDATA::C:\\temp=1";
+    assert_eq!(parse(line).perfdata, "C:\\temp=1");
+    assert_eq!(Record::parse(&format!("{line}\\tHOSTSTATE::UP")), Err(Malformed::NoTabs));
+}
+
 proptest! {
     #[test]
     fn never_panics(line in "(\\[HOSTPERFDATA\\]\t)?(TIMET::|HOSTNAME::|HOSTPERFDATA::|\t|::|_|1760000000|\\PC){0,20}") {
