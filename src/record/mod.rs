@@ -43,6 +43,8 @@ pub enum Malformed {
     Twice(&'static str),
     #[error("TIMET {0:?} is not a time in epoch seconds after 1980")]
     BadTime(String),
+    #[error("TIMET {0} looks like milliseconds or less; it must be in seconds")]
+    NotSeconds(i64),
 }
 
 impl<'a> Record<'a> {
@@ -125,6 +127,9 @@ impl<'a> Found<'a> {
 fn parse_time(text: &str) -> Result<i64, Malformed> {
     let (seconds, fraction) = text.trim().split_once('.').unwrap_or((text.trim(), ""));
     let time = seconds.parse().ok().filter(|time| *time >= EARLIEST_TIME);
+    if let Some(time) = time.filter(|time| *time >= EARLIEST_TIME * 1000) {
+        return Err(Malformed::NotSeconds(time));
+    }
     time.filter(|_| fraction.bytes().all(|byte| byte.is_ascii_digit()))
         .ok_or_else(|| Malformed::BadTime(text.chars().take(40).collect()))
 }

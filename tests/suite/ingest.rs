@@ -187,3 +187,8 @@ fn only_a_perfdata_field_that_is_there_and_empty_is_skipped() {
     run(site.command("ingest --env").env("NAGIOS_HOSTNAME", "web1"), b"").exits(0).says("1 skipped");
     run(&mut site.command("ingest --host web1"), b"UP").exits(0).says("1 skipped");
 }
+
+#[test]
+fn a_time_in_milliseconds_is_named_as_such() {
+    Site::new("").ingest(line_at(EPOCH * 1000, "S", "a=1")).exits(1).says("looks like milliseconds");
+}
