@@ -5,6 +5,8 @@ mod tests;
 
 /// RRD files cannot start before 1980.
 const EARLIEST_TIME: i64 = 315_360_001;
+/// nagflux has sites add fields of its own to their templates. They are no macros of the core.
+pub const NAGFLUX_PREFIX: &str = "NAGFLUX:";
 
 const POSITIONAL_SERVICE: &[&str] = &[
     "DATATYPE",
@@ -212,6 +214,12 @@ impl<'a> Fields<'a> {
 
 /// The length of the `KEY` in a text that starts with `KEY::`.
 fn key_length(text: &str) -> Option<usize> {
+    if let Some(rest) = text.strip_prefix(NAGFLUX_PREFIX)
+        && let Some(name) = ["TAG", "FIELD", "TARGET"].into_iter().find(|name| rest.starts_with(name))
+    {
+        return rest[name.len()..].starts_with("::").then_some(NAGFLUX_PREFIX.len() + name.len());
+    }
+
     let is_custom_variable = text.starts_with('_');
     let is_key_byte = |byte: u8| {
         matches!(byte, b'A'..=b'Z' | b'0'..=b'9' | b'_') || (is_custom_variable && byte.is_ascii_lowercase())

@@ -120,7 +120,7 @@ impl<'a> Describer<'a> {
             ("XMLFILE", self.path(&names::xml_file(stem))),
         ];
         let own = record::fields(record.line)
-            .filter(|(_, value)| !value.is_empty())
+            .filter(|(key, value)| !value.is_empty() && !key.starts_with(record::NAGFLUX_PREFIX))
             .map(|(key, value)| (key, value.into()));
         own.chain(derived).map(|(key, value)| (key.into(), value))
     }

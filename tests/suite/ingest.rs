@@ -192,3 +192,13 @@ fn only_a_perfdata_field_that_is_there_and_empty_is_skipped() {
 fn a_time_in_milliseconds_is_named_as_such() {
     Site::new("").ingest(line_at(EPOCH * 1000, "S", "a=1")).exits(1).says("looks like milliseconds");
 }
+
+#[test]
+fn nagfluxs_fields_are_no_part_of_the_field_before_them() {
+    let site = Site::new("");
+
+    site.ingest(line(0, "S", "a=1\tNAGFLUX:FIELD::n=5 m=6").replace('\n', "\tNAGFLUX:TAG::site=ber\n"))
+        .exits(0);
+
+    assert_eq!(site.xml("S").summary(&["NAME", "TEMPLATE"]), "a=check_probe");
+}
