@@ -6,6 +6,7 @@ use compact_str::CompactString;
 use perfspool::perfdata::{self, Metric, Problem};
 
 use crate::config::Settings;
+use crate::identity::Identity;
 use crate::names;
 use crate::record::Record;
 use crate::verdict::{Reason, Rejection};
@@ -45,6 +46,11 @@ impl Check<'_> {
             Multi::No => self.command,
             Multi::Parent(plugin) | Multi::Child(plugin) => plugin,
         }
+    }
+
+    pub fn identity(&self) -> Identity<'_> {
+        let is_child = matches!(self.multi, Multi::Child(_));
+        Identity { host: self.record.host, service: &self.service, is_child }
     }
 
     /// Whether it gives the same labels of the same service for the same second.

@@ -18,6 +18,7 @@ mod folder;
 mod forward;
 mod gearman;
 mod graph;
+mod identity;
 mod input;
 mod logging;
 mod names;

@@ -12,8 +12,12 @@ pub const INTERNAL_FOLDER: &str = ".pnp-internal";
 pub const LONGEST_FILE_NAME: usize = 255;
 const LONGEST_STEM: usize = LONGEST_FILE_NAME - ".rrd".len();
 
+pub fn is_invisible(c: char) -> bool {
+    c.is_control()
+}
+
 pub fn clean(name: &str) -> CompactString {
-    let is_replaced = |c: char| matches!(c, '&' | ' ' | ':' | '/' | '\\') || c.is_control();
+    let is_replaced = |c: char| matches!(c, '&' | ' ' | ':' | '/' | '\\') || is_invisible(c);
     match name.contains(is_replaced) {
         true => name.chars().map(|c| if is_replaced(c) { '_' } else { c }).collect(),
         false => name.into(),

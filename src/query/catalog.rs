@@ -7,6 +7,7 @@ use rustix::fs::OFlags;
 
 use crate::error::{At, FileError, if_present};
 use crate::folder::Folder;
+use crate::identity::{self, Identity};
 use crate::rrdfile::{Access, Function, OpenError, RrdFile};
 use crate::warnings::warn_once;
 use crate::xml::{Broken, DataSource, Document, Field};
@@ -140,12 +141,14 @@ impl Host {
             found => found,
         };
         let first = first.ok_or_else(missing)?;
-        if first.title() == name || first.stem == name {
+        let has_name = |service: &Service| identity::is_named(&service.document, "DISP_SERVICEDESC", name);
+        if has_name(&first) || first.stem == name {
             return Ok(first);
         }
-        let mut namesakes =
-            (2..).map_while(|number| self.read(&names::service_stem(&names::numbered(name, number))).ok()?);
-        Ok(namesakes.find(|service| service.title() == name).unwrap_or(first))
+
+        let identity = Identity { host: &self.name, service: name, is_child: false };
+        let mut namesakes = identity.stems().skip(1).map_while(|stem| self.read(&stem).ok()?);
+        Ok(namesakes.find(has_name).unwrap_or(first))
     }
 
     fn read(&self, stem: &str) -> Result<Option<Service>, CatalogError> {

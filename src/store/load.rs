@@ -1,17 +1,16 @@
 //! Finds out, from the files in a host's folder, how a service is laid out.
 
-use compact_str::{CompactString, ToCompactString};
+use compact_str::ToCompactString;
 use rustix::fs::OFlags;
 
 use super::layout::Layout;
 use super::{Fault, latin1, xml_file};
-use crate::check::{Check, Multi};
+use crate::check::Check;
 use crate::config::Storage;
 use crate::error::if_present;
 use crate::folder::Folder;
 use crate::names;
 use crate::rrdfile::{Access, OpenError, RrdFile};
-use crate::xml::Document;
 
 /// The layout for the service of `check`: the cached one if its XML file is still the same.
 pub fn layout(
@@ -68,47 +67,34 @@ pub fn layout(
 
 /// Two services whose names clean to the same stem are told apart by the names in the XML.
 fn read_layout(folder: &Folder, check: &Check<'_>) -> Result<Layout, Fault> {
-    let mut number = 1;
-    loop {
-        let stem = names::service_stem(&names::numbered(&check.service, number));
+    let identity = check.identity();
+    let mut free_stem = Default::default();
+
+    for stem in identity.stems() {
         latin1::adopt(folder, &names::xml_file(&stem))?;
         let Some((document, stamp)) = xml_file::read_or_clear(folder, &stem)? else {
-            if number > 1 {
-                let path = folder.path().join(names::xml_file(&stem));
-                tracing::warn!(
-                    "another service has the file name of {:?}, which gets {}",
-                    check.service,
-                    path.display()
-                );
-            }
-            return Ok(Layout::new(stem));
+            free_stem = stem;
+            break;
         };
-        if is_about(&document, &stem, check) {
+
+        if identity.owns(&document, &stem) {
             let mut layout = Layout::from_document(stem, &document);
             layout.slots.iter().try_for_each(|slot| latin1::adopt(folder, &slot.file))?;
-            (layout.stamp, layout.is_changed) = (stamp, stamp.is_none());
+            layout.stamp = stamp;
+            layout.is_changed = stamp.is_none();
             return Ok(layout);
         }
-        number += 1;
     }
-}
 
-fn is_about(document: &Document<'_>, stem: &str, check: &Check<'_>) -> bool {
-    let is_other = |key: &str, ours: &str, is_alike: &dyn Fn(&str) -> bool| {
-        let theirs = document.name(key);
-        let ours: CompactString = ours.chars().filter(|c| !c.is_control()).collect();
-        theirs.trim() != ours.trim() && document.get(key) != ours && is_alike(&theirs)
-    };
-    // A name that does not lead to this file was put there by hand, as when a folder is renamed.
-    let leads_here = |service: &str| {
-        let unnumbered = stem.rsplit_once('_').filter(|(_, number)| number.parse::<usize>().is_ok());
-        [stem, unnumbered.map_or(stem, |(base, _)| base)].contains(&names::service_stem(service).as_str())
-    };
-    let folder = names::host_folder(check.record.host);
-    // PNP gives a check_multi child only its cleaned name.
-    let is_old_child = matches!(check.multi, Multi::Child(_)) && document.get("DISP_SERVICEDESC") == stem;
-    (is_old_child || !is_other("DISP_SERVICEDESC", &check.service, &leads_here))
-        && !is_other("DISP_HOSTNAME", check.record.host, &|host| names::host_folder(host) == folder)
+    if free_stem != names::service_stem(&check.service) {
+        let path = folder.path().join(names::xml_file(&free_stem));
+        tracing::warn!(
+            "another service has the file name of {:?}, which gets {}",
+            check.service,
+            path.display()
+        );
+    }
+    Ok(Layout::new(free_stem))
 }
 
 /// The header of a file, if there is a sound one.

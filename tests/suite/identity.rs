@@ -1,0 +1,37 @@
+//! A series goes on in its own files, whatever its name holds and whatever was done to the files.
+
+use crate::support::*;
+
+/// The values of the row that ends at `minute`, as `export` gives them for a host and a service.
+fn exported(site: &Site, names: &str, minute: i64) -> String {
+    let end = EPOCH + minute * 60;
+    let csv = site.run(&format!("export {names} --start {} --end {}", end - 60, end - 1)).exits(0).stdout;
+    csv.lines().nth(1).unwrap().split_once(',').unwrap().1.into()
+}
+
+fn files(site: &Site) -> Vec<String> {
+    site.contents().into_keys().collect()
+}
+
+#[test]
+fn a_name_with_control_characters_is_found_again() {
+    for name in ["GrÃ\u{83}Â¶Ã\u{83}Â\u{9f}e", "Load\tOK", "a\u{7f}b\u{1}", " padded\u{85}"] {
+        let site = Site::new("");
+
+        for minute in 0..3 {
+            site.ingest(line(minute, name, "a=1")).exits(0);
+            site.ingest(line(minute, "S", "a=1").replace("web1", name)).exits(0);
+        }
+
+        assert_eq!(files(&site).len(), 4, "{:?}", files(&site));
+    }
+}
+
+#[test]
+fn a_namesake_with_a_control_character_is_read_by_its_name() {
+    let site = Site::new("");
+
+    site.ingest(line(1, "a b", "v=1") + &line(1, "a\u{1}b", "v=2") + &line(2, "a\u{1}b", "v=2")).exits(0);
+
+    assert_eq!(exported(&site, "web1 'a\u{1}b'", 2), "2");
+}
