@@ -12,8 +12,9 @@ pub const INTERNAL_FOLDER: &str = ".pnp-internal";
 pub const LONGEST_FILE_NAME: usize = 255;
 const LONGEST_STEM: usize = LONGEST_FILE_NAME - ".rrd".len();
 
+/// Control characters, and the two others that XML cannot spell.
 pub fn is_invisible(c: char) -> bool {
-    c.is_control()
+    c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}')
 }
 
 pub fn clean(name: &str) -> CompactString {

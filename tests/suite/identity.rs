@@ -35,3 +35,14 @@ fn a_namesake_with_a_control_character_is_read_by_its_name() {
 
     assert_eq!(exported(&site, "web1 'a\u{1}b'", 2), "2");
 }
+
+#[test]
+fn a_name_that_xml_cannot_spell_can_be_read_back() {
+    let site = Site::new("");
+
+    for minute in 0..2 {
+        site.ingest(line(minute, "a\u{fffe}b", "v\u{ffff}=7")).exits(0);
+    }
+
+    assert_eq!(exported(&site, "web1 a\u{fffe}b", 1), "7");
+}
