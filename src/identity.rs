@@ -3,7 +3,7 @@
 use compact_str::CompactString;
 
 use crate::names;
-use crate::xml::Document;
+use crate::xml::{Document, Field};
 
 /// A service as the core names it.
 #[derive(Debug, Clone, Copy)]
@@ -28,7 +28,8 @@ impl Identity<'_> {
     /// A name that does not lead to this file was put there by hand, and is nobody else's claim.
     fn is_other_service(&self, document: &Document<'_>, stem: &str) -> bool {
         let is_pnp_child = self.is_child && document.get("DISP_SERVICEDESC") == stem;
-        if is_pnp_child || is_named(document, "DISP_SERVICEDESC", self.service) {
+        let was_renamed = written_stem(document).is_some_and(|written| written != stem);
+        if is_pnp_child || was_renamed || is_named(document, "DISP_SERVICEDESC", self.service) {
             return false;
         }
 
@@ -52,4 +53,37 @@ pub fn is_named(document: &Document<'_>, key: &str, name: &str) -> bool {
 fn comparable(name: &str) -> CompactString {
     let visible: CompactString = name.chars().filter(|&c| !names::is_invisible(c)).collect();
     visible.trim().into()
+}
+
+/// The stem that the XML file had when it was written.
+fn written_stem(document: &Document<'_>) -> Option<String> {
+    let path = document.name("XMLFILE");
+    Some(path.rsplit('/').next()?.strip_suffix(".xml")?.to_owned())
+}
+
+/// Points a document that was renamed or copied to `stem` at the RRD files of that stem.
+/// Otherwise the new service would write into the old one's.
+pub fn follow_file_name(document: &mut Document<'_>, stem: &str) {
+    let written = written_stem(document).filter(|written| written != stem);
+
+    for source in &mut document.sources {
+        let Some(file) = source.file_name() else { continue };
+        let old_suffix = written.as_ref().and_then(|written| file.strip_prefix(written.as_str()));
+        let old_source = old_suffix.and_then(|suffix| suffix.strip_prefix('_')?.strip_suffix(".rrd"));
+
+        let followed = if old_suffix == Some(".rrd") || source[Field::Storage] == "SINGLE" {
+            names::shared_rrd_file(stem)
+        } else if let Some(old_source) = old_source {
+            names::own_rrd_file(stem, old_source)
+        } else if names::is_rrd_file_of(stem, file) {
+            continue;
+        } else {
+            names::own_rrd_file(stem, &source[Field::Name])
+        };
+
+        let path = &source[Field::RrdFile];
+        if followed != file && !followed.contains('/') {
+            source[Field::RrdFile] = format!("{}{followed}", &path[..path.len() - file.len()]).into();
+        }
+    }
 }

@@ -51,6 +51,16 @@ pub fn own_rrd_file(stem: &str, source: &str) -> CompactString {
     shorten(format_compact!("{stem}_{source}"), LONGEST_STEM) + ".rrd"
 }
 
+/// Whether a service with this stem could have named `file`, which may be shortened.
+pub fn is_rrd_file_of(stem: &str, file: &str) -> bool {
+    const NEVER_CUT: usize = 200;
+
+    match file.strip_prefix(stem) {
+        Some(rest) => rest == ".rrd" || rest.starts_with('_'),
+        None => stem.len() > NEVER_CUT && file.starts_with(&stem[..stem.floor_char_boundary(NEVER_CUT)]),
+    }
+}
+
 /// The dot file that serves `file` for some `purpose`.
 pub fn helper_file(file: &str, purpose: &str) -> CompactString {
     with_suffix(&format_compact!(".{file}"), purpose)

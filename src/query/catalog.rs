@@ -155,8 +155,9 @@ impl Host {
         let file = names::xml_file(stem);
         let Some((bytes, stamp)) = if_present(self.folder.read(&file))? else { return Ok(None) };
         let folder = self.folder.path().to_owned();
-        let document =
+        let mut document =
             Document::parse(&bytes).map_err(|broken| CatalogError::BrokenXml(folder.join(file), broken))?;
+        identity::follow_file_name(&mut document, stem);
         Ok(Some(Service {
             host: self.name.clone(),
             stem: stem.into(),

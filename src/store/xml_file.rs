@@ -15,8 +15,8 @@ use crate::error::{FileError, if_present};
 use crate::ffi::{self, Openers};
 use crate::folder::{Folder, Stamp, Unsynced};
 use crate::threads::lock;
-use crate::xml::Document;
-use crate::{failpoint, names};
+use crate::xml::{Broken, Document};
+use crate::{failpoint, identity, names};
 
 const PAGE_SIZE: u64 = 4096;
 
@@ -28,14 +28,23 @@ fn twin_name(file: &str) -> CompactString {
     names::helper_file(file, "twin")
 }
 
-fn parse(folder: &Folder, file: &str) -> Result<Option<Document<'static>>, FileError> {
-    Ok(if_present(folder.read(file))?.and_then(|(bytes, _)| Document::parse(&bytes).ok()))
+fn parse(bytes: &[u8], stem: &str) -> Result<Document<'static>, Broken> {
+    let mut document = Document::parse(bytes)?;
+    identity::follow_file_name(&mut document, stem);
+    Ok(document)
+}
+
+fn read_if_sound(folder: &Folder, file: &str, stem: &str) -> Result<Option<Document<'static>>, FileError> {
+    Ok(if_present(folder.read(file))?.and_then(|(bytes, _)| parse(&bytes, stem).ok()))
 }
 
 /// The newest sound version of a service's XML.
 pub fn read(folder: &Folder, stem: &str) -> Result<Option<Document<'static>>, FileError> {
     let file = names::xml_file(stem);
-    parse(folder, &draft_name(&file))?.map_or_else(|| parse(folder, &file), |draft| Ok(Some(draft)))
+    match read_if_sound(folder, &draft_name(&file), stem)? {
+        Some(draft) => Ok(Some(draft)),
+        None => read_if_sound(folder, &file, stem),
+    }
 }
 
 /// Like [`read`], but moves a broken file aside. The stamp is there when the document is the one
@@ -46,13 +55,13 @@ pub fn read_or_clear(
 ) -> Result<Option<(Document<'static>, Option<Stamp>)>, FileError> {
     let file = names::xml_file(stem);
     if let Some((bytes, _)) = if_present(folder.read(draft_name(&file)))? {
-        match Document::parse(&bytes) {
+        match parse(&bytes, stem) {
             Ok(draft) => return Ok(Some((draft, None))),
             Err(_) => folder.remove(draft_name(&file))?,
         }
     }
     let Some((bytes, stamp)) = if_present(folder.read(&file))? else { return Ok(None) };
-    match Document::parse(&bytes) {
+    match parse(&bytes, stem) {
         Ok(document) => Ok(Some((document, Some(stamp)))),
         Err(broken) => {
             let aside = folder.move_aside(&file, "damaged")?;
@@ -60,7 +69,7 @@ pub fn read_or_clear(
                 "{} {broken}; it is kept as {aside}, and written afresh",
                 folder.path().join(&file).display()
             );
-            Ok(parse(folder, &twin_name(&file))?.map(|twin| (twin, None)))
+            Ok(read_if_sound(folder, &twin_name(&file), stem)?.map(|twin| (twin, None)))
         }
     }
 }

@@ -46,3 +46,24 @@ fn a_name_that_xml_cannot_spell_can_be_read_back() {
 
     assert_eq!(exported(&site, "web1 a\u{fffe}b", 1), "7");
 }
+
+#[test]
+fn files_that_were_renamed_or_copied_are_continued_under_their_new_name() {
+    for (storage, suffix) in [("MULTIPLE", "_v.rrd"), ("SINGLE", ".rrd")] {
+        for (tool, old, new) in
+            [("cp", "Old", "New"), ("mv", "Old", "New"), ("cp", "S", "S_2"), ("mv", "S_C", "S")]
+        {
+            let site = Site::new(&format!("RRD_STORAGE_TYPE = {storage}"));
+            site.ingest(line(0, old, "v=1") + &line(1, old, "v=1")).exits(0);
+            site.shell(&format!(
+                "cd data/web1; {tool} {old}.xml {new}.xml; {tool} {old}{suffix} {new}{suffix}"
+            ));
+            assert_eq!(exported(&site, &format!("web1 {new}"), 1), "1");
+
+            site.ingest(line(2, new, "v=50")).exits(0).says("0 new RRD files");
+
+            assert_eq!(site.rows(&format!("{new}{suffix}"), 1..=2), "1 50");
+            assert_eq!(site.last(&format!("{old}{suffix}")), if tool == "cp" { "1" } else { "" });
+        }
+    }
+}
