@@ -73,7 +73,13 @@ impl RrdFile {
         }
         // Reading ahead would only fill the cache with rows that nobody wants.
         let _ = rustix::fs::fadvise(&file, 0, None, Advice::Random);
-        let size = rustix::fs::fstat(&file).map_err(io::Error::from)?.st_size as u64;
+        let status = rustix::fs::fstat(&file).map_err(io::Error::from)?;
+        // `rrdtool tune` replaces the file that it has locked. The next attempt finds the new one.
+        if status.st_nlink == 0 && matches!(access, Access::Write(_)) {
+            return Err(OpenError::Locked);
+        }
+
+        let size = status.st_size as u64;
         let mut bytes = vec![0; size.min(PAGE_SIZE as u64) as usize];
         file.read_exact_at(&mut bytes, 0)?;
         let mut header = Header::start(bytes)?;

@@ -214,3 +214,15 @@ fn no_damage_to_a_header_causes_a_panic() {
     }
     assert!((100..2900).contains(&refused), "{refused}");
 }
+
+#[test]
+fn a_file_that_was_replaced_before_it_was_locked_is_not_written() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("ours.rrd");
+    Scenario::random(&mut Rng::with_seed(0)).create(&path, 0);
+    let opened_before = File::options().read(true).write(true).open(&path).unwrap();
+
+    rrdtool(folder.path(), "tune ours.rrd RRA:LAST:0.5:1:5\n");
+
+    assert!(matches!(RrdFile::open(opened_before, Access::Write(Duration::ZERO)), Err(OpenError::Locked)));
+}
