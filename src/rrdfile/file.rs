@@ -116,6 +116,12 @@ impl RrdFile {
         self.state.last_update
     }
 
+    /// What the last update gave for each column.
+    pub fn last_values(&self) -> impl Iterator<Item = &str> {
+        let sources = self.definition.sources.iter().zip(&self.state.readings);
+        sources.filter(|(source, _)| source.kind.is_some()).map(|(_, reading)| reading.last_value.as_str())
+    }
+
     /// Whether [`Self::update`] can do the job. If not, librrd can.
     pub fn is_ordinary(&self) -> bool {
         self.header.is_ordinary() && self.definition.is_ordinary()

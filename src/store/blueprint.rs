@@ -28,7 +28,10 @@ impl Blueprint {
         commands: &Commands,
     ) -> Result<Self, Fault> {
         let recipe = commands.recipe(entries[series.entries[0]].check.template_command())?;
-        let source = |(column, &slot): (usize, &usize)| {
+        let source = |(column, slot): (usize, Option<usize>)| {
+            let Some(slot) = slot else {
+                return define_source(&layout.columns[column], "", column, None, &recipe);
+            };
             let mut sightings = series.entries.iter().filter_map(|&entry| {
                 let position = slots[entry].iter().position(|&other| other == slot)?;
                 Some((position, &entries[entry].check.metrics[position]))
@@ -36,9 +39,11 @@ impl Blueprint {
             let first = sightings.clone().next();
             let sighting = sightings.find(|(_, metric)| metric.value.is_some()).or(first);
             let position = sighting.map_or(column, |(position, _)| position);
-            define_source(&layout.slots[slot], position, sighting.map(|(_, metric)| metric), &recipe)
+            let Slot { ds, unit, .. } = &layout.slots[slot];
+            define_source(ds, unit, position, sighting.map(|(_, metric)| metric), &recipe)
         };
-        let (sources, mut arguments): (_, Vec<_>) = series.slots.iter().enumerate().map(source).unzip();
+        let column_slots = if series.slot.is_some() { vec![series.slot] } else { layout.column_slots() };
+        let (sources, mut arguments): (_, Vec<_>) = column_slots.into_iter().enumerate().map(source).unzip();
         let archives = commands.archives(&recipe.template)?;
         arguments.extend_from_slice(&archives.definitions);
         Ok(Self { sources, archives, arguments })
@@ -46,7 +51,8 @@ impl Blueprint {
 }
 
 fn define_source(
-    slot: &Slot,
+    ds: &str,
+    unit: &str,
     position: usize,
     metric: Option<&Metric<'_>>,
     recipe: &Recipe,
@@ -57,13 +63,13 @@ fn define_source(
     });
     let kind = match recipe.kind(position) {
         Some(kind) => kind,
-        _ if !is_counter_unit(&slot.unit) => SourceKind::Gauge,
+        _ if !is_counter_unit(unit) => SourceKind::Gauge,
         _ if has_fraction => SourceKind::DDerive,
         _ => SourceKind::Derive,
     };
     let limit = |is_used: bool, number: Option<&Number<'_>>| {
-        let (number, unit) = number.filter(|_| is_used).zip(metric.map(|metric| metric.unit))?;
-        Some(spell_float(&units::convert(number.as_str(), unit, &slot.unit)))
+        let (number, printed_unit) = number.filter(|_| is_used).zip(metric.map(|metric| metric.unit))?;
+        Some(spell_float(&units::convert(number.as_str(), printed_unit, unit)))
     };
     // Without a minimum, a counter that restarts would show as a huge negative rate.
     let default_min = matches!(kind, SourceKind::Derive | SourceKind::DDerive).then(|| "0".into());
@@ -72,9 +78,9 @@ fn define_source(
     let max = max.filter(|max| min.as_ref().is_none_or(|min| read_float(min) < read_float(max)));
     let min = min.as_deref().unwrap_or(UNKNOWN);
     let max = max.as_deref().unwrap_or(UNKNOWN);
-    let is_valid_name = (1..20).contains(&slot.ds.len());
+    let is_valid_name = (1..20).contains(&ds.len());
     let source = Source {
-        name: if is_valid_name { slot.ds.clone() } else { "1".into() },
+        name: if is_valid_name { ds.into() } else { "1".into() },
         kind: Some(kind),
         heartbeat: recipe.heartbeat.into(),
         // Read as the values are, or one that equals a limit could lie beyond it.

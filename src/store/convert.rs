@@ -6,6 +6,7 @@ use std::time::{Duration, UNIX_EPOCH};
 use compact_str::CompactString;
 use rustix::fs::OFlags;
 
+use super::columns::Columns;
 use super::layout::{Layout, Slot};
 use super::{Fault, Store, load, xml_file};
 use crate::config::Storage;
@@ -80,7 +81,7 @@ impl Store {
         if !original.is_ordinary() {
             return Err(ConvertError::Unusual);
         }
-        if !layout.locate_columns(&original.definition.column_names()) {
+        if !layout.locate_columns(&Columns::of(&original)) || layout.is_changed {
             return Err(ConvertError::Mismatch);
         }
         let targets = choose_files(&folder, &layout)?;

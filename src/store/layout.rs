@@ -5,6 +5,7 @@ use foldhash::{HashMap, HashSet};
 use perfspool::perfdata::Metric;
 
 use super::Fault;
+use super::columns::Columns;
 use crate::check::{self, Check};
 use crate::folder::Stamp;
 use crate::names;
@@ -17,6 +18,8 @@ use crate::xml::{Document, Field};
 pub struct Layout {
     pub stem: CompactString,
     pub slots: Vec<Slot>,
+    /// The data sources of the SINGLE file, if it is in use. Some may be spare, and have no slot.
+    pub columns: Vec<CompactString>,
     /// The time of the check that the XML shows, and whether it shows a failure.
     pub time: i64,
     pub has_failed: bool,
@@ -78,24 +81,49 @@ impl Layout {
         self.slots.iter().filter(|slot| slot.column.is_some()).count()
     }
 
-    /// Finds each column's position among the data sources that the SINGLE file has. If the two
-    /// do not agree, the XML proves nothing: the columns are dropped and `false` is returned.
-    pub fn locate_columns(&mut self, ds_names: &[CompactString]) -> bool {
-        let positions: HashMap<&str, usize> = ds_names.iter().map(CompactString::as_str).zip(0..).collect();
-        let mut agrees = self.column_count() == ds_names.len();
-        for slot in self.slots.iter_mut().filter(|slot| slot.column.is_some()) {
-            let position = positions.get(slot.ds.as_str());
-            agrees &= position.is_some();
-            slot.column = Some(position.copied().unwrap_or(0));
+    /// The slot of each column of the SINGLE file.
+    pub fn column_slots(&self) -> Vec<Option<usize>> {
+        let mut slots = vec![None; self.columns.len()];
+        for (index, slot) in self.slots.iter().enumerate() {
+            if let Some(column) = slot.column {
+                slots[column] = Some(index);
+            }
         }
-        if !agrees {
+        slots
+    }
+
+    /// The names that the XML gives to the columns of the SINGLE file.
+    pub fn listed_columns(&self) -> impl Iterator<Item = &str> {
+        self.slots.iter().filter(|slot| slot.column.is_some()).map(|slot| slot.ds.as_str())
+    }
+
+    /// Finds each listed column in the SINGLE file. If the XML proves nothing about that file,
+    /// the columns are dropped and `false` is returned.
+    pub fn locate_columns(&mut self, file: &Columns) -> bool {
+        let listed: Vec<&str> = self.listed_columns().collect();
+        let was_stored = !self.has_failed && self.time <= file.last_update;
+        let Some(positions) = file.locate(&listed, was_stored) else {
+            self.columns.clear();
             self.retain(|slot| slot.column.is_none());
+            return false;
+        };
+
+        let mut is_there = positions.iter().map(Option::is_some);
+        self.retain(|slot| slot.column.is_none() || is_there.next() == Some(true));
+
+        let slots = self.slots.iter_mut().filter(|slot| slot.column.is_some());
+        for (slot, &column) in slots.zip(positions.iter().flatten()) {
+            self.is_changed |= slot.ds != file.names[column];
+            slot.ds.clone_from(&file.names[column]);
+            slot.column = Some(column);
         }
-        agrees
+        self.columns.clone_from(&file.names);
+        true
     }
 
     /// Gives the metrics of `check` the columns of the SINGLE file, by position.
     pub fn take_columns(&mut self, check: &Check<'_>, ds_names: Vec<CompactString>) {
+        self.columns = ds_names.clone();
         let mut names = Names::default();
         for (column, ds) in ds_names.into_iter().enumerate() {
             let (name, file) = (names.unused(&check.name(column)), names::shared_rrd_file(&self.stem));
@@ -112,7 +140,7 @@ impl Layout {
         }
     }
 
-    /// The slot of each metric of `check`. A new label gets a file of its own.
+    /// The slot of each metric of `check`. A new label gets a spare column, or a file of its own.
     pub fn assign(
         &mut self,
         check: &Check<'_>,
@@ -133,11 +161,23 @@ impl Layout {
         }
         let mut names = Names::with(self.slots.iter().map(|slot| &slot.name));
         let mut files = self.files();
+        let mut spare_columns =
+            self.column_slots().into_iter().enumerate().filter(|(_, slot)| slot.is_none());
         let slot_for = |(metric, matched): (usize, Option<usize>)| {
             if let Some(slot) = matched {
                 return Ok(slot);
             }
             let name = names.unused(&check.name(metric));
+            if let Some((column, _)) = spare_columns.next() {
+                let file = names::shared_rrd_file(&self.stem);
+                return Ok(self.add(
+                    &check.metrics[metric],
+                    name,
+                    file,
+                    self.columns[column].clone(),
+                    Some(column),
+                ));
+            }
             let file = self.unused_file(&name, &mut files, is_taken)?;
             Ok(self.add(&check.metrics[metric], name, file, "1".into(), None))
         };

@@ -3,6 +3,7 @@
 use compact_str::ToCompactString;
 use rustix::fs::OFlags;
 
+use super::columns::Columns;
 use super::layout::Layout;
 use super::{Fault, latin1, xml_file};
 use crate::check::Check;
@@ -32,17 +33,21 @@ pub fn layout(
     }
     let shared_file = names::shared_rrd_file(&layout.stem);
     latin1::adopt(folder, &shared_file)?;
-    let ds_names = look_at(folder, &shared_file)?.map(|rrd| rrd.definition.column_names());
+    let columns = look_at(folder, &shared_file)?.map(|rrd| Columns::of(&rrd));
     if layout.column_count() > 0 {
-        // A file that is gone is made again as the XML describes it.
-        let described =
-            || layout.slots.iter().filter(|slot| slot.column.is_some()).map(|slot| slot.ds.clone()).collect();
-        let ds_names = ds_names.clone().unwrap_or_else(described);
-        if layout.locate_columns(&ds_names) || !layout.slots.is_empty() {
+        let is_located = match &columns {
+            Some(columns) => layout.locate_columns(columns),
+            // A file that is gone is made again as the XML describes it.
+            None => {
+                layout.locate_columns(&Columns::planned(layout.listed_columns().map(Into::into).collect()))
+            }
+        };
+        if is_located || !layout.slots.is_empty() {
             return Ok(layout);
         }
     }
-    match ds_names {
+
+    match columns.map(|columns| columns.names) {
         _ if is_taken(folder, &layout.stem, &shared_file)? => {}
         Some(ds_names) if ds_names.len() == check.metrics.len() => layout.take_columns(check, ds_names),
         Some(ds_names) => tracing::warn!(

@@ -4,6 +4,7 @@
 //! conversion can work side by side.
 
 mod blueprint;
+mod columns;
 mod convert;
 mod describe;
 mod latin1;

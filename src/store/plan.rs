@@ -4,6 +4,7 @@ use compact_str::CompactString;
 
 use super::layout::{IsTaken, Layout};
 use super::{Entry, Fault};
+use crate::names;
 use crate::rrdfile::{Samples, UNKNOWN};
 use crate::units::{self, is_counter_unit};
 use crate::verdict::Verdict;
@@ -18,8 +19,8 @@ pub struct Plan<'a> {
 /// What goes into one file.
 pub struct Series<'a> {
     pub file: CompactString,
-    /// The slot of each column.
-    pub slots: Vec<usize>,
+    /// The slot whose own file it is. `None` for the SINGLE file.
+    pub slot: Option<usize>,
     pub samples: Samples<'a>,
     /// The entry that each sample came from.
     pub entries: Vec<usize>,
@@ -32,10 +33,7 @@ impl<'a> Plan<'a> {
     pub fn new(layout: &mut Layout, entries: &'a [Entry<'a>], is_taken: IsTaken<'_>) -> Result<Self, Fault> {
         let mut plan =
             Self { series: Vec::new(), slots: Vec::new(), verdicts: vec![Verdict::Skipped; entries.len()] };
-        let mut columns: Vec<usize> =
-            (0..layout.slots.len()).filter(|&slot| layout.slots[slot].column.is_some()).collect();
-        columns.sort_by_key(|&slot| layout.slots[slot].column);
-        let shared = (!columns.is_empty()).then(|| plan.start_series(layout, columns, entries.len()));
+        let shared = (!layout.columns.is_empty()).then(|| plan.start_series(layout, None, entries.len()));
         let mut own_series: Vec<Option<usize>> = Vec::new();
 
         for (index, Entry { check, .. }) in entries.iter().enumerate() {
@@ -65,7 +63,7 @@ impl<'a> Plan<'a> {
                     continue;
                 }
                 let own = *own_series[slot]
-                    .get_or_insert_with(|| plan.start_series(layout, vec![slot], entries.len() - index));
+                    .get_or_insert_with(|| plan.start_series(layout, Some(slot), entries.len() - index));
                 let series = &mut plan.series[own];
                 series.became_counter |= became_counter;
                 if series.add_row(time, index) {
@@ -92,12 +90,16 @@ impl<'a> Plan<'a> {
         layout.retain(|_| numbers.next().is_some_and(|slot| removed.binary_search(&slot).is_err()));
     }
 
-    fn start_series(&mut self, layout: &Layout, slots: Vec<usize>, entries_to_come: usize) -> usize {
+    fn start_series(&mut self, layout: &Layout, slot: Option<usize>, entries_to_come: usize) -> usize {
         let capacity = entries_to_come.min(64);
+        let (file, width) = match slot {
+            Some(slot) => (layout.slots[slot].file.clone(), 1),
+            None => (names::shared_rrd_file(&layout.stem), layout.columns.len()),
+        };
         self.series.push(Series {
-            file: layout.slots[slots[0]].file.clone(),
-            samples: Samples::new(slots.len(), capacity),
-            slots,
+            file,
+            samples: Samples::new(width, capacity),
+            slot,
             entries: Vec::with_capacity(capacity),
             became_counter: false,
         });

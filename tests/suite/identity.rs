@@ -67,3 +67,33 @@ fn files_that_were_renamed_or_copied_are_continued_under_their_new_name() {
         }
     }
 }
+
+fn tuned_single_file(tuning: &str) -> Site {
+    let site = Site::new("RRD_STORAGE_TYPE = SINGLE");
+    site.ingest(line(0, "S", "a=1 b=2 c=3") + &line(1, "S", "a=1 b=2 c=3")).exits(0);
+    rrdtool("tune", &site.data.join("web1/S.rrd"), tuning);
+    site
+}
+
+#[test]
+fn a_column_added_to_a_single_file_waits_for_a_new_label() {
+    let site = tuned_single_file("DS:4:GAUGE:8460:U:U");
+
+    site.ingest(line(2, "S", "c=3 b=2 a=1")).exits(0);
+    assert_eq!(site.last("S.rrd"), "1 2 3 U");
+
+    site.ingest(line(3, "S", "new=4 a=1 b=2 c=3")).exits(0);
+    assert_eq!(site.last("S.rrd"), "1 2 3 4");
+    assert_eq!(files(&site), ["web1/S.rrd", "web1/S.xml"]);
+}
+
+#[test]
+fn a_column_that_is_renamed_or_deleted_costs_the_others_nothing() {
+    for (tuning, last) in [("-r 2:middle", "4 5 6"), ("DEL:2", "4 6")] {
+        let site = tuned_single_file(tuning);
+
+        site.ingest(line(2, "S", "c=6 b=5 a=4")).exits(0);
+
+        assert_eq!(site.last("S.rrd"), last);
+    }
+}
