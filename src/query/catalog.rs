@@ -208,15 +208,47 @@ impl Service {
 
     pub fn column(&self, source: &DataSource<'_>) -> Result<Column, CatalogError> {
         let ds = &source[Field::Ds];
-        let is_ds_name = (1..20).contains(&ds.len())
-            && ds.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
-        let file = source.file_name().filter(|file| is_ds_name && !file.contains('\\'));
+
+        let file = source.file_name().filter(|file| is_ds_name(ds) && !file.contains('\\'));
         let file = file.ok_or_else(|| CatalogError::Unplaced(source[Field::Name].to_string()))?;
-        Ok(Column { path: self.folder.join(file), ds: ds.to_string() })
+        let mut column = Column { path: self.folder.join(file), ds: ds.to_string() };
+        column.follow_rename();
+        Ok(column)
     }
 }
 
+/// What librrd allows. Nothing else may reach its arguments.
+fn is_ds_name(text: &str) -> bool {
+    (1..20).contains(&text.len())
+        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte))
+}
+
 impl Column {
+    /// After `rrdtool tune -r`, the XML's number for a data source only gives its position.
+    fn follow_rename(&mut self) {
+        let Ok(rrd) = self.open() else { return };
+        let names = rrd.definition.column_names();
+        if names.iter().any(|name| *name == self.ds) {
+            return;
+        }
+
+        let position = if names.len() == 1 {
+            Some(0)
+        } else {
+            self.ds.parse::<usize>().ok().and_then(|number| number.checked_sub(1))
+        };
+        if let Some(name) = position.and_then(|position| names.get(position))
+            && is_ds_name(name)
+            && (names.len() == 1 || name.parse::<usize>().is_err())
+        {
+            self.ds = name.to_string();
+        }
+    }
+
+    fn open(&self) -> Result<RrdFile, CatalogError> {
+        let file = std::fs::File::open(&self.path).at("open", &self.path)?;
+        RrdFile::open(file, Access::Look).map_err(|error| CatalogError::BrokenRrd(self.path.clone(), error))
+    }
     /// `wanted` if the file has an archive for it, or else the function of its first archive.
     pub fn kept_or_other(&self, wanted: Function) -> Function {
         let kept: Vec<Function> =
@@ -226,9 +258,7 @@ impl Column {
 
     /// The file's header, and the column's position in it.
     pub fn look(&self) -> Result<(RrdFile, usize), CatalogError> {
-        let file = std::fs::File::open(&self.path).at("open", &self.path)?;
-        let rrd = RrdFile::open(file, Access::Look)
-            .map_err(|error| CatalogError::BrokenRrd(self.path.clone(), error))?;
+        let rrd = self.open()?;
         let position = rrd.definition.sources.iter().position(|source| source.name == self.ds);
         Ok((rrd, position.ok_or_else(|| CatalogError::Unplaced(self.ds.clone()))?))
     }

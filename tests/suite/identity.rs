@@ -97,3 +97,14 @@ fn a_column_that_is_renamed_or_deleted_costs_the_others_nothing() {
         assert_eq!(site.last("S.rrd"), last);
     }
 }
+
+#[test]
+fn a_renamed_data_source_can_be_read() {
+    assert_eq!(exported(&tuned_single_file("-r 2:middle"), "web1 S", 1), "1,2,3");
+
+    let site = Site::new("");
+    site.ingest(line(0, "S", "a=1")).exits(0);
+    rrdtool("tune", &site.data.join("web1/S_a.rrd"), "-r 1:foo");
+    site.ingest(line(1, "S", "a=2")).exits(0);
+    assert_eq!(exported(&site, "web1 S", 1), "2");
+}
