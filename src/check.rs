@@ -7,6 +7,7 @@ use perfspool::perfdata::{self, Metric, Problem};
 
 use crate::config::Settings;
 use crate::identity::Identity;
+use crate::multi::{self, Block, OwnBlocks, Part};
 use crate::names;
 use crate::record::Record;
 use crate::verdict::{Reason, Rejection};
@@ -21,18 +22,10 @@ pub struct Check<'a> {
     /// The service as the core names it, or `_HOST_`.
     pub service: Cow<'a, str>,
     pub command: &'a str,
-    pub multi: Multi,
+    pub block: Option<Block>,
     pub metrics: Vec<Metric<'a>>,
     /// Each metric's NAME, where that does not follow from its label.
     names: Vec<CompactString>,
-}
-
-/// A check's part in a check_multi line. The text is the block's plugin.
-#[derive(Debug, PartialEq, Eq)]
-pub enum Multi {
-    No,
-    Parent(CompactString),
-    Child(CompactString),
 }
 
 impl Check<'_> {
@@ -42,15 +35,16 @@ impl Check<'_> {
 
     /// What selects the check's template and settings.
     pub fn template_command(&self) -> &str {
-        match &self.multi {
-            Multi::No => self.command,
-            Multi::Parent(plugin) | Multi::Child(plugin) => plugin,
-        }
+        self.block.as_ref().map_or(self.command, |block| &block.plugin)
     }
 
     pub fn identity(&self) -> Identity<'_> {
-        let is_child = matches!(self.multi, Multi::Child(_));
-        Identity { host: self.record.host, service: &self.service, is_child }
+        Identity { host: self.record.host, service: &self.service, is_child: self.is_child() }
+    }
+
+    /// Whether it is a block that has become a service of its own.
+    fn is_child(&self) -> bool {
+        self.block.as_ref().is_some_and(|block| !block.is_own)
     }
 
     /// Whether it gives the same labels of the same service for the same second.
@@ -65,7 +59,7 @@ impl Check<'_> {
     }
 
     pub fn is_host_check(&self) -> bool {
-        self.record.service.is_none() && !matches!(self.multi, Multi::Child(_))
+        self.record.service.is_none() && !self.is_child()
     }
 }
 
@@ -75,6 +69,7 @@ pub fn read<'a>(
     record: &'a Record<'a>,
     settings: &Settings,
     now: i64,
+    own_blocks: &mut dyn OwnBlocks,
     checks: &mut Vec<Check<'a>>,
 ) -> Result<Vec<Problem<'a>>, Rejection> {
     let service = record.service.unwrap_or(names::HOST_SERVICE);
@@ -98,17 +93,21 @@ pub fn read<'a>(
 
     let first_new = checks.len();
     let command = perfdata.command.unwrap_or(record.command);
-    let whole = Check {
-        record,
-        service: service.into(),
-        command,
-        multi: Multi::No,
-        metrics: perfdata.metrics,
-        names: Vec::new(),
-    };
-    match split_multi_label(&whole.metrics[0].label) {
-        Some(_) => split_blocks(whole, checks),
-        None => checks.push(whole),
+    if multi::split_label(&perfdata.metrics[0].label).is_some() {
+        for Part { block, metrics, names } in multi::split(record, perfdata.metrics, own_blocks) {
+            let service = if block.is_own { service.into() } else { block.name.to_string().into() };
+            checks.push(Check { record, service, command, block: Some(block), metrics, names });
+        }
+    } else {
+        let metrics = perfdata.metrics;
+        checks.push(Check {
+            record,
+            service: service.into(),
+            command,
+            block: None,
+            metrics,
+            names: Vec::new(),
+        });
     }
     if checks[first_new..].iter().any(|check| check.metrics.len() > MOST_SOURCES) {
         checks.truncate(first_new);
@@ -116,8 +115,7 @@ pub fn read<'a>(
     }
     let is_left_out = |check: &mut Check<'_>| {
         drop_ignored_labels(check, settings);
-        check.metrics.is_empty()
-            || (matches!(check.multi, Multi::Child(_)) && is_ignored_service(&check.service))
+        check.metrics.is_empty() || (check.is_child() && is_ignored_service(&check.service))
     };
     checks.extract_if(first_new.., is_left_out).for_each(drop);
     Ok(perfdata.problems)
@@ -137,53 +135,4 @@ fn drop_ignored_labels(check: &mut Check<'_>, settings: &Settings) {
     let (mut for_metrics, mut for_names) = (is_kept.iter(), is_kept.iter());
     check.metrics.retain(|_| for_metrics.next() == Some(&true));
     check.names.retain(|_| for_names.next() == Some(&true));
-}
-
-/// Splits `service::plugin::label`. PNP's rule for the first two parts tells it from a MIB name.
-fn split_multi_label(label: &str) -> Option<(&str, &str, &str)> {
-    if !label.contains(':') {
-        return None;
-    }
-    let (service, rest) = label.split_once("::")?;
-    let (plugin, label) = rest.split_once("::")?;
-    let is_made_of = |text: &str, extra: &str| {
-        !text.trim().is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || extra.contains(c))
-    };
-    (is_made_of(service, ".-_ /#") && is_made_of(plugin, ".-_ ") && !label.is_empty())
-        .then_some((service, plugin, label))
-}
-
-/// The first block stays with the service, and each later one becomes a service of its own.
-fn split_blocks<'a>(whole: Check<'a>, checks: &mut Vec<Check<'a>>) {
-    let mut blocks: foldhash::HashMap<String, usize> = foldhash::HashMap::default();
-    let mut current = checks.len();
-    for mut metric in whole.metrics {
-        let mut name = names::source_name(&metric.label);
-        if let Some((service, plugin, label)) = split_multi_label(&metric.label) {
-            let mut label = label.to_owned();
-            let is_first_block = blocks.is_empty();
-            current = *blocks.entry(service.into()).or_insert_with(|| {
-                // As in PNP, a block's first NAME loses the prefix, and later ones keep it.
-                name = names::source_name(&label);
-                label = name.to_string();
-                let (service, multi) = match is_first_block {
-                    true => (whole.service.clone(), Multi::Parent(plugin.into())),
-                    false => (service.to_owned().into(), Multi::Child(plugin.into())),
-                };
-                let (record, command) = (whole.record, whole.command);
-                checks.push(Check {
-                    record,
-                    service,
-                    command,
-                    multi,
-                    metrics: Vec::new(),
-                    names: Vec::new(),
-                });
-                checks.len() - 1
-            });
-            metric.label = label.into();
-        }
-        checks[current].metrics.push(metric);
-        checks[current].names.push(name);
-    }
 }

@@ -21,6 +21,7 @@ mod graph;
 mod identity;
 mod input;
 mod logging;
+mod multi;
 mod names;
 mod net;
 mod oneshot;

@@ -11,6 +11,7 @@ use crate::config::Settings;
 use crate::error::{FileError, if_present};
 use crate::record::Record;
 use crate::rejects::Rejects;
+use crate::store::{Store, StoredBlocks};
 use crate::threads::{Bell, Stop};
 use crate::verdict::Reason;
 use crate::{check, text};
@@ -147,8 +148,12 @@ impl Sender {
         let records: Vec<_> =
             texts.iter().filter_map(|text| Record::parse(crate::input::trim_line(text)).ok()?).collect();
         let mut checks = Vec::new();
-        // These lines have passed the same reading before they were queued.
-        records.iter().for_each(|record| drop(check::read(record, &self.settings, record.time, &mut checks)));
+        let store = Store::new(self.settings.clone());
+        let mut own_blocks = StoredBlocks::new(&store);
+        for record in &records {
+            // These lines have passed the same reading before they were queued.
+            let _ = check::read(record, &self.settings, record.time, &mut own_blocks, &mut checks);
+        }
         checks.sort_by(|a, b| {
             (a.record.host, &a.service, a.record.time).cmp(&(b.record.host, &b.service, b.record.time))
         });

@@ -4,7 +4,7 @@ use perfspool::perfdata::Problem;
 
 use super::index::{Host, Parsed};
 use super::{Findings, Pipeline};
-use crate::store::{Entry, Outage, Writer};
+use crate::store::{Entry, Outage, StoredBlocks, Writer};
 use crate::verdict::Verdict;
 use crate::{check, pool};
 
@@ -21,8 +21,10 @@ impl HostWork<'_> {
         let mut verdicts = vec![Verdict::Ignored; lines.len()];
         let mut sample_counts = vec![0; lines.len()];
         let (mut entries, mut checks) = (Vec::with_capacity(lines.len()), Vec::new());
+        let mut own_blocks = StoredBlocks::new(&self.pipeline.store);
         for (index, parsed) in lines.iter().enumerate() {
-            match check::read(&parsed.record, &self.pipeline.settings, self.now, &mut checks) {
+            match check::read(&parsed.record, &self.pipeline.settings, self.now, &mut own_blocks, &mut checks)
+            {
                 Ok(problems) => problems.iter().for_each(|problem| self.report(parsed, problem)),
                 Err(rejection) => verdicts[index] = Verdict::Rejected(rejection),
             }

@@ -9,6 +9,7 @@ use rustix::fs::OFlags;
 use crate::config::Settings;
 use crate::error::if_present;
 use crate::folder::{Folder, Unsynced};
+use crate::multi::FirstBlock;
 use crate::record::{self, Record};
 use crate::store::{Entry, Outage, Round, Store};
 use crate::verdict::{Tally, Verdict};
@@ -85,7 +86,9 @@ fn try_fold(settings: &Settings, store: &Store) -> Result<(), Outage> {
     let records: Vec<Record<'_>> =
         lines.iter().filter_map(|line| Record::parse(line.trim_end()).ok()?).collect();
     let (mut checks, ignoring_nothing) = (Vec::new(), Settings::default());
-    records.iter().for_each(|record| drop(check::read(record, &ignoring_nothing, record.time, &mut checks)));
+    records.iter().for_each(|record| {
+        drop(check::read(record, &ignoring_nothing, record.time, &mut FirstBlock, &mut checks))
+    });
     let mut entries: Vec<_> = checks
         .into_iter()
         .map(|check| Entry { check, line: 0, is_replay: true, verdict: Verdict::Skipped })

@@ -6,11 +6,11 @@ use std::path::Path;
 use perfspool::perfdata::{Metric, Threshold};
 
 use super::layout::{Layout, Slot};
-use crate::check::{Check, Multi};
+use crate::check::Check;
 use crate::config::{Recipe, Storage};
 use crate::rrdfile::UNKNOWN;
-use crate::units;
 use crate::xml::{DataSource, Document, Field};
+use crate::{multi, units};
 use crate::{names, record};
 
 pub struct Describer<'a> {
@@ -57,10 +57,10 @@ impl<'a> Describer<'a> {
         source[Field::RrdFile] = self.path(&slot.file);
         source[Field::Storage] = slot.column.map_or(Storage::Multiple, |_| Storage::Single).as_str().into();
         source[Field::Heartbeat] = self.recipe.heartbeat.to_string().into();
-        source[Field::IsMulti] = match self.check.multi {
-            Multi::No => "0".into(),
-            Multi::Parent(_) => "1".into(),
-            Multi::Child(_) => "2".into(),
+        source[Field::IsMulti] = match &self.check.block {
+            None => "0".into(),
+            Some(block) if block.is_own => "1".into(),
+            Some(_) => "2".into(),
         };
         source[Field::Ds] = slot.ds.as_str().into();
         source[Field::Name] = slot.name.as_str().into();
@@ -99,8 +99,8 @@ impl<'a> Describer<'a> {
         let record = check.record;
         let parent = record.service.unwrap_or(names::HOST_SERVICE_TITLE);
         let host = self.folder.file_name().unwrap_or_default().to_string_lossy();
-        let multi_parent = match check.multi {
-            Multi::No => "".into(),
+        let multi_parent = match check.block {
+            None => "".into(),
             _ => names::service_stem(record.service.unwrap_or(names::HOST_SERVICE)).into_string().into(),
         };
         let has_columns = self.layout.column_count() > 0;
@@ -122,6 +122,8 @@ impl<'a> Describer<'a> {
         let own = record::fields(record.line)
             .filter(|(key, value)| !value.is_empty() && !key.starts_with(record::NAGFLUX_PREFIX))
             .map(|(key, value)| (key, value.into()));
-        own.chain(derived).map(|(key, value)| (key.into(), value))
+        let own_block = check.block.as_ref().filter(|block| block.is_own);
+        let own_block = own_block.map(|block| (multi::OWN_BLOCK_MACRO, block.name.as_str().into()));
+        own.chain(derived).chain(own_block).map(|(key, value)| (key.into(), value))
     }
 }

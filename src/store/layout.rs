@@ -8,10 +8,10 @@ use super::Fault;
 use super::columns::Columns;
 use crate::check::{self, Check};
 use crate::folder::Stamp;
-use crate::names;
 use crate::units;
 use crate::verdict::Verdict;
 use crate::xml::{Document, Field};
+use crate::{multi, names};
 
 /// What is remembered of a service's XML file between batches.
 #[derive(Debug, Default)]
@@ -20,15 +20,31 @@ pub struct Layout {
     pub slots: Vec<Slot>,
     /// The data sources of the SINGLE file, if it is in use. Some may be spare, and have no slot.
     pub columns: Vec<CompactString>,
-    /// The time of the check that the XML shows, and whether it shows a failure.
-    pub time: i64,
-    pub has_failed: bool,
+    pub shown: Shown,
     /// The XML file as last seen. `None` when there is none to trust.
     pub stamp: Option<Stamp>,
     /// Whether slots or units differ from what the XML says.
     pub is_changed: bool,
     /// The labels of the last check with their slots, which most checks repeat.
     recent: Vec<(CompactString, usize)>,
+}
+
+/// The check that the XML shows.
+#[derive(Debug, Default)]
+pub struct Shown {
+    pub time: i64,
+    pub has_failed: bool,
+    pub own_block: Option<CompactString>,
+}
+
+impl Shown {
+    pub fn of(document: &Document<'_>) -> Self {
+        Self {
+            time: document.time(),
+            has_failed: document.failure.is_some(),
+            own_block: multi::own_block_in(document),
+        }
+    }
 }
 
 /// One data source.
@@ -55,8 +71,7 @@ impl Layout {
 
     /// PNP lists a repeated label twice: with one file for both, or one NAME for two columns.
     pub fn from_document(stem: CompactString, document: &Document<'_>) -> Self {
-        let mut layout =
-            Self { time: document.time(), has_failed: document.failure.is_some(), ..Self::new(stem) };
+        let mut layout = Self { shown: Shown::of(document), ..Self::new(stem) };
         let shared_file = names::shared_rrd_file(&layout.stem);
         let (mut places, mut names) = (HashSet::default(), Names::default());
         for source in &document.sources {
@@ -101,7 +116,7 @@ impl Layout {
     /// the columns are dropped and `false` is returned.
     pub fn locate_columns(&mut self, file: &Columns) -> bool {
         let listed: Vec<&str> = self.listed_columns().collect();
-        let was_stored = !self.has_failed && self.time <= file.last_update;
+        let was_stored = !self.shown.has_failed && self.shown.time <= file.last_update;
         let Some(positions) = file.locate(&listed, was_stored) else {
             self.columns.clear();
             self.retain(|slot| slot.column.is_none());

@@ -11,6 +11,7 @@ mod latin1;
 mod layout;
 mod ledger;
 mod load;
+mod own_blocks;
 mod plan;
 mod rrd_writer;
 mod service;
@@ -26,6 +27,7 @@ use foldhash::HashMap;
 use rustix::fs::OFlags;
 
 pub use convert::Conversion;
+pub use own_blocks::StoredBlocks;
 
 use self::layout::Layout;
 use self::ledger::Ledger;

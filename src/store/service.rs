@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::blueprint::Blueprint;
 use super::describe::Describer;
-use super::layout::Layout;
+use super::layout::{Layout, Shown};
 use super::plan::{Plan, Series};
 use super::rrd_writer::RrdWriter;
 use super::{Entry, Fault, Writer, load, xml_file};
@@ -116,7 +116,7 @@ impl Service<'_> {
         let is_news = |entry: &usize| match plan.verdicts[*entry] {
             _ if plan.slots[*entry].is_empty() => false,
             Verdict::Stored => true,
-            _ => time(*entry) > layout.time,
+            _ => time(*entry) > layout.shown.time,
         };
         // Of several checks in one second the first is the one that was stored.
         let shown = (0..entries.len()).filter(is_news).rev().max_by_key(|&entry| time(entry));
@@ -127,7 +127,8 @@ impl Service<'_> {
             _ => None,
         };
         let settings = &self.writer.store.settings;
-        let is_urgent = layout.is_changed || failure.is_some() || (layout.has_failed && shown.is_some());
+        let is_urgent =
+            layout.is_changed || failure.is_some() || (layout.shown.has_failed && shown.is_some());
         let is_due = layout.stamp.is_none_or(|stamp| {
             let delay = i64::from(settings.xml_update_delay);
             !(0..delay).contains(&stamp.age())
@@ -141,25 +142,24 @@ impl Service<'_> {
             true => first_recipe,
             false => self.writer.store.commands.recipe(check.template_command())?,
         };
+        let stem = layout.stem.clone();
         let describer = Describer { folder: self.folder.path(), layout, check, recipe: &recipe };
-        let old = shown.is_none().then(|| xml_file::read(self.folder, &layout.stem)).transpose()?.flatten();
+        let old = shown.is_none().then(|| xml_file::read(self.folder, &stem)).transpose()?.flatten();
         let mut document = match old {
             Some(old) => describer.amend(old),
             None => describer.document(&plan.slots[shown.unwrap_or(newest)]),
         };
         document.failure = failure.map(Into::into).or(document.failure);
-        let (mut xml, shown_time, has_failed) =
-            (document.render(&settings.xml_encoding), document.time(), document.failure.is_some());
+        let mut xml = document.render(&settings.xml_encoding);
+        let now_shown = Shown::of(&document);
 
         let swapped = match layout.stamp.filter(|_| !layout.is_changed) {
-            Some(visible) => {
-                xml_file::swap_in(self.folder, &layout.stem, &mut xml, visible, self.writer.round)?
-            }
+            Some(visible) => xml_file::swap_in(self.folder, &stem, &mut xml, visible, self.writer.round)?,
             None => None,
         };
-        layout.stamp =
-            Some(swapped.map_or_else(|| self.writer.drafts.add(self.folder, &layout.stem, xml), Ok)?);
-        (layout.time, layout.has_failed, layout.is_changed) = (shown_time, has_failed, false);
+        layout.stamp = Some(swapped.map_or_else(|| self.writer.drafts.add(self.folder, &stem, xml), Ok)?);
+        layout.shown = now_shown;
+        layout.is_changed = false;
         Ok(())
     }
 }

@@ -108,3 +108,37 @@ fn a_renamed_data_source_can_be_read() {
     site.ingest(line(1, "S", "a=2")).exits(0);
     assert_eq!(exported(&site, "web1 S", 1), "2");
 }
+
+#[test]
+fn a_service_keeps_its_own_multi_block() {
+    let checks = [
+        "e::vol::used=1 f::vol::used=2",
+        "f::vol::used=2 e::vol::used=1",
+        "d::vol::used=3 e::vol::used=1",
+        "f::vol::used=2",
+    ];
+    let lines: Vec<String> =
+        (0..).zip(checks).map(|(minute, perfdata)| line(minute, "S", perfdata)).collect();
+    let together = Site::new("");
+    let apart = Site::new("");
+
+    together.ingest(lines.concat()).exits(0);
+    for line in &lines {
+        apart.ingest(line).exits(0);
+    }
+
+    assert_eq!(together.rows("S_used.rrd", 1..=3), "1 1 U");
+    assert_eq!(together.rows("f_used.rrd", 1..=3), "2 2 2");
+    apart.assert_holds(&together.contents());
+}
+
+#[test]
+fn the_own_block_of_an_xml_that_does_not_name_it_is_the_first_of_its_last_check() {
+    let site = Site::new("");
+    site.ingest(line(0, "S", "e::vol::used=1 f::vol::used=2")).exits(0);
+    site.shell("sed -i /MULTI_BLOCK/d data/web1/S.xml");
+
+    site.ingest(line(1, "S", "f::vol::used=2 e::vol::used=1")).exits(0);
+
+    assert_eq!(site.last("S_used.rrd"), "1");
+}

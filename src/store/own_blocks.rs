@@ -1,0 +1,56 @@
+//! Looks up which multi block is a service's own, before its checks are split.
+
+use compact_str::CompactString;
+use foldhash::HashMap;
+
+use super::{Store, xml_file};
+use crate::folder::Folder;
+use crate::identity::Identity;
+use crate::multi::{self, OwnBlocks};
+use crate::names;
+use crate::record::Record;
+use crate::threads::lock;
+
+/// For one batch. It also remembers the blocks of the services that are new in it.
+pub struct StoredBlocks<'s> {
+    store: &'s Store,
+    known: HashMap<(CompactString, CompactString), CompactString>,
+}
+
+impl<'s> StoredBlocks<'s> {
+    pub fn new(store: &'s Store) -> Self {
+        Self { store, known: HashMap::default() }
+    }
+}
+
+impl OwnBlocks for StoredBlocks<'_> {
+    fn own_block(&mut self, record: &Record<'_>, first: &str) -> CompactString {
+        let service = record.service.unwrap_or(names::HOST_SERVICE);
+        let identity = Identity { host: record.host, service, is_child: false };
+        let look_up = || {
+            let stored = in_memory(self.store, identity).or_else(|| on_disk(self.store, identity));
+            stored.unwrap_or_else(|| first.into())
+        };
+
+        self.known.entry((record.host.into(), service.into())).or_insert_with(look_up).clone()
+    }
+}
+
+fn in_memory(store: &Store, identity: Identity<'_>) -> Option<CompactString> {
+    let hosts = lock(&store.layouts);
+    let (_, layouts) = hosts.get(&names::host_folder(identity.host))?;
+    layouts.get(&(identity.host.into(), identity.service.into()))?.shown.own_block.clone()
+}
+
+/// An XML file that cannot be read is reported when the service is stored.
+fn on_disk(store: &Store, identity: Identity<'_>) -> Option<CompactString> {
+    let folder = Folder::open(&store.settings.data_dir.join(names::host_folder(identity.host))).ok()?;
+
+    for stem in identity.stems() {
+        let document = xml_file::read(&folder, &stem).ok()??;
+        if identity.owns(&document, &stem) {
+            return multi::own_block_in(&document);
+        }
+    }
+    None
+}
