@@ -29,8 +29,32 @@ fn is_bare_prefix(unit: &str) -> bool {
     matches!(unit, "k" | "K" | "M" | "G" | "T")
 }
 
+/// PNP's unit for a DERIVE. Most plugins that print it mean days.
+pub const DAYS: &str = "d";
+
+/// Whether one of a label's words is about time, as in `cert_age` or `DaysLeft`.
+pub fn speaks_of_time(label: &str) -> bool {
+    const WORDS: [&str; 10] = ["age", "day", "left", "old", "oldest", "since", "until", "ago", "last", "ttl"];
+    const PARTS: [&str; 9] =
+        ["days", "time", "expir", "valid", "remain", "duration", "elapsed", "retention", "period"];
+
+    let mut spaced = String::new();
+    for c in label.chars() {
+        if c.is_uppercase() && spaced.ends_with(char::is_lowercase) {
+            spaced.push(' ');
+        }
+        spaced.push(c);
+    }
+    let spaced = spaced.to_lowercase();
+
+    spaced.split(|c: char| !c.is_alphabetic()).any(|word| {
+        let is_lookalike = word.starts_with("timeout") || word.starts_with("invalid");
+        !is_lookalike && (WORDS.contains(&word) || PARTS.iter().any(|part| word.contains(part)))
+    })
+}
+
 pub fn is_counter_unit(unit: &str) -> bool {
-    matches!(unit, "c" | "d")
+    matches!(unit, "c" | DAYS)
 }
 
 /// The plain unit of a unit's kind, such as `s` for `ms`, and the factor that leads there.

@@ -124,7 +124,7 @@ impl Canvas {
         Ok(Plot {
             service: &self.service,
             source,
-            scale: Scale::new(source, options.get("unit")?, options.get("factor")?),
+            scale: Scale::new(&self.service, source, options.get("unit")?, options.get("factor")?),
         })
     }
 }
@@ -153,7 +153,7 @@ fn add_lookups(environment: &mut Environment<'_>, canvas: &Canvas) {
     });
     function!(environment, canvas, "size", move |source: Value| {
         let source = &canvas.service.document.sources[canvas.position(&source)?];
-        Ok(Scale::new(source, None, None).of(source, Field::Max).filter(|max| *max > 0.0))
+        Ok(Scale::new(&canvas.service, source, None, None).of(source, Field::Max).filter(|max| *max > 0.0))
     });
     environment.add_function(
         "require",
@@ -265,7 +265,11 @@ fn add_plots(environment: &mut Environment<'_>, canvas: &Canvas) {
             .enumerate()
             .filter(|(position, _)| !shown.contains(position))
         {
-            let plot = Plot { service: &canvas.service, source, scale: Scale::new(source, None, None) };
+            let plot = Plot {
+                service: &canvas.service,
+                source,
+                scale: Scale::new(&canvas.service, source, None, None),
+            };
             canvas.start_figure(source.label().into(), None);
             canvas.with_figure(|figure| {
                 plot.draw(figure, Style::Area, None, None).and_then(|_| plot.limits(figure))

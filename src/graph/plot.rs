@@ -23,8 +23,14 @@ pub struct Scale {
 
 impl Scale {
     /// A template may give a unit of its own, and the factor that leads there from the plain one.
-    pub fn new(source: &DataSource<'_>, own_unit: Option<&str>, own_factor: Option<f64>) -> Self {
-        let is_rate = units::is_counter_unit(source.unit());
+    pub fn new(
+        service: &Service,
+        source: &DataSource<'_>,
+        own_unit: Option<&str>,
+        own_factor: Option<f64>,
+    ) -> Self {
+        let is_days = source.unit() == units::DAYS && service.is_gauge(source);
+        let is_rate = units::is_counter_unit(source.unit()) && !is_days;
         let base = units::base(source.unit());
         let (unit, factor) = base.unwrap_or((if is_rate { "/s" } else { source.unit() }, 1.0));
         let is_large = [Field::Act, Field::Max]
@@ -60,6 +66,7 @@ impl Scale {
         let label = match self.unit.as_str() {
             "s" => "seconds",
             "B" => "bytes",
+            units::DAYS => "days",
             "/s" => "per second",
             unit => unit,
         };

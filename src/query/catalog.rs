@@ -8,7 +8,7 @@ use rustix::fs::OFlags;
 use crate::error::{At, FileError, if_present};
 use crate::folder::Folder;
 use crate::identity::{self, Identity};
-use crate::rrdfile::{Access, Function, OpenError, RrdFile};
+use crate::rrdfile::{Access, Function, OpenError, RrdFile, SourceKind};
 use crate::warnings::warn_once;
 use crate::xml::{Broken, DataSource, Document, Field};
 use crate::{clock, names};
@@ -204,6 +204,11 @@ impl Service {
     /// The seconds since the XML file was written.
     pub fn age(&self) -> i64 {
         clock::now() - self.modified
+    }
+
+    pub fn is_gauge(&self, source: &DataSource<'_>) -> bool {
+        let stored = self.column(source).and_then(|column| column.look());
+        stored.is_ok_and(|(rrd, position)| rrd.definition.sources[position].kind == Some(SourceKind::Gauge))
     }
 
     pub fn column(&self, source: &DataSource<'_>) -> Result<Column, CatalogError> {

@@ -64,6 +64,7 @@ fn define_source(
     let kind = match recipe.kind(position) {
         Some(kind) => kind,
         _ if !is_counter_unit(unit) => SourceKind::Gauge,
+        _ if unit == units::DAYS && metric.is_some_and(means_days) => SourceKind::Gauge,
         _ if has_fraction => SourceKind::DDerive,
         _ => SourceKind::Derive,
     };
@@ -89,4 +90,9 @@ fn define_source(
     };
     let argument = source.argument(min, max);
     (source, argument)
+}
+
+/// A total that only rises has no use for a limit.
+fn means_days(metric: &Metric<'_>) -> bool {
+    metric.warn.is_some() || metric.crit.is_some() || units::speaks_of_time(&metric.label)
 }

@@ -201,3 +201,15 @@ fn a_gauge_that_equals_its_limit_is_known() {
         assert_eq!(site.rows("S_c.rrd", 1..=2), "2.409 2.409");
     }
 }
+
+#[test]
+fn the_unit_d_is_days_if_it_has_a_limit_or_its_label_speaks_of_time() {
+    let site = Site::new("");
+    let perfdata = "cert=47d;21: backupAge=3d uptime=9d pages=60d timeouts=60d";
+
+    site.ingest(line(0, "S", perfdata) + &line(1, "S", &perfdata.replace("60d", "180d"))).exits(0);
+
+    let stored = ["cert", "backupAge", "uptime", "pages", "timeouts"]
+        .map(|label| site.rows(&format!("S_{label}.rrd"), 1..=1));
+    assert_eq!(stored, ["47", "3", "9", "2", "2"]);
+}
