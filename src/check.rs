@@ -13,6 +13,7 @@ use crate::record::Record;
 use crate::verdict::{Reason, Rejection};
 
 pub const MOST_SOURCES: usize = 5000;
+pub const CHURN_REMEDY: &str = "leave the labels that keep changing out with IGNORE_LABEL_PATTERN";
 const MOST_SECONDS_AHEAD: i64 = 3600;
 
 /// The metrics of one service at one time.
@@ -119,6 +120,11 @@ pub fn read<'a>(
     };
     checks.extract_if(first_new.., is_left_out).for_each(drop);
     Ok(perfdata.problems)
+}
+
+/// Whether a service with this many labels in and missing from its last check keeps gaining files.
+pub fn is_churning(present: usize, absent: usize) -> bool {
+    absent >= 50 && absent > present
 }
 
 pub fn too_many_sources() -> Rejection {

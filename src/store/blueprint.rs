@@ -24,7 +24,7 @@ impl Blueprint {
         series: &Series<'_>,
         layout: &Layout,
         entries: &[Entry<'_>],
-        slots: &[Vec<usize>],
+        slots: &[Vec<Option<usize>>],
         commands: &Commands,
     ) -> Result<Self, Fault> {
         let recipe = commands.recipe(entries[series.entries[0]].check.template_command())?;
@@ -33,7 +33,7 @@ impl Blueprint {
                 return define_source(&layout.columns[column], "", column, None, &recipe);
             };
             let mut sightings = series.entries.iter().filter_map(|&entry| {
-                let position = slots[entry].iter().position(|&other| other == slot)?;
+                let position = slots[entry].iter().position(|&other| other == Some(slot))?;
                 Some((position, &entries[entry].check.metrics[position]))
             });
             let first = sightings.clone().next();

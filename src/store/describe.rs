@@ -22,10 +22,11 @@ pub struct Describer<'a> {
 
 impl<'a> Describer<'a> {
     /// `slots` has the slot of each metric. The other slots follow them, as unknown.
-    pub fn document(&self, slots: &[usize]) -> Document<'a> {
+    pub fn document(&self, slots: &[Option<usize>]) -> Document<'a> {
         let mut is_missing = vec![true; self.layout.slots.len()];
         let mut sources = Vec::with_capacity(is_missing.len());
         for (metric, &slot) in self.check.metrics.iter().zip(slots) {
+            let Some(slot) = slot else { continue };
             is_missing[slot] = false;
             sources.push(self.source(&self.layout.slots[slot], Some(metric)));
         }

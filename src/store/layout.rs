@@ -6,10 +6,9 @@ use perfspool::perfdata::Metric;
 
 use super::Fault;
 use super::columns::Columns;
-use crate::check::{self, Check};
+use crate::check::Check;
 use crate::folder::Stamp;
 use crate::units;
-use crate::verdict::Verdict;
 use crate::xml::{Document, Field};
 use crate::{multi, names};
 
@@ -26,7 +25,7 @@ pub struct Layout {
     /// Whether slots or units differ from what the XML says.
     pub is_changed: bool,
     /// The labels of the last check with their slots, which most checks repeat.
-    recent: Vec<(CompactString, usize)>,
+    pub recent: Vec<(CompactString, Option<usize>)>,
 }
 
 /// The check that the XML shows.
@@ -138,12 +137,20 @@ impl Layout {
 
     /// Gives the metrics of `check` the columns of the SINGLE file, by position.
     pub fn take_columns(&mut self, check: &Check<'_>, ds_names: Vec<CompactString>) {
-        self.columns = ds_names.clone();
+        self.columns = ds_names;
+
         let mut names = Names::default();
-        for (column, ds) in ds_names.into_iter().enumerate() {
-            let (name, file) = (names.unused(&check.name(column)), names::shared_rrd_file(&self.stem));
-            self.add(&check.metrics[column], name, file, ds, Some(column));
+        for column in 0..self.columns.len() {
+            self.add_column(&check.metrics[column], names.unused(&check.name(column)), column);
         }
+    }
+
+    pub fn add_column(&mut self, metric: &Metric<'_>, name: CompactString, column: usize) -> usize {
+        self.add(metric, name, names::shared_rrd_file(&self.stem), self.columns[column].clone(), Some(column))
+    }
+
+    pub fn add_file(&mut self, metric: &Metric<'_>, name: CompactString, file: CompactString) -> usize {
+        self.add(metric, name, file, "1".into(), None)
     }
 
     pub fn retain(&mut self, is_kept: impl FnMut(&Slot) -> bool) {
@@ -153,50 +160,6 @@ impl Layout {
             self.is_changed = true;
             self.recent.clear();
         }
-    }
-
-    /// The slot of each metric of `check`. A new label gets a spare column, or a file of its own.
-    pub fn assign(
-        &mut self,
-        check: &Check<'_>,
-        is_taken: IsTaken<'_>,
-    ) -> Result<impl Iterator<Item = usize>, Fault> {
-        let labels = check.metrics.iter().map(|metric| metric.label.as_ref());
-        if !self.recent.iter().map(|(label, _)| label.as_str()).eq(labels.clone()) {
-            let slots = self.match_or_add(check, is_taken)?;
-            self.recent = labels.map(Into::into).zip(slots).collect();
-        }
-        Ok(self.recent.iter().map(|(_, slot)| *slot))
-    }
-
-    fn match_or_add(&mut self, check: &Check<'_>, is_taken: IsTaken<'_>) -> Result<Vec<usize>, Fault> {
-        let matches = self.match_metrics(check);
-        if self.slots.len() + matches.iter().filter(|slot| slot.is_none()).count() > check::MOST_SOURCES {
-            return Err(Fault::Lines(Verdict::Rejected(check::too_many_sources())));
-        }
-        let mut names = Names::with(self.slots.iter().map(|slot| &slot.name));
-        let mut files = self.files();
-        let mut spare_columns =
-            self.column_slots().into_iter().enumerate().filter(|(_, slot)| slot.is_none());
-        let slot_for = |(metric, matched): (usize, Option<usize>)| {
-            if let Some(slot) = matched {
-                return Ok(slot);
-            }
-            let name = names.unused(&check.name(metric));
-            if let Some((column, _)) = spare_columns.next() {
-                let file = names::shared_rrd_file(&self.stem);
-                return Ok(self.add(
-                    &check.metrics[metric],
-                    name,
-                    file,
-                    self.columns[column].clone(),
-                    Some(column),
-                ));
-            }
-            let file = self.unused_file(&name, &mut files, is_taken)?;
-            Ok(self.add(&check.metrics[metric], name, file, "1".into(), None))
-        };
-        matches.into_iter().enumerate().map(slot_for).collect()
     }
 
     pub fn files(&self) -> HashSet<CompactString> {
@@ -218,29 +181,6 @@ impl Layout {
             }
             number += 1;
         }
-    }
-
-    /// Matches by LABEL and NAME together, then by LABEL, then by NAME.
-    fn match_metrics(&self, check: &Check<'_>) -> Vec<Option<usize>> {
-        let wanted: Vec<_> = (check.metrics.iter().enumerate())
-            .map(|(index, metric)| (names::source_label(&metric.label), check.name(index)))
-            .collect();
-        let mut matches = vec![None; wanted.len()];
-        let mut is_free = vec![true; self.slots.len()];
-        for (by_label, by_name) in [(true, true), (true, false), (false, true)] {
-            let key = |label, name| (by_label.then_some(label), by_name.then_some(name));
-            let mut candidates: HashMap<_, Vec<usize>> = HashMap::default();
-            for (index, slot) in self.slots.iter().enumerate().rev().filter(|(index, _)| is_free[*index]) {
-                candidates.entry(key(slot.label.as_str(), slot.name.as_str())).or_default().push(index);
-            }
-            for (matched, (label, name)) in
-                matches.iter_mut().zip(&wanted).filter(|(matched, _)| matched.is_none())
-            {
-                *matched = candidates.get_mut(&key(label, name)).and_then(Vec::pop);
-                matched.inspect(|&slot| is_free[slot] = false);
-            }
-        }
-        matches
     }
 
     fn add(
@@ -275,14 +215,14 @@ impl Layout {
 
 /// Hands out NAMEs that are unique within a service, each with the next number to try.
 #[derive(Default)]
-struct Names(HashMap<CompactString, usize>);
+pub struct Names(HashMap<CompactString, usize>);
 
 impl Names {
-    fn with<'n>(used: impl Iterator<Item = &'n CompactString>) -> Self {
+    pub fn with<'n>(used: impl Iterator<Item = &'n CompactString>) -> Self {
         Self(used.map(|name| (name.clone(), 2)).collect())
     }
 
-    fn unused(&mut self, wanted: &str) -> CompactString {
+    pub fn unused(&mut self, wanted: &str) -> CompactString {
         let mut name = CompactString::from(wanted);
         while self.0.contains_key(&name) {
             let number = self.0.entry(wanted.into()).or_insert(2);

@@ -11,6 +11,7 @@ mod latin1;
 mod layout;
 mod ledger;
 mod load;
+mod matcher;
 mod own_blocks;
 mod plan;
 mod rrd_writer;

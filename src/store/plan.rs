@@ -3,16 +3,17 @@
 use compact_str::CompactString;
 
 use super::layout::{IsTaken, Layout};
+use super::matcher::Matcher;
 use super::{Entry, Fault};
-use crate::names;
 use crate::rrdfile::{Samples, UNKNOWN};
 use crate::units::{self, is_counter_unit};
 use crate::verdict::Verdict;
+use crate::{check, names};
 
 pub struct Plan<'a> {
     pub series: Vec<Series<'a>>,
     /// Per entry, the slot of each of its metrics. Empty for an entry that was turned down.
-    pub slots: Vec<Vec<usize>>,
+    pub slots: Vec<Vec<Option<usize>>>,
     pub verdicts: Vec<Verdict>,
 }
 
@@ -36,19 +37,29 @@ impl<'a> Plan<'a> {
         let shared = (!layout.columns.is_empty()).then(|| plan.start_series(layout, None, entries.len()));
         let mut own_series: Vec<Option<usize>> = Vec::new();
 
+        let mut matcher = Matcher::new(is_taken);
+
         for (index, Entry { check, .. }) in entries.iter().enumerate() {
-            let slots: Vec<usize> = match layout.assign(check, is_taken) {
-                Ok(slots) => slots.collect(),
+            let slots = match matcher.assign(layout, check) {
+                Ok(slots) => slots,
                 Err(fault) => {
                     plan.verdicts[index] = fault.into_verdict().map_err(Fault::Outage)?;
-                    plan.slots.push(Vec::new());
-                    continue;
+                    Vec::new()
                 }
             };
+            if slots.contains(&None) {
+                plan.verdicts[index] = Verdict::Rejected(check::too_many_sources());
+            }
+            if slots.iter().all(Option::is_none) {
+                plan.slots.push(Vec::new());
+                continue;
+            }
+
             own_series.resize(layout.slots.len(), None);
             let time = check.record.time;
             let is_new_row = shared.is_some_and(|shared| plan.series[shared].add_row(time, index));
             for (metric, &slot) in check.metrics.iter().zip(&slots) {
+                let Some(slot) = slot else { continue };
                 let became_counter = layout.slots[slot].unit.is_empty() && is_counter_unit(metric.unit);
                 layout.follow_unit(slot, metric.unit);
                 let unit = &layout.slots[slot].unit;
@@ -82,9 +93,8 @@ impl<'a> Plan<'a> {
         if removed.is_empty() {
             return;
         }
-        for slots in &mut self.slots {
-            let renumber = |slot: &usize| removed.binary_search(slot).err().map(|before| slot - before);
-            *slots = slots.iter().map(renumber).collect::<Option<_>>().unwrap_or_default();
+        for slot in self.slots.iter_mut().flatten() {
+            *slot = slot.and_then(|slot| removed.binary_search(&slot).err().map(|before| slot - before));
         }
         let mut numbers = 0..;
         layout.retain(|_| numbers.next().is_some_and(|slot| removed.binary_search(&slot).is_err()));

@@ -8,12 +8,14 @@ use super::layout::{Layout, Shown};
 use super::plan::{Plan, Series};
 use super::rrd_writer::RrdWriter;
 use super::{Entry, Fault, Writer, load, xml_file};
+use crate::check::{self, MOST_SOURCES};
 use crate::config::Recipe;
 use crate::failpoint;
 use crate::folder::Folder;
 use crate::rrdfile::Stale;
 use crate::rrdfile::cached::Client;
 use crate::verdict::{Reason, Rejection, Tally, Verdict};
+use crate::warnings::warn_once;
 
 /// Long enough for a graph to be drawn. Lines that wait longer are tried again later.
 const READER_PATIENCE: Duration = Duration::from_millis(20);
@@ -35,10 +37,15 @@ impl Service<'_> {
         let recipe = self.writer.store.commands.recipe(first.template_command())?;
         let mut layout = load::layout(self.folder, cached, first, recipe.storage)?;
         let stem = layout.stem.clone();
+        let slots_before = layout.slots.len();
         let mut plan = Plan::new(&mut layout, entries, &|file| load::is_taken(self.folder, &stem, file))?;
         self.write_series(&mut plan, &layout, entries)?;
         failpoint::reach("rrds-written");
-        let expired = self.expired_slots(&mut layout, entries[entries.len() - 1].check.record.time)?;
+        let newest = &entries[entries.len() - 1].check;
+        if layout.slots.len() > slots_before {
+            self.warn_of_churn(&layout, newest.metrics.len());
+        }
+        let expired = self.expired_slots(&mut layout, newest.record.time)?;
         plan.remove_slots(&mut layout, &expired);
         self.write_xml(&plan, &mut layout, entries, recipe)?;
         let verdicts = plan.verdicts;
@@ -46,16 +53,39 @@ impl Service<'_> {
         Ok(layout)
     }
 
-    /// Which slots have had no sample for so long that they leave the XML.
+    fn warn_of_churn(&self, layout: &Layout, present: usize) {
+        if check::is_churning(present, layout.slots.len().saturating_sub(present)) {
+            let service = self.folder.path().join(&layout.stem);
+            warn_once(&format!(
+                "{} keeps gaining labels, each with a file; {}",
+                service.display(),
+                check::CHURN_REMEDY
+            ));
+        }
+    }
+
+    /// The slots that leave the XML: those that have had no sample for too long, and as many of
+    /// the longest absent as the service is over its limit.
     fn expired_slots(&self, layout: &mut Layout, now: i64) -> Result<Vec<usize>, Fault> {
-        let (mut expired, oldest_kept) = (Vec::new(), Some(now - LABEL_LIFETIME));
+        let oldest_kept = Some(now - LABEL_LIFETIME);
+        let excess = layout.slots.len().saturating_sub(MOST_SOURCES);
+
+        let mut candidates = Vec::new();
         for (index, slot) in layout.slots.iter_mut().enumerate().filter(|(_, slot)| slot.column.is_none()) {
             if slot.last_sample < oldest_kept {
                 let last_update = load::look_at(self.folder, &slot.file)?.map(|rrd| rrd.last_update());
                 slot.last_sample = slot.last_sample.max(last_update);
             }
-            expired.extend((slot.last_sample < oldest_kept).then_some(index));
+            if excess > 0 || slot.last_sample < oldest_kept {
+                candidates.push((slot.last_sample, index));
+            }
         }
+        candidates.sort_unstable();
+
+        let too_old = candidates.partition_point(|(last_sample, _)| *last_sample < oldest_kept);
+        let mut expired: Vec<usize> =
+            candidates.iter().take(too_old.max(excess)).map(|(_, index)| *index).collect();
+        expired.sort_unstable();
         Ok(expired)
     }
 

@@ -15,7 +15,7 @@ fn run_cases(file: &str, judge: fn(&Value, &Site)) {
         .filter(|line| !line.is_empty())
         .map(|line| serde_json::from_str(line).unwrap())
         .collect();
-    assert!(cases.len() > 20);
+    assert!(cases.len() >= 10);
     for case in &cases {
         println!("case {}", case["id"]);
         let pairs = |key: &str| {
@@ -135,7 +135,16 @@ fn writes_the_files_that_pnp_wrote() {
 
 #[test]
 fn stores_what_real_plugins_print() {
-    run_cases("field.jsonl", |case, site| {
+    run_field_cases("field.jsonl");
+}
+
+#[test]
+fn stores_churning_labels_moving_blocks_days_and_odd_quotes() {
+    run_field_cases("field-2.jsonl");
+}
+
+fn run_field_cases(file: &str) {
+    run_cases(file, |case, site| {
         for (pattern, readings) in case["readings"].as_object().unwrap() {
             let files = visible_files(site)
                 .into_iter()

@@ -120,7 +120,9 @@ fn a_service_may_have_5000_data_sources_and_no_more() {
     site.ingest(line(0, "S", &metrics(5001))).exits(1).says("limit of 5000 data sources");
     site.ingest(line(1, "S", &metrics(5000))).exits(0);
     site.ingest(line(2, "S", "another=1")).exits(1).says("limit of 5000 data sources");
+    site.ingest(line(3, "S", "another=1 m0=77")).exits(1).says("limit of 5000 data sources");
     assert_eq!(site.xml("S").sources.len(), 5000);
+    assert!(site.last("S.rrd").starts_with("77 U"));
 }
 
 #[test]

@@ -213,3 +213,24 @@ fn the_unit_d_is_days_if_it_has_a_limit_or_its_label_speaks_of_time() {
         .map(|label| site.rows(&format!("S_{label}.rrd"), 1..=1));
     assert_eq!(stored, ["47", "3", "9", "2", "2"]);
 }
+
+#[test]
+fn labels_that_churn_never_cost_the_steady_one_and_are_named() {
+    for storage in ["MULTIPLE", "SINGLE"] {
+        let site = Site::new(&format!("RRD_STORAGE_TYPE = {storage}"));
+        site.write("etc/rra.cfg", "RRA:AVERAGE:0.5:1:5");
+        let check = |minute: i64| {
+            let churn: String = (0..100).map(|number| format!(" pid_{minute}_{number}=1")).collect();
+            line(minute, "S", &format!("total={minute}{churn}"))
+        };
+
+        site.ingest((0..52).map(check).collect::<String>()).exits(0).says("IGNORE_LABEL_PATTERN");
+        site.ingest(check(52)).exits(0);
+
+        let sources = site.xml("S").sources;
+        assert_eq!(sources.len(), 5000);
+        assert_eq!(sources[0]["ACT"], "52");
+        assert!(sources.iter().all(|source| source["NAME"] != "pid_2_0"));
+        assert!(sources.iter().any(|source| source["NAME"] == "pid_5_0"));
+    }
+}
