@@ -14,7 +14,7 @@ use crate::verdict::{Reason, Rejection};
 
 pub const MOST_SOURCES: usize = 5000;
 pub const CHURN_REMEDY: &str = "leave the labels that keep changing out with IGNORE_LABEL_PATTERN";
-const MOST_SECONDS_AHEAD: i64 = 3600;
+pub const MOST_SECONDS_AHEAD: i64 = 3600;
 
 /// The metrics of one service at one time.
 #[derive(Debug)]

@@ -61,7 +61,10 @@ impl<'a> Plan<'a> {
             for (metric, &slot) in check.metrics.iter().zip(&slots) {
                 let Some(slot) = slot else { continue };
                 let became_counter = layout.slots[slot].unit.is_empty() && is_counter_unit(metric.unit);
-                layout.follow_unit(slot, metric.unit);
+                // A repeat or a late line must not turn a series back to an old unit.
+                if time > layout.shown.time || layout.slots[slot].unit.is_empty() {
+                    layout.follow_unit(slot, metric.unit);
+                }
                 let unit = &layout.slots[slot].unit;
                 let value = metric
                     .value

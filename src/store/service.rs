@@ -10,12 +10,12 @@ use super::rrd_writer::RrdWriter;
 use super::{Entry, Fault, Writer, load, xml_file};
 use crate::check::{self, MOST_SOURCES};
 use crate::config::Recipe;
-use crate::failpoint;
 use crate::folder::Folder;
 use crate::rrdfile::Stale;
 use crate::rrdfile::cached::Client;
 use crate::verdict::{Reason, Rejection, Tally, Verdict};
 use crate::warnings::warn_once;
+use crate::{clock, failpoint};
 
 /// Long enough for a graph to be drawn. Lines that wait longer are tried again later.
 const READER_PATIENCE: Duration = Duration::from_millis(20);
@@ -37,6 +37,11 @@ impl Service<'_> {
         let recipe = self.writer.store.commands.recipe(first.template_command())?;
         let mut layout = load::layout(self.folder, cached, first, recipe.storage)?;
         let stem = layout.stem.clone();
+        // An XML that was written while the clock was wrong must not hold later checks back.
+        if layout.shown.time > clock::now() + check::MOST_SECONDS_AHEAD {
+            layout.shown.time = 0;
+        }
+
         let slots_before = layout.slots.len();
         let mut plan = Plan::new(&mut layout, entries, &|file| load::is_taken(self.folder, &stem, file))?;
         self.write_series(&mut plan, &layout, entries)?;
@@ -45,7 +50,8 @@ impl Service<'_> {
         if layout.slots.len() > slots_before {
             self.warn_of_churn(&layout, newest.metrics.len());
         }
-        let expired = self.expired_slots(&mut layout, newest.record.time)?;
+        let now = newest.record.time.max(layout.shown.time);
+        let expired = self.expired_slots(&mut layout, now)?;
         plan.remove_slots(&mut layout, &expired);
         self.write_xml(&plan, &mut layout, entries, recipe)?;
         let verdicts = plan.verdicts;
@@ -145,7 +151,7 @@ impl Service<'_> {
         let time = |entry: usize| entries[entry].check.record.time;
         let is_news = |entry: &usize| match plan.verdicts[*entry] {
             _ if plan.slots[*entry].is_empty() => false,
-            Verdict::Stored => true,
+            Verdict::Stored => time(*entry) >= layout.shown.time,
             _ => time(*entry) > layout.shown.time,
         };
         // Of several checks in one second the first is the one that was stored.

@@ -16,6 +16,7 @@ mod gearman;
 mod identity;
 mod ingest;
 mod nagios;
+mod repeats;
 mod rrdcached;
 mod series;
 #[path = "../support/mod.rs"]
