@@ -1,5 +1,7 @@
 //! Sorts the checks of a service into the samples for each of its files.
 
+use std::borrow::Cow;
+
 use compact_str::CompactString;
 
 use super::layout::{IsTaken, Layout};
@@ -7,7 +9,7 @@ use super::matcher::Matcher;
 use super::{Entry, Fault};
 use crate::rrdfile::{Samples, UNKNOWN};
 use crate::units::{self, is_counter_unit};
-use crate::verdict::Verdict;
+use crate::verdict::{Reason, Rejection, Verdict};
 use crate::{check, names};
 
 pub struct Plan<'a> {
@@ -25,12 +27,14 @@ pub struct Series<'a> {
     pub samples: Samples<'a>,
     /// The entry that each sample came from.
     pub entries: Vec<usize>,
+    /// The rows to which a further entry of the same second has added, each with that entry.
+    merged: Vec<(usize, usize)>,
     /// Whether its unit has only now shown it to be a counter.
     pub became_counter: bool,
 }
 
 impl<'a> Plan<'a> {
-    /// `entries` are in time order. Of two samples for one second, the first counts.
+    /// `entries` are in time order. Of two values for one cell and second, the first counts.
     pub fn new(layout: &mut Layout, entries: &'a [Entry<'a>], is_taken: IsTaken<'_>) -> Result<Self, Fault> {
         let mut plan =
             Self { series: Vec::new(), slots: Vec::new(), verdicts: vec![Verdict::Skipped; entries.len()] };
@@ -57,7 +61,9 @@ impl<'a> Plan<'a> {
 
             own_series.resize(layout.slots.len(), None);
             let time = check.record.time;
-            let is_new_row = shared.is_some_and(|shared| plan.series[shared].add_row(time, index));
+            if let Some(shared) = shared {
+                plan.series[shared].add_row(time, index);
+            }
             for (metric, &slot) in check.metrics.iter().zip(&slots) {
                 let Some(slot) = slot else { continue };
                 let became_counter = layout.slots[slot].unit.is_empty() && is_counter_unit(metric.unit);
@@ -70,21 +76,24 @@ impl<'a> Plan<'a> {
                     .value
                     .as_ref()
                     .map_or(UNKNOWN.into(), |value| units::convert(value.as_str(), metric.unit, unit));
-                if let Some((column, shared)) = layout.slots[slot].column.zip(shared) {
-                    if is_new_row {
-                        plan.series[shared].samples.set_newest(column, value);
-                    }
-                    continue;
+                let (series, column) = if let Some(cell) = shared.zip(layout.slots[slot].column) {
+                    cell
+                } else {
+                    let own = *own_series[slot]
+                        .get_or_insert_with(|| plan.start_series(layout, Some(slot), entries.len() - index));
+                    plan.series[own].became_counter |= became_counter;
+                    plan.series[own].add_row(time, index);
+                    layout.slots[slot].last_sample = layout.slots[slot].last_sample.max(Some(time));
+                    (own, 0)
+                };
+
+                if !plan.series[series].put(index, column, value) {
+                    let detail = format!(
+                        "TIMET {time} is late: another line gave {} a value for that second",
+                        metric.label
+                    );
+                    plan.verdicts[index].raise(&Verdict::Rejected(Rejection::new(Reason::Late, detail)));
                 }
-                let own = *own_series[slot]
-                    .get_or_insert_with(|| plan.start_series(layout, Some(slot), entries.len() - index));
-                let series = &mut plan.series[own];
-                series.became_counter |= became_counter;
-                if series.add_row(time, index) {
-                    series.samples.set_newest(0, value);
-                }
-                let last_sample = &mut layout.slots[slot].last_sample;
-                *last_sample = Some(time).max(*last_sample);
             }
             plan.slots.push(slots);
         }
@@ -114,16 +123,42 @@ impl<'a> Plan<'a> {
             samples: Samples::new(width, capacity),
             slot,
             entries: Vec::with_capacity(capacity),
+            merged: Vec::new(),
             became_counter: false,
         });
         self.series.len() - 1
     }
 }
 
-impl Series<'_> {
-    fn add_row(&mut self, time: i64, entry: usize) -> bool {
-        let is_added = self.samples.push(time);
-        self.entries.extend(is_added.then_some(entry));
-        is_added
+impl<'a> Series<'a> {
+    /// Each row with each entry that has values in it.
+    pub fn contributions(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.entries.iter().copied().enumerate().chain(self.merged.iter().copied())
+    }
+
+    fn add_row(&mut self, time: i64, entry: usize) {
+        if self.samples.push(time) {
+            self.entries.push(entry);
+        }
+    }
+
+    /// Sets a cell of the newest row. `false` if another entry has given it a different value.
+    fn put(&mut self, entry: usize, column: usize, value: Cow<'a, str>) -> bool {
+        let row = self.entries.len() - 1;
+        if self.entries[row] != entry {
+            let present = &self.samples.row(row)[column];
+            if value == UNKNOWN || value == *present {
+                return true;
+            }
+            if present != UNKNOWN {
+                return false;
+            }
+            if self.merged.last() != Some(&(row, entry)) {
+                self.merged.push((row, entry));
+            }
+        }
+
+        self.samples.set_newest(column, value);
+        true
     }
 }

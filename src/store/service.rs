@@ -116,21 +116,20 @@ impl Service<'_> {
             let blueprint = || Blueprint::new(series, layout, entries, &plan.slots, &store.commands);
             match rrd_writer.write(series, &blueprint) {
                 Ok(stale) => {
-                    let (old, new) = series.entries.split_at(stale.count);
-                    self.tally.samples += (new.len() * series.samples.width()) as u64;
-                    for &entry in new {
-                        plan.verdicts[entry].raise(&Verdict::Stored);
-                        is_written[entry] = true;
-                    }
-                    for &entry in
-                        old.iter().filter(|&&entry| !is_repeat(self.writer, &entries[entry], series, stale))
-                    {
-                        plan.verdicts[entry].raise(&late(self.folder, &entries[entry], series, stale));
+                    self.tally.samples +=
+                        ((series.entries.len() - stale.count) * series.samples.width()) as u64;
+                    for (row, entry) in series.contributions() {
+                        if row >= stale.count {
+                            plan.verdicts[entry].raise(&Verdict::Stored);
+                            is_written[entry] = true;
+                        } else if !is_repeat(self.writer, &entries[entry], series, stale) {
+                            plan.verdicts[entry].raise(&late(self.folder, &entries[entry], series, stale));
+                        }
                     }
                 }
                 Err(fault) => {
                     let verdict = fault.into_verdict().map_err(Fault::Outage)?;
-                    series.entries.iter().for_each(|&entry| plan.verdicts[entry].raise(&verdict));
+                    series.contributions().for_each(|(_, entry)| plan.verdicts[entry].raise(&verdict));
                 }
             }
         }

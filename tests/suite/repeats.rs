@@ -16,3 +16,16 @@ fn a_repeat_changes_neither_the_unit_nor_the_xml() {
     site.ingest(line(much_later + 1, "S", "t=1.1s")).exits(0);
     assert_eq!(site.last("S_t.rrd"), "1100");
 }
+
+#[test]
+fn two_lines_of_one_second_are_merged_and_a_second_value_is_kept_as_a_reject() {
+    let site = Site::new("RRD_STORAGE_TYPE = SINGLE");
+    let lines = ["a=2", "b=3", "a=2", "a=9"].map(|perfdata| line(1, "S", perfdata));
+
+    site.ingest(line(0, "S", "a=1 b=1") + &lines.concat())
+        .exits(1)
+        .says("3 stored, 1 skipped, 0 ignored, 1 rejected");
+
+    assert_eq!(site.last("S.rrd"), "2 3");
+    assert_eq!(site.rejects(".late"), lines[3].as_bytes());
+}
