@@ -14,6 +14,7 @@ mod load;
 mod matcher;
 mod own_blocks;
 mod plan;
+mod repeats;
 mod rrd_writer;
 mod service;
 mod xml_file;

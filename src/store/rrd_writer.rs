@@ -8,7 +8,7 @@ use rustix::fs::OFlags;
 
 use super::blueprint::Blueprint;
 use super::plan::Series;
-use super::{Fault, Round, load};
+use super::{Fault, Round, load, repeats};
 use crate::error::{At, FileError, if_present};
 use crate::ffi::{self, RrdError};
 use crate::folder::Folder;
@@ -30,32 +30,56 @@ pub struct RrdWriter<'a> {
     pub created: u64,
 }
 
+/// What a file has made of a series.
+pub struct Written<'s> {
+    /// As they were spelled for the file.
+    pub samples: Samples<'s>,
+    pub stale: Stale,
+    /// The file had no sample later than this.
+    pub previous_update: i64,
+    /// Whether the row for its last update is the one that it has, where that can be told.
+    pub has_last_values: Option<bool>,
+}
+
 impl RrdWriter<'_> {
-    pub fn write(
+    pub fn write<'s>(
         &mut self,
-        series: &Series<'_>,
+        series: &Series<'s>,
         blueprint: &dyn Fn() -> Result<Blueprint, Fault>,
-    ) -> Result<Stale, Fault> {
+    ) -> Result<Written<'s>, Fault> {
         let name = series.file.as_str();
         let mut samples = series.samples.clone();
         let existing = self.open(series, blueprint)?;
-        let is_much = existing.is_none() || samples.times().len() >= BACKLOG_SAMPLES;
+        let is_new = existing.is_none();
         let mut rrd = match existing {
             Some(rrd) => rrd,
             None => self.create(name, &blueprint()?, samples.times()[0] - 1)?,
         };
+
         samples.fit(&rrd.definition);
-        if self.client.is_some() {
-            return self.send(name, rrd, &samples);
-        }
-        if self.use_librrd || !rrd.is_ordinary() {
-            return self.update_with_librrd(name, rrd, &samples);
-        }
-        let stale = self.folder.check(rrd.update(&samples, self.round.id()), "write", name)?;
-        if is_much {
-            rrd.start_writeback();
-        }
-        Ok(stale)
+        let on_disk_until = rrd.last_update();
+        let has_last_values = repeats::has_last_values(&rrd, &samples);
+
+        let stale = if self.client.is_some() {
+            self.send(name, rrd, &samples)?
+        } else if self.use_librrd || !rrd.is_ordinary() {
+            self.update_with_librrd(name, rrd, &samples)?
+        } else {
+            let stale = self.folder.check(rrd.update(&samples, self.round.id()), "write", name)?;
+            if is_new || samples.times().len() >= BACKLOG_SAMPLES {
+                rrd.start_writeback();
+            }
+            stale
+        };
+
+        let previous_update = match samples.times().get(stale.count) {
+            _ if is_new => 0,
+            // rrdcached may hold samples that the file does not show.
+            Some(first_new) if self.client.is_some() => first_new - 1,
+            _ => stale.last_update,
+        };
+        let has_last_values = has_last_values.filter(|_| stale.last_update == on_disk_until);
+        Ok(Written { samples, stale, previous_update, has_last_values })
     }
 
     /// `None` if the series has to start afresh.

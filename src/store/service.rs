@@ -5,7 +5,9 @@ use std::time::Duration;
 use super::blueprint::Blueprint;
 use super::describe::Describer;
 use super::layout::{Layout, Shown};
+use super::ledger::FileKey;
 use super::plan::{Plan, Series};
+use super::repeats::is_repeat;
 use super::rrd_writer::RrdWriter;
 use super::{Entry, Fault, Writer, load, xml_file};
 use crate::check::{self, MOST_SOURCES};
@@ -111,18 +113,20 @@ impl Service<'_> {
             patience: if entries[0].is_replay { Duration::ZERO } else { READER_PATIENCE },
             created: 0,
         };
-        let mut is_written = vec![false; entries.len()];
+        let ledger = &self.writer.ledger;
         for series in plan.series.iter().filter(|series| !series.entries.is_empty()) {
             let blueprint = || Blueprint::new(series, layout, entries, &plan.slots, &store.commands);
             match rrd_writer.write(series, &blueprint) {
-                Ok(stale) => {
+                Ok(written) => {
+                    let stale = written.stale;
+                    let file = FileKey::new(self.folder, &series.file);
+                    ledger.note(file, written.previous_update, &written.samples, stale.count);
                     self.tally.samples +=
                         ((series.entries.len() - stale.count) * series.samples.width()) as u64;
                     for (row, entry) in series.contributions() {
                         if row >= stale.count {
                             plan.verdicts[entry].raise(&Verdict::Stored);
-                            is_written[entry] = true;
-                        } else if !is_repeat(self.writer, &entries[entry], series, stale) {
+                        } else if !is_repeat(&written, row, &entries[entry], file, ledger) {
                             plan.verdicts[entry].raise(&late(self.folder, &entries[entry], series, stale));
                         }
                     }
@@ -134,9 +138,7 @@ impl Service<'_> {
             }
         }
         self.tally.created += rrd_writer.created;
-        let is_kept =
-            |entry: &usize| is_written[*entry] && !matches!(plan.verdicts[*entry], Verdict::Rejected(_));
-        self.writer.ledger.note((0..entries.len()).filter(is_kept).map(|entry| &entries[entry].check));
+
         Ok(())
     }
 
@@ -197,17 +199,6 @@ impl Service<'_> {
         layout.is_changed = false;
         Ok(())
     }
-}
-
-/// Whether a sample that is too old for its file is one that the file has already.
-fn is_repeat(writer: &Writer<'_>, entry: &Entry<'_>, series: &Series<'_>, stale: Stale) -> bool {
-    let time = entry.check.record.time;
-    let is_in_last_round = stale.round_start.is_none_or(|start| time > start);
-    let replay_ends_at_last_update =
-        entry.is_replay && series.samples.times()[stale.count - 1] == stale.last_update;
-    time == stale.last_update
-        || (is_in_last_round && (stale.are_repeats || replay_ends_at_last_update))
-        || writer.ledger.contains(&entry.check)
 }
 
 fn late(folder: &Folder, entry: &Entry<'_>, series: &Series<'_>, stale: Stale) -> Verdict {

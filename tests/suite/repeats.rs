@@ -29,3 +29,31 @@ fn two_lines_of_one_second_are_merged_and_a_second_value_is_kept_as_a_reject() {
     assert_eq!(site.last("S.rrd"), "2 3");
     assert_eq!(site.rejects(".late"), lines[3].as_bytes());
 }
+
+#[test]
+fn other_values_for_a_time_that_is_stored_are_late() {
+    let site = Site::new("");
+    site.ingest(line(0, "S", "a=1")).exits(0);
+    site.ingest(line(1, "S", "a=2 b=5")).exits(0);
+    site.ingest(line(2, "S", "a=3 b=6")).exits(0);
+
+    for (minute, perfdata) in [(0, "b=2"), (0, "a=9"), (2, "a=9")] {
+        site.ingest(line(minute, "S", perfdata)).exits(1).says("is late");
+    }
+    site.ingest(line(0, "S", "a=1") + &line(1, "S", "b=5") + &line(2, "S", "a=3.0"))
+        .exits(0)
+        .says("3 skipped");
+}
+
+#[test]
+fn what_a_restore_has_taken_out_again_is_late() {
+    let site = Site::new("");
+    let between = line(1, "S", "a=2") + &line(2, "S", "a=3");
+    site.ingest(line(0, "S", "a=1")).exits(0);
+    site.shell("cp -a data/web1 backup");
+    site.ingest(&between).exits(0);
+    site.shell("rm -r data/web1; mv backup data/web1");
+    site.ingest(line(3, "S", "a=4")).exits(0);
+
+    site.ingest(line(0, "S", "a=1") + &between).exits(1).says("0 stored, 1 skipped, 0 ignored, 2 rejected");
+}

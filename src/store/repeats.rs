@@ -1,0 +1,40 @@
+//! Tells a sample that its file has got already from one that has come too late for it.
+
+use std::borrow::Cow;
+
+use super::Entry;
+use super::ledger::{FileKey, Ledger};
+use super::rrd_writer::Written;
+use crate::rrdfile::{RrdFile, Samples, UNKNOWN};
+
+/// For a `row` that was too old for its file.
+pub fn is_repeat(
+    written: &Written<'_>,
+    row: usize,
+    entry: &Entry<'_>,
+    file: FileKey,
+    ledger: &Ledger,
+) -> bool {
+    let Written { samples, stale, has_last_values, .. } = written;
+    let time = samples.times()[row];
+    let is_in_last_round = stale.round_start.is_none_or(|start| time > start);
+
+    let is_last_sample = time == stale.last_update && *has_last_values == Some(true);
+    // Without saved state this is the best sign that a crash came between the update and the ledger.
+    let is_replay_of_last_round = entry.is_replay
+        && samples.times()[stale.count - 1] == stale.last_update
+        && *has_last_values != Some(false);
+
+    is_last_sample
+        || (is_in_last_round && (stale.are_repeats || is_replay_of_last_round))
+        || ledger.contains(file, &entry.check, samples.row(row))
+}
+
+/// Whether the file has each known value of the row for its last update. `None` without such a row.
+pub fn has_last_values(rrd: &RrdFile, samples: &Samples<'_>) -> Option<bool> {
+    let row = samples.times().binary_search(&rrd.last_update()).ok()?;
+    let is_there = |(ours, theirs): (&Cow<'_, str>, &str)| {
+        ours == UNKNOWN || ours == theirs || ours.parse::<f64>().is_ok_and(|ours| theirs.parse() == Ok(ours))
+    };
+    Some(samples.row(row).iter().zip(rrd.last_values()).all(is_there))
+}
