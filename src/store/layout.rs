@@ -197,19 +197,16 @@ impl Layout {
         self.slots.len() - 1
     }
 
-    /// A series keeps its unit, unless the new one is of another kind altogether.
-    pub fn follow_unit(&mut self, slot: usize, unit: &str) {
-        let Slot { unit: kept, label, .. } = &mut self.slots[slot];
-        if kept != unit && !unit.is_empty() && !units::is_convertible(unit, kept) {
-            if !kept.is_empty() {
-                tracing::info!(
-                    "the unit of {label} in {} changes from {kept} to {unit}, which cannot be converted",
-                    self.stem
-                );
-            }
-            *kept = unit.into();
-            self.is_changed = true;
+    /// A series keeps its unit, unless the new one is of another kind altogether. Returns the
+    /// unit that it has given up.
+    pub fn follow_unit(&mut self, slot: usize, unit: &str) -> Option<CompactString> {
+        let kept = &mut self.slots[slot].unit;
+        if kept == unit || unit.is_empty() || units::is_convertible(unit, kept) {
+            return None;
         }
+
+        self.is_changed = true;
+        Some(std::mem::replace(kept, unit.into())).filter(|old| !old.is_empty())
     }
 }
 

@@ -10,6 +10,7 @@ use super::{Entry, Fault};
 use crate::rrdfile::{Samples, UNKNOWN};
 use crate::units::{self, is_counter_unit};
 use crate::verdict::{Reason, Rejection, Verdict};
+use crate::warnings::warn_once;
 use crate::{check, names};
 
 pub struct Plan<'a> {
@@ -68,8 +69,13 @@ impl<'a> Plan<'a> {
                 let Some(slot) = slot else { continue };
                 let became_counter = layout.slots[slot].unit.is_empty() && is_counter_unit(metric.unit);
                 // A repeat or a late line must not turn a series back to an old unit.
-                if time > layout.shown.time || layout.slots[slot].unit.is_empty() {
-                    layout.follow_unit(slot, metric.unit);
+                if (time > layout.shown.time || layout.slots[slot].unit.is_empty())
+                    && let Some(old) = layout.follow_unit(slot, metric.unit)
+                {
+                    warn_once(&format!(
+                        "the unit of {} in {}/{} changes from {old} to {}, which cannot be converted",
+                        metric.label, check.record.host, check.service, metric.unit
+                    ));
                 }
                 let unit = &layout.slots[slot].unit;
                 let value = metric

@@ -234,3 +234,13 @@ fn labels_that_churn_never_cost_the_steady_one_and_are_named() {
         assert!(sources.iter().any(|source| source["NAME"] == "pid_5_0"));
     }
 }
+
+#[test]
+fn a_unit_that_flips_is_logged_once_each_way() {
+    let lines: String =
+        (0..100).map(|minute| line(minute, "S", ["v=1%", "v=1B"][minute as usize % 2])).collect();
+
+    let log = Site::new("").ingest(lines).exits(0).stderr;
+
+    assert_eq!(log.matches("the unit of v in web1/S changes").count(), 2, "{log}");
+}
