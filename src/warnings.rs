@@ -14,7 +14,15 @@ pub fn warn_once(message: &str) {
     let mut said = lock(&SAID);
     said.take_if(|(since, _)| since.elapsed() > Duration::from_secs(3600));
     let (_, said) = said.get_or_insert_with(|| (Instant::now(), BTreeSet::new()));
-    if said.len() < MOST_PER_HOUR && said.insert(message.into()) {
+    if said.len() > MOST_PER_HOUR || !said.insert(message.into()) {
+        return;
+    }
+
+    if said.len() > MOST_PER_HOUR {
+        tracing::warn!(
+            "{MOST_PER_HOUR} different warnings have come within an hour; further ones are left out until it ends"
+        );
+    } else {
         tracing::warn!("{message}");
     }
 }

@@ -255,3 +255,15 @@ fn tells_systemd_and_prometheus_how_it_is() {
     }
     run(std::process::Command::new("promtool").args(["check", "metrics"]), page.as_bytes()).exits(0);
 }
+
+#[test]
+fn a_flood_of_different_warnings_ends_with_a_note() {
+    let site = Site::new("");
+    for number in 0..1010 {
+        std::os::unix::fs::symlink("nowhere", site.spool.join(number.to_string())).unwrap();
+    }
+
+    let log = site.run("daemon --once").says("further ones are left out").stderr;
+
+    assert_eq!(log.matches("is not a plain file").count(), 1000);
+}
