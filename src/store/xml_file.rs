@@ -84,7 +84,8 @@ pub fn swap_in(
 ) -> Result<Option<Stamp>, FileError> {
     // A power cut can tear a file of several pages, so then the other copy must be on disk.
     let is_at_risk = visible.size > PAGE_SIZE && visible.modified >= round.0;
-    if is_at_risk || xml.len() as u64 > visible.size {
+    let is_mostly_padding = visible.size > PAGE_SIZE && (xml.len() as u64) < visible.size / 2;
+    if is_at_risk || is_mostly_padding || xml.len() as u64 > visible.size {
         return Ok(None);
     }
     let file = names::xml_file(stem);

@@ -244,3 +244,15 @@ fn a_unit_that_flips_is_logged_once_each_way() {
 
     assert_eq!(log.matches("the unit of v in web1/S changes").count(), 2, "{log}");
 }
+
+#[test]
+fn one_long_output_does_not_inflate_the_xml_for_good() {
+    let site = Site::new("");
+    let long_output = format!("\tSERVICEOUTPUT::{}\n", "x".repeat(65_000));
+    site.ingest(line(0, "S", "a=1").replace('\n', &long_output)).exits(0);
+    site.shell("touch -d '1 minute ago' data/web1/S.xml");
+
+    site.ingest(line(1, "S", "a=2")).exits(0);
+
+    assert!(site.read("data/web1/S.xml").len() <= 4096);
+}
