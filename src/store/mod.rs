@@ -4,6 +4,7 @@
 //! conversion can work side by side.
 
 mod blueprint;
+mod cache;
 mod columns;
 mod convert;
 mod describe;
@@ -24,14 +25,13 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use compact_str::CompactString;
 use foldhash::HashMap;
 use rustix::fs::OFlags;
 
 pub use convert::Conversion;
 pub use own_blocks::StoredBlocks;
 
-use self::layout::Layout;
+use self::cache::LayoutCache;
 use self::ledger::Ledger;
 use self::service::Service;
 use self::xml_file::Drafts;
@@ -44,8 +44,6 @@ use crate::threads::lock;
 use crate::verdict::{Reason, Rejection, Tally, Verdict};
 
 const HOST_LOCK_PATIENCE: Duration = Duration::from_secs(5);
-/// How long the layouts of a host that sends nothing stay in memory.
-const CACHE_LIFETIME: Duration = Duration::from_secs(3600);
 
 /// A fault that is not the input's and not one file's. The whole batch waits for it to pass.
 #[derive(Debug, thiserror::Error)]
@@ -138,13 +136,10 @@ impl Round {
     }
 }
 
-/// A host's layouts by the core's names for host and service.
-type Layouts = HashMap<(CompactString, CompactString), Layout>;
-
 pub struct Store {
     settings: Arc<Settings>,
     pub commands: Commands,
-    layouts: Mutex<HashMap<CompactString, (Instant, Layouts)>>,
+    layouts: LayoutCache,
     idle_clients: Mutex<Vec<Client>>,
 }
 
@@ -161,7 +156,7 @@ pub struct Writer<'s> {
 impl Store {
     pub fn new(settings: Arc<Settings>) -> Self {
         let commands = Commands::new(settings.clone());
-        Self { settings, commands, layouts: Mutex::default(), idle_clients: Mutex::default() }
+        Self { settings, commands, layouts: LayoutCache::default(), idle_clients: Mutex::default() }
     }
 
     pub fn writer<'s>(&'s self, round: Round, unsynced: &'s Unsynced) -> Result<Writer<'s>, Outage> {
@@ -174,7 +169,7 @@ impl Store {
     /// Drops what may have gone out of date or out of use.
     pub fn tidy(&self) {
         self.commands.forget();
-        lock(&self.layouts).retain(|_, (used, _)| used.elapsed() < CACHE_LIFETIME);
+        self.layouts.expire(Instant::now());
     }
 
     pub fn require_rrdcached(&self) -> Result<(), Outage> {
@@ -207,23 +202,23 @@ impl Writer<'_> {
                 return Ok(tally);
             }
         };
-        let mut layouts =
-            lock(&self.store.layouts).remove(name).map(|(_, layouts)| layouts).unwrap_or_default();
+        let mut layouts = self.store.layouts.take(name);
+        let now = Instant::now();
         sort_by_service(entries);
         for entries in entries.chunk_by_mut(|a, b| service_of(a) == service_of(b)) {
             let (service, host) = service_of(&entries[0]);
             let key = (host.into(), service.into());
             let mut service =
                 Service { writer: self, folder: &folder, client: client.as_mut(), tally: &mut tally };
-            match service.store(layouts.remove(&key), entries) {
-                Ok(layout) => drop(layouts.insert(key, layout)),
+            match service.store(layouts.remove(&key).map(|(_, layout)| layout), entries) {
+                Ok(layout) => drop(layouts.insert(key, (now, layout))),
                 Err(fault) => {
                     let verdict = fault.into_verdict()?;
                     entries.iter_mut().for_each(|entry| entry.verdict.raise(&verdict));
                 }
             }
         }
-        lock(&self.store.layouts).insert(name.into(), (Instant::now(), layouts));
+        self.store.layouts.put_back(name, layouts);
         lock(&self.store.idle_clients).extend(client);
         Ok(tally)
     }

@@ -9,7 +9,6 @@ use crate::identity::Identity;
 use crate::multi::{self, OwnBlocks};
 use crate::names;
 use crate::record::Record;
-use crate::threads::lock;
 
 /// For one batch. It also remembers the blocks of the services that are new in it.
 pub struct StoredBlocks<'s> {
@@ -28,18 +27,12 @@ impl OwnBlocks for StoredBlocks<'_> {
         let service = record.service.unwrap_or(names::HOST_SERVICE);
         let identity = Identity { host: record.host, service, is_child: false };
         let look_up = || {
-            let stored = in_memory(self.store, identity).or_else(|| on_disk(self.store, identity));
+            let stored = self.store.layouts.own_block(identity).or_else(|| on_disk(self.store, identity));
             stored.unwrap_or_else(|| first.into())
         };
 
         self.known.entry((record.host.into(), service.into())).or_insert_with(look_up).clone()
     }
-}
-
-fn in_memory(store: &Store, identity: Identity<'_>) -> Option<CompactString> {
-    let hosts = lock(&store.layouts);
-    let (_, layouts) = hosts.get(&names::host_folder(identity.host))?;
-    layouts.get(&(identity.host.into(), identity.service.into()))?.shown.own_block.clone()
 }
 
 /// An XML file that cannot be read is reported when the service is stored.
