@@ -7,6 +7,7 @@ use super::{Report, setup, survey};
 use crate::config::Settings;
 use crate::query::catalog::Catalog;
 use crate::record;
+use crate::rrdfile::HEARTBEAT_REMEDY;
 
 const SNIPPETS: &str = "contrib/nagios has the lines to copy";
 
@@ -247,5 +248,5 @@ fn intervals(core: &Core, settings: &Settings, report: &mut Report) {
             )
         })
     });
-    too_seldom.take(survey::MOST_NAMED).for_each(|finding| report.warning(finding, survey::HEARTBEAT_REMEDY));
+    too_seldom.take(survey::MOST_NAMED).for_each(|finding| report.warning(finding, HEARTBEAT_REMEDY));
 }

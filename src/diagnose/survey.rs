@@ -5,6 +5,7 @@ use compact_str::CompactString;
 use super::Report;
 use crate::config::Settings;
 use crate::query::catalog::{Catalog, CatalogError, Service};
+use crate::rrdfile::HEARTBEAT_REMEDY;
 use crate::{pool, text};
 
 /// How many services are named for each kind of finding.
@@ -72,9 +73,6 @@ pub fn examine(settings: &Settings, report: &mut Report) {
         text::count(services.len(), "service")
     ));
 }
-
-pub const HEARTBEAT_REMEDY: &str = "check it more often, or raise RRD_HEARTBEAT and, \
-    for files that exist, run `rrdtool tune FILE --heartbeat 1:SECONDS`";
 
 fn judge(service: &Service) -> Result<Finding, CatalogError> {
     if let Some(failure) = &service.document.failure {

@@ -19,3 +19,6 @@ pub use fetch::{FetchError, Span};
 pub use file::{Access, OpenError, RrdFile, Stale};
 pub use header::{Damage, Definition, Function, Source, SourceKind};
 pub use samples::{Samples, UNKNOWN, read_float, spell_float};
+
+pub const HEARTBEAT_REMEDY: &str = "check it more often, or raise RRD_HEARTBEAT and, \
+    for files that exist, run `rrdtool tune FILE --heartbeat 1:SECONDS`";

@@ -13,7 +13,8 @@ use crate::error::{At, FileError, if_present};
 use crate::ffi::{self, RrdError};
 use crate::folder::Folder;
 use crate::rrdfile::cached::{Client, Refusal};
-use crate::rrdfile::{Access, Damage, Definition, OpenError, RrdFile, Samples, Stale};
+use crate::rrdfile::{Access, Damage, Definition, HEARTBEAT_REMEDY, OpenError, RrdFile, Samples, Stale};
+use crate::warnings::warn_once;
 use crate::{failpoint, names};
 
 /// With this many samples for one file, the batch is part of a backlog, and its sync is waited for.
@@ -57,6 +58,16 @@ impl RrdWriter<'_> {
         };
 
         samples.fit(&rrd.definition);
+        // Under rrdcached the file's last update says nothing about the last check.
+        if self.client.is_none()
+            && let Some(heartbeat) = heartbeat_missed_twice(&rrd, &samples)
+        {
+            warn_once(&format!(
+                "the checks of {} are further apart than its heartbeat of {heartbeat} s, which leaves its graph empty; {HEARTBEAT_REMEDY}",
+                self.folder.path().join(self.stem).display()
+            ));
+        }
+
         let on_disk_until = rrd.last_update();
         let has_last_values = repeats::has_last_values(&rrd, &samples);
 
@@ -205,6 +216,20 @@ impl RrdWriter<'_> {
         }
         Ok(stale)
     }
+}
+
+/// The heartbeat, if each of the two newest samples comes too long after the one before it.
+fn heartbeat_missed_twice(rrd: &RrdFile, samples: &Samples<'_>) -> Option<u64> {
+    let heartbeat = rrd.definition.sources[0].heartbeat;
+    let is_too_long = |from: i64, to: i64| from.abs_diff(to) > heartbeat;
+
+    let is_missed = match samples.times()[samples.count_until(rrd.last_update())..] {
+        [] => false,
+        [only] => is_too_long(rrd.last_update(), only) && rrd.missed_heartbeat(0),
+        [first, second] => is_too_long(rrd.last_update(), first) && is_too_long(first, second),
+        [.., first, second, third] => is_too_long(first, second) && is_too_long(second, third),
+    };
+    is_missed.then_some(heartbeat)
 }
 
 /// librrd gives only text, in which the system's own wording shows an outage.

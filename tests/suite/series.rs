@@ -256,3 +256,14 @@ fn one_long_output_does_not_inflate_the_xml_for_good() {
 
     assert!(site.read("data/web1/S.xml").len() <= 4096);
 }
+
+#[test]
+fn checks_that_keep_missing_the_heartbeat_are_logged() {
+    let site = Site::new("");
+
+    site.ingest(line(0, "S", "a=1")).exits(0);
+    site.ingest(line(1440, "S", "a=1")).exits(0).does_not_say("heartbeat");
+    site.ingest(line(2880, "S", "a=1"))
+        .exits(0)
+        .says("web1/S are further apart than its heartbeat of 8460 s");
+}
