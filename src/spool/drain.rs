@@ -16,7 +16,7 @@ use crate::error::FileError;
 use crate::folder::Folder;
 use crate::input::{Chunk, Reader};
 use crate::pipeline::{BatchError, Deferred, Pipeline};
-use crate::store::Round;
+use crate::store::{Outage, Round};
 use crate::threads::Bell;
 use crate::{failpoint, pool};
 
@@ -133,6 +133,11 @@ impl<'p> Drain<'p> {
                 let in_hand = self.reading.iter_mut().filter_map(|input| input.claim.as_mut());
                 self.batch_claims.iter_mut().chain(in_hand).try_for_each(Claim::strike)?;
                 return Err(BatchError::Panic);
+            }
+            Err(error @ BatchError::Outage(Outage::Disk(_))) => {
+                // It may have been a sync. The next one would succeed, with the pages dropped.
+                self.round = None;
+                return Err(error);
             }
             Err(outage) => return Err(outage),
         }

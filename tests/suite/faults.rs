@@ -146,3 +146,29 @@ fn a_hundred_thousand_files_overflow_inotify_and_are_stored_in_order_in_bounded_
     undisturbed.ingest((0..FILES).map(text).collect::<String>()).exits(0);
     site.assert_holds(&undisturbed.contents());
 }
+
+#[test]
+fn a_failed_sync_has_the_earlier_batches_of_its_round_read_again() {
+    let site = Site::new("");
+    let new_services =
+        |name: &str| (0..20).map(|number| line(0, &format!("{name}{number}"), "a=1")).collect::<String>();
+    fs::create_dir(site.data.join("web1")).unwrap();
+    // While the first batch waits for this lock, the file for the second arrives.
+    let host = File::open(site.data.join("web1")).unwrap();
+    host.lock().unwrap();
+    site.hand_over("perfdata.1", &new_services("First"));
+
+    let mut strace = std::process::Command::new("strace");
+    strace.args(
+        "-D -f --seccomp-bpf -o /dev/null -e trace=syncfs -e inject=syncfs:error=EIO:when=2".split(' '),
+    );
+    let daemon = Process::start(strace.args([program(), "daemon", "-c"]).arg(&site.config));
+    wait_until("the first file is claimed", || !site.spool.join("perfdata.1").exists());
+    site.hand_over("perfdata.2", &new_services("Second"));
+    host.unlock().unwrap();
+    daemon.wait_for("Input/output error");
+    site.wait_until_drained();
+
+    let log = daemon.stop();
+    assert!(log.contains("60 lines read: 20 stored, 40 skipped"), "{log}");
+}
