@@ -88,10 +88,10 @@ impl OneShot<'_> {
             }
             let given_up = Instant::now() + self.patience;
             while let Some(due) =
-                drain.next_retry().filter(|due| drain.deferral_cause.is_some() && *due < given_up)
+                drain.waiting.next_retry().filter(|due| drain.waiting.has_new_lines && *due < given_up)
             {
                 std::thread::sleep(due.saturating_duration_since(Instant::now()));
-                drain.step(&mut || Ok(None))?;
+                while drain.step(&mut || Ok(None))? && drain.has_leftovers() {}
             }
             Ok::<(), BatchError>(())
         };
@@ -111,7 +111,7 @@ impl OneShot<'_> {
         }
         feed.to_delete.iter().try_for_each(|path| std::fs::remove_file(path).at("delete", path))?;
         self.pipeline.outputs.flush(Some(deadline).filter(|_| self.is_hurried && !timeout.is_zero()))?;
-        match drain.deferral_cause.take() {
+        match drain.waiting.cause.take().filter(|_| drain.waiting.has_new_lines) {
             _ if is_timed_out => Err(OneShotError::TimedOut),
             Some(cause) => Err(OneShotError::Waiting(cause)),
             None => Ok(()),

@@ -53,13 +53,13 @@ pub enum Reason {
     Late,
     Unwritable,
     Failed,
-    Stuck,
     Crashed,
     Undecryptable,
     Refused,
 }
 
 impl Reason {
+    /// In the order of the variants. The last is found only in what format version 1 left.
     pub const EXTENSIONS: [&str; 10] = [
         "invalid",
         "oversize",
@@ -67,10 +67,10 @@ impl Reason {
         "late",
         "unwritable",
         "failed",
-        "stuck",
         "crashed",
         "undecryptable",
         "refused",
+        "stuck",
     ];
 
     pub fn extension(self) -> &'static str {

@@ -217,7 +217,7 @@ impl<'a> Worker<'a> {
         shift.drain.release()?;
         let left = if shift.drain.has_leftovers() {
             return Ok(false);
-        } else if shift.drain.next_retry().is_some() {
+        } else if shift.drain.waiting.next_retry().is_some() {
             "some lines still wait for a locked file; the next run takes them up"
         } else if shift.all_inboxes().any(|inbox| inbox.held_back != Readiness::Whole) {
             "a file in the spool is still being written, and was left there"
@@ -227,7 +227,7 @@ impl<'a> Worker<'a> {
         } else {
             return Ok(true);
         };
-        match shift.drain.deferred_for().max(idle_since.elapsed()) < self.pipeline.settings.timeout {
+        match shift.drain.waiting.waited().max(idle_since.elapsed()) < self.pipeline.settings.timeout {
             true => Ok(false),
             false => Err(DaemonError::Unfinished(left.into())),
         }
@@ -249,7 +249,7 @@ impl Shift<'_> {
             Readiness::Growing => Some(GROWING_RECHECK),
             Readiness::Unfinished => Some(SHORTEST_RESCAN),
         });
-        let due = self.drain.next_retry().into_iter().chain([self.next_rescan]);
+        let due = self.drain.waiting.next_retry().into_iter().chain([self.next_rescan]);
         let next_minute = Duration::from_secs((60 - clock::now() % 60) as u64);
         recheck
             .chain(due.map(|due| due.saturating_duration_since(Instant::now())))

@@ -3,6 +3,7 @@
 //! Chunks are parsed side by side. Then each host belongs to one worker, which applies its
 //! samples in time order.
 
+mod deferred;
 mod host;
 mod index;
 mod stats;
@@ -11,6 +12,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
+
+pub use deferred::{Deferred, Held, ServiceKey};
 
 use self::host::HostWork;
 use crate::config::{ConfigError, Settings};
@@ -25,8 +28,6 @@ use crate::verdict::{Reason, Rejection, Tally, Verdict};
 use crate::warnings::{Throttle, warn_once};
 use crate::{clock, failpoint};
 
-/// How many bytes of lines may wait for a locked file before they are rejected.
-const MOST_DEFERRED: usize = 8 << 20;
 /// For fewer bytes than this, more threads cost more CPU than they save time. If one thread falls
 /// behind, the next batch is larger.
 const SMALL_BATCH: usize = 128 << 10;
@@ -51,14 +52,6 @@ pub struct Totals {
     pub tally: Tally,
     pub batches: u64,
     pub batch_time: Duration,
-}
-
-/// The lines of a batch that have to be tried again.
-#[derive(Default)]
-pub struct Deferred {
-    pub lines: Vec<u8>,
-    /// Why the first line that had not been deferred before was deferred now.
-    pub new_cause: Option<String>,
 }
 
 pub struct Pipeline {
@@ -122,7 +115,7 @@ impl Pipeline {
     }
 
     /// After an error, part of the batch may be stored. Processing it again is harmless.
-    pub fn process(&self, chunks: &[Chunk], round: Round) -> Result<Deferred, BatchError> {
+    pub fn process(&self, chunks: &[Chunk], round: Round, held: &Held) -> Result<Deferred, BatchError> {
         let started = Instant::now();
         let is_last_chance = chunks.iter().any(|chunk| chunk.origin.is_last_chance);
         let is_small = chunks.iter().map(Chunk::size).sum::<usize>() < SMALL_BATCH;
@@ -130,7 +123,9 @@ impl Pipeline {
         self.outputs.require_room()?;
         let mut findings = Findings::default();
         let parsed = index::parse_all(chunks, workers, is_last_chance, &mut findings)?;
-        let hosts = index::by_host(parsed.iter().flatten());
+        let (waiting, due): (Vec<_>, Vec<_>) =
+            parsed.iter().flatten().partition(|parsed| held.holds(parsed.line, &parsed.record));
+        let hosts = index::by_host(due.into_iter());
 
         let writer = self.settings.store_rrd.then(|| self.store.writer(round, &self.unsynced)).transpose()?;
         let work = HostWork { pipeline: self, writer: writer.as_ref(), now: clock::now() };
@@ -152,7 +147,10 @@ impl Pipeline {
         failpoint::reach("stored");
 
         self.outputs.enqueue(&findings.parcels, &self.unsynced)?;
-        let deferred = self.settle(&mut findings)?;
+        let mut deferred = self.settle(&mut findings)?;
+        for parsed in waiting {
+            deferred.add(parsed.line, None);
+        }
         self.record(findings.tally, started.elapsed());
         Ok(deferred)
     }
@@ -160,32 +158,22 @@ impl Pipeline {
     /// Keeps the rejected lines, and gathers the deferred ones.
     fn settle(&self, findings: &mut Findings<'_>) -> Result<Deferred, BatchError> {
         findings.unstored.sort_by_key(|(line, _)| (std::ptr::from_ref(line.chunk), line.number()));
-        let is_deferred = |(_, verdict): &&(Line<'_>, Verdict)| matches!(verdict, Verdict::Deferred(_));
-        let deferred_size: usize =
-            findings.unstored.iter().filter(is_deferred).map(|(line, _)| line.bytes().len()).sum();
-        let (mut deferred, mut causes) = (Deferred::default(), BTreeSet::new());
+        let mut deferred = Deferred::default();
+        let mut causes = BTreeSet::new();
         let mut files: BTreeMap<_, Vec<u8>> = BTreeMap::new();
-        for (line, verdict) in &mut findings.unstored {
+
+        for (line, verdict) in &findings.unstored {
             match verdict {
-                Verdict::Deferred(cause) if deferred_size > MOST_DEFERRED => {
-                    *verdict = Verdict::Rejected(Rejection::new(
-                        Reason::Stuck,
-                        format!("{cause}, and too many lines wait"),
-                    ));
-                }
                 Verdict::Deferred(cause) => {
-                    if causes.insert(cause.clone()) {
+                    if causes.insert(cause) {
                         warn_once(&format!("{cause}; its lines wait, and the others go on"));
                     }
-                    deferred.lines.extend(line.bytes());
-                    if deferred.new_cause.is_none() && !line.chunk.origin.is_replay {
-                        deferred.new_cause = Some(cause.to_string());
-                    }
+                    deferred.add(*line, Some(cause));
+                }
+                Verdict::Rejected(Rejection { reason, .. }) => {
+                    files.entry((&line.chunk.origin.path, *reason)).or_default().extend(line.bytes());
                 }
                 _ => {}
-            }
-            if let Verdict::Rejected(Rejection { reason, .. }) = verdict {
-                files.entry((&line.chunk.origin.path, *reason)).or_default().extend(line.bytes());
             }
             findings.tally.count(verdict);
         }

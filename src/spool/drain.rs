@@ -5,15 +5,13 @@
 //! be, so a replay sees all of it at once.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::journal::Claim;
 use super::syncer::BackgroundSync;
+use super::waiting::{self, WaitingRoom};
 use super::{Journal, scan};
-use crate::clock::{self, Backoff};
 use crate::error::FileError;
-use crate::folder::Folder;
 use crate::input::{Chunk, Reader};
 use crate::pipeline::{BatchError, Deferred, Pipeline};
 use crate::store::{Outage, Round};
@@ -42,23 +40,38 @@ struct OpenRound {
     is_dirty: bool,
 }
 
+enum Pending {
+    Unopened(Claim),
+    Begun(Input),
+}
+
+impl Pending {
+    fn claim(&self) -> Option<&Claim> {
+        match self {
+            Self::Unopened(claim) => Some(claim),
+            Self::Begun(input) => input.claim.as_ref(),
+        }
+    }
+
+    fn open(self) -> Result<Option<Input>, FileError> {
+        match self {
+            Self::Unopened(claim) => claim.open(),
+            Self::Begun(input) => Ok(Some(input)),
+        }
+    }
+}
+
 /// After an error a drain is of no further use. Dropping it leaves its claims to the next one.
 pub struct Drain<'p> {
     pipeline: &'p Pipeline,
-    /// Claims that come before any new input.
-    replays: VecDeque<Claim>,
+    /// What comes before any new input.
+    pending: VecDeque<Pending>,
     reading: Option<Input>,
     batch: Vec<Chunk>,
     batch_claims: Vec<Claim>,
     round: Option<OpenRound>,
     sync: Option<BackgroundSync>,
-    parking: Option<Arc<Journal>>,
-    /// Lines that wait for a locked file. They join every batch, so nothing overtakes them.
-    deferred: Option<(Claim, Instant)>,
-    deferral_backoff: Backoff,
-    deferring_since: Option<Instant>,
-    /// Why lines wait, if they include some that no earlier run has deferred.
-    pub deferral_cause: Option<String>,
+    pub waiting: WaitingRoom<'p>,
     pub bytes_read: u64,
     has_released: bool,
 }
@@ -67,17 +80,13 @@ impl<'p> Drain<'p> {
     pub fn new(pipeline: &'p Pipeline) -> Self {
         Self {
             pipeline,
-            replays: VecDeque::new(),
+            pending: VecDeque::new(),
             reading: None,
             batch: Vec::new(),
             batch_claims: Vec::new(),
             round: None,
             sync: None,
-            parking: None,
-            deferred: None,
-            deferral_backoff: Backoff::default(),
-            deferring_since: None,
-            deferral_cause: None,
+            waiting: WaitingRoom::new(pipeline),
             bytes_read: 0,
             has_released: false,
         }
@@ -87,18 +96,9 @@ impl<'p> Drain<'p> {
     pub fn adopt_parked(&mut self) -> Result<(), FileError> {
         match Journal::orphans_in(&self.pipeline.settings.internal_dir()) {
             Err(error) if !error.is_outage() => crate::warnings::warn_once(&error.to_string()),
-            orphans => self.replays.extend(orphans?),
+            orphans => self.pending.extend(orphans?.into_iter().map(Pending::Unopened)),
         }
         Ok(())
-    }
-
-    /// When the deferred lines are tried again, if no other input comes first.
-    pub fn next_retry(&self) -> Option<Instant> {
-        self.deferred.as_ref().map(|(_, due)| *due)
-    }
-
-    pub fn deferred_for(&self) -> Duration {
-        self.deferring_since.map_or(Duration::ZERO, |since| since.elapsed())
     }
 
     /// Stores one batch. `false` if there was nothing to do.
@@ -112,11 +112,13 @@ impl<'p> Drain<'p> {
             self.release()?;
         }
         let weight = self.fill_batch(feed)?;
-        let is_retry_due = self.next_retry().is_some_and(|due| due <= Instant::now());
+        let is_retry_due = self.waiting.next_retry().is_some_and(|due| due <= Instant::now());
         if self.batch.is_empty() && self.batch_claims.is_empty() && !is_retry_due {
             return Ok(false);
         }
-        self.add_deferred_lines()?;
+        let (head, head_claim) = self.waiting.take_head()?;
+        self.batch.splice(..0, head);
+        self.batch_claims.extend(head_claim);
 
         let round = self.round.get_or_insert_with(|| OpenRound {
             round: Round::open(),
@@ -127,7 +129,7 @@ impl<'p> Drain<'p> {
         });
         round.is_dirty = true;
         round.weight += weight;
-        match self.pipeline.process(&self.batch, round.round) {
+        match self.pipeline.process(&self.batch, round.round, &self.waiting.held) {
             Ok(deferred) => self.defer(deferred)?,
             Err(BatchError::Panic) => {
                 let in_hand = self.reading.iter_mut().filter_map(|input| input.claim.as_mut());
@@ -159,8 +161,8 @@ impl<'p> Drain<'p> {
                 if weight_so_far + weight >= ROUND_WEIGHT || self.batch_claims.len() >= scan::MOST_FILES {
                     break;
                 }
-                match self.replays.pop_front() {
-                    Some(claim) => self.reading = claim.open()?,
+                match self.pending.pop_front() {
+                    Some(pending) => self.reading = pending.open()?,
                     None => match feed()? {
                         Some(input) => self.reading = Some(input),
                         None => break,
@@ -184,50 +186,49 @@ impl<'p> Drain<'p> {
         Ok(weight)
     }
 
-    fn add_deferred_lines(&mut self) -> Result<(), FileError> {
-        let Some(mut input) = self.deferred.take().map(|(claim, _)| claim.open()).transpose()?.flatten()
-        else {
-            return Ok(());
-        };
-        let chunks: Vec<Chunk> = input.reader.by_ref().collect::<Result<_, _>>()?;
-        self.batch.splice(..0, chunks);
-        self.batch_claims.extend(input.claim);
-        Ok(())
-    }
-
     fn defer(&mut self, deferred: Deferred) -> Result<(), FileError> {
-        if deferred.lines.is_empty() {
-            self.deferral_backoff.reset();
-            (self.deferring_since, self.deferral_cause) = (None, None);
-            return Ok(());
-        }
-        self.deferral_cause = self.deferral_cause.take().or(deferred.new_cause);
-        let claim = self.park(&deferred.lines)?;
-        self.deferring_since.get_or_insert_with(Instant::now);
-        self.deferred = Some((claim, Instant::now() + self.deferral_backoff.next_pause()));
+        let in_hand = self.reading.iter().filter_map(|input| input.claim.as_ref());
+        let mut unread = in_hand.chain(self.pending.iter().filter_map(Pending::claim));
+        let next_unread = unread.find_map(|claim| waiting::number(claim.original_name()));
+
+        let freed = self.waiting.keep(deferred, next_unread)?;
+        self.read_first(freed);
         Ok(())
     }
 
-    fn park(&mut self, lines: &[u8]) -> Result<Claim, FileError> {
-        let parking = match self.parking.take().filter(|parking| parking.is_in_place()) {
-            Some(parking) => parking,
-            None => Journal::open(&Folder::make(&self.pipeline.settings.internal_dir())?)?,
-        };
-        self.parking.insert(parking).park(
-            &format!("waiting.{}", clock::now()),
-            lines,
-            &self.pipeline.unsynced,
-        )
+    /// Puts claims before all other input, the file in hand included.
+    fn read_first(&mut self, claims: Vec<Claim>) {
+        if !claims.is_empty()
+            && let Some(input) = self.reading.take()
+        {
+            self.pending.push_front(Pending::Begun(input));
+        }
+        for claim in claims.into_iter().rev() {
+            self.pending.push_front(Pending::Unopened(claim));
+        }
+    }
+
+    /// The input in hand, if it cannot be read again.
+    fn take_stream(&mut self) -> Option<Reader> {
+        let begun = std::mem::take(&mut self.pending).into_iter().filter_map(|pending| match pending {
+            Pending::Begun(input) => Some(input),
+            Pending::Unopened(_) => None,
+        });
+        self.reading
+            .take()
+            .into_iter()
+            .chain(begun)
+            .find(|input| input.claim.is_none())
+            .map(|input| input.reader)
     }
 
     /// After an error: saves the streams for the next run, as they cannot be read again. That is
     /// what was read of them, the rest of the one in hand, and the `unopened` ones.
     pub fn park_streams(&mut self, unopened: impl Iterator<Item = Reader>) -> Result<(), FileError> {
         let read = std::mem::take(&mut self.batch).into_iter().filter(|chunk| !chunk.origin.is_replay);
-        let in_hand = self.reading.take().filter(|input| input.claim.is_none()).map(|input| input.reader);
-        let unread = in_hand.into_iter().chain(unopened).flatten();
+        let unread = self.take_stream().into_iter().chain(unopened).flatten();
         for chunk in read.map(Ok).chain(unread) {
-            self.park(&chunk?.lines().flat_map(|line| line.bytes()).copied().collect::<Vec<u8>>())?;
+            self.waiting.park(&chunk?)?;
         }
         self.pipeline.unsynced.take().sync()
     }
@@ -260,7 +261,8 @@ impl<'p> Drain<'p> {
     }
 
     pub fn has_claims(&self) -> bool {
-        self.deferred.is_some() || self.round.as_ref().is_some_and(|round| !round.claims.is_empty())
+        self.waiting.next_retry().is_some()
+            || self.round.as_ref().is_some_and(|round| !round.claims.is_empty())
     }
 
     /// Waits until all that was stored is on disk, and deletes the input that it came from.
@@ -276,13 +278,13 @@ impl<'p> Drain<'p> {
         for released in
             pool::map(&round.claims, self.pipeline.settings.workers, Claim::release).into_iter().flatten()
         {
-            self.replays.extend(released?);
+            self.pending.extend(released?.map(Pending::Unopened));
         }
         Ok(())
     }
 
     /// Whether a further step is needed even without new input.
     pub fn has_leftovers(&self) -> bool {
-        self.reading.is_some() || !self.replays.is_empty()
+        self.reading.is_some() || !self.pending.is_empty()
     }
 }

@@ -10,7 +10,7 @@ use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
 use rustix::fs::OFlags;
 
-use super::{Input, scan};
+use super::{Input, scan, waiting};
 use crate::error::{At, FileError, if_present};
 use crate::failpoint;
 use crate::folder::{Folder, Unsynced};
@@ -135,7 +135,9 @@ impl Journal {
             }
         })?;
         drafts.iter().try_for_each(|draft| self.folder.remove(draft))?;
-        orphans.sort_by_cached_key(|name| (scan::epoch_in_name(&name.original), name.number));
+        orphans.sort_by_cached_key(|name| {
+            (scan::epoch_in_name(&name.original), waiting::number(&name.original), name.number)
+        });
         let mut claims = Vec::new();
         for old in orphans {
             let mut claim = self.new_claim(&old.original, true);
@@ -149,6 +151,10 @@ impl Journal {
 }
 
 impl Claim {
+    pub fn original_name(&self) -> &OsStr {
+        &self.name.original
+    }
+
     fn original_path(&self) -> PathBuf {
         self.journal.folder.path().with_file_name(&self.name.original)
     }

@@ -7,6 +7,7 @@ mod journal;
 mod readiness;
 pub mod scan;
 mod syncer;
+mod waiting;
 
 pub use drain::{Drain, Input};
 pub use inbox::Inbox;

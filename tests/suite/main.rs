@@ -23,4 +23,5 @@ mod series;
 mod support;
 mod takeover;
 mod templates;
+mod waiting;
 mod web;

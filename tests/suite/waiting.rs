@@ -1,0 +1,51 @@
+//! A fault of the set-up is no fault of the lines: they wait, in order, until it is mended.
+
+use std::ops::Range;
+
+use crate::support::*;
+
+/// Half a MiB for each minute, from ten services.
+fn bulky_lines(minutes: Range<i64>) -> String {
+    let output = format!("\tSERVICEOUTPUT::{}\n", "x".repeat(50_000));
+    let check =
+        |minute, service| line(minute, &format!("S{service}"), &format!("a={minute}")).replace('\n', &output);
+    minutes.flat_map(|minute| (0..10).map(move |service| check(minute, service))).collect()
+}
+
+fn waiting_files(site: &Site) -> Vec<String> {
+    files_under(&site.data.join(".pnp-internal/.perfspool"))
+}
+
+#[test]
+fn a_typo_in_a_command_file_costs_no_line_however_many_wait() {
+    let undisturbed = Site::new("");
+    undisturbed.ingest(bulky_lines(0..27) + &line(0, "Other", "a=1").replace("probe", "other")).exits(0);
+
+    for is_killed in [false, true] {
+        let site = Site::new("");
+        let mut daemon = site.daemon();
+        site.write("etc/check_commands/check_probe.cfg", "DATATYPE = GAGUE\n");
+        for minutes in [0..20, 20..23, 23..26] {
+            site.hand_over("perfdata", &bulky_lines(minutes));
+            site.wait_until_drained();
+        }
+        site.hand_over("perfdata", &line(0, "Other", "a=1").replace("probe", "other"));
+        site.wait_until_drained();
+        assert_eq!(site.last("Other_a.rrd"), "1");
+        assert_eq!(daemon.log().matches("DATATYPE must be").count(), 1);
+
+        if is_killed {
+            drop(daemon);
+            site.write("etc/check_commands/check_probe.cfg", "");
+            daemon = site.daemon();
+        }
+        site.write("etc/check_commands/check_probe.cfg", "");
+        site.hand_over("perfdata", &bulky_lines(26..27));
+        site.wait_until_drained();
+        wait_until("nothing waits", || waiting_files(&site).is_empty());
+        daemon.stop();
+
+        assert_eq!(site.rejects("").len(), 0);
+        site.assert_holds(&undisturbed.contents());
+    }
+}
