@@ -19,6 +19,11 @@ impl FileError {
         self.source.kind() == io::ErrorKind::NotFound
     }
 
+    /// Whether the file system takes no such name, which no repair would change.
+    pub fn is_about_name(&self) -> bool {
+        matches!(Errno::from_io_error(&self.source), Some(Errno::NAMETOOLONG | Errno::ILSEQ | Errno::INVAL))
+    }
+
     /// Whether the disk or the machine is at fault rather than this one file, so that the right
     /// answer is to keep the input and try again.
     pub fn is_outage(&self) -> bool {

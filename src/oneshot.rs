@@ -73,28 +73,29 @@ impl OneShot<'_> {
         };
         let mut drain = Drain::new(self.pipeline);
         let mut is_timed_out = false;
-        let mut work = || {
-            // While rrdcached is down, each call would take up all that the earlier ones have left.
-            if is_stream {
-                self.pipeline.store.require_rrdcached()?;
-            }
-            drain.adopt_parked()?;
-            while drain.step(&mut || feed.next_input())? {
-                self.progress.set_position(drain.bytes_read);
-                if must_stop() && (drain.has_leftovers() || !feed.claims.is_empty()) {
-                    is_timed_out = true;
-                    break;
+        let mut work =
+            || {
+                // While rrdcached is down, each call would take up all that the earlier ones have left.
+                if is_stream {
+                    self.pipeline.store.require_rrdcached()?;
                 }
-            }
-            let given_up = Instant::now() + self.patience;
-            while let Some(due) =
-                drain.waiting.next_retry().filter(|due| drain.waiting.has_new_lines && *due < given_up)
-            {
-                std::thread::sleep(due.saturating_duration_since(Instant::now()));
-                while drain.step(&mut || Ok(None))? && drain.has_leftovers() {}
-            }
-            Ok::<(), BatchError>(())
-        };
+                drain.adopt_parked()?;
+                while drain.step(&mut || feed.next_input())? {
+                    self.progress.set_position(drain.bytes_read);
+                    if must_stop() && (drain.has_leftovers() || !feed.claims.is_empty()) {
+                        is_timed_out = true;
+                        break;
+                    }
+                }
+                let given_up = Instant::now() + self.patience;
+                while let Some(due) = drain.waiting.next_retry().filter(|due| {
+                    drain.waiting.has_new_lines && drain.waiting.has_brief_cause && *due < given_up
+                }) {
+                    std::thread::sleep(due.saturating_duration_since(Instant::now()));
+                    while drain.step(&mut || Ok(None))? && drain.has_leftovers() {}
+                }
+                Ok::<(), BatchError>(())
+            };
         let result = work();
         self.progress.finish_and_clear();
         if let Err(error) = result {

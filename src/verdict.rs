@@ -13,14 +13,17 @@ pub enum Verdict {
     Skipped,
     Stored,
     Rejected(Rejection),
-    /// It is tried again later, for the reason given.
-    Deferred(Box<str>),
+    /// It is tried again later. A brief cause, such as a lock, passes without anyone's help.
+    Deferred {
+        cause: Box<str>,
+        is_brief: bool,
+    },
 }
 
 impl Verdict {
     pub fn cause(&self) -> Option<&str> {
         match self {
-            Self::Rejected(Rejection { detail: cause, .. }) | Self::Deferred(cause) => Some(cause),
+            Self::Rejected(Rejection { detail: cause, .. }) | Self::Deferred { cause, .. } => Some(cause),
             _ => None,
         }
     }
@@ -106,7 +109,7 @@ impl Tally {
                 self.rejected += 1;
                 self.invalid += u64::from(rejection.reason <= Reason::Future);
             }
-            Verdict::Deferred(_) => {}
+            Verdict::Deferred { .. } => {}
         }
     }
 }

@@ -217,10 +217,15 @@ impl<'a> Worker<'a> {
         shift.drain.release()?;
         let left = if shift.drain.has_leftovers() {
             return Ok(false);
-        } else if shift.drain.waiting.next_retry().is_some() {
-            "some lines still wait for a locked file; the next run takes them up"
+        } else if let Some(cause) = &shift.drain.waiting.cause {
+            let left =
+                format!("{cause}; the lines that wait for it are kept, and the next run takes them up");
+            if !shift.drain.waiting.has_brief_cause {
+                return Err(DaemonError::Unfinished(left));
+            }
+            left
         } else if shift.all_inboxes().any(|inbox| inbox.held_back != Readiness::Whole) {
-            "a file in the spool is still being written, and was left there"
+            "a file in the spool is still being written, and was left there".into()
         } else if shift.set_aside() > 0 {
             let files = text::count(shift.set_aside(), "file");
             return Err(DaemonError::Unfinished(format!("it failed on {files}, left in the spool")));
@@ -229,7 +234,7 @@ impl<'a> Worker<'a> {
         };
         match shift.drain.waiting.waited().max(idle_since.elapsed()) < self.pipeline.settings.timeout {
             true => Ok(false),
-            false => Err(DaemonError::Unfinished(left.into())),
+            false => Err(DaemonError::Unfinished(left)),
         }
     }
 }

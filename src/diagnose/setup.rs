@@ -87,7 +87,7 @@ fn folders(settings: &Settings, report: &mut Report) {
     for path in hosts.filter(is_closed).take(20) {
         report.fault(
             format!("{} cannot be written to", path.display()),
-            "give it to perfspool's user with chown -R, then ingest the *.unwritable rejects",
+            "give it to perfspool's user with chown -R; its lines wait until then",
         );
     }
 }

@@ -48,6 +48,7 @@ pub struct Deferred {
     pub lines: Vec<DeferredLine>,
     /// Why the first line waits.
     pub cause: Option<String>,
+    pub has_brief_cause: bool,
     /// Whether some have not been deferred before.
     pub has_new_lines: bool,
 }

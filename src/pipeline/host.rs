@@ -47,7 +47,7 @@ impl HostWork<'_> {
 
         if self.pipeline.outputs.is_active() {
             let is_due = |index: &usize| {
-                sample_counts[*index] > 0 && !matches!(verdicts[*index], Verdict::Deferred(_))
+                sample_counts[*index] > 0 && !matches!(verdicts[*index], Verdict::Deferred { .. })
             };
             let mut due: Vec<usize> = (0..lines.len()).filter(is_due).collect();
             due.sort_by_key(|&index| (lines[index].record.service, lines[index].record.time));

@@ -76,7 +76,7 @@ struct Findings<'a> {
 impl<'a> Findings<'a> {
     fn note(&mut self, line: Line<'a>, verdict: Verdict) {
         match verdict {
-            Verdict::Rejected(_) | Verdict::Deferred(_) => self.unstored.push((line, verdict)),
+            Verdict::Rejected(_) | Verdict::Deferred { .. } => self.unstored.push((line, verdict)),
             settled => self.tally.count(&settled),
         }
     }
@@ -164,7 +164,8 @@ impl Pipeline {
 
         for (line, verdict) in &findings.unstored {
             match verdict {
-                Verdict::Deferred(cause) => {
+                Verdict::Deferred { cause, is_brief } => {
+                    deferred.has_brief_cause |= is_brief;
                     if causes.insert(cause) {
                         warn_once(&format!("{cause}; its lines wait, and the others go on"));
                     }

@@ -33,6 +33,8 @@ pub struct WaitingRoom<'p> {
     backoff: Backoff,
     since: Option<Instant>,
     pub cause: Option<String>,
+    /// Whether a run that ends does well to stay a little.
+    pub has_brief_cause: bool,
     /// Whether some of the lines were not left by an earlier run.
     pub has_new_lines: bool,
 }
@@ -48,6 +50,7 @@ impl<'p> WaitingRoom<'p> {
             backoff: Backoff::default(),
             since: None,
             cause: None,
+            has_brief_cause: false,
             has_new_lines: false,
         }
     }
@@ -114,6 +117,7 @@ impl<'p> WaitingRoom<'p> {
     fn replace_head(&mut self, lines: &[u8], deferred: Deferred) -> Result<(), FileError> {
         self.has_new_lines = !lines.is_empty() && (self.has_new_lines || deferred.has_new_lines);
         self.cause = deferred.cause;
+        self.has_brief_cause = deferred.has_brief_cause;
         if lines.is_empty() {
             self.backoff.reset();
             self.since = None;

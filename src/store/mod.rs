@@ -72,7 +72,13 @@ impl Fault {
     }
 
     fn locked(path: PathBuf) -> Self {
-        Self::Lines(Verdict::Deferred(format!("{} is locked by another program", path.display()).into()))
+        let cause = format!("{} is locked by another program", path.display()).into();
+        Self::Lines(Verdict::Deferred { cause, is_brief: true })
+    }
+
+    /// The lines wait until somebody mends it.
+    fn of_setup(cause: impl ToString) -> Self {
+        Self::Lines(Verdict::Deferred { cause: cause.to_string().into(), is_brief: false })
     }
 
     fn into_verdict(self) -> Result<Verdict, Outage> {
@@ -85,9 +91,12 @@ impl Fault {
 
 impl From<FileError> for Fault {
     fn from(error: FileError) -> Self {
-        match error.is_outage() {
-            true => Self::Outage(error.into()),
-            false => Self::Lines(Verdict::Rejected(Rejection::new(Reason::Unwritable, error))),
+        if error.is_outage() {
+            Self::Outage(error.into())
+        } else if error.is_about_name() {
+            Self::Lines(Verdict::Rejected(Rejection::new(Reason::Unwritable, error)))
+        } else {
+            Self::of_setup(error)
         }
     }
 }
@@ -101,7 +110,7 @@ impl From<Unreachable> for Fault {
 /// A mistake in a file that was edited since start-up: its lines wait until it is mended.
 impl From<ConfigError> for Fault {
     fn from(error: ConfigError) -> Self {
-        Self::Lines(Verdict::Deferred(error.to_string().into()))
+        Self::of_setup(error)
     }
 }
 

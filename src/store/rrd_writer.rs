@@ -14,6 +14,7 @@ use crate::ffi::{self, RrdError};
 use crate::folder::Folder;
 use crate::rrdfile::cached::{Client, Refusal};
 use crate::rrdfile::{Access, Damage, Definition, HEARTBEAT_REMEDY, OpenError, RrdFile, Samples, Stale};
+use crate::verdict::Verdict;
 use crate::warnings::warn_once;
 use crate::{failpoint, names};
 
@@ -169,7 +170,13 @@ impl RrdWriter<'_> {
         // librrd makes a temp file of its own, with six more characters in its name.
         let short_draft = ".librrd.new";
         ffi::create(&path.with_file_name(short_draft), blueprint.archives.step, start, &blueprint.arguments)
-            .map_err(|error| librrd_fault(error, path.clone()))?;
+            .map_err(|error| match librrd_fault(error, path.clone()) {
+                // No value is involved yet, so the archives' definition is at fault.
+                Fault::Lines(Verdict::Rejected(rejection)) => {
+                    Fault::of_setup(format!("librrd cannot make a file from rra.cfg: {}", rejection.detail))
+                }
+                other => other,
+            })?;
         self.folder.rename(short_draft, draft)?;
         // It does not report a full disk, and leaves a short file.
         RrdFile::open(self.folder.open_file(draft, OFlags::RDWR)?, Access::Look)

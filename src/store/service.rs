@@ -153,6 +153,10 @@ impl Service<'_> {
         let is_news = |entry: &usize| match plan.verdicts[*entry] {
             _ if plan.slots[*entry].is_empty() => false,
             Verdict::Stored => time(*entry) >= layout.shown.time,
+            // It has waited, and its files were written by an earlier try.
+            Verdict::Skipped if layout.shown.has_failed && entries[*entry].is_replay => {
+                time(*entry) >= layout.shown.time
+            }
             _ => time(*entry) > layout.shown.time,
         };
         // Of several checks in one second the first is the one that was stored.
@@ -160,7 +164,8 @@ impl Service<'_> {
         let newest =
             shown.filter(|&shown| time(shown) == time(entries.len() - 1)).unwrap_or(entries.len() - 1);
         let failure = match &plan.verdicts[newest] {
-            Verdict::Rejected(Rejection { detail, .. }) => Some(detail.as_ref()),
+            Verdict::Rejected(Rejection { detail: cause, .. })
+            | Verdict::Deferred { cause, is_brief: false } => Some(cause.as_ref()),
             _ => None,
         };
         let settings = &self.writer.store.settings;

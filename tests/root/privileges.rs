@@ -59,18 +59,15 @@ fn a_link_that_the_user_has_planted_does_not_lead_root_anywhere() {
 }
 
 #[test]
-fn an_unwritable_host_folder_costs_only_its_own_lines_which_can_be_ingested_again() {
+fn an_unwritable_host_folder_holds_up_only_its_own_lines() {
     let (site, _) = site_of_nobody("");
     let closed = site.data.join("node00001.example.org");
     fs::create_dir(&closed).unwrap();
     site.hand_over_workload(3, 0..5);
-    site.run("daemon --once")
-        .exits(1)
-        .says("100 stored, 0 skipped, 0 ignored, 50 rejected")
-        .says("give user nobody access");
+    site.run("daemon --once").exits(2).says("the next run takes them up").says("give user nobody access");
     site.run("verify").exits(1).says("node00001.example.org cannot be written to");
     fs::set_permissions(closed, Permissions::from_mode(0o777)).unwrap();
-    site.run("ingest --delete data/.pnp-internal/rejected").exits(0).says("50 stored");
+    site.run("daemon --once").exits(0).says("50 stored");
     site.assert_holds(&Site::undisturbed(3, 5));
     assert_eq!(site.rejects(""), b"");
 }

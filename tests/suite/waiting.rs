@@ -49,3 +49,27 @@ fn a_typo_in_a_command_file_costs_no_line_however_many_wait() {
         site.assert_holds(&undisturbed.contents());
     }
 }
+
+#[test]
+fn lines_wait_for_a_host_folder_on_a_disk_that_is_not_mounted() {
+    let site = Site::new("");
+    std::os::unix::fs::symlink(site.path("disk"), site.data.join("web1")).unwrap();
+    site.ingest(line(0, "S", "a=0") + &line(1, "S", "a=1")).exits(2).says("the next call takes them up");
+
+    std::fs::create_dir(site.path("disk")).unwrap();
+    site.ingest(line(2, "S", "a=2")).exits(0).says("3 stored");
+
+    assert_eq!(site.rows("S_a.rrd", 1..=2), "1 2");
+}
+
+#[test]
+fn lines_wait_for_archives_that_librrd_refuses() {
+    let site = Site::new("");
+    site.write("etc/rra.cfg", "RRA:AVERAGE:0.5:1:9\nRRA:HWPREDICT:20:7:7:5\n");
+    site.ingest(line(0, "S", "a=1")).exits(2).says("rra.cfg");
+
+    site.write("etc/rra.cfg", SHORT_ARCHIVES);
+    site.ingest("").exits(0).says("1 stored");
+
+    assert_eq!(site.xml("S").fields["RC"], "0");
+}
