@@ -132,6 +132,7 @@ impl Prepared {
                 settings,
                 cipher,
                 rejects: &pipeline.rejects,
+                data_folder: &pipeline.store.data_folder,
                 bell,
                 stop,
             })

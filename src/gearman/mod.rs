@@ -17,6 +17,7 @@ use crate::config::Settings;
 use crate::error::FileError;
 use crate::folder::Folder;
 use crate::rejects::Rejects;
+use crate::store::DataFolder;
 use crate::threads::{Bell, Stop};
 use crate::verdict::Reason;
 use crate::{failpoint, names, text};
@@ -33,6 +34,7 @@ pub struct Worker<'a> {
     pub settings: &'a Settings,
     pub cipher: &'a Cipher,
     pub rejects: &'a Rejects,
+    pub data_folder: &'a DataFolder,
     /// Rung when there is a new spool file.
     pub bell: &'a Bell,
     pub stop: &'a Stop,
@@ -108,6 +110,8 @@ impl Worker<'_> {
     }
 
     fn keep(&self, jobs: &[Job]) -> Result<(), FileError> {
+        self.data_folder.require()?;
+
         let (mut lines, mut undecryptable) = (Vec::new(), Vec::new());
         for job in jobs {
             match self.cipher.decode(&job.payload) {

@@ -120,6 +120,7 @@ impl Pipeline {
         let is_last_chance = chunks.iter().any(|chunk| chunk.origin.is_last_chance);
         let is_small = chunks.iter().map(Chunk::size).sum::<usize>() < SMALL_BATCH;
         let workers = if is_small { 1 } else { self.settings.workers };
+        self.store.data_folder.require()?;
         self.outputs.require_room()?;
         let mut findings = Findings::default();
         let parsed = index::parse_all(chunks, workers, is_last_chance, &mut findings)?;
@@ -210,6 +211,11 @@ impl Pipeline {
 
     /// A daemon's chores at the start of each minute.
     pub fn start_minute(&self) {
+        // The next batch reports it.
+        if self.store.data_folder.require().is_err() {
+            return;
+        }
+
         stats::append(&self.settings, Tally::default(), Duration::ZERO);
         self.store_statistics();
         self.store.tidy();

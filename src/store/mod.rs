@@ -13,6 +13,7 @@ mod layout;
 mod ledger;
 mod load;
 mod matcher;
+mod mount;
 mod own_blocks;
 mod plan;
 mod repeats;
@@ -29,6 +30,7 @@ use foldhash::HashMap;
 use rustix::fs::OFlags;
 
 pub use convert::Conversion;
+pub use mount::DataFolder;
 pub use own_blocks::StoredBlocks;
 
 use self::cache::LayoutCache;
@@ -148,6 +150,7 @@ impl Round {
 pub struct Store {
     settings: Arc<Settings>,
     pub commands: Commands,
+    pub data_folder: DataFolder,
     layouts: LayoutCache,
     idle_clients: Mutex<Vec<Client>>,
 }
@@ -165,7 +168,14 @@ pub struct Writer<'s> {
 impl Store {
     pub fn new(settings: Arc<Settings>) -> Self {
         let commands = Commands::new(settings.clone());
-        Self { settings, commands, layouts: LayoutCache::default(), idle_clients: Mutex::default() }
+        let data_folder = DataFolder::new(&settings.data_dir);
+        Self {
+            settings,
+            commands,
+            data_folder,
+            layouts: LayoutCache::default(),
+            idle_clients: Mutex::default(),
+        }
     }
 
     pub fn writer<'s>(&'s self, round: Round, unsynced: &'s Unsynced) -> Result<Writer<'s>, Outage> {

@@ -73,3 +73,21 @@ fn lines_wait_for_archives_that_librrd_refuses() {
 
     assert_eq!(site.xml("S").fields["RC"], "0");
 }
+
+#[test]
+fn the_daemon_waits_while_an_empty_folder_stands_in_for_the_data_folder() {
+    let site = Site::new("");
+    let daemon = site.daemon();
+    site.hand_over_workload(1, 0..2);
+    site.wait_until_drained();
+
+    site.shell("mv data disk; mkdir data");
+    site.hand_over_workload(1, 2..4);
+    daemon.wait_for("mount its disk again");
+    assert_eq!(site.contents().len(), 0);
+    site.shell("rm -r data; mv disk data");
+
+    site.wait_until_drained();
+    daemon.stop();
+    site.assert_holds(&Site::undisturbed(1, 4));
+}
