@@ -28,6 +28,8 @@ pub struct Origin {
     pub is_replay: bool,
     /// Whether they have crashed the program so often that another crash must be contained.
     pub is_last_chance: bool,
+    /// Whether they were dated ahead of the clock, and have waited.
+    pub was_early: bool,
 }
 
 pub struct Reader {

@@ -228,6 +228,11 @@ impl Settings {
         self.internal_dir().join("gearman")
     }
 
+    /// Where lines wait that are dated ahead of the clock.
+    pub fn future_dir(&self) -> PathBuf {
+        self.internal_dir().join("future")
+    }
+
     pub fn template_dirs(&self) -> Vec<PathBuf> {
         let beside_config = self.config_dir.iter().map(|folder| folder.join("templates"));
         self.web.template_dirs.iter().cloned().chain(beside_config).collect()

@@ -1,10 +1,10 @@
 //! The lines of a batch that have to be tried again.
 
-use std::sync::Arc;
+use std::path::PathBuf;
 
 use foldhash::HashSet;
 
-use crate::input::{Line, Origin};
+use crate::input::Line;
 use crate::names::StableHash;
 use crate::record::Record;
 
@@ -24,14 +24,14 @@ impl ServiceKey {
 pub struct Held {
     pub services: HashSet<ServiceKey>,
     /// Where their oldest lines come from, which are tried all the same.
-    pub retried: Option<Arc<Origin>>,
+    pub retried: PathBuf,
 }
 
 impl Held {
     pub fn holds(&self, line: Line<'_>, record: &Record<'_>) -> bool {
         !self.services.is_empty()
             && self.services.contains(&ServiceKey::of(record))
-            && self.retried.as_ref().is_none_or(|retried| !Arc::ptr_eq(retried, &line.chunk.origin))
+            && line.chunk.origin.path != self.retried
     }
 }
 

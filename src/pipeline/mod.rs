@@ -4,6 +4,7 @@
 //! samples in time order.
 
 mod deferred;
+pub mod early;
 mod host;
 mod index;
 mod stats;
@@ -17,6 +18,7 @@ pub use deferred::{Deferred, Held, ServiceKey};
 
 use self::host::HostWork;
 use crate::config::{ConfigError, Settings};
+use crate::failpoint;
 use crate::folder::{Folder, Unsynced};
 use crate::forward::{Outputs, Parcels};
 use crate::input::{Chunk, Line};
@@ -26,7 +28,6 @@ use crate::store::{Outage, Round, Store};
 use crate::threads::lock;
 use crate::verdict::{Reason, Rejection, Tally, Verdict};
 use crate::warnings::{Throttle, warn_once};
-use crate::{clock, failpoint};
 
 /// For fewer bytes than this, more threads cost more CPU than they save time. If one thread falls
 /// behind, the next batch is larger.
@@ -115,7 +116,13 @@ impl Pipeline {
     }
 
     /// After an error, part of the batch may be stored. Processing it again is harmless.
-    pub fn process(&self, chunks: &[Chunk], round: Round, held: &Held) -> Result<Deferred, BatchError> {
+    pub fn process(
+        &self,
+        chunks: &[Chunk],
+        round: Round,
+        held: &Held,
+        now: i64,
+    ) -> Result<Deferred, BatchError> {
         let started = Instant::now();
         let is_last_chance = chunks.iter().any(|chunk| chunk.origin.is_last_chance);
         let is_small = chunks.iter().map(Chunk::size).sum::<usize>() < SMALL_BATCH;
@@ -124,12 +131,13 @@ impl Pipeline {
         self.outputs.require_room()?;
         let mut findings = Findings::default();
         let parsed = index::parse_all(chunks, workers, is_last_chance, &mut findings)?;
-        let (waiting, due): (Vec<_>, Vec<_>) =
-            parsed.iter().flatten().partition(|parsed| held.holds(parsed.line, &parsed.record));
+        let mut due: Vec<_> = parsed.iter().flatten().collect();
+        let early = early::take_out(&mut due, now);
+        let waiting: Vec<_> = due.extract_if(.., |parsed| held.holds(parsed.line, &parsed.record)).collect();
         let hosts = index::by_host(due.into_iter());
 
         let writer = self.settings.store_rrd.then(|| self.store.writer(round, &self.unsynced)).transpose()?;
-        let work = HostWork { pipeline: self, writer: writer.as_ref(), now: clock::now() };
+        let work = HostWork { pipeline: self, writer: writer.as_ref(), now };
         let has_outage = AtomicBool::new(false);
         let results = pool::map(&hosts, workers, |host| match has_outage.load(Ordering::Relaxed) {
             true => Ok(Findings::default()),
@@ -148,6 +156,7 @@ impl Pipeline {
         failpoint::reach("stored");
 
         self.outputs.enqueue(&findings.parcels, &self.unsynced)?;
+        early::keep(self, &early)?;
         let mut deferred = self.settle(&mut findings)?;
         for parsed in waiting {
             deferred.add(parsed.line, None);
@@ -220,7 +229,11 @@ impl Pipeline {
         self.store_statistics();
         self.store.tidy();
         let queues = self.outputs.senders.iter().map(|sender| sender.queue.path.clone());
-        for path in queues.chain([self.settings.gearman_dir(), self.settings.reject_dir()]) {
+        for path in queues.chain([
+            self.settings.gearman_dir(),
+            self.settings.future_dir(),
+            self.settings.reject_dir(),
+        ]) {
             // A folder that cannot be tidied is reported by the work that needs it.
             let _ = Folder::open(&path).and_then(|folder| folder.remove_abandoned_drafts());
         }

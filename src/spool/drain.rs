@@ -7,16 +7,17 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
+use super::future::Future;
 use super::journal::Claim;
 use super::syncer::BackgroundSync;
 use super::waiting::{self, WaitingRoom};
 use super::{Journal, scan};
 use crate::error::FileError;
 use crate::input::{Chunk, Reader};
-use crate::pipeline::{BatchError, Deferred, Pipeline};
+use crate::pipeline::{BatchError, Deferred, Pipeline, early};
 use crate::store::{Outage, Round};
 use crate::threads::Bell;
-use crate::{failpoint, pool};
+use crate::{clock, failpoint, pool};
 
 /// The weight at which a round takes no further file, and at which it cuts the file in hand.
 const ROUND_WEIGHT: usize = 64 << 20;
@@ -72,6 +73,9 @@ pub struct Drain<'p> {
     round: Option<OpenRound>,
     sync: Option<BackgroundSync>,
     pub waiting: WaitingRoom<'p>,
+    future: Future,
+    /// The minute in which the lines from the future were last looked at.
+    minute: i64,
     pub bytes_read: u64,
     has_released: bool,
 }
@@ -87,6 +91,8 @@ impl<'p> Drain<'p> {
             round: None,
             sync: None,
             waiting: WaitingRoom::new(pipeline),
+            future: Future::default(),
+            minute: 0,
             bytes_read: 0,
             has_released: false,
         }
@@ -111,14 +117,23 @@ impl<'p> Drain<'p> {
         if self.round.as_ref().is_some_and(is_full) {
             self.release()?;
         }
+        let minute = clock::now() / 60;
+        if std::mem::replace(&mut self.minute, minute) != minute {
+            let overdue = self.future.claim(&self.pipeline.settings, ..minute * 60)?;
+            self.pending.extend(overdue.into_iter().map(Pending::Unopened));
+        }
+
         let weight = self.fill_batch(feed)?;
         let is_retry_due = self.waiting.next_retry().is_some_and(|due| due <= Instant::now());
         if self.batch.is_empty() && self.batch_claims.is_empty() && !is_retry_due {
             return Ok(false);
         }
-        let (head, head_claim) = self.waiting.take_head()?;
-        self.batch.splice(..0, head);
-        self.batch_claims.extend(head_claim);
+        // Whatever this batch could overtake joins it.
+        let now = clock::now();
+        let nearly_due = self.future.claim(&self.pipeline.settings, minute * 60..=now + early::TOLERANCE)?;
+        for claim in nearly_due.into_iter().chain(self.waiting.take_head()) {
+            self.add_whole(claim)?;
+        }
 
         let round = self.round.get_or_insert_with(|| OpenRound {
             round: Round::open(),
@@ -129,7 +144,7 @@ impl<'p> Drain<'p> {
         });
         round.is_dirty = true;
         round.weight += weight;
-        match self.pipeline.process(&self.batch, round.round, &self.waiting.held) {
+        match self.pipeline.process(&self.batch, round.round, &self.waiting.held, now) {
             Ok(deferred) => self.defer(deferred)?,
             Err(BatchError::Panic) => {
                 let in_hand = self.reading.iter_mut().filter_map(|input| input.claim.as_mut());
@@ -186,6 +201,14 @@ impl<'p> Drain<'p> {
         Ok(weight)
     }
 
+    fn add_whole(&mut self, claim: Claim) -> Result<(), FileError> {
+        let Some(input) = claim.open()? else { return Ok(()) };
+        let chunks: Vec<Chunk> = input.reader.collect::<Result<_, _>>()?;
+        self.batch.splice(..0, chunks);
+        self.batch_claims.extend(input.claim);
+        Ok(())
+    }
+
     fn defer(&mut self, deferred: Deferred) -> Result<(), FileError> {
         let in_hand = self.reading.iter().filter_map(|input| input.claim.as_ref());
         let mut unread = in_hand.chain(self.pending.iter().filter_map(Pending::claim));
@@ -225,7 +248,9 @@ impl<'p> Drain<'p> {
     /// After an error: saves the streams for the next run, as they cannot be read again. That is
     /// what was read of them, the rest of the one in hand, and the `unopened` ones.
     pub fn park_streams(&mut self, unopened: impl Iterator<Item = Reader>) -> Result<(), FileError> {
-        let read = std::mem::take(&mut self.batch).into_iter().filter(|chunk| !chunk.origin.is_replay);
+        let read = std::mem::take(&mut self.batch)
+            .into_iter()
+            .filter(|chunk| !chunk.origin.is_replay && !chunk.origin.was_early);
         let unread = self.take_stream().into_iter().chain(unopened).flatten();
         for chunk in read.map(Ok).chain(unread) {
             self.waiting.park(&chunk?)?;

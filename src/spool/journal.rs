@@ -44,6 +44,7 @@ pub struct Claim {
     journal: Arc<Journal>,
     name: ClaimName,
     is_replay: bool,
+    pub was_early: bool,
     size_when_opened: u64,
 }
 
@@ -103,7 +104,7 @@ impl Journal {
         let original =
             OsStr::from_bytes(&original.as_bytes()[original.len().saturating_sub(LONGEST_ORIGINAL)..]).into();
         let name = ClaimName { owner: self.owner, number, strikes: 0, lines_done: 0, original };
-        Claim { journal: self.clone(), name, is_replay, size_when_opened: 0 }
+        Claim { journal: self.clone(), name, is_replay, was_early: false, size_when_opened: 0 }
     }
 
     /// `None` if the file has gone meanwhile.
@@ -155,7 +156,7 @@ impl Claim {
         &self.name.original
     }
 
-    fn original_path(&self) -> PathBuf {
+    pub fn original_path(&self) -> PathBuf {
         self.journal.folder.path().with_file_name(&self.name.original)
     }
 
@@ -175,6 +176,7 @@ impl Claim {
         let origin = Origin {
             path: self.original_path(),
             is_replay: self.is_replay,
+            was_early: self.was_early,
             is_last_chance: self.name.strikes >= MOST_STRIKES,
         };
         Ok(metadata.is_file().then(|| Input { reader: Reader::new(origin, file), claim: Some(self) }))

@@ -2,6 +2,7 @@
 //! caused is synced to disk. Reading it again after a crash changes nothing.
 
 mod drain;
+mod future;
 mod inbox;
 mod journal;
 mod readiness;

@@ -64,15 +64,11 @@ impl<'p> WaitingRoom<'p> {
         self.since.map_or(Duration::ZERO, |since| since.elapsed())
     }
 
-    /// The head's lines for the next batch, and the claim to release with it.
-    pub fn take_head(&mut self) -> Result<(Vec<Chunk>, Option<Claim>), FileError> {
-        let Some(input) = self.head.take().map(|(claim, _)| claim.open()).transpose()?.flatten() else {
-            return Ok((Vec::new(), None));
-        };
-
-        let chunks: Vec<Chunk> = input.reader.collect::<Result<_, _>>()?;
-        self.held.retried = chunks.first().map(|chunk| chunk.origin.clone());
-        Ok((chunks, input.claim))
+    /// For the next batch, which releases it.
+    pub fn take_head(&mut self) -> Option<Claim> {
+        let (claim, _) = self.head.take()?;
+        self.held.retried = claim.original_path();
+        Some(claim)
     }
 
     /// Keeps what a batch has deferred, and returns the claims that must be read before any other

@@ -91,3 +91,42 @@ fn the_daemon_waits_while_an_empty_folder_stands_in_for_the_data_folder() {
     daemon.stop();
     site.assert_holds(&Site::undisturbed(1, 4));
 }
+
+/// The program, with the clock set this many seconds ahead.
+fn ahead(site: &Site, seconds: i64, arguments: &str) -> std::process::Command {
+    let mut command = std::process::Command::new("faketime");
+    command
+        .args(["-f", &format!("+{seconds}"), program(), "-c"])
+        .arg(&site.config)
+        .args(arguments.split(' '));
+    command
+}
+
+#[test]
+fn a_sample_from_the_future_waits_for_its_time_and_blocks_nothing() {
+    let site = Site::new("");
+    let start = now();
+    site.ingest(line_at(start + 3000, "S", "v=999")).exits(0).says("dated ahead of the clock");
+    site.ingest(line_at(start, "S", "v=1")).exits(0).says("1 stored");
+    site.run("check").exits(0);
+
+    run(&mut ahead(&site, 2000, "ingest"), line_at(start + 2000, "S", "v=2").as_bytes()).exits(0);
+    assert_eq!(site.last("S_v.rrd"), "2");
+
+    run(&mut ahead(&site, 3120, "daemon --once"), b"").exits(0).says("1 stored");
+    assert_eq!(site.last("S_v.rrd"), "999");
+    assert_eq!(files_under(&site.data.join(".pnp-internal/future")), [""; 0]);
+}
+
+#[test]
+fn a_core_whose_clock_is_ahead_does_not_overtake_its_own_waiting_lines() {
+    let site = Site::new("");
+    let start = now();
+    site.ingest(line_at(start + 1000, "S", "v=1")).exits(0);
+
+    run(&mut ahead(&site, 960, "ingest"), line_at(start + 1010, "S", "v=2").as_bytes())
+        .exits(0)
+        .says("2 stored");
+
+    assert_eq!(site.last("S_v.rrd"), "2");
+}
