@@ -1,25 +1,65 @@
-//! The load gate: above the threshold no new work starts.
+//! No new work starts while the load is above its threshold, or just after the clock has leapt.
 
+use std::sync::Mutex;
 use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::worker::Health;
-use crate::{failpoint, warnings};
+use crate::threads::lock;
+use crate::{clock, failpoint, warnings};
 
 pub struct Gate<'a> {
     limit: Option<f64>,
     health: &'a Health,
+    clock: Mutex<ClockWatch>,
+}
+
+/// Compares the wall clock with one that nobody can set.
+struct ClockWatch {
+    /// Both clocks, when they last agreed.
+    trusted: (Instant, i64),
+    leapt_at: Option<Instant>,
+}
+
+impl ClockWatch {
+    const SMALLEST_LEAP: i64 = 86400;
+    /// A clock that stays there for this long is taken to be right.
+    const LONGEST_DOUBT: Duration = Duration::from_secs(3600);
+
+    fn is_trusted(&mut self, steady: Instant, wall: i64) -> bool {
+        let leap = wall - self.trusted.1 - steady.duration_since(self.trusted.0).as_secs() as i64;
+        if leap >= Self::SMALLEST_LEAP {
+            let leapt_at = self.leapt_at.get_or_insert_with(|| {
+tracing::warn!("the clock has leapt {} ahead; input waits until it is back, for an hour at most. If it is right, send SIGHUP", clock::span(leap));
+steady
+});
+            if steady.duration_since(*leapt_at) < Self::LONGEST_DOUBT {
+                return false;
+            }
+        }
+
+        if self.leapt_at.take().is_some() {
+            tracing::info!("the clock is trusted again; work resumes");
+        }
+        self.trusted = (steady, wall);
+        true
+    }
 }
 
 impl<'a> Gate<'a> {
     pub const RECHECK: Duration = Duration::from_millis(500);
 
     pub fn new(limit: Option<f64>, health: &'a Health) -> Self {
-        Self { limit, health }
+        let clock = Mutex::new(ClockWatch { trusted: (Instant::now(), clock::now()), leapt_at: None });
+        Self { limit, health, clock }
     }
 
     /// Logs each change once.
     pub fn is_open(&self) -> bool {
+        lock(&self.clock).is_trusted(Instant::now(), clock::now()) && self.is_load_low()
+    }
+
+    fn is_load_low(&self) -> bool {
         let Some((limit, load)) = self.limit.and_then(|limit| Some((limit, load_average()?))) else {
             return true;
         };

@@ -130,3 +130,26 @@ fn a_core_whose_clock_is_ahead_does_not_overtake_its_own_waiting_lines() {
 
     assert_eq!(site.last("S_v.rrd"), "2");
 }
+
+#[test]
+fn the_daemon_stores_nothing_while_its_clock_is_years_ahead() {
+    let site = Site::new("");
+    let set_clock = |offset: &str| std::fs::rename(site.write("next", offset), site.path("clock")).unwrap();
+    set_clock("+0");
+    let library = site.shell("faketime -f +0 printenv LD_PRELOAD").stdout;
+    let mut command = site.command("daemon");
+    command.env("LD_PRELOAD", library.trim()).env("FAKETIME_TIMESTAMP_FILE", site.path("clock"));
+    let daemon =
+        Process::start(command.env("FAKETIME_NO_CACHE", "1").env("FAKETIME_DONT_FAKE_MONOTONIC", "1"));
+    site.hand_over("perfdata.1", &line(0, "S", "a=1"));
+    site.wait_until_drained();
+
+    set_clock("+5y");
+    site.hand_over("perfdata.2", &line_at(now() + 5 * 365 * 86400, "S", "a=999"));
+    daemon.wait_for("the clock has leapt");
+    set_clock("+0");
+    site.wait_until_drained();
+
+    assert_eq!(site.last("S_a.rrd"), "1");
+    assert!(!site.rejects(".future").is_empty());
+}
