@@ -153,8 +153,12 @@ fn spool(settings: &Settings, report: &mut Report) {
 
 fn servers(settings: &Settings, report: &mut Report) {
     if let Some(address) = &settings.rrdcached {
-        match cached::Client::connect(address).and_then(|mut client| client.ping()) {
+        let folder = settings.data_dir.canonicalize().unwrap_or_else(|_| settings.data_dir.clone());
+        match cached::Client::connect(address).and_then(|mut client| client.probe(&folder)) {
             Ok(()) => report.fine(format!("rrdcached answers at {address}")),
+            Err(error @ cached::CachedError::Refused { .. }) => {
+                report.fault(error, "change rrdcached's options")
+            }
             Err(error) => report.fault(error, "start rrdcached with a socket that perfspool's user may use"),
         }
     }

@@ -5,16 +5,22 @@ use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::time::Duration;
 
+use crate::warnings::warn_once;
+
 const DEFAULT_PORT: u16 = 42217;
 const TIMEOUT: Duration = Duration::from_secs(10);
 /// rrdcached cuts a longer line in its journal, or drops the connection.
 const LONGEST_LINE: usize = 4000;
 
 #[derive(Debug, thiserror::Error)]
-#[error("cannot talk to rrdcached at {address}: {source}; start it, or change RRD_DAEMON_OPTS")]
-pub struct Unreachable {
-    address: String,
-    source: io::Error,
+pub enum CachedError {
+    #[error("cannot talk to rrdcached at {address}: {source}; start it, or change RRD_DAEMON_OPTS")]
+    Unreachable { address: String, source: io::Error },
+    #[error(
+        "rrdcached at {address} refuses {command}: {answer}; with -B its base folder -b must hold RRDPATH, \
+         and -P must allow UPDATE, FLUSH and FORGET"
+    )]
+    Refused { address: String, command: &'static str, answer: String },
 }
 
 /// Why rrdcached did not take an update.
@@ -30,13 +36,15 @@ impl<T: Read + Write + Send> Stream for T {}
 pub struct Client {
     address: String,
     stream: BufReader<Box<dyn Stream>>,
+    may_batch: Option<bool>,
 }
 
 impl Client {
     /// `address` is `unix:/path`, `/path`, `host`, `host:port` or `[ipv6]:port`.
-    pub fn connect(address: &str) -> Result<Self, Unreachable> {
-        let stream = open(address).map_err(|source| Unreachable { address: address.into(), source })?;
-        Ok(Self { address: address.into(), stream: BufReader::new(stream) })
+    pub fn connect(address: &str) -> Result<Self, CachedError> {
+        let stream =
+            open(address).map_err(|source| CachedError::Unreachable { address: address.into(), source })?;
+        Ok(Self { address: address.into(), stream: BufReader::new(stream), may_batch: None })
     }
 
     /// Whether each of these samples fits on a line.
@@ -45,34 +53,86 @@ impl Client {
         samples.iter().all(|sample| sample.len() < room)
     }
 
-    /// Sends a BATCH with one sample to a line, because a stale one costs the rest of its line.
-    pub fn update(&mut self, path: &Path, samples: &[String]) -> Result<Vec<Refusal>, Unreachable> {
+    /// Sends one sample to a line, because a stale one costs the rest of its line.
+    pub fn update(&mut self, path: &Path, samples: &[String]) -> Result<Vec<Refusal>, CachedError> {
         let path = escape(path);
-        let mut batch = String::from("BATCH\n");
-        samples.iter().for_each(|sample| batch.extend(["UPDATE ", &path, " ", sample, "\n"]));
-        self.talk(|client| {
-            client.ask(&(batch + ".\n"))?.map_err(io::Error::other)?;
-            let errors = client.read_reply()?.map_err(io::Error::other)?;
-            Ok(errors.iter().map(|line| read_refusal(line)).collect())
-        })
+        let updates: Vec<String> = samples.iter().map(|sample| format!("UPDATE {path} {sample}\n")).collect();
+        let complaints = self.talk(|client| client.send_all(&updates))?;
+
+        // "Cannot read/write" is about one file. A bare denial is about -B or -P, and so about all.
+        let is_denial =
+            |text: &&String| text.contains("Permission denied") && !text.starts_with("Cannot read");
+        if let Some(denial) = complaints.iter().find(is_denial) {
+            return Err(self.refused("UPDATE", denial));
+        }
+        Ok(complaints.iter().map(|text| read_refusal(text)).collect())
     }
 
-    /// Has the queued updates of a file written. A file that it does not know has none.
-    pub fn flush(&mut self, path: &Path) -> Result<(), Unreachable> {
-        self.talk(|client| client.ask(&format!("FLUSH {}\n", escape(path))).map(drop))
+    /// Returns the complaints. Without leave to use BATCH, each command waits for its answer.
+    fn send_all(&mut self, commands: &[String]) -> io::Result<Vec<String>> {
+        if self.may_batch.is_none() {
+            self.may_batch = Some(self.ask("BATCH\n")?.is_ok() && self.ask(".\n")?.is_ok());
+        }
+
+        if self.may_batch == Some(false) {
+            return commands
+                .iter()
+                .filter_map(|command| self.ask(command).map(Result::err).transpose())
+                .collect();
+        }
+        self.ask(&format!("BATCH\n{}.\n", commands.concat()))?.map_err(io::Error::other)?;
+        let numbered = self.read_reply()?.map_err(io::Error::other)?;
+        Ok(numbered
+            .iter()
+            .map(|line| line.split_once(' ').map_or(line.as_str(), |(_, text)| text).into())
+            .collect())
     }
 
-    /// Drops what rrdcached remembers of a file, its last time included.
-    pub fn forget(&mut self, path: &Path) -> Result<(), Unreachable> {
-        self.talk(|client| client.ask(&format!("FORGET {}\n", escape(path))).map(drop))
+    /// Tries each command that perfspool needs, on a file in `folder` that does not exist.
+    pub fn probe(&mut self, folder: &Path) -> Result<(), CachedError> {
+        let path = folder.join(".probe.rrd");
+        self.update(&path, &["1:U".into()])?;
+        self.flush(&path)?;
+        self.command("FORGET", &path)
     }
 
-    pub fn ping(&mut self) -> Result<(), Unreachable> {
+    /// Has the queued updates of a file written.
+    pub fn flush(&mut self, path: &Path) -> Result<(), CachedError> {
+        self.command("FLUSH", path)
+    }
+
+    /// Drops what rrdcached remembers of a file, its last time included. If it will not, a file
+    /// that was made anew refuses old samples, and those are kept as rejects.
+    pub fn forget(&mut self, path: &Path) -> Result<(), CachedError> {
+        match self.command("FORGET", path) {
+            Err(refusal @ CachedError::Refused { .. }) => warn_once(&refusal.to_string()),
+            result => result?,
+        }
+        Ok(())
+    }
+
+    /// A file that it does not know is no fault.
+    fn command(&mut self, command: &'static str, path: &Path) -> Result<(), CachedError> {
+        match self.talk(|client| client.ask(&format!("{command} {}\n", escape(path))))? {
+            Err(answer) if !answer.contains("No such file") => Err(self.refused(command, &answer)),
+            _ => Ok(()),
+        }
+    }
+
+    fn refused(&self, command: &'static str, answer: &str) -> CachedError {
+        CachedError::Refused {
+            address: self.address.clone(),
+            command,
+            answer: answer.trim_end_matches('.').into(),
+        }
+    }
+
+    pub fn ping(&mut self) -> Result<(), CachedError> {
         self.talk(|client| client.ask("PING\n").map(drop))
     }
 
-    fn talk<T>(&mut self, exchange: impl FnOnce(&mut Self) -> io::Result<T>) -> Result<T, Unreachable> {
-        exchange(self).map_err(|source| Unreachable { address: self.address.clone(), source })
+    fn talk<T>(&mut self, exchange: impl FnOnce(&mut Self) -> io::Result<T>) -> Result<T, CachedError> {
+        exchange(self).map_err(|source| CachedError::Unreachable { address: self.address.clone(), source })
     }
 
     fn ask(&mut self, request: &str) -> io::Result<Result<Vec<String>, String>> {
@@ -118,8 +178,7 @@ fn unexpected(line: &str) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, format!("unexpected reply {line:?}"))
 }
 
-fn read_refusal(line: &str) -> Refusal {
-    let message = line.split_once(' ').map_or(line, |(_number, message)| message);
+fn read_refusal(message: &str) -> Refusal {
     let last_update = (message.split_once("when last update time is "))
         .and_then(|(_, rest)| rest.split(['.', ' ']).next()?.parse().ok());
     last_update.map_or_else(|| Refusal::Other(message.into()), |last_update| Refusal::Stale { last_update })

@@ -12,7 +12,7 @@ use super::{Fault, Store, load, xml_file};
 use crate::config::Storage;
 use crate::error::FileError;
 use crate::folder::Folder;
-use crate::rrdfile::cached::Unreachable;
+use crate::rrdfile::cached::CachedError;
 use crate::rrdfile::{Access, FetchError, OpenError, RrdFile};
 use crate::xml::{Document, Field};
 use crate::{failpoint, names};
@@ -24,7 +24,7 @@ pub enum ConvertError {
     #[error(transparent)]
     File(#[from] FileError),
     #[error(transparent)]
-    Rrdcached(#[from] Unreachable),
+    Rrdcached(#[from] CachedError),
     #[error("the SINGLE file {0}")]
     Unreadable(#[from] OpenError),
     #[error(transparent)]

@@ -41,7 +41,7 @@ use crate::check::Check;
 use crate::config::{Commands, ConfigError, Settings};
 use crate::error::FileError;
 use crate::folder::{Folder, Unsynced};
-use crate::rrdfile::cached::{Client, Unreachable};
+use crate::rrdfile::cached::{CachedError, Client};
 use crate::threads::lock;
 use crate::verdict::{Reason, Rejection, Tally, Verdict};
 
@@ -53,7 +53,7 @@ pub enum Outage {
     #[error(transparent)]
     Disk(#[from] FileError),
     #[error(transparent)]
-    Rrdcached(#[from] Unreachable),
+    Rrdcached(#[from] CachedError),
     #[error("the queue for {0} has reached forward_max_size")]
     QueueFull(&'static str),
 }
@@ -103,8 +103,8 @@ impl From<FileError> for Fault {
     }
 }
 
-impl From<Unreachable> for Fault {
-    fn from(error: Unreachable) -> Self {
+impl From<CachedError> for Fault {
+    fn from(error: CachedError) -> Self {
         Self::Outage(error.into())
     }
 }
@@ -198,7 +198,7 @@ impl Store {
     }
 
     /// A connection to rrdcached if one is configured, to be handed back after use.
-    fn client(&self) -> Result<Option<Client>, Unreachable> {
+    fn client(&self) -> Result<Option<Client>, CachedError> {
         let Some(address) = &self.settings.rrdcached else { return Ok(None) };
         let idle = lock(&self.idle_clients).pop();
         match idle.and_then(|mut client| client.ping().is_ok().then_some(client)) {

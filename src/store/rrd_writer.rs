@@ -217,7 +217,7 @@ impl RrdWriter<'_> {
             match refusal {
                 Refusal::Stale { last_update } => stale = Stale::until(last_update, samples),
                 Refusal::Other(text) => {
-                    return Err(Fault::failed(format!("rrdcached refused {}: {text}", path.display())));
+                    return Err(Fault::of_setup(format!("rrdcached refused {}: {text}", path.display())));
                 }
             }
         }

@@ -60,3 +60,49 @@ fn its_traps_cost_no_sample_and_readers_flush_first() {
     rrdcached.stop();
     assert_eq!(site.last("S.rrd"), "7 1");
 }
+
+fn restricted(options: &[&str]) -> (Rrdcached, Site) {
+    let mut rrdcached = Rrdcached::new(false);
+    rrdcached.start_with(options);
+    let site = Site::new(&format!("RRD_DAEMON_OPTS = {}\nRRD_STORAGE_TYPE = SINGLE", rrdcached.address));
+    (rrdcached, site)
+}
+
+#[test]
+fn input_waits_while_its_base_folder_does_not_hold_the_data() {
+    let elsewhere = tempfile::tempdir().unwrap();
+    let (mut rrdcached, site) = restricted(&["-B", "-b", elsewhere.path().to_str().unwrap()]);
+    site.run("verify").exits(1).says("refuses UPDATE");
+    let daemon = site.daemon();
+    site.hand_over("perfdata.1", &line(0, "S", "a=1"));
+    daemon.wait_for("base folder -b must hold RRDPATH");
+
+    rrdcached.stop();
+    rrdcached.start();
+    site.wait_until_drained();
+    rrdcached.stop();
+
+    assert_eq!(site.last("S.rrd"), "1");
+    assert_eq!(site.rejects(""), b"");
+}
+
+#[test]
+fn it_need_not_allow_batch() {
+    let (mut rrdcached, site) = restricted(&["-P", "FLUSH,UPDATE,FORGET"]);
+
+    site.ingest(line(0, "S", "a=1") + &line(2, "S", "a=2")).exits(0);
+    site.ingest(line(1, "S", "a=9")).exits(1).says("is late");
+
+    rrdcached.stop();
+    assert_eq!(site.last("S.rrd"), "2");
+}
+
+#[test]
+fn a_refused_flush_is_reported_and_stops_a_conversion() {
+    let (_rrdcached, site) = restricted(&["-P", "UPDATE,BATCH"]);
+    site.ingest(line(0, "S", "a=1 b=2")).exits(0);
+
+    site.run("export web1 S").exits(0).says("refuses FLUSH");
+    site.run("convert --all").exits(1).says("refuses FLUSH");
+    site.run("verify").exits(1).says("refuses FLUSH");
+}

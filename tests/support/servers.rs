@@ -29,7 +29,12 @@ impl Rrdcached {
     }
 
     pub fn start(&mut self) {
+        self.start_with(&[]);
+    }
+
+    pub fn start_with(&mut self, options: &[&str]) {
         let mut command = Command::new("rrdcached");
+        command.args(options);
         command
             .args(["-g", "-F", "-t", "2", "-w", "3600", "-f", "7200", "-l", &self.address, "-p"])
             .arg(self.folder.path().join("pid"));
