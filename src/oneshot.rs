@@ -14,7 +14,7 @@ use crate::folder::Folder;
 use crate::forward::Unsent;
 use crate::input::{Origin, Reader};
 use crate::pipeline::{BatchError, Pipeline};
-use crate::spool::{Claim, Drain, Input, Journal, scan};
+use crate::spool::{Claim, Drain, Input, Journal, name_time, scan};
 
 #[derive(Debug, thiserror::Error)]
 pub enum OneShotError {
@@ -180,7 +180,7 @@ impl Sources {
             let is_stranded = kind.is_file()
                 && scan::worker_pid(name).is_some()
                 && !scan::is_being_worked_on(&folder, name);
-            stranded.extend(is_stranded.then(|| (scan::epoch_in_name(name), name.to_owned())));
+            stranded.extend(is_stranded.then(|| (name_time::read(name), name.to_owned())));
         })?;
         stranded.sort_unstable();
         for (_, name) in stranded {

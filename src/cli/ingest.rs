@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Read};
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -19,7 +20,7 @@ use crate::logging::Audience;
 use crate::oneshot::{OneShot, Source};
 use crate::pipeline::Pipeline;
 use crate::privileges;
-use crate::spool::scan;
+use crate::spool::name_time::{self, NameTime};
 use crate::verdict::Reason;
 use crate::{clock, record, rejects, text};
 
@@ -104,7 +105,7 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
 struct Inputs {
     sources: Vec<Source>,
     /// Files with the time that orders them.
-    files: Vec<(i64, Source)>,
+    files: Vec<(NameTime, Source)>,
     size: u64,
     undecryptable: u64,
 }
@@ -130,8 +131,8 @@ impl Inputs {
         }
         // The hash in a reject file's name can look like an epoch.
         let name = path.file_name().unwrap_or_default().to_string_lossy();
-        let time = scan::epoch_in_name(rejects::origin_of(&name).unwrap_or(&name).as_ref());
-        let time = time.or_else(|| metadata.modified().ok().map(clock::epoch));
+        let time = name_time::read(rejects::origin_of(&name).unwrap_or(&name).as_ref());
+        let time = time.unwrap_or((metadata.mtime(), metadata.mtime_nsec() as u64));
         let source =
             if path.extension().is_some_and(|extension| extension == Reason::Undecryptable.extension()) {
                 self.decrypt(path, &Cipher::new(&settings.gearman)?, delete)?
@@ -140,7 +141,7 @@ impl Inputs {
             } else {
                 Source::Kept(path.into())
             };
-        self.files.push((time.unwrap_or(0), source));
+        self.files.push((time, source));
         self.size += metadata.len();
         Ok(())
     }

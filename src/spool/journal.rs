@@ -10,7 +10,7 @@ use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
 use rustix::fs::OFlags;
 
-use super::{Input, scan, waiting};
+use super::{Input, name_time, scan};
 use crate::error::{At, FileError, if_present};
 use crate::failpoint;
 use crate::folder::{Folder, Unsynced};
@@ -136,9 +136,7 @@ impl Journal {
             }
         })?;
         drafts.iter().try_for_each(|draft| self.folder.remove(draft))?;
-        orphans.sort_by_cached_key(|name| {
-            (scan::epoch_in_name(&name.original), waiting::number(&name.original), name.number)
-        });
+        orphans.sort_by_cached_key(|name| (name_time::read(&name.original), name.number));
         let mut claims = Vec::new();
         for old in orphans {
             let mut claim = self.new_claim(&old.original, true);

@@ -5,6 +5,7 @@ mod drain;
 mod future;
 mod inbox;
 mod journal;
+pub mod name_time;
 mod readiness;
 pub mod scan;
 mod syncer;

@@ -9,6 +9,7 @@ use nix::errno::Errno;
 use nix::unistd::Pid;
 
 use super::journal;
+use super::name_time::{self, NameTime};
 use crate::backlog::Backlog;
 use crate::clock;
 use crate::config::Settings;
@@ -18,16 +19,6 @@ use crate::warnings::warn_once;
 
 /// The most files in one batch, which also bounds the memory that a scan takes.
 pub const MOST_FILES: usize = 4096;
-
-/// The epoch that cores put at either end of a spool file's name.
-pub fn epoch_in_name(name: &OsStr) -> Option<i64> {
-    let name = name.to_string_lossy();
-    let name = name.rsplit_once("-PID-").map_or(&*name, |(name, _)| name);
-    // Longer runs of digits go on with fractions of a second.
-    let digits =
-        name.rsplit(|c: char| !c.is_ascii_digit()).find(|run| matches!(run.len(), 9 | 10 | 13 | 16 | 19))?;
-    digits[..digits.len().min(10)].parse().ok()
-}
 
 /// The process of PNP's that renamed a file to `<name>-PID-<n>` to work on it.
 pub fn worker_pid(name: &OsStr) -> Option<Pid> {
@@ -54,11 +45,11 @@ fn each_waiting(folder: &Folder, mut visit: impl FnMut(&OsStr)) -> Result<(), Fi
     })
 }
 
-fn modified(folder: &Folder, name: &OsStr) -> Option<(i64, u32)> {
-    folder.stamp(name).ok()?.map(|stamp| (stamp.written(), stamp.modified.subsec_nanos()))
+fn modified(folder: &Folder, name: &OsStr) -> Option<NameTime> {
+    folder.stamp(name).ok()?.map(|stamp| (stamp.written(), stamp.modified.subsec_nanos().into()))
 }
 
-type Aged = ((i64, u32), OsString);
+type Aged = (NameTime, OsString);
 
 fn oldest_once(folder: &Folder, set_aside: &HashSet<OsString>) -> Result<Vec<Aged>, FileError> {
     let mut oldest: BinaryHeap<Aged> = BinaryHeap::new();
@@ -66,7 +57,7 @@ fn oldest_once(folder: &Folder, set_aside: &HashSet<OsString>) -> Result<Vec<Age
         if set_aside.contains(name) {
             return;
         }
-        let Some(age) = epoch_in_name(name).map(|epoch| (epoch, 0)).or_else(|| modified(folder, name)) else {
+        let Some(age) = name_time::read(name).or_else(|| modified(folder, name)) else {
             return;
         };
         if oldest.len() < MOST_FILES
@@ -108,17 +99,4 @@ pub fn backlog(settings: &Settings) -> Result<Backlog, FileError> {
         })?;
     }
     Ok(backlog)
-}
-
-#[test]
-fn finds_the_epoch_in_the_names_that_cores_use() {
-    for name in [
-        "service-perfdata.1760000000",
-        "1760000000.perfdata.service",
-        "perfdata.1760000000-PID-123456789",
-        "p.1760000000123",
-    ] {
-        assert_eq!(epoch_in_name(name.as_ref()), Some(1_760_000_000), "{name}");
-    }
-    assert_eq!(epoch_in_name("perfdata.2".as_ref()), None);
 }

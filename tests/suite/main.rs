@@ -19,6 +19,7 @@ mod nagios;
 mod repeats;
 mod rrdcached;
 mod series;
+mod spool;
 #[path = "../support/mod.rs"]
 mod support;
 mod takeover;
