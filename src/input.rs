@@ -9,8 +9,11 @@ use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
 use rustix::event::{PollFd, PollFlags, poll};
+use rustix::fs::OFlags;
 
 use crate::error::{At, FileError};
+use crate::folder::Folder;
+use crate::packing::{HEAD_SIZE, NotText, Packing};
 use crate::text;
 
 pub const LONGEST_LINE: usize = 1 << 20;
@@ -104,13 +107,32 @@ impl Reader {
         }))
     }
 
+    /// Puts in the decoders that the first bytes call for.
+    fn sniff(&mut self) -> io::Result<()> {
+        if let Some(packing) = Packing::of(self.source.fill_buf()?)? {
+            let packed = BufReader::new(WithoutPauses(self.take_source()));
+            self.source = BufReader::new(packing.unpack(packed)?);
+            if Packing::of(self.source.fill_buf()?)?.is_some() {
+                return Err(NotText("compressed twice").into());
+            }
+        }
+
+        if matches!(self.source.fill_buf()?, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) {
+            self.source =
+                BufReader::new(Box::new(encoding_rs_io::DecodeReaderBytes::new(self.take_source())));
+        }
+        self.is_sniffed = true;
+        Ok(())
+    }
+
+    fn take_source(&mut self) -> BufReader<Box<dyn Read>> {
+        std::mem::replace(&mut self.source, BufReader::with_capacity(0, Box::new(io::empty())))
+    }
+
     /// About a chunk's worth of lines, each with a newline.
     fn read_lines(&mut self) -> io::Result<Vec<u8>> {
-        if !std::mem::replace(&mut self.is_sniffed, true)
-            && matches!(self.source.fill_buf()?, [0xff, 0xfe, ..] | [0xfe, 0xff, ..])
-        {
-            let utf16 = std::mem::replace(&mut self.source, BufReader::new(Box::new(io::empty())));
-            self.source = BufReader::new(Box::new(encoding_rs_io::DecodeReaderBytes::new(utf16)));
+        if !self.is_sniffed {
+            self.sniff()?;
         }
         let mut bytes = Vec::with_capacity(USUAL_FILE_SIZE);
         let read = self.source.by_ref().take(CHUNK_SIZE).read_to_end(&mut bytes);
@@ -137,6 +159,39 @@ impl Iterator for Reader {
     fn next(&mut self) -> Option<Self::Item> {
         self.next_chunk().transpose()
     }
+}
+
+/// For a decoder that cannot stop halfway.
+struct WithoutPauses<R>(R);
+
+impl<R: Read> Read for WithoutPauses<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            match self.0.read(buffer) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+                result => return result,
+            }
+        }
+    }
+}
+
+/// Fails unless a file can be read as lines to its end, so that any other file stays whole and in sight.
+pub fn require_lines(folder: &Folder, name: impl AsRef<std::path::Path>) -> Result<(), FileError> {
+    let file = folder.open_file(&name, OFlags::RDONLY | OFlags::NOFOLLOW)?;
+    let examine = || -> io::Result<()> {
+        if !file.metadata()?.is_file() {
+            return Err(NotText("a folder, pipe or device").into());
+        }
+
+        let mut source = BufReader::with_capacity(HEAD_SIZE, file);
+        if Packing::of(source.fill_buf()?)?.is_some() {
+            let mut reader = Reader::new(Origin::default(), source);
+            reader.sniff()?;
+            io::copy(&mut reader.source, &mut io::sink())?;
+        }
+        Ok(())
+    };
+    folder.check(examine(), "read", name)
 }
 
 /// A pipe or socket that may stay open for days. After a while it reports a pause between two

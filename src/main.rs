@@ -25,6 +25,7 @@ mod multi;
 mod names;
 mod net;
 mod oneshot;
+mod packing;
 mod pipeline;
 mod pool;
 mod privileges;

@@ -7,7 +7,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
-use rustix::fs::OFlags;
 
 use crate::error::{At, FileError};
 use crate::folder::Folder;
@@ -26,6 +25,8 @@ pub enum OneShotError {
     Waiting(String),
     #[error("TIMEOUT has passed; the rest of the input is kept, and the next call takes it up")]
     TimedOut,
+    #[error("{0}; it is left as it is")]
+    Unfit(FileError),
     #[error(transparent)]
     Unsent(#[from] Unsent),
 }
@@ -70,6 +71,7 @@ impl OneShot<'_> {
             claims: VecDeque::new(),
             journal: None,
             to_delete: Vec::new(),
+            unfit: Vec::new(),
         };
         let mut drain = Drain::new(self.pipeline);
         let mut is_timed_out = false;
@@ -112,6 +114,10 @@ impl OneShot<'_> {
         }
         feed.to_delete.iter().try_for_each(|path| std::fs::remove_file(path).at("delete", path))?;
         self.pipeline.outputs.flush(Some(deadline).filter(|_| self.is_hurried && !timeout.is_zero()))?;
+        if let Some(last) = feed.unfit.pop() {
+            feed.unfit.iter().for_each(|error| tracing::error!("{error}"));
+            return Err(OneShotError::Unfit(last));
+        }
         match drain.waiting.cause.take().filter(|_| drain.waiting.has_new_lines) {
             _ if is_timed_out => Err(OneShotError::TimedOut),
             Some(cause) => Err(OneShotError::Waiting(cause)),
@@ -126,6 +132,8 @@ struct Sources {
     claims: VecDeque<Claim>,
     journal: Option<(Folder, Arc<Journal>)>,
     to_delete: Vec<PathBuf>,
+    /// Why files were left where they are. They do not stop the others.
+    unfit: Vec<FileError>,
 }
 
 impl Sources {
@@ -163,9 +171,9 @@ impl Sources {
             Some(opened) => opened,
             None => self.open_journal(parent)?,
         };
-        // A file that cannot be read must stay in sight.
-        if crate::error::if_present(folder.open_file(name, OFlags::RDONLY | OFlags::NOFOLLOW))?.is_some() {
-            self.claims.extend(journal.claim(&folder, name)?);
+        match journal.claim(&folder, name) {
+            Err(error) if !error.is_outage() => self.unfit.push(error),
+            claim => self.claims.extend(claim?),
         }
         self.journal = Some((folder, journal));
         Ok(())
@@ -184,7 +192,10 @@ impl Sources {
         })?;
         stranded.sort_unstable();
         for (_, name) in stranded {
-            self.claims.extend(journal.claim(&folder, &name)?);
+            match journal.claim(&folder, &name) {
+                Err(error) if !error.is_outage() => tracing::warn!("{error}"),
+                claim => self.claims.extend(claim?),
+            }
         }
         Ok((folder, journal))
     }

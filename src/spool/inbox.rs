@@ -106,7 +106,7 @@ impl Inbox {
     ) -> Result<Option<T>, FileError> {
         match if_present(result) {
             Err(error) if !error.is_outage() => {
-                warn_once(&error.to_string());
+                warn_once(&format!("{error}; it stays in the spool"));
                 self.set_aside.insert(name.into());
                 Ok(None)
             }

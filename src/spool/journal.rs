@@ -12,9 +12,9 @@ use rustix::fs::OFlags;
 
 use super::{Input, name_time, scan};
 use crate::error::{At, FileError, if_present};
-use crate::failpoint;
 use crate::folder::{Folder, Unsynced};
 use crate::input::{Origin, Reader};
+use crate::{failpoint, input};
 
 pub const FOLDER: &str = ".perfspool";
 /// The crashes after which an input gets its last chance.
@@ -107,8 +107,12 @@ impl Journal {
         Claim { journal: self.clone(), name, is_replay, was_early: false, size_when_opened: 0 }
     }
 
-    /// `None` if the file has gone meanwhile.
+    /// `None` if the file has gone meanwhile. What does not hold lines is not moved.
     pub fn claim(self: &Arc<Self>, from: &Folder, name: &OsStr) -> Result<Option<Claim>, FileError> {
+        if if_present(input::require_lines(from, name))?.is_none() {
+            return Ok(None);
+        }
+
         let claim = self.new_claim(name, scan::worker_pid(name).is_some());
         let moved = if_present(from.move_to(name, &self.folder, claim.name.file_name()))?;
         failpoint::reach("claimed");
@@ -161,7 +165,9 @@ impl Claim {
     /// `None` if it is gone, or was swapped for something that is no plain file.
     pub fn open(mut self) -> Result<Option<Input>, FileError> {
         let (folder, name) = (&self.journal.folder, self.name.file_name());
-        let file = match folder.open_file(&name, OFlags::RDONLY | OFlags::NOFOLLOW) {
+        // Format version 1 claimed whatever it found.
+        let examined = if self.is_replay { input::require_lines(folder, &name) } else { Ok(()) };
+        let file = match examined.and_then(|()| folder.open_file(&name, OFlags::RDONLY | OFlags::NOFOLLOW)) {
             Err(error) if error.is_outage() => return Err(error),
             Err(error) => {
                 tracing::warn!("{error}");

@@ -15,3 +15,46 @@ fn a_backlog_of_several_batches_with_nanoseconds_in_its_names_is_read_in_order()
 
     site.run("daemon --once").exits(0).says("4500 stored");
 }
+
+#[test]
+fn compressed_files_are_unpacked_with_all_their_members() {
+    for tool in ["gzip", "bzip2", "xz", "zstd"] {
+        let site = Site::new("");
+        for minute in 0..4 {
+            site.write(&format!("line{minute}"), line(minute, "S", &format!("a={minute}")));
+        }
+        site.shell(&format!("{tool} <line0 >spool/packed; {tool} <line1 >>spool/packed; {tool} <line2 >kept; {tool} <line3 >piped"));
+
+        site.run("daemon --once").exits(0).says("2 stored");
+        site.run("ingest kept").exits(0);
+        site.ingest(fs::read(site.path("piped")).unwrap()).exits(0);
+
+        assert_eq!(site.rows("S_a.rrd", 1..=3), "1 2 3");
+    }
+}
+
+#[test]
+fn binary_files_and_damaged_archives_stay_whole_and_the_others_go_on() {
+    let site = Site::new("");
+    site.write("lines", (0..500).map(|minute| line(minute, "S", "a=1")).collect::<String>());
+    site.shell("mkdir in; gzip <lines | head -c 900 >in/cut.gz; tar cf in/all.tar lines; tar czf in/all.tgz lines; cp /bin/sh in; cp in/* spool");
+    site.hand_over("sound", &line(0, "Other", "a=1"));
+
+    site.run("daemon --once").exits(2).says("it is a tar archive").says("failed on 4 files");
+    site.run("ingest --delete spool").exits(2).says("it is a binary file");
+
+    site.shell("diff -r -x .perfspool in spool");
+    assert_eq!(site.last("Other_a.rrd"), "1");
+    assert_eq!(site.rejects(""), b"");
+}
+
+#[test]
+fn bulk_mode_moves_neither_a_folder_nor_a_pipe() {
+    let site = Site::new("");
+    site.shell("mkdir folder; mkfifo pipe");
+
+    for name in ["folder", "pipe"] {
+        site.run(&format!("process-perfdata --bulk={name}")).exits(2).says("a folder, pipe or device");
+        assert!(site.path(name).exists());
+    }
+}
