@@ -54,8 +54,9 @@ pub struct OneShot<'p> {
     pub is_durable: bool,
     /// How long to wait for a locked file.
     pub patience: Duration,
-    /// Whether TIMEOUT ends the work.
-    pub is_hurried: bool,
+    /// Whether it stands in for process_perfdata.pl: TIMEOUT then ends the work, and the files that
+    /// PNP has left half done are taken up.
+    pub is_for_core: bool,
     pub progress: ProgressBar,
 }
 
@@ -65,13 +66,15 @@ impl OneShot<'_> {
         let deadline = Instant::now() + timeout;
         let is_stream = sources.iter().all(|source| matches!(source, Source::Stream(_)));
         let is_consumed = sources.iter().all(|source| matches!(source, Source::Consumed(_)));
-        let must_stop = || self.is_hurried && is_consumed && !timeout.is_zero() && Instant::now() >= deadline;
+        let must_stop =
+            || self.is_for_core && is_consumed && !timeout.is_zero() && Instant::now() >= deadline;
         let mut feed = Sources {
             sources: sources.into(),
             claims: VecDeque::new(),
             journal: None,
             to_delete: Vec::new(),
             unfit: Vec::new(),
+            takes_stranded: self.is_for_core,
         };
         let mut drain = Drain::new(self.pipeline);
         let mut is_timed_out = false;
@@ -113,7 +116,7 @@ impl OneShot<'_> {
             drain.release()?;
         }
         feed.to_delete.iter().try_for_each(|path| std::fs::remove_file(path).at("delete", path))?;
-        self.pipeline.outputs.flush(Some(deadline).filter(|_| self.is_hurried && !timeout.is_zero()))?;
+        self.pipeline.outputs.flush(Some(deadline).filter(|_| self.is_for_core && !timeout.is_zero()))?;
         if let Some(last) = feed.unfit.pop() {
             feed.unfit.iter().for_each(|error| tracing::error!("{error}"));
             return Err(OneShotError::Unfit(last));
@@ -134,6 +137,7 @@ struct Sources {
     to_delete: Vec<PathBuf>,
     /// Why files were left where they are. They do not stop the others.
     unfit: Vec<FileError>,
+    takes_stranded: bool,
 }
 
 impl Sources {
@@ -183,6 +187,10 @@ impl Sources {
         let folder = Folder::open(parent)?;
         let journal = Journal::open(&folder)?;
         self.claims.extend(journal.adopt_orphans()?);
+        if !self.takes_stranded {
+            return Ok((folder, journal));
+        }
+
         let mut stranded = Vec::new();
         folder.list(|name, kind| {
             let is_stranded = kind.is_file()

@@ -85,7 +85,7 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
         pipeline: &pipeline,
         is_durable,
         patience,
-        is_hurried: false,
+        is_for_core: false,
         progress: progress::for_bytes(inputs.size),
     };
     let result = one_shot.run(inputs.into_sorted_sources());

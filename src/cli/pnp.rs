@@ -119,7 +119,7 @@ pub fn process_perfdata(args: ProcessPerfdataArgs, mut sources: Sources) -> Outc
         pipeline.settings.timeout.min(LOCK_PATIENCE)
     };
     let is_durable = args.stdin || args.inetd;
-    OneShot { pipeline: &pipeline, is_durable, patience, is_hurried: true, progress: ProgressBar::hidden() }
+    OneShot { pipeline: &pipeline, is_durable, patience, is_for_core: true, progress: ProgressBar::hidden() }
         .run(vec![source])?;
     match bulk_file {
         // A call without a file has done its job if it took up what an earlier one left.

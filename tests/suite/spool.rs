@@ -58,3 +58,14 @@ fn bulk_mode_moves_neither_a_folder_nor_a_pipe() {
         assert!(site.path(name).exists());
     }
 }
+
+#[test]
+fn ingest_deletes_only_the_files_that_it_is_given() {
+    let site = Site::new("");
+    site.write("in/wanted", line(0, "S", "a=1"));
+    let other = site.write("in/other-PID-99999999", line(0, "Other", "a=1"));
+
+    site.run("ingest --delete in/wanted").exits(0).says("1 line read");
+
+    assert!(other.exists());
+}
