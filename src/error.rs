@@ -19,6 +19,10 @@ impl FileError {
         self.source.kind() == io::ErrorKind::NotFound
     }
 
+    pub fn is_disk_full(&self) -> bool {
+        matches!(self.source.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
+    }
+
     /// Whether the file system takes no such name, which no repair would change.
     pub fn is_about_name(&self) -> bool {
         matches!(Errno::from_io_error(&self.source), Some(Errno::NAMETOOLONG | Errno::ILSEQ | Errno::INVAL))

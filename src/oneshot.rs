@@ -1,19 +1,13 @@
 //! Stores some input now, and returns.
 
-use std::collections::VecDeque;
-use std::fs::File;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
 
 use crate::error::{At, FileError};
-use crate::folder::Folder;
 use crate::forward::Unsent;
-use crate::input::{Origin, Reader};
 use crate::pipeline::{BatchError, Pipeline};
-use crate::spool::{Claim, Drain, Input, Journal, name_time, scan};
+use crate::spool::{Drain, Source, Sources};
 
 #[derive(Debug, thiserror::Error)]
 pub enum OneShotError {
@@ -37,17 +31,6 @@ impl From<FileError> for OneShotError {
     }
 }
 
-pub enum Source {
-    /// A file that stays where it is.
-    Kept(PathBuf),
-    /// A file that is deleted once it is stored, with what earlier calls have left beside it.
-    Consumed(PathBuf),
-    /// Input that can be read only once.
-    Stream(Reader),
-    /// The lines that were decoded from a file.
-    Decoded { reader: Reader, to_delete: Option<PathBuf> },
-}
-
 pub struct OneShot<'p> {
     pub pipeline: &'p Pipeline,
     /// Whether to wait for the disk even when there is no input to delete.
@@ -68,14 +51,7 @@ impl OneShot<'_> {
         let is_consumed = sources.iter().all(|source| matches!(source, Source::Consumed(_)));
         let must_stop =
             || self.is_for_core && is_consumed && !timeout.is_zero() && Instant::now() >= deadline;
-        let mut feed = Sources {
-            sources: sources.into(),
-            claims: VecDeque::new(),
-            journal: None,
-            to_delete: Vec::new(),
-            unfit: Vec::new(),
-            takes_stranded: self.is_for_core,
-        };
+        let mut feed = Sources::new(sources, &self.pipeline.settings, self.is_for_core);
         let mut drain = Drain::new(self.pipeline);
         let mut is_timed_out = false;
         let mut work =
@@ -104,7 +80,7 @@ impl OneShot<'_> {
         let result = work();
         self.progress.finish_and_clear();
         if let Err(error) = result {
-            let unopened = feed.sources.into_iter().filter_map(|source| match source {
+            let unopened = feed.unopened.into_iter().filter_map(|source| match source {
                 Source::Stream(reader) => Some(reader),
                 _ => None,
             });
@@ -126,85 +102,5 @@ impl OneShot<'_> {
             Some(cause) => Err(OneShotError::Waiting(cause)),
             None => Ok(()),
         }
-    }
-}
-
-/// Opens each source only when its turn comes.
-struct Sources {
-    sources: VecDeque<Source>,
-    claims: VecDeque<Claim>,
-    journal: Option<(Folder, Arc<Journal>)>,
-    to_delete: Vec<PathBuf>,
-    /// Why files were left where they are. They do not stop the others.
-    unfit: Vec<FileError>,
-    takes_stranded: bool,
-}
-
-impl Sources {
-    fn next_input(&mut self) -> Result<Option<Input>, FileError> {
-        loop {
-            if let Some(claim) = self.claims.pop_front() {
-                match claim.open()? {
-                    Some(input) => return Ok(Some(input)),
-                    None => continue,
-                }
-            }
-            let reader = match self.sources.pop_front() {
-                None => return Ok(None),
-                Some(Source::Stream(reader)) => reader,
-                Some(Source::Decoded { reader, to_delete }) => {
-                    self.to_delete.extend(to_delete);
-                    reader
-                }
-                Some(Source::Kept(path)) => {
-                    let file = File::open(&path).at("read", &path)?;
-                    Reader::new(Origin { path, ..Origin::default() }, file)
-                }
-                Some(Source::Consumed(path)) => {
-                    self.claim(&std::path::absolute(&path).at("read", &path)?)?;
-                    continue;
-                }
-            };
-            return Ok(Some(Input { reader, claim: None }));
-        }
-    }
-
-    fn claim(&mut self, path: &Path) -> Result<(), FileError> {
-        let (parent, name) = (path.parent().unwrap_or(path), path.file_name().unwrap_or_default());
-        let (folder, journal) = match self.journal.take().filter(|(folder, _)| folder.path() == parent) {
-            Some(opened) => opened,
-            None => self.open_journal(parent)?,
-        };
-        match journal.claim(&folder, name) {
-            Err(error) if !error.is_outage() => self.unfit.push(error),
-            claim => self.claims.extend(claim?),
-        }
-        self.journal = Some((folder, journal));
-        Ok(())
-    }
-
-    fn open_journal(&mut self, parent: &Path) -> Result<(Folder, Arc<Journal>), FileError> {
-        let folder = Folder::open(parent)?;
-        let journal = Journal::open(&folder)?;
-        self.claims.extend(journal.adopt_orphans()?);
-        if !self.takes_stranded {
-            return Ok((folder, journal));
-        }
-
-        let mut stranded = Vec::new();
-        folder.list(|name, kind| {
-            let is_stranded = kind.is_file()
-                && scan::worker_pid(name).is_some()
-                && !scan::is_being_worked_on(&folder, name);
-            stranded.extend(is_stranded.then(|| (name_time::read(name), name.to_owned())));
-        })?;
-        stranded.sort_unstable();
-        for (_, name) in stranded {
-            match journal.claim(&folder, &name) {
-                Err(error) if !error.is_outage() => tracing::warn!("{error}"),
-                claim => self.claims.extend(claim?),
-            }
-        }
-        Ok((folder, journal))
     }
 }

@@ -11,8 +11,9 @@ use crate::config::Sources;
 use crate::daemon::{Daemon, Inputs, detach};
 use crate::error::At;
 use crate::logging::Audience;
-use crate::oneshot::{OneShot, Source};
+use crate::oneshot::OneShot;
 use crate::pipeline::Pipeline;
+use crate::spool::Source;
 
 /// The core is blocked while a call runs, so lines for a locked file are soon left to the next.
 const LOCK_PATIENCE: Duration = Duration::from_secs(3);

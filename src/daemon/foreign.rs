@@ -28,7 +28,7 @@ impl<'a> Foreign<'a> {
         self.inbox.scan()?;
         let names: Vec<OsString> =
             std::iter::from_fn(|| self.inbox.next_whole_file().transpose()).collect::<Result<_, _>>()?;
-        let (settings, folder, log) = (self.settings, &self.inbox.folder, &self.log);
+        let (settings, folder, log) = (self.settings, self.inbox.folder(), &self.log);
         let run = |name: &OsString| {
             let inode = || folder.stamp(name).ok().flatten().map(|stamp| stamp.inode);
             // Holding it open keeps a new file from getting its inode number.

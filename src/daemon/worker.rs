@@ -12,7 +12,7 @@ use crate::clock::{self, Backoff};
 use crate::error::FileError;
 use crate::folder::Folder;
 use crate::pipeline::{BatchError, Pipeline};
-use crate::spool::{Drain, Handover, Inbox, Readiness};
+use crate::spool::{Claimer, Drain, Handover, Inbox, Readiness};
 use crate::text;
 use crate::threads::{Bell, Stop};
 
@@ -131,7 +131,8 @@ impl<'a> Worker<'a> {
     fn start_shift(&mut self) -> Result<Shift<'a>, DaemonError> {
         let (mut inboxes, mut foreign) = (Vec::new(), None);
         for spool in &mut self.spools {
-            let inbox = Inbox::new(spool.open()?, self.handover.clone())?;
+            let inbox =
+                Inbox::new(Claimer::new(spool.open()?, &self.pipeline.settings)?, self.handover.clone())?;
             match spool.is_foreign {
                 true => foreign = Some(Foreign::new(&self.pipeline.settings, inbox)),
                 false => inboxes.push(inbox),

@@ -7,14 +7,13 @@ use std::sync::Arc;
 use rustix::fs::OFlags;
 
 use super::journal::Claim;
-use super::{Handover, Input, Journal, Readiness, scan};
+use super::{Claimer, Handover, Input, Readiness, scan};
 use crate::error::{FileError, if_present};
 use crate::folder::Folder;
 use crate::warnings::warn_once;
 
 pub struct Inbox {
-    pub folder: Folder,
-    journal: Arc<Journal>,
+    claimer: Claimer,
     handover: Arc<Handover>,
     orphans: VecDeque<Claim>,
     waiting: VecDeque<OsString>,
@@ -26,12 +25,10 @@ pub struct Inbox {
 }
 
 impl Inbox {
-    pub fn new(folder: Folder, handover: Arc<Handover>) -> Result<Self, FileError> {
-        let journal = Journal::open(&folder)?;
-        let orphans = journal.adopt_orphans()?.into();
+    pub fn new(claimer: Claimer, handover: Arc<Handover>) -> Result<Self, FileError> {
+        let orphans = claimer.adopt_orphans()?.into();
         Ok(Self {
-            folder,
-            journal,
+            claimer,
             handover,
             orphans,
             waiting: VecDeque::new(),
@@ -41,17 +38,21 @@ impl Inbox {
     }
 
     pub fn is_in_place(&self) -> bool {
-        self.folder.is_in_place() && self.journal.is_in_place()
+        self.claimer.is_in_place()
+    }
+
+    pub fn folder(&self) -> &Folder {
+        &self.claimer.folder
     }
 
     /// Picks up what a one-shot call on this spool has left behind.
     pub fn adopt_orphans(&mut self) -> Result<(), FileError> {
-        self.journal.adopt_orphans().map(|orphans| self.orphans.extend(orphans))
+        self.claimer.adopt_orphans().map(|orphans| self.orphans.extend(orphans))
     }
 
     pub fn scan(&mut self) -> Result<(), FileError> {
         self.held_back = Readiness::Whole;
-        self.waiting = if_present(scan::oldest(&self.folder, &self.set_aside))?.unwrap_or_default().into();
+        self.waiting = if_present(scan::oldest(self.folder(), &self.set_aside))?.unwrap_or_default().into();
         Ok(())
     }
 
@@ -73,11 +74,11 @@ impl Inbox {
 
     pub fn next_whole_file(&mut self) -> Result<Option<OsString>, FileError> {
         while let Some(name) = self.waiting.pop_front() {
-            let opened = self.folder.open_file(&name, OFlags::RDONLY | OFlags::NOFOLLOW);
+            let opened = self.folder().open_file(&name, OFlags::RDONLY | OFlags::NOFOLLOW);
             let Some(file) = self.unless_its_own_fault(&name, opened)? else {
                 continue;
             };
-            let metadata = self.folder.check(file.metadata(), "read", &name)?;
+            let metadata = self.folder().check(file.metadata(), "read", &name)?;
             match self.handover.readiness(&name, &file, &metadata) {
                 Readiness::Whole => {
                     self.handover.forget(&name);
@@ -94,7 +95,7 @@ impl Inbox {
     }
 
     fn claim(&mut self, name: &OsStr) -> Result<Option<Claim>, FileError> {
-        let claimed = self.journal.claim(&self.folder, name);
+        let claimed = self.claimer.claim(name);
         self.unless_its_own_fault(name, claimed).map(Option::flatten)
     }
 

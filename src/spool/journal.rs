@@ -3,8 +3,8 @@
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
 
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
@@ -14,6 +14,7 @@ use super::{Input, name_time, scan};
 use crate::error::{At, FileError, if_present};
 use crate::folder::{Folder, Unsynced};
 use crate::input::{Origin, Reader};
+use crate::threads::lock;
 use crate::{failpoint, input};
 
 pub const FOLDER: &str = ".perfspool";
@@ -27,6 +28,8 @@ pub struct Journal {
     folder: Folder,
     owner: u64,
     next_number: AtomicU64,
+    /// Earlier owners whose locks we hold, as their claims could not be renamed.
+    inherited: Mutex<Vec<u64>>,
 }
 
 /// `<owner>-<number>-<strikes>-<lines done>-<original name>`
@@ -85,7 +88,7 @@ impl Journal {
         let owner = fastrand::u64(1..1 << 60);
         fcntl(folder.handle(), FcntlArg::F_OFD_SETLK(&owner_byte(libc::F_RDLCK, owner)))
             .at("lock", folder.path())?;
-        Ok(Arc::new(Self { folder, owner, next_number: 0.into() }))
+        Ok(Arc::new(Self { folder, owner, next_number: 0.into(), inherited: Mutex::default() }))
     }
 
     pub fn is_in_place(&self) -> bool {
@@ -93,10 +96,20 @@ impl Journal {
     }
 
     fn is_alive(&self, owner: u64) -> bool {
-        let mut lock = owner_byte(libc::F_WRLCK, owner);
-        owner == self.owner
-            || (fcntl(self.folder.handle(), FcntlArg::F_OFD_GETLK(&mut lock)).is_ok()
-                && lock.l_type != libc::F_UNLCK as libc::c_short)
+        if owner == self.owner || lock(&self.inherited).contains(&owner) {
+            return true;
+        }
+
+        let mut holder = owner_byte(libc::F_WRLCK, owner);
+        fcntl(self.folder.handle(), FcntlArg::F_OFD_GETLK(&mut holder)).is_ok()
+            && holder.l_type != libc::F_UNLCK as libc::c_short
+    }
+
+    fn inherit(&self, owner: u64) -> Result<(), FileError> {
+        fcntl(self.folder.handle(), FcntlArg::F_OFD_SETLK(&owner_byte(libc::F_RDLCK, owner)))
+            .at("lock", self.folder.path())?;
+        lock(&self.inherited).push(owner);
+        Ok(())
     }
 
     fn new_claim(self: &Arc<Self>, original: &OsStr, is_replay: bool) -> Claim {
@@ -117,6 +130,23 @@ impl Journal {
         let moved = if_present(from.move_to(name, &self.folder, claim.name.file_name()))?;
         failpoint::reach("claimed");
         Ok(moved.map(|()| claim))
+    }
+
+    /// For a file on another disk. It is deleted there once the copy is synced.
+    pub fn claim_by_copy(self: &Arc<Self>, from: &Folder, name: &OsStr) -> Result<Claim, FileError> {
+        let claim = self.new_claim(name, false);
+        let mut draft = OsString::from(".");
+        draft.push(claim.name.file_name());
+
+        let mut original = from.open_file(name, OFlags::RDONLY | OFlags::NOFOLLOW)?;
+        let mut copy = self.folder.create(&draft)?;
+        let copied = std::io::copy(&mut original, &mut copy).and_then(|_| copy.sync_data());
+        self.folder.check(copied, "write", &draft).inspect_err(|_| drop(self.folder.remove(&draft)))?;
+
+        self.folder.rename(&draft, claim.name.file_name())?;
+        rustix::fs::syncfs(self.folder.handle()).at("sync", self.folder.path())?;
+        from.remove(name)?;
+        Ok(claim)
     }
 
     /// Keeps lines that have no file of their own.
@@ -145,9 +175,13 @@ impl Journal {
         for old in orphans {
             let mut claim = self.new_claim(&old.original, true);
             (claim.name.strikes, claim.name.lines_done) = (old.strikes, old.lines_done);
-            claims.extend(
-                if_present(self.folder.rename(old.file_name(), claim.name.file_name()))?.map(|()| claim),
-            );
+            match if_present(self.folder.rename(old.file_name(), claim.name.file_name())) {
+                Err(error) if error.is_disk_full() => {
+                    self.inherit(old.owner)?;
+                    claims.push(Claim { name: old, ..claim });
+                }
+                renamed => claims.extend(renamed?.map(|()| claim)),
+            }
         }
         Ok(claims)
     }
@@ -192,7 +226,11 @@ impl Claim {
     }
 
     pub fn mark_done(&mut self, lines_done: u64) -> Result<(), FileError> {
-        self.rename(ClaimName { lines_done, ..self.name.clone() })
+        match self.rename(ClaimName { lines_done, ..self.name.clone() }) {
+            // It only saves work after a crash.
+            Err(error) if error.is_disk_full() => Ok(()),
+            renamed => renamed,
+        }
     }
 
     pub fn strike(&mut self) -> Result<(), FileError> {

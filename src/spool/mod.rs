@@ -1,6 +1,7 @@
 //! The spool is the journal: a file is claimed by a rename, and deleted only after all that it
 //! caused is synced to disk. Reading it again after a crash changes nothing.
 
+mod claimer;
 mod drain;
 mod future;
 mod inbox;
@@ -8,10 +9,13 @@ mod journal;
 pub mod name_time;
 mod readiness;
 pub mod scan;
+mod sources;
 mod syncer;
 mod waiting;
 
+pub use claimer::Claimer;
 pub use drain::{Drain, Input};
 pub use inbox::Inbox;
 pub use journal::{Claim, Journal};
 pub use readiness::{Handover, Readiness};
+pub use sources::{Source, Sources};

@@ -174,3 +174,23 @@ fn a_full_or_read_only_disk_is_waited_out() {
         assert!(!site.path("rejects").exists());
     }
 }
+
+#[test]
+fn a_spool_on_a_full_disk_is_worked_off() {
+    for command in ["daemon --once", "ingest --delete disk/spool"] {
+        let mut site = Site::new("");
+        let _disk = Disk::under(&mut site, 16, true);
+        site.data = site.path("data");
+        site.configure("");
+        for minute in 0..300 {
+            site.hand_over(&format!("service-perfdata.{}", EPOCH + minute * 60), &line(minute, "S", "a=1"));
+        }
+        site.shell(
+            "cat /dev/zero >disk/filler || true; sync -f disk; while mkdir disk/$((n += 1)); do :; done",
+        );
+
+        site.run(command).exits(0).says("300 stored");
+
+        assert_eq!(files_under(&site.spool), [""; 0]);
+    }
+}
