@@ -1,8 +1,9 @@
 //! A spool folder that a daemon takes files from.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use rustix::fs::OFlags;
 
@@ -11,6 +12,10 @@ use super::{Claimer, Handover, Input, Readiness, scan};
 use crate::error::{FileError, if_present};
 use crate::folder::Folder;
 use crate::warnings::warn_once;
+
+/// After this long, a file that holds newer ones back is logged, and then they go ahead.
+const NOTABLE_HOLD: Duration = Duration::from_secs(6);
+const LONGEST_HOLD: Duration = Duration::from_secs(60);
 
 pub struct Inbox {
     claimer: Claimer,
@@ -22,6 +27,8 @@ pub struct Inbox {
     pub set_aside: HashSet<OsString>,
     /// The least ready of the files that were passed over since the last scan.
     pub held_back: Readiness,
+    /// When each of those files was first found unfinished.
+    unfinished_since: HashMap<OsString, Instant>,
 }
 
 impl Inbox {
@@ -34,6 +41,7 @@ impl Inbox {
             waiting: VecDeque::new(),
             set_aside: HashSet::new(),
             held_back: Readiness::Whole,
+            unfinished_since: HashMap::new(),
         })
     }
 
@@ -52,6 +60,8 @@ impl Inbox {
 
     pub fn scan(&mut self) -> Result<(), FileError> {
         self.held_back = Readiness::Whole;
+        let folder = &self.claimer.folder;
+        self.unfinished_since.retain(|name, _| folder.has(name).unwrap_or(false));
         self.waiting = if_present(scan::oldest(self.folder(), &self.set_aside))?.unwrap_or_default().into();
         Ok(())
     }
@@ -82,16 +92,37 @@ impl Inbox {
             match self.handover.readiness(&name, &file, &metadata) {
                 Readiness::Whole => {
                     self.handover.forget(&name);
+                    self.unfinished_since.remove(&name);
                     return Ok(Some(name));
                 }
-                Readiness::Growing => {
-                    self.held_back = Readiness::Growing;
-                    self.waiting.clear();
-                }
-                Readiness::Unfinished => self.held_back = Readiness::Unfinished,
+                unfinished => self.pass_over(name, unfinished),
             }
         }
         Ok(None)
+    }
+
+    /// Newer files would make its lines late, so they wait for it as long as that is reasonable.
+    fn pass_over(&mut self, name: OsString, readiness: Readiness) {
+        let path = self.folder().path().join(&name);
+        let held = self.unfinished_since.entry(name).or_insert_with(Instant::now).elapsed();
+        let has_newer = !self.waiting.is_empty();
+
+        if readiness == Readiness::Growing && held < LONGEST_HOLD {
+            if has_newer && held >= NOTABLE_HOLD {
+                warn_once(&format!("{} is still being written; newer files wait for it", path.display()));
+            }
+            self.held_back = Readiness::Growing;
+            self.waiting.clear();
+            return;
+        }
+
+        if has_newer {
+            warn_once(&format!(
+                "{} stays open for writing; newer files go ahead, which may make its lines late. Have its writer move whole files into the spool",
+                path.display()
+            ));
+        }
+        self.held_back = Readiness::Unfinished;
     }
 
     fn claim(&mut self, name: &OsStr) -> Result<Option<Claim>, FileError> {

@@ -19,13 +19,15 @@ const MOVED_WAIT: Duration = Duration::from_secs(2);
 /// For a file of which nothing is known, and for one that was seen to be created but not closed.
 const UNKNOWN_WAIT: Duration = Duration::from_secs(5);
 const UNCLOSED_WAIT: Duration = Duration::from_secs(60);
+/// How long a writer may pause before newer files go ahead. It is less than the usual TIMEOUT.
+const LONGEST_PAUSE: Duration = Duration::from_secs(12);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Readiness {
     Whole,
     /// It is being written right now. Newer files wait, or its samples would come late.
     Growing,
-    /// Its writer has paused, or is not known to have finished.
+    /// Its writer has paused for long.
     Unfinished,
 }
 
@@ -66,7 +68,7 @@ impl Handover {
         };
         match age {
             _ if age >= wait => Readiness::Whole,
-            _ if age < MOVED_WAIT || wait == UNKNOWN_WAIT => Readiness::Growing,
+            _ if age < LONGEST_PAUSE => Readiness::Growing,
             _ => Readiness::Unfinished,
         }
     }

@@ -89,6 +89,7 @@ fn a_file_that_is_being_copied_in_is_not_taken_half_written() {
     site.hand_over("service-perfdata.1760000200", &line(1, "Other", "a=1"));
     wait_until("the newer file is stored", || site.last("Other_a.rrd") == "1");
     assert_eq!(site.last("Copied_a.rrd"), "");
+    assert!(daemon.log().contains("stays open for writing; newer files go ahead"));
     file.write_all(rest.as_bytes()).unwrap();
     drop(file);
     site.wait_until_drained();

@@ -1,6 +1,7 @@
 //! What is handed over in a spool, under which name and in which state.
 
 use std::fs;
+use std::io::Write;
 
 use crate::support::*;
 
@@ -68,4 +69,20 @@ fn ingest_deletes_only_the_files_that_it_is_given() {
     site.run("ingest --delete in/wanted").exits(0).says("1 line read");
 
     assert!(other.exists());
+}
+
+#[test]
+fn a_copy_that_pauses_is_not_overtaken_by_newer_lines_of_its_service() {
+    let site = Site::new("");
+    let daemon = site.daemon();
+    let mut copy = fs::File::create(site.spool.join("service-perfdata.1760000100")).unwrap();
+    copy.write_all(line(0, "S", "a=0").as_bytes()).unwrap();
+    site.hand_over("service-perfdata.1760000200", &line(2, "S", "a=2"));
+
+    daemon.wait_for("newer files wait for it");
+    copy.write_all(line(1, "S", "a=1").as_bytes()).unwrap();
+    drop(copy);
+    site.wait_until_drained();
+
+    assert_eq!(site.rows("S_a.rrd", 1..=2), "1 2");
 }
