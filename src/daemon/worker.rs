@@ -251,7 +251,7 @@ impl Shift<'_> {
 
     fn longest_sleep(&self) -> Duration {
         let recheck = self.all_inboxes().filter_map(|inbox| match inbox.held_back {
-            Readiness::Whole => None,
+            Readiness::Whole | Readiness::Presumed => inbox.is_watching().then_some(SHORTEST_RESCAN),
             Readiness::Growing => Some(GROWING_RECHECK),
             Readiness::Unfinished => Some(SHORTEST_RESCAN),
         });

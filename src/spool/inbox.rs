@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use rustix::fs::OFlags;
 
+use super::afterwrites::Afterwrites;
 use super::journal::Claim;
 use super::{Claimer, Handover, Input, Readiness, scan};
 use crate::error::{FileError, if_present};
@@ -22,6 +23,7 @@ pub struct Inbox {
     handover: Arc<Handover>,
     orphans: VecDeque<Claim>,
     waiting: VecDeque<OsString>,
+    afterwrites: Afterwrites,
     /// The files that could not be taken. They stay out of scans until the next timed one, so
     /// that they cannot crowd out the others.
     pub set_aside: HashSet<OsString>,
@@ -39,6 +41,7 @@ impl Inbox {
             handover,
             orphans,
             waiting: VecDeque::new(),
+            afterwrites: Afterwrites::default(),
             set_aside: HashSet::new(),
             held_back: Readiness::Whole,
             unfinished_since: HashMap::new(),
@@ -58,7 +61,16 @@ impl Inbox {
         self.claimer.adopt_orphans().map(|orphans| self.orphans.extend(orphans))
     }
 
+    /// Whether scans are needed although no file arrives.
+    pub fn is_watching(&self) -> bool {
+        !self.afterwrites.is_empty()
+    }
+
     pub fn scan(&mut self) -> Result<(), FileError> {
+        // The file stays open, so the next scan tries again.
+        if let Err(error) = self.afterwrites.collect(&self.claimer.folder) {
+            warn_once(&error.to_string());
+        }
         self.held_back = Readiness::Whole;
         let folder = &self.claimer.folder;
         self.unfinished_since.retain(|name, _| folder.has(name).unwrap_or(false));
@@ -90,7 +102,10 @@ impl Inbox {
             };
             let metadata = self.folder().check(file.metadata(), "read", &name)?;
             match self.handover.readiness(&name, &file, &metadata) {
-                Readiness::Whole => {
+                readiness @ (Readiness::Whole | Readiness::Presumed) => {
+                    if readiness == Readiness::Presumed {
+                        self.afterwrites.watch(name.clone(), file, metadata.len());
+                    }
                     self.handover.forget(&name);
                     self.unfinished_since.remove(&name);
                     return Ok(Some(name));

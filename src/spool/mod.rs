@@ -1,6 +1,7 @@
 //! The spool is the journal: a file is claimed by a rename, and deleted only after all that it
 //! caused is synced to disk. Reading it again after a crash changes nothing.
 
+mod afterwrites;
 mod claimer;
 mod drain;
 mod future;

@@ -25,6 +25,8 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(12);
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Readiness {
     Whole,
+    /// It has been quiet for long enough, but its writer may still have it open.
+    Presumed,
     /// It is being written right now. Newer files wait, or its samples would come late.
     Growing,
     /// Its writer has paused for long.
@@ -67,7 +69,8 @@ impl Handover {
             (Openers::Unknown, None) => UNKNOWN_WAIT,
         };
         match age {
-            _ if age >= wait => Readiness::Whole,
+            _ if wait <= EMPTY_WAIT && age >= wait => Readiness::Whole,
+            _ if age >= wait => Readiness::Presumed,
             _ if age < LONGEST_PAUSE => Readiness::Growing,
             _ => Readiness::Unfinished,
         }

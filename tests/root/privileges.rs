@@ -1,6 +1,7 @@
 //! A daemon that root starts for an unprivileged user.
 
 use std::fs::{self, Permissions};
+use std::io::Write;
 use std::os::unix::fs::{MetadataExt, PermissionsExt, chown, symlink};
 
 use nix::unistd::User;
@@ -120,4 +121,18 @@ fn more_unreadable_files_than_a_batch_holds_do_not_hide_the_newer_ones() {
     site.hand_over(&format!("perfdata.{}", EPOCH + 5000), &line(0, "S", "a=1"));
     site.run("daemon --once").exits(2).says("failed on 5000 files");
     assert_eq!(site.last("S_a.rrd"), "1");
+}
+
+#[test]
+fn what_another_user_adds_to_a_file_that_was_taken_for_whole_is_stored() {
+    let (site, _) = site_of_nobody("");
+    let mut roots_file = fs::File::create(site.spool.join("service-perfdata.1760000100")).unwrap();
+    roots_file.write_all(line(0, "S", "a=1").as_bytes()).unwrap();
+    let daemon = site.daemon();
+    site.wait_until_drained();
+
+    roots_file.write_all(line(1, "S", "a=2").as_bytes()).unwrap();
+
+    wait_until("the addition is stored", || site.last("S_a.rrd") == "2");
+    assert!(daemon.stop().contains("2 lines read: 2 stored"));
 }

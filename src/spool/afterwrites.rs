@@ -1,0 +1,93 @@
+//! Watches files that were only guessed to be whole. Their writer can go on after they are deleted.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::os::unix::fs::MetadataExt;
+use std::time::{Duration, Instant};
+
+use crate::error::FileError;
+use crate::folder::Folder;
+use crate::{clock, names};
+
+/// How long a file is watched after its last growth.
+const LIFETIME: Duration = Duration::from_secs(600);
+const MOST_WATCHED: usize = 64;
+const MOST_AT_ONCE: u64 = 16 << 20;
+/// After this many quiet seconds, a last line counts as whole without its newline.
+const QUIET_SECONDS: i64 = 60;
+
+struct Watched {
+    name: OsString,
+    file: File,
+    read_until: u64,
+    since: Instant,
+}
+
+#[derive(Default)]
+pub struct Afterwrites(Vec<Watched>);
+
+impl Afterwrites {
+    pub fn watch(&mut self, name: OsString, file: File, size: u64) {
+        if self.0.len() == MOST_WATCHED {
+            self.0.remove(0);
+        }
+        self.0.push(Watched { name, file, read_until: size, since: Instant::now() });
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Puts the additions into the spool as new files.
+    pub fn collect(&mut self, spool: &Folder) -> Result<(), FileError> {
+        for watched in &mut self.0 {
+            let (lines, end) = spool.check(watched.additions(), "read", &watched.name)?;
+            if end <= watched.read_until {
+                continue;
+            }
+
+            let name =
+                names::with_suffix(&watched.name.to_string_lossy(), &format!("from{}", watched.read_until));
+            spool.write_whole(&name, &lines)?;
+            tracing::warn!(
+                "{} was written to after it had been stored; the addition is stored too",
+                spool.path().join(&watched.name).display()
+            );
+            watched.read_until = end;
+            watched.since = Instant::now();
+        }
+
+        self.0.retain(|watched| watched.since.elapsed() < LIFETIME);
+        Ok(())
+    }
+}
+
+impl Watched {
+    /// The whole lines that end after `read_until`, and where they end.
+    fn additions(&mut self) -> io::Result<(Vec<u8>, u64)> {
+        let status = self.file.metadata()?;
+        // While it has a name, its claim is read again if it grows.
+        if status.nlink() > 0 || status.len() <= self.read_until {
+            return Ok((Vec::new(), 0));
+        }
+
+        let mut end = self.file.seek(SeekFrom::Start(self.read_until.saturating_sub(1 << 20)))?;
+        let mut source = BufReader::new(self.file.by_ref().take(MOST_AT_ONCE));
+        let is_quiet = clock::now() - status.mtime() >= QUIET_SECONDS;
+        let mut lines = Vec::new();
+        loop {
+            let mut line = Vec::new();
+            let length = source.read_until(b'\n', &mut line)? as u64;
+            let is_whole = line.ends_with(b"\n") || (is_quiet && end + length == status.len());
+            if length == 0 || !is_whole {
+                return Ok((lines, end));
+            }
+
+            end += length;
+            if end > self.read_until {
+                lines.extend(line);
+            }
+        }
+    }
+}
