@@ -42,6 +42,8 @@ pub struct Reader {
     pub lines_read: u64,
     /// Whether the last chunk ended because a live source has nothing more for now.
     pub is_paused: bool,
+    /// Whether the last chunk's last line came without its newline.
+    lacks_newline: bool,
 }
 
 pub struct Chunk {
@@ -53,6 +55,7 @@ pub struct Chunk {
     originals: HashMap<usize, Vec<u8>>,
     /// An estimate of the memory that working on it takes.
     pub weight: usize,
+    lacks_newline: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -70,6 +73,7 @@ impl Reader {
             is_sniffed: false,
             lines_read: 0,
             is_paused: false,
+            lacks_newline: false,
         }
     }
 
@@ -104,6 +108,7 @@ impl Reader {
             text,
             originals,
             weight,
+            lacks_newline: self.lacks_newline,
         }))
     }
 
@@ -145,7 +150,8 @@ impl Reader {
                 self.source.skip_until(b'\n')?;
             }
         }
-        if !bytes.is_empty() && !bytes.ends_with(b"\n") {
+        self.lacks_newline = !bytes.is_empty() && !bytes.ends_with(b"\n");
+        if self.lacks_newline {
             bytes.push(b'\n');
         }
         bytes.shrink_to_fit();
@@ -252,6 +258,10 @@ impl<'a> Line<'a> {
 
     pub fn is_too_long(&self) -> bool {
         self.whole.len() > LONGEST_LINE && self.bytes().trim_ascii_end().len() > LONGEST_LINE
+    }
+
+    pub fn lacks_newline(&self) -> bool {
+        self.chunk.lacks_newline && self.index + 1 == self.chunk.line_count
     }
 
     pub fn number(&self) -> u64 {

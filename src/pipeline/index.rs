@@ -7,7 +7,7 @@ use super::{BatchError, Findings};
 use crate::input::{Chunk, LONGEST_KEPT, Line};
 use crate::names;
 use crate::pool::{self, Panicked};
-use crate::record::Record;
+use crate::record::{self, Record};
 use crate::verdict::{Reason, Rejection, Verdict};
 
 pub struct Parsed<'a> {
@@ -67,6 +67,11 @@ fn parse(chunk: &Chunk) -> (Vec<Parsed<'_>>, Findings<'_>) {
             continue;
         }
         match Record::parse(line.text()) {
+            Ok(Some(_)) if is_cut_off(line, lines.last()) => {
+                let detail =
+                    "the last line has no newline and ends in its perfdata, so it is probably cut off";
+                findings.note(line, Verdict::Rejected(Rejection::new(Reason::Invalid, detail)));
+            }
             Ok(Some(record)) => lines.push(Parsed { line, record }),
             Ok(None) => findings.note(line, Verdict::Skipped),
             Err(malformed) => {
@@ -75,4 +80,12 @@ fn parse(chunk: &Chunk) -> (Vec<Parsed<'_>>, Findings<'_>) {
         }
     }
     (lines, findings)
+}
+
+fn is_cut_off(line: Line<'_>, before: Option<&Parsed<'_>>) -> bool {
+    let ends_in_perfdata =
+        |line: Line<'_>| record::fields(line.text()).last().is_some_and(|(key, _)| key.ends_with("PERFDATA"));
+    line.lacks_newline()
+        && ends_in_perfdata(line)
+        && before.is_some_and(|before| !ends_in_perfdata(before.line))
 }

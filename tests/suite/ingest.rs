@@ -204,3 +204,15 @@ fn nagfluxs_fields_are_no_part_of_the_field_before_them() {
 
     assert_eq!(site.xml("S").summary(&["NAME", "TEMPLATE"]), "a=check_probe");
 }
+
+#[test]
+fn a_last_line_that_is_cut_off_in_its_value_is_not_stored() {
+    let site = Site::new("");
+    let text = line(0, "S", "a=1") + &line(1, "S", "a=123456");
+
+    site.ingest(&text[..text.find("3456").unwrap()]).exits(1).says("probably cut off");
+    assert_eq!(site.last("S_a.rrd"), "1");
+
+    site.ingest(text.trim_end()).exits(0);
+    assert_eq!(site.last("S_a.rrd"), "123456");
+}
