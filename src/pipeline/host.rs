@@ -6,6 +6,7 @@ use super::index::{Host, Parsed};
 use super::{Findings, Pipeline};
 use crate::store::{Entry, Outage, StoredBlocks, Writer};
 use crate::verdict::Verdict;
+use crate::warnings::warn_once;
 use crate::{check, pool};
 
 pub struct HostWork<'w> {
@@ -28,6 +29,9 @@ impl HostWork<'_> {
                 Ok(problems) => problems.iter().for_each(|problem| self.report(parsed, problem)),
                 Err(rejection) => verdicts[index] = Verdict::Rejected(rejection),
             }
+            warn_of_padding("HOSTNAME", parsed.record.host);
+            warn_of_padding("SERVICEDESC", parsed.record.service.unwrap_or(""));
+
             let is_replay = parsed.line.chunk.origin.is_replay;
             for check in checks.drain(..) {
                 sample_counts[index] += check.metrics.len();
@@ -82,5 +86,14 @@ impl HostWork<'_> {
                 .warn(format_args!("{}: {host}/{service}: {problem}", parsed.line.place())),
             false => tracing::debug!("{}: {host}/{service}: {problem}", parsed.line.place()),
         }
+    }
+}
+
+/// Trimming would cut off the history that PNP has stored under the padded name.
+fn warn_of_padding(key: &str, name: &str) {
+    if name.starts_with(' ') || name.ends_with(' ') {
+        warn_once(&format!(
+            "{key} {name:?} starts or ends with a space, and so has files of its own; check the core's perfdata file template"
+        ));
     }
 }

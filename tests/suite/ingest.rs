@@ -216,3 +216,12 @@ fn a_last_line_that_is_cut_off_in_its_value_is_not_stored() {
     site.ingest(text.trim_end()).exits(0);
     assert_eq!(site.last("S_a.rrd"), "123456");
 }
+
+#[test]
+fn a_space_around_a_name_is_logged() {
+    Site::new("")
+        .ingest(line(0, "S ", "a=1").replace("web1", " web1"))
+        .exits(0)
+        .says("HOSTNAME \" web1\"")
+        .says("SERVICEDESC \"S \"");
+}
