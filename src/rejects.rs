@@ -4,6 +4,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+use crate::clock;
 use crate::config::Settings;
 use crate::error::FileError;
 use crate::folder::{Folder, Stamp, Unsynced, size_on_disk};
@@ -13,11 +14,41 @@ use crate::threads::lock;
 use crate::verdict::Reason;
 use crate::warnings::Throttle;
 
+/// Holds a large folder's size and when it was counted, so that not every process has to list it.
+const SIZE_NOTE: &str = ".size";
+const LEAST_NOTED: u64 = 4 << 20;
+/// Processes can overwrite each other's additions to the note, so it is not trusted for long.
+const NOTE_LIFETIME: u64 = 3600;
+
+#[derive(Clone, Copy)]
+struct Size {
+    bytes: u64,
+    counted: i64,
+}
+
+impl Size {
+    fn noted_in(folder: &Folder) -> Option<Self> {
+        let (note, _) = folder.read(SIZE_NOTE).ok()?;
+        let (bytes, counted) = str::from_utf8(&note).ok()?.trim().split_once(' ')?;
+        let size = Self { bytes: bytes.parse().ok()?, counted: counted.parse().ok()? };
+        (clock::now().abs_diff(size.counted) < NOTE_LIFETIME).then_some(size)
+    }
+
+    /// Without the note the next process counts again, so a failure costs nothing else.
+    fn note_in(self, folder: &Folder) {
+        let _ = if self.bytes < LEAST_NOTED {
+            folder.remove(SIZE_NOTE)
+        } else {
+            folder.write_whole(SIZE_NOTE, format!("{} {}\n", self.bytes, self.counted).as_bytes())
+        };
+    }
+}
+
 pub struct Rejects {
     path: PathBuf,
     max_size: u64,
     /// The folder's size, as far as this process knows it.
-    size: Mutex<Option<u64>>,
+    size: Mutex<Option<Size>>,
     pub log: Throttle,
 }
 
@@ -53,10 +84,15 @@ impl Rejects {
         folder.write_whole(&name, lines)?;
 
         let mut size = lock(&self.size);
-        *size = size.map(|size| size + size_on_disk(lines.len() as u64));
-        if size.is_none_or(|size| size > self.max_size) {
-            *size = Some(self.trim(folder, &name)?);
-        }
+        let known = size.or_else(|| Size::noted_in(folder));
+        let grown = known
+            .map(|size| Size { bytes: size.bytes.saturating_add(size_on_disk(lines.len() as u64)), ..size });
+        let new_size = match grown.filter(|size| size.bytes <= self.max_size) {
+            Some(grown) => grown,
+            None => Size { bytes: self.trim(folder, &name)?, counted: clock::now() },
+        };
+
+        size.insert(new_size).note_in(folder);
         Ok(())
     }
 

@@ -225,3 +225,20 @@ fn a_space_around_a_name_is_logged() {
         .says("HOSTNAME \" web1\"")
         .says("SERVICEDESC \"S \"");
 }
+
+#[test]
+fn a_large_reject_folder_is_listed_once_and_still_kept_under_its_cap() {
+    let site = Site::new("reject_max_size = 5M");
+    for number in 0..1100 {
+        site.write(&format!("data/.pnp-internal/rejected/old.{number:016x}.late"), "x");
+    }
+    site.ingest("first\n").exits(1);
+
+    let trace = format!(
+        "echo second | strace -f -y -e trace=getdents64 {} ingest -c etc/perfspool.cfg || true",
+        program()
+    );
+    site.shell(&trace).says("1 rejected").does_not_say("rejected>");
+
+    site.ingest("x".repeat(900_000)).exits(1).says("dropped its oldest");
+}
