@@ -1,18 +1,17 @@
 //! Streams input as chunks of whole, decoded lines.
 
 use std::borrow::Cow;
+use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
-use std::os::fd::AsFd;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::OFlags;
 
 use crate::error::{At, FileError};
 use crate::folder::Folder;
+use crate::live::Live;
 use crate::packing::{HEAD_SIZE, NotText, Packing};
 use crate::text;
 
@@ -42,6 +41,8 @@ pub struct Reader {
     pub lines_read: u64,
     /// Whether the last chunk ended because a live source has nothing more for now.
     pub is_paused: bool,
+    /// The start of a line whose rest had not come by the last pause.
+    unfinished: Vec<u8>,
     /// Whether the last chunk's last line came without its newline.
     lacks_newline: bool,
 }
@@ -73,8 +74,18 @@ impl Reader {
             is_sniffed: false,
             lines_read: 0,
             is_paused: false,
+            unfinished: Vec::new(),
             lacks_newline: false,
         }
+    }
+
+    /// For a file that may be a pipe, a socket or a terminal.
+    pub fn from_file(path: PathBuf, file: File) -> Self {
+        let origin = Origin { path, ..Origin::default() };
+        if file.metadata().is_ok_and(|status| status.is_file()) {
+            return Self::new(origin, file);
+        }
+        Self::new(origin, Live::new(file))
     }
 
     pub fn from_bytes(name: impl Into<PathBuf>, bytes: Vec<u8>) -> Self {
@@ -136,26 +147,42 @@ impl Reader {
 
     /// About a chunk's worth of lines, each with a newline.
     fn read_lines(&mut self) -> io::Result<Vec<u8>> {
-        if !self.is_sniffed {
-            self.sniff()?;
+        let mut bytes = std::mem::take(&mut self.unfinished);
+        bytes.reserve(USUAL_FILE_SIZE);
+        let result = self.read_into(&mut bytes);
+
+        self.is_paused = result.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock);
+        if self.is_paused {
+            self.unfinished = bytes.split_off(memchr::memrchr(b'\n', &bytes).map_or(0, |end| end + 1));
+        } else {
+            result?;
         }
-        let mut bytes = Vec::with_capacity(USUAL_FILE_SIZE);
-        let read = self.source.by_ref().take(CHUNK_SIZE).read_to_end(&mut bytes);
-        self.is_paused = read.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock);
-        let is_full = !self.is_paused && read? as u64 == CHUNK_SIZE;
-        if is_full && !bytes.ends_with(b"\n") {
-            bytes.reserve_exact(4096);
-            self.source.by_ref().take(LONGEST_KEPT as u64).read_until(b'\n', &mut bytes)?;
-            if !bytes.ends_with(b"\n") {
-                self.source.skip_until(b'\n')?;
-            }
-        }
+
         self.lacks_newline = !bytes.is_empty() && !bytes.ends_with(b"\n");
         if self.lacks_newline {
             bytes.push(b'\n');
         }
         bytes.shrink_to_fit();
         Ok(bytes)
+    }
+
+    fn read_into(&mut self, bytes: &mut Vec<u8>) -> io::Result<()> {
+        if !self.is_sniffed {
+            self.sniff()?;
+        }
+
+        if bytes.len() < LONGEST_KEPT {
+            let length = self.source.by_ref().take(CHUNK_SIZE).read_to_end(bytes)?;
+            if (length as u64) < CHUNK_SIZE || bytes.ends_with(b"\n") {
+                return Ok(());
+            }
+            bytes.reserve_exact(4096);
+            self.source.by_ref().take(LONGEST_KEPT as u64).read_until(b'\n', bytes)?;
+        }
+        if !bytes.ends_with(b"\n") {
+            self.source.skip_until(b'\n')?;
+        }
+        Ok(())
     }
 }
 
@@ -198,38 +225,6 @@ pub fn require_lines(folder: &Folder, name: impl AsRef<std::path::Path>) -> Resu
         Ok(())
     };
     folder.check(examine(), "read", name)
-}
-
-/// A pipe or socket that may stay open for days. After a while it reports a pause between two
-/// lines as `WouldBlock`, so that what has come so far is stored.
-pub struct Live<R> {
-    source: R,
-    /// When the first bytes since the last pause came, and whether the last of them ended a line.
-    pending: Option<(Instant, bool)>,
-}
-
-impl<R> Live<R> {
-    const LONGEST_HELD: Duration = Duration::from_secs(2);
-
-    pub fn new(source: R) -> Self {
-        Self { source, pending: None }
-    }
-}
-
-impl<R: Read + AsFd> Read for Live<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if let Some((since, true)) = self.pending {
-            let wait = Self::LONGEST_HELD.saturating_sub(since.elapsed()).try_into().unwrap_or_default();
-            if poll(&mut [PollFd::new(&self.source, PollFlags::IN)], Some(&wait))? == 0 {
-                self.pending = None;
-                return Err(io::ErrorKind::WouldBlock.into());
-            }
-        }
-        let length = self.source.read(buffer)?;
-        let since = self.pending.map_or_else(Instant::now, |(since, _)| since);
-        self.pending = Some((since, buffer[..length].ends_with(b"\n")));
-        Ok(length)
-    }
 }
 
 impl Chunk {

@@ -20,6 +20,7 @@ mod gearman;
 mod graph;
 mod identity;
 mod input;
+mod live;
 mod logging;
 mod multi;
 mod names;

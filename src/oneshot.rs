@@ -61,7 +61,7 @@ impl OneShot<'_> {
                     self.pipeline.store.require_rrdcached()?;
                 }
                 drain.adopt_parked()?;
-                while drain.step(&mut || feed.next_input())? {
+                while drain.step(&mut || feed.next_input())? || drain.has_leftovers() {
                     self.progress.set_position(drain.bytes_read);
                     if must_stop() && (drain.has_leftovers() || !feed.claims.is_empty()) {
                         is_timed_out = true;

@@ -15,7 +15,7 @@ use crate::config::{Settings, Sources};
 use crate::error::{At, FileError};
 use crate::folder::Folder;
 use crate::gearman::Cipher;
-use crate::input::{LONGEST_KEPT, Live, Origin, Reader};
+use crate::input::{LONGEST_KEPT, Reader};
 use crate::logging::Audience;
 use crate::oneshot::OneShot;
 use crate::pipeline::Pipeline;
@@ -137,7 +137,9 @@ impl Inputs {
         let source =
             if path.extension().is_some_and(|extension| extension == Reason::Undecryptable.extension()) {
                 self.decrypt(path, &Cipher::new(&settings.gearman)?, delete)?
-            } else if delete && metadata.is_file() {
+            } else if !metadata.is_file() {
+                Source::Stream(Reader::from_file(path.into(), File::open(path).at("read", path)?))
+            } else if delete {
                 Source::Consumed(path.into())
             } else {
                 Source::Kept(path.into())
@@ -175,7 +177,7 @@ impl Inputs {
 pub fn stdin() -> Result<Source, FileError> {
     // Without the standard library's buffer, which `poll` cannot see into.
     let stdin = File::from(io::stdin().as_fd().try_clone_to_owned().at("read", "stdin")?);
-    Ok(Source::Stream(Reader::new(Origin { path: "stdin".into(), ..Origin::default() }, Live::new(stdin))))
+    Ok(Source::Stream(Reader::from_file("stdin".into(), stdin)))
 }
 
 /// The core's macros as one line. `datatype` overrides the one among them.

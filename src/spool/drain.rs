@@ -190,7 +190,9 @@ impl<'p> Drain<'p> {
                 continue;
             };
             self.bytes_read += chunk.size() as u64;
-            if input.claim.as_ref().is_none_or(|claim| claim.lines_done() < input.reader.lines_read) {
+            let is_done =
+                input.claim.as_ref().is_some_and(|claim| claim.lines_done() >= input.reader.lines_read);
+            if chunk.line_count > 0 && !is_done {
                 weight += chunk.weight;
                 self.batch.push(chunk);
             }

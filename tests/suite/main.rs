@@ -15,6 +15,7 @@ mod forward;
 mod gearman;
 mod identity;
 mod ingest;
+mod live;
 mod nagios;
 mod repeats;
 mod rrdcached;

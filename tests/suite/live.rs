@@ -1,0 +1,39 @@
+//! A pipe that stays open.
+
+use std::io::Write;
+
+use nix::fcntl::OFlag;
+
+use crate::support::*;
+
+#[test]
+fn whole_lines_are_stored_while_the_last_one_is_unfinished() {
+    for flags in [OFlag::empty(), OFlag::O_NONBLOCK] {
+        let site = Site::new("");
+        let (reading_end, writing_end) = nix::unistd::pipe2(OFlag::O_CLOEXEC | flags).unwrap();
+        let mut ingest = Process::start_with_stdin(&mut site.command("ingest"), reading_end);
+        let mut pipe = std::fs::File::from(writing_end);
+        let text = line(0, "S", "a=1") + &line(1, "S", "a=12345");
+        let (start, rest) = text.split_at(text.find("345").unwrap());
+
+        pipe.write_all(start.as_bytes()).unwrap();
+        wait_until("the whole line is stored", || site.last("S_a.rrd") == "1");
+        pipe.write_all(rest.as_bytes()).unwrap();
+        drop(pipe);
+
+        assert!(ingest.wait().success(), "{}", ingest.log());
+        assert_eq!(site.last("S_a.rrd"), "12345");
+    }
+}
+
+#[test]
+fn a_named_pipe_is_stored_as_it_goes() {
+    let site = Site::new("");
+    site.shell("mkfifo pipe");
+    let _ingest = Process::start(&mut site.command("ingest pipe"));
+    let mut pipe = std::fs::File::create(site.path("pipe")).unwrap();
+
+    pipe.write_all(line(0, "S", "a=1").as_bytes()).unwrap();
+
+    wait_until("it is stored", || site.last("S_a.rrd") == "1");
+}
