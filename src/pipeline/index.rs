@@ -87,5 +87,5 @@ fn is_cut_off(line: Line<'_>, before: Option<&Parsed<'_>>) -> bool {
         |line: Line<'_>| record::fields(line.text()).last().is_some_and(|(key, _)| key.ends_with("PERFDATA"));
     line.lacks_newline()
         && ends_in_perfdata(line)
-        && before.is_some_and(|before| !ends_in_perfdata(before.line))
+        && (crate::live::is_terminated() || before.is_some_and(|before| !ends_in_perfdata(before.line)))
 }

@@ -37,3 +37,18 @@ fn a_named_pipe_is_stored_as_it_goes() {
 
     wait_until("it is stored", || site.last("S_a.rrd") == "1");
 }
+
+#[test]
+fn sigterm_stores_what_was_written() {
+    for command in ["ingest", "process-perfdata --stdin"] {
+        let site = Site::new("");
+        let (ingest, mut pipe) = Process::start_piped(&mut site.command(command));
+        pipe.write_all(line(0, "S", "a=1").as_bytes()).unwrap();
+        wait_until("it is at work", || site.last("S_a.rrd") == "1");
+
+        pipe.write_all(line(1, "S", "a=2").as_bytes()).unwrap();
+        ingest.stop();
+
+        assert_eq!(site.last("S_a.rrd"), "2");
+    }
+}
