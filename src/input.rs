@@ -41,6 +41,7 @@ pub struct Reader {
     pub lines_read: u64,
     /// Whether the last chunk ended because a live source has nothing more for now.
     pub is_paused: bool,
+    pub has_failed: bool,
     /// The start of a line whose rest had not come by the last pause.
     unfinished: Vec<u8>,
     /// Whether the last chunk's last line came without its newline.
@@ -74,6 +75,7 @@ impl Reader {
             is_sniffed: false,
             lines_read: 0,
             is_paused: false,
+            has_failed: false,
             unfinished: Vec::new(),
             lacks_newline: false,
         }
@@ -93,7 +95,8 @@ impl Reader {
     }
 
     fn next_chunk(&mut self) -> Result<Option<Chunk>, FileError> {
-        let bytes = self.read_lines().at("read", &self.origin.path)?;
+        let bytes =
+            self.read_lines().inspect_err(|_| self.has_failed = true).at("read", &self.origin.path)?;
         if bytes.is_empty() && !self.is_paused {
             return Ok(None);
         }

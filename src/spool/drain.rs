@@ -102,7 +102,7 @@ impl<'p> Drain<'p> {
     pub fn adopt_parked(&mut self) -> Result<(), FileError> {
         match Journal::orphans_in(&self.pipeline.settings.internal_dir()) {
             Err(error) if !error.is_outage() => crate::warnings::warn_once(&error.to_string()),
-            orphans => self.pending.extend(orphans?.into_iter().map(Pending::Unopened)),
+            orphans => self.add_pending(orphans?),
         }
         Ok(())
     }
@@ -120,7 +120,7 @@ impl<'p> Drain<'p> {
         let minute = clock::now() / 60;
         if std::mem::replace(&mut self.minute, minute) != minute {
             let overdue = self.future.claim(&self.pipeline.settings, ..minute * 60)?;
-            self.pending.extend(overdue.into_iter().map(Pending::Unopened));
+            self.add_pending(overdue);
         }
 
         let weight = self.fill_batch(feed)?;
@@ -221,6 +221,15 @@ impl<'p> Drain<'p> {
         Ok(())
     }
 
+    fn add_pending(&mut self, claims: Vec<Claim>) {
+        // Behind a pipe that stays open they would wait for ever.
+        if self.is_paused() {
+            self.read_first(claims);
+        } else {
+            self.pending.extend(claims.into_iter().map(Pending::Unopened));
+        }
+    }
+
     /// Puts claims before all other input, the file in hand included.
     fn read_first(&mut self, claims: Vec<Claim>) {
         if !claims.is_empty()
@@ -233,31 +242,22 @@ impl<'p> Drain<'p> {
         }
     }
 
-    /// The input in hand, if it cannot be read again.
-    fn take_stream(&mut self) -> Option<Reader> {
-        let begun = std::mem::take(&mut self.pending).into_iter().filter_map(|pending| match pending {
+    /// After an error: gives up what cannot be read again, which is the batch's part of the
+    /// streams, and the stream in hand.
+    pub fn abandon(self) -> (VecDeque<Chunk>, Option<Reader>) {
+        let read = self.batch.into_iter().filter(|chunk| !chunk.origin.is_replay && !chunk.origin.was_early);
+        let begun = self.pending.into_iter().filter_map(|pending| match pending {
             Pending::Begun(input) => Some(input),
             Pending::Unopened(_) => None,
         });
-        self.reading
-            .take()
-            .into_iter()
-            .chain(begun)
-            .find(|input| input.claim.is_none())
-            .map(|input| input.reader)
+
+        let stream = self.reading.into_iter().chain(begun).find(|input| input.claim.is_none());
+        (read.collect(), stream.map(|input| input.reader))
     }
 
-    /// After an error: saves the streams for the next run, as they cannot be read again. That is
-    /// what was read of them, the rest of the one in hand, and the `unopened` ones.
-    pub fn park_streams(&mut self, unopened: impl Iterator<Item = Reader>) -> Result<(), FileError> {
-        let read = std::mem::take(&mut self.batch)
-            .into_iter()
-            .filter(|chunk| !chunk.origin.is_replay && !chunk.origin.was_early);
-        let unread = self.take_stream().into_iter().chain(unopened).flatten();
-        for chunk in read.map(Ok).chain(unread) {
-            self.waiting.park(&chunk?)?;
-        }
-        self.pipeline.unsynced.take().sync()
+    /// Whether the input in hand is open, and has nothing more for now.
+    pub fn is_paused(&self) -> bool {
+        self.reading.as_ref().is_some_and(|input| input.reader.is_paused)
     }
 
     /// Moves the release along without waiting for the disk. The bell rings when it is time to

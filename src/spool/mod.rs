@@ -20,3 +20,4 @@ pub use inbox::Inbox;
 pub use journal::{Claim, Journal};
 pub use readiness::{Handover, Readiness};
 pub use sources::{Source, Sources};
+pub use waiting::WaitingRoom;

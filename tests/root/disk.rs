@@ -194,3 +194,20 @@ fn a_spool_on_a_full_disk_is_worked_off() {
         assert_eq!(files_under(&site.spool), [""; 0]);
     }
 }
+
+#[test]
+fn an_open_pipe_waits_for_a_read_only_disk_and_a_closed_one_counts_its_loss() {
+    let mut site = Site::new("");
+    let disk = Disk::under(&mut site, 16, false);
+    disk.mount("remount,ro");
+    site.ingest(line(0, "S", "a=1") + &line(1, "S", "a=2"))
+        .exits(2)
+        .says("2 lines that had been read could not be kept");
+
+    let (ingest, mut pipe) = Process::start_piped(&mut site.command("ingest"));
+    std::io::Write::write_all(&mut pipe, line(0, "S", "a=1").as_bytes()).unwrap();
+    ingest.wait_for("Read-only file system");
+    disk.mount("remount,rw");
+
+    wait_until("it is stored", || site.last("S_a.rrd") == "1");
+}

@@ -52,3 +52,47 @@ fn sigterm_stores_what_was_written() {
         assert_eq!(site.last("S_a.rrd"), "2");
     }
 }
+
+#[test]
+fn it_is_forwarded_and_its_statistics_are_stored_as_it_goes() {
+    let mut receiver = Receiver::victoria_metrics(&[]);
+    receiver.start();
+    let site = Site::new(&format!("remote_write_url = {}/api/v1/write", receiver.url));
+    site.write(&format!("data/.pnp-internal/.stats/{}", now() / 60 - 5), "0 0.1 1 1 0 0 0 0 1 0 0\n");
+    let (_ingest, mut pipe) = Process::start_piped(&mut site.command("ingest"));
+
+    pipe.write_all(line_at(now() - 120, "S", "a=1").as_bytes()).unwrap();
+
+    wait_until("it has arrived", || crate::forward::found(&receiver, "perfdata_value").len() == 1);
+    wait_until("there are statistics", || site.data.join(".pnp-internal/runtime.xml").exists());
+}
+
+#[test]
+fn it_outlasts_a_restart_of_rrdcached() {
+    let mut rrdcached = Rrdcached::new(false);
+    rrdcached.start();
+    let site = Site::new(&format!("RRD_DAEMON_OPTS = {}", rrdcached.address));
+    let (ingest, mut pipe) = Process::start_piped(&mut site.command("ingest"));
+    pipe.write_all(line(0, "S", "a=0").as_bytes()).unwrap();
+    wait_until("it is at work", || site.data.join("web1/S.xml").exists());
+
+    rrdcached.stop();
+    pipe.write_all(line(1, "S", "a=1").as_bytes()).unwrap();
+    ingest.wait_for("cannot talk to rrdcached");
+    pipe.write_all(line(2, "S", "a=2").as_bytes()).unwrap();
+    rrdcached.start();
+    wait_until("it has caught up", || site.xml("S").summary(&["ACT"]) == "2");
+    rrdcached.stop();
+
+    assert_eq!(site.rows("S_a.rrd", 1..=2), "1 2");
+    assert_eq!(ingest.log().matches("cannot talk to rrdcached").count(), 1);
+}
+
+#[test]
+fn binary_input_is_refused() {
+    Site::new("")
+        .ingest(std::fs::read("/bin/sh").unwrap())
+        .exits(2)
+        .says("stdin: it is a binary file")
+        .does_not_say("kept");
+}
