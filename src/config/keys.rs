@@ -46,6 +46,7 @@ pub const KEYS: &[Key] = keys! { text;
     "perfdata_spool_dir" => spool_dir = v::optional(text, v::path),
     "perfdata_file_run_cmd" => run_command = v::optional(text, |text| Ok(text.into())),
     "perfdata_file_run_cmd_args" => run_arguments = v::words(text),
+    "perfdata_file_run_cmd_timeout" => run_timeout = v::optional(text, |text| v::duration(text, 0)),
     "identify_npcd" => identify_npcd = v::switch(text),
     "npcd_max_threads" => workers = v::number(text, 1..=1024),
     "sleep_time" => rescan_interval = v::duration(text, 0),

@@ -23,6 +23,7 @@ pub struct Settings {
     pub spool_dir: Option<PathBuf>,
     pub run_command: Option<PathBuf>,
     pub run_arguments: Vec<String>,
+    pub(super) run_timeout: Option<Duration>,
     pub identify_npcd: bool,
     pub workers: usize,
     pub rescan_interval: Duration,
@@ -145,6 +146,7 @@ impl Default for Settings {
             spool_dir: None,
             run_command: None,
             run_arguments: Vec::new(),
+            run_timeout: None,
             identify_npcd: true,
             workers: 5,
             rescan_interval: Duration::from_secs(15),
@@ -256,6 +258,11 @@ impl Settings {
     /// The program that gets each spool file, when they are not stored in-process.
     pub fn foreign_command(&self) -> Option<&Path> {
         self.run_command.as_deref().filter(|command| !command.ends_with("process_perfdata.pl"))
+    }
+
+    /// How long that program may take over a file, if there is a limit.
+    pub fn foreign_time_limit(&self) -> Option<Duration> {
+        Some(self.run_timeout.unwrap_or(self.timeout * 10)).filter(|limit| !limit.is_zero())
     }
 
     pub fn require_data_dir(&self) -> Result<(), ConfigError> {

@@ -134,7 +134,7 @@ impl<'a> Worker<'a> {
             let inbox =
                 Inbox::new(Claimer::new(spool.open()?, &self.pipeline.settings)?, self.handover.clone())?;
             match spool.is_foreign {
-                true => foreign = Some(Foreign::new(&self.pipeline.settings, inbox)),
+                true => foreign = Some(Foreign::new(&self.pipeline.settings, inbox, self.bell.clone())),
                 false => inboxes.push(inbox),
             }
         }
@@ -195,7 +195,7 @@ impl<'a> Worker<'a> {
         let set_aside = shift.set_aside();
         let may_start = || !self.stop.is_set() && gate.is_open();
         let has_run_commands =
-            shift.foreign.as_mut().map_or(Ok(false), |foreign| foreign.run_batch(&may_start))?;
+            shift.foreign.as_mut().map_or(Ok(false), |foreign| foreign.step(&may_start))?;
 
         shift.inboxes.iter_mut().try_for_each(Inbox::scan)?;
         let inboxes = &mut shift.inboxes;
@@ -216,7 +216,7 @@ impl<'a> Worker<'a> {
     /// For `--once`, when nothing is left that could be done at once.
     fn is_finished(&self, shift: &mut Shift<'_>, idle_since: Instant) -> Result<bool, DaemonError> {
         shift.drain.release()?;
-        let left = if shift.drain.has_leftovers() {
+        let left = if shift.drain.has_leftovers() || shift.runs_commands() {
             return Ok(false);
         } else if let Some(cause) = &shift.drain.waiting.cause {
             let left =
@@ -245,6 +245,10 @@ impl Shift<'_> {
         self.inboxes.iter().chain(self.foreign.as_ref().map(|foreign| &foreign.inbox))
     }
 
+    fn runs_commands(&self) -> bool {
+        self.foreign.as_ref().is_some_and(Foreign::is_busy)
+    }
+
     fn set_aside(&self) -> usize {
         self.all_inboxes().map(|inbox| inbox.set_aside.len()).sum()
     }
@@ -258,6 +262,7 @@ impl Shift<'_> {
         let due = self.drain.waiting.next_retry().into_iter().chain([self.next_rescan]);
         let next_minute = Duration::from_secs((60 - clock::now() % 60) as u64);
         recheck
+            .chain(self.runs_commands().then_some(SHORTEST_RESCAN))
             .chain(due.map(|due| due.saturating_duration_since(Instant::now())))
             .fold(next_minute, Duration::min)
     }

@@ -268,3 +268,27 @@ fn a_flood_of_different_warnings_ends_with_a_note() {
 
     assert_eq!(log.matches("is not a plain file").count(), 1000);
 }
+
+#[test]
+fn a_foreign_command_that_hangs_holds_up_neither_other_files_nor_the_end() {
+    let site = Site::new("");
+    site.write("run", "grep -q hang \"$1\" || exit 0\ntrap 'echo TERM >> signals; exit' TERM\ntouch hanging\nsleep 600 & wait\n");
+    let settings =
+        "perfdata_file_run_cmd = /bin/sh\nperfdata_file_run_cmd_args = run\nidentify_npcd = 0\nTIMEOUT = 1\n";
+    site.configure(&format!("{settings}perfdata_file_run_cmd_timeout = 0"));
+    site.hand_over("perfdata.1", "hang");
+    let daemon = site.daemon();
+    wait_until("it hangs", || site.path("hanging").exists());
+
+    for number in 2..9 {
+        site.hand_over(&format!("perfdata.{number}"), "good");
+    }
+    wait_until("the others are done", || files_under(&site.spool) == ["perfdata.1"]);
+    daemon.wait_for("takes longer than TIMEOUT");
+    daemon.stop();
+    assert_eq!(site.read("signals"), "TERM\n");
+
+    site.configure(&format!("{settings}perfdata_file_run_cmd_timeout = 1"));
+    site.run("daemon --once").exits(2).says("has reached perfdata_file_run_cmd_timeout");
+    assert_eq!(files_under(&site.spool), ["perfdata.1"]);
+}
