@@ -79,7 +79,7 @@ impl Backfill<'_> {
                     Err(SendError::Unavailable { pause, .. }) if started.elapsed() < PATIENCE => {
                         std::thread::sleep(backoff.next_pause().max(pause.unwrap_or_default()));
                     }
-                    Err(error @ SendError::Refused { is_about_data: true, .. }) => {
+                    Err(error @ SendError::Refused { .. }) => {
                         break self.note_fault(&error);
                     }
                     other => break other?,

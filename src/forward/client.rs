@@ -1,7 +1,7 @@
 //! Posts points to a receiver, and sorts its answers by the protocols' retry rules.
 
-use std::path::Path;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use base64::Engine;
@@ -12,6 +12,7 @@ use ureq::tls::{Certificate, RootCerts, TlsConfig};
 use super::{Point, influx, remote_write};
 use crate::config::{ConfigError, Endpoint, Settings};
 use crate::text;
+use crate::threads::lock;
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 
@@ -42,9 +43,12 @@ pub enum SendError {
     /// Worth another try, no sooner than `pause` if the receiver said so.
     #[error("{message}")]
     Unavailable { message: String, pause: Option<Duration> },
-    /// Final. If `is_about_data`, a part of the points may still be accepted.
+    /// The login, the URL or the receiver's set-up is wrong. The points will do once it is mended.
     #[error("{message}")]
-    Refused { message: String, is_about_data: bool },
+    Misconfigured { message: String },
+    /// Final for some of the points. The others may still be accepted.
+    #[error("{message}")]
+    Refused { message: String },
 }
 
 pub struct Client {
@@ -52,7 +56,8 @@ pub struct Client {
     url: String,
     /// The receiver as the log names it: the URL may hold a password.
     pub receiver: String,
-    authorization: Option<HeaderValue>,
+    auth_file: Option<PathBuf>,
+    authorization: Mutex<Option<HeaderValue>>,
     agent: ureq::Agent,
 }
 
@@ -80,18 +85,17 @@ impl Client {
             protocol,
             url: if protocol == Protocol::Influx { in_milliseconds(url) } else { url.into() },
             receiver: format!("{} at {}{port}", protocol.name(), uri.host().unwrap_or("")),
-            authorization: endpoint
-                .auth_file
-                .as_deref()
-                .map(|path| authorization(protocol, path))
-                .transpose()?,
+            auth_file: endpoint.auth_file.clone(),
+            authorization: Mutex::new(
+                endpoint.auth_file.as_deref().map(|path| authorization(protocol, path)).transpose()?,
+            ),
             agent: config.build().into(),
         })
     }
 
     pub fn send(&self, points: &[Point<'_>]) -> Result<(), SendError> {
         let mut request = self.agent.post(&self.url);
-        if let Some(authorization) = &self.authorization {
+        if let Some(authorization) = lock(&self.authorization).clone() {
             request = request.header("Authorization", authorization);
         }
         let result = match self.protocol {
@@ -123,8 +127,10 @@ impl Client {
         );
         match status.as_u16() {
             200..300 => Ok(()),
-            code @ 400..500 if code != 408 && code != 429 => {
-                Err(SendError::Refused { message, is_about_data: matches!(code, 400 | 413 | 422) })
+            400 | 409 | 413 | 422 => Err(SendError::Refused { message }),
+            code @ 300..500 if code != 408 && code != 429 => {
+                self.read_auth_file_again();
+                Err(SendError::Misconfigured { message })
             }
             _ => {
                 let seconds =
@@ -134,6 +140,15 @@ impl Client {
                     pause: seconds.map(|seconds| Duration::from_secs(seconds).min(LONGEST_PAUSE)),
                 })
             }
+        }
+    }
+
+    /// A file that is unreadable for now leaves the old login in use.
+    fn read_auth_file_again(&self) {
+        match self.auth_file.as_deref().map(|path| authorization(self.protocol, path)).transpose() {
+            Ok(Some(value)) => *lock(&self.authorization) = Some(value),
+            Ok(None) => {}
+            Err(error) => crate::warnings::warn_once(&error.to_string()),
         }
     }
 }

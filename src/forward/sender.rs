@@ -127,7 +127,7 @@ impl Sender {
     /// Halves a request that is refused for its data, until only the lines at fault are left.
     fn send_lines<'l>(&self, lines: &[&'l [u8]], refused: &mut Vec<&'l [u8]>) -> Result<(), SendError> {
         match self.post(lines) {
-            Err(SendError::Refused { is_about_data: true, .. }) if lines.len() > 1 => {
+            Err(SendError::Refused { .. }) if lines.len() > 1 => {
                 let (older, newer) = lines.split_at(lines.len() / 2);
                 self.send_lines(older, refused)?;
                 self.send_lines(newer, refused)

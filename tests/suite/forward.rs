@@ -137,11 +137,7 @@ fn every_sample_reaches_influxdb_in_nagfluxs_schema_across_restarts() {
         &(line(0, AWKWARD, "'D:\\'=1.5ms;@2:3;9;0;20") + &host_check),
     );
 
-    let rows = |query: &str| {
-        receiver.ask("GET", "/query", &[("db", "nagflux"), ("epoch", "s"), ("q", query)]).json()["results"][0]
-            ["series"][0]["values"]
-            .take()
-    };
+    let rows = |query: &str| influx_rows(&receiver, query);
     let sample = |row: &serde_json::Value| {
         format!(
             "{}|{}|{:.6}",
@@ -200,12 +196,14 @@ fn tls_and_credentials_come_from_files_and_stay_out_of_the_log() {
 
     site.write("auth", "me:wrong-password\n");
     site.ingest(line(recent(), "S", "a=1")).exits(2).says("certificate");
-    let refused = site.run("ingest --set forward_ca_file=cert.pem").exits(1).says("401");
+    let refused = site.run("ingest --set forward_ca_file=cert.pem").exits(2).says("401");
     assert!(!refused.stderr.contains("wrong-password"));
+    let daemon = Process::start(&mut site.command("daemon --set forward_ca_file=cert.pem"));
+    daemon.wait_for("401");
+    assert_eq!(queue(&site).len(), 1);
+
     site.write("auth", "me:sesame\n");
-    site.run("ingest --set forward_ca_file=cert.pem --delete data/.pnp-internal/rejected")
-        .exits(0)
-        .says("1 stored");
+    daemon.wait_for("takes samples again");
     assert_eq!((queue(&site), site.rejects("")), (vec![], vec![]));
 }
 
@@ -302,4 +300,23 @@ fn backfill_sends_each_stretch_of_history_at_its_finest() {
             .count()
             == 12
     });
+}
+
+#[test]
+fn lines_wait_for_a_database_that_is_not_made_yet() {
+    let mut receiver = Receiver::influxdb();
+    receiver.start();
+    let site = Site::new(&format!("influx_url = {}/write?db=nagflux\nstore_rrd = 0", receiver.url));
+    site.ingest(line(0, "S", "a=1")).exits(2).says("404");
+
+    receiver.ask("POST", "/query", &[("q", "CREATE DATABASE nagflux")]);
+    site.ingest("").exits(0);
+
+    assert_eq!(influx_rows(&receiver, "SELECT value FROM metrics"), json!([[EPOCH, 1]]));
+    assert_eq!(site.rejects(""), b"");
+}
+
+fn influx_rows(receiver: &Receiver, query: &str) -> serde_json::Value {
+    let mut reply = receiver.ask("GET", "/query", &[("db", "nagflux"), ("epoch", "s"), ("q", query)]).json();
+    reply["results"][0]["series"][0]["values"].take()
 }
