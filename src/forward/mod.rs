@@ -5,6 +5,7 @@
 
 pub mod backfill;
 mod client;
+mod delivery;
 mod influx;
 mod point;
 mod queue;

@@ -5,16 +5,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use super::{Client, Point, Queue, SendError};
+use super::delivery::{Delivery, Unfinished};
+use super::{Client, Queue, SendError};
 use crate::clock::Backoff;
 use crate::config::Settings;
 use crate::error::{FileError, if_present};
-use crate::record::Record;
 use crate::rejects::Rejects;
 use crate::store::{Store, StoredBlocks};
 use crate::threads::{Bell, Stop};
 use crate::verdict::Reason;
-use crate::{check, text};
 
 /// How often the queue is looked at for what other processes have added.
 const IDLE_INTERVAL: Duration = Duration::from_secs(5);
@@ -106,59 +105,38 @@ impl Sender {
                 bytes
                     .extend(if_present(folder.read(&segment.name))?.into_iter().flat_map(|(bytes, _)| bytes));
             }
-            self.send_segment(&bytes)?;
+            if !self.send_segment(&bytes, must_stop)? {
+                break;
+            }
             request.iter().try_for_each(|segment| folder.remove(&segment.name))?;
         }
         Ok(())
     }
 
-    fn send_segment(&self, bytes: &[u8]) -> Result<(), Holdup> {
+    /// `false` if it was told to stop before it was through.
+    fn send_segment(&self, bytes: &[u8], must_stop: &dyn Fn() -> bool) -> Result<bool, Holdup> {
         let lines: Vec<&[u8]> = bytes.split_inclusive(|&byte| byte == b'\n').collect();
-        let mut refused = Vec::new();
-        self.send_lines(&lines, &mut refused).map_err(Holdup::Receiver)?;
+        let store = Store::new(self.settings.clone());
+        let mut delivery = Delivery {
+            client: &self.client,
+            settings: &self.settings,
+            own_blocks: StoredBlocks::new(&store),
+            must_stop,
+            log: &self.rejects.log,
+            refused: Vec::new(),
+        };
+        match delivery.send(&lines) {
+            Ok(()) => {}
+            Err(Unfinished::Stopped) => return Ok(false),
+            Err(Unfinished::Receiver(error)) => return Err(Holdup::Receiver(error)),
+        }
+
+        let refused = delivery.refused;
         if !refused.is_empty() {
             self.rejects.keep_synced(Path::new(self.queue.name), Reason::Refused, &refused.concat())?;
         }
         self.refused_lines.fetch_add(refused.len() as u64, Ordering::Relaxed);
         self.sent_lines.fetch_add((lines.len() - refused.len()) as u64, Ordering::Relaxed);
-        Ok(())
-    }
-
-    /// Halves a request that is refused for its data, until only the lines at fault are left.
-    fn send_lines<'l>(&self, lines: &[&'l [u8]], refused: &mut Vec<&'l [u8]>) -> Result<(), SendError> {
-        match self.post(lines) {
-            Err(SendError::Refused { .. }) if lines.len() > 1 => {
-                let (older, newer) = lines.split_at(lines.len() / 2);
-                self.send_lines(older, refused)?;
-                self.send_lines(newer, refused)
-            }
-            Err(SendError::Refused { message, .. }) => {
-                self.rejects
-                    .log
-                    .warn(format_args!("{} rejected: {message}", text::count(lines.len(), "line")));
-                refused.extend(lines);
-                Ok(())
-            }
-            other => other,
-        }
-    }
-
-    fn post(&self, lines: &[&[u8]]) -> Result<(), SendError> {
-        let texts: Vec<_> = lines.iter().map(|line| text::decode(line)).collect();
-        let records: Vec<_> =
-            texts.iter().filter_map(|text| Record::parse(crate::input::trim_line(text)).ok()?).collect();
-        let mut checks = Vec::new();
-        let store = Store::new(self.settings.clone());
-        let mut own_blocks = StoredBlocks::new(&store);
-        for record in &records {
-            // These lines have passed the same reading before they were queued.
-            let _ = check::read(record, &self.settings, record.time, &mut own_blocks, &mut checks);
-        }
-        checks.sort_by(|a, b| {
-            (a.record.host, &a.service, a.record.time).cmp(&(b.record.host, &b.service, b.record.time))
-        });
-        checks.dedup_by(|later, first| later.is_repeat_of(first));
-        let points: Vec<Point<'_>> = checks.iter().flat_map(Point::all_of).collect();
-        if points.is_empty() { Ok(()) } else { self.client.send(&points) }
+        Ok(true)
     }
 }

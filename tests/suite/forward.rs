@@ -320,3 +320,15 @@ fn influx_rows(receiver: &Receiver, query: &str) -> serde_json::Value {
     let mut reply = receiver.ask("GET", "/query", &[("db", "nagflux"), ("epoch", "s"), ("q", query)]).json();
     reply["results"][0]["series"][0]["values"].take()
 }
+
+#[test]
+fn lines_wait_while_the_receiver_refuses_even_an_empty_request() {
+    let mut receiver = Receiver::influxdb();
+    receiver.start();
+    let site = Site::new(&format!("influx_url = {}/write\nstore_rrd = 0", receiver.url));
+
+    site.ingest(workload_lines(0, 0..10)).exits(2).says("database is required");
+
+    assert_eq!(queue(&site).len(), 1);
+    assert_eq!(site.rejects(""), b"");
+}

@@ -1,0 +1,91 @@
+//! Gets one request's worth of lines to a receiver, and singles out those that it refuses.
+
+use super::{Client, Point, SendError};
+use crate::config::Settings;
+use crate::record::Record;
+use crate::store::StoredBlocks;
+use crate::warnings::Throttle;
+use crate::{check, input, text};
+
+/// Why lines are neither delivered nor refused.
+pub enum Unfinished {
+    Receiver(SendError),
+    Stopped,
+}
+
+pub struct Delivery<'a, 'l> {
+    pub client: &'a Client,
+    pub settings: &'a Settings,
+    pub own_blocks: StoredBlocks<'a>,
+    pub must_stop: &'a dyn Fn() -> bool,
+    pub log: &'a Throttle,
+    pub refused: Vec<&'l [u8]>,
+}
+
+impl<'l> Delivery<'_, 'l> {
+    pub fn send(&mut self, lines: &[&'l [u8]]) -> Result<(), Unfinished> {
+        let Some(refusal) = self.refusal_of(lines)? else { return Ok(()) };
+
+        match self.client.send(&[]) {
+            Err(SendError::Refused { message }) if message == refusal => {
+                Err(Unfinished::Receiver(SendError::Misconfigured { message }))
+            }
+            _ => self.single_out(lines, &refusal),
+        }
+    }
+
+    /// Halves lines that were refused together, until only those at fault are left.
+    fn single_out(&mut self, lines: &[&'l [u8]], refusal: &str) -> Result<(), Unfinished> {
+        if lines.len() == 1 {
+            self.refuse(lines, refusal);
+            return Ok(());
+        }
+
+        let (older, newer) = lines.split_at(lines.len() / 2);
+        self.send_part(older)?;
+        self.send_part(newer)
+    }
+
+    fn send_part(&mut self, lines: &[&'l [u8]]) -> Result<(), Unfinished> {
+        if (self.must_stop)() {
+            return Err(Unfinished::Stopped);
+        }
+        match self.refusal_of(lines)? {
+            Some(refusal) => self.single_out(lines, &refusal),
+            None => Ok(()),
+        }
+    }
+
+    fn refuse(&mut self, lines: &[&'l [u8]], refusal: &str) {
+        self.log.warn(format_args!("{} rejected: {refusal}", text::count(lines.len(), "line")));
+        self.refused.extend(lines);
+    }
+
+    /// Posts the lines. `None` if they are accepted.
+    fn refusal_of(&mut self, lines: &[&[u8]]) -> Result<Option<String>, Unfinished> {
+        match self.post(lines) {
+            Ok(()) => Ok(None),
+            Err(SendError::Refused { message }) => Ok(Some(message)),
+            Err(error) => Err(Unfinished::Receiver(error)),
+        }
+    }
+
+    fn post(&mut self, lines: &[&[u8]]) -> Result<(), SendError> {
+        let texts: Vec<_> = lines.iter().map(|line| text::decode(line)).collect();
+        let records: Vec<_> =
+            texts.iter().filter_map(|text| Record::parse(input::trim_line(text)).ok()?).collect();
+
+        let mut checks = Vec::new();
+        for record in &records {
+            // These lines have passed the same reading before they were queued.
+            let _ = check::read(record, self.settings, record.time, &mut self.own_blocks, &mut checks);
+        }
+        checks.sort_by(|a, b| {
+            (a.record.host, &a.service, a.record.time).cmp(&(b.record.host, &b.service, b.record.time))
+        });
+        checks.dedup_by(|later, first| later.is_repeat_of(first));
+
+        let points: Vec<Point<'_>> = checks.iter().flat_map(Point::all_of).collect();
+        if points.is_empty() { Ok(()) } else { self.client.send(&points) }
+    }
+}
