@@ -128,6 +128,8 @@ impl Client {
         match status.as_u16() {
             200..300 => Ok(()),
             400 | 409 | 413 | 422 => Err(SendError::Refused { message }),
+            // Prometheus before 2.50.
+            500 if body.contains("too old sample") => Err(SendError::Refused { message }),
             code @ 300..500 if code != 408 && code != 429 => {
                 self.read_auth_file_again();
                 Err(SendError::Misconfigured { message })

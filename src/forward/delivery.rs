@@ -5,7 +5,10 @@ use crate::config::Settings;
 use crate::record::Record;
 use crate::store::StoredBlocks;
 use crate::warnings::Throttle;
-use crate::{check, input, text};
+use crate::{check, clock, input, text};
+
+/// Prometheus takes what is up to an hour older than its newest sample.
+const SURELY_ACCEPTED_AGE: i64 = 3600;
 
 /// Why lines are neither delivered nor refused.
 pub enum Unfinished {
@@ -30,15 +33,30 @@ impl<'l> Delivery<'_, 'l> {
             Err(SendError::Refused { message }) if message == refusal => {
                 Err(Unfinished::Receiver(SendError::Misconfigured { message }))
             }
-            _ => self.single_out(lines, &refusal),
+            _ => {
+                let mut lines = lines.to_vec();
+                lines.sort_by_cached_key(|line| time_of(line));
+                self.single_out(&lines, &refusal)
+            }
         }
     }
 
-    /// Halves lines that were refused together, until only those at fault are left.
+    /// Halves lines that were refused together, until only those at fault are left. They are in time order.
     fn single_out(&mut self, lines: &[&'l [u8]], refusal: &str) -> Result<(), Unfinished> {
         if lines.len() == 1 {
             self.refuse(lines, refusal);
             return Ok(());
+        }
+
+        // If the newest of the old lines is too old, all of them are. A younger line is not tried
+        // alone, since its success would put the earlier ones of its series out of order.
+        let (old, young) =
+            lines.split_at(lines.partition_point(|line| time_of(line) < clock::now() - SURELY_ACCEPTED_AGE));
+        if let Some(newest_old) = old.last().filter(|_| is_about_age(refusal))
+            && let Some(refusal) = self.refusal_of(&[newest_old])?.filter(|refusal| is_about_age(refusal))
+        {
+            self.refuse(old, &refusal);
+            return self.send_part(young);
         }
 
         let (older, newer) = lines.split_at(lines.len() / 2);
@@ -88,4 +106,12 @@ impl<'l> Delivery<'_, 'l> {
         let points: Vec<Point<'_>> = checks.iter().flat_map(Point::all_of).collect();
         if points.is_empty() { Ok(()) } else { self.client.send(&points) }
     }
+}
+
+fn is_about_age(refusal: &str) -> bool {
+    refusal.contains("out of bounds") || refusal.contains("too old sample")
+}
+
+fn time_of(line: &[u8]) -> i64 {
+    Record::parse(input::trim_line(&text::decode(line))).ok().flatten().map_or(0, |record| record.time)
 }

@@ -332,3 +332,20 @@ fn lines_wait_while_the_receiver_refuses_even_an_empty_request() {
     assert_eq!(queue(&site).len(), 1);
     assert_eq!(site.rejects(""), b"");
 }
+
+#[test]
+fn what_is_too_old_for_prometheus_is_rejected_at_once_and_blocks_nothing() {
+    for config in ["", "storage: { tsdb: { out_of_order_time_window: 30m } }"] {
+        let mut receiver = Receiver::prometheus_with(config);
+        receiver.start();
+        let site = Site::new(&format!("remote_write_url = {}/api/v1/write\nstore_rrd = 0", receiver.url));
+        let minute = (now() - EPOCH) / 60;
+        site.ingest(line(minute - 3, "S", "a=1")).exits(0);
+        let old = workload_lines(minute - 180, 0..10);
+
+        site.ingest(old.clone() + &line(minute - 2, "S", "a=2")).exits(1).says("200 lines rejected");
+
+        assert_eq!(site.rejects(".refused").len(), old.len());
+        assert_eq!(found(&receiver, "perfdata_value").len(), 2);
+    }
+}

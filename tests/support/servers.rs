@@ -165,10 +165,17 @@ impl Receiver {
     }
 
     pub fn prometheus() -> Self {
+        Self::prometheus_with("")
+    }
+
+    pub fn prometheus_with(config: &str) -> Self {
         Self::new("prometheus", "/-/ready", |address, folder| {
-            std::fs::write(format!("{folder}/empty.yml"), "").unwrap();
-            let fixed =
-                ["--config.file=empty.yml", "--storage.tsdb.path=data", "--web.enable-remote-write-receiver"];
+            std::fs::write(format!("{folder}/config.yml"), config).unwrap();
+            let fixed = [
+                "--config.file=config.yml",
+                "--storage.tsdb.path=data",
+                "--web.enable-remote-write-receiver",
+            ];
             fixed.map(String::from).into_iter().chain([format!("--web.listen-address={address}")]).collect()
         })
     }
