@@ -141,7 +141,7 @@ impl Prepared {
         if worker.once {
             connections.iter().try_for_each(|connection| connection.run(true))?;
             worker.run()?;
-            return Ok(pipeline.outputs.flush(None)?);
+            return Ok(pipeline.outputs.flush(None, false)?);
         }
         let health = worker.health;
         let beside = |work: &dyn Fn()| {

@@ -59,6 +59,7 @@ pub struct Client {
     auth_file: Option<PathBuf>,
     authorization: Mutex<Option<HeaderValue>>,
     agent: ureq::Agent,
+    timeout: Mutex<Duration>,
 }
 
 impl Client {
@@ -73,7 +74,6 @@ impl Client {
         let uri: Uri = url.parse().unwrap_or_default();
         let port = uri.port().map(|port| format!(":{port}")).unwrap_or_default();
         let mut config = ureq::Agent::config_builder()
-            .timeout_global(Some(settings.forward_timeout))
             .http_status_as_error(false)
             .max_redirects(0)
             .proxy(None)
@@ -90,11 +90,18 @@ impl Client {
                 endpoint.auth_file.as_deref().map(|path| authorization(protocol, path)).transpose()?,
             ),
             agent: config.build().into(),
+            timeout: Mutex::new(settings.forward_timeout),
         })
     }
 
+    /// In place of forward_timeout.
+    pub fn set_timeout(&self, timeout: Duration) {
+        *lock(&self.timeout) = timeout;
+    }
+
     pub fn send(&self, points: &[Point<'_>]) -> Result<(), SendError> {
-        let mut request = self.agent.post(&self.url);
+        let mut request =
+            self.agent.post(&self.url).config().timeout_global(Some(*lock(&self.timeout))).build();
         if let Some(authorization) = lock(&self.authorization).clone() {
             request = request.header("Authorization", authorization);
         }

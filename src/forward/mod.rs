@@ -7,6 +7,7 @@ pub mod backfill;
 mod client;
 mod delivery;
 mod influx;
+mod patience;
 mod point;
 mod queue;
 mod remote_write;
@@ -64,12 +65,14 @@ impl Outputs {
 
     /// For a run that ends: sends what the receivers take right now. What is left is a failure
     /// only if no RRD file has it.
-    pub fn flush(&self, deadline: Option<Instant>) -> Result<(), Unsent> {
+    pub fn flush(&self, deadline: Option<Instant>, blocks_core: bool) -> Result<(), Unsent> {
+        let must_stop = || deadline.is_some_and(|deadline| Instant::now() >= deadline);
         let mut result = Ok(());
+
         for sender in &self.senders {
-            if let Err(holdup) =
-                sender.send_queued(&|| deadline.is_some_and(|deadline| Instant::now() >= deadline))
-            {
+            let sent =
+                if blocks_core { sender.send_in_a_hurry(&must_stop) } else { sender.send_queued(&must_stop) };
+            if let Err(holdup) = sent {
                 let unsent = Unsent { holdup, queue: sender.queue.path.clone() };
                 match self.may_drop {
                     true => tracing::warn!("{unsent}"),

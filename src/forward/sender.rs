@@ -3,9 +3,10 @@
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::delivery::{Delivery, Unfinished};
+use super::patience::Patience;
 use super::{Client, Queue, SendError};
 use crate::clock::Backoff;
 use crate::config::Settings;
@@ -27,6 +28,8 @@ pub enum Holdup {
     Receiver(SendError),
     #[error(transparent)]
     Disk(#[from] FileError),
+    #[error("{0} was slow to answer a moment ago")]
+    Resting(String),
 }
 
 pub struct Sender {
@@ -81,6 +84,22 @@ impl Sender {
                 }
             }
         }
+    }
+
+    /// For a call that blocks the core.
+    pub fn send_in_a_hurry(&self, must_stop: &dyn Fn() -> bool) -> Result<(), Holdup> {
+        let patience = Patience::read(&self.settings, self.queue.name);
+        if patience.is_resting() {
+            return Err(Holdup::Resting(self.client.receiver.clone()));
+        }
+
+        self.client.set_timeout(patience.timeout);
+        let started = Instant::now();
+        let result = self.send_queued(must_stop);
+        if matches!(result, Err(Holdup::Receiver(_))) && started.elapsed() >= patience.timeout {
+            patience.note_timeout(&self.settings, self.queue.name);
+        }
+        result
     }
 
     /// Does nothing while another process is sending: two senders would mix up the order.

@@ -88,7 +88,9 @@ impl<'p> OneShot<'p> {
             drain.release()?;
         }
         feed.to_delete.iter().try_for_each(|path| std::fs::remove_file(path).at("delete", path))?;
-        self.pipeline.outputs.flush(deadline.or_else(|| self.deadline()))?;
+        self.pipeline
+            .outputs
+            .flush(deadline.or_else(|| self.deadline()), self.is_for_core || !self.is_durable)?;
 
         if let Some(last) = feed.unfit.pop() {
             feed.unfit.iter().for_each(|error| tracing::error!("{error}"));

@@ -349,3 +349,18 @@ fn what_is_too_old_for_prometheus_is_rejected_at_once_and_blocks_nothing() {
         assert_eq!(found(&receiver, "perfdata_value").len(), 2);
     }
 }
+
+#[test]
+fn synchronous_calls_leave_a_silent_receiver_alone_for_a_while() {
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let site = Site::new(&format!("influx_url = http://{}/write", silent.local_addr().unwrap()));
+
+    for minute in 0..3 {
+        site.write("bulk", line(minute, "S", "a=1"));
+        site.run("process-perfdata --bulk=bulk").exits(0);
+    }
+
+    silent.set_nonblocking(true).unwrap();
+    assert_eq!(silent.incoming().map_while(Result::ok).count(), 1);
+    assert_eq!(queue(&site).len(), 3);
+}

@@ -1,0 +1,46 @@
+//! How long a call that blocks the core waits for a receiver. The calls share that through a file.
+
+use std::time::Duration;
+
+use crate::clock;
+use crate::config::Settings;
+use crate::folder::Folder;
+
+/// After a timeout the calls leave the receiver alone for this many times as long.
+const REST_FACTOR: u64 = 60;
+
+pub struct Patience {
+    pub timeout: Duration,
+    rests_until: i64,
+}
+
+impl Patience {
+    pub fn read(settings: &Settings, output: &str) -> Self {
+        let noted = || {
+            let text = std::fs::read_to_string(settings.internal_dir().join(file_name(output))).ok()?;
+            let (seconds, rests_until) = text.trim().split_once(' ')?;
+            Some((seconds.parse().ok()?, rests_until.parse().ok()?))
+        };
+
+        let (seconds, rests_until) = noted().unwrap_or((1, 0));
+        Self { timeout: Duration::from_secs(seconds).min(settings.forward_timeout), rests_until }
+    }
+
+    /// A rest that is longer than any that we note comes from a clock that was wrong.
+    pub fn is_resting(&self) -> bool {
+        (1..=(self.timeout.as_secs() * REST_FACTOR) as i64)
+            .contains(&self.rests_until.saturating_sub(clock::now()))
+    }
+
+    pub fn note_timeout(&self, settings: &Settings, output: &str) {
+        let seconds = self.timeout.as_secs();
+        let note = format!("{} {}\n", seconds * 2, clock::now() + (seconds * REST_FACTOR) as i64);
+        // Without the note the next call only waits again.
+        let _ = Folder::open(&settings.internal_dir())
+            .and_then(|folder| folder.write_whole(&file_name(output), note.as_bytes()));
+    }
+}
+
+fn file_name(output: &str) -> String {
+    format!(".{output}.slow")
+}
