@@ -3,6 +3,7 @@
 use super::{Outcome, PARTLY, print};
 use crate::config::Sources;
 use crate::daemon::{Daemon, Inputs};
+use crate::forward;
 
 /// Watch the spool and store what arrives, in the foreground
 #[derive(clap::Args)]
@@ -33,5 +34,5 @@ pub fn run(args: Args, mut sources: Sources) -> Outcome {
         return Ok(0);
     }
     print(format!("{tally}\n"))?;
-    Ok(if tally.rejected > 0 { PARTLY } else { 0 })
+    Ok(if tally.rejected + forward::refused_lines() > 0 { PARTLY } else { 0 })
 }

@@ -19,11 +19,11 @@ use crate::input::{LONGEST_KEPT, Reader};
 use crate::logging::Audience;
 use crate::oneshot::OneShot;
 use crate::pipeline::Pipeline;
-use crate::privileges;
 use crate::spool::Source;
 use crate::spool::name_time::{self, NameTime};
 use crate::verdict::Reason;
 use crate::{clock, record, rejects, text};
+use crate::{forward, privileges};
 
 /// Store files, stdin or one check from the environment now, then exit
 #[derive(clap::Args)]
@@ -95,7 +95,7 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
         print(format!("{tally}\n"))?;
     }
     result?;
-    if tally.rejected + pipeline.outputs.refused_lines() + undecryptable == 0 {
+    if tally.rejected + forward::refused_lines() + undecryptable == 0 {
         return Ok(0);
     }
     tracing::info!("the rejected lines are kept in {}", pipeline.settings.reject_dir().display());

@@ -99,9 +99,9 @@ fn render(pipeline: &Pipeline, health: &Health) -> Result<String, FileError> {
         lags.push((format!("{{{output}}}"), queued.age()));
         sizes.push((format!("{{{output}}}"), queued.bytes));
         let outcomes = [
-            ("sent", &sender.sent_lines),
-            ("refused", &sender.refused_lines),
-            ("dropped", &sender.queue.dropped_lines),
+            ("sent", &sender.queue.counts.sent),
+            ("refused", &sender.queue.counts.refused),
+            ("dropped", &sender.queue.counts.dropped),
         ];
         lines.extend(
             outcomes.map(|(name, count)| (format!("{{{output},outcome=\"{name}\"}}"), count.load(Relaxed))),

@@ -5,6 +5,7 @@
 
 pub mod backfill;
 mod client;
+mod counts;
 mod delivery;
 mod influx;
 mod patience;
@@ -14,10 +15,10 @@ mod remote_write;
 mod sender;
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 pub use client::{Client, Protocol, SendError};
+pub use counts::refused_lines;
 pub use point::{Point, Series};
 pub use queue::{Parcels, Queue};
 pub use sender::Sender;
@@ -81,10 +82,6 @@ impl Outputs {
             }
         }
         result
-    }
-
-    pub fn refused_lines(&self) -> u64 {
-        self.senders.iter().map(|sender| sender.refused_lines.load(Ordering::Relaxed)).sum()
     }
 
     pub fn enqueue(&self, parcels: &Parcels, unsynced: &Unsynced) -> Result<(), Outage> {

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::Protocol;
+use super::counts::{self, Counts};
 use crate::backlog::Backlog;
 use crate::config::Settings;
 use crate::error::{FileError, if_present};
@@ -62,7 +63,7 @@ pub struct Queue {
     batch_size: usize,
     /// No less than what the queue takes on disk, so that it is listed only near its limit.
     size_at_most: AtomicU64,
-    pub dropped_lines: AtomicU64,
+    pub counts: &'static Counts,
     log: Throttle,
 }
 
@@ -74,7 +75,7 @@ impl Queue {
             max_size: settings.forward_max_size,
             batch_size: settings.forward_batch_size,
             size_at_most: AtomicU64::new(u64::MAX / 2),
-            dropped_lines: AtomicU64::new(0),
+            counts: counts::of(protocol),
             log: Throttle::default(),
         }
     }
@@ -139,7 +140,7 @@ impl Queue {
         }
         self.size_at_most.store(size, Ordering::Relaxed);
         if dropped > 0 {
-            self.dropped_lines.fetch_add(dropped, Ordering::Relaxed);
+            self.counts.dropped.fetch_add(dropped, Ordering::Relaxed);
             self.log.warn(format_args!(
                 "the queue for {} has reached forward_max_size: dropped its oldest {}, \
                  which `perfspool backfill` can send from the RRD files",

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use super::delivery::{Delivery, Unfinished};
@@ -38,22 +38,12 @@ pub struct Sender {
     settings: Arc<Settings>,
     rejects: Arc<Rejects>,
     bell: Bell,
-    pub sent_lines: AtomicU64,
-    pub refused_lines: AtomicU64,
 }
 
 impl Sender {
     pub fn new(client: Client, settings: Arc<Settings>, rejects: Arc<Rejects>) -> Self {
         let queue = Queue::new(client.protocol, &settings);
-        Self {
-            client,
-            queue,
-            settings,
-            rejects,
-            bell: Bell::new(),
-            sent_lines: 0.into(),
-            refused_lines: 0.into(),
-        }
+        Self { client, queue, settings, rejects, bell: Bell::new() }
     }
 
     pub fn wake(&self) {
@@ -154,8 +144,8 @@ impl Sender {
         if !refused.is_empty() {
             self.rejects.keep_synced(Path::new(self.queue.name), Reason::Refused, &refused.concat())?;
         }
-        self.refused_lines.fetch_add(refused.len() as u64, Ordering::Relaxed);
-        self.sent_lines.fetch_add((lines.len() - refused.len()) as u64, Ordering::Relaxed);
+        self.queue.counts.refused.fetch_add(refused.len() as u64, Ordering::Relaxed);
+        self.queue.counts.sent.fetch_add((lines.len() - refused.len()) as u64, Ordering::Relaxed);
         Ok(true)
     }
 }

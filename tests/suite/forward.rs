@@ -364,3 +364,31 @@ fn synchronous_calls_leave_a_silent_receiver_alone_for_a_while() {
     assert_eq!(silent.incoming().map_while(Result::ok).count(), 1);
     assert_eq!(queue(&site).len(), 3);
 }
+
+#[test]
+fn refused_lines_show_in_the_exit_status_and_counters_outlast_a_reload() {
+    let mut receiver = Receiver::prometheus();
+    receiver.start();
+    let metrics = format!("127.0.0.1:{}", free_port());
+    let site = Site::new(&format!(
+        "remote_write_url = {}/api/v1/write\nstore_rrd = 0\nmetrics_listen = {metrics}",
+        receiver.url
+    ));
+    let has_sent_one = || {
+        request("GET", &format!("http://{metrics}/metrics"), &[], "")
+            .unwrap()
+            .text()
+            .contains("\"sent\"} 1\n")
+    };
+    let daemon = site.daemon();
+    site.hand_over("perfdata.1", &line(recent(), "S", "a=1"));
+    wait_until("it is sent", has_sent_one);
+
+    daemon.signal(nix::sys::signal::Signal::SIGHUP);
+    daemon.wait_for("reloaded");
+    assert!(has_sent_one());
+    daemon.stop();
+
+    site.hand_over("perfdata.2", &line(recent() - 5, "S", "a=1"));
+    site.run("daemon --once").exits(1);
+}
