@@ -72,6 +72,12 @@ impl Client {
     fn new(protocol: Protocol, endpoint: &Endpoint, settings: &Settings) -> Result<Self, ConfigError> {
         let url = endpoint.url.as_ref().map_or("", |url| &url.0);
         let uri: Uri = url.parse().unwrap_or_default();
+        let login =
+            uri.authority().and_then(|authority| authority.as_str().rsplit_once('@')).map(|(login, _)| login);
+        let url = &login.map_or(url.into(), |login| url.replacen(&format!("{login}@"), "", 1));
+        let from_file =
+            endpoint.auth_file.as_deref().map(|path| authorization(protocol, path)).transpose()?;
+
         let port = uri.port().map(|port| format!(":{port}")).unwrap_or_default();
         let mut config = ureq::Agent::config_builder()
             .http_status_as_error(false)
@@ -86,9 +92,7 @@ impl Client {
             url: if protocol == Protocol::Influx { in_milliseconds(url) } else { url.into() },
             receiver: format!("{} at {}{port}", protocol.name(), uri.host().unwrap_or("")),
             auth_file: endpoint.auth_file.clone(),
-            authorization: Mutex::new(
-                endpoint.auth_file.as_deref().map(|path| authorization(protocol, path)).transpose()?,
-            ),
+            authorization: Mutex::new(from_file.or_else(|| basic_login(login?))),
             agent: config.build().into(),
             timeout: Mutex::new(settings.forward_timeout),
         })
@@ -166,6 +170,15 @@ fn in_milliseconds(url: &str) -> String {
     let (path, query) = url.split_once('?').unwrap_or((url, ""));
     let kept = query.split('&').filter(|pair| !pair.is_empty() && !pair.starts_with("precision="));
     format!("{path}?{}", kept.chain(["precision=ms"]).collect::<Vec<_>>().join("&"))
+}
+
+/// For the `user:password` of a URL.
+fn basic_login(encoded: &str) -> Option<HeaderValue> {
+    let mut login: Vec<u8> = percent_encoding::percent_decode_str(encoded).collect();
+    if !encoded.contains(':') {
+        login.push(b':');
+    }
+    format!("Basic {}", BASE64_STANDARD.encode(login)).try_into().ok()
 }
 
 /// The file's first line is `user:password`, a token, or the header's whole value.

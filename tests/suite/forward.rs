@@ -392,3 +392,15 @@ fn refused_lines_show_in_the_exit_status_and_counters_outlast_a_reload() {
     site.hand_over("perfdata.2", &line(recent() - 5, "S", "a=1"));
     site.run("daemon --once").exits(1);
 }
+
+#[test]
+fn a_password_in_the_url_is_percent_decoded() {
+    let mut receiver =
+        Receiver::victoria_metrics(&["-httpAuth.username=me".into(), "-httpAuth.password=p@ss/".into()]);
+    receiver.start();
+    let url = receiver.url.replace("//", "//me:p%40ss%2F@");
+
+    Site::new(&format!("remote_write_url = {url}/api/v1/write\nstore_rrd = 0"))
+        .ingest(line(recent(), "S", "a=1"))
+        .exits(0);
+}
