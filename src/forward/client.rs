@@ -120,7 +120,7 @@ impl Client {
                 .send(remote_write::encode(points)),
         };
         let mut response = result.map_err(|error| SendError::Unavailable {
-            message: format!("cannot reach {}: {error}", self.receiver),
+            message: format!("cannot reach {}: {}", self.receiver, explain(&error)),
             pause: None,
         })?;
         let status = response.status();
@@ -164,6 +164,14 @@ impl Client {
             Err(error) => crate::warnings::warn_once(&error.to_string()),
         }
     }
+}
+
+fn explain(error: &ureq::Error) -> String {
+    let text = error.to_string();
+    if text.contains("CaUsedAsEndEntity") {
+        return "its certificate is marked as a CA's; make it anew with `openssl req -x509 -addext basicConstraints=CA:FALSE`".into();
+    }
+    text
 }
 
 fn in_milliseconds(url: &str) -> String {

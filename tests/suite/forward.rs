@@ -1,7 +1,6 @@
 //! Forwarding to real receivers.
 
 use std::collections::BTreeSet;
-use std::process::Command;
 
 use serde_json::json;
 
@@ -180,9 +179,7 @@ fn only_the_line_that_a_receiver_refuses_for_good_is_rejected() {
 #[test]
 fn tls_and_credentials_come_from_files_and_stay_out_of_the_log() {
     let site = Site::new("");
-    let request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem -out cert.pem -subj /CN=test \
-                   -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE";
-    run(Command::new("openssl").args(request.split_whitespace()).current_dir(site.root.path()), b"").exits(0);
+    make_certificate(&site, "CA:FALSE");
     let root = site.root.path().display();
     let flags = format!(
         "-tls -tlsCertFile={root}/cert.pem -tlsKeyFile={root}/key.pem -httpAuth.username=me -httpAuth.password=sesame"
@@ -403,4 +400,30 @@ fn a_password_in_the_url_is_percent_decoded() {
     Site::new(&format!("remote_write_url = {url}/api/v1/write\nstore_rrd = 0"))
         .ingest(line(recent(), "S", "a=1"))
         .exits(0);
+}
+
+fn make_certificate(site: &Site, constraints: &str) {
+    site.shell(&format!(
+        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem -out cert.pem \
+         -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,{constraints}"
+    ));
+}
+
+#[test]
+fn a_server_certificate_that_is_marked_as_a_ca_is_explained() {
+    let site = Site::new("");
+    make_certificate(&site, "CA:TRUE");
+    let root = site.root.path().display();
+    let mut receiver = Receiver::victoria_metrics(&[
+        "-tls".into(),
+        format!("-tlsCertFile={root}/cert.pem"),
+        format!("-tlsKeyFile={root}/key.pem"),
+    ]);
+    receiver.start();
+    site.configure(&format!(
+        "influx_url = {}/write\nforward_ca_file = $ROOT/cert.pem",
+        receiver.url.replace("http", "https")
+    ));
+
+    site.ingest(line(0, "S", "a=1")).exits(0).says("basicConstraints=CA:FALSE");
 }
