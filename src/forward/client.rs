@@ -1,14 +1,15 @@
 //! Posts points to a receiver, and sorts its answers by the protocols' retry rules.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use ureq::http::{HeaderValue, Uri};
+use ureq::http::{HeaderValue, Response, Uri};
 use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
+use super::influx::Dialect;
 use super::{Point, influx, remote_write};
 use crate::config::{ConfigError, Endpoint, Settings};
 use crate::text;
@@ -60,6 +61,8 @@ pub struct Client {
     authorization: Mutex<Option<HeaderValue>>,
     agent: ureq::Agent,
     timeout: Mutex<Duration>,
+    /// Asked for when it first matters.
+    dialect: OnceLock<Dialect>,
 }
 
 impl Client {
@@ -95,6 +98,7 @@ impl Client {
             authorization: Mutex::new(from_file.or_else(|| basic_login(login?))),
             agent: config.build().into(),
             timeout: Mutex::new(settings.forward_timeout),
+            dialect: OnceLock::new(),
         })
     }
 
@@ -104,25 +108,60 @@ impl Client {
     }
 
     pub fn send(&self, points: &[Point<'_>]) -> Result<(), SendError> {
+        let body = match self.protocol {
+            Protocol::Influx => self.line_protocol(points)?,
+            Protocol::RemoteWrite => remote_write::encode(points),
+        };
+        self.judge(self.post(body)?)
+    }
+
+    fn line_protocol(&self, points: &[Point<'_>]) -> Result<Vec<u8>, SendError> {
+        let lines = influx::encode(points, Dialect::InfluxDb);
+        if influx::depends_on_dialect(&lines) && self.dialect()? == Dialect::VictoriaMetrics {
+            return Ok(influx::encode(points, Dialect::VictoriaMetrics));
+        }
+        Ok(lines)
+    }
+
+    fn dialect(&self) -> Result<Dialect, SendError> {
+        if let Some(known) = self.dialect.get() {
+            return Ok(*known);
+        }
+
+        // Only VictoriaMetrics sends this header. An outage's answer may be a proxy's, and says nothing.
+        let response = self.post(Vec::new())?;
+        let dialect = if response.headers().contains_key("X-Server-Hostname") {
+            Dialect::VictoriaMetrics
+        } else {
+            Dialect::InfluxDb
+        };
+        match self.judge(response) {
+            Ok(()) | Err(SendError::Refused { .. }) => Ok(*self.dialect.get_or_init(|| dialect)),
+            Err(outage) => Err(outage),
+        }
+    }
+
+    fn post(&self, body: Vec<u8>) -> Result<Response<ureq::Body>, SendError> {
         let mut request =
             self.agent.post(&self.url).config().timeout_global(Some(*lock(&self.timeout))).build();
         if let Some(authorization) = lock(&self.authorization).clone() {
             request = request.header("Authorization", authorization);
         }
         let result = match self.protocol {
-            Protocol::Influx => {
-                request.content_type("text/plain; charset=utf-8").send(influx::encode(points))
-            }
+            Protocol::Influx => request.content_type("text/plain; charset=utf-8").send(body),
             Protocol::RemoteWrite => request
                 .content_type("application/x-protobuf")
                 .header("Content-Encoding", "snappy")
                 .header("X-Prometheus-Remote-Write-Version", "0.1.0")
-                .send(remote_write::encode(points)),
+                .send(body),
         };
-        let mut response = result.map_err(|error| SendError::Unavailable {
+        result.map_err(|error| SendError::Unavailable {
             message: format!("cannot reach {}: {}", self.receiver, explain(&error)),
             pause: None,
-        })?;
+        })
+    }
+
+    fn judge(&self, mut response: Response<ureq::Body>) -> Result<(), SendError> {
         let status = response.status();
         let body = response
             .body_mut()

@@ -6,7 +6,17 @@ use perfspool::perfdata::Threshold;
 
 use super::point::Point;
 
-pub fn encode(points: &[Point<'_>]) -> Vec<u8> {
+const SEPARATORS: [char; 3] = [',', ' ', '='];
+
+/// They differ in a backslash before a separator. InfluxDB takes it as it is, and VictoriaMetrics
+/// wants it doubled.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Dialect {
+    InfluxDb,
+    VictoriaMetrics,
+}
+
+pub fn encode(points: &[Point<'_>], dialect: Dialect) -> Vec<u8> {
     let mut text = String::new();
     for point in points {
         let [value, warn, warn_min, warn_max, crit, crit_min, crit_max, min, max] = point.fields();
@@ -27,7 +37,7 @@ pub fn encode(points: &[Point<'_>]) -> Vec<u8> {
         text += "metrics";
         for (key, value) in tags.into_iter().filter(|(_, value)| !value.is_empty()) {
             text.extend([",", key, "="]);
-            push_tag_value(&mut text, value);
+            push_tag_value(&mut text, value, dialect);
         }
         let _ = match value {
             Some(value) => write!(text, " value={value}"),
@@ -60,14 +70,26 @@ fn threshold(
     }
 }
 
-fn push_tag_value(text: &mut String, value: &str) {
+fn push_tag_value(text: &mut String, value: &str, dialect: Dialect) {
     // The protocol cannot spell a closing backslash: it would escape the comma that follows.
     let (value, end) = value.strip_suffix('\\').map_or((value, ""), |value| (value, "/"));
     for c in value.chars().map(|c| if c.is_control() { ' ' } else { c }) {
-        if matches!(c, ',' | ' ' | '=') {
+        if SEPARATORS.contains(&c) {
+            if dialect == Dialect::VictoriaMetrics {
+                let backslashes = text.len() - text.trim_end_matches('\\').len();
+                text.push_str(&"\\".repeat(backslashes));
+            }
             text.push('\\');
         }
         text.push(c);
     }
     text.push_str(end);
+}
+
+/// Whether lines in InfluxDB's dialect would be spelled otherwise for VictoriaMetrics.
+pub fn depends_on_dialect(lines: &[u8]) -> bool {
+    memchr::memmem::find_iter(lines, b"\\\\").any(|at| {
+        let after = lines[at..].iter().find(|byte| **byte != b'\\');
+        after.is_some_and(|&byte| SEPARATORS.contains(&byte.into()))
+    })
 }

@@ -427,3 +427,19 @@ fn a_server_certificate_that_is_marked_as_a_ca_is_explained() {
 
     site.ingest(line(0, "S", "a=1")).exits(0).says("basicConstraints=CA:FALSE");
 }
+
+#[test]
+fn windows_drives_reach_victoriametrics_through_the_line_protocol() {
+    let mut receiver = Receiver::victoria_metrics(&[]);
+    receiver.start();
+    let site = Site::new(&format!("influx_url = {}/write", receiver.url));
+
+    site.ingest(line(recent(), AWKWARD, "'C:\\ Used Space'=1")).exits(0);
+
+    let selector = r#"metrics_value{performanceLabel="C:\\ Used Space"}[2h]"#;
+    wait_until("it has arrived", || {
+        receiver.ask("GET", "/internal/force_flush", &[]);
+        let reply = receiver.ask("GET", "/api/v1/query", &[("query", selector), ("nocache", "1")]).json();
+        reply["data"]["result"][0]["metric"]["service"] == AWKWARD
+    });
+}
