@@ -19,6 +19,16 @@ pub struct Block {
     pub plugin: CompactString,
     /// Whether it stays with the line's service.
     pub is_own: bool,
+    /// As it was printed: the metric's own has been cleaned.
+    first_label: CompactString,
+}
+
+impl Block {
+    /// A metric's label with the block's prefix, whether or not the plugin repeats that.
+    pub fn whole_label(&self, label: &str) -> String {
+        let printed = if label == names::source_name(&self.first_label) { &self.first_label } else { label };
+        format!("{}::{}::{printed}", self.name, self.plugin)
+    }
 }
 
 /// A block with its metrics, and the NAME of each.
@@ -72,8 +82,13 @@ pub fn split<'a>(record: &Record<'_>, metrics: Vec<Metric<'a>>, memory: &mut dyn
             if current == parts.len() {
                 // As in PNP, a block's first NAME loses the prefix, and later ones keep it.
                 name = names::source_name(&label);
+                let block = Block {
+                    name: block.into(),
+                    plugin: plugin.into(),
+                    is_own: false,
+                    first_label: label.into(),
+                };
                 label = name.to_string();
-                let block = Block { name: block.into(), plugin: plugin.into(), is_own: false };
                 parts.push(Part { block, metrics: Vec::new(), names: Vec::new() });
             }
             metric.label = label.into();
@@ -104,4 +119,22 @@ pub fn own_block_in(document: &Document<'_>) -> Option<CompactString> {
 
     let printed = perfdata::parse(document.get("PERFDATA"));
     split_label(&printed.metrics.first()?.label).map(|(block, ..)| block.into())
+}
+
+/// The whole label of a stored data source, as far as the service's last check shows it.
+pub fn whole_label_in(document: &Document<'_>, label: &str) -> Option<String> {
+    if document.sources.first()?[Field::IsMulti] == "0" {
+        return None;
+    }
+
+    let name = own_block_in(document).unwrap_or_else(|| document.name("DISP_SERVICEDESC").into());
+    let printed = perfdata::parse(document.get("PERFDATA"));
+    let mut starts = printed.metrics.iter().filter_map(|metric| split_label(&metric.label));
+    let (name, plugin, first_label) =
+        starts.find(|(block, ..)| names::clean(block) == names::clean(&name))?;
+
+    Some(
+        Block { name: name.into(), plugin: plugin.into(), is_own: false, first_label: first_label.into() }
+            .whole_label(label),
+    )
 }

@@ -4,15 +4,16 @@ use std::time::{Duration, Instant};
 
 use perfspool::perfdata;
 
+use super::point::Unsplit;
 use super::{Client, Point, SendError, Series};
 use crate::clock::Backoff;
 use crate::config::Settings;
-use crate::names;
 use crate::query::catalog::{CatalogError, Service};
 use crate::query::history::{History, HistoryError};
 use crate::query::librrd;
 use crate::query::range::Range;
 use crate::xml::DataSource;
+use crate::{multi, names};
 
 /// How long a receiver may be down before the command gives up.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -46,8 +47,21 @@ impl Backfill<'_> {
             };
             let unit = if history.is_rate { format!("{}/s", source.unit()) } else { source.unit().into() };
             let name = (!service.is_host_check()).then_some(title.as_str());
-            let series =
-                Series { host: &host, service: name, command, label: label.as_str().into(), unit: &unit };
+            let parent = service.document.name("AUTH_SERVICEDESC");
+            let parent = Some(parent.as_str()).filter(|parent| *parent != names::HOST_SERVICE_TITLE);
+            let unsplit = multi::whole_label_in(&service.document, &label).map(|label| Unsplit {
+                service: parent,
+                command,
+                label,
+            });
+            let series = Series {
+                host: &host,
+                service: name,
+                command,
+                label: label.as_str().into(),
+                unit: &unit,
+                unsplit,
+            };
             for rows in history.rows.chunks(self.settings.forward_batch_size) {
                 let points: Vec<_> = rows
                     .iter()

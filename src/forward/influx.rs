@@ -25,12 +25,16 @@ pub fn encode(points: &[Point<'_>], dialect: Dialect) -> Vec<u8> {
         let (crit_fill, [crit, crit_min, crit_max]) =
             threshold(point.metric.and_then(|metric| metric.crit.as_ref()), crit, crit_min, crit_max);
         let series = &point.series;
+        let (service, command, label) = match &series.unsplit {
+            Some(unsplit) => (unsplit.service, unsplit.command, unsplit.label.as_str()),
+            None => (series.service, series.command, series.label.as_ref()),
+        };
         let tags = [
-            ("command", series.command),
+            ("command", command),
             ("crit-fill", crit_fill),
             ("host", series.host),
-            ("performanceLabel", &series.label),
-            ("service", series.service.unwrap_or("hostcheck")),
+            ("performanceLabel", label),
+            ("service", service.unwrap_or("hostcheck")),
             ("unit", series.unit),
             ("warn-fill", warn_fill),
         ];

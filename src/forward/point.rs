@@ -16,6 +16,16 @@ pub struct Series<'a> {
     pub command: &'a str,
     pub label: Cow<'a, str>,
     pub unit: &'a str,
+    /// For a metric of a check_multi block.
+    pub unsplit: Option<Unsplit<'a>>,
+}
+
+/// A series' names with its check_multi line left whole.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Unsplit<'a> {
+    pub service: Option<&'a str>,
+    pub command: &'a str,
+    pub label: String,
 }
 
 pub struct Point<'a> {
@@ -37,11 +47,18 @@ impl<'a> Point<'a> {
         let service = (!check.is_host_check()).then_some(check.service.as_ref());
         let mut seen: HashMap<&str, usize> = HashMap::default();
         check.metrics.iter().map(move |metric| {
-            let label = match *seen.entry(&metric.label).and_modify(|count| *count += 1).or_insert(1) {
-                1 => metric.label.as_ref().into(),
-                count => names::numbered(&metric.label, count).into_string().into(),
-            };
-            let series = Series { host: check.record.host, service, command, label, unit: metric.unit };
+            let label: Cow<'_, str> =
+                match *seen.entry(&metric.label).and_modify(|count| *count += 1).or_insert(1) {
+                    1 => metric.label.as_ref().into(),
+                    count => names::numbered(&metric.label, count).into_string().into(),
+                };
+            let unsplit = check.block.as_ref().map(|block| Unsplit {
+                service: check.record.service,
+                command: check.command.split('!').next().unwrap_or(""),
+                label: block.whole_label(&label),
+            });
+            let series =
+                Series { host: check.record.host, service, command, label, unit: metric.unit, unsplit };
             Self {
                 series,
                 time: check.record.time,

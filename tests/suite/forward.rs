@@ -443,3 +443,26 @@ fn windows_drives_reach_victoriametrics_through_the_line_protocol() {
         reply["data"]["result"][0]["metric"]["service"] == AWKWARD
     });
 }
+
+#[test]
+fn check_multi_stays_whole_for_influxdb_in_new_samples_and_in_history() {
+    let mut receiver = Receiver::influxdb();
+    receiver.start();
+    receiver.ask("POST", "/query", &[("q", "CREATE DATABASE nagflux")]);
+    let site = Site::new("");
+    let output = format!("--set influx_url={}/write?db=nagflux", receiver.url);
+    let check = |minute| line(minute, "S", "S::check_multi::plugins=1 'root::check_disk::/ used'=2 free=3");
+    site.ingest(check(0) + &check(1)).exits(0);
+
+    site.run(&format!("backfill {output}")).exits(0);
+    run(&mut site.command(&format!("ingest {output}")), check(2).as_bytes()).exits(0);
+
+    for (label, value) in
+        [("S::check_multi::plugins", 1), ("root::check_disk::/ used", 2), ("root::check_disk::free", 3)]
+    {
+        let query = format!(
+            "SELECT value FROM metrics WHERE service = 'S' AND command = 'check_probe' AND performanceLabel = '{label}' AND time > {EPOCH}s"
+        );
+        assert_eq!(influx_rows(&receiver, &query), json!([[EPOCH + 60, value], [EPOCH + 120, value]]));
+    }
+}
