@@ -11,7 +11,7 @@ use super::Report;
 use crate::config::{Commands, Loaded, Settings};
 use crate::error::At;
 use crate::folder::Folder;
-use crate::forward::{Client, Queue};
+use crate::forward::{Client, Queue, SendError};
 use crate::gearman::Cipher;
 use crate::privileges::{self, Account};
 use crate::rrdfile::cached;
@@ -178,6 +178,7 @@ fn servers(settings: &Settings, report: &mut Report) {
         Err(error) => report.fault(error, "docs/scaling.md describes the forwarding settings"),
         Ok(clients) => {
             for client in clients {
+                probe(&client, report);
                 match Queue::new(client.protocol, settings).backlog().map_or(0, |backlog| backlog.age()) {
                     ..LONGEST_WAIT => report.fine(format!("nothing has waited long for {}", client.receiver)),
                     age => report.fault(
@@ -187,6 +188,21 @@ fn servers(settings: &Settings, report: &mut Report) {
                 }
             }
         }
+    }
+}
+
+fn probe(client: &Client, report: &mut Report) {
+    client.set_timeout(Duration::from_secs(3));
+    match client.send(&[]) {
+        Err(error @ SendError::Misconfigured { .. }) => report.fault(
+            error,
+            "correct the URL or the auth file, or set the receiver up; its samples wait until then",
+        ),
+        Err(error @ SendError::Unavailable { .. }) => {
+            report.warning(error, "start the receiver, or correct its URL")
+        }
+        // Some receivers take no request without points.
+        Ok(()) | Err(SendError::Refused { .. }) => report.fine(format!("{} answers", client.receiver)),
     }
 }
 

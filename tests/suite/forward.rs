@@ -304,6 +304,7 @@ fn lines_wait_for_a_database_that_is_not_made_yet() {
     let mut receiver = Receiver::influxdb();
     receiver.start();
     let site = Site::new(&format!("influx_url = {}/write?db=nagflux\nstore_rrd = 0", receiver.url));
+    site.run("verify").exits(1).says("database not found");
     site.ingest(line(0, "S", "a=1")).exits(2).says("404");
 
     receiver.ask("POST", "/query", &[("q", "CREATE DATABASE nagflux")]);
