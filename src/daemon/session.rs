@@ -14,7 +14,7 @@ use crate::gearman::{self, Cipher};
 use crate::pipeline::{BatchError, Pipeline, Totals};
 use crate::pool;
 use crate::spool::Handover;
-use crate::threads::{Bell, Stop, Stopper};
+use crate::threads::{Bell, Stop, Stopper, lock};
 
 /// Settings that have passed every check that can be made beside a running session.
 pub struct Prepared {
@@ -125,6 +125,7 @@ impl Prepared {
         let (pipeline, bell) = (worker.pipeline, worker.bell);
         let (helpers_stopper, helpers_stop) = Stop::new();
         let settings = &*pipeline.settings;
+        let count_rejected = &|jobs| lock(&pipeline.totals).tally.rejected += jobs;
         let connections = self.cipher.iter().flat_map(|cipher| {
             let stop = if worker.once { worker.stop } else { &helpers_stop };
             settings.gearman.servers.iter().map(move |server| gearman::Worker {
@@ -132,6 +133,7 @@ impl Prepared {
                 settings,
                 cipher,
                 rejects: &pipeline.rejects,
+                count_rejected,
                 data_folder: &pipeline.store.data_folder,
                 bell,
                 stop,

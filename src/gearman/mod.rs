@@ -34,6 +34,8 @@ pub struct Worker<'a> {
     pub settings: &'a Settings,
     pub cipher: &'a Cipher,
     pub rejects: &'a Rejects,
+    /// Told how many jobs were rejected.
+    pub count_rejected: &'a (dyn Fn(u64) + Sync),
     pub data_folder: &'a DataFolder,
     /// Rung when there is a new spool file.
     pub bell: &'a Bell,
@@ -128,6 +130,7 @@ impl Worker<'_> {
         }
         if !undecryptable.is_empty() {
             self.rejects.keep_synced(Path::new("gearman"), Reason::Undecryptable, &undecryptable.concat())?;
+            (self.count_rejected)(undecryptable.len() as u64);
             self.rejects.log.warn(format_args!(
                 "{} from gearmand at {} rejected: cannot decrypt, so the key is probably wrong; \
                  KEY, KEY_FILE and ENCRYPTION must match mod_gearman's",

@@ -54,6 +54,8 @@ fn a_job_that_does_not_decrypt_is_kept_for_the_right_key() {
     let (server, site) = (Gearmand::start(), Site::new(""));
     server.submit(Some("the right key"), [line(0, "S", "a=1").as_str()]);
     site.run(&format!("daemon --once --gearman={}", server.address))
+        .exits(1)
+        .says("1 rejected")
         .says("the key is probably wrong")
         .says("still the stock one");
     assert_eq!(server.unfinished(), 0);
