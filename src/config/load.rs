@@ -8,6 +8,7 @@ use crate::error::At;
 use crate::text;
 
 const COMPANION: &str = "process_perfdata.cfg";
+const PNP_KEY_FILE: &str = "secret.key";
 const OWN_FILE: &str = "/etc/perfspool/perfspool.cfg";
 const PNP_FOLDERS: [&str; 2] = ["/etc/pnp4nagios", "/usr/local/pnp4nagios/etc"];
 
@@ -71,6 +72,11 @@ impl Sources {
         loaded.apply(&main)?;
         if value_of(&main, "log_type").is_none() && value_of(&main, "log_file").is_some() {
             loaded.settings.log_type = LogType::File;
+        }
+        if loaded.settings.gearman.key_file.is_none() {
+            let beside = loaded.files.iter().filter(|file| file.ends_with(COMPANION));
+            loaded.settings.gearman.key_file =
+                beside.map(|file| file.with_file_name(PNP_KEY_FILE)).find(|file| file.exists());
         }
         check_together(&loaded.settings)?;
         Ok(loaded)

@@ -19,11 +19,18 @@ impl Cipher {
         if !settings.encryption {
             return Ok(Self(Vec::new()));
         }
-        let file = settings
+        let file = match settings
             .key_file
             .as_ref()
             .map(|path| std::fs::read(path).at("read the key file", path))
-            .transpose()?;
+            .transpose()
+        {
+            Err(error) if settings.key.0 != Gearman::STOCK_KEY => {
+                tracing::warn!("{error}; KEY is used instead of KEY_FILE");
+                None
+            }
+            file => file?,
+        };
         let key = file.as_deref().map_or(settings.key.0.as_bytes(), |file| {
             file.split(|&byte| byte == b'\n').next().unwrap_or(file)
         });

@@ -101,3 +101,22 @@ fn two_workers_share_a_queue_and_one_of_them_is_killed() {
     wait_until("all have arrived", || found(&receiver, "perfdata_value") == wanted(5, first..first + 50));
     survivor.stop();
 }
+
+#[test]
+fn the_key_comes_from_pnps_default_file_or_else_from_the_setting() {
+    let server = Gearmand::start();
+    let site = Site::new("");
+    let daemon =
+        format!("daemon --once -c etc/process_perfdata.cfg --data data --gearman={}", server.address);
+    site.write("etc/process_perfdata.cfg", "KEY = from the setting\n");
+    site.write("etc/secret.key", "from the file\n");
+
+    server.submit(Some("from the file"), [line(0, "S", "a=1").as_str()]);
+    site.run(&daemon).exits(0).says("1 stored");
+
+    server.submit(Some("from the setting"), [line(1, "S", "a=1").as_str()]);
+    site.run(&format!("{daemon} --set KEY_FILE=missing"))
+        .exits(0)
+        .says("1 stored")
+        .says("KEY is used instead");
+}
