@@ -19,6 +19,9 @@ const LONGEST_CONNECTION: Duration = Duration::from_secs(600);
 
 /// Connects to `host` or `host:port`, with a time limit on that and on each read and write.
 pub fn connect(address: &str, default_port: u16, timeout: Duration) -> io::Result<TcpStream> {
+    let is_only_port = address.strip_prefix(':').is_some_and(|port| port.parse::<u16>().is_ok());
+    let address = &if is_only_port { format!("localhost{address}") } else { address.into() };
+
     let with_default_port = |_| (address.trim_matches(['[', ']']), default_port).to_socket_addrs();
     let mut result = Err(io::Error::other("the name has no address"));
     for address in address.to_socket_addrs().or_else(with_default_port)? {

@@ -39,12 +39,17 @@ impl Cipher {
                 "the Gearman key is still the stock one, which everybody knows; set KEY or KEY_FILE"
             );
         }
-        // mod_gearman trims the white space at the end of a key file's line, and PNP does not.
-        let mut keys = vec![key.trim_ascii_end(), key];
+        // mod_gearman cuts a key file's line and then trims it, and PNP does not trim.
+        let cut = &key[..key.len().min(KEY_SIZE)];
+        let mut keys = vec![cut.trim_ascii_end().to_vec(), cut.to_vec()];
         keys.dedup();
+        // Both keep the quotes that our config files drop.
+        if file.is_none() {
+            keys.extend([b"\"", b"'"].map(|quote| [quote, key, quote].concat()));
+        }
         let padded =
             |key: &[u8]| std::array::from_fn::<u8, KEY_SIZE, _>(|at| key.get(at).copied().unwrap_or(0));
-        Ok(Self(keys.into_iter().map(|key| Aes256::new(&padded(key).into())).collect()))
+        Ok(Self(keys.into_iter().map(|key| Aes256::new(&padded(&key).into())).collect()))
     }
 
     /// The job as one spool line, with its newline. A wrong key shows only by giving garbage.

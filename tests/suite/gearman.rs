@@ -120,3 +120,18 @@ fn the_key_comes_from_pnps_default_file_or_else_from_the_setting() {
         .says("1 stored")
         .says("KEY is used instead");
 }
+
+#[test]
+fn keys_and_servers_may_be_spelled_as_for_mod_gearman() {
+    let server = Gearmand::start();
+    let port = &server.address["127.0.0.1".len()..];
+    let long = "k".repeat(31);
+
+    for (setting, key) in [("KEY = \"quoted\"", "\"quoted\""), ("KEY_FILE = $ROOT/key", &long)] {
+        let site = Site::new(setting);
+        site.write("key", format!("{long} and more\n"));
+        server.submit(Some(key), [line(0, "S", "a=1").as_str()]);
+
+        site.run(&format!("daemon --once --gearman={port}")).exits(0).says("1 stored");
+    }
+}
