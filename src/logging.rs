@@ -169,11 +169,26 @@ impl LogFile {
     }
 
     fn append(&mut self, line: &str) -> Result<(), FileError> {
+        self.follow_rename()?;
         let open = self.open()?.metadata().at("read", &self.path)?;
         if self.max_size > 0 && open.len() > 0 && open.len() + line.len() as u64 > self.max_size {
             self.rotate(open.ino());
         }
         self.open()?.write_all(line.as_bytes()).at("write", &self.path)
+    }
+
+    /// After the privilege drop the new file may be closed to us. The old one then stays in use.
+    fn follow_rename(&mut self) -> Result<(), FileError> {
+        let inode = self.open()?.metadata().at("read", &self.path)?.ino();
+        if fs::metadata(&self.path).is_ok_and(|named| named.ino() == inode) {
+            return Ok(());
+        }
+
+        let old = self.file.take();
+        if self.open().is_err() {
+            self.file = old;
+        }
+        Ok(())
     }
 
     /// Where the folder is not ours to change, the file just goes on growing.

@@ -292,3 +292,15 @@ fn a_foreign_command_that_hangs_holds_up_neither_other_files_nor_the_end() {
     site.run("daemon --once").exits(2).says("has reached perfdata_file_run_cmd_timeout");
     assert_eq!(files_under(&site.spool), ["perfdata.1"]);
 }
+
+#[test]
+fn the_log_follows_a_rotation_that_sends_no_signal() {
+    let site = Site::new("log_file = $ROOT/log");
+    let _daemon = Process::start(&mut site.command("daemon"));
+    wait_until("it has started", || site.read("log").contains("started"));
+
+    site.shell("gzip log");
+    site.hand_over("perfdata.1", "nonsense\n");
+
+    wait_until("the new log has the reject", || site.read("log").contains("rejected"));
+}
