@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use nix::libc;
 
+use super::DaemonError;
 use crate::error::{At, FileError};
 
 /// Opening changes nothing, so a daemon that is then refused leaves the running one's pid alone.
@@ -16,14 +17,19 @@ pub struct PidFile {
 }
 
 impl PidFile {
-    pub fn open(path: &Path) -> Result<Self, FileError> {
+    pub fn open(path: &Path) -> Result<Self, DaemonError> {
         let mut options = File::options();
         options.write(true).create(true).mode(0o644).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK);
         let file = options.open(path).and_then(|file| match file.metadata()?.nlink() {
             1 => Ok(file),
             _ => Err(std::io::Error::other("it is a hard link to another file")),
         });
-        Ok(Self { path: path.into(), file: file.at("open the pid file", path)?, is_written: false })
+        let file = file.at("open the pid file", path)?;
+
+        if matches!(file.try_lock(), Err(std::fs::TryLockError::WouldBlock)) {
+            return Err(DaemonError::AlreadyRunning(path.into()));
+        }
+        Ok(Self { path: path.into(), file, is_written: false })
     }
 
     pub fn write(&mut self) -> Result<(), FileError> {

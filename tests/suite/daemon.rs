@@ -304,3 +304,14 @@ fn the_log_follows_a_rotation_that_sends_no_signal() {
 
     wait_until("the new log has the reject", || site.read("log").contains("rejected"));
 }
+
+#[test]
+fn a_daemon_for_another_spool_may_not_share_the_pid_file() {
+    let site = Site::new("pid_file = $ROOT/pid");
+    let daemon = site.daemon();
+    fs::create_dir(site.path("other")).unwrap();
+
+    site.run("daemon --once --spool other").exits(2).says("already running");
+
+    assert_eq!(site.read("pid"), format!("{}\n", daemon.id()));
+}
