@@ -126,7 +126,7 @@ pub fn main() -> ExitCode {
     std::panic::set_hook(Box::new(|panic| logging::fatal(panic)));
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
-        Err(error) if error.use_stderr() && std::env::args_os().any(|argument| argument == "check") => {
+        Err(error) if error.use_stderr() && is_for_check() => {
             let _ = error.print();
             return diagnose::UNKNOWN.into();
         }
@@ -151,6 +151,14 @@ pub fn main() -> ExitCode {
         Command::RenderWorker => crate::web::run_render_worker().map(|()| 0).map_err(Into::into),
     };
     outcome.inspect_err(|error| logging::fatal(error)).unwrap_or(FAILED).into()
+}
+
+/// Whether a command line that has a mistake is one for the monitoring plugin.
+fn is_for_check() -> bool {
+    let command = <Cli as clap::CommandFactory>::command();
+    let arguments: Vec<_> = std::env::args_os().skip(1).collect();
+    let is_command = |argument: &&std::ffi::OsString| command.find_subcommand(argument).is_some();
+    arguments.iter().find(is_command).is_some_and(|name| name == "check")
 }
 
 /// Loads the settings of a command that does its job and ends.

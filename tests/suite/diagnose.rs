@@ -95,3 +95,11 @@ fn check_judges_by_effects_and_prints_perfdata_that_parses() {
     site.run("check --data missing").exits(3).says("PERFSPOOL UNKNOWN");
     site.run("check --warning soon").exits(3);
 }
+
+#[test]
+fn only_the_plugin_has_the_plugins_exit_code_for_a_usage_error() {
+    let site = Site::new("");
+
+    site.run("check --bogus").exits(3);
+    site.run("export check").exits(2);
+}
