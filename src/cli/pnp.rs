@@ -28,6 +28,9 @@ pub struct NpcdArgs {
     /// Go into the background once start-up has succeeded
     #[arg(short, long)]
     daemon: bool,
+    /// Print the license
+    #[arg(short, long)]
+    license: bool,
 }
 
 /// Store perfdata with process_perfdata.pl's flags
@@ -73,9 +76,16 @@ pub struct ProcessPerfdataArgs {
     /// With --gearman: write the process id to FILE
     #[arg(long, value_name = "FILE")]
     pidfile: Option<String>,
+    /// process_perfdata.pl passes over these.
+    #[arg(hide = true)]
+    stray: Vec<String>,
 }
 
 pub fn npcd(args: NpcdArgs, mut sources: Sources) -> Outcome {
+    if args.license {
+        super::print(concat!("perfspool is licensed under ", env!("CARGO_PKG_LICENSE"), "\n"))?;
+        return Ok(0);
+    }
     sources.file = args.config.or(sources.file);
     run_daemon(sources.or_installed(Some("npcd.cfg")), Inputs::Spool, args.daemon)
 }
@@ -101,6 +111,9 @@ pub fn process_perfdata(args: ProcessPerfdataArgs, mut sources: Sources) -> Outc
     }
 
     let settings = load(&sources, Audience::Core)?;
+    for argument in &args.stray {
+        tracing::warn!("the argument {argument:?} is ignored; a file is named with --bulk");
+    }
     // PNP makes the last folder of RRDPATH too. If that fails, the next line says what to do.
     let _ = std::fs::create_dir(&settings.data_dir);
     settings.require_writable_data_dir()?;

@@ -245,3 +245,14 @@ fn a_link_to_npcd_cfg_makes_that_site_the_default_one() {
     site.ingest(line(0, "S", "age=30d")).exits(0);
     assert!(rrdtool("info", &site.data.join("web1/S_age.rrd"), "").contains("type = \"GAUGE\""));
 }
+
+#[test]
+fn a_stray_argument_is_passed_over_as_in_pnp() {
+    let site = Site::new("");
+    site.write("bulk", line(0, "S", "a=1"));
+
+    site.run("process-perfdata stray --bulk bulk").exits(0).says("\"stray\" is ignored");
+    site.run("npcd --license").exits(0).says("MIT");
+
+    assert_eq!(site.last("S_a.rrd"), "1");
+}
