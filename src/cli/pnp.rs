@@ -87,6 +87,10 @@ pub fn npcd(args: NpcdArgs, mut sources: Sources) -> Outcome {
         return Ok(0);
     }
     sources.file = args.config.or(sources.file);
+    if args.daemon {
+        // PNP's pages read the files under another account.
+        rustix::process::umask(rustix::fs::Mode::WOTH);
+    }
     run_daemon(sources.or_installed(Some("npcd.cfg")), Inputs::Spool, args.daemon)
 }
 

@@ -256,3 +256,15 @@ fn a_stray_argument_is_passed_over_as_in_pnp() {
 
     assert_eq!(site.last("S_a.rrd"), "1");
 }
+
+#[test]
+fn npcd_in_the_background_makes_files_that_other_accounts_can_read() {
+    let site = Site::new("pid_file = $ROOT/pid\nlog_file = $ROOT/log");
+    site.hand_over("perfdata.1", &line(0, "S", "a=1"));
+
+    site.shell(&format!("umask 027; {} npcd -d -f etc/perfspool.cfg", program()));
+    site.wait_until_drained();
+    site.shell("kill $(cat pid)");
+
+    assert_eq!(site.shell("stat -c %a data/web1 data/web1/S.xml").stdout, "775\n664\n");
+}
