@@ -144,7 +144,12 @@ fn cached<T>(
 
 fn files_ending(folder: &Path, ending: &str) -> Result<Vec<PathBuf>, ConfigError> {
     let entries = if_present(std::fs::read_dir(folder).at("list", folder))?;
-    let paths = entries.into_iter().flatten().flatten().map(|entry| entry.path());
+    let visible = entries
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter(|entry| !entry.file_name().to_string_lossy().starts_with('.'));
+    let paths = visible.map(|entry| entry.path());
     Ok(paths.filter(|path| path.to_string_lossy().ends_with(ending)).collect())
 }
 

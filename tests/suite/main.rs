@@ -20,6 +20,7 @@ mod nagios;
 mod repeats;
 mod rrdcached;
 mod series;
+mod settings;
 mod spool;
 #[path = "../support/mod.rs"]
 mod support;
