@@ -46,7 +46,11 @@ impl Archives {
                     })?;
                 }
                 Ok((key, _)) => {
-                    tracing::warn!("{}", file::unknown_key(&line.place(), key, ["RRA_STEP"].into_iter()));
+                    crate::warnings::warn_once(&file::unknown_key(
+                        &line.place(),
+                        key,
+                        ["RRA_STEP"].into_iter(),
+                    ));
                 }
                 Err(_) => return Err(line.error("expected `RRA_STEP=seconds` or `RRA:...`")),
             }

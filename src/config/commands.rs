@@ -108,7 +108,7 @@ impl Commands {
         })
     }
 
-    fn general_archives(&self) -> Result<Archives, ConfigError> {
+    pub(super) fn general_archives(&self) -> Result<Archives, ConfigError> {
         let step = self.settings.step;
         let path = self.settings.archives_file.clone().or_else(|| self.path(".", "rra", ".cfg"));
         let archives = path.map(|path| Archives::read(&path, step)).transpose()?.flatten();

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::keys::{KEYS, Key, WITHOUT_EFFECT};
-use super::{ConfigError, LogType, Settings, file};
+use super::{ConfigError, LogType, Settings, doubts, file};
 use crate::error::At;
 use crate::text;
 
@@ -79,6 +79,7 @@ impl Sources {
                 beside.map(|file| file.with_file_name(PNP_KEY_FILE)).find(|file| file.exists());
         }
         check_together(&loaded.settings)?;
+        loaded.warnings.extend(doubts::about_settings(&loaded.settings));
         Ok(loaded)
     }
 }
@@ -89,6 +90,10 @@ impl Loaded {
             if let Some(key) = Key::find(key) {
                 key.set(&mut self.settings, value)
                     .map_err(|complaint| ConfigError::Invalid { place: place.clone(), complaint })?;
+                self.warnings.extend(
+                    doubts::about_value(key.name, value)
+                        .map(|doubt| format!("{place}: {} {doubt}", key.name)),
+                );
             } else if !WITHOUT_EFFECT.iter().any(|known| known.eq_ignore_ascii_case(key)) {
                 let known = KEYS.iter().map(|key| key.name).chain(WITHOUT_EFFECT.iter().copied());
                 self.warnings.push(file::unknown_key(place, key, known));

@@ -3,6 +3,7 @@
 mod archives;
 pub mod blocks;
 mod commands;
+mod doubts;
 mod file;
 mod keys;
 mod load;

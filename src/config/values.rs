@@ -35,6 +35,11 @@ impl Pattern {
     pub fn matches(&self, text: &str) -> bool {
         self.try_match(text).unwrap_or(false)
     }
+
+    /// A pattern that fits the empty text fits any, unless it is tied to both ends or rules some out.
+    pub fn matches_anything(&self) -> bool {
+        self.matches("") && self.matches("any.Name_9") && !self.0.as_str().contains("(?!")
+    }
 }
 
 /// Rewrites Perl's `\Q...\E`, which the regex crates lack.

@@ -9,3 +9,33 @@ fn dot_files_in_check_commands_are_passed_over() {
 
     site.ingest(line(0, "S", "a=1")).exits(0);
 }
+
+#[test]
+fn doubtful_settings_are_logged_and_reported() {
+    for (setting, warning) in [
+        ("RRA_CFG = $ROOT/etc/rra-typo.cfg", "RRA_CFG names"),
+        ("CFG_DIR = $ROOT/ect", "CFG_DIR names"),
+        ("page_dir = $ROOT/nowhere", "page_dir names"),
+        ("template_dirs = $ROOT/etc, $ROOT/nowhere", "template_dirs names"),
+        ("IGNORE_SERVICE_PATTERN = ^Backup|#old", "IGNORE_SERVICE_PATTERN matches every name"),
+        ("IGNORE_HOST_PATTERN = ^test- ; lab", "IGNORE_HOST_PATTERN has ` ;`"),
+        ("IGNORE_HOST_PATTERN = /^test-/", "IGNORE_HOST_PATTERN has slashes"),
+        ("IGNORE_LABEL_PATTERN = “^pid”", "IGNORE_LABEL_PATTERN starts with a curly quote"),
+        ("views = One Day:1d, One Month:1M", "views has a capital M"),
+        ("RRA_STEP = 86400", "is below RRA_STEP"),
+    ] {
+        let site = Site::new(setting);
+
+        site.ingest(line(0, "S", "a=1")).exits(0).says(warning);
+        site.run("verify").says(warning);
+    }
+}
+
+#[test]
+fn sound_settings_that_look_like_those_get_no_warning() {
+    let site = Site::standard(
+        "RRA_CFG = $ROOT/etc/rra.cfg\nIGNORE_HOST_PATTERN = ^(?!web)\nIGNORE_LABEL_PATTERN = /run/\nreject_max_size = 1M",
+    );
+
+    site.ingest(line(0, "S", "a=1")).exits(0).does_not_say("warning");
+}
