@@ -44,7 +44,7 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
     let mut backfill = Backfill { settings: &settings, clients: &clients, range, sent: 0, faults: 0 };
     let sent = progress
         .wrap_iter(selected.iter())
-        .try_for_each(|(host, stem)| backfill.send(catalog.service(host, stem)));
+        .try_for_each(|(host, stem)| backfill.send(catalog.selected(host, stem)));
     progress.finish_and_clear();
     sent?;
     print(format!(

@@ -46,7 +46,7 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
     let progress = progress::for_services(selected.len());
     let has_command = |host: &str, stem: &str, command: &str| {
         catalog
-            .service(host, stem)
+            .selected(host, stem)
             .is_ok_and(|service| [service.command(), service.template()].contains(&command))
     };
     let (mut converted, mut failed) = (0, 0);

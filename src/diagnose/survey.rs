@@ -18,7 +18,7 @@ pub fn survey<T: Send>(
 ) -> Result<Vec<(String, T)>, CatalogError> {
     let catalog = Catalog::open(&settings.data_dir)?;
     let visit = |(host, stem): &(CompactString, String)| {
-        judge(catalog.service(host, stem)).map(|verdict| (format!("{host}/{stem}"), verdict))
+        judge(catalog.selected(host, stem)).map(|verdict| (format!("{host}/{stem}"), verdict))
     };
     Ok(pool::map(&catalog.select(None, None)?, settings.workers, visit)
         .into_iter()

@@ -36,6 +36,8 @@ pub struct Catalog {
 pub struct Host {
     /// The name of its folder.
     pub name: CompactString,
+    /// The name by which it was asked for. Several hosts can share a folder.
+    asked: CompactString,
     folder: Folder,
 }
 
@@ -87,12 +89,17 @@ impl Catalog {
             Err(error) if error.is_missing() || error.source.kind() == std::io::ErrorKind::NotADirectory => {
                 Err(CatalogError::NoHost(name.into()))
             }
-            folder => Ok(Host { name: folder_name, folder: folder? }),
+            folder => Ok(Host { name: folder_name, asked: name.into(), folder: folder? }),
         }
     }
 
     pub fn service(&self, host: &str, service: &str) -> Result<Service, CatalogError> {
         self.host(host)?.service(service)
+    }
+
+    /// The service of one of the pairs that [`Self::select`] gives.
+    pub fn selected(&self, host: &str, stem: &str) -> Result<Service, CatalogError> {
+        self.host(host)?.read(stem)?.ok_or_else(|| CatalogError::NoService(host.into(), stem.into()))
     }
 
     /// The host and stem of one service, of a host's services, or of all.
@@ -133,7 +140,7 @@ impl Host {
         Ok(self.stems()?.iter().filter_map(read).collect())
     }
 
-    /// `name` is the core's, or the stem. Of services that share a stem, the core's name picks one.
+    /// `name` is the core's, or the stem. Of services that share a stem, the core's names pick one.
     pub fn service(&self, name: &str) -> Result<Service, CatalogError> {
         let missing = || CatalogError::NoService(self.name.to_string(), name.into());
         let first = match self.read(&names::service_stem(name))? {
@@ -141,14 +148,25 @@ impl Host {
             found => found,
         };
         let first = first.ok_or_else(missing)?;
-        let has_name = |service: &Service| identity::is_named(&service.document, "DISP_SERVICEDESC", name);
-        if has_name(&first) || first.stem == name {
-            return Ok(first);
-        }
+        let stem_title = (first.stem == name).then(|| first.title());
+        let fit = |service: &Service| {
+            let has_name = identity::is_named(&service.document, "DISP_SERVICEDESC", name)
+                || stem_title == Some(service.title());
+            (has_name, has_name && identity::is_named(&service.document, "DISP_HOSTNAME", &self.asked))
+        };
 
-        let identity = Identity { host: &self.name, service: name, is_child: false };
-        let mut namesakes = identity.stems().skip(1).map_while(|stem| self.read(&stem).ok()?);
-        Ok(namesakes.find(has_name).unwrap_or(first))
+        let mut best = first;
+        let identity = Identity { host: &self.asked, service: name, is_child: false };
+        for stem in identity.stems().skip(1) {
+            if fit(&best) == (true, true) {
+                break;
+            }
+            let Ok(Some(namesake)) = self.read(&stem) else { break };
+            if fit(&namesake) > fit(&best) {
+                best = namesake;
+            }
+        }
+        Ok(best)
     }
 
     fn read(&self, stem: &str) -> Result<Option<Service>, CatalogError> {
@@ -182,6 +200,16 @@ impl Service {
         Some(self.document.name("DISP_HOSTNAME"))
             .filter(|title| !title.is_empty())
             .unwrap_or_else(|| self.host.to_string())
+    }
+
+    /// The host for a link to this service: its folder, unless that could lead to a namesake.
+    pub fn host_address(&self) -> String {
+        let title = self.host_title();
+        let namesake = || self.folder.join(names::xml_file(&names::numbered(&self.stem, 2)));
+        if title != self.host && names::host_folder(&title) == self.host && namesake().exists() {
+            return title;
+        }
+        self.host.to_string()
     }
 
     pub fn is_host_check(&self) -> bool {

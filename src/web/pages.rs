@@ -131,7 +131,7 @@ fn overview(
             chosen.iter().take(GRAPHS_PER_SERVICE).map(|figure| picture(request, service, *figure, &period));
         json!({
             "title": title(service),
-            "url": request.url("graph", &[("host", &service.host), ("srv", &service.stem), ("version", version)]),
+            "url": request.url("graph", &[("host", &service.host_address()), ("srv", &service.stem), ("version", version)]),
             "status": status(request, service, &figures),
             "graphs": graphs.collect::<Value>(),
             "more": chosen.len().saturating_sub(GRAPHS_PER_SERVICE),
@@ -205,7 +205,8 @@ pub fn choose(figures: &Figures, source: Option<usize>) -> Vec<(usize, &Figure)>
 
 fn address(service: &Service, period: &Period, source: Option<usize>) -> String {
     let (time, source) = (period.parameters(), source.map(|source| source.to_string()).unwrap_or_default());
-    let place = [("host", service.host.as_str()), ("srv", &service.stem), ("source", &source)];
+    let host = service.host_address();
+    let place = [("host", host.as_str()), ("srv", &service.stem), ("source", &source)];
     query(
         &place.into_iter().chain(time.iter().map(|(key, value)| (*key, value.as_str()))).collect::<Vec<_>>(),
     )
@@ -267,7 +268,7 @@ fn sidebar(request: &Request<'_>, services: &[Service], current: Option<&Service
     let entry = |service: &Service| {
         json!({
             "title": service.title(),
-            "url": request.url_with("graph", &["srv", "source"], &[("srv", &service.stem)]),
+            "url": request.url_with("graph", &["host", "srv", "source"], &[("host", &service.host_address()), ("srv", &service.stem)]),
             "state": service.state(),
             "is_inactive": !request.is_active(service.age()),
             "is_current": current.is_some_and(|current| current.stem == service.stem),

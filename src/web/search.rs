@@ -73,7 +73,7 @@ fn find(
 }
 
 fn describe(request: &Request<'_>, catalog: &Catalog, (host, stem): &(String, Option<String>)) -> Value {
-    let service = stem.as_ref().and_then(|stem| catalog.service(host, stem).ok());
+    let service = stem.as_ref().and_then(|stem| catalog.selected(host, stem).ok());
     let age = service.as_ref().map_or_else(|| catalog.host_age(host), |service| service.age());
     json!({
         "host": host,

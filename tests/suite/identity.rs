@@ -142,3 +142,17 @@ fn the_own_block_of_an_xml_that_does_not_name_it_is_the_first_of_its_last_check(
 
     assert_eq!(site.last("S_used.rrd"), "1");
 }
+
+#[test]
+fn of_two_hosts_that_share_a_folder_each_is_read_by_its_name() {
+    let site = Site::new("");
+    for (host, perfdata) in [("db 1", "v=1"), ("db_1", "v=2")] {
+        site.ingest((line(0, "My Load", perfdata) + &line(1, "My Load", perfdata)).replace("web1", host))
+            .exits(0);
+    }
+
+    assert_eq!(exported(&site, "'db 1' 'My Load'", 1), "1");
+    assert_eq!(exported(&site, "db_1 'My Load'", 1), "2");
+    assert_eq!(exported(&site, "db_1 My_Load", 1), "2");
+    assert!(Web::start(site).get("graph?host=db_1").text().contains("host=db+1&amp;srv=My_Load&"));
+}
