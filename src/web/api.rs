@@ -129,7 +129,7 @@ pub fn answer(request: &Request<'_>, route: &[&str]) -> Answer {
         }
         ["services"] => list("services", services(&Fields(request, &body()?))?),
         ["labels"] => list("labels", labels(&Fields(request, &body()?))?),
-        ["metrics"] => metrics(&Fields(request, &body()?))?,
+        ["metrics"] => return Ok(request::reply("application/json", metrics(&Fields(request, &body()?))?)),
         _ => return Err(WebError::NotFound("the API has hosts, services, labels and metrics".into())),
     }))
 }
@@ -167,16 +167,18 @@ fn labels(fields: &Fields<'_>) -> Result<Vec<Value>, WebError> {
     Ok(labels)
 }
 
-fn metrics(fields: &Fields<'_>) -> Result<Value, WebError> {
+/// Each series becomes text at once, since as a tree the answer takes many times its size.
+fn metrics(fields: &Fields<'_>) -> Result<String, WebError> {
     let request = fields.0;
     let [start, end] = ["start", "end"].map(|key| fields.get(key).filter(|time| time != "0"));
     let range = Range::parse(start.as_deref(), end.as_deref(), 86400)?;
-    let (mut answers, mut series_count) = (Vec::new(), 0);
+    let mut answer = String::from(r#"{"targets":["#);
+    let mut series_count = 0;
     for target in fields.1["targets"].as_array().map_or(std::slice::from_ref(fields.1), Vec::as_slice) {
         let target = Fields(request, target);
         let (labels, kind) =
             (target.selector("perflabel")?, target.get("type").unwrap_or_else(|| "AVERAGE".into()));
-        let mut answer = Vec::new();
+        push_item(&mut answer, "[");
         target.each_service(Some(&target.selector("service")?), |service| {
             for source in &service.document.sources {
                 let is_named = matches!(&labels, Selector::Exact(name) if *name == source[Field::Name]);
@@ -192,15 +194,23 @@ fn metrics(fields: &Fields<'_>) -> Result<Value, WebError> {
                         Err(error @ (WebError::Catalog(_) | WebError::Librrd(LibrrdError::Refused(_)))) => {
                             warn_once(&error.to_string())
                         }
-                        series => answer.push(series?),
+                        series => push_item(&mut answer, &request::inert_json(&series?)),
                     }
                 }
             }
             Ok(())
         })?;
-        answers.push(answer);
+        answer += "]";
     }
-    Ok(json!({ "targets": answers }))
+    Ok(answer + "]}")
+}
+
+/// Adds to the JSON array that is open at the end of `json`.
+fn push_item(json: &mut String, item: &str) {
+    if !json.ends_with('[') {
+        json.push(',');
+    }
+    json.push_str(item);
 }
 
 fn series(

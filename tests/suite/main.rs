@@ -28,3 +28,4 @@ mod takeover;
 mod templates;
 mod waiting;
 mod web;
+mod web_memory;

@@ -1,0 +1,28 @@
+//! The web server's memory is bounded, whatever its clients do.
+
+use crate::support::*;
+
+/// A server for one service with many labels and 2,000 rows of each.
+fn wide_service(labels: usize) -> Web {
+    let site = Site::new("web_timeout = 600\nRRD_HEARTBEAT = 3d");
+    site.write("etc/rra.cfg", "RRA:AVERAGE:0.5:1:2000\n");
+    let perfdata: String = (0..labels).map(|number| format!("m{number}=12345.678 ")).collect();
+    site.ingest(line(0, "S", &perfdata) + &line(2000, "S", &perfdata)).exits(0);
+    Web::start(site)
+}
+
+fn ask_for_all_series(web: &Web) -> Reply {
+    let range = format!(r#""start": {}, "end": {}"#, EPOCH + 60, EPOCH + 1990 * 60);
+    web.post("api/metrics", &format!(r#"{{ "host": "web1", "service": "S", "perflabel": "/.*/", {range} }}"#))
+}
+
+#[test]
+fn a_call_for_a_thousand_series_takes_little_more_than_its_answer() {
+    let web = wide_service(1000);
+
+    let reply = ask_for_all_series(&web);
+
+    assert_eq!(reply.json()["targets"][0].as_array().unwrap().len(), 1000);
+    assert!(reply.body.len() > 40 << 20);
+    assert!(web.server.peak_memory() < 128 << 10, "{} KiB", web.server.peak_memory());
+}
