@@ -3,6 +3,7 @@
 //! axum takes each request to a blocking thread, where a plain function answers it. librrd's
 //! drawing runs in worker processes, so a crash or a runaway graph costs one request.
 
+mod admission;
 mod api;
 mod assets;
 mod auth;
@@ -25,13 +26,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use axum::body::Bytes;
 use axum::extract::{Request, State};
+use axum::http::request::Parts;
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use tokio::signal::unix::{SignalKind, signal};
 
 pub use renderers::run_worker as run_render_worker;
 
+use self::admission::{Admission, Busy};
 use self::auth::Passwords;
 use self::renderers::Renderers;
 use crate::config::{ConfigError, Settings};
@@ -70,6 +74,7 @@ struct Site {
     renderers: Renderers,
     html: html::Html,
     index: search::Index,
+    admission: Admission,
 }
 
 /// Serves until SIGTERM or SIGINT.
@@ -93,6 +98,7 @@ pub fn serve(settings: Settings) -> Result<(), ServeError> {
             renderers: Renderers::new(settings.web.workers),
             html: html::Html::new()?,
             index: search::Index::default(),
+            admission: Admission::new(settings.web.workers, settings.web.timeout),
             settings,
         };
         tracing::info!("serving http://{}{}/", listener.local_addr()?, site.settings.web.prefix);
@@ -120,11 +126,10 @@ async fn handle(State(site): State<Arc<Site>>, request: Request) -> Response {
         match tokio::time::timeout(BODY_TIMEOUT, axum::body::to_bytes(body, LARGEST_BODY)).await {
             Err(_) => (StatusCode::REQUEST_TIMEOUT, "the request's body took too long\n").into_response(),
             Ok(Err(_)) => too_large(),
-            Ok(Ok(body)) => tokio::task::spawn_blocking(move || routes::answer(&site, &parts, &body))
-                .await
-                .unwrap_or_else(|_| {
-                    (StatusCode::INTERNAL_SERVER_ERROR, "perfspool has a bug; see its log\n").into_response()
-                }),
+            Ok(Ok(body)) => answer_in_turn(site, parts, body).await.unwrap_or_else(|Busy| {
+                (StatusCode::SERVICE_UNAVAILABLE, [("retry-after", "10")], "the server is too busy\n")
+                    .into_response()
+            }),
         }
     };
     // Framing stays allowed, because Icinga Web and Thruk show the pages in frames.
@@ -137,4 +142,17 @@ async fn handle(State(site): State<Arc<Site>>, request: Request) -> Response {
         response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
     }
     response
+}
+
+async fn answer_in_turn(site: Arc<Site>, parts: Parts, body: Bytes) -> Result<Response, Busy> {
+    let turn = site.admission.enter(routes::is_bulk(&parts)).await?;
+
+    // The work goes on when its client hangs up, so it is the work that holds the turn.
+    let for_work = site.clone();
+    match tokio::task::spawn_blocking(move || (routes::answer(&for_work, &parts, &body), turn)).await {
+        Ok((response, _turn)) => site.admission.let_out(response).await,
+        Err(_) => {
+            Ok((StatusCode::INTERNAL_SERVER_ERROR, "perfspool has a bug; see its log\n").into_response())
+        }
+    }
 }

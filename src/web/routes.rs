@@ -35,6 +35,15 @@ pub fn answer(site: &Site, parts: &Parts, body: &[u8]) -> Response {
     dispatch(&request, route).unwrap_or_else(|error| explain(&request, route, &error))
 }
 
+/// Whether the answer can be many megabytes.
+pub fn is_bulk(parts: &Parts) -> bool {
+    parts
+        .uri
+        .path()
+        .split('/')
+        .any(|segment| ["metrics", "xport", "pdf"].contains(&request::decode(segment).as_str()))
+}
+
 fn dispatch(request: &Request<'_>, route: &[&str]) -> Answer {
     match route {
         [] | ["graph"] | ["graph", "index"] | ["mobile"] => pages::graph(request),

@@ -26,3 +26,29 @@ fn a_call_for_a_thousand_series_takes_little_more_than_its_answer() {
     assert!(reply.body.len() > 40 << 20);
     assert!(web.server.peak_memory() < 128 << 10, "{} KiB", web.server.peak_memory());
 }
+
+fn at_once(count: usize, ask: impl Fn() -> Reply + Sync) {
+    std::thread::scope(|scope| {
+        for _ in 0..count {
+            scope.spawn(|| assert_eq!(ask().status, 200));
+        }
+    });
+}
+
+#[test]
+fn ten_such_calls_at_once_stay_under_512_mib() {
+    let web = wide_service(1000);
+
+    at_once(10, || ask_for_all_series(&web));
+
+    assert!(web.server.peak_memory() < 512 << 10, "{} KiB", web.server.peak_memory());
+}
+
+#[test]
+fn fifty_images_of_a_wide_service_take_turns() {
+    let web = wide_service(1000);
+
+    at_once(50, || web.get("image?host=web1&srv=S"));
+
+    assert!(web.server.peak_memory() < 160 << 10, "{} KiB", web.server.peak_memory());
+}
