@@ -7,11 +7,30 @@ use super::request::{self, Request};
 use crate::config::blocks::{self, Block};
 use crate::error::if_present;
 use crate::folder::Folder;
-use crate::query::catalog::Service;
+use crate::query::catalog::{Catalog, Service};
 use crate::text;
+use crate::warnings::warn_once;
 
-/// A service, and the one graph of it that is wanted.
-pub type Member = (Arc<Service>, Option<usize>);
+/// A service that is read only if it is shown, and the one graph of it that is wanted.
+pub struct Member {
+    pub host: String,
+    pub stem: String,
+    pub source: Option<usize>,
+}
+
+impl Member {
+    pub fn of(service: &Service, source: Option<usize>) -> Self {
+        Self { host: service.host.to_string(), stem: service.stem.to_string(), source }
+    }
+
+    pub fn read(&self, catalog: &Catalog) -> Option<Arc<Service>> {
+        catalog
+            .selected(&self.host, &self.stem)
+            .inspect_err(|error| warn_once(&error.to_string()))
+            .ok()
+            .map(Arc::new)
+    }
+}
 
 pub struct Collection {
     /// The file's name without `.cfg`.
@@ -70,7 +89,7 @@ impl Collection {
                 for host in hosts.filter(|host| request.is_active(catalog.host_age(&host.name))) {
                     members.extend(
                         services.split(',').filter_map(|service| {
-                            Some((Arc::new(host.service(service.trim()).ok()?), source))
+                            Some(Member::of(&host.service(service.trim()).ok()?, source))
                         }),
                     );
                 }
@@ -91,9 +110,11 @@ impl Collection {
             };
             for stem in host.stems()? {
                 let first = for_host.iter().find(|(_, services, _)| services.matches(&stem));
-                members.extend(
-                    first.and_then(|(.., source)| Some((Arc::new(host.service(&stem).ok()?), *source))),
-                );
+                members.extend(first.map(|(.., source)| Member {
+                    host: name.clone(),
+                    stem,
+                    source: *source,
+                }));
             }
         }
         Ok(members)

@@ -88,7 +88,7 @@ fn host_overview(request: &Request<'_>, name: &str) -> Answer {
 pub fn overview_members(request: &Request<'_>, services: Vec<Service>) -> Vec<Member> {
     let has_active = services.iter().any(|service| request.is_active(service.age()));
     let shown = services.into_iter().filter(|service| !has_active || request.is_active(service.age()));
-    shown.map(|service| (Arc::new(service), None)).collect()
+    shown.map(|service| Member::of(&service, None)).collect()
 }
 
 pub fn collection(request: &Request<'_>) -> Answer {
@@ -124,9 +124,9 @@ fn overview(
 ) -> Result<Value, WebError> {
     let (period, paging) =
         (request.overview_period()?, Paging::new(request, route, members.len(), SERVICES_PER_PAGE)?);
-    let section = |(service, source): &Member| {
+    let section = |service: &Arc<Service>, source: Option<usize>| {
         let figures = request.figures(service);
-        let (chosen, version) = (choose(&figures, *source), request.get("version").unwrap_or(""));
+        let (chosen, version) = (choose(&figures, source), request.get("version").unwrap_or(""));
         let graphs =
             chosen.iter().take(GRAPHS_PER_SERVICE).map(|figure| picture(request, service, *figure, &period));
         json!({
@@ -137,8 +137,13 @@ fn overview(
             "more": chosen.len().saturating_sub(GRAPHS_PER_SERVICE),
         })
     };
-    let in_time = |member| request.check_time().map(|()| section(member));
-    let sections = members[paging.shown.clone()].iter().map(in_time).collect::<Result<Value, _>>()?;
+
+    let catalog = request.catalog()?;
+    let mut sections = Vec::new();
+    for member in &members[paging.shown.clone()] {
+        request.check_time()?;
+        sections.extend(member.read(&catalog).map(|service| section(&service, member.source)));
+    }
     Ok(json!({
         "sections": sections,
         "toolbar": toolbar(request, route, &[period], false),

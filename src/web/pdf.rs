@@ -23,7 +23,7 @@ pub fn graphs(request: &Request<'_>) -> Answer {
     }
     let service = request.service()?;
     let title = format!("{} / {}", service.host_title(), service.title());
-    document(request, &title, &[(service, request.source()?)], &request.periods()?)
+    document(request, &title, &[Member::of(&service, request.source()?)], &request.periods()?)
 }
 
 pub fn collection(request: &Request<'_>, name: &str) -> Answer {
@@ -32,10 +32,11 @@ pub fn collection(request: &Request<'_>, name: &str) -> Answer {
 }
 
 fn document(request: &Request<'_>, title: &str, members: &[Member], periods: &[Period]) -> Answer {
+    let catalog = request.catalog()?;
     let figures: Vec<_> = members
         .iter()
         .take(MOST_GRAPHS + 1)
-        .map(|(service, source)| (request.figures(service), *source))
+        .filter_map(|member| Some((request.figures(&member.read(&catalog)?), member.source)))
         .collect();
     let chosen: Vec<_> = figures.iter().flat_map(|(figures, source)| choose(figures, *source)).collect();
     let overview = [request.overview_period()?];

@@ -52,3 +52,18 @@ fn fifty_images_of_a_wide_service_take_turns() {
 
     assert!(web.server.peak_memory() < 160 << 10, "{} KiB", web.server.peak_memory());
 }
+
+#[test]
+fn a_page_reads_only_the_services_that_it_shows() {
+    let site = Site::new("");
+    site.ingest((0..101).map(|number| line(0, &format!("S{number:03}"), "a=1")).collect::<String>()).exits(0);
+    site.write(
+        "etc/pages/all.cfg",
+        "define page {\nuse_regex 1\n}\ndefine graph {\nhost_name .\nservice_desc .\n}\n",
+    );
+    site.write("data/web1/S100.xml", "broken, which only a reader notices");
+    let web = Web::start(site);
+
+    assert!(web.get("page").text().contains("1 to 100 of 101"));
+    assert!(!web.server.log().contains("S100.xml"));
+}
