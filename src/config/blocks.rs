@@ -3,7 +3,7 @@
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Block {
     pub kind: String,
-    entries: Vec<(String, String)>,
+    pub entries: Vec<(String, String)>,
 }
 
 impl Block {
@@ -14,22 +14,35 @@ impl Block {
 
 /// `#` and `;` start a comment at the start of a line, and `inline_comment` does so anywhere.
 pub fn parse(text: &str, inline_comment: char) -> Vec<Block> {
-    let (mut blocks, mut open) = (Vec::new(), None::<Block>);
-    for line in text.replace("\\\n", "").lines().map(str::trim).filter(|line| !line.starts_with(['#', ';'])) {
-        let is_comment = |(at, _): &(usize, &str)| !line[..*at].ends_with('\\');
-        let line = line
-            [..line.match_indices(inline_comment).find(is_comment).map_or(line.len(), |(at, _)| at)]
-            .trim_end();
-        if let Some(kind) = line.strip_prefix("define").filter(|kind| kind.starts_with(char::is_whitespace)) {
-            blocks.extend(
-                open.replace(Block { kind: kind.trim_matches([' ', '\t', '{']).into(), entries: Vec::new() }),
-            );
-        } else if line.starts_with('}') {
-            blocks.extend(open.take());
-        } else if let Some((block, (key, value))) = open.as_mut().zip(line.split_once(char::is_whitespace)) {
+    let text = text.replace("\r\n", "\n").replace('\r', "\n").replace("\\\n", "");
+    let mut blocks = Vec::new();
+    let mut open: Option<Block> = None;
+
+    for line in text.lines().map(str::trim).filter(|line| !line.starts_with(['#', ';'])) {
+        let comment = line.match_indices(inline_comment).find(|(at, _)| !line[..*at].ends_with('\\'));
+        let mut line = line[..comment.map_or(line.len(), |(at, _)| at)].trim_end();
+
+        let definition = line.strip_prefix("define").filter(|rest| rest.starts_with(char::is_whitespace));
+        if let Some(definition) = definition {
+            let (kind, rest) = definition.split_once('{').unwrap_or((definition, ""));
+            blocks.extend(open.replace(Block { kind: kind.trim().into(), entries: Vec::new() }));
+            line = rest.trim();
+        }
+
+        // A brace that is balanced belongs to a value, such as the pattern `a{2}`.
+        let is_closed = line.starts_with('}')
+            || (line.ends_with('}') && line.matches('}').count() > line.matches('{').count());
+        let entry = if is_closed { line.rsplit_once('}').map_or("", |(entry, _)| entry) } else { line };
+        if let Some(block) = &mut open
+            && let Some((key, value)) = entry.split_once(|c: char| c.is_whitespace() || c == '=')
+        {
             block.entries.push((key.into(), value.trim().into()));
         }
+        if is_closed {
+            blocks.extend(open.take());
+        }
     }
+
     blocks.extend(open);
     blocks
 }

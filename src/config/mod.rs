@@ -7,6 +7,7 @@ mod doubts;
 mod file;
 mod keys;
 mod load;
+pub mod pages;
 mod settings;
 #[cfg(test)]
 mod tests;

@@ -8,6 +8,7 @@ use std::time::Duration;
 use rustix::fs::{Access, access};
 
 use super::Report;
+use crate::config::pages::Page;
 use crate::config::{Commands, Loaded, Settings};
 use crate::error::At;
 use crate::folder::Folder;
@@ -33,6 +34,7 @@ pub fn examine(loaded: &Loaded, report: &mut Report) {
     folders(settings, report);
     spool(settings, report);
     servers(settings, report);
+    web(settings, report);
 }
 
 /// Permissions are tried as the user that the daemon will be: the one that is set, or else the
@@ -188,6 +190,17 @@ fn servers(settings: &Settings, report: &mut Report) {
                 }
             }
         }
+    }
+}
+
+fn web(settings: &Settings, report: &mut Report) {
+    match Page::all(settings) {
+        Ok(pages) => {
+            for complaint in pages.iter().flat_map(|page| &page.complaints) {
+                report.warning(complaint, "correct that page file; docs/web.md has its keys");
+            }
+        }
+        Err(error) => report.fault(error, "correct page_dir"),
     }
 }
 

@@ -1,14 +1,11 @@
-//! PNP's pages: files in page_dir that each collect graphs from many services.
+//! The services that a page file selects.
 
 use std::sync::Arc;
 
 use super::error::WebError;
 use super::request::{self, Request};
-use crate::config::blocks::{self, Block};
-use crate::error::if_present;
-use crate::folder::Folder;
+use crate::config::pages::Page;
 use crate::query::catalog::{Catalog, Service};
-use crate::text;
 use crate::warnings::warn_once;
 
 /// A service that is read only if it is shown, and the one graph of it that is wanted.
@@ -32,91 +29,54 @@ impl Member {
     }
 }
 
-pub struct Collection {
-    /// The file's name without `.cfg`.
-    pub name: String,
-    blocks: Vec<Block>,
+/// The page with this name, or the first.
+pub fn find(request: &Request<'_>, name: Option<&str>) -> Result<Page, WebError> {
+    let found =
+        Page::all(request.settings)?.into_iter().find(|page| name.is_none_or(|name| name == page.name));
+    found.ok_or_else(|| WebError::NotFound("there is no such page; pages are *.cfg files in page_dir".into()))
 }
 
-impl Collection {
-    pub fn all(request: &Request<'_>) -> Result<Vec<Self>, WebError> {
-        let folder =
-            request.settings.page_dir().map(|path| if_present(Folder::open(&path))).transpose()?.flatten();
-        let Some(folder) = folder else { return Ok(Vec::new()) };
-        let mut names = Vec::new();
-        folder.list(|name, _| {
-            names.extend(name.to_str().and_then(|name| name.strip_suffix(".cfg")).map(String::from))
-        })?;
-        names.sort();
-        let read = |name: String| {
-            Ok(Self {
-                blocks: blocks::parse(&text::read(&folder.path().join(format!("{name}.cfg")))?, '#'),
-                name,
-            })
-        };
-        names.into_iter().map(read).collect()
-    }
+pub fn members(request: &Request<'_>, page: &Page) -> Result<Vec<Member>, WebError> {
+    if page.uses_regex { matched_members(request, page) } else { listed_members(request, page) }
+}
 
-    /// The one with this name, or the first.
-    pub fn find(request: &Request<'_>, name: Option<&str>) -> Result<Self, WebError> {
-        let found = Self::all(request)?
-            .into_iter()
-            .find(|collection| name.is_none_or(|name| name == collection.name));
-        found.ok_or_else(|| {
-            WebError::NotFound("there is no such page; pages are *.cfg files in page_dir".into())
-        })
-    }
+fn listed_members(request: &Request<'_>, page: &Page) -> Result<Vec<Member>, WebError> {
+    let catalog = request.catalog()?;
+    let mut members = Vec::new();
 
-    fn setting(&self, key: &str) -> Option<&str> {
-        self.blocks.iter().find(|block| block.kind == "page")?.get(key)
-    }
-
-    pub fn title(&self) -> &str {
-        self.setting("page_name").unwrap_or(&self.name)
-    }
-
-    pub fn members(&self, request: &Request<'_>) -> Result<Vec<Member>, WebError> {
-        let catalog = request.catalog()?;
-        let graphs = self.blocks.iter().filter(|block| block.kind == "graph");
-        let graphs = graphs.map(|block| {
-            let [hosts, services] = ["host_name", "service_desc"].map(|key| block.get(key).unwrap_or(""));
-            (hosts, services, block.get("source").and_then(|source| source.parse().ok()))
-        });
-        let mut members = Vec::new();
-        if self.setting("use_regex") != Some("1") {
-            for (hosts, services, source) in graphs {
-                let hosts = hosts.split(',').filter_map(|host| catalog.host(host.trim()).ok());
-                for host in hosts.filter(|host| request.is_active(catalog.host_age(&host.name))) {
-                    members.extend(
-                        services.split(',').filter_map(|service| {
-                            Some(Member::of(&host.service(service.trim()).ok()?, source))
-                        }),
-                    );
-                }
-            }
-            return Ok(members);
+    for graph in &page.graphs {
+        let hosts = graph.hosts.split(',').filter_map(|host| catalog.host(host.trim()).ok());
+        for host in hosts.filter(|host| request.is_active(catalog.host_age(&host.name))) {
+            let services = graph.services.split(',').filter_map(|service| host.service(service.trim()).ok());
+            members.extend(services.map(|service| Member::of(&service, graph.source)));
         }
-        let compile = |text: &str| {
-            request::pattern(text).map_err(|error| WebError::Broken(format!("{}.cfg: {error}", self.name)))
-        };
-        let patterns = graphs
-            .map(|(hosts, services, source)| Ok((compile(hosts)?, compile(services)?, source)))
-            .collect::<Result<Vec<_>, WebError>>()?;
-        for name in request.active_hosts(&catalog)? {
-            request.check_time()?;
-            let for_host: Vec<_> = patterns.iter().filter(|(hosts, ..)| hosts.matches(&name)).collect();
-            let Some(host) = (!for_host.is_empty()).then(|| catalog.host(&name)).transpose()? else {
-                continue;
-            };
-            for stem in host.stems()? {
-                let first = for_host.iter().find(|(_, services, _)| services.matches(&stem));
-                members.extend(first.map(|(.., source)| Member {
-                    host: name.clone(),
-                    stem,
-                    source: *source,
-                }));
+    }
+    Ok(members)
+}
+
+fn matched_members(request: &Request<'_>, page: &Page) -> Result<Vec<Member>, WebError> {
+    let compile = |text: &str| {
+        request::pattern(text).map_err(|error| WebError::Broken(format!("{}.cfg: {error}", page.name)))
+    };
+    let mut patterns = Vec::new();
+    for graph in &page.graphs {
+        patterns.push((compile(&graph.hosts)?, compile(&graph.services)?, graph.source));
+    }
+
+    let catalog = request.catalog()?;
+    let mut members = Vec::new();
+    for host in request.active_hosts(&catalog)? {
+        request.check_time()?;
+        let for_host: Vec<_> = patterns.iter().filter(|(hosts, ..)| hosts.matches(&host)).collect();
+        if for_host.is_empty() {
+            continue;
+        }
+
+        for stem in catalog.host(&host)?.stems()? {
+            if let Some((.., source)) = for_host.iter().find(|(_, services, _)| services.matches(&stem)) {
+                members.push(Member { host: host.clone(), stem, source: *source });
             }
         }
-        Ok(members)
     }
+    Ok(members)
 }

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::collections::{Collection, Member};
+use super::collections::{self, Member};
 use super::error::WebError;
 use super::html::Paging;
 use super::request::{Answer, Request, query, redirect};
 use super::views::{Period, local_time};
 use crate::clock;
+use crate::config::pages::Page;
 use crate::graph::{Figure, Figures};
 use crate::query::catalog::Service;
 use crate::xml::{DataSource, Field};
@@ -92,13 +93,13 @@ pub fn overview_members(request: &Request<'_>, services: Vec<Service>) -> Vec<Me
 }
 
 pub fn collection(request: &Request<'_>) -> Answer {
-    let collection = Collection::find(request, request.get("page"))?;
-    let mut page = overview(request, "page", &collection.members(request)?, |service| {
+    let collection = collections::find(request, request.get("page"))?;
+    let mut page = overview(request, "page", &collections::members(request, &collection)?, |service| {
         format!("{} / {}", service.host_title(), service.title())
     })?;
-    let entry = |other: &Collection| {
+    let entry = |other: &Page| {
         json!({
-            "title": other.title(),
+            "title": other.title,
             "url": request.url_with("page", &["page"], &[("page", &other.name)]),
             "is_current": other.name == collection.name,
         })
@@ -110,10 +111,11 @@ pub fn collection(request: &Request<'_>) -> Answer {
     page["exports"] = json!([{ "title": "PDF", "url": request.url_with(&pdf, &["page"], &[]) }]);
     page["sidebar"] = json!({
         "title": "Pages",
-        "entries": Collection::all(request)?.iter().map(entry).collect::<Value>(),
+        "entries": Page::all(request.settings)?.iter().map(entry).collect::<Value>(),
     });
-    page["heading"] = collection.title().into();
-    request.render("graphs.html", collection.title(), page)
+    page["heading"] = collection.title.as_str().into();
+    page["notices"] = collection.complaints.as_slice().into();
+    request.render("graphs.html", &collection.title, page)
 }
 
 fn overview(

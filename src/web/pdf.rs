@@ -4,7 +4,7 @@ use axum::http::header;
 use axum::response::IntoResponse;
 use pdf_writer::{Content, Filter, Finish, Name, Pdf, Rect, Ref, Str};
 
-use super::collections::{Collection, Member};
+use super::collections::{self, Member};
 use super::error::WebError;
 use super::pages::{choose, overview_members};
 use super::request::{Answer, Request, reply};
@@ -27,8 +27,13 @@ pub fn graphs(request: &Request<'_>) -> Answer {
 }
 
 pub fn collection(request: &Request<'_>, name: &str) -> Answer {
-    let collection = Collection::find(request, Some(name))?;
-    document(request, collection.title(), &collection.members(request)?, &[request.overview_period()?])
+    let collection = collections::find(request, Some(name))?;
+    document(
+        request,
+        &collection.title,
+        &collections::members(request, &collection)?,
+        &[request.overview_period()?],
+    )
 }
 
 fn document(request: &Request<'_>, title: &str, members: &[Member], periods: &[Period]) -> Answer {

@@ -39,3 +39,22 @@ fn sound_settings_that_look_like_those_get_no_warning() {
 
     site.ingest(line(0, "S", "a=1")).exits(0).does_not_say("warning");
 }
+
+#[test]
+fn a_mistake_in_a_page_file_is_shown_and_costs_no_other_page() {
+    let site = Site::new("");
+    site.ingest(line(0, "S", "a=1")).exits(0);
+    site.write("etc/pages/good.cfg", "define graph { host_name = web1 service_desc \"S\" }");
+    site.write(
+        "etc/pages/typo.cfg",
+        "define page {\nuse_regex 1\n}\ndefine graph {\nhostname db\nservice_desc .\n}",
+    );
+    site.shell("cd etc/pages; ln -s nowhere .#good.cfg; ln -s nowhere dangling.cfg; echo x >._good.cfg");
+    site.run("verify").says("typo.cfg: unknown key \"hostname\"");
+    let web = Web::start(site);
+
+    assert!(web.get("page").text().contains("srv=S"));
+    let typo = web.get("page?page=typo").text();
+    assert!(typo.contains("did you mean host_name?"));
+    assert!(!typo.contains("srv=S"));
+}
