@@ -56,7 +56,11 @@ fn graph_entries(request: &Request<'_>, service: &Arc<Service>, periods: &[Perio
     for period in periods {
         let time: String = period.parameters().iter().map(|(key, value)| format!("&{key}={value}")).collect();
         for (source, figure) in figures.list.iter().enumerate() {
-            let image_url = format!("host={}&srv={}&source={source}{time}", service.host, service.stem);
+            let image_url = format!(
+                "host={}&srv={}&source={source}{time}",
+                lightly_encoded(&service.host_address()),
+                lightly_encoded(&service.stem)
+            );
             entries.push(json!({
                 "image_url": image_url,
                 "ds_name": figure.name,
@@ -67,6 +71,11 @@ fn graph_entries(request: &Request<'_>, service: &Arc<Service>, periods: &[Perio
         }
     }
     entries
+}
+
+/// Clients look for PNP's unencoded names, so only what would break the URL is encoded.
+fn lightly_encoded(name: &str) -> String {
+    name.replace('%', "%25").replace('+', "%2B").replace('#', "%23").replace('&', "%26").replace(' ', "%20")
 }
 
 pub fn xml(request: &Request<'_>) -> Answer {

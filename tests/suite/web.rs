@@ -239,3 +239,21 @@ fn a_stuck_or_crashed_renderer_costs_one_request_and_the_others_go_on() {
     });
     assert!(renderers().len() <= 2);
 }
+
+#[test]
+fn the_image_url_of_any_name_leads_to_its_image() {
+    let site = Site::new("");
+    site.ingest(["C++ build", "Port #1", "100%25"].map(|service| line(0, service, "a=1")).concat()).exits(0);
+    let web = Web::start(site);
+
+    let entries = web.get("json?host=web1").json();
+
+    assert_eq!(entries.as_array().unwrap().len(), 3);
+    for entry in entries.as_array().unwrap() {
+        assert_eq!(
+            web.get(&format!("image?{}", entry["image_url"].as_str().unwrap())).status,
+            200,
+            "{entry}"
+        );
+    }
+}
