@@ -1,7 +1,7 @@
 //! Finding hosts and services by name.
 
 use std::sync::{Arc, Mutex};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
@@ -35,9 +35,13 @@ impl Index {
             (host, stems)
         };
         let names: Arc<Names> = Arc::new(catalog.host_names()?.into_iter().map(with_stems).collect());
-        let lifetime = if names.len() < 500 { 0 } else { 100 };
-        Ok(cached.insert((Instant::now() + started.elapsed() * lifetime, names)).1.clone())
+        let expiry = Instant::now() + lifetime(names.len(), started.elapsed());
+        Ok(cached.insert((expiry, names)).1.clone())
     }
+}
+
+fn lifetime(hosts: usize, build_time: Duration) -> Duration {
+    if hosts < 500 { Duration::ZERO } else { (build_time * 100).min(Duration::from_secs(10)) }
 }
 
 /// The hosts, and then the services, whose names hold every word. No words find every host.
@@ -110,4 +114,10 @@ pub fn hosts(request: &Request<'_>) -> Answer {
         hosts.extend(request::is_match(&pattern, &host)?.then_some(host));
     }
     Ok(request::json(&hosts.into()))
+}
+
+#[test]
+fn an_index_that_was_slow_to_build_still_expires_soon() {
+    assert_eq!(lifetime(20_000, Duration::from_secs(1)), Duration::from_secs(10));
+    assert_eq!(lifetime(20, Duration::from_secs(1)), Duration::ZERO);
 }
