@@ -61,7 +61,7 @@ impl Request<'_> {
 
     /// This request's URL on some `route`, with `changes` in place of the `dropped` parameters.
     pub fn url_with(&self, route: &str, dropped: &[&str], changes: &[(&str, &str)]) -> String {
-        const KEPT: [&str; 12] = [
+        const KEPT: [&str; 14] = [
             "host",
             "srv",
             "page",
@@ -70,6 +70,8 @@ impl Request<'_> {
             "view",
             "start",
             "end",
+            "shown_start",
+            "shown_end",
             "version",
             "theme",
             "graph_width",

@@ -8,7 +8,7 @@ use super::collections::{self, Member};
 use super::error::WebError;
 use super::html::Paging;
 use super::request::{Answer, Request, query, redirect};
-use super::views::{Period, local_time};
+use super::views::{FORM_TIME, Period, local_time};
 use crate::clock;
 use crate::config::pages::Page;
 use crate::graph::{Figure, Figures};
@@ -19,7 +19,7 @@ const GRAPHS_PER_PAGE: usize = 60;
 const SERVICES_PER_PAGE: usize = 100;
 /// In an overview, a service with more graphs links to its own page for the rest.
 const GRAPHS_PER_SERVICE: usize = 12;
-const TIME_KEYS: [&str; 3] = ["view", "start", "end"];
+const TIME_KEYS: [&str; 5] = ["view", "start", "end", "shown_start", "shown_end"];
 
 pub fn graph(request: &Request<'_>) -> Answer {
     match (request.get("host"), request.get("srv")) {
@@ -324,8 +324,9 @@ fn toolbar(request: &Request<'_>, route: &str, periods: &[Period], has_all: bool
         })),
         "action": request.url(route, &[]),
         "hidden": hidden.collect::<Value>(),
-        "start": local_time(range.start, "%FT%R"),
-        "end": local_time(range.end, "%FT%R"),
+        "start": local_time(range.start, FORM_TIME),
+        "end": local_time(range.end, FORM_TIME),
+        "shown": range,
         "is_live": periods[0].is_live,
     })
 }

@@ -7,6 +7,9 @@ use super::error::WebError;
 use super::request::Request;
 use crate::query::range::Range;
 
+/// As a `datetime-local` field has it.
+pub const FORM_TIME: &str = "%FT%R";
+
 #[derive(Clone)]
 pub struct Period {
     pub title: String,
@@ -34,8 +37,13 @@ pub fn local_time(epoch: i64, format: &str) -> String {
 }
 
 impl Request<'_> {
+    /// The form's fields are in local time, which repeats an hour each autumn. So it also sends
+    /// the exact times that they were filled from, which count while a field is unchanged.
     fn time(&self, key: &str) -> Option<&str> {
-        self.get(key).filter(|time| *time != "0")
+        let time = self.get(key).filter(|time| *time != "0")?;
+        let is_unchanged =
+            |shown: &&str| shown.parse().is_ok_and(|shown| local_time(shown, FORM_TIME) == time);
+        self.get(&format!("shown_{key}")).filter(is_unchanged).or(Some(time))
     }
 
     /// The one period that was asked for, or else that of `default_view`.

@@ -257,3 +257,23 @@ fn the_image_url_of_any_name_leads_to_its_image() {
         );
     }
 }
+
+#[test]
+fn the_time_form_keeps_its_range_in_the_repeated_hour_of_autumn() {
+    const SECOND_0210: i64 = 1_761_441_000;
+    let site = Site::new("");
+    site.ingest(line(0, "S", "a=1")).exits(0);
+    let web = Web::start_with(site, &[("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")]);
+    let range = format!("start={}&end={SECOND_0210}", SECOND_0210 - 1800);
+    let page = web.get(&format!("graph?host=web1&srv=S&{range}")).text();
+
+    let field = fancy_regex::Regex::new(r#"<input type="[^"]+" name="(\w+)" value="([^"]+)""#).unwrap();
+    let form: Vec<String> = field
+        .captures_iter(page.as_str())
+        .flatten()
+        .map(|field| format!("{}={}", &field[1], &field[2]))
+        .collect();
+
+    assert!(form.contains(&"end=2025-10-26T02:10".into()), "{form:?}");
+    assert!(web.get(&format!("graph?{}", form.join("&"))).text().contains(&range.replace('&', "&amp;")));
+}

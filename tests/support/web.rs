@@ -11,7 +11,12 @@ pub struct Web {
 
 impl Web {
     pub fn start(site: Site) -> Self {
-        let server = Process::start(&mut site.command("serve --listen 127.0.0.1:0"));
+        Self::start_with(site, &[])
+    }
+
+    pub fn start_with(site: Site, environment: &[(&str, &str)]) -> Self {
+        let server =
+            Process::start(site.command("serve --listen 127.0.0.1:0").envs(environment.iter().copied()));
         server.wait_for("serving http");
         let url = server.log().split("serving ").nth(1).unwrap().lines().next().unwrap().into();
         Self { server, site, url }
