@@ -60,10 +60,10 @@ fn at_style(original: &str) -> Result<String, RangeError> {
     let unreadable = || RangeError::Unreadable(original.chars().take(LONGEST_TEXT).collect());
     let text = Some(original.trim()).filter(|text| text.len() <= LONGEST_TEXT).ok_or_else(unreadable)?;
     if let Some(epoch) = absolute(text) {
-        return if epoch > LATEST {
+        return if epoch <= EARLIEST || epoch > LATEST {
             Err(RangeError::OutOfBounds)
         } else {
-            Ok(epoch.max(EARLIEST).to_string())
+            Ok(epoch.to_string())
         };
     }
     let lower = text.to_lowercase();
@@ -165,6 +165,7 @@ mod tests {
         assert_eq!(Range::parse(Some("soon"), None, 60), Err(RangeError::Unreadable("soon".into())));
         assert_eq!(Range::parse(Some("-1h"), Some("-2h"), 60), Err(RangeError::Backwards));
         assert_eq!(Range::parse(None, Some("99999999999"), 60), Err(RangeError::OutOfBounds));
+        assert_eq!(Range::parse(Some("1979-12-01"), Some("2000-01-01"), 60), Err(RangeError::OutOfBounds));
     }
 
     proptest! {
