@@ -9,11 +9,11 @@ use super::error::WebError;
 use super::html::Paging;
 use super::request::{Answer, Request, query, redirect};
 use super::views::{FORM_TIME, Period, local_time};
-use crate::clock;
 use crate::config::pages::Page;
 use crate::graph::{Figure, Figures};
 use crate::query::catalog::Service;
 use crate::xml::{DataSource, Field};
+use crate::{clock, names};
 
 const GRAPHS_PER_PAGE: usize = 60;
 const SERVICES_PER_PAGE: usize = 100;
@@ -23,6 +23,12 @@ const TIME_KEYS: [&str; 5] = ["view", "start", "end", "shown_start", "shown_end"
 
 pub fn graph(request: &Request<'_>) -> Answer {
     match (request.get("host"), request.get("srv")) {
+        (Some(names::INTERNAL_FOLDER), Some("runtime"))
+            if request.service().is_err_and(|error| error.status().is_client_error()) =>
+        {
+            let message = "There are no statistics yet. They appear a minute after the first data is stored.";
+            request.render("error.html", "Statistics", json!({ "message": message }))
+        }
         (Some(_), Some(_)) => service(request),
         (Some(host), None) => host_overview(request, host),
         (None, _) => {

@@ -277,3 +277,11 @@ fn the_time_form_keeps_its_range_in_the_repeated_hour_of_autumn() {
     assert!(form.contains(&"end=2025-10-26T02:10".into()), "{form:?}");
     assert!(web.get(&format!("graph?{}", form.join("&"))).text().contains(&range.replace('&', "&amp;")));
 }
+
+#[test]
+fn the_statistics_page_of_a_new_site_says_when_to_come_back() {
+    let reply = Web::start(Site::new("")).get("graph?host=.pnp-internal&srv=runtime");
+
+    assert_eq!(reply.status, 200);
+    assert!(reply.text().contains("no statistics yet"));
+}
