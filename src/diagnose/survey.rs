@@ -78,20 +78,13 @@ fn judge(service: &Service) -> Result<Finding, CatalogError> {
     if let Some(failure) = &service.document.failure {
         return Ok(Finding::Failed(failure.to_string()));
     }
-    let mut gaps = Vec::new();
     for source in service
         .document
         .sources
         .iter()
         .filter(|source| source[crate::xml::Field::Act] != crate::rrdfile::UNKNOWN)
     {
-        let (rrd, position) = service.column(source)?.look()?;
-        gaps.push(rrd.missed_heartbeat(position).then_some(rrd.definition.sources[position].heartbeat));
+        service.column(source)?.look()?;
     }
-    // One label that has come back after a pause is no fault of the schedule.
-    Ok(gaps
-        .into_iter()
-        .collect::<Option<Vec<_>>>()
-        .and_then(|heartbeats| heartbeats.into_iter().min())
-        .map_or(Finding::Fine, Finding::Gappy))
+    Ok(service.missed_heartbeat()?.map_or(Finding::Fine, Finding::Gappy))
 }

@@ -8,7 +8,7 @@ use rustix::fs::OFlags;
 use crate::error::{At, FileError, if_present};
 use crate::folder::Folder;
 use crate::identity::{self, Identity};
-use crate::rrdfile::{Access, Function, OpenError, RrdFile, SourceKind};
+use crate::rrdfile::{Access, Function, OpenError, RrdFile, SourceKind, UNKNOWN};
 use crate::warnings::warn_once;
 use crate::xml::{Broken, DataSource, Document, Field};
 use crate::{clock, names};
@@ -237,6 +237,20 @@ impl Service {
     pub fn is_gauge(&self, source: &DataSource<'_>) -> bool {
         let stored = self.column(source).and_then(|column| column.look());
         stored.is_ok_and(|(rrd, position)| rrd.definition.sources[position].kind == Some(SourceKind::Gauge))
+    }
+
+    /// The heartbeat, if the last check came too late for it. One label that has come back after
+    /// a pause is no fault of the schedule, so all must have missed it.
+    pub fn missed_heartbeat(&self) -> Result<Option<u64>, CatalogError> {
+        let mut shortest = None;
+        for source in self.document.sources.iter().filter(|source| source[Field::Act] != UNKNOWN) {
+            let (rrd, position) = self.column(source)?.look()?;
+            if !rrd.missed_heartbeat(position) {
+                return Ok(None);
+            }
+            shortest = Some(rrd.definition.sources[position].heartbeat.min(shortest.unwrap_or(u64::MAX)));
+        }
+        Ok(shortest)
     }
 
     pub fn column(&self, source: &DataSource<'_>) -> Result<Column, CatalogError> {

@@ -12,6 +12,7 @@ use super::views::{FORM_TIME, Period, local_time};
 use crate::config::pages::Page;
 use crate::graph::{Figure, Figures};
 use crate::query::catalog::Service;
+use crate::rrdfile::HEARTBEAT_REMEDY;
 use crate::xml::{DataSource, Field};
 use crate::{clock, names};
 
@@ -67,6 +68,7 @@ fn service(request: &Request<'_>) -> Answer {
         "heading": service.title(),
         "status": status(request, &service, &figures),
         "values": values,
+        "notices": heartbeat_notice(&service).as_slice(),
         "sections": periods.iter().map(section).collect::<Value>(),
         "sidebar": sidebar(request, &request.catalog()?.host(&service.host)?.services()?, Some(&service)),
         "toolbar": toolbar(request, "graph", &periods, true),
@@ -267,6 +269,13 @@ fn status(request: &Request<'_>, service: &Service, figures: &Figures) -> Value 
         "failure": service.document.failure,
         "note": figures.note,
     })
+}
+
+fn heartbeat_notice(service: &Service) -> Option<String> {
+    let heartbeat = service.missed_heartbeat().ok()??;
+    Some(format!(
+        "The last two checks were further apart than the heartbeat of {heartbeat} s, which leaves a gap. If that is its schedule, {HEARTBEAT_REMEDY}."
+    ))
 }
 
 fn current_value(source: &DataSource<'_>) -> Value {

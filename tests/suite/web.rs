@@ -285,3 +285,18 @@ fn the_statistics_page_of_a_new_site_says_when_to_come_back() {
     assert_eq!(reply.status, 200);
     assert!(reply.text().contains("no statistics yet"));
 }
+
+#[test]
+fn the_page_of_a_daily_check_names_the_heartbeat() {
+    let site = Site::new("");
+    site.ingest(
+        [(0, "Daily"), (1440, "Daily"), (0, "Often"), (5, "Often")]
+            .map(|(minute, service)| line(minute, service, "a=1"))
+            .concat(),
+    )
+    .exits(0);
+    let web = Web::start(site);
+
+    assert!(web.get("graph?host=web1&srv=Daily").text().contains("heartbeat of 8460 s"));
+    assert!(!web.get("graph?host=web1&srv=Often").text().contains("heartbeat"));
+}
