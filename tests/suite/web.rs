@@ -158,6 +158,23 @@ fn names_and_parameters_stay_text_and_no_path_leaves_the_data_folder() {
         }
     }
 
+    for route in [
+        "graph?host=$&srv=$",
+        "graph?host=$",
+        "zoom?host=$&srv=$",
+        "popup?host=$&srv=$",
+        "json?host=$",
+        "xml?host=$&srv=$",
+    ] {
+        let reply = web.get(&route.replace('$', &encoded));
+        assert_eq!(reply.status, 200, "{route}");
+        assert!(
+            reply.text().contains("&lt;img") || reply.text().contains("\\u003cimg"),
+            "{route}: {}",
+            reply.text()
+        );
+    }
+
     let other = Site::new("");
     other.ingest(line(0, "S", "a=1")).exits(0);
     web.site.write("S.xml", other.read("data/web1/S.xml"));
