@@ -130,6 +130,8 @@ impl Host {
         self.folder.list(|name, _| {
             stems.extend(name.to_str().and_then(|name| name.strip_suffix(".xml")).map(String::from))
         })?;
+        // What `rrdtool dump` and macOS leave. A service could have such a name too.
+        stems.retain(|stem| !(stem.ends_with(".rrd") || stem.starts_with("._")) || self.read(stem).is_ok());
         stems.sort_by_cached_key(|stem| (stem != names::HOST_SERVICE, stem.to_lowercase(), stem.clone()));
         Ok(stems)
     }

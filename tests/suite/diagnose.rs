@@ -103,3 +103,12 @@ fn only_the_plugin_has_the_plugins_exit_code_for_a_usage_error() {
     site.run("check --bogus").exits(3);
     site.run("export check").exits(2);
 }
+
+#[test]
+fn a_dump_beside_its_file_is_no_service() {
+    let site = Site::new("");
+    site.ingest(line(0, "S", "a=1") + &line(0, "Size of a.rrd", "a=1")).exits(0);
+    site.shell("cd data/web1; rrdtool dump S_a.rrd S_a.rrd.xml");
+
+    site.run("check").exits(0).says("2 services, 0 failed");
+}
