@@ -2,6 +2,7 @@
 
 mod core_config;
 mod core_files;
+mod findings;
 pub mod plugin;
 mod setup;
 mod survey;

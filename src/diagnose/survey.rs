@@ -1,11 +1,15 @@
 //! Goes through all services, to find those that fail or leave gaps.
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
 use compact_str::CompactString;
 
 use super::Report;
-use crate::config::Settings;
+use super::findings::{self, Kind};
+use crate::config::{Commands, Settings};
+use crate::folder::Folder;
 use crate::query::catalog::{Catalog, CatalogError, Service};
-use crate::rrdfile::HEARTBEAT_REMEDY;
 use crate::{pool, text};
 
 /// How many services are named for each kind of finding.
@@ -27,64 +31,79 @@ pub fn survey<T: Send>(
         .collect())
 }
 
-enum Finding {
-    Fine,
-    Failed(String),
-    Gappy(u64),
-}
-
 pub fn examine(settings: &Settings, report: &mut Report) {
-    let Ok(services) = survey(settings, |service| {
-        Some(
-            service
-                .and_then(|service| judge(&service))
-                .unwrap_or_else(|error| Finding::Failed(error.to_string())),
-        )
-    }) else {
-        return;
+    let commands = Commands::new(Arc::new(settings.clone()));
+    let judge = |service: Result<Service, CatalogError>| {
+        let name = |service: &Service| format!("{}/{}", service.host, service.stem);
+        Some(service.and_then(|service| findings::of_service(&name(&service), &service, &commands)))
     };
-    let (mut failed, mut gappy) = (0, 0);
-    for (name, finding) in &services {
-        match finding {
-            Finding::Fine => {}
-            Finding::Failed(why) => {
-                failed += 1;
-                if failed <= MOST_NAMED {
-                    report.fault(
-                        format!("the last update of {name} failed: {why}"),
-                        "remove the cause; `perfspool ingest` reads its lines from reject_dir again",
-                    );
-                }
-            }
-            Finding::Gappy(heartbeat) => {
-                gappy += 1;
-                if gappy <= MOST_NAMED {
-                    let finding = format!(
-                        "the last two checks of {name} were further apart than its heartbeat of \
-                         {heartbeat} s, which leaves its graph empty"
-                    );
-                    report.fault(finding, HEARTBEAT_REMEDY);
-                }
-            }
+    let Ok(services) = survey(settings, judge) else { return };
+    let looked_at = text::count(services.len(), "service");
+
+    let mut by_kind: BTreeMap<Kind, Vec<String>> = BTreeMap::new();
+    for (name, found) in services {
+        let found = found.unwrap_or_else(|error| {
+            vec![(Kind::Failed, format!("the last update of {name} failed: {error}"))]
+        });
+        for (kind, text) in found {
+            by_kind.entry(kind).or_default().push(text);
         }
     }
-    report.fine(format!(
-        "looked at {}: {failed} failed, {gappy} checked too seldom",
-        text::count(services.len(), "service")
-    ));
+
+    for (kind, texts) in &by_kind {
+        report_kind(*kind, texts, report);
+    }
+    moved_aside(settings, report);
+
+    let count = |kind| by_kind.get(&kind).map_or(0, Vec::len);
+    let failed = count(Kind::Failed) + count(Kind::Late);
+    report.fine(format!("looked at {looked_at}: {failed} failed, {} checked too seldom", count(Kind::Gappy)));
 }
 
-fn judge(service: &Service) -> Result<Finding, CatalogError> {
-    if let Some(failure) = &service.document.failure {
-        return Ok(Finding::Failed(failure.to_string()));
+fn report_kind(kind: Kind, texts: &[String], report: &mut Report) {
+    let named = texts.len().min(if kind.is_about_settings() { 1 } else { MOST_NAMED });
+
+    for (index, text) in texts[..named].iter().enumerate() {
+        let mut text = text.clone();
+        if index + 1 == named && texts.len() > named {
+            text += &format!("; likewise for {}", text::count(texts.len() - named, "more service"));
+        }
+
+        if kind.is_fault() {
+            report.fault(text, kind.remedy());
+        } else {
+            report.warning(text, kind.remedy());
+        }
     }
-    for source in service
-        .document
-        .sources
-        .iter()
-        .filter(|source| source[crate::xml::Field::Act] != crate::rrdfile::UNKNOWN)
-    {
-        service.column(source)?.look()?;
+}
+
+/// Names the RRD files whose series have started afresh.
+fn moved_aside(settings: &Settings, report: &mut Report) {
+    const REMEDIES: [(&str, &str); 3] = [
+        (".rrd.damaged-", "restore the file from a backup, or delete this one"),
+        (".rrd.foreign-", "it had other data sources than its service; delete it if it is of no use"),
+        (
+            ".rrd.other-architecture-",
+            "convert it with `rrdtool dump` where it was made, and `rrdtool restore` here",
+        ),
+    ];
+
+    let hosts =
+        Catalog::open(&settings.data_dir).and_then(|catalog| catalog.host_names()).unwrap_or_default();
+    let mut found = Vec::new();
+    for host in hosts {
+        let path = settings.data_dir.join(host);
+        for file in Folder::open(&path).and_then(|folder| folder.files()).unwrap_or_default() {
+            found.extend(
+                REMEDIES
+                    .iter()
+                    .find(|(mark, _)| file.contains(mark))
+                    .map(|(_, remedy)| (path.join(&file), remedy)),
+            );
+        }
     }
-    Ok(service.missed_heartbeat()?.map_or(Finding::Fine, Finding::Gappy))
+
+    for (path, remedy) in found.iter().take(MOST_NAMED) {
+        report.warning(format!("{} was moved aside, and its history is in no graph", path.display()), remedy);
+    }
 }

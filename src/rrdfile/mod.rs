@@ -17,7 +17,7 @@ mod tests;
 
 pub use fetch::{FetchError, Span};
 pub use file::{Access, OpenError, RrdFile, Stale};
-pub use header::{Damage, Definition, Function, Source, SourceKind};
+pub use header::{Archive, Damage, Definition, Function, Source, SourceKind};
 pub use samples::{Samples, UNKNOWN, read_float, spell_float};
 
 pub const HEARTBEAT_REMEDY: &str = "check it more often, or raise RRD_HEARTBEAT and, \

@@ -112,3 +112,51 @@ fn a_dump_beside_its_file_is_no_service() {
 
     site.run("check").exits(0).says("2 services, 0 failed");
 }
+
+#[test]
+fn verify_names_settings_that_have_not_reached_the_files_that_exist() {
+    let site = Site::new("");
+    site.ingest(line(0, "A", "a=1") + &line(0, "B", "a=1")).exits(0);
+    site.run("verify").exits(0).does_not_say("new files only");
+
+    site.configure("RRD_HEARTBEAT = 90000");
+    site.write("etc/check_commands/check_probe.cfg", "DATATYPE = COUNTER");
+    site.write("etc/rra.cfg", "RRA:AVERAGE:0.5:1:9");
+
+    site.run("verify")
+        .exits(0)
+        .says("A_a.rrd has a heartbeat of 8460 s, and RRD_HEARTBEAT is 90000 s; likewise for 1 more service")
+        .says("is a GAUGE, and DATATYPE is COUNTER")
+        .says("other archives than rra.cfg");
+}
+
+#[test]
+fn verify_names_history_that_was_moved_aside_and_days_that_are_a_counter() {
+    let site = Site::new("");
+    site.write("data/web1/S_sent.rrd", "junk");
+
+    site.ingest(
+        (0..5).map(|minute| line(minute, "S", &format!("moved=5000d sent={minute}00d"))).collect::<String>(),
+    )
+    .exits(0);
+
+    site.run("verify")
+        .says("was moved aside")
+        .says("S_moved.rrd has the unit d")
+        .does_not_say("S_sent.rrd has");
+}
+
+#[test]
+fn verify_names_a_file_from_the_future_and_its_repair_works() {
+    let site = Site::new("");
+    let minute = (now() - EPOCH) / 60;
+    site.ingest(line(minute - 9, "S", "a=1") + &line(minute - 8, "S", "a=2")).exits(0);
+    rrdtool("update", &site.data.join("web1/S_a.rrd"), &format!("{}:999", now() + 20_000));
+
+    let repair = "rrdtool create NEW --template FILE --source FILE --start now";
+    site.run("verify").exits(1).says("in the future").says(repair);
+    site.shell(&format!("{repair}; mv NEW FILE").replace("FILE", "data/web1/S_a.rrd"));
+
+    site.ingest(line_at(now() + 1, "S", "a=3")).exits(0);
+    assert_eq!(site.rows("S_a.rrd", minute - 8..=minute - 8), "2");
+}
