@@ -2,8 +2,10 @@
 
 use std::fmt;
 
+use super::findings;
 use super::survey::{MOST_NAMED, survey};
 use crate::backlog::Backlog;
+use crate::check::CHURN_REMEDY;
 use crate::config::Settings;
 use crate::error::if_present;
 use crate::folder::Folder;
@@ -31,6 +33,7 @@ pub struct Status {
     services: usize,
     failed: Vec<String>,
     stale: Vec<String>,
+    churning: Vec<String>,
     recent_rejects: usize,
 }
 
@@ -38,6 +41,7 @@ enum Condition {
     Fine,
     Failed(String),
     Stale(i64),
+    Churning,
 }
 
 impl Status {
@@ -45,15 +49,21 @@ impl Status {
         let services = survey(settings, |service| match service {
             Ok(service) if service.age() >= thresholds.stale.1 => None,
             Ok(service) if service.age() >= thresholds.stale.0 => Some(Condition::Stale(service.age())),
+            Ok(service) if service.document.failure.is_none() && findings::is_churning(&service) => {
+                Some(Condition::Churning)
+            }
             Ok(service) => {
                 Some(service.document.failure.map_or(Condition::Fine, |why| Condition::Failed(why.into())))
             }
             Err(error) => Some(Condition::Failed(error.to_string())),
         })?;
-        let (mut failed, mut stale) = (Vec::new(), Vec::new());
+        let mut failed = Vec::new();
+        let mut stale = Vec::new();
+        let mut churning = Vec::new();
         for (name, condition) in &services {
             match condition {
                 Condition::Fine => {}
+                Condition::Churning => churning.push(format!("keeps gaining labels: {name}: {CHURN_REMEDY}")),
                 Condition::Failed(why) => failed.push(format!("failed: {name}: {why}")),
                 Condition::Stale(age) => {
                     stale.push(format!("stale: {name}: no update for {}", clock::span(*age)))
@@ -78,6 +88,7 @@ impl Status {
             services: services.len(),
             failed,
             stale,
+            churning,
             recent_rejects,
         })
     }
@@ -87,7 +98,9 @@ impl Status {
         match self.backlog.age().max(self.forward_lag) {
             age if age >= self.thresholds.critical => 2,
             age if age >= self.thresholds.warning => 1,
-            _ => u8::from(self.failed.len() + self.stale.len() + self.recent_rejects > 0),
+            _ => {
+                u8::from(self.failed.len() + self.stale.len() + self.churning.len() + self.recent_rejects > 0)
+            }
         }
     }
 }
@@ -124,10 +137,15 @@ impl fmt::Display for Status {
             count(*services, "service"),
             count(*recent_rejects, "recent reject file")
         )?;
+        if !self.churning.is_empty() {
+            write!(f, "; {} gaining labels", count(self.churning.len(), "service"))?;
+        }
         write!(f, " | backlog_age={age}s;{warning};{critical};0 backlog_files={};;;0", backlog.files)?;
         write!(f, " forward_lag={forward_lag}s;{warning};{critical};0 services={services};;;0")?;
         writeln!(f, " failed={failed};0;;0 stale={stale};0;;0 rejects={recent_rejects};0;;0")?;
-        let mut named = self.failed.iter().take(MOST_NAMED).chain(self.stale.iter().take(MOST_NAMED));
+        let mut named = [&self.failed, &self.stale, &self.churning]
+            .into_iter()
+            .flat_map(|lines| lines.iter().take(MOST_NAMED));
         named.try_for_each(|line| writeln!(f, "{}", as_plugin_text(line)))
     }
 }

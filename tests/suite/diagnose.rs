@@ -160,3 +160,19 @@ fn verify_names_a_file_from_the_future_and_its_repair_works() {
     site.ingest(line_at(now() + 1, "S", "a=3")).exits(0);
     assert_eq!(site.rows("S_a.rrd", minute - 8..=minute - 8), "2");
 }
+
+#[test]
+fn check_and_verify_name_a_service_whose_labels_churn() {
+    let site = Site::new("");
+    let unknowns: String = (0..60).map(|number| format!("port{number}=U ")).collect();
+    site.ingest(line(0, "Down", &unknowns)).exits(0);
+    site.run("check").exits(0);
+
+    site.ingest(
+        (0..60).map(|minute| line(minute, "S", &format!("total=1 pid{minute}=1"))).collect::<String>(),
+    )
+    .exits(0);
+
+    site.run("check").exits(1).says("keeps gaining labels: web1/S").says("IGNORE_LABEL_PATTERN");
+    site.run("verify").says("web1/S keeps gaining labels").says("IGNORE_LABEL_PATTERN");
+}
