@@ -16,7 +16,7 @@ use crate::forward::{Client, Queue, SendError};
 use crate::gearman::Cipher;
 use crate::privileges::{self, Account};
 use crate::rrdfile::cached;
-use crate::spool::scan;
+use crate::spool::{JOURNAL_FOLDER, scan};
 use crate::{clock, net, text};
 
 const LONGEST_WAIT: i64 = 300;
@@ -26,7 +26,10 @@ const COMFORTABLY_FREE: u64 = 1 << 30;
 pub fn examine(loaded: &Loaded, report: &mut Report) {
     let settings = &loaded.settings;
     loaded.files.iter().for_each(|path| report.fine(format!("read {}", path.display())));
-    loaded.warnings.iter().for_each(|warning| report.warning(warning, "correct the key, or delete its line"));
+    loaded
+        .warnings
+        .iter()
+        .for_each(|warning| report.warning(warning, "correct the setting, or delete its line"));
     switch_user(loaded, report);
     if let Err(error) = Commands::new(Arc::new(settings.clone())).check_all() {
         report.fault(error, "correct that file; docs/settings.md has its keys");
@@ -34,6 +37,7 @@ pub fn examine(loaded: &Loaded, report: &mut Report) {
     folders(settings, report);
     spool(settings, report);
     servers(settings, report);
+    waiting_lines(settings, report);
     web(settings, report);
 }
 
@@ -94,7 +98,45 @@ fn folders(settings: &Settings, report: &mut Report) {
     }
 }
 
+fn waiting_lines(settings: &Settings, report: &mut Report) {
+    let places = [
+        (
+            settings.internal_dir().join(JOURNAL_FOLDER),
+            "for a lock or a repair",
+            "the log names the cause; they are stored once it is gone",
+        ),
+        (
+            settings.future_dir(),
+            "for their time, as they are dated ahead of the clock",
+            "set the clock of the core, or of this machine",
+        ),
+    ];
+
+    for (path, reason, remedy) in places {
+        if Folder::open(&path).and_then(|folder| folder.files()).is_ok_and(|files| !files.is_empty()) {
+            report.warning(format!("lines wait in {} {reason}", path.display()), remedy);
+        }
+    }
+}
+
+fn file_system(path: &Path, what: &str, report: &mut Report) {
+    const FUSE_SUPER_MAGIC: rustix::fs::FsWord = 0x6573_5546;
+
+    let weakness = match rustix::fs::statfs(path).map(|disk| disk.f_type) {
+        Ok(FUSE_SUPER_MAGIC) => {
+            "FUSE, where a sync may not reach the disk and other mounts do not see our locks"
+        }
+        Ok(rustix::fs::NFS_SUPER_MAGIC) => "NFS, where other machines do not see our locks",
+        _ => return,
+    };
+    report.warning(
+        format!("the {what} {} is on {weakness}", path.display()),
+        "use a local file system, or see the limits in docs/reliability.md",
+    );
+}
+
 fn free_space(path: &Path, what: &str, report: &mut Report) {
+    file_system(path, what, report);
     let Ok(disk) = rustix::fs::statvfs(path) else { return };
     let free = disk.f_bavail.saturating_mul(disk.f_frsize);
     let finding = format!("the {what} {} has {} MiB free", path.display(), free >> 20);
@@ -194,6 +236,10 @@ fn servers(settings: &Settings, report: &mut Report) {
 }
 
 fn web(settings: &Settings, report: &mut Report) {
+    if let Some(error) = settings.web.htpasswd.as_ref().and_then(|path| text::read(path).err()) {
+        report.warning(error, "correct web_htpasswd, or let the web server's user read it");
+    }
+
     match Page::all(settings) {
         Ok(pages) => {
             for complaint in pages.iter().flat_map(|page| &page.complaints) {

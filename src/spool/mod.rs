@@ -17,7 +17,7 @@ mod waiting;
 pub use claimer::Claimer;
 pub use drain::{Drain, Input};
 pub use inbox::Inbox;
-pub use journal::{Claim, Journal};
+pub use journal::{Claim, FOLDER as JOURNAL_FOLDER, Journal};
 pub use readiness::{Handover, Readiness};
 pub use sources::{Source, Sources};
 pub use waiting::WaitingRoom;

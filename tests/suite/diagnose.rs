@@ -176,3 +176,12 @@ fn check_and_verify_name_a_service_whose_labels_churn() {
     site.run("check").exits(1).says("keeps gaining labels: web1/S").says("IGNORE_LABEL_PATTERN");
     site.run("verify").says("web1/S keeps gaining labels").says("IGNORE_LABEL_PATTERN");
 }
+
+#[test]
+fn verify_names_lines_that_wait_and_a_password_file_that_is_missing() {
+    let site = Site::new("web_htpasswd = $ROOT/htpasswd.users");
+    site.shell("ln -s unmounted data/web1");
+    site.ingest(line(0, "S", "a=1") + &line_at(now() + 900, "Ahead", "a=1")).exits(2);
+
+    site.run("verify").says("for a lock or a repair").says("ahead of the clock").says("correct web_htpasswd");
+}
