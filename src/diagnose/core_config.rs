@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::core_files::Core;
-use super::{Report, setup, survey};
+use super::{Report, mod_gearman, setup, survey};
 use crate::config::Settings;
 use crate::query::catalog::Catalog;
 use crate::record;
@@ -12,6 +12,13 @@ use crate::rrdfile::HEARTBEAT_REMEDY;
 const SNIPPETS: &str = "contrib/nagios has the lines to copy";
 
 pub fn examine(path: &Path, settings: &Settings, report: &mut Report) {
+    if path.extension().is_some_and(|extension| extension == "conf") {
+        return report.warning(
+            "Icinga 2's configuration is not read, so it was not checked",
+            "compare its perfdata feature with contrib/icinga2",
+        );
+    }
+
     let core = match Core::read(path) {
         Ok(core) => core,
         Err(error) => return report.fault(error, "give --core-config the path of nagios.cfg or naemon.cfg"),
@@ -25,16 +32,23 @@ pub fn examine(path: &Path, settings: &Settings, report: &mut Report) {
         ),
     }
     let is_module = |module: &&str| module.contains("npcdmod") || module.contains("gearman");
-    let module = core.all("broker_module").find(is_module).and_then(|line| line.split_whitespace().next());
+    let module: Vec<&str> =
+        core.all("broker_module").find(is_module).unwrap_or("").split_whitespace().collect();
+    let folder = path.parent().unwrap_or(path);
+    let is_naemon = path.ends_with("naemon.cfg") || core.get("naemon_user").is_some();
     let mut targets = Vec::new();
     for kind in ["service", "host"] {
-        let check = Handover { core: &core, settings, kind, folder: path.parent().unwrap_or(path) };
+        let check = Handover { core: &core, settings, kind, folder, is_naemon };
         if let Some(file) = check.get("file") {
             check.template(report);
             targets.extend(check.file(file, report));
         } else if let Some(name) = check.get("command") {
             check.synchronous(name, report);
-        } else if let Some(module) = module {
+        } else if module.first().is_some_and(|module| module.contains("gearman")) {
+            if kind == "service" {
+                mod_gearman::examine(&module[1..], folder, settings, report);
+            }
+        } else if let Some(module) = module.first() {
             report.fine(format!("{module} hands over the {kind} perfdata"));
         } else if kind == "service" {
             report.fault(
@@ -63,6 +77,7 @@ struct Handover<'a> {
     settings: &'a Settings,
     kind: &'a str,
     folder: &'a Path,
+    is_naemon: bool,
 }
 
 impl Handover<'_> {
@@ -109,7 +124,14 @@ impl Handover<'_> {
 
     /// Returns the name that the file is moved to.
     fn file(&self, file: &str, report: &mut Report) -> Option<String> {
-        if let Some(mode @ ("w" | "p")) = self.get("file_mode") {
+        // The cores look for these letters anywhere in the value, and for the p first.
+        let mode = self.get("file_mode").unwrap_or("a");
+        if mode.contains('p') && mode != "p" {
+            report.fault(
+                format!("{} is {mode}, which the core takes for p, a pipe", self.key("file_mode")),
+                "set it to a",
+            );
+        } else if mode.contains(['p', 'w']) {
             report.warning(
                 format!("{} is {mode}, which loses data when a move fails", self.key("file_mode")),
                 "set it to a",
@@ -213,6 +235,11 @@ impl Handover<'_> {
             report.fault(
                 format!("the command {name} does not call perfspool"),
                 format!("have the core write a file for the spool instead; {SNIPPETS}"),
+            );
+        } else if self.is_naemon {
+            report.fault(
+                format!("the command {name} needs macros in its environment, which Naemon does not pass"),
+                "have the core write a file for the spool instead; contrib/naemon has the lines to copy",
             );
         } else if self.core.get("enable_environment_macros") != Some("1") {
             report.fault(

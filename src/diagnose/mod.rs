@@ -3,6 +3,7 @@
 mod core_config;
 mod core_files;
 mod findings;
+mod mod_gearman;
 pub mod plugin;
 mod setup;
 mod survey;

@@ -185,3 +185,34 @@ fn verify_names_lines_that_wait_and_a_password_file_that_is_missing() {
 
     site.run("verify").says("for a lock or a repair").says("ahead of the clock").says("correct web_htpasswd");
 }
+
+#[test]
+fn verify_judges_mod_gearman_naemon_and_file_modes_as_the_cores_do() {
+    let site = Site::new("");
+    site.write(
+        "core/commands.cfg",
+        "define command {\ncommand_name store\ncommand_line perfspool process-perfdata\n}\n",
+    );
+    site.write("core/module.conf", "perfdata=yes # on\nperfdata_mode=2\n");
+    let verify = |file: &str, lines: &str| {
+        site.write(
+            &format!("core/{file}"),
+            format!("process_performance_data=1\ncfg_file=commands.cfg\n{lines}\n"),
+        );
+        site.run(&format!("verify --core-config core/{file}"))
+    };
+
+    verify("nagios.cfg", "broker_module=mod_gearman.o server=localhost").exits(1).says("sends no perfdata");
+    verify("nagios.cfg", "broker_module=mod_gearman.o perfdata=other")
+        .exits(1)
+        .says("gearman_queue is perfdata");
+    verify("nagios.cfg", "broker_module=mod_gearman.o perfdata=yes").exits(0).says("perfdata_mode=2");
+    verify("nagios.cfg", "broker_module=mod_gearman.o config=module.conf")
+        .exits(0)
+        .says("hands over the perfdata");
+    verify("nagios.cfg", "service_perfdata_file=f\nservice_perfdata_file_mode=append").says("takes for p");
+    verify("naemon.cfg", "service_perfdata_command=store\nenable_environment_macros=1")
+        .exits(1)
+        .says("Naemon does not pass");
+    verify("icinga2.conf", "").exits(0).says("Icinga 2's configuration is not read");
+}
