@@ -120,7 +120,12 @@ impl Service<'_> {
                 Ok(written) => {
                     let stale = written.stale;
                     let file = FileKey::new(self.folder, &series.file);
-                    ledger.note(file, written.previous_update, &written.samples, stale.count);
+                    // A crash may have come between the file's last round and its note.
+                    let (previous, first) = match stale.round_start.filter(|_| stale.are_repeats) {
+                        Some(start) => (start, written.samples.count_until(start)),
+                        None => (written.previous_update, stale.count),
+                    };
+                    ledger.note(file, previous, &written.samples, first);
                     self.tally.samples +=
                         ((series.entries.len() - stale.count) * series.samples.width()) as u64;
                     for (row, entry) in series.contributions() {

@@ -57,3 +57,14 @@ fn what_a_restore_has_taken_out_again_is_late() {
 
     site.ingest(line(0, "S", "a=1") + &between).exits(1).says("0 stored, 1 skipped, 0 ignored, 2 rejected");
 }
+
+#[test]
+fn what_was_stored_just_before_a_kill_is_still_known_as_a_repeat() {
+    let site = Site::new("");
+    site.hand_over("perfdata.1", &line(0, "S", "a=1"));
+    assert_eq!(run(site.command("daemon --once").env("PERFSPOOL_KILL_AT", "rrds-written:1"), b"").code, None);
+    site.run("daemon --once").exits(0);
+    site.ingest(line(1, "S", "a=2")).exits(0);
+
+    site.ingest(line(0, "S", "a=1")).exits(0).says("1 skipped");
+}
