@@ -62,3 +62,51 @@ fn the_saved_state_lies_in_its_scratch_words() {
     });
     assert_eq!((&mark.to_be_bytes(), digest), (b"pspool\x01\0", fnv1a));
 }
+
+const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/version-1");
+
+fn site_of_release_1() -> (Site, Receiver) {
+    let mut receiver = Receiver::victoria_metrics(&[]);
+    receiver.start();
+    let site =
+        Site::new(&format!("remote_write_url = {0}/api/v1/write\ninflux_url = {0}/write", receiver.url));
+    site.shell(&format!("cp -r '{FIXTURE}'/* ."));
+    (site, receiver)
+}
+
+#[test]
+fn a_site_that_release_1_left_in_mid_batch_is_continued_whole() {
+    let (site, _receiver) = site_of_release_1();
+    let undisturbed = Site::new("");
+    undisturbed.shell(&format!("cp -r '{FIXTURE}'/etc '{FIXTURE}'/input ."));
+
+    site.run("daemon --once").exits(0).says("0 rejected");
+    site.run("ingest --delete data/.pnp-internal/rejected")
+        .exits(1)
+        .says("1 stored, 0 skipped, 0 ignored, 1 rejected");
+    site.run("ingest input/next").exits(0).says("6 stored");
+    site.run("ingest input/so-far").exits(0).says("0 stored");
+
+    undisturbed.run("ingest input/so-far").exits(0);
+    undisturbed.run("ingest input/next").exits(0);
+    site.assert_holds(&undisturbed.contents());
+    assert_eq!(site.rejects(""), b"nonsense\n");
+    assert_eq!(files_under(&site.spool), [""; 0]);
+}
+
+#[test]
+fn the_queues_that_release_1_left_are_sent() {
+    let (site, receiver) = site_of_release_1();
+
+    site.run("daemon --once").exits(0);
+
+    for name in ["perfdata_value", "metrics_value"] {
+        wait_until(name, || {
+            receiver.ask("GET", "/internal/force_flush", &[]);
+            let export =
+                receiver.ask("GET", "/api/v1/export", &[("match[]", &format!("{name}{{service=\"x y\"}}"))]);
+            export.text().contains(r#""values":[0,1,2,3,4,5]"#)
+        });
+    }
+    assert_eq!(files_under(&site.data.join(".pnp-internal/forward")), [""; 0]);
+}
