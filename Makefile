@@ -27,8 +27,9 @@ test-root:
 	$(CARGO) test --locked --test root --config "target.'cfg(unix)'.runner='scripts/as-root'"
 
 test-package: deb
-	@scripts/install-packages lint
+	@scripts/install-packages lint test
 	scripts/try-package $(TARGET)
+	PERFSPOOL_TEST_PROGRAM='$(abspath $(BINARY))' $(CARGO) test --locked --test suite -- kills_at
 
 lint:
 	@scripts/install-packages build lint

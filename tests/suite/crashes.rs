@@ -82,3 +82,33 @@ fn a_panic_ends_the_daemon_with_the_input_kept_and_the_third_sets_it_aside() {
     site.assert_holds(&Site::undisturbed(2, 5));
     assert_eq!((files_under(&site.spool), site.rejects(".crashed")), (vec![], poison.into()));
 }
+
+#[test]
+fn kills_at_system_calls_change_nothing() {
+    let undisturbed = busy_site();
+    undisturbed.run("daemon --once").exits(1);
+    let wanted = undisturbed.contents();
+
+    let moments = [
+        ("pwrite64", &[1, 2, 9, 60, 150][..]),
+        ("write", &[3, 12]),
+        ("/^rename", &[1, 2, 7]),
+        ("unlinkat", &[1]),
+        ("syncfs", &[1]),
+    ];
+    for (call, counts) in moments {
+        for count in counts {
+            println!("killed at {call} number {count}");
+            let site = busy_site();
+            let mut strace = std::process::Command::new("strace");
+            strace.args(["-f", "-o", "/dev/null", "-e", &format!("inject={call}:signal=KILL:when={count}")]);
+            strace.args([program(), "daemon", "--once", "-c"]).arg(&site.config);
+            assert_eq!(run(&mut strace, b"").code, None);
+
+            site.run("daemon --once");
+
+            site.assert_holds(&wanted);
+            assert_eq!(site.rejects(""), b"nonsense\n");
+        }
+    }
+}
