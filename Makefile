@@ -5,7 +5,7 @@ TARGET := $(or $(CARGO_TARGET_DIR),target)
 BINARY := $(TARGET)/release/perfspool
 SCRIPTS := .ci/run $(wildcard scripts/* contrib/wrappers/* contrib/debian/p*)
 
-.PHONY: build demo test test-root test-package lint bench fuzz install deb
+.PHONY: build demo test test-root test-rrdtool test-package lint bench fuzz install deb
 
 build:
 	@scripts/install-packages build
@@ -25,6 +25,12 @@ test:
 test-root:
 	@scripts/install-packages build test
 	$(CARGO) test --locked --test root --config "target.'cfg(unix)'.runner='scripts/as-root'"
+
+# Needs micromamba.
+RRDTOOL_VERSION ?= 1.9
+test-rrdtool:
+	@scripts/install-packages build
+	scripts/test-rrdtool $(TARGET) $(RRDTOOL_VERSION)
 
 test-package: deb
 	@scripts/install-packages lint test

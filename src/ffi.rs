@@ -37,6 +37,11 @@ impl Arguments {
         Ok(Self { pointers: pointers.collect(), _strings: strings })
     }
 
+    /// Whether the strings are `const` differs between versions of librrd's headers.
+    fn argv<Pointer>(&mut self) -> *mut Pointer {
+        self.pointers.as_mut_ptr().cast()
+    }
+
     fn count(&self) -> c_int {
         self.pointers.len() as c_int - 1
     }
@@ -82,7 +87,7 @@ pub fn retry_if_locked<T, E: ToString>(mut read: impl FnMut() -> Result<T, E>) -
 pub fn create(path: &Path, step: u32, start: i64, definitions: &[String]) -> Result<(), RrdError> {
     let path = c_string(path.as_os_str().as_bytes())?;
     let mut arguments = Arguments::new(definitions.iter().map(String::as_str))?;
-    let (count, argv) = (arguments.count(), arguments.pointers.as_mut_ptr().cast());
+    let (count, argv) = (arguments.count(), arguments.argv());
     // SAFETY: `path` and `count` strings in `argv` outlive the call.
     checked(|| unsafe { rrd_sys::rrd_create_r(path.as_ptr(), step.into(), start, count, argv) }).map(drop)
 }
@@ -91,7 +96,7 @@ pub fn create(path: &Path, step: u32, start: i64, definitions: &[String]) -> Res
 pub fn update(path: &Path, samples: &[String]) -> Result<(), RrdError> {
     let path = c_string(path.as_os_str().as_bytes())?;
     let mut arguments = Arguments::new(samples.iter().map(String::as_str))?;
-    let (count, argv) = (arguments.count(), arguments.pointers.as_mut_ptr().cast());
+    let (count, argv) = (arguments.count(), arguments.argv());
     // SAFETY: `path` and `count` strings in `argv` outlive the call, and a null template is allowed.
     checked(|| unsafe { rrd_sys::rrd_update_r(path.as_ptr(), ptr::null(), count, argv) }).map(drop)
 }
@@ -180,7 +185,7 @@ pub fn graph(arguments: &[String]) -> Result<Graph, RrdError> {
         // SAFETY: `argv` outlives the call. The result is null or a list whose nodes stay valid
         // until it is freed, and each node's type says which member of its union is set.
         unsafe {
-            let list = rrd_sys::rrd_graph_v(arguments.count(), arguments.pointers.as_mut_ptr());
+            let list = rrd_sys::rrd_graph_v(arguments.count(), arguments.argv());
             let mut next = list;
             while let Some(node) = next.as_ref() {
                 match node.type_ {
@@ -214,7 +219,7 @@ pub struct Exported {
 pub fn export(arguments: &[String]) -> Result<Exported, RrdError> {
     let _serial = lock(&SERIAL);
     let mut arguments = Arguments::new(["xport"].into_iter().chain(arguments.iter().map(String::as_str)))?;
-    let (count, argv) = (arguments.count(), arguments.pointers.as_mut_ptr());
+    let (count, argv) = (arguments.count(), arguments.argv());
     let (mut unused, mut start, mut end, mut step, mut columns) = (0, 0, 0, 0, 0);
     let (mut legends, mut data) = (ptr::null_mut(), ptr::null_mut());
     // SAFETY: `argv` outlives the call, and the other pointers refer to live locals.
