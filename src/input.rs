@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -212,22 +212,31 @@ impl<R: Read> Read for WithoutPauses<R> {
 }
 
 /// Fails unless a file can be read as lines to its end, so that any other file stays whole and in sight.
-pub fn require_lines(folder: &Folder, name: impl AsRef<std::path::Path>) -> Result<(), FileError> {
+pub fn require_lines(folder: &Folder, name: impl AsRef<Path>) -> Result<(), FileError> {
     let file = folder.open_file(&name, OFlags::RDONLY | OFlags::NOFOLLOW)?;
-    let examine = || -> io::Result<()> {
-        if !file.metadata()?.is_file() {
-            return Err(NotText("a folder, pipe or device").into());
-        }
+    folder.check(examine(file), "read", name)
+}
 
-        let mut source = BufReader::with_capacity(HEAD_SIZE, file);
-        if Packing::of(source.fill_buf()?)?.is_some() {
-            let mut reader = Reader::new(Origin::default(), source);
-            reader.sniff()?;
-            io::copy(&mut reader.source, &mut io::sink())?;
-        }
-        Ok(())
-    };
-    folder.check(examine(), "read", name)
+/// Opens a file that can be read as lines to its end.
+pub fn open_lines(path: PathBuf) -> Result<Reader, FileError> {
+    File::open(&path).and_then(examine).at("read", &path)?;
+
+    let file = File::open(&path).at("read", &path)?;
+    Ok(Reader::new(Origin { path, ..Origin::default() }, file))
+}
+
+fn examine(file: File) -> io::Result<()> {
+    if !file.metadata()?.is_file() {
+        return Err(NotText("a folder, pipe or device").into());
+    }
+
+    let mut source = BufReader::with_capacity(HEAD_SIZE, file);
+    if Packing::of(source.fill_buf()?)?.is_some() {
+        let mut reader = Reader::new(Origin::default(), source);
+        reader.sniff()?;
+        io::copy(&mut reader.source, &mut io::sink())?;
+    }
+    Ok(())
 }
 
 impl Chunk {

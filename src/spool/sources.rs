@@ -2,14 +2,13 @@
 
 use std::collections::VecDeque;
 use std::ffi::{OsStr, OsString};
-use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use super::{Claim, Claimer, Input, name_time, scan};
 use crate::config::Settings;
 use crate::error::{At, FileError};
 use crate::folder::Folder;
-use crate::input::{Origin, Reader};
+use crate::input::{self, Reader};
 
 pub enum Source {
     /// A file that stays where it is.
@@ -63,10 +62,13 @@ impl<'s> Sources<'s> {
                     self.to_delete.extend(to_delete);
                     reader
                 }
-                Some(Source::Kept(path)) => {
-                    let file = File::open(&path).at("read", &path)?;
-                    Reader::new(Origin { path, ..Origin::default() }, file)
-                }
+                Some(Source::Kept(path)) => match input::open_lines(path) {
+                    Err(error) if !error.is_outage() => {
+                        self.unfit.push(error);
+                        continue;
+                    }
+                    reader => reader?,
+                },
                 Some(Source::Consumed(path)) => {
                     self.claim(&std::path::absolute(&path).at("read", &path)?)?;
                     continue;

@@ -86,3 +86,12 @@ fn a_copy_that_pauses_is_not_overtaken_by_newer_lines_of_its_service() {
 
     assert_eq!(site.rows("S_a.rrd", 1..=2), "1 2");
 }
+
+#[test]
+fn ingest_stores_the_files_beside_a_binary_one() {
+    let site = Site::new("");
+    site.write("in/lines", line(0, "S", "a=1"));
+    site.shell("cp /bin/sh in");
+
+    site.run("ingest in").exits(2).says("1 stored").says("it is a binary file");
+}
