@@ -16,7 +16,7 @@ use crate::warnings::warn_once;
 
 /// After this long, a file that holds newer ones back is logged, and then they go ahead.
 const NOTABLE_HOLD: Duration = Duration::from_secs(6);
-const LONGEST_HOLD: Duration = Duration::from_secs(60);
+const LONGEST_HOLD: Duration = Duration::from_secs(30);
 
 pub struct Inbox {
     claimer: Claimer,

@@ -95,3 +95,18 @@ fn ingest_stores_the_files_beside_a_binary_one() {
 
     site.run("ingest in").exits(2).says("1 stored").says("it is a binary file");
 }
+
+#[test]
+fn a_file_that_keeps_growing_does_not_hold_newer_ones_back_for_ever() {
+    let site = Site::new("");
+    let daemon = site.daemon();
+    let mut growing = fs::File::create(site.spool.join("service-perfdata.1760000100")).unwrap();
+    site.hand_over("service-perfdata.1760000200", &line(0, "Other", "a=1"));
+
+    wait_until("the newer file is stored", || {
+        growing.write_all(b"\n").unwrap();
+        site.data.join("web1/Other.xml").exists()
+    });
+
+    assert!(daemon.log().contains("stays open for writing"));
+}
