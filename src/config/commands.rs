@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use compact_str::CompactString;
 use foldhash::HashMap;
 
-use super::{Archives, ConfigError, Settings, Storage, file, values};
+use super::{Archives, ConfigError, Settings, Storage, doubts, file, values};
 use crate::error::{At, if_present};
 use crate::rrdfile::SourceKind;
 use crate::threads::lock;
@@ -162,6 +162,9 @@ impl CommandFile {
             let is_known = command
                 .set(key, value)
                 .map_err(|expected| line.error(format!("{key} must be {expected}, not {value:?}")))?;
+            if let Some(doubt) = doubts::about_value(key, value) {
+                crate::warnings::warn_once(&format!("{}: {key} {doubt}", line.place()));
+            }
             if !is_known {
                 let warning = file::unknown_key(&line.place(), key, KEYS.into_iter());
                 crate::warnings::warn_once(&warning);

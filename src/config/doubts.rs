@@ -52,6 +52,19 @@ pub fn about_settings(settings: &Settings) -> Vec<String> {
         }
     }
 
+    for (output, endpoint) in [("remote_write", &settings.remote_write), ("influx", &settings.influx)] {
+        if endpoint.auth_file.is_some() && endpoint.url.is_none() {
+            doubts.push(format!("{output}_auth_file is set without {output}_url, so nothing is sent there"));
+        }
+    }
+
+    let views = settings.web.views.len();
+    if settings.web.overview_view >= views.max(2) {
+        doubts.push(format!(
+            "overview_view counts from 0, and there are {views} views, so the last one is used"
+        ));
+    }
+
     let step =
         Commands::new(Arc::new(settings.clone())).general_archives().map_or(0, |archives| archives.step);
     if settings.heartbeat < step {

@@ -217,6 +217,8 @@ fn servers(settings: &Settings, report: &mut Report) {
     }
     if let Some(error) = settings.names_gearman().then(|| Cipher::new(&settings.gearman).err()).flatten() {
         report.fault(error, "let perfspool's user read KEY_FILE");
+    } else if let Some(error) = settings.gearman.key_file.as_ref().and_then(|path| text::read(path).err()) {
+        report.warning(error, "correct KEY_FILE, or delete it; KEY is used meanwhile");
     }
     match Client::configured(settings) {
         Err(error) => report.fault(error, "docs/scaling.md describes the forwarding settings"),
@@ -237,7 +239,12 @@ fn servers(settings: &Settings, report: &mut Report) {
 
 fn web(settings: &Settings, report: &mut Report) {
     if let Some(error) = settings.web.htpasswd.as_ref().and_then(|path| text::read(path).err()) {
-        report.warning(error, "correct web_htpasswd, or let the web server's user read it");
+        // The web server may run as another user than the one that we try.
+        if error.is_missing() {
+            report.fault(error, "correct web_htpasswd");
+        } else {
+            report.warning(error, "let the web server's user read web_htpasswd");
+        }
     }
 
     match Page::all(settings) {

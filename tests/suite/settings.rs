@@ -23,6 +23,8 @@ fn doubtful_settings_are_logged_and_reported() {
         ("IGNORE_LABEL_PATTERN = “^pid”", "IGNORE_LABEL_PATTERN starts with a curly quote"),
         ("views = One Day:1d, One Month:1M", "views has a capital M"),
         ("RRA_STEP = 86400", "is below RRA_STEP"),
+        ("influx_auth_file = $ROOT/auth", "without influx_url"),
+        ("overview_view = 5", "there are 5 views"),
     ] {
         let site = Site::new(setting);
 
@@ -57,4 +59,12 @@ fn a_mistake_in_a_page_file_is_shown_and_costs_no_other_page() {
     let typo = web.get("page?page=typo").text();
     assert!(typo.contains("did you mean host_name?"));
     assert!(!typo.contains("srv=S"));
+}
+
+#[test]
+fn a_capital_m_in_a_command_file_and_a_missing_key_file_are_named() {
+    let site = Site::new("KEY = k\nKEY_FILE = $ROOT/missing");
+    site.write("etc/check_commands/check_probe.cfg", "RRD_HEARTBEAT = 1M");
+
+    site.run("verify").says("check_probe.cfg:1: RRD_HEARTBEAT has a capital M").says("correct KEY_FILE");
 }
