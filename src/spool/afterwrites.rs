@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use crate::error::FileError;
 use crate::folder::Folder;
+use crate::warnings::warn_once;
 use crate::{clock, names};
 
 /// How long a file is watched after its last growth.
@@ -50,10 +51,11 @@ impl Afterwrites {
             let name =
                 names::with_suffix(&watched.name.to_string_lossy(), &format!("from{}", watched.read_until));
             spool.write_whole(&name, &lines)?;
-            tracing::warn!(
-                "{} was written to after it had been stored; the addition is stored too",
-                spool.path().join(&watched.name).display()
-            );
+            let path = spool.path().join(&watched.name);
+            warn_once(&format!(
+                "{} was written to after it had been stored; the additions are stored too",
+                path.display()
+            ));
             watched.read_until = end;
             watched.since = Instant::now();
         }
