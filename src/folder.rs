@@ -234,6 +234,16 @@ impl Folder {
         Ok(self.stamp(name)?.is_some())
     }
 
+    /// For a name that could not be opened: fails if it is a link, as to a disk that is not mounted.
+    pub fn require_no_link(&self, name: &str) -> Result<(), FileError> {
+        match fs::statat(&self.handle, name, AtFlags::SYMLINK_NOFOLLOW) {
+            Ok(stat) if fs::FileType::from_raw_mode(stat.st_mode).is_symlink() => {
+                self.check(Err(Errno::NOENT), "follow the link", name)
+            }
+            _ => Ok(()),
+        }
+    }
+
     pub fn rename(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) -> Result<(), FileError> {
         self.move_to(from, self, to)
     }

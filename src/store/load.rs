@@ -78,6 +78,7 @@ fn read_layout(folder: &Folder, check: &Check<'_>) -> Result<Layout, Fault> {
     for stem in identity.stems() {
         latin1::adopt(folder, &names::xml_file(&stem))?;
         let Some((document, stamp)) = xml_file::read_or_clear(folder, &stem)? else {
+            folder.require_no_link(&names::xml_file(&stem))?;
             free_stem = stem;
             break;
         };

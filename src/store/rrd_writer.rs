@@ -105,7 +105,10 @@ impl RrdWriter<'_> {
             Some(_) => (OFlags::RDONLY, Access::Look),
             None => (OFlags::RDWR | OFlags::NOATIME, Access::Write(self.patience)),
         };
-        let Some(file) = if_present(self.folder.open_file(name, flags))? else { return Ok(None) };
+        let Some(file) = if_present(self.folder.open_file(name, flags))? else {
+            self.folder.require_no_link(name)?;
+            return Ok(None);
+        };
         let path = || self.folder.path().join(name);
         let (why, complaint) = match RrdFile::open(file, access) {
             Ok(rrd) if rrd.definition.columns().count() != series.samples.width() => {

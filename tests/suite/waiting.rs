@@ -153,3 +153,18 @@ fn the_daemon_stores_nothing_while_its_clock_is_years_ahead() {
     assert_eq!(site.last("S_a.rrd"), "1");
     assert!(!site.rejects(".future").is_empty());
 }
+
+#[test]
+fn lines_wait_for_a_file_behind_a_link_that_leads_nowhere() {
+    for file in ["S.rrd", "S.xml"] {
+        let site = Site::new("RRD_STORAGE_TYPE = SINGLE");
+        site.ingest(line(0, "S", "a=0") + &line(1, "S", "a=1")).exits(0);
+        site.shell(&format!("mkdir away; mv data/web1/{file} away; ln -s ../../disk/{file} data/web1"));
+        site.ingest(line(2, "S", "a=2")).exits(2).says("cannot follow the link");
+
+        site.shell("mv away disk");
+        site.ingest("").exits(0);
+
+        assert_eq!(site.rows("S.rrd", 1..=2), "1 2");
+    }
+}
