@@ -132,6 +132,8 @@ impl<'p> WaitingRoom<'p> {
     }
 
     fn write(&mut self, name: &str, lines: &[u8]) -> Result<Claim, FileError> {
+        self.pipeline.store.data_folder.require()?;
+
         let journal = match self.journal.take().filter(|journal| journal.is_in_place()) {
             Some(journal) => journal,
             None => Journal::open(&Folder::make(&self.pipeline.settings.internal_dir())?)?,

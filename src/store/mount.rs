@@ -1,47 +1,70 @@
-//! Notices when the data folder's path has come to lead to an empty mount point.
+//! Notices when the data folder's path has come to lead to a bare mount point.
 
+use std::collections::BTreeMap;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+use rustix::fs::{AtFlags, CWD, StatxAttributes, StatxFlags};
+
 use crate::error::{At, FileError};
 use crate::folder::Folder;
 use crate::threads::lock;
 
+/// What each data folder's path last led to. It outlives a reload, which logrotate can ask for at any time.
+static KNOWN: Mutex<BTreeMap<PathBuf, Place>> = Mutex::new(BTreeMap::new());
+
 /// It keeps no handle, which would stand in the way of unmounting.
-pub struct DataFolder {
-    path: PathBuf,
-    /// The device and inode that were last in use.
-    known: Mutex<Option<(u64, u64)>>,
+struct Place {
+    device_and_inode: (u64, u64),
+    mount_point: Option<PathBuf>,
 }
+
+pub struct DataFolder(PathBuf);
 
 impl DataFolder {
     pub fn new(path: &Path) -> Self {
-        let known = path.metadata().ok().map(|found| (found.dev(), found.ino()));
-        Self { path: path.into(), known: Mutex::new(known) }
+        let folder = Self(path.into());
+        // This only takes note of the folder. Whoever needs it asks again.
+        let _ = folder.require();
+        folder
     }
 
     /// Another folder will do if it has hosts, as after a restore or a move to a larger disk.
     pub fn require(&self) -> Result<(), FileError> {
-        let found = self.path.metadata().at("open the folder", &self.path)?;
-        let found = Some((found.dev(), found.ino()));
-        let mut known = lock(&self.known);
+        let status = self.0.metadata().at("open the folder", &self.0)?;
+        let device_and_inode = (status.dev(), status.ino());
+        let mut known = lock(&KNOWN);
 
-        if known.is_some() && *known != found && !self.has_hosts()? {
-            let advice =
-                "it is now another, empty folder; mount its disk again, or restart perfspool to start afresh";
-            return Err(std::io::Error::other(advice)).at("use", &self.path);
+        if let Some(before) = known.get(&self.0) {
+            if before.device_and_inode == device_and_inode {
+                return Ok(());
+            }
+            if before.mount_point.as_ref().is_some_and(|path| !is_mount_point(path)) || !self.has_hosts()? {
+                let advice = "it is no longer the folder that holds the data; mount its disk again, or restart perfspool to start afresh";
+                return Err(std::io::Error::other(advice)).at("use", &self.0);
+            }
+            tracing::info!("{} is now another folder, and is used as it is", self.0.display());
         }
-        *known = found;
+
+        let real_path = self.0.canonicalize().at("open the folder", &self.0)?;
+        let mount_point = real_path.ancestors().find(|path| is_mount_point(path)).map(Into::into);
+        known.insert(self.0.clone(), Place { device_and_inode, mount_point });
         Ok(())
     }
 
     fn has_hosts(&self) -> Result<bool, FileError> {
         let mut has_hosts = false;
-        Folder::open(&self.path)?.list(|name, kind| {
+        Folder::open(&self.0)?.list(|name, kind| {
             has_hosts |= !kind.is_file() && !name.as_bytes().starts_with(b".") && name != "lost+found";
         })?;
         Ok(has_hosts)
     }
+}
+
+/// Before Linux 5.8 nothing is.
+fn is_mount_point(path: &Path) -> bool {
+    let status = rustix::fs::statx(CWD, path, AtFlags::empty(), StatxFlags::empty());
+    status.is_ok_and(|status| status.stx_attributes.contains(StatxAttributes::MOUNT_ROOT))
 }

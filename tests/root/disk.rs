@@ -211,3 +211,24 @@ fn an_open_pipe_waits_for_a_read_only_disk_and_a_closed_one_counts_its_loss() {
 
     wait_until("it is stored", || site.last("S_a.rrd") == "1");
 }
+
+#[test]
+fn an_open_pipe_waits_while_the_data_folder_is_unmounted() {
+    let site = Site::new("");
+    site.shell("mkdir disk data/web1; mount --bind disk data");
+    let (ingest, mut pipe) = Process::start_piped(&mut site.command("ingest"));
+    let mut feed = |minute| {
+        std::io::Write::write_all(&mut pipe, line(minute, "S", &format!("a={minute}")).as_bytes()).unwrap()
+    };
+    feed(0);
+    wait_until("it is at work", || site.last("S_a.rrd") == "0");
+
+    site.shell("umount --lazy data");
+    feed(1);
+    ingest.wait_for("mount its disk again");
+    assert_eq!(files_under(&site.data), [""; 0]);
+
+    site.shell("mount --bind disk data");
+    wait_until("it is stored", || site.last("S_a.rrd") == "1");
+    site.shell("umount --lazy data");
+}

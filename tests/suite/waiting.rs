@@ -84,6 +84,8 @@ fn the_daemon_waits_while_an_empty_folder_stands_in_for_the_data_folder() {
     site.shell("mv data disk; mkdir data");
     site.hand_over_workload(1, 2..4);
     daemon.wait_for("mount its disk again");
+    daemon.signal(nix::sys::signal::Signal::SIGHUP);
+    wait_until("it waits on after the reload", || daemon.log().matches("mount its disk again").count() == 2);
     assert_eq!(site.contents().len(), 0);
     site.shell("rm -r data; mv disk data");
 
