@@ -1,5 +1,6 @@
 //! The loop that drains the spools, waits out outages, and otherwise sleeps.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
@@ -105,6 +106,8 @@ impl<'a> Worker<'a> {
     pub fn run(mut self) -> Result<(), DaemonError> {
         let (mut backoff, gate) =
             (Backoff::default(), Gate::new(self.pipeline.settings.load_limit(), self.health));
+        let mut logged_causes = BTreeSet::new();
+
         while !self.stop.is_set() {
             let result = self.start_shift().and_then(|mut shift| {
                 let result = self.work(&mut shift, &gate, &mut backoff);
@@ -117,6 +120,9 @@ impl<'a> Worker<'a> {
                 Ok(false) => {}
                 Err(DaemonError::Batch(BatchError::Outage(outage))) if !self.once => {
                     if !backoff.is_failing() {
+                        logged_causes.clear();
+                    }
+                    if logged_causes.insert(outage.cause()) {
                         tracing::error!("{outage}; the input waits in the spool, and is tried again");
                     }
                     self.health.is_stalled.store(true, Ordering::Relaxed);

@@ -58,6 +58,18 @@ pub enum Outage {
     QueueFull(&'static str),
 }
 
+impl Outage {
+    /// The same for each file that one fault hits.
+    pub fn cause(&self) -> String {
+        match self {
+            Self::Disk(error) => error.source.to_string(),
+            Self::Rrdcached(CachedError::Unreachable { .. }) => "rrdcached is unreachable".into(),
+            Self::Rrdcached(CachedError::Refused { command, .. }) => format!("rrdcached refuses {command}"),
+            Self::QueueFull(_) => self.to_string(),
+        }
+    }
+}
+
 /// Why a step of storing could not be done.
 #[derive(Debug, thiserror::Error)]
 enum Fault {

@@ -170,3 +170,16 @@ fn lines_wait_for_a_file_behind_a_link_that_leads_nowhere() {
         assert_eq!(site.rows("S.rrd", 1..=2), "1 2");
     }
 }
+
+#[test]
+fn a_new_cause_of_an_outage_is_logged() {
+    let site = Site::new("");
+    let daemon = site.daemon();
+    site.shell("mv data away");
+    site.hand_over("perfdata.1", &line(0, "S", "a=1"));
+    daemon.wait_for("No such file or directory");
+
+    site.shell("mkdir data");
+
+    daemon.wait_for("restart perfspool to start afresh");
+}
