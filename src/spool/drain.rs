@@ -14,7 +14,7 @@ use super::waiting::{self, WaitingRoom};
 use super::{Journal, scan};
 use crate::error::FileError;
 use crate::input::{Chunk, Reader};
-use crate::pipeline::{BatchError, Deferred, Pipeline, early};
+use crate::pipeline::{BatchError, Deferred, Pipeline};
 use crate::store::{Outage, Round};
 use crate::threads::Bell;
 use crate::{clock, failpoint, pool};
@@ -73,9 +73,7 @@ pub struct Drain<'p> {
     round: Option<OpenRound>,
     sync: Option<BackgroundSync>,
     pub waiting: WaitingRoom<'p>,
-    future: Future,
-    /// The minute in which the lines from the future were last looked at.
-    minute: i64,
+    future: Future<'p>,
     pub bytes_read: u64,
     has_released: bool,
 }
@@ -91,8 +89,7 @@ impl<'p> Drain<'p> {
             round: None,
             sync: None,
             waiting: WaitingRoom::new(pipeline),
-            future: Future::default(),
-            minute: 0,
+            future: Future::new(&pipeline.settings),
             bytes_read: 0,
             has_released: false,
         }
@@ -117,11 +114,7 @@ impl<'p> Drain<'p> {
         if self.round.as_ref().is_some_and(is_full) {
             self.release()?;
         }
-        let minute = clock::now() / 60;
-        if std::mem::replace(&mut self.minute, minute) != minute {
-            let overdue = self.future.claim(&self.pipeline.settings, ..minute * 60)?;
-            self.add_pending(overdue);
-        }
+        self.future.advance(clock::now())?;
 
         let weight = self.fill_batch(feed)?;
         let is_retry_due = self.waiting.next_retry().is_some_and(|due| due <= Instant::now());
@@ -130,7 +123,9 @@ impl<'p> Drain<'p> {
         }
         // Whatever this batch could overtake joins it.
         let now = clock::now();
-        let nearly_due = self.future.claim(&self.pipeline.settings, minute * 60..=now + early::TOLERANCE)?;
+        let is_caught_up =
+            self.is_paused() || (weight < ROUND_WEIGHT / 2 && self.batch_claims.len() < scan::MOST_FILES);
+        let nearly_due = self.future.claim_nearly_due(&self.batch, is_caught_up, now)?;
         for claim in nearly_due.into_iter().chain(self.waiting.take_head()) {
             self.add_whole(claim)?;
         }
@@ -180,6 +175,10 @@ impl<'p> Drain<'p> {
                     Some(pending) => self.reading = pending.open()?,
                     None => match feed()? {
                         Some(input) => self.reading = Some(input),
+                        None if self.future.has_overdue() => {
+                            let overdue = self.future.take_overdue();
+                            self.read_first(overdue);
+                        }
                         None => break,
                     },
                 }
@@ -189,6 +188,17 @@ impl<'p> Drain<'p> {
                 self.batch_claims.extend(self.reading.take().and_then(|input| input.claim));
                 continue;
             };
+            let earlier = match &chunk.origin {
+                origin if origin.was_early => Vec::new(),
+                _ if input.reader.is_paused => self.future.take_overdue(),
+                _ => self.future.take_before(&chunk),
+            };
+            if !earlier.is_empty() {
+                input.reader.held = Some(chunk);
+                self.read_first(earlier);
+                continue;
+            }
+
             self.bytes_read += chunk.size() as u64;
             let is_done =
                 input.claim.as_ref().is_some_and(|claim| claim.lines_done() >= input.reader.lines_read);
@@ -312,6 +322,6 @@ impl<'p> Drain<'p> {
 
     /// Whether a further step is needed even without new input.
     pub fn has_leftovers(&self) -> bool {
-        self.reading.is_some() || !self.pending.is_empty()
+        self.reading.is_some() || !self.pending.is_empty() || self.future.has_overdue()
     }
 }

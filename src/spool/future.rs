@@ -1,5 +1,6 @@
-//! Takes up the lines that have waited for their time.
+//! Takes up the lines that have waited for their time, in step with the other input.
 
+use std::collections::VecDeque;
 use std::ops::RangeBounds;
 use std::sync::Arc;
 
@@ -7,38 +8,95 @@ use super::{Claim, Journal};
 use crate::config::Settings;
 use crate::error::{FileError, if_present};
 use crate::folder::Folder;
+use crate::input::Chunk;
 use crate::pipeline::early;
+use crate::record::Record;
+use crate::warnings::warn_once;
 
-#[derive(Default)]
-pub struct Future(Option<Arc<Journal>>);
+pub struct Future<'s> {
+    settings: &'s Settings,
+    journal: Option<Arc<Journal>>,
+    /// The start of the minute in which the folder was last looked at.
+    minute: i64,
+    /// The files for earlier minutes, in order. They must not overtake a backlog.
+    overdue: VecDeque<Claim>,
+}
 
-impl Future {
-    /// Claims the files whose minute starts within `starts`, after those that a crash has left.
-    pub fn claim(
+impl<'s> Future<'s> {
+    pub fn new(settings: &'s Settings) -> Self {
+        Self { settings, journal: None, minute: 0, overdue: VecDeque::new() }
+    }
+
+    /// Claims what has become overdue, once a minute.
+    pub fn advance(&mut self, now: i64) -> Result<(), FileError> {
+        let minute = now / 60 * 60;
+        if std::mem::replace(&mut self.minute, minute) != minute {
+            let claims = self.claim(..minute)?;
+            self.overdue.extend(claims);
+        }
+        Ok(())
+    }
+
+    pub fn has_overdue(&self) -> bool {
+        !self.overdue.is_empty()
+    }
+
+    /// The overdue files that `chunk` would overtake.
+    pub fn take_before(&mut self, chunk: &Chunk) -> Vec<Claim> {
+        if self.overdue.is_empty() {
+            return Vec::new();
+        }
+
+        let end = end_of(chunk);
+        let is_before =
+            |claim: &&Claim| early::start_of(&claim.original_name().to_string_lossy()) <= Some(end);
+        let count = self.overdue.iter().take_while(is_before).count();
+        self.overdue.drain(..count).collect()
+    }
+
+    /// For when no other input is left.
+    pub fn take_overdue(&mut self) -> Vec<Claim> {
+        self.overdue.drain(..).collect()
+    }
+
+    /// The files that a batch could overtake. One from the middle of a backlog cannot.
+    pub fn claim_nearly_due(
         &mut self,
-        settings: &Settings,
-        starts: impl RangeBounds<i64>,
+        batch: &[Chunk],
+        is_caught_up: bool,
+        now: i64,
     ) -> Result<Vec<Claim>, FileError> {
-        match self.try_claim(settings, starts) {
+        if !is_caught_up
+            && batch
+                .iter()
+                .rfind(|chunk| chunk.line_count > 0)
+                .is_some_and(|chunk| end_of(chunk) < self.minute)
+        {
+            return Ok(Vec::new());
+        }
+        self.claim(self.minute..=now + early::TOLERANCE)
+    }
+
+    /// Claims the files whose minute starts within `starts`, after those that a crash has left.
+    fn claim(&mut self, starts: impl RangeBounds<i64>) -> Result<Vec<Claim>, FileError> {
+        match self.try_claim(starts) {
             Err(error) if !error.is_outage() => {
-                crate::warnings::warn_once(&error.to_string());
+                warn_once(&error.to_string());
                 Ok(Vec::new())
             }
             claims => claims,
         }
     }
 
-    fn try_claim(
-        &mut self,
-        settings: &Settings,
-        starts: impl RangeBounds<i64>,
-    ) -> Result<Vec<Claim>, FileError> {
-        let Some(folder) = if_present(Folder::open(&settings.future_dir()))? else { return Ok(Vec::new()) };
-        let journal = match self.0.take().filter(|journal| journal.is_in_place()) {
+    fn try_claim(&mut self, starts: impl RangeBounds<i64>) -> Result<Vec<Claim>, FileError> {
+        let Some(folder) = if_present(Folder::open(&self.settings.future_dir()))? else {
+            return Ok(Vec::new());
+        };
+        let journal = match self.journal.take().filter(|journal| journal.is_in_place()) {
             Some(journal) => journal,
             None => Journal::open(&folder)?,
         };
-        let journal = self.0.insert(journal);
+        let journal = self.journal.insert(journal);
 
         let mut claims = journal.adopt_orphans()?;
         for file in folder.files()? {
@@ -47,9 +105,16 @@ impl Future {
             }
         }
 
+        claims.sort_by(|one, other| one.original_name().cmp(other.original_name()));
         for claim in &mut claims {
             claim.was_early = true;
         }
         Ok(claims)
     }
+}
+
+/// The time of the last check in a chunk, which is about its newest.
+fn end_of(chunk: &Chunk) -> i64 {
+    let lines: Vec<_> = chunk.lines().collect();
+    lines.iter().rev().find_map(|line| Record::parse(line.text()).ok()?).map_or(0, |record| record.time)
 }

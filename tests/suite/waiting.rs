@@ -98,7 +98,7 @@ fn the_daemon_waits_while_an_empty_folder_stands_in_for_the_data_folder() {
 fn ahead(site: &Site, seconds: i64, arguments: &str) -> std::process::Command {
     let mut command = std::process::Command::new("faketime");
     command
-        .args(["-f", &format!("+{seconds}"), program(), "-c"])
+        .args(["-f", &format!("{seconds:+}"), program(), "-c"])
         .arg(&site.config)
         .args(arguments.split(' '));
     command
@@ -182,4 +182,21 @@ fn a_new_cause_of_an_outage_is_logged() {
     site.shell("mkdir data");
 
     daemon.wait_for("restart perfspool to start afresh");
+}
+
+#[test]
+fn a_line_whose_time_has_passed_does_not_overtake_a_backlog() {
+    let site = Site::new("");
+    let minute = (now() - EPOCH) / 60;
+    run(&mut ahead(&site, -3000, "ingest"), line(minute - 10, "S", "v=999").as_bytes()).exits(0);
+    // Several batches' worth.
+    let heavy = format!("\tSERVICEOUTPUT::{}\n", "=".repeat(100_000));
+    for minute in (minute - 30..minute - 10).chain(minute - 9..minute - 5) {
+        site.hand_over(
+            &format!("perfdata.{}", EPOCH + minute * 60),
+            &line(minute, "S", "v=1").replace('\n', &heavy),
+        );
+    }
+
+    site.run("daemon --once").exits(0).says("25 stored");
 }
