@@ -28,9 +28,10 @@ impl ClockWatch {
 
     fn is_trusted(&mut self, steady: Instant, wall: i64) -> bool {
         let leap = wall - self.trusted.1 - steady.duration_since(self.trusted.0).as_secs() as i64;
-        if leap >= Self::SMALLEST_LEAP {
+        if leap.abs() >= Self::SMALLEST_LEAP {
             let leapt_at = self.leapt_at.get_or_insert_with(|| {
-tracing::warn!("the clock has leapt {} ahead; input waits until it is back, for an hour at most. If it is right, send SIGHUP", clock::span(leap));
+let direction = if leap > 0 { "ahead" } else { "back" };
+tracing::warn!("the clock has leapt {} {direction}; input waits until that is undone, for an hour at most. If it is right, send SIGHUP", clock::span(leap.abs()));
 steady
 });
             if steady.duration_since(*leapt_at) < Self::LONGEST_DOUBT {

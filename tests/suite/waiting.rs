@@ -134,7 +134,7 @@ fn a_core_whose_clock_is_ahead_does_not_overtake_its_own_waiting_lines() {
 }
 
 #[test]
-fn the_daemon_stores_nothing_while_its_clock_is_years_ahead() {
+fn the_daemon_stores_nothing_while_its_clock_is_years_off() {
     let site = Site::new("");
     let set_clock = |offset: &str| std::fs::rename(site.write("next", offset), site.path("clock")).unwrap();
     set_clock("+0");
@@ -154,6 +154,12 @@ fn the_daemon_stores_nothing_while_its_clock_is_years_ahead() {
 
     assert_eq!(site.last("S_a.rrd"), "1");
     assert!(!site.rejects(".future").is_empty());
+
+    set_clock("-5y");
+    site.hand_over("perfdata.3", &line(1, "S", "a=2"));
+    daemon.wait_for(" back; input waits");
+    set_clock("+0");
+    wait_until("it is stored", || site.last("S_a.rrd") == "2");
 }
 
 #[test]
