@@ -4,10 +4,13 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use crate::error::FileError;
 use crate::folder::Folder;
+use crate::threads::lock;
 use crate::warnings::warn_once;
 use crate::{clock, names};
 
@@ -19,50 +22,51 @@ const MOST_AT_ONCE: u64 = 16 << 20;
 const QUIET_SECONDS: i64 = 60;
 
 struct Watched {
+    spool: PathBuf,
     name: OsString,
     file: File,
     read_until: u64,
     since: Instant,
 }
 
-#[derive(Default)]
-pub struct Afterwrites(Vec<Watched>);
+/// They outlive the inboxes, which a reload or an outage replaces.
+static WATCHED: Mutex<Vec<Watched>> = Mutex::new(Vec::new());
 
-impl Afterwrites {
-    pub fn watch(&mut self, name: OsString, file: File, size: u64) {
-        if self.0.len() == MOST_WATCHED {
-            self.0.remove(0);
-        }
-        self.0.push(Watched { name, file, read_until: size, since: Instant::now() });
+pub fn watch(spool: &Folder, name: OsString, file: File, size: u64) {
+    let mut all = lock(&WATCHED);
+    if all.len() == MOST_WATCHED {
+        all.remove(0);
     }
+    all.push(Watched { spool: spool.path().into(), name, file, read_until: size, since: Instant::now() });
+}
 
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
+pub fn is_watching() -> bool {
+    !lock(&WATCHED).is_empty()
+}
 
-    /// Puts the additions into the spool as new files.
-    pub fn collect(&mut self, spool: &Folder) -> Result<(), FileError> {
-        for watched in &mut self.0 {
-            let (lines, end) = spool.check(watched.additions(), "read", &watched.name)?;
-            if end <= watched.read_until {
-                continue;
-            }
-
-            let name =
-                names::with_suffix(&watched.name.to_string_lossy(), &format!("from{}", watched.read_until));
-            spool.write_whole(&name, &lines)?;
-            let path = spool.path().join(&watched.name);
-            warn_once(&format!(
-                "{} was written to after it had been stored; the additions are stored too",
-                path.display()
-            ));
-            watched.read_until = end;
-            watched.since = Instant::now();
+/// Puts the additions into the spool as new files.
+pub fn collect(spool: &Folder) -> Result<(), FileError> {
+    let mut all = lock(&WATCHED);
+    for watched in all.iter_mut().filter(|watched| watched.spool == spool.path()) {
+        let (lines, end) = spool.check(watched.additions(), "read", &watched.name)?;
+        if end <= watched.read_until {
+            continue;
         }
 
-        self.0.retain(|watched| watched.since.elapsed() < LIFETIME);
-        Ok(())
+        let name =
+            names::with_suffix(&watched.name.to_string_lossy(), &format!("from{}", watched.read_until));
+        spool.write_whole(&name, &lines)?;
+        let path = spool.path().join(&watched.name);
+        warn_once(&format!(
+            "{} was written to after it had been stored; the additions are stored too",
+            path.display()
+        ));
+        watched.read_until = end;
+        watched.since = Instant::now();
     }
+
+    all.retain(|watched| watched.since.elapsed() < LIFETIME);
+    Ok(())
 }
 
 impl Watched {

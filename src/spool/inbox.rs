@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use rustix::fs::OFlags;
 
-use super::afterwrites::Afterwrites;
+use super::afterwrites;
 use super::journal::Claim;
 use super::{Claimer, Handover, Input, Readiness, scan};
 use crate::error::{FileError, if_present};
@@ -23,7 +23,7 @@ pub struct Inbox {
     handover: Arc<Handover>,
     orphans: VecDeque<Claim>,
     waiting: VecDeque<OsString>,
-    afterwrites: Afterwrites,
+
     /// The files that could not be taken. They stay out of scans until the next timed one, so
     /// that they cannot crowd out the others.
     pub set_aside: HashSet<OsString>,
@@ -41,7 +41,7 @@ impl Inbox {
             handover,
             orphans,
             waiting: VecDeque::new(),
-            afterwrites: Afterwrites::default(),
+
             set_aside: HashSet::new(),
             held_back: Readiness::Whole,
             unfinished_since: HashMap::new(),
@@ -63,12 +63,12 @@ impl Inbox {
 
     /// Whether scans are needed although no file arrives.
     pub fn is_watching(&self) -> bool {
-        !self.afterwrites.is_empty()
+        afterwrites::is_watching()
     }
 
     pub fn scan(&mut self) -> Result<(), FileError> {
         // The file stays open, so the next scan tries again.
-        if let Err(error) = self.afterwrites.collect(&self.claimer.folder) {
+        if let Err(error) = afterwrites::collect(&self.claimer.folder) {
             warn_once(&error.to_string());
         }
         self.held_back = Readiness::Whole;
@@ -104,7 +104,7 @@ impl Inbox {
             match self.handover.readiness(&name, &file, &metadata) {
                 readiness @ (Readiness::Whole | Readiness::Presumed) => {
                     if readiness == Readiness::Presumed {
-                        self.afterwrites.watch(name.clone(), file, metadata.len());
+                        afterwrites::watch(self.folder(), name.clone(), file, metadata.len());
                     }
                     self.handover.forget(&name);
                     self.unfinished_since.remove(&name);

@@ -131,6 +131,8 @@ fn what_another_user_adds_to_a_file_that_was_taken_for_whole_is_stored() {
     let daemon = site.daemon();
     site.wait_until_drained();
 
+    daemon.signal(nix::sys::signal::Signal::SIGHUP);
+    daemon.wait_for("reloaded");
     roots_file.write_all(line(1, "S", "a=2").as_bytes()).unwrap();
 
     wait_until("the addition is stored", || site.last("S_a.rrd") == "2");
