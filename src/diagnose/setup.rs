@@ -260,15 +260,20 @@ fn web(settings: &Settings, report: &mut Report) {
 fn probe(client: &Client, report: &mut Report) {
     client.set_timeout(Duration::from_secs(3));
     match client.send(&[]) {
-        Err(error @ SendError::Misconfigured { .. }) => report.fault(
+        // InfluxDB 2 and 3 take no request without points.
+        Err(SendError::Refused { message })
+            if message.contains("requires points") || message.contains("empty") =>
+        {
+            report.fine(format!("{} answers", client.receiver))
+        }
+        Err(error @ (SendError::Misconfigured { .. } | SendError::Refused { .. })) => report.fault(
             error,
             "correct the URL or the auth file, or set the receiver up; its samples wait until then",
         ),
         Err(error @ SendError::Unavailable { .. }) => {
             report.warning(error, "start the receiver, or correct its URL")
         }
-        // Some receivers take no request without points.
-        Ok(()) | Err(SendError::Refused { .. }) => report.fine(format!("{} answers", client.receiver)),
+        Ok(()) => report.fine(format!("{} answers", client.receiver)),
     }
 }
 

@@ -116,6 +116,10 @@ impl Client {
     }
 
     fn line_protocol(&self, points: &[Point<'_>]) -> Result<Vec<u8>, SendError> {
+        if points.is_empty() {
+            // A comment. An empty body would also pass on the path of another protocol.
+            return Ok(b"# perfspool\n".into());
+        }
         let lines = influx::encode(points, Dialect::InfluxDb);
         if influx::depends_on_dialect(&lines) && self.dialect()? == Dialect::VictoriaMetrics {
             return Ok(influx::encode(points, Dialect::VictoriaMetrics));

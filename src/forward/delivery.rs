@@ -30,7 +30,7 @@ impl<'l> Delivery<'_, 'l> {
         let Some(refusal) = self.refusal_of(lines)? else { return Ok(()) };
 
         match self.client.send(&[]) {
-            Err(SendError::Refused { message }) if message == refusal => {
+            Err(SendError::Refused { message }) if is_alike(&message, &refusal) => {
                 Err(Unfinished::Receiver(SendError::Misconfigured { message }))
             }
             _ => {
@@ -114,4 +114,10 @@ fn is_about_age(refusal: &str) -> bool {
 
 fn time_of(line: &[u8]) -> i64 {
     Record::parse(input::trim_line(&text::decode(line))).ok().flatten().map_or(0, |record| record.time)
+}
+
+/// Ports, lengths and request ids differ, and with them where a long message is cut.
+fn is_alike(one: &str, other: &str) -> bool {
+    let [one, other] = [one, other].map(|message| message.replace(|c: char| c.is_ascii_digit(), ""));
+    one.len().abs_diff(other.len()) < 10 && (one.starts_with(&other) || other.starts_with(&one))
 }

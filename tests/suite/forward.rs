@@ -467,3 +467,16 @@ fn check_multi_stays_whole_for_influxdb_in_new_samples_and_in_history() {
         assert_eq!(influx_rows(&receiver, &query), json!([[EPOCH + 60, value], [EPOCH + 120, value]]));
     }
 }
+
+#[test]
+fn lines_wait_when_the_url_is_that_of_the_other_protocol() {
+    let mut receiver = Receiver::victoria_metrics(&[]);
+    receiver.start();
+    let site = Site::new(&format!("influx_url = {}/api/v1/write\nstore_rrd = 0", receiver.url));
+
+    site.run("verify").exits(1).says("answers 400");
+    site.ingest(workload_lines(recent(), 0..2)).exits(2).says("its samples wait");
+
+    assert_eq!(site.rejects(""), b"");
+    site.run(&format!("verify --set influx_url={}/write", receiver.url)).exits(0);
+}
