@@ -10,6 +10,9 @@ use crate::pool::{self, Panicked};
 use crate::record::{self, Record};
 use crate::verdict::{Reason, Rejection, Verdict};
 
+/// Such a line is kept without a newline, so that a replay knows it again.
+pub const CUT_OFF: &str = "the last line has no newline and ends in its perfdata, so it is probably cut off";
+
 pub struct Parsed<'a> {
     pub line: Line<'a>,
     pub record: Record<'a>,
@@ -68,9 +71,7 @@ fn parse(chunk: &Chunk) -> (Vec<Parsed<'_>>, Findings<'_>) {
         }
         match Record::parse(line.text()) {
             Ok(Some(_)) if is_cut_off(line, lines.last()) => {
-                let detail =
-                    "the last line has no newline and ends in its perfdata, so it is probably cut off";
-                findings.note(line, Verdict::Rejected(Rejection::new(Reason::Invalid, detail)));
+                findings.note(line, Verdict::Rejected(Rejection::new(Reason::Invalid, CUT_OFF)));
             }
             Ok(Some(record)) => lines.push(Parsed { line, record }),
             Ok(None) => findings.note(line, Verdict::Skipped),
@@ -85,7 +86,11 @@ fn parse(chunk: &Chunk) -> (Vec<Parsed<'_>>, Findings<'_>) {
 fn is_cut_off(line: Line<'_>, before: Option<&Parsed<'_>>) -> bool {
     let ends_in_perfdata =
         |line: Line<'_>| record::fields(line.text()).last().is_some_and(|(key, _)| key.ends_with("PERFDATA"));
-    line.lacks_newline()
-        && ends_in_perfdata(line)
-        && (crate::live::is_terminated() || before.is_some_and(|before| !ends_in_perfdata(before.line)))
+    if !line.lacks_newline() || !ends_in_perfdata(line) {
+        return false;
+    }
+
+    let is_reject =
+        line.chunk.origin.path.extension().is_some_and(|extension| extension == Reason::Invalid.extension());
+    is_reject || crate::live::is_terminated() || before.is_some_and(|before| !ends_in_perfdata(before.line))
 }

@@ -181,8 +181,11 @@ impl Pipeline {
                     }
                     deferred.add(*line, Some(cause));
                 }
-                Verdict::Rejected(Rejection { reason, .. }) => {
-                    files.entry((&line.chunk.origin.path, *reason)).or_default().extend(line.bytes());
+                Verdict::Rejected(Rejection { reason, detail }) => {
+                    let is_cut_off = **detail == *index::CUT_OFF;
+                    let bytes = &line.bytes()[..line.bytes().len() - usize::from(is_cut_off)];
+                    let own_file = is_cut_off.then_some(files.len());
+                    files.entry((&line.chunk.origin.path, *reason, own_file)).or_default().extend(bytes);
                 }
                 _ => {}
             }
@@ -191,7 +194,7 @@ impl Pipeline {
         if !files.is_empty() {
             let folder = self.rejects.open()?;
             self.unsynced.note(&folder)?;
-            files.iter().try_for_each(|((origin, reason), lines)| {
+            files.iter().try_for_each(|((origin, reason, _), lines)| {
                 self.rejects.keep(&folder, origin, *reason, lines)
             })?;
             failpoint::reach("rejects-kept");

@@ -211,6 +211,7 @@ fn a_last_line_that_is_cut_off_in_its_value_is_not_stored() {
     let text = line(0, "S", "a=1") + &line(1, "S", "a=123456");
 
     site.ingest(&text[..text.find("3456").unwrap()]).exits(1).says("probably cut off");
+    site.run("ingest --delete data/.pnp-internal/rejected").exits(1).says("probably cut off");
     assert_eq!(site.last("S_a.rrd"), "1");
 
     site.ingest(text.trim_end()).exits(0);
