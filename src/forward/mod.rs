@@ -19,6 +19,7 @@ use std::time::Instant;
 
 pub use client::{Client, Protocol, SendError};
 pub use counts::refused_lines;
+pub use patience::Patience;
 pub use point::{Point, Series};
 pub use queue::{Parcels, Queue};
 pub use sender::Sender;

@@ -1,4 +1,4 @@
-//! How long a call that blocks the core waits for a receiver. The calls share that through a file.
+//! How long a call that blocks the core waits for a receiver, or for rrdcached. The calls share that through a file.
 
 use std::time::Duration;
 
@@ -36,7 +36,7 @@ impl Patience {
         let seconds = self.timeout.as_secs();
         let note = format!("{} {}\n", seconds * 2, clock::now() + (seconds * REST_FACTOR) as i64);
         // Without the note the next call only waits again.
-        let _ = Folder::open(&settings.internal_dir())
+        let _ = Folder::make(&settings.internal_dir())
             .and_then(|folder| folder.write_whole(&file_name(output), note.as_bytes()));
     }
 }

@@ -10,9 +10,11 @@ use indicatif::ProgressBar;
 
 use self::upkeep::Upkeep;
 use crate::error::{At, FileError};
-use crate::forward::Unsent;
+use crate::forward::{Patience, Unsent};
 use crate::pipeline::{BatchError, Pipeline};
+use crate::rrdfile::cached::{CachedError, Client};
 use crate::spool::{Drain, Source, Sources};
+use crate::store::Outage;
 use crate::text::count;
 
 #[derive(Debug, thiserror::Error)]
@@ -88,9 +90,7 @@ impl<'p> OneShot<'p> {
             drain.release()?;
         }
         feed.to_delete.iter().try_for_each(|path| std::fs::remove_file(path).at("delete", path))?;
-        self.pipeline
-            .outputs
-            .flush(deadline.or_else(|| self.deadline()), self.is_for_core || !self.is_durable)?;
+        self.pipeline.outputs.flush(deadline.or_else(|| self.deadline()), self.blocks_core())?;
 
         if let Some(last) = feed.unfit.pop() {
             feed.unfit.iter().for_each(|error| tracing::error!("{error}"));
@@ -101,6 +101,29 @@ impl<'p> OneShot<'p> {
             Some(cause) => Err(OneShotError::Waiting(cause)),
             None => Ok(()),
         }
+    }
+
+    fn blocks_core(&self) -> bool {
+        self.is_for_core || !self.is_durable
+    }
+
+    fn require_rrdcached(&self) -> Result<(), Outage> {
+        const NAME: &str = "rrdcached";
+
+        let settings = &self.pipeline.settings;
+        let Some(address) = settings.rrdcached.as_ref().filter(|_| self.blocks_core()) else {
+            return self.pipeline.store.require_rrdcached();
+        };
+        let patience = Patience::read(settings, NAME);
+        if patience.is_resting() {
+            return Err(CachedError::Silent(address.clone()).into());
+        }
+
+        let answer = Client::connect_within(address, patience.timeout).and_then(|mut client| client.ping());
+        if matches!(answer, Err(CachedError::Silent(_))) {
+            patience.note_timeout(settings, NAME);
+        }
+        Ok(answer?)
     }
 
     fn deadline(&self) -> Option<Instant> {
@@ -141,7 +164,7 @@ impl<'p> OneShot<'p> {
     ) -> Result<(), BatchError> {
         // While rrdcached is down, each call would take up all that the earlier ones have left.
         if kind == Kind::Streams {
-            self.pipeline.store.require_rrdcached()?;
+            self.require_rrdcached()?;
         }
         drain.adopt_parked()?;
 

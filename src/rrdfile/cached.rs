@@ -16,6 +16,8 @@ const LONGEST_LINE: usize = 4000;
 pub enum CachedError {
     #[error("cannot talk to rrdcached at {address}: {source}; start it, or change RRD_DAEMON_OPTS")]
     Unreachable { address: String, source: io::Error },
+    #[error("rrdcached at {0} does not answer in time")]
+    Silent(String),
     #[error(
         "rrdcached at {address} refuses {command}: {answer}; with -B its base folder -b must hold RRDPATH, \
          and -P must allow UPDATE, FLUSH and FORGET"
@@ -42,8 +44,13 @@ pub struct Client {
 impl Client {
     /// `address` is `unix:/path`, `/path`, `host`, `host:port` or `[ipv6]:port`.
     pub fn connect(address: &str) -> Result<Self, CachedError> {
-        let stream =
-            open(address).map_err(|source| CachedError::Unreachable { address: address.into(), source })?;
+        Self::connect_within(address, TIMEOUT)
+    }
+
+    /// `timeout` also holds for each answer.
+    pub fn connect_within(address: &str, timeout: Duration) -> Result<Self, CachedError> {
+        let stream = open(address, timeout)
+            .map_err(|source| CachedError::Unreachable { address: address.into(), source })?;
         Ok(Self { address: address.into(), stream: BufReader::new(stream), may_batch: None })
     }
 
@@ -132,7 +139,10 @@ impl Client {
     }
 
     fn talk<T>(&mut self, exchange: impl FnOnce(&mut Self) -> io::Result<T>) -> Result<T, CachedError> {
-        exchange(self).map_err(|source| CachedError::Unreachable { address: self.address.clone(), source })
+        exchange(self).map_err(|source| match source.kind() {
+            io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut => CachedError::Silent(self.address.clone()),
+            _ => CachedError::Unreachable { address: self.address.clone(), source },
+        })
     }
 
     fn ask(&mut self, request: &str) -> io::Result<Result<Vec<String>, String>> {
@@ -160,14 +170,14 @@ impl Client {
     }
 }
 
-fn open(address: &str) -> io::Result<Box<dyn Stream>> {
+fn open(address: &str, timeout: Duration) -> io::Result<Box<dyn Stream>> {
     if let Some(path) = address.strip_prefix("unix:").or(address.starts_with('/').then_some(address)) {
         let stream = UnixStream::connect(path)?;
-        stream.set_read_timeout(Some(TIMEOUT))?;
-        stream.set_write_timeout(Some(TIMEOUT))?;
+        stream.set_read_timeout(Some(timeout))?;
+        stream.set_write_timeout(Some(timeout))?;
         return Ok(Box::new(stream));
     }
-    Ok(Box::new(crate::net::connect(address, DEFAULT_PORT, TIMEOUT)?))
+    Ok(Box::new(crate::net::connect(address, DEFAULT_PORT, timeout)?))
 }
 
 fn escape(path: &Path) -> String {

@@ -65,7 +65,7 @@ impl Outage {
             Self::Disk(error) => error.source.to_string(),
             Self::Rrdcached(CachedError::Unreachable { .. }) => "rrdcached is unreachable".into(),
             Self::Rrdcached(CachedError::Refused { command, .. }) => format!("rrdcached refuses {command}"),
-            Self::QueueFull(_) => self.to_string(),
+            Self::Rrdcached(CachedError::Silent(_)) | Self::QueueFull(_) => self.to_string(),
         }
     }
 }

@@ -106,3 +106,20 @@ fn a_refused_flush_is_reported_and_stops_a_conversion() {
     site.run("convert --all").exits(1).says("refuses FLUSH");
     site.run("verify").exits(1).says("refuses FLUSH");
 }
+
+#[test]
+fn synchronous_calls_leave_it_alone_for_a_while_when_it_hangs() {
+    let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let site = Site::new(&format!("RRD_DAEMON_OPTS = {}", silent.local_addr().unwrap()));
+
+    for minute in 0..3 {
+        let check = line(minute, "S", "a=1");
+        run(&mut site.command("process-perfdata --stdin"), check.as_bytes())
+            .exits(2)
+            .says("does not answer in time");
+    }
+
+    silent.set_nonblocking(true).unwrap();
+    assert_eq!(silent.incoming().map_while(Result::ok).count(), 1);
+    site.run("ingest --set RRD_DAEMON_OPTS=").exits(0).says("3 stored");
+}
