@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::io::Errno;
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 /// How long input is held for more to come, and how often an idle source pauses.
 pub const TICK: Duration = Duration::from_secs(2);
@@ -25,7 +25,13 @@ pub fn is_terminated() -> bool {
 
 /// The first signal only sets the flag, and the second has its usual effect.
 fn catch_signals() {
-    for signal in [SIGTERM, SIGINT] {
+    // What the caller ignores, as nohup does, stays ignored.
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored =
+        status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    let is_heeded = |signal: &i32| ignored.is_none_or(|mask| mask >> (signal - 1) & 1 == 0);
+
+    for signal in [SIGTERM, SIGINT, SIGHUP].into_iter().filter(is_heeded) {
         let caught = signal_hook::flag::register_conditional_default(signal, IS_TERMINATED.clone())
             .and_then(|_| signal_hook::flag::register(signal, IS_TERMINATED.clone()));
         if let Err(error) = caught {

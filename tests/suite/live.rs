@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use nix::fcntl::OFlag;
+use nix::sys::signal::Signal;
 
 use crate::support::*;
 
@@ -39,15 +40,23 @@ fn a_named_pipe_is_stored_as_it_goes() {
 }
 
 #[test]
-fn sigterm_stores_what_was_written() {
-    for command in ["ingest", "process-perfdata --stdin"] {
+fn a_signal_stores_what_was_written() {
+    for (command, signal) in [
+        ("ingest", Signal::SIGTERM),
+        ("process-perfdata --stdin", Signal::SIGTERM),
+        ("ingest", Signal::SIGHUP),
+    ] {
         let site = Site::new("");
-        let (ingest, mut pipe) = Process::start_piped(&mut site.command(command));
+        // The tests themselves may run under nohup.
+        let mut env = std::process::Command::new("env");
+        env.args(["--default-signal", program(), "-c"]).arg(&site.config).args(command.split(' '));
+        let (mut ingest, mut pipe) = Process::start_piped(&mut env);
         pipe.write_all(line(0, "S", "a=1").as_bytes()).unwrap();
         wait_until("it is at work", || site.last("S_a.rrd") == "1");
 
         pipe.write_all(line(1, "S", "a=2").as_bytes()).unwrap();
-        ingest.stop();
+        ingest.signal(signal);
+        assert!(ingest.wait().success(), "{}", ingest.log());
 
         assert_eq!(site.last("S_a.rrd"), "2");
     }
