@@ -88,11 +88,21 @@ fn define_source(
         min: read_float(min),
         max: read_float(max),
     };
-    let argument = source.argument(min, max);
+    let argument = source.argument(&short_limit(min, -1.0), &short_limit(max, 1.0));
     (source, argument)
 }
 
 /// A total that only rises has no use for a limit.
 fn means_days(metric: &Metric<'_>) -> bool {
     metric.warn.is_some() || metric.crit.is_some() || units::speaks_of_time(&metric.label)
+}
+
+/// librrd reads 18 characters of a limit. A longer one is rounded `outwards`, which is -1 or 1.
+fn short_limit(text: &str, outwards: f64) -> String {
+    if text.len() <= 18 {
+        return text.into();
+    }
+
+    let limit = read_float(text);
+    format!("{:.10e}", limit + outwards * limit.abs() * 1e-10)
 }

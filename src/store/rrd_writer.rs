@@ -174,8 +174,8 @@ impl RrdWriter<'_> {
         let short_draft = ".librrd.new";
         ffi::create(&path.with_file_name(short_draft), blueprint.archives.step, start, &blueprint.arguments)
             .map_err(|error| match librrd_fault(error, path.clone()) {
-                // No value is involved yet, so the archives' definition is at fault.
-                Fault::Lines(Verdict::Rejected(rejection)) => {
+                // A line has a say in the data sources alone.
+                Fault::Lines(Verdict::Rejected(rejection)) if !rejection.detail.contains("data source") => {
                     Fault::of_setup(format!("librrd cannot make a file from rra.cfg: {}", rejection.detail))
                 }
                 other => other,

@@ -192,13 +192,14 @@ fn a_gauge_that_equals_its_limit_is_known() {
     for settings in ["", "use_librrd = 1"] {
         let site = Site::new(settings);
         site.write("etc/check_commands/check_probe.cfg", "USE_MIN_ON_CREATE = 1\nUSE_MAX_ON_CREATE = 1\n");
-        let perfdata = "a=54.56GB;;;0;54.56 b=2.409GB;;;0;2.409 c=2.409;;;2.409";
+        let perfdata = "a=54.56GB;;;0;54.56 b=2.409GB;;;0;2.409 c=2.409;;;2.409 d=5;;;-0.12345678901234567;5";
 
         site.ingest((0..3).map(|minute| line(minute, "S", perfdata)).collect::<String>()).exits(0);
 
         assert_eq!(site.rows("S_a.rrd", 1..=2), "54.56 54.56");
         assert_eq!(site.rows("S_b.rrd", 1..=2), "2.409 2.409");
         assert_eq!(site.rows("S_c.rrd", 1..=2), "2.409 2.409");
+        assert_eq!(site.rows("S_d.rrd", 1..=2), "5 5");
     }
 }
 
