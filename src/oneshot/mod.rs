@@ -76,11 +76,10 @@ impl Kind {
 impl<'p> OneShot<'p> {
     pub fn run(&self, sources: Vec<Source>) -> Result<(), OneShotError> {
         let kind = Kind::of(&sources);
-        // Only files can be left to the next call.
         let deadline = self.deadline().filter(|_| kind == Kind::ConsumedFiles);
         let mut feed = Sources::new(sources, &self.pipeline.settings, self.is_for_core);
 
-        let stored = self.store_through_outages(&mut feed, kind, deadline);
+        let stored = self.store_through_outages(&mut feed, kind);
         self.progress.finish_and_clear();
         let mut drain = stored?;
         let is_timed_out = drain.has_leftovers() || !feed.claims.is_empty();
@@ -131,17 +130,12 @@ impl<'p> OneShot<'p> {
         (self.is_for_core && !timeout.is_zero()).then(|| Instant::now() + timeout)
     }
 
-    fn store_through_outages(
-        &self,
-        feed: &mut Sources<'_>,
-        kind: Kind,
-        deadline: Option<Instant>,
-    ) -> Result<Drain<'p>, OneShotError> {
+    fn store_through_outages(&self, feed: &mut Sources<'_>, kind: Kind) -> Result<Drain<'p>, OneShotError> {
         thread::scope(|scope| {
             let mut upkeep = Upkeep::new(self.pipeline, scope);
             loop {
                 let mut drain = Drain::new(self.pipeline);
-                let Err(error) = self.store(&mut drain, feed, &mut upkeep, kind, deadline) else {
+                let Err(error) = self.store(&mut drain, feed, &mut upkeep, kind) else {
                     return Ok(drain);
                 };
 
@@ -160,7 +154,6 @@ impl<'p> OneShot<'p> {
         feed: &mut Sources<'_>,
         upkeep: &mut Upkeep<'_, '_>,
         kind: Kind,
-        deadline: Option<Instant>,
     ) -> Result<(), BatchError> {
         // While rrdcached is down, each call would take up all that the earlier ones have left.
         if kind == Kind::Streams {
@@ -168,7 +161,13 @@ impl<'p> OneShot<'p> {
         }
         drain.adopt_parked()?;
 
+        // Only files can be left to the next call.
+        let mut deadline = self.deadline().filter(|_| kind == Kind::ConsumedFiles);
         while drain.step(&mut || feed.next_input())? || drain.has_leftovers() {
+            // Lines that wait come first, and must not use up the time of every call.
+            if !feed.unopened.is_empty() {
+                deadline = deadline.and(self.deadline());
+            }
             self.progress.set_position(drain.bytes_read);
             upkeep.after_step(drain)?;
             if deadline.is_some_and(|deadline| Instant::now() >= deadline)

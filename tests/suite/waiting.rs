@@ -206,3 +206,22 @@ fn a_line_whose_time_has_passed_does_not_overtake_a_backlog() {
 
     site.run("daemon --once").exits(0).says("25 stored");
 }
+
+#[test]
+fn lines_that_wait_do_not_use_up_the_time_of_a_bulk_call() {
+    let site = Site::new("");
+    site.shell("ln -s unmounted data/web2");
+    let heavy = format!("\tSERVICEOUTPUT::{}\n", "=".repeat(100_000));
+    let blocked: String = (0..30).map(|minute| line(minute, "S", "a=1").replace('\n', &heavy)).collect();
+    site.ingest(blocked.replace("web1", "web2")).exits(2);
+    site.write("bulk", line(0, "S", "a=1"));
+
+    // With this clock each batch takes longer than TIMEOUT.
+    let mut faketime = std::process::Command::new("faketime");
+    faketime
+        .args(["-f", "+0 x1000", program(), "process-perfdata", "--timeout=1", "--bulk"])
+        .arg(site.path("bulk"));
+    run(faketime.arg("-c").arg(&site.config), b"");
+
+    assert_eq!(site.last("S_a.rrd"), "1");
+}
