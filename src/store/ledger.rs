@@ -64,13 +64,22 @@ impl Ledger {
     /// Whether `file` has got `values` for the time of `check`.
     pub fn contains(&self, file: FileKey, check: &Check<'_>, values: &[Cow<'_, str>]) -> bool {
         let time = check.record.time as u32;
-        let known = self.known.get_or_init(|| parse(&self.read([PREVIOUS, CURRENT])));
-        if let Some(known) = known.get(&file).filter(|known| known.since < time) {
+        if let Some(known) = self.known().get(&file).filter(|known| known.since < time) {
             return known.samples.binary_search(&(time, fingerprint(values))).is_ok();
         }
 
         let checks = self.version_1_checks.get_or_init(|| self.read(VERSION_1_FILES).into_iter().collect());
         checks.contains(&version_1_key(check))
+    }
+
+    /// Whether it was written after `file` got its sample for `time`.
+    pub fn reaches(&self, file: FileKey, time: i64) -> bool {
+        let newest = self.known().get(&file).and_then(|known| known.samples.last());
+        newest.is_some_and(|(newest, _)| i64::from(*newest) == time)
+    }
+
+    fn known(&self) -> &HashMap<FileKey, Known> {
+        self.known.get_or_init(|| parse(&self.read([PREVIOUS, CURRENT])))
     }
 
     /// Notes the rows from `first` on, for a file whose last update had been at `previous`.

@@ -20,13 +20,16 @@ pub fn is_repeat(
     let is_in_last_round = stale.round_start.is_none_or(|start| time > start);
 
     let is_last_sample = time == stale.last_update && *has_last_values == Some(true);
-    // Without saved state this is the best sign that a crash came between the update and the ledger.
-    let is_replay_of_last_round = entry.is_replay
-        && samples.times()[stale.count - 1] == stale.last_update
-        && *has_last_values != Some(false);
+    // The sign that a crash, or PNP, has left an update that neither saved state nor ledger tells of.
+    let is_replay_of_unknown_round = || {
+        entry.is_replay
+            && samples.times()[stale.count - 1] == stale.last_update
+            && *has_last_values != Some(false)
+            && !ledger.reaches(file, stale.last_update)
+    };
 
     is_last_sample
-        || (is_in_last_round && (stale.are_repeats || is_replay_of_last_round))
+        || (is_in_last_round && (stale.are_repeats || is_replay_of_unknown_round()))
         || ledger.contains(file, &entry.check, samples.row(row))
 }
 

@@ -68,3 +68,15 @@ fn what_was_stored_just_before_a_kill_is_still_known_as_a_repeat() {
 
     site.ingest(line(0, "S", "a=1")).exits(0).says("1 skipped");
 }
+
+#[test]
+fn a_late_sample_that_has_waited_is_still_late() {
+    let site = Site::new("");
+    site.ingest(line(1, "S", "a=1") + &line(3, "S", "a=3")).exits(0);
+    site.shell("mv data/web1 away; ln -s unmounted data/web1");
+    site.ingest(line(2, "S", "a=2") + &line(3, "S", "a=3")).exits(2);
+
+    site.shell("rm data/web1; mv away data/web1");
+
+    site.ingest("").exits(1).says("1 skipped, 0 ignored, 1 rejected");
+}
