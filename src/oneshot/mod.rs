@@ -135,6 +135,7 @@ impl<'p> OneShot<'p> {
             let mut upkeep = Upkeep::new(self.pipeline, scope);
             loop {
                 let mut drain = Drain::new(self.pipeline);
+                drain.is_one_of_many = self.is_for_core;
                 let Err(error) = self.store(&mut drain, feed, &mut upkeep, kind) else {
                     return Ok(drain);
                 };

@@ -75,6 +75,8 @@ pub struct Drain<'p> {
     pub waiting: WaitingRoom<'p>,
     future: Future<'p>,
     pub bytes_read: u64,
+    /// Whether its input may be one file of a backlog, whose others go to later calls.
+    pub is_one_of_many: bool,
     has_released: bool,
 }
 
@@ -91,6 +93,7 @@ impl<'p> Drain<'p> {
             waiting: WaitingRoom::new(pipeline),
             future: Future::new(&pipeline.settings),
             bytes_read: 0,
+            is_one_of_many: false,
             has_released: false,
         }
     }
@@ -175,7 +178,9 @@ impl<'p> Drain<'p> {
                     Some(pending) => self.reading = pending.open()?,
                     None => match feed()? {
                         Some(input) => self.reading = Some(input),
-                        None if self.future.has_overdue() => {
+                        None if self.future.has_overdue()
+                            && !(self.is_one_of_many && self.bytes_read > 0) =>
+                        {
                             let overdue = self.future.take_overdue();
                             self.read_first(overdue);
                         }
@@ -322,6 +327,6 @@ impl<'p> Drain<'p> {
 
     /// Whether a further step is needed even without new input.
     pub fn has_leftovers(&self) -> bool {
-        self.reading.is_some() || !self.pending.is_empty() || self.future.has_overdue()
+        self.reading.is_some() || !self.pending.is_empty()
     }
 }

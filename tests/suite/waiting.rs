@@ -225,3 +225,17 @@ fn lines_that_wait_do_not_use_up_the_time_of_a_bulk_call() {
 
     assert_eq!(site.last("S_a.rrd"), "1");
 }
+
+#[test]
+fn a_line_whose_time_has_passed_does_not_overtake_a_backlog_of_bulk_calls() {
+    let site = Site::new("");
+    let minute = (now() - EPOCH) / 60 - 20;
+    run(&mut ahead(&site, -3000, "ingest"), line(minute + 3, "S", "v=3").as_bytes()).exits(0);
+
+    for offset in [0, 1, 2, 4] {
+        site.write("bulk", line(minute + offset, "S", &format!("v={offset}")));
+        site.run("process-perfdata --bulk=bulk").exits(0);
+    }
+
+    assert_eq!(site.rows("S_v.rrd", minute + 1..=minute + 4), "1 2 3 4");
+}
