@@ -33,9 +33,11 @@ impl Identity<'_> {
             return false;
         }
 
-        let theirs = names::service_stem(&document.name("DISP_SERVICEDESC"));
-        let is_numbered = |(base, number): (&str, &str)| base == theirs && number.parse::<usize>().is_ok();
-        theirs == stem || stem.rsplit_once('_').is_some_and(is_numbered)
+        // A character that the XML could not keep is an underscore in the stem.
+        let theirs = names::service_stem(&document.name("DISP_SERVICEDESC")).replace('_', "");
+        let is_theirs = |stem: &str| stem.replace('_', "") == theirs;
+        let is_numbered = |(base, number): (&str, &str)| is_theirs(base) && number.parse::<usize>().is_ok();
+        is_theirs(stem) || stem.rsplit_once('_').is_some_and(is_numbered)
     }
 
     fn is_other_host(&self, document: &Document<'_>) -> bool {

@@ -156,3 +156,13 @@ fn of_two_hosts_that_share_a_folder_each_is_read_by_its_name() {
     assert_eq!(exported(&site, "db_1 My_Load", 1), "2");
     assert!(Web::start(site).get("graph?host=db_1").text().contains("host=db+1&amp;srv=My_Load&"));
 }
+
+#[test]
+fn a_name_with_a_control_character_keeps_its_files_from_a_later_namesake() {
+    let site = Site::new("");
+
+    site.ingest(line(0, "a\u{1}b", "v=1")).exits(0);
+    site.ingest(line(1, "a b", "v=2")).exits(0);
+
+    assert_eq!([site.last("a_b_v.rrd"), site.last("a_b_2_v.rrd")], ["1", "2"]);
+}
