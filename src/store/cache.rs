@@ -15,7 +15,7 @@ use crate::threads::lock;
 const LIFETIME: Duration = Duration::from_secs(3600);
 
 /// One host folder's layouts, by the core's names for host and service, with when each was used.
-pub type Layouts = HashMap<(CompactString, CompactString), (Instant, Layout)>;
+pub type Layouts = HashMap<(CompactString, CompactString), (Instant, Box<Layout>)>;
 
 #[derive(Default)]
 pub struct LayoutCache(Mutex<HashMap<CompactString, Layouts>>);
@@ -49,7 +49,7 @@ impl LayoutCache {
 fn a_removed_service_expires_while_its_host_lives() {
     let cache = LayoutCache::default();
     let start = Instant::now();
-    let used = |service: &str, when| (("h".into(), service.into()), (when, Layout::default()));
+    let used = |service: &str, when| (("h".into(), service.into()), (when, Box::default()));
     cache.put_back("h", Layouts::from_iter([used("removed", start), used("alive", start + LIFETIME)]));
 
     cache.expire(start + LIFETIME);

@@ -241,8 +241,8 @@ impl Writer<'_> {
             let key = (host.into(), service.into());
             let mut service =
                 Service { writer: self, folder: &folder, client: client.as_mut(), tally: &mut tally };
-            match service.store(layouts.remove(&key).map(|(_, layout)| layout), entries) {
-                Ok(layout) => drop(layouts.insert(key, (now, layout))),
+            match service.store(layouts.remove(&key).map(|(_, layout)| *layout), entries) {
+                Ok(layout) => drop(layouts.insert(key, (now, Box::new(layout)))),
                 Err(fault) => {
                     let verdict = fault.into_verdict()?;
                     entries.iter_mut().for_each(|entry| entry.verdict.raise(&verdict));
