@@ -43,7 +43,7 @@ struct OpenRound {
 
 enum Pending {
     Unopened(Claim),
-    Begun(Input),
+    Begun(Box<Input>),
 }
 
 impl Pending {
@@ -57,7 +57,7 @@ impl Pending {
     fn open(self) -> Result<Option<Input>, FileError> {
         match self {
             Self::Unopened(claim) => claim.open(),
-            Self::Begun(input) => Ok(Some(input)),
+            Self::Begun(input) => Ok(Some(*input)),
         }
     }
 }
@@ -250,7 +250,7 @@ impl<'p> Drain<'p> {
         if !claims.is_empty()
             && let Some(input) = self.reading.take()
         {
-            self.pending.push_front(Pending::Begun(input));
+            self.pending.push_front(Pending::Begun(Box::new(input)));
         }
         for claim in claims.into_iter().rev() {
             self.pending.push_front(Pending::Unopened(claim));
@@ -262,7 +262,7 @@ impl<'p> Drain<'p> {
     pub fn abandon(self) -> (VecDeque<Chunk>, Option<Reader>) {
         let read = self.batch.into_iter().filter(|chunk| !chunk.origin.is_replay && !chunk.origin.was_early);
         let begun = self.pending.into_iter().filter_map(|pending| match pending {
-            Pending::Begun(input) => Some(input),
+            Pending::Begun(input) => Some(*input),
             Pending::Unopened(_) => None,
         });
 
