@@ -112,6 +112,11 @@ impl StableHash {
         Self(bytes.iter().fold(self.0, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)))
     }
 
+    /// Adds the values of one sample.
+    pub fn with_row(self, values: &[impl AsRef<str>]) -> Self {
+        values.iter().fold(self, |hash, value| hash.with(value.as_ref().as_bytes()).with(b":"))
+    }
+
     pub fn value(self) -> u64 {
         self.0
     }

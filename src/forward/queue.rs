@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::Protocol;
 use super::counts::{self, Counts};
 use crate::backlog::Backlog;
+use crate::clock;
 use crate::config::Settings;
 use crate::error::{FileError, if_present};
 use crate::folder::{Folder, Unsynced, size_on_disk};
@@ -110,10 +110,8 @@ impl Queue {
         for (index, line) in parcels.lines.iter().enumerate() {
             (length, lines, samples) = (length + line.0, lines + 1, samples + line.1);
             if parcels.lines.get(index + 1).is_none_or(|next| samples + next.1 > self.batch_size) {
-                let now =
-                    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |now| now.as_micros() as u64);
                 // Names keep rising when the clock is set back.
-                let micros = now.max(LAST_MICROS.load(Ordering::Relaxed) + 1);
+                let micros = clock::microseconds().max(LAST_MICROS.load(Ordering::Relaxed) + 1);
                 LAST_MICROS.store(micros, Ordering::Relaxed);
                 folder.write_whole(
                     &format!("{micros:017}-{length}-{lines}"),

@@ -69,6 +69,5 @@ impl Checkpoint {
 }
 
 pub fn digest(so_far: u64, time: i64, values: &[Cow<'_, str>]) -> u64 {
-    let hash = StableHash::resume(so_far).with(&time.to_le_bytes());
-    values.iter().fold(hash, |hash, value| hash.with(value.as_bytes()).with(b":")).value()
+    StableHash::resume(so_far).with(&time.to_le_bytes()).with_row(values).value()
 }

@@ -72,6 +72,12 @@ fn owner_byte(kind: libc::c_int, owner: u64) -> libc::flock {
     libc::flock { l_type: kind as _, l_whence: 0, l_start: (owner >> 1) as i64, l_len: 1, l_pid: 0 }
 }
 
+fn lock_as(owner: u64, folder: &Folder) -> Result<(), FileError> {
+    fcntl(folder.handle(), FcntlArg::F_OFD_SETLK(&owner_byte(libc::F_RDLCK, owner)))
+        .map(drop)
+        .at("lock", folder.path())
+}
+
 impl Journal {
     pub fn open(parent: &Folder) -> Result<Arc<Self>, FileError> {
         Self::new(parent.make_child(FOLDER, OFlags::NOFOLLOW)?)
@@ -86,8 +92,7 @@ impl Journal {
 
     fn new(folder: Folder) -> Result<Arc<Self>, FileError> {
         let owner = fastrand::u64(1..1 << 60);
-        fcntl(folder.handle(), FcntlArg::F_OFD_SETLK(&owner_byte(libc::F_RDLCK, owner)))
-            .at("lock", folder.path())?;
+        lock_as(owner, &folder)?;
         Ok(Arc::new(Self { folder, owner, next_number: 0.into(), inherited: Mutex::default() }))
     }
 
@@ -106,8 +111,7 @@ impl Journal {
     }
 
     fn inherit(&self, owner: u64) -> Result<(), FileError> {
-        fcntl(self.folder.handle(), FcntlArg::F_OFD_SETLK(&owner_byte(libc::F_RDLCK, owner)))
-            .at("lock", self.folder.path())?;
+        lock_as(owner, &self.folder)?;
         lock(&self.inherited).push(owner);
         Ok(())
     }

@@ -6,12 +6,12 @@
 
 use std::ffi::OsStr;
 use std::sync::Arc;
-use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
 
 use super::{Claim, Journal};
-use crate::clock::Backoff;
+use crate::clock::{self, Backoff};
 use crate::error::FileError;
 use crate::folder::Folder;
 use crate::input::Chunk;
@@ -97,7 +97,7 @@ impl<'p> WaitingRoom<'p> {
 
         if !tail.is_empty() {
             // After a crash it must be read before the files whose lines are newer.
-            let number = next_unread.map_or_else(microseconds, |next| next.saturating_sub(1));
+            let number = next_unread.map_or_else(clock::microseconds, |next| next.saturating_sub(1));
             let claim = self.write(&format!("{NAME}.{number}"), &tail)?;
             self.tail.push(claim);
         }
@@ -128,7 +128,7 @@ impl<'p> WaitingRoom<'p> {
     /// Keeps input that cannot be read again, for whoever takes up this room's files next.
     pub fn park(&mut self, chunk: &Chunk) -> Result<(), FileError> {
         let lines: Vec<u8> = chunk.lines().flat_map(|line| line.bytes()).copied().collect();
-        self.write(&format!("{NAME}.{}", microseconds()), &lines).map(drop)
+        self.write(&format!("{NAME}.{}", clock::microseconds()), &lines).map(drop)
     }
 
     fn write(&mut self, name: &str, lines: &[u8]) -> Result<Claim, FileError> {
@@ -145,8 +145,4 @@ impl<'p> WaitingRoom<'p> {
 /// The number in the name of a waiting file.
 pub fn number(name: &OsStr) -> Option<u64> {
     name.to_str()?.strip_prefix(NAME)?.strip_prefix('.')?.parse().ok()
-}
-
-fn microseconds() -> u64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |now| now.as_micros() as u64)
 }

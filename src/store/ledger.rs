@@ -162,8 +162,7 @@ fn split(word: Word) -> (u32, u32) {
 }
 
 fn fingerprint(values: &[Cow<'_, str>]) -> u32 {
-    let hash =
-        values.iter().fold(StableHash::new(), |hash, value| hash.with(value.as_bytes()).with(b":")).value();
+    let hash = StableHash::new().with_row(values).value();
     (hash >> 32 ^ hash) as u32
 }
 
