@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{ConfigError, file, values};
+use super::{ConfigError, Settings, file, values};
 use crate::error::if_present;
 use crate::text;
 
@@ -22,6 +22,13 @@ impl Archives {
         let sizes = ["1:2880", "5:2880", "30:4320", "360:5840"];
         let per_function = |function| sizes.map(|size| format!("RRA:{function}:0.5:{size}"));
         Self { step, definitions: ["AVERAGE", "MAX", "MIN"].into_iter().flat_map(per_function).collect() }
+    }
+
+    /// Those of a template without a file of its own.
+    pub fn general(settings: &Settings) -> Result<Self, ConfigError> {
+        let path = settings.archives_file.clone().or_else(|| settings.default_archives_file());
+        let archives = path.map(|path| Self::read(&path, settings.step)).transpose()?.flatten();
+        Ok(archives.unwrap_or_else(|| Self::standard(settings.step)))
     }
 
     /// `None` if there is no such file. What the file leaves out is standard.

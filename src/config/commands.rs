@@ -71,7 +71,7 @@ impl Commands {
 
     /// Reads every file now, so that a mistake shows at start-up.
     pub fn check_all(&self) -> Result<(), ConfigError> {
-        self.general_archives()?;
+        Archives::general(&self.settings)?;
         let Some(folder) = &self.settings.config_dir else { return Ok(()) };
         for path in files_ending(&folder.join("check_commands"), ".cfg")? {
             CommandFile::read(&path)?;
@@ -104,15 +104,8 @@ impl Commands {
         cached(&self.archives, template, || {
             let own =
                 self.path(".", template, ".rra.cfg").map(|path| Archives::read(&path, self.settings.step));
-            own.transpose()?.flatten().map_or_else(|| self.general_archives(), Ok)
+            own.transpose()?.flatten().map_or_else(|| Archives::general(&self.settings), Ok)
         })
-    }
-
-    pub(super) fn general_archives(&self) -> Result<Archives, ConfigError> {
-        let step = self.settings.step;
-        let path = self.settings.archives_file.clone().or_else(|| self.path(".", "rra", ".cfg"));
-        let archives = path.map(|path| Archives::read(&path, step)).transpose()?.flatten();
-        Ok(archives.unwrap_or_else(|| Archives::standard(step)))
     }
 
     fn file(&self, name: &str) -> Result<Arc<CommandFile>, ConfigError> {

@@ -1,8 +1,6 @@
 //! Settings that are valid, and yet cannot do what they were most likely meant to.
 
-use std::sync::Arc;
-
-use super::{Commands, Settings};
+use super::{Archives, Settings};
 
 const TIME_KEYS: [&str; 7] =
     ["views", "RRD_HEARTBEAT", "RRA_STEP", "max_age", "XML_UPDATE_DELAY", "refresh", "sleep_time"];
@@ -65,8 +63,7 @@ pub fn about_settings(settings: &Settings) -> Vec<String> {
         ));
     }
 
-    let step =
-        Commands::new(Arc::new(settings.clone())).general_archives().map_or(0, |archives| archives.step);
+    let step = Archives::general(settings).map_or(0, |archives| archives.step);
     if settings.heartbeat < step {
         doubts.push(format!("RRD_HEARTBEAT of {} s is below RRA_STEP of {step} s, so a check for each step leaves the graph empty", settings.heartbeat));
     }
@@ -75,7 +72,7 @@ pub fn about_settings(settings: &Settings) -> Vec<String> {
 
 fn missing_paths(settings: &Settings) -> Vec<String> {
     // PNP's sample settings name this file, and PNP does not install it.
-    let stock_archives = settings.config_dir.as_ref().map(|folder| folder.join("rra.cfg"));
+    let stock_archives = settings.default_archives_file();
     let archives_file = settings.archives_file.iter().filter(|path| Some(*path) != stock_archives.as_ref());
 
     let mut named = Vec::new();

@@ -235,6 +235,10 @@ impl Settings {
         self.internal_dir().join("future")
     }
 
+    pub(super) fn default_archives_file(&self) -> Option<PathBuf> {
+        self.config_dir.as_ref().map(|folder| folder.join("rra.cfg"))
+    }
+
     pub fn template_dirs(&self) -> Vec<PathBuf> {
         let beside_config = self.config_dir.iter().map(|folder| folder.join("templates"));
         self.web.template_dirs.iter().cloned().chain(beside_config).collect()

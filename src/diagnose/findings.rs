@@ -1,7 +1,7 @@
 //! What can be wrong with one service's files.
 
 use crate::config::{Commands, Recipe};
-use crate::query::catalog::{CatalogError, Service};
+use crate::query::catalog::{CatalogError, Column, Service};
 use crate::query::history::History;
 use crate::query::range::Range;
 use crate::rrdfile::{Archive, Definition, HEARTBEAT_REMEDY, SourceKind, UNKNOWN};
@@ -93,10 +93,14 @@ pub fn of_service(name: &str, service: &Service, commands: &Commands) -> Result<
 
 pub fn is_churning(service: &Service) -> bool {
     let sources = &service.document.sources;
-    let absent = sources.iter().filter(|source| source[Field::Act] == UNKNOWN).count();
-    let printed = || perfspool::perfdata::parse(service.document.get("PERFDATA")).metrics.len();
-    check::is_churning(sources.len() - absent, absent)
-        && check::is_churning(printed(), sources.len().saturating_sub(printed()))
+    let unknown = sources.iter().filter(|source| source[Field::Act] == UNKNOWN).count();
+    if !check::is_churning(sources.len() - unknown, unknown) {
+        return false;
+    }
+
+    // ACT is also unknown for a label that the plugin prints as `U`. Only the perfdata tells them apart.
+    let printed = perfspool::perfdata::parse(service.document.get("PERFDATA")).metrics.len();
+    check::is_churning(printed, sources.len().saturating_sub(printed))
 }
 
 fn of_files(name: &str, service: &Service, commands: &Commands) -> Result<Vec<Finding>, CatalogError> {
@@ -132,7 +136,7 @@ fn of_files(name: &str, service: &Service, commands: &Commands) -> Result<Vec<Fi
             ));
         }
         if rrd.definition.sources[position].kind != Some(SourceKind::Gauge)
-            && is_days(service, source, rrd.last_update())
+            && is_days(&column, source, rrd.last_update())
         {
             findings.push((
                 Kind::DaysAsCounter,
@@ -148,19 +152,16 @@ fn of_files(name: &str, service: &Service, commands: &Commands) -> Result<Vec<Fi
 }
 
 /// A number of days rises by one a day at most.
-fn is_days(service: &Service, source: &DataSource<'_>, last_update: i64) -> bool {
+fn is_days(column: &Column, source: &DataSource<'_>, last_update: i64) -> bool {
     if source.unit() != units::DAYS || source[Field::Act] == "0" {
         return false;
     }
+    let Ok(History { rows, .. }) = History::read(column, Range::until(last_update, 86400)) else {
+        return false;
+    };
 
-    let history = service
-        .column(source)
-        .ok()
-        .and_then(|column| History::read(&column, Range::until(last_update, 86400)).ok());
-    history.is_some_and(|History { rows, .. }| {
-        let mean_rate = rows.iter().map(|(_, rate)| rate).sum::<f64>() / rows.len() as f64;
-        mean_rate * 86400.0 <= 2.0
-    })
+    let mean_rate = rows.iter().map(|(_, rate)| rate).sum::<f64>() / rows.len() as f64;
+    mean_rate * 86400.0 <= 2.0
 }
 
 /// How a file differs from the one that today's settings would make.

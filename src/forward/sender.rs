@@ -37,13 +37,16 @@ pub struct Sender {
     pub queue: Queue,
     settings: Arc<Settings>,
     rejects: Arc<Rejects>,
+    /// Only read, for each service's own multi block.
+    store: Store,
     bell: Bell,
 }
 
 impl Sender {
     pub fn new(client: Client, settings: Arc<Settings>, rejects: Arc<Rejects>) -> Self {
         let queue = Queue::new(client.protocol, &settings);
-        Self { client, queue, settings, rejects, bell: Bell::new() }
+        let store = Store::new(settings.clone());
+        Self { client, queue, settings, rejects, store, bell: Bell::new() }
     }
 
     pub fn wake(&self) {
@@ -125,11 +128,11 @@ impl Sender {
     /// `false` if it was told to stop before it was through.
     fn send_segment(&self, bytes: &[u8], must_stop: &dyn Fn() -> bool) -> Result<bool, Holdup> {
         let lines: Vec<&[u8]> = bytes.split_inclusive(|&byte| byte == b'\n').collect();
-        let store = Store::new(self.settings.clone());
+
         let mut delivery = Delivery {
             client: &self.client,
             settings: &self.settings,
-            own_blocks: StoredBlocks::new(&store),
+            own_blocks: StoredBlocks::new(&self.store),
             must_stop,
             log: &self.rejects.log,
             refused: Vec::new(),
