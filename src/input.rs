@@ -42,8 +42,8 @@ pub struct Reader {
     /// Whether the last chunk ended because a live source has nothing more for now.
     pub is_paused: bool,
     pub has_failed: bool,
-    /// A chunk that was put back, and comes next.
-    pub held: Option<Chunk>,
+    /// It comes next.
+    pub put_back: Option<Chunk>,
     /// The start of a line whose rest had not come by the last pause.
     unfinished: Vec<u8>,
     /// Whether the last chunk's last line came without its newline.
@@ -78,7 +78,7 @@ impl Reader {
             lines_read: 0,
             is_paused: false,
             has_failed: false,
-            held: None,
+            put_back: None,
             unfinished: Vec::new(),
             lacks_newline: false,
         }
@@ -196,7 +196,7 @@ impl Iterator for Reader {
     type Item = Result<Chunk, FileError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.held.take().map(Ok).or_else(|| self.next_chunk().transpose())
+        self.put_back.take().map(Ok).or_else(|| self.next_chunk().transpose())
     }
 }
 

@@ -67,12 +67,9 @@ fn park(
     room: &mut WaitingRoom<'_>,
     pipeline: &Pipeline,
 ) -> Result<(), FileError> {
-    if chunks.is_empty() {
-        return Ok(());
-    }
-
     while let Some(chunk) = chunks.front() {
         room.park(chunk)?;
+        // The last chunk stays until the sync has succeeded, so that a retry syncs again.
         if chunks.len() == 1 {
             pipeline.unsynced.take().sync()?;
         }

@@ -174,18 +174,8 @@ impl<'p> Drain<'p> {
                 if weight_so_far + weight >= ROUND_WEIGHT || self.batch_claims.len() >= scan::MOST_FILES {
                     break;
                 }
-                match self.pending.pop_front() {
-                    Some(pending) => self.reading = pending.open()?,
-                    None => match feed()? {
-                        Some(input) => self.reading = Some(input),
-                        None if self.future.has_overdue()
-                            && !(self.is_one_of_many && self.bytes_read > 0) =>
-                        {
-                            let overdue = self.future.take_overdue();
-                            self.read_first(overdue);
-                        }
-                        None => break,
-                    },
+                if !self.open_next(feed)? {
+                    break;
                 }
                 continue;
             };
@@ -193,13 +183,15 @@ impl<'p> Drain<'p> {
                 self.batch_claims.extend(self.reading.take().and_then(|input| input.claim));
                 continue;
             };
-            let earlier = match &chunk.origin {
-                origin if origin.was_early => Vec::new(),
-                _ if input.reader.is_paused => self.future.take_overdue(),
-                _ => self.future.take_before(&chunk),
+            let earlier = if chunk.origin.was_early {
+                Vec::new()
+            } else if input.reader.is_paused {
+                self.future.take_overdue()
+            } else {
+                self.future.take_before(&chunk)
             };
             if !earlier.is_empty() {
-                input.reader.held = Some(chunk);
+                input.reader.put_back = Some(chunk);
                 self.read_first(earlier);
                 continue;
             }
@@ -216,6 +208,27 @@ impl<'p> Drain<'p> {
             }
         }
         Ok(weight)
+    }
+
+    /// Moves on to the next input. `false` if there is none.
+    fn open_next(&mut self, feed: Feed<'_>) -> Result<bool, FileError> {
+        if let Some(pending) = self.pending.pop_front() {
+            self.reading = pending.open()?;
+            return Ok(true);
+        }
+
+        self.reading = feed()?;
+        if self.reading.is_some() {
+            return Ok(true);
+        }
+
+        // Overdue lines would overtake the files that later calls bring.
+        if self.is_one_of_many && self.bytes_read > 0 {
+            return Ok(false);
+        }
+        let overdue = self.future.take_overdue();
+        self.read_first(overdue);
+        Ok(!self.pending.is_empty())
     }
 
     fn add_whole(&mut self, claim: Claim) -> Result<(), FileError> {

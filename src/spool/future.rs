@@ -37,10 +37,6 @@ impl<'s> Future<'s> {
         Ok(())
     }
 
-    pub fn has_overdue(&self) -> bool {
-        !self.overdue.is_empty()
-    }
-
     /// The overdue files that `chunk` would overtake.
     pub fn take_before(&mut self, chunk: &Chunk) -> Vec<Claim> {
         if self.overdue.is_empty() {
@@ -66,12 +62,7 @@ impl<'s> Future<'s> {
         is_caught_up: bool,
         now: i64,
     ) -> Result<Vec<Claim>, FileError> {
-        if !is_caught_up
-            && batch
-                .iter()
-                .rfind(|chunk| chunk.line_count > 0)
-                .is_some_and(|chunk| end_of(chunk) < self.minute)
-        {
+        if !is_caught_up && batch.last().is_some_and(|chunk| end_of(chunk) < self.minute) {
             return Ok(Vec::new());
         }
         self.claim(self.minute..=now + early::TOLERANCE)
