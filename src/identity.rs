@@ -84,6 +84,7 @@ pub fn follow_file_name(document: &mut Document<'_>, stem: &str) {
         };
 
         let path = &source[Field::RrdFile];
+        // A NAME that was edited by hand must not lead out of the folder.
         if followed != file && !followed.contains('/') {
             source[Field::RrdFile] = format!("{}{followed}", &path[..path.len() - file.len()]).into();
         }

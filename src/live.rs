@@ -29,6 +29,7 @@ fn catch_signals() {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let ignored =
         status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    // The mask has one bit for each signal, and signal 1 is bit 0.
     let is_heeded = |signal: &i32| ignored.is_none_or(|mask| mask >> (signal - 1) & 1 == 0);
 
     for signal in [SIGTERM, SIGINT, SIGHUP].into_iter().filter(is_heeded) {

@@ -57,6 +57,7 @@ pub fn about_settings(settings: &Settings) -> Vec<String> {
     }
 
     let views = settings.web.views.len();
+    // The default of 1 is no mistake beside a single view.
     if settings.web.overview_view >= views.max(2) {
         doubts.push(format!(
             "overview_view counts from 0, and there are {views} views, so the last one is used"
@@ -65,7 +66,11 @@ pub fn about_settings(settings: &Settings) -> Vec<String> {
 
     let step = Archives::general(settings).map_or(0, |archives| archives.step);
     if settings.heartbeat < step {
-        doubts.push(format!("RRD_HEARTBEAT of {} s is below RRA_STEP of {step} s, so a check for each step leaves the graph empty", settings.heartbeat));
+        doubts.push(format!(
+            "RRD_HEARTBEAT of {} s is below RRA_STEP of {step} s, \
+             so a check for each step leaves the graph empty",
+            settings.heartbeat
+        ));
     }
     doubts
 }

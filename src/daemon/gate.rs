@@ -17,7 +17,8 @@ pub struct Gate<'a> {
 /// Compares the wall clock with one that nobody can set.
 struct ClockWatch {
     /// Both clocks, when they last agreed.
-    trusted: (Instant, i64),
+    steady: Instant,
+    wall: i64,
     leapt_at: Option<Instant>,
 }
 
@@ -27,14 +28,19 @@ impl ClockWatch {
     const LONGEST_DOUBT: Duration = Duration::from_secs(3600);
 
     fn is_trusted(&mut self, steady: Instant, wall: i64) -> bool {
-        let leap = wall - self.trusted.1 - steady.duration_since(self.trusted.0).as_secs() as i64;
+        let leap = wall - self.wall - steady.duration_since(self.steady).as_secs() as i64;
         if leap.abs() >= Self::SMALLEST_LEAP {
-            let leapt_at = self.leapt_at.get_or_insert_with(|| {
-let direction = if leap > 0 { "ahead" } else { "back" };
-tracing::warn!("the clock has leapt {} {direction}; input waits until that is undone, for an hour at most. If it is right, send SIGHUP", clock::span(leap.abs()));
-steady
-});
-            if steady.duration_since(*leapt_at) < Self::LONGEST_DOUBT {
+            if self.leapt_at.is_none() {
+                let direction = if leap > 0 { "ahead" } else { "back" };
+                tracing::warn!(
+                    "the clock has leapt {} {direction}; input waits until that is undone, \
+                     for an hour at most. If it is right, send SIGHUP",
+                    clock::span(leap.abs())
+                );
+            }
+
+            let leapt_at = *self.leapt_at.get_or_insert(steady);
+            if steady.duration_since(leapt_at) < Self::LONGEST_DOUBT {
                 return false;
             }
         }
@@ -42,7 +48,8 @@ steady
         if self.leapt_at.take().is_some() {
             tracing::info!("the clock is trusted again; work resumes");
         }
-        self.trusted = (steady, wall);
+        self.steady = steady;
+        self.wall = wall;
         true
     }
 }
@@ -51,7 +58,7 @@ impl<'a> Gate<'a> {
     pub const RECHECK: Duration = Duration::from_millis(500);
 
     pub fn new(limit: Option<f64>, health: &'a Health) -> Self {
-        let clock = Mutex::new(ClockWatch { trusted: (Instant::now(), clock::now()), leapt_at: None });
+        let clock = Mutex::new(ClockWatch { steady: Instant::now(), wall: clock::now(), leapt_at: None });
         Self { limit, health, clock }
     }
 

@@ -28,12 +28,12 @@ pub type Finding = (Kind, String);
 
 impl Kind {
     pub fn is_fault(self) -> bool {
-        self <= Self::Gappy
+        matches!(self, Self::Failed | Self::Late | Self::InFuture | Self::Gappy)
     }
 
     /// These concern whole sites at once, so one example will do.
     pub fn is_about_settings(self) -> bool {
-        self >= Self::OtherHeartbeat
+        matches!(self, Self::OtherHeartbeat | Self::OtherType | Self::OtherArchives)
     }
 
     pub fn remedy(self) -> &'static str {
@@ -70,6 +70,7 @@ impl Kind {
 pub fn of_service(name: &str, service: &Service, commands: &Commands) -> Result<Vec<Finding>, CatalogError> {
     let mut findings = Vec::new();
     if let Some(failure) = &service.document.failure {
+        // The XML keeps only the text of a rejection, not its reason.
         let kind = if failure.contains(" is late: ") { Kind::Late } else { Kind::Failed };
         findings.push((kind, format!("the last update of {name} failed: {failure}")));
     }

@@ -166,8 +166,8 @@ impl<'p> OneShot<'p> {
         let mut deadline = self.deadline().filter(|_| kind == Kind::ConsumedFiles);
         while drain.step(&mut || feed.next_input())? || drain.has_leftovers() {
             // Lines that wait come first, and must not use up the time of every call.
-            if !feed.unopened.is_empty() {
-                deadline = deadline.and(self.deadline());
+            if deadline.is_some() && !feed.unopened.is_empty() {
+                deadline = self.deadline();
             }
             self.progress.set_position(drain.bytes_read);
             upkeep.after_step(drain)?;

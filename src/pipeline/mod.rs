@@ -182,9 +182,13 @@ impl Pipeline {
                     deferred.add(*line, Some(cause));
                 }
                 Verdict::Rejected(Rejection { reason, detail }) => {
-                    let is_cut_off = **detail == *index::CUT_OFF;
-                    let bytes = &line.bytes()[..line.bytes().len() - usize::from(is_cut_off)];
-                    let own_file = is_cut_off.then_some(files.len());
+                    let mut bytes = line.bytes();
+                    // A cut-off line goes without its newline, so no other line may follow it in its file.
+                    let mut own_file = None;
+                    if **detail == *index::CUT_OFF {
+                        bytes = &bytes[..bytes.len() - 1];
+                        own_file = Some(files.len());
+                    }
                     files.entry((&line.chunk.origin.path, *reason, own_file)).or_default().extend(bytes);
                 }
                 _ => {}

@@ -50,6 +50,14 @@ pub struct Service {
     pub modified: i64,
 }
 
+/// Which of the names that were asked for a stored service has, from worst to best.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Fit {
+    StemOnly,
+    Service,
+    ServiceAndHost,
+}
+
 /// Where a data source's values are.
 #[derive(Debug, Clone)]
 pub struct Column {
@@ -152,15 +160,21 @@ impl Host {
         let first = first.ok_or_else(missing)?;
         let stem_title = (first.stem == name).then(|| first.title());
         let fit = |service: &Service| {
-            let has_name = identity::is_named(&service.document, "DISP_SERVICEDESC", name)
-                || stem_title == Some(service.title());
-            (has_name, has_name && identity::is_named(&service.document, "DISP_HOSTNAME", &self.asked))
+            if !identity::is_named(&service.document, "DISP_SERVICEDESC", name)
+                && stem_title != Some(service.title())
+            {
+                Fit::StemOnly
+            } else if identity::is_named(&service.document, "DISP_HOSTNAME", &self.asked) {
+                Fit::ServiceAndHost
+            } else {
+                Fit::Service
+            }
         };
 
         let mut best = first;
         let identity = Identity { host: &self.asked, service: name, is_child: false };
         for stem in identity.stems().skip(1) {
-            if fit(&best) == (true, true) {
+            if fit(&best) == Fit::ServiceAndHost {
                 break;
             }
             let Ok(Some(namesake)) = self.read(&stem) else { break };
@@ -286,6 +300,7 @@ impl Column {
         } else {
             self.ds.parse::<usize>().ok().and_then(|number| number.checked_sub(1))
         };
+        // Another number in that place means that a column was deleted, not renamed.
         if let Some(name) = position.and_then(|position| names.get(position))
             && is_ds_name(name)
             && (names.len() == 1 || name.parse::<usize>().is_err())

@@ -69,6 +69,7 @@ impl Handover {
             (Openers::Unknown, None) => UNKNOWN_WAIT,
         };
         match age {
+            // The short waits are for files that no writer has open.
             _ if wait <= EMPTY_WAIT && age >= wait => Readiness::Whole,
             _ if age >= wait => Readiness::Presumed,
             _ if age < LONGEST_PAUSE => Readiness::Growing,
