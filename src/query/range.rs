@@ -37,7 +37,20 @@ impl Range {
     /// Without a start it is `default_seconds` long. Without an end it ends now.
     pub fn parse(start: Option<&str>, end: Option<&str>, default_seconds: i64) -> Result<Self, RangeError> {
         let default_start = format!("end-{default_seconds}s");
-        let (start, end) = (at_style(start.unwrap_or(&default_start))?, at_style(end.unwrap_or("now"))?);
+        Self::parse_at(start.unwrap_or(&default_start), end.unwrap_or("now"), clock::now())
+    }
+
+    fn parse_at(start: &str, end: &str, now: i64) -> Result<Self, RangeError> {
+        let start = at_style(start, now)?;
+        let mut end = at_style(end, now)?;
+
+        // librrd reads a clock of its own, which may show another second than the one that a start
+        // such as `-14400` was counted from.
+        let is_start_fixed = start.bytes().all(|byte| byte.is_ascii_digit());
+        if is_start_fixed && end == "now" {
+            end = now.to_string();
+        }
+
         let (start, end) = ffi::parse_times(&start, &end).map_err(|_| RangeError::Backwards)?;
         match Self::until(end, end.saturating_sub(start)) {
             _ if start >= end => Err(RangeError::Backwards),
@@ -56,10 +69,10 @@ impl Range {
 }
 
 /// Rewrites the forms that librrd lacks, and checks the others.
-fn at_style(original: &str) -> Result<String, RangeError> {
+fn at_style(original: &str, now: i64) -> Result<String, RangeError> {
     let unreadable = || RangeError::Unreadable(original.chars().take(LONGEST_TEXT).collect());
     let text = Some(original.trim()).filter(|text| text.len() <= LONGEST_TEXT).ok_or_else(unreadable)?;
-    if let Some(epoch) = absolute(text) {
+    if let Some(epoch) = absolute(text, now) {
         return if epoch <= EARLIEST || epoch > LATEST {
             Err(RangeError::OutOfBounds)
         } else {
@@ -81,10 +94,10 @@ fn at_style(original: &str) -> Result<String, RangeError> {
         .ok_or_else(unreadable)
 }
 
-fn absolute(text: &str) -> Option<i64> {
+fn absolute(text: &str, now: i64) -> Option<i64> {
     let is_compact_date = text.len() == 8 && (text.starts_with("19") || text.starts_with("20"));
     match text.strip_prefix('@').unwrap_or(text).parse::<i64>() {
-        Ok(seconds @ ..0) => Some(clock::now().saturating_add(seconds)),
+        Ok(seconds @ ..0) => Some(now.saturating_add(seconds)),
         Ok(epoch) if !is_compact_date && !text.starts_with('+') => Some(epoch),
         _ => match text.parse::<jiff::Timestamp>() {
             Ok(timestamp) => Some(timestamp.as_second()),
@@ -158,6 +171,13 @@ mod tests {
         for text in ["-2 hours", "2 hours ago", "-7200", "now-2h"] {
             assert!((start(text) + 7200 - clock::now()).abs() < 60, "{text}");
         }
+    }
+
+    #[test]
+    fn seconds_back_and_now_count_from_one_reading_of_the_clock() {
+        let now = 1_760_000_000;
+        assert_eq!(Range::parse_at("-14400", "now", now), Ok(Range { start: now - 14400, end: now }));
+        assert_eq!(Range::parse_at("-14400", "-60", now), Ok(Range { start: now - 14400, end: now - 60 }));
     }
 
     #[test]
