@@ -18,6 +18,7 @@ impl Backlog {
 
     /// How long the oldest file has waited, in seconds.
     pub fn age(&self) -> i64 {
-        self.oldest.map_or(0, |oldest| (clock::now() - oldest).max(0))
+        self.oldest
+            .map_or(0, |oldest| (clock::now() - oldest).max(0))
     }
 }

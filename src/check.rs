@@ -31,16 +31,25 @@ pub struct Check<'a> {
 
 impl Check<'_> {
     pub fn name(&self, metric: usize) -> CompactString {
-        self.names.get(metric).cloned().unwrap_or_else(|| names::source_name(&self.metrics[metric].label))
+        self.names
+            .get(metric)
+            .cloned()
+            .unwrap_or_else(|| names::source_name(&self.metrics[metric].label))
     }
 
     /// What selects the check's template and settings.
     pub fn template_command(&self) -> &str {
-        self.block.as_ref().map_or(self.command, |block| &block.plugin)
+        self.block
+            .as_ref()
+            .map_or(self.command, |block| &block.plugin)
     }
 
     pub fn identity(&self) -> Identity<'_> {
-        Identity { host: self.record.host, service: &self.service, is_child: self.is_child() }
+        Identity {
+            host: self.record.host,
+            service: &self.service,
+            is_child: self.is_child(),
+        }
     }
 
     /// Whether it is a block that has become a service of its own.
@@ -75,29 +84,61 @@ pub fn read<'a>(
 ) -> Result<Vec<Problem<'a>>, Rejection> {
     let service = record.service.unwrap_or(names::HOST_SERVICE);
     let is_ignored_service = |name: &str| {
-        settings.ignore_services.as_ref().is_some_and(|pattern| pattern.matches(&names::clean(name)))
+        settings
+            .ignore_services
+            .as_ref()
+            .is_some_and(|pattern| pattern.matches(&names::clean(name)))
     };
-    if settings.ignore_hosts.as_ref().is_some_and(|pattern| pattern.matches(&names::clean(record.host)))
+    if settings
+        .ignore_hosts
+        .as_ref()
+        .is_some_and(|pattern| pattern.matches(&names::clean(record.host)))
         || is_ignored_service(service)
     {
         return Ok(Vec::new());
     }
     if record.time > now + MOST_SECONDS_AHEAD {
-        let detail = format!("TIMET {} is more than the limit of one hour ahead of the clock", record.time);
+        let detail = format!(
+            "TIMET {} is more than the limit of one hour ahead of the clock",
+            record.time
+        );
         return Err(Rejection::new(Reason::Future, detail));
     }
     let perfdata = perfdata::parse(record.perfdata);
     if perfdata.metrics.is_empty() {
-        let cause = perfdata.problems.first().map(|problem| format!(": {problem}")).unwrap_or_default();
-        return Err(Rejection::new(Reason::Invalid, format!("the perfdata has no metric{cause}")));
+        let cause = perfdata
+            .problems
+            .first()
+            .map(|problem| format!(": {problem}"))
+            .unwrap_or_default();
+        return Err(Rejection::new(
+            Reason::Invalid,
+            format!("the perfdata has no metric{cause}"),
+        ));
     }
 
     let first_new = checks.len();
     let command = perfdata.command.unwrap_or(record.command);
     if multi::split_label(&perfdata.metrics[0].label).is_some() {
-        for Part { block, metrics, names } in multi::split(record, perfdata.metrics, own_blocks) {
-            let service = if block.is_own { service.into() } else { block.name.to_string().into() };
-            checks.push(Check { record, service, command, block: Some(block), metrics, names });
+        for Part {
+            block,
+            metrics,
+            names,
+        } in multi::split(record, perfdata.metrics, own_blocks)
+        {
+            let service = if block.is_own {
+                service.into()
+            } else {
+                block.name.to_string().into()
+            };
+            checks.push(Check {
+                record,
+                service,
+                command,
+                block: Some(block),
+                metrics,
+                names,
+            });
         }
     } else {
         let metrics = perfdata.metrics;
@@ -110,7 +151,10 @@ pub fn read<'a>(
             names: Vec::new(),
         });
     }
-    if checks[first_new..].iter().any(|check| check.metrics.len() > MOST_SOURCES) {
+    if checks[first_new..]
+        .iter()
+        .any(|check| check.metrics.len() > MOST_SOURCES)
+    {
         checks.truncate(first_new);
         return Err(too_many_sources());
     }
@@ -135,9 +179,14 @@ pub fn too_many_sources() -> Rejection {
 }
 
 fn drop_ignored_labels(check: &mut Check<'_>, settings: &Settings) {
-    let Some(pattern) = &settings.ignore_labels else { return };
-    let is_kept: Vec<bool> =
-        check.metrics.iter().map(|metric| !pattern.matches(&names::source_label(&metric.label))).collect();
+    let Some(pattern) = &settings.ignore_labels else {
+        return;
+    };
+    let is_kept: Vec<bool> = check
+        .metrics
+        .iter()
+        .map(|metric| !pattern.matches(&names::source_label(&metric.label)))
+        .collect();
     let (mut for_metrics, mut for_names) = (is_kept.iter(), is_kept.iter());
     check.metrics.retain(|_| for_metrics.next() == Some(&true));
     check.names.retain(|_| for_names.next() == Some(&true));

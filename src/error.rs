@@ -20,12 +20,18 @@ impl FileError {
     }
 
     pub fn is_disk_full(&self) -> bool {
-        matches!(self.source.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
+        matches!(
+            self.source.kind(),
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded
+        )
     }
 
     /// Whether the file system takes no such name, which no repair would change.
     pub fn is_about_name(&self) -> bool {
-        matches!(Errno::from_io_error(&self.source), Some(Errno::NAMETOOLONG | Errno::ILSEQ | Errno::INVAL))
+        matches!(
+            Errno::from_io_error(&self.source),
+            Some(Errno::NAMETOOLONG | Errno::ILSEQ | Errno::INVAL)
+        )
     }
 
     /// Whether the disk or the machine is at fault rather than this one file, so that the right
@@ -71,7 +77,11 @@ pub trait At<T> {
 
 impl<T, E: Into<io::Error>> At<T> for Result<T, E> {
     fn at(self, action: &'static str, path: impl AsRef<Path>) -> Result<T, FileError> {
-        self.map_err(|source| FileError { action, path: path.as_ref().into(), source: source.into() })
+        self.map_err(|source| FileError {
+            action,
+            path: path.as_ref().into(),
+            source: source.into(),
+        })
     }
 }
 

@@ -24,7 +24,10 @@ pub fn reach(name: &str) {
 pub fn panic_on(service: &str) {
     static ARMED: std::sync::LazyLock<Option<String>> =
         std::sync::LazyLock::new(|| std::env::var("PERFSPOOL_PANIC_ON").ok());
-    assert!(ARMED.as_deref() != Some(service), "PERFSPOOL_PANIC_ON names this service");
+    assert!(
+        ARMED.as_deref() != Some(service),
+        "PERFSPOOL_PANIC_ON names this service"
+    );
 }
 
 /// `PERFSPOOL_LOADAVG=file` stands in for /proc/loadavg.

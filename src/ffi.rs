@@ -30,11 +30,18 @@ struct Arguments {
 
 impl Arguments {
     fn new<'a>(texts: impl IntoIterator<Item = &'a str>) -> Result<Self, RrdError> {
-        let strings =
-            texts.into_iter().map(|text| c_string(text.as_bytes()).map(CString::into_bytes_with_nul));
+        let strings = texts
+            .into_iter()
+            .map(|text| c_string(text.as_bytes()).map(CString::into_bytes_with_nul));
         let mut strings = strings.collect::<Result<Vec<_>, _>>()?;
-        let pointers = strings.iter_mut().map(|string| string.as_mut_ptr().cast()).chain([ptr::null_mut()]);
-        Ok(Self { pointers: pointers.collect(), _strings: strings })
+        let pointers = strings
+            .iter_mut()
+            .map(|string| string.as_mut_ptr().cast())
+            .chain([ptr::null_mut()]);
+        Ok(Self {
+            pointers: pointers.collect(),
+            _strings: strings,
+        })
     }
 
     /// Whether the strings are `const` differs between versions of librrd's headers.
@@ -58,7 +65,9 @@ unsafe fn string(text: *const c_char) -> String {
         return String::new();
     }
     // SAFETY: the caller's promise.
-    unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned()
+    unsafe { CStr::from_ptr(text) }
+        .to_string_lossy()
+        .into_owned()
 }
 
 /// Runs a librrd call, which reports failure through an error text kept per thread.
@@ -68,7 +77,11 @@ fn checked<T>(call: impl FnOnce() -> T) -> Result<T, RrdError> {
     let result = call();
     // SAFETY: librrd returns this thread's NUL-terminated error buffer.
     let error = unsafe { string(rrd_sys::rrd_get_error()) };
-    if error.is_empty() { Ok(result) } else { Err(RrdError(error)) }
+    if error.is_empty() {
+        Ok(result)
+    } else {
+        Err(RrdError(error))
+    }
 }
 
 /// librrd does not wait for a lock, and a writer holds one for a moment.
@@ -89,7 +102,8 @@ pub fn create(path: &Path, step: u32, start: i64, definitions: &[String]) -> Res
     let mut arguments = Arguments::new(definitions.iter().map(String::as_str))?;
     let (count, argv) = (arguments.count(), arguments.argv());
     // SAFETY: `path` and `count` strings in `argv` outlive the call.
-    checked(|| unsafe { rrd_sys::rrd_create_r(path.as_ptr(), step.into(), start, count, argv) }).map(drop)
+    checked(|| unsafe { rrd_sys::rrd_create_r(path.as_ptr(), step.into(), start, count, argv) })
+        .map(drop)
 }
 
 /// Each sample is `time:value:...`.
@@ -140,7 +154,8 @@ fn lease(file: &File, kind: c_int) -> Openers {
         return Openers::None;
     }
     // NFS answers like a busy file whenever the client holds no delegation.
-    let is_local = || rustix::fs::fstatfs(file).is_ok_and(|disk| disk.f_type != rustix::fs::NFS_SUPER_MAGIC);
+    let is_local =
+        || rustix::fs::fstatfs(file).is_ok_and(|disk| disk.f_type != rustix::fs::NFS_SUPER_MAGIC);
     match io::Error::last_os_error().kind() == io::ErrorKind::WouldBlock && is_local() {
         true => Openers::Some,
         false => Openers::Unknown,
@@ -159,11 +174,17 @@ pub fn parse_times(start: &str, end: &str) -> Result<(i64, i64), RrdError> {
             let error = string(rrd_sys::rrd_parsetime(text.as_ptr(), &mut time));
             (time, error)
         };
-        if error.is_empty() { Ok(time) } else { Err(RrdError(error)) }
+        if error.is_empty() {
+            Ok(time)
+        } else {
+            Err(RrdError(error))
+        }
     };
     let (mut start, mut end, mut range) = (parse(start)?, parse(end)?, (0, 0));
     // SAFETY: all four pointers refer to live locals.
-    checked(|| unsafe { rrd_sys::rrd_proc_start_end(&mut start, &mut end, &mut range.0, &mut range.1) })?;
+    checked(|| unsafe {
+        rrd_sys::rrd_proc_start_end(&mut start, &mut end, &mut range.0, &mut range.1)
+    })?;
     Ok(range)
 }
 
@@ -178,8 +199,11 @@ pub struct Graph {
 /// `arguments` are those of `rrdtool graphv -`.
 pub fn graph(arguments: &[String]) -> Result<Graph, RrdError> {
     let _serial = lock(&SERIAL);
-    let mut arguments =
-        Arguments::new(["graphv", "-"].into_iter().chain(arguments.iter().map(String::as_str)))?;
+    let mut arguments = Arguments::new(
+        ["graphv", "-"]
+            .into_iter()
+            .chain(arguments.iter().map(String::as_str)),
+    )?;
     checked(|| {
         let mut graph = Graph::default();
         // SAFETY: `argv` outlives the call. The result is null or a list whose nodes stay valid
@@ -218,7 +242,11 @@ pub struct Exported {
 /// `arguments` are those of `rrdtool xport`.
 pub fn export(arguments: &[String]) -> Result<Exported, RrdError> {
     let _serial = lock(&SERIAL);
-    let mut arguments = Arguments::new(["xport"].into_iter().chain(arguments.iter().map(String::as_str)))?;
+    let mut arguments = Arguments::new(
+        ["xport"]
+            .into_iter()
+            .chain(arguments.iter().map(String::as_str)),
+    )?;
     let (count, argv) = (arguments.count(), arguments.argv());
     let (mut unused, mut start, mut end, mut step, mut columns) = (0, 0, 0, 0, 0);
     let (mut legends, mut data) = (ptr::null_mut(), ptr::null_mut());
@@ -243,11 +271,18 @@ pub fn export(arguments: &[String]) -> Result<Exported, RrdError> {
     // SAFETY: on success librrd has allocated a legend per column, and a value per column for
     // each step from `start` to `end`. All of it is ours to free.
     let values = unsafe {
-        let values = slice::from_raw_parts(data, ((end - start) / step).max(0) as usize * columns).to_vec();
-        slice::from_raw_parts(legends, columns).iter().for_each(|legend| rrd_sys::rrd_freemem(legend.cast()));
+        let values =
+            slice::from_raw_parts(data, ((end - start) / step).max(0) as usize * columns).to_vec();
+        slice::from_raw_parts(legends, columns)
+            .iter()
+            .for_each(|legend| rrd_sys::rrd_freemem(legend.cast()));
         rrd_sys::rrd_freemem(legends.cast());
         rrd_sys::rrd_freemem(data.cast());
         values
     };
-    Ok(Exported { start, step, values })
+    Ok(Exported {
+        start,
+        step,
+        values,
+    })
 }

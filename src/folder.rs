@@ -49,7 +49,11 @@ impl Stamp {
 impl From<fs::Stat> for Stamp {
     fn from(stat: fs::Stat) -> Self {
         let modified = Duration::new(stat.st_mtime.max(0) as u64, stat.st_mtime_nsec as u32);
-        Self { inode: stat.st_ino, size: stat.st_size as u64, modified }
+        Self {
+            inode: stat.st_ino,
+            size: stat.st_size as u64,
+            modified,
+        }
     }
 }
 
@@ -61,16 +65,26 @@ impl Folder {
 
     /// Opens a folder, making it and its parents first if need be.
     pub fn make(path: &Path) -> Result<Self, FileError> {
-        match (if_present(Self::open(path))?, path.parent(), path.file_name()) {
+        match (
+            if_present(Self::open(path))?,
+            path.parent(),
+            path.file_name(),
+        ) {
             (Some(folder), ..) => Ok(folder),
-            (None, Some(parent), Some(name)) => Self::make(parent)?.make_child(name, OFlags::empty()),
+            (None, Some(parent), Some(name)) => {
+                Self::make(parent)?.make_child(name, OFlags::empty())
+            }
             _ => Self::open(path),
         }
     }
 
     fn new(path: PathBuf, handle: File) -> Result<Self, FileError> {
         let metadata = handle.metadata().at("open the folder", &path)?;
-        Ok(Self { path, handle, metadata })
+        Ok(Self {
+            path,
+            handle,
+            metadata,
+        })
     }
 
     pub fn child(&self, name: impl AsRef<Path>, flags: OFlags) -> Result<Self, FileError> {
@@ -87,7 +101,10 @@ impl Folder {
 
     /// A second handle, which does not share this one's lock.
     pub fn reopen(&self) -> Result<Self, FileError> {
-        Ok(Self { path: self.path.clone(), ..self.child(".", OFlags::empty())? })
+        Ok(Self {
+            path: self.path.clone(),
+            ..self.child(".", OFlags::empty())?
+        })
     }
 
     pub fn make_child(&self, name: impl AsRef<Path>, flags: OFlags) -> Result<Self, FileError> {
@@ -122,7 +139,8 @@ impl Folder {
 
     /// Takes the folder's advisory lock until it is dropped, or gives up after `patience`.
     pub fn lock(&self, patience: Duration) -> Result<bool, FileError> {
-        let attempt = || match fs::flock(&self.handle, fs::FlockOperation::NonBlockingLockExclusive) {
+        let attempt = || match fs::flock(&self.handle, fs::FlockOperation::NonBlockingLockExclusive)
+        {
             Err(Errno::WOULDBLOCK) => Ok(false),
             locked => locked.map(|()| true).at("lock", &self.path),
         };
@@ -141,20 +159,33 @@ impl Folder {
         action: &'static str,
         name: impl AsRef<Path>,
     ) -> Result<T, FileError> {
-        result.map_err(|error| FileError { action, path: self.path.join(name), source: error.into() })
+        result.map_err(|error| FileError {
+            action,
+            path: self.path.join(name),
+            source: error.into(),
+        })
     }
 
     /// Never blocks, whatever kind of file has that name.
     pub fn open_file(&self, name: impl AsRef<Path>, flags: OFlags) -> Result<File, FileError> {
         let flags = flags | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
-        let open = |flags| fs::openat(&self.handle, name.as_ref(), flags, Mode::from_raw_mode(0o666));
+        let open = |flags| {
+            fs::openat(
+                &self.handle,
+                name.as_ref(),
+                flags,
+                Mode::from_raw_mode(0o666),
+            )
+        };
         let file = match open(flags) {
             // Only a file's owner may leave its access time alone.
             Err(Errno::PERM) => open(flags - OFlags::NOATIME),
             opened => opened,
         };
         let is_creating = flags.contains(OFlags::CREATE);
-        let file = self.check(file, if is_creating { "create" } else { "open" }, name)?.into();
+        let file = self
+            .check(file, if is_creating { "create" } else { "open" }, name)?
+            .into();
         if is_creating {
             self.hand_to_owner(&file);
         }
@@ -176,7 +207,9 @@ impl Folder {
     fn hand_to_owner(&self, file: &File) {
         if *IS_ROOT
             && self.metadata.uid() != 0
-            && file.metadata().is_ok_and(|new| new.is_dir() || new.nlink() == 1)
+            && file
+                .metadata()
+                .is_ok_and(|new| new.is_dir() || new.nlink() == 1)
         {
             let _ = fchown(file, Some(self.metadata.uid()), Some(self.metadata.gid()));
         }
@@ -193,7 +226,8 @@ impl Folder {
     /// Writes a new file, and leaves nothing behind if that fails.
     pub fn write(&self, name: impl AsRef<Path>, bytes: &[u8]) -> Result<File, FileError> {
         let mut file = self.create(&name)?;
-        self.check(file.write_all(bytes), "write", &name).inspect_err(|_| drop(self.remove(&name)))?;
+        self.check(file.write_all(bytes), "write", &name)
+            .inspect_err(|_| drop(self.remove(&name)))?;
         Ok(file)
     }
 
@@ -254,12 +288,22 @@ impl Folder {
         folder: &Self,
         to: impl AsRef<Path>,
     ) -> Result<(), FileError> {
-        self.check(fs::renameat(&self.handle, from.as_ref(), &folder.handle, to.as_ref()), "rename", from)
+        self.check(
+            fs::renameat(&self.handle, from.as_ref(), &folder.handle, to.as_ref()),
+            "rename",
+            from,
+        )
     }
 
     /// Swaps two files. `false` if the file system cannot.
     pub fn exchange(&self, one: &str, other: &str) -> Result<bool, FileError> {
-        match fs::renameat_with(&self.handle, one, &self.handle, other, RenameFlags::EXCHANGE) {
+        match fs::renameat_with(
+            &self.handle,
+            one,
+            &self.handle,
+            other,
+            RenameFlags::EXCHANGE,
+        ) {
             Err(Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP | Errno::NOENT) => Ok(false),
             swapped => self.check(swapped, "rename", one).map(|()| true),
         }
@@ -273,7 +317,10 @@ impl Folder {
 
     /// Renames a file to `<name>.<why>-<time>`, and returns that name.
     pub fn move_aside(&self, name: &str, why: &str) -> Result<String, FileError> {
-        let suffix = format!("{why}-{}", jiff::ZonedDateTime::now().strftime("%Y%m%d-%H%M%S"));
+        let suffix = format!(
+            "{why}-{}",
+            jiff::ZonedDateTime::now().strftime("%Y%m%d-%H%M%S")
+        );
         let mut number = 1;
         loop {
             let aside = names::with_suffix(name, &names::numbered(&suffix, number));
@@ -291,7 +338,9 @@ impl Folder {
             let name = OsStr::from_bytes(entry.file_name().to_bytes());
             let kind = match entry.file_type() {
                 fs::FileType::Unknown => fs::statat(&self.handle, name, AtFlags::SYMLINK_NOFOLLOW)
-                    .map_or(fs::FileType::Unknown, |stat| fs::FileType::from_raw_mode(stat.st_mode)),
+                    .map_or(fs::FileType::Unknown, |stat| {
+                        fs::FileType::from_raw_mode(stat.st_mode)
+                    }),
                 known => known,
             };
             if name != "." && name != ".." {
@@ -306,7 +355,9 @@ impl Folder {
         let mut names = Vec::new();
         self.list(|name, kind| {
             names.extend(
-                name.to_str().filter(|name| kind.is_file() && !name.starts_with('.')).map(String::from),
+                name.to_str()
+                    .filter(|name| kind.is_file() && !name.starts_with('.'))
+                    .map(String::from),
             );
         })?;
         names.sort_unstable();
@@ -320,7 +371,10 @@ pub fn size_on_disk(bytes: u64) -> u64 {
 }
 
 /// Repeats an attempt at a lock that cannot be waited for with a time limit.
-pub fn keep_trying<E>(patience: Duration, mut attempt: impl FnMut() -> Result<bool, E>) -> Result<bool, E> {
+pub fn keep_trying<E>(
+    patience: Duration,
+    mut attempt: impl FnMut() -> Result<bool, E>,
+) -> Result<bool, E> {
     let mut first_failure = None;
     while !attempt()? {
         let waited = first_failure.get_or_insert_with(Instant::now).elapsed();
@@ -341,7 +395,10 @@ impl Unsynced {
     /// To be called before writing: a sync reports only the errors since its handle was opened.
     pub fn note(&self, folder: &Folder) -> Result<(), FileError> {
         let mut noted = lock(&self.0);
-        if !noted.iter().any(|noted| noted.metadata.dev() == folder.metadata.dev()) {
+        if !noted
+            .iter()
+            .any(|noted| noted.metadata.dev() == folder.metadata.dev())
+        {
             noted.push(folder.reopen()?);
         }
         Ok(())
@@ -353,6 +410,8 @@ impl Unsynced {
     }
 
     pub fn sync(&self) -> Result<(), FileError> {
-        lock(&self.0).iter().try_for_each(|folder| fs::syncfs(&folder.handle).at("sync", &folder.path))
+        lock(&self.0)
+            .iter()
+            .try_for_each(|folder| fs::syncfs(&folder.handle).at("sync", &folder.path))
     }
 }

@@ -36,7 +36,8 @@ impl Identity<'_> {
         // A character that the XML could not keep is an underscore in the stem.
         let theirs = names::service_stem(&document.name("DISP_SERVICEDESC")).replace('_', "");
         let is_theirs = |stem: &str| stem.replace('_', "") == theirs;
-        let is_numbered = |(base, number): (&str, &str)| is_theirs(base) && number.parse::<usize>().is_ok();
+        let is_numbered =
+            |(base, number): (&str, &str)| is_theirs(base) && number.parse::<usize>().is_ok();
         is_theirs(stem) || stem.rsplit_once('_').is_some_and(is_numbered)
     }
 
@@ -69,9 +70,14 @@ pub fn follow_file_name(document: &mut Document<'_>, stem: &str) {
     let written = written_stem(document).filter(|written| written != stem);
 
     for source in &mut document.sources {
-        let Some(file) = source.file_name() else { continue };
-        let old_suffix = written.as_ref().and_then(|written| file.strip_prefix(written.as_str()));
-        let old_source = old_suffix.and_then(|suffix| suffix.strip_prefix('_')?.strip_suffix(".rrd"));
+        let Some(file) = source.file_name() else {
+            continue;
+        };
+        let old_suffix = written
+            .as_ref()
+            .and_then(|written| file.strip_prefix(written.as_str()));
+        let old_source =
+            old_suffix.and_then(|suffix| suffix.strip_prefix('_')?.strip_suffix(".rrd"));
 
         let followed = if old_suffix == Some(".rrd") || source[Field::Storage] == "SINGLE" {
             names::shared_rrd_file(stem)
@@ -86,7 +92,8 @@ pub fn follow_file_name(document: &mut Document<'_>, stem: &str) {
         let path = &source[Field::RrdFile];
         // A NAME that was edited by hand must not lead out of the folder.
         if followed != file && !followed.contains('/') {
-            source[Field::RrdFile] = format!("{}{followed}", &path[..path.len() - file.len()]).into();
+            source[Field::RrdFile] =
+                format!("{}{followed}", &path[..path.len() - file.len()]).into();
         }
     }
 }

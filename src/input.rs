@@ -86,7 +86,10 @@ impl Reader {
 
     /// For a file that may be a pipe, a socket or a terminal.
     pub fn from_file(path: PathBuf, file: File) -> Self {
-        let origin = Origin { path, ..Origin::default() };
+        let origin = Origin {
+            path,
+            ..Origin::default()
+        };
         if file.metadata().is_ok_and(|status| status.is_file()) {
             return Self::new(origin, file);
         }
@@ -94,12 +97,20 @@ impl Reader {
     }
 
     pub fn from_bytes(name: impl Into<PathBuf>, bytes: Vec<u8>) -> Self {
-        Self::new(Origin { path: name.into(), ..Origin::default() }, io::Cursor::new(bytes))
+        Self::new(
+            Origin {
+                path: name.into(),
+                ..Origin::default()
+            },
+            io::Cursor::new(bytes),
+        )
     }
 
     fn next_chunk(&mut self) -> Result<Option<Chunk>, FileError> {
-        let bytes =
-            self.read_lines().inspect_err(|_| self.has_failed = true).at("read", &self.origin.path)?;
+        let bytes = self
+            .read_lines()
+            .inspect_err(|_| self.has_failed = true)
+            .at("read", &self.origin.path)?;
         if bytes.is_empty() && !self.is_paused {
             return Ok(None);
         }
@@ -116,7 +127,12 @@ impl Reader {
                 }
                 decoded
             };
-            error.as_bytes().split_inclusive(|&byte| byte == b'\n').enumerate().map(decode).collect()
+            error
+                .as_bytes()
+                .split_inclusive(|&byte| byte == b'\n')
+                .enumerate()
+                .map(decode)
+                .collect()
         });
         Ok(Some(Chunk {
             origin: self.origin.clone(),
@@ -140,15 +156,19 @@ impl Reader {
         }
 
         if matches!(self.source.fill_buf()?, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) {
-            self.source =
-                BufReader::new(Box::new(encoding_rs_io::DecodeReaderBytes::new(self.take_source())));
+            self.source = BufReader::new(Box::new(encoding_rs_io::DecodeReaderBytes::new(
+                self.take_source(),
+            )));
         }
         self.is_sniffed = true;
         Ok(())
     }
 
     fn take_source(&mut self) -> BufReader<Box<dyn Read>> {
-        std::mem::replace(&mut self.source, BufReader::with_capacity(0, Box::new(io::empty())))
+        std::mem::replace(
+            &mut self.source,
+            BufReader::with_capacity(0, Box::new(io::empty())),
+        )
     }
 
     /// About a chunk's worth of lines, each with a newline.
@@ -157,9 +177,12 @@ impl Reader {
         bytes.reserve(USUAL_FILE_SIZE);
         let result = self.read_into(&mut bytes);
 
-        self.is_paused = result.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock);
+        self.is_paused = result
+            .as_ref()
+            .is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock);
         if self.is_paused {
-            self.unfinished = bytes.split_off(memchr::memrchr(b'\n', &bytes).map_or(0, |end| end + 1));
+            self.unfinished =
+                bytes.split_off(memchr::memrchr(b'\n', &bytes).map_or(0, |end| end + 1));
         } else {
             result?;
         }
@@ -183,7 +206,10 @@ impl Reader {
                 return Ok(());
             }
             bytes.reserve_exact(4096);
-            self.source.by_ref().take(LONGEST_KEPT as u64).read_until(b'\n', bytes)?;
+            self.source
+                .by_ref()
+                .take(LONGEST_KEPT as u64)
+                .read_until(b'\n', bytes)?;
         }
         if !bytes.ends_with(b"\n") {
             self.source.skip_until(b'\n')?;
@@ -196,7 +222,10 @@ impl Iterator for Reader {
     type Item = Result<Chunk, FileError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.put_back.take().map(Ok).or_else(|| self.next_chunk().transpose())
+        self.put_back
+            .take()
+            .map(Ok)
+            .or_else(|| self.next_chunk().transpose())
     }
 }
 
@@ -225,7 +254,13 @@ pub fn open_lines(path: PathBuf) -> Result<Reader, FileError> {
     File::open(&path).and_then(examine).at("read", &path)?;
 
     let file = File::open(&path).at("read", &path)?;
-    Ok(Reader::new(Origin { path, ..Origin::default() }, file))
+    Ok(Reader::new(
+        Origin {
+            path,
+            ..Origin::default()
+        },
+        file,
+    ))
 }
 
 fn examine(file: File) -> io::Result<()> {
@@ -249,10 +284,16 @@ impl Chunk {
 
     pub fn lines(&self) -> impl Iterator<Item = Line<'_>> {
         let mut start = 0;
-        memchr::memchr_iter(b'\n', self.text.as_bytes()).enumerate().map(move |(index, end)| {
-            let whole = &self.text[std::mem::replace(&mut start, end + 1)..=end];
-            Line { chunk: self, index, whole }
-        })
+        memchr::memchr_iter(b'\n', self.text.as_bytes())
+            .enumerate()
+            .map(move |(index, end)| {
+                let whole = &self.text[std::mem::replace(&mut start, end + 1)..=end];
+                Line {
+                    chunk: self,
+                    index,
+                    whole,
+                }
+            })
     }
 }
 
@@ -263,7 +304,10 @@ impl<'a> Line<'a> {
 
     /// As it came, with its line end.
     pub fn bytes(&self) -> &'a [u8] {
-        self.chunk.originals.get(&self.index).map_or(self.whole.as_bytes(), Vec::as_slice)
+        self.chunk
+            .originals
+            .get(&self.index)
+            .map_or(self.whole.as_bytes(), Vec::as_slice)
     }
 
     pub fn is_too_long(&self) -> bool {
@@ -286,7 +330,8 @@ impl<'a> Line<'a> {
 
 /// Drops the line end, and the byte order mark of a file that started with this line.
 pub fn trim_line(line: &str) -> &str {
-    line.trim_end_matches(['\n', '\r']).trim_start_matches('\u{feff}')
+    line.trim_end_matches(['\n', '\r'])
+        .trim_start_matches('\u{feff}')
 }
 
 #[cfg(test)]
@@ -308,7 +353,10 @@ mod tests {
         let found = lines(b"\xef\xbb\xbfa\r\n\xc3\xbc\xfc\x80");
         assert_eq!(
             found,
-            [(1, "a".into(), b"\xef\xbb\xbfa\r\n".into()), (2, "üü€".into(), b"\xc3\xbc\xfc\x80\n".into())]
+            [
+                (1, "a".into(), b"\xef\xbb\xbfa\r\n".into()),
+                (2, "üü€".into(), b"\xc3\xbc\xfc\x80\n".into())
+            ]
         );
     }
 
@@ -324,6 +372,9 @@ mod tests {
         let found = lines(text.as_bytes());
         assert!(found[..200_000].iter().all(|line| line.1 == "0123456ü9"));
         assert!(found[200_000].1.len() < 2 * LONGEST_KEPT);
-        assert_eq!((found[200_001].0, found[200_001].1.as_str()), (200_002, "last"));
+        assert_eq!(
+            (found[200_001].0, found[200_001].1.as_str()),
+            (200_002, "last")
+        );
     }
 }

@@ -27,8 +27,9 @@ pub fn is_terminated() -> bool {
 fn catch_signals() {
     // What the caller ignores, as nohup does, stays ignored.
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let ignored =
-        status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    let ignored = status
+        .lines()
+        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
     // The mask has one bit for each signal, and signal 1 is bit 0.
     let is_heeded = |signal: &i32| ignored.is_none_or(|mask| mask >> (signal - 1) & 1 == 0);
 
@@ -51,7 +52,11 @@ pub struct Live {
 
 impl Live {
     pub fn new(source: File) -> Self {
-        Self { source, pause_at: None, read_after_signal: 0 }
+        Self {
+            source,
+            pause_at: None,
+            read_after_signal: 0,
+        }
     }
 
     fn is_readable_within(&self, wait: Duration) -> io::Result<bool> {
@@ -69,12 +74,22 @@ impl Live {
         if is_terminated() {
             let has_more =
                 self.read_after_signal < LARGEST_PIPE && self.is_readable_within(Duration::ZERO)?;
-            let length = if has_more { self.source.read(buffer)? } else { 0 };
-            self.read_after_signal = if length == 0 { LARGEST_PIPE } else { self.read_after_signal + length };
+            let length = if has_more {
+                self.source.read(buffer)?
+            } else {
+                0
+            };
+            self.read_after_signal = if length == 0 {
+                LARGEST_PIPE
+            } else {
+                self.read_after_signal + length
+            };
             return Ok(length);
         }
 
-        let wait = self.pause_at.map_or(TICK, |at| at.saturating_duration_since(Instant::now()));
+        let wait = self
+            .pause_at
+            .map_or(TICK, |at| at.saturating_duration_since(Instant::now()));
         if !self.is_readable_within(wait)? {
             self.pause_at = None;
             return Err(ErrorKind::WouldBlock.into());

@@ -18,8 +18,12 @@ use crate::error::{At, FileError};
 use crate::text;
 use crate::threads::lock;
 
-static LOG: Mutex<Log> =
-    Mutex::new(Log { level: Level::INFO, stderr: Stderr::Plain, syslog: None, file: None });
+static LOG: Mutex<Log> = Mutex::new(Log {
+    level: Level::INFO,
+    stderr: Stderr::Plain,
+    syslog: None,
+    file: None,
+});
 
 struct Log {
     level: Level,
@@ -54,8 +58,16 @@ pub fn start() {
 
 /// Sends the log where the settings say, and reopens its file.
 pub fn configure(settings: &Settings, audience: Audience) -> Result<(), FileError> {
-    let target = if audience == Audience::Terminal { LogType::Stderr } else { settings.log_type };
-    let mut file = (settings.log_file.clone().filter(|_| target == LogType::File)).map(|path| LogFile {
+    let target = if audience == Audience::Terminal {
+        LogType::Stderr
+    } else {
+        settings.log_type
+    };
+    let mut file = (settings
+        .log_file
+        .clone()
+        .filter(|_| target == LogType::File))
+    .map(|path| LogFile {
         path,
         max_size: settings.log_max_size,
         file: None,
@@ -70,7 +82,9 @@ pub fn configure(settings: &Settings, audience: Audience) -> Result<(), FileErro
             _ => Level::TRACE,
         },
         stderr: match (audience, target) {
-            (Audience::Service, LogType::Stderr) if std::env::var_os("JOURNAL_STREAM").is_none() => {
+            (Audience::Service, LogType::Stderr)
+                if std::env::var_os("JOURNAL_STREAM").is_none() =>
+            {
                 Stderr::Timestamped
             }
             (Audience::Service, LogType::File | LogType::Syslog) => Stderr::Off,
@@ -96,7 +110,8 @@ struct ToLog;
 
 impl<S: Subscriber> Layer<S> for ToLog {
     fn enabled(&self, metadata: &Metadata<'_>, _: Context<'_, S>) -> bool {
-        metadata.target().starts_with(env!("CARGO_CRATE_NAME")) && *metadata.level() <= lock(&LOG).level
+        metadata.target().starts_with(env!("CARGO_CRATE_NAME"))
+            && *metadata.level() <= lock(&LOG).level
     }
 
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
@@ -124,12 +139,23 @@ impl Log {
             Level::INFO => ("info", 6),
             _ => ("debug", 7),
         };
-        let stamped = || format!("{} {word}: {message}\n", jiff::ZonedDateTime::now().strftime("%F %T"));
-        let mut is_lost = self.file.as_mut().is_some_and(|file| file.append(&stamped()).is_err());
+        let stamped = || {
+            format!(
+                "{} {word}: {message}\n",
+                jiff::ZonedDateTime::now().strftime("%F %T")
+            )
+        };
+        let mut is_lost = self
+            .file
+            .as_mut()
+            .is_some_and(|file| file.append(&stamped()).is_err());
         if let Some(socket) = &self.syslog {
             const DAEMON_FACILITY: u8 = 3 << 3;
-            let line =
-                format!("<{}>perfspool[{}]: {message}", DAEMON_FACILITY + severity, std::process::id());
+            let line = format!(
+                "<{}>perfspool[{}]: {message}",
+                DAEMON_FACILITY + severity,
+                std::process::id()
+            );
             let sent = UnixDatagram::unbound().and_then(|sender| {
                 sender.set_write_timeout(Some(Duration::from_secs(1)))?;
                 sender.send_to(line.as_bytes(), socket)
@@ -162,7 +188,9 @@ impl LogFile {
                 if nix::unistd::geteuid().is_root() && !self.path.starts_with("/dev") {
                     options.custom_flags(nix::libc::O_NOFOLLOW);
                 }
-                options.open(&self.path).at("open the log file", &self.path)?
+                options
+                    .open(&self.path)
+                    .at("open the log file", &self.path)?
             }
         };
         Ok(self.file.insert(file))
@@ -174,7 +202,9 @@ impl LogFile {
         if self.max_size > 0 && open.len() > 0 && open.len() + line.len() as u64 > self.max_size {
             self.rotate(open.ino());
         }
-        self.open()?.write_all(line.as_bytes()).at("write", &self.path)
+        self.open()?
+            .write_all(line.as_bytes())
+            .at("write", &self.path)
     }
 
     /// After the privilege drop the new file may be closed to us. The old one then stays in use.

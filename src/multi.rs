@@ -26,7 +26,11 @@ pub struct Block {
 impl Block {
     /// A metric's label with the block's prefix, whether or not the plugin repeats that.
     pub fn whole_label(&self, label: &str) -> String {
-        let printed = if label == names::source_name(&self.first_label) { &self.first_label } else { label };
+        let printed = if label == names::source_name(&self.first_label) {
+            &self.first_label
+        } else {
+            label
+        };
         format!("{}::{}::{printed}", self.name, self.plugin)
     }
 }
@@ -62,14 +66,21 @@ pub fn split_label(label: &str) -> Option<(&str, &str, &str)> {
     let (block, rest) = label.split_once("::")?;
     let (plugin, label) = rest.split_once("::")?;
     let is_made_of = |text: &str, extra: &str| {
-        !text.trim().is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || extra.contains(c))
+        !text.trim().is_empty()
+            && text
+                .chars()
+                .all(|c| c.is_ascii_alphanumeric() || extra.contains(c))
     };
     (is_made_of(block, ".-_ /#") && is_made_of(plugin, ".-_ ") && !label.is_empty())
         .then_some((block, plugin, label))
 }
 
 /// The first of the `metrics` must start a block.
-pub fn split<'a>(record: &Record<'_>, metrics: Vec<Metric<'a>>, memory: &mut dyn OwnBlocks) -> Vec<Part<'a>> {
+pub fn split<'a>(
+    record: &Record<'_>,
+    metrics: Vec<Metric<'a>>,
+    memory: &mut dyn OwnBlocks,
+) -> Vec<Part<'a>> {
     let mut parts: Vec<Part<'a>> = Vec::new();
     let mut positions: HashMap<CompactString, usize> = HashMap::default();
     let mut current = 0;
@@ -89,7 +100,11 @@ pub fn split<'a>(record: &Record<'_>, metrics: Vec<Metric<'a>>, memory: &mut dyn
                     first_label: label.into(),
                 };
                 label = name.to_string();
-                parts.push(Part { block, metrics: Vec::new(), names: Vec::new() });
+                parts.push(Part {
+                    block,
+                    metrics: Vec::new(),
+                    names: Vec::new(),
+                });
             }
             metric.label = label.into();
         }
@@ -98,10 +113,14 @@ pub fn split<'a>(record: &Record<'_>, metrics: Vec<Metric<'a>>, memory: &mut dyn
     }
 
     let first = &parts[0].block;
-    let remembered = positions.get(&memory.own_block(record, &first.name)).copied();
+    let remembered = positions
+        .get(&memory.own_block(record, &first.name))
+        .copied();
     // check_multi's own block always leads, whatever it is called today.
     let is_first_the_service = first.plugin == "check_multi"
-        || record.service.is_some_and(|service| names::clean(service) == names::clean(&first.name));
+        || record
+            .service
+            .is_some_and(|service| names::clean(service) == names::clean(&first.name));
     if let Some(own) = remembered.or(is_first_the_service.then_some(0)) {
         parts[own].block.is_own = true;
     }
@@ -129,12 +148,20 @@ pub fn whole_label_in(document: &Document<'_>, label: &str) -> Option<String> {
 
     let name = own_block_in(document).unwrap_or_else(|| document.name("DISP_SERVICEDESC").into());
     let printed = perfdata::parse(document.get("PERFDATA"));
-    let mut starts = printed.metrics.iter().filter_map(|metric| split_label(&metric.label));
+    let mut starts = printed
+        .metrics
+        .iter()
+        .filter_map(|metric| split_label(&metric.label));
     let (name, plugin, first_label) =
         starts.find(|(block, ..)| names::clean(block) == names::clean(&name))?;
 
     Some(
-        Block { name: name.into(), plugin: plugin.into(), is_own: false, first_label: first_label.into() }
-            .whole_label(label),
+        Block {
+            name: name.into(),
+            plugin: plugin.into(),
+            is_own: false,
+            first_label: first_label.into(),
+        }
+        .whole_label(label),
     )
 }

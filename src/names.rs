@@ -20,7 +20,10 @@ pub fn is_invisible(c: char) -> bool {
 pub fn clean(name: &str) -> CompactString {
     let is_replaced = |c: char| matches!(c, '&' | ' ' | ':' | '/' | '\\') || is_invisible(c);
     match name.contains(is_replaced) {
-        true => name.chars().map(|c| if is_replaced(c) { '_' } else { c }).collect(),
+        true => name
+            .chars()
+            .map(|c| if is_replaced(c) { '_' } else { c })
+            .collect(),
         false => name.into(),
     }
 }
@@ -57,7 +60,9 @@ pub fn is_rrd_file_of(stem: &str, file: &str) -> bool {
 
     match file.strip_prefix(stem) {
         Some(rest) => rest == ".rrd" || rest.starts_with('_'),
-        None => stem.len() > NEVER_CUT && file.starts_with(&stem[..stem.floor_char_boundary(NEVER_CUT)]),
+        None => {
+            stem.len() > NEVER_CUT && file.starts_with(&stem[..stem.floor_char_boundary(NEVER_CUT)])
+        }
     }
 }
 
@@ -72,18 +77,30 @@ pub fn with_suffix(file: &str, suffix: &str) -> CompactString {
 
 /// A data source's NAME.
 pub fn source_name(label: &str) -> CompactString {
-    let name = clean(&label.replace(['\'', '"'], "").replace("\\n", "").replace(',', "."));
+    let name = clean(
+        &label
+            .replace(['\'', '"'], "")
+            .replace("\\n", "")
+            .replace(',', "."),
+    );
     if name.is_empty() { "_".into() } else { name }
 }
 
 /// A data source's LABEL.
 pub fn source_label(label: &str) -> CompactString {
-    label.chars().filter(|c| !matches!(c, '&' | '\'' | '"')).collect()
+    label
+        .chars()
+        .filter(|c| !matches!(c, '&' | '\'' | '"'))
+        .collect()
 }
 
 /// `name`, then `name_2`, `name_3` and so on.
 pub fn numbered(name: &str, number: usize) -> CompactString {
-    if number == 1 { name.into() } else { format_compact!("{name}_{number}") }
+    if number == 1 {
+        name.into()
+    } else {
+        format_compact!("{name}_{number}")
+    }
 }
 
 /// Cuts a name to `limit` bytes, ending it with a hash of the whole so that it stays unique.
@@ -92,7 +109,10 @@ pub fn shorten(name: CompactString, limit: usize) -> CompactString {
         return name;
     }
     let hash = format_compact!("~{:016x}", StableHash::new().with(name.as_bytes()).value());
-    format_compact!("{}{hash}", &name[..name.floor_char_boundary(limit - hash.len())])
+    format_compact!(
+        "{}{hash}",
+        &name[..name.floor_char_boundary(limit - hash.len())]
+    )
 }
 
 /// 64-bit FNV-1a. Its values end up on disk, so it must never change.
@@ -109,12 +129,16 @@ impl StableHash {
     }
 
     pub fn with(self, bytes: &[u8]) -> Self {
-        Self(bytes.iter().fold(self.0, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)))
+        Self(bytes.iter().fold(self.0, |hash, &byte| {
+            (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
+        }))
     }
 
     /// Adds the values of one sample.
     pub fn with_row(self, values: &[impl AsRef<str>]) -> Self {
-        values.iter().fold(self, |hash, value| hash.with(value.as_ref().as_bytes()).with(b":"))
+        values.iter().fold(self, |hash, value| {
+            hash.with(value.as_ref().as_bytes()).with(b":")
+        })
     }
 
     pub fn value(self) -> u64 {
@@ -137,7 +161,10 @@ mod tests {
     #[test]
     fn long_names_are_cut_stably_and_stay_apart() {
         let long = "ü".repeat(200);
-        let (a, b) = (own_rrd_file("s", &format!("{long}a")), own_rrd_file("s", &format!("{long}b")));
+        let (a, b) = (
+            own_rrd_file("s", &format!("{long}a")),
+            own_rrd_file("s", &format!("{long}b")),
+        );
         assert!(a != b && a.len() <= 255 && a.ends_with(".rrd"));
         assert!(helper_file(&a, "new").len() <= 255);
         assert_eq!(StableHash::new().with(b"a").value(), 0xaf63_dc4c_8601_ec8c);

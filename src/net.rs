@@ -19,8 +19,14 @@ const LONGEST_CONNECTION: Duration = Duration::from_secs(600);
 
 /// Connects to `host` or `host:port`, with a time limit on that and on each read and write.
 pub fn connect(address: &str, default_port: u16, timeout: Duration) -> io::Result<TcpStream> {
-    let is_only_port = address.strip_prefix(':').is_some_and(|port| port.parse::<u16>().is_ok());
-    let address = &if is_only_port { format!("localhost{address}") } else { address.into() };
+    let is_only_port = address
+        .strip_prefix(':')
+        .is_some_and(|port| port.parse::<u16>().is_ok());
+    let address = &if is_only_port {
+        format!("localhost{address}")
+    } else {
+        address.into()
+    };
 
     let with_default_port = |_| (address.trim_matches(['[', ']']), default_port).to_socket_addrs();
     let mut result = Err(io::Error::other("the name has no address"));
@@ -55,10 +61,16 @@ pub async fn serve_http(listener: TcpListener, router: axum::Router) {
             .header_read_timeout(HEADER_TIMEOUT)
             .max_buf_size(LARGEST_HEADER)
             .half_close(true)
-            .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router.clone()));
+            .serve_connection(
+                TokioIo::new(stream),
+                TowerToHyperService::new(router.clone()),
+            );
         tokio::spawn(async move {
             let mut connection = std::pin::pin!(connection);
-            if tokio::time::timeout(LONGEST_CONNECTION, connection.as_mut()).await.is_err() {
+            if tokio::time::timeout(LONGEST_CONNECTION, connection.as_mut())
+                .await
+                .is_err()
+            {
                 connection.as_mut().graceful_shutdown();
                 let _ = tokio::time::timeout(LONGEST_CONNECTION, connection).await;
             }

@@ -50,7 +50,11 @@ impl Packing {
         Ok(match self {
             Self::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(packed)),
             Self::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(packed)),
-            Self::Xz => Box::new(lzma_rust2::XzReader::new_mem_limit(packed, true, MOST_XZ_MEMORY_KIB)),
+            Self::Xz => Box::new(lzma_rust2::XzReader::new_mem_limit(
+                packed,
+                true,
+                MOST_XZ_MEMORY_KIB,
+            )),
             Self::Zstd => Box::new(ZstdFrames::new(packed)?),
         })
     }
@@ -60,12 +64,18 @@ impl Packing {
 fn is_binary(head: &[u8]) -> bool {
     let head = &head[..head.len().min(HEAD_SIZE)];
     let starts_like_a_line = head.starts_with(b"DATATYPE::") || head.starts_with(b"TIMET::");
-    if starts_like_a_line || head.starts_with(b"[SERVICEPERFDATA]") || head.starts_with(b"[HOSTPERFDATA]") {
+    if starts_like_a_line
+        || head.starts_with(b"[SERVICEPERFDATA]")
+        || head.starts_with(b"[HOSTPERFDATA]")
+    {
         return false;
     }
 
     let filled = head.iter().filter(|byte| **byte != 0).count();
-    let controls = head.iter().filter(|byte| matches!(byte, 1..=8 | 14..=25 | 28..=31)).count();
+    let controls = head
+        .iter()
+        .filter(|byte| matches!(byte, 1..=8 | 14..=25 | 28..=31))
+        .count();
     let has_lines = memchr::memmem::find(head, b"\nDATATYPE::").is_some()
         || memchr::memmem::find(head, b"\tHOSTNAME::").is_some();
     controls >= 2 && controls * 50 > filled && !has_lines
@@ -79,7 +89,9 @@ impl<R: BufRead> ZstdFrames<R> {
         if packed.fill_buf()?.is_empty() {
             return Ok(Self(None));
         }
-        Ok(Self(Some(StreamingDecoder::new(packed).map_err(io::Error::other)?)))
+        Ok(Self(Some(
+            StreamingDecoder::new(packed).map_err(io::Error::other)?,
+        )))
     }
 }
 

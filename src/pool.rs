@@ -19,14 +19,31 @@ pub fn map<T: Sync, R: Send>(
 ) -> Vec<Result<R, Panicked>> {
     let (sender, queue) = crossbeam_channel::bounded(items.len());
     // The queue has room for all, and its receiver is alive.
-    let _ = items.iter().enumerate().try_for_each(|item| sender.send(item));
-    let run = || queue.try_iter().map(|(index, item)| (index, contain(|| work(item)))).collect::<Vec<_>>();
+    let _ = items
+        .iter()
+        .enumerate()
+        .try_for_each(|item| sender.send(item));
+    let run = || {
+        queue
+            .try_iter()
+            .map(|(index, item)| (index, contain(|| work(item))))
+            .collect::<Vec<_>>()
+    };
     let mut results = thread::scope(|scope| {
         // If the system has no thread to spare, the others take over its share.
-        let spawn = |_| thread::Builder::new().name("worker".into()).spawn_scoped(scope, run).ok();
+        let spawn = |_| {
+            thread::Builder::new()
+                .name("worker".into())
+                .spawn_scoped(scope, run)
+                .ok()
+        };
         let helpers: Vec<_> = (1..workers.min(items.len())).filter_map(spawn).collect();
         let mut results = run();
-        results.extend(helpers.into_iter().flat_map(|helper| helper.join().unwrap_or_default()));
+        results.extend(
+            helpers
+                .into_iter()
+                .flat_map(|helper| helper.join().unwrap_or_default()),
+        );
         results
     });
     results.sort_unstable_by_key(|(index, _)| *index);
@@ -47,11 +64,17 @@ mod tests {
             together.wait();
             thread::current().id()
         });
-        assert_eq!(threads.into_iter().flatten().collect::<HashSet<_>>().len(), 3);
+        assert_eq!(
+            threads.into_iter().flatten().collect::<HashSet<_>>().len(),
+            3
+        );
     }
 
     #[test]
     fn a_panic_costs_one_item() {
-        assert_eq!(map(&[2, 0, 5], 2, |n| 10 / n), [Ok(5), Err(Panicked), Ok(2)]);
+        assert_eq!(
+            map(&[2, 0, 5], 2, |n| 10 / n),
+            [Ok(5), Err(Panicked), Ok(2)]
+        );
     }
 }

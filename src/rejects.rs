@@ -30,7 +30,10 @@ impl Size {
     fn noted_in(folder: &Folder) -> Option<Self> {
         let (note, _) = folder.read(SIZE_NOTE).ok()?;
         let (bytes, counted) = str::from_utf8(&note).ok()?.trim().split_once(' ')?;
-        let size = Self { bytes: bytes.parse().ok()?, counted: counted.parse().ok()? };
+        let size = Self {
+            bytes: bytes.parse().ok()?,
+            counted: counted.parse().ok()?,
+        };
         (clock::now().abs_diff(size.counted) < NOTE_LIFETIME).then_some(size)
     }
 
@@ -39,7 +42,10 @@ impl Size {
         let _ = if self.bytes < LEAST_NOTED {
             folder.remove(SIZE_NOTE)
         } else {
-            folder.write_whole(SIZE_NOTE, format!("{} {}\n", self.bytes, self.counted).as_bytes())
+            folder.write_whole(
+                SIZE_NOTE,
+                format!("{} {}\n", self.bytes, self.counted).as_bytes(),
+            )
         };
     }
 }
@@ -79,17 +85,26 @@ impl Rejects {
         let origin = names::host_folder(origin_of(&origin).unwrap_or(&origin));
         let name = names::with_suffix(
             &origin,
-            &format!("{:016x}.{}", StableHash::new().with(lines).value(), reason.extension()),
+            &format!(
+                "{:016x}.{}",
+                StableHash::new().with(lines).value(),
+                reason.extension()
+            ),
         );
         folder.write_whole(&name, lines)?;
 
         let mut size = lock(&self.size);
         let known = size.or_else(|| Size::noted_in(folder));
-        let grown = known
-            .map(|size| Size { bytes: size.bytes.saturating_add(size_on_disk(lines.len() as u64)), ..size });
+        let grown = known.map(|size| Size {
+            bytes: size.bytes.saturating_add(size_on_disk(lines.len() as u64)),
+            ..size
+        });
         let new_size = match grown.filter(|size| size.bytes <= self.max_size) {
             Some(grown) => grown,
-            None => Size { bytes: self.trim(folder, &name)?, counted: clock::now() },
+            None => Size {
+                bytes: self.trim(folder, &name)?,
+                counted: clock::now(),
+            },
         };
 
         size.insert(new_size).note_in(folder);
@@ -97,7 +112,12 @@ impl Rejects {
     }
 
     /// For lines that belong to no batch, and so to no batch's sync.
-    pub fn keep_synced(&self, origin: &Path, reason: Reason, lines: &[u8]) -> Result<(), FileError> {
+    pub fn keep_synced(
+        &self,
+        origin: &Path,
+        reason: Reason,
+        lines: &[u8],
+    ) -> Result<(), FileError> {
         let (folder, unsynced) = (self.open()?, Unsynced::default());
         unsynced.note(&folder)?;
         self.keep(&folder, origin, reason, lines)?;
@@ -110,7 +130,11 @@ impl Rejects {
         let on_disk = |file: &RejectFile| size_on_disk(file.stamp.size);
         let mut size: u64 = files.iter().map(on_disk).sum();
         // Going well below the cap keeps this from happening with every file.
-        let goal = if size > self.max_size { self.max_size / 10 * 9 } else { size };
+        let goal = if size > self.max_size {
+            self.max_size / 10 * 9
+        } else {
+            size
+        };
         let mut dropped = 0;
         for file in files.iter().filter(|file| file.name != newest) {
             if size > goal {

@@ -12,9 +12,12 @@ fn size(unit: &str) -> Option<(f64, &'static str)> {
         _ => None,
     };
     let with_prefix = |suffixes: &[&str], base: f64, kind| {
-        let prefix = suffixes.iter().find_map(|suffix| unit.strip_suffix(suffix))?;
-        let power =
-            ["", "K", "M", "G", "T", "P", "E"].iter().position(|known| known.eq_ignore_ascii_case(prefix))?;
+        let prefix = suffixes
+            .iter()
+            .find_map(|suffix| unit.strip_suffix(suffix))?;
+        let power = ["", "K", "M", "G", "T", "P", "E"]
+            .iter()
+            .position(|known| known.eq_ignore_ascii_case(prefix))?;
         Some((base.powi(power as i32), kind))
     };
     time.map(|size| (size, "s"))
@@ -34,9 +37,20 @@ pub const DAYS: &str = "d";
 
 /// Whether one of a label's words is about time, as in `cert_age` or `DaysLeft`.
 pub fn speaks_of_time(label: &str) -> bool {
-    const WORDS: [&str; 10] = ["age", "day", "left", "old", "oldest", "since", "until", "ago", "last", "ttl"];
-    const PARTS: [&str; 9] =
-        ["days", "time", "expir", "valid", "remain", "duration", "elapsed", "retention", "period"];
+    const WORDS: [&str; 10] = [
+        "age", "day", "left", "old", "oldest", "since", "until", "ago", "last", "ttl",
+    ];
+    const PARTS: [&str; 9] = [
+        "days",
+        "time",
+        "expir",
+        "valid",
+        "remain",
+        "duration",
+        "elapsed",
+        "retention",
+        "period",
+    ];
 
     let mut spaced = String::new();
     for c in label.chars() {
@@ -64,19 +78,38 @@ pub fn base(unit: &str) -> Option<(&'static str, f64)> {
 }
 
 pub fn is_convertible(from: &str, to: &str) -> bool {
-    size(from).zip(size(to)).is_some_and(|(from, to)| from.1 == to.1)
+    size(from)
+        .zip(size(to))
+        .is_some_and(|(from, to)| from.1 == to.1)
 }
 
 /// `number` in the unit `to`, or as it is if there is no way from `from` to there.
 pub fn convert<'a>(number: &'a str, from: &str, to: &str) -> Cow<'a, str> {
     let converted = || {
         let ((from, kind), (to, to_kind)) = (size(from)?, size(to)?);
-        let value = number.parse::<f64>().ok().filter(|_| kind == to_kind && from != to)? * from / to;
+        let value = number
+            .parse::<f64>()
+            .ok()
+            .filter(|_| kind == to_kind && from != to)?
+            * from
+            / to;
         // Powers of ten leave noise in the last digits, as in 1100.0000000000002.
-        let value: f64 = if kind == "s" { format!("{value:.14e}").parse().ok()? } else { value };
-        Some(if value.is_finite() { value.to_string() } else { crate::rrdfile::UNKNOWN.into() })
+        let value: f64 = if kind == "s" {
+            format!("{value:.14e}").parse().ok()?
+        } else {
+            value
+        };
+        Some(if value.is_finite() {
+            value.to_string()
+        } else {
+            crate::rrdfile::UNKNOWN.into()
+        })
     };
-    if from == to { number.into() } else { converted().map_or(number.into(), Cow::Owned) }
+    if from == to {
+        number.into()
+    } else {
+        converted().map_or(number.into(), Cow::Owned)
+    }
 }
 
 #[test]
@@ -84,7 +117,17 @@ fn converts_within_a_kind_only() {
     assert_eq!(convert("1.1", "s", "ms"), "1100");
     assert_eq!(convert("250", "us", "s"), "0.00025");
     assert_eq!(convert("1536", "MB", "GB"), "1.5");
-    assert_eq!([convert("2", "G", "M"), convert("1.5", "Mbps", "Kb/s")], ["2048", "1500"]);
+    assert_eq!(
+        [convert("2", "G", "M"), convert("1.5", "Mbps", "Kb/s")],
+        ["2048", "1500"]
+    );
     assert_eq!(convert("2", "kB/s", "B/s"), "2048");
-    assert_eq!([convert("2", "KB", "s"), convert("2", "Mb", "MB"), convert("~", "s", "ms")], ["2", "2", "~"]);
+    assert_eq!(
+        [
+            convert("2", "KB", "s"),
+            convert("2", "Mb", "MB"),
+            convert("~", "s", "ms")
+        ],
+        ["2", "2", "~"]
+    );
 }

@@ -23,7 +23,9 @@ pub enum Verdict {
 impl Verdict {
     pub fn cause(&self) -> Option<&str> {
         match self {
-            Self::Rejected(Rejection { detail: cause, .. }) | Self::Deferred { cause, .. } => Some(cause),
+            Self::Rejected(Rejection { detail: cause, .. }) | Self::Deferred { cause, .. } => {
+                Some(cause)
+            }
             _ => None,
         }
     }
@@ -43,7 +45,10 @@ pub struct Rejection {
 
 impl Rejection {
     pub fn new(reason: Reason, detail: impl ToString) -> Self {
-        Self { reason, detail: detail.to_string().into() }
+        Self {
+            reason,
+            detail: detail.to_string().into(),
+        }
     }
 }
 
@@ -128,9 +133,18 @@ impl AddAssign for Tally {
 
 impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { stored, skipped, ignored, rejected, .. } = self;
+        let Self {
+            stored,
+            skipped,
+            ignored,
+            rejected,
+            ..
+        } = self;
         let (read, samples) = (count(self.read(), "line"), count(self.samples, "sample"));
-        write!(f, "{read} read: {stored} stored, {skipped} skipped, {ignored} ignored, {rejected} rejected")?;
+        write!(
+            f,
+            "{read} read: {stored} stored, {skipped} skipped, {ignored} ignored, {rejected} rejected"
+        )?;
         write!(f, " ({samples}, {})", count(self.created, "new RRD file"))
     }
 }

@@ -36,7 +36,9 @@ impl Throttle {
 
     pub fn warn(&self, message: fmt::Arguments<'_>) {
         let mut state = lock(&self.0);
-        state.take_if(|(since, _)| since.elapsed() > Duration::from_secs(60)).inspect(Self::report_held);
+        state
+            .take_if(|(since, _)| since.elapsed() > Duration::from_secs(60))
+            .inspect(Self::report_held);
         let (_, count) = state.get_or_insert_with(|| (Instant::now(), 0));
         *count += 1;
         if *count <= Self::PER_MINUTE {
@@ -46,7 +48,10 @@ impl Throttle {
 
     fn report_held(&(_, count): &(Instant, usize)) {
         if count > Self::PER_MINUTE {
-            tracing::warn!("{} more warnings of this kind were not logged", count - Self::PER_MINUTE);
+            tracing::warn!(
+                "{} more warnings of this kind were not logged",
+                count - Self::PER_MINUTE
+            );
         }
     }
 }

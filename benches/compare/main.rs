@@ -18,7 +18,10 @@ type Row = fn(&mut storing::Bench);
 fn main() {
     let only = std::env::var("ONLY").unwrap_or_default();
     let is_wanted = |name: &str| only.is_empty() || only.split(',').any(|wanted| wanted == name);
-    if ["create", "steady", "call", "backlog", "growth"].into_iter().any(is_wanted) {
+    if ["create", "steady", "call", "backlog", "growth"]
+        .into_iter()
+        .any(is_wanted)
+    {
         let mut bench = storing::Bench::create();
         let rows: [(&str, Row); 4] = [
             ("steady", storing::Bench::steady),
@@ -26,7 +29,9 @@ fn main() {
             ("backlog", storing::Bench::backlog),
             ("growth", storing::Bench::growth),
         ];
-        rows.into_iter().filter(|(name, _)| is_wanted(name)).for_each(|(_, row)| row(&mut bench));
+        rows.into_iter()
+            .filter(|(name, _)| is_wanted(name))
+            .for_each(|(_, row)| row(&mut bench));
     }
     let rows: [(&str, fn()); 4] = [
         ("large", storing::large_site),
@@ -34,12 +39,17 @@ fn main() {
         ("forward", services::forward),
         ("gearman", services::gearman),
     ];
-    rows.into_iter().filter(|(name, _)| is_wanted(name)).for_each(|(_, row)| row());
+    rows.into_iter()
+        .filter(|(name, _)| is_wanted(name))
+        .for_each(|(_, row)| row());
 }
 
 /// On the build's disk, as the temp folder may be in memory.
 fn site(settings: &str) -> Site {
-    Site::within(Path::new(env!("CARGO_TARGET_TMPDIR")), &format!("npcd_max_threads = 2\n{settings}"))
+    Site::within(
+        Path::new(env!("CARGO_TARGET_TMPDIR")),
+        &format!("npcd_max_threads = 2\n{settings}"),
+    )
 }
 
 fn sync() {

@@ -22,7 +22,9 @@ pub fn updates(root: &Path, checks: impl Iterator<Item = Check>) -> String {
     let of_check = |check: Check| {
         samples(&check)
             .iter()
-            .map(|(file, value, _)| format!("update {}/{file} {}:{value}\n", root.display(), check.time))
+            .map(|(file, value, _)| {
+                format!("update {}/{file} {}:{value}\n", root.display(), check.time)
+            })
             .collect::<String>()
     };
     checks.map(of_check).collect()
@@ -30,11 +32,18 @@ pub fn updates(root: &Path, checks: impl Iterator<Item = Check>) -> String {
 
 /// The CPU seconds that a process has used, and the bytes that it has caused to be written.
 pub fn usage(pid: u32) -> (f64, f64) {
-    let cpu = ClockId::pid_cpu_clock_id(Pid::from_raw(pid as i32)).unwrap().now().unwrap();
+    let cpu = ClockId::pid_cpu_clock_id(Pid::from_raw(pid as i32))
+        .unwrap()
+        .now()
+        .unwrap();
     let io = fs::read_to_string(format!("/proc/{pid}/io")).unwrap();
     (
         std::time::Duration::from(cpu).as_secs_f64(),
-        io.lines().find_map(|line| line.strip_prefix("write_bytes: ")).unwrap().parse().unwrap(),
+        io.lines()
+            .find_map(|line| line.strip_prefix("write_bytes: "))
+            .unwrap()
+            .parse()
+            .unwrap(),
     )
 }
 
@@ -46,14 +55,28 @@ pub struct Rrdtool {
 
 impl Rrdtool {
     pub fn start() -> Self {
-        let mut child =
-            Command::new("rrdtool").arg("-").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-        Self { replies: BufReader::new(child.stdout.take().unwrap()), child }
+        let mut child = Command::new("rrdtool")
+            .arg("-")
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
+        Self {
+            replies: BufReader::new(child.stdout.take().unwrap()),
+            child,
+        }
     }
 
     pub fn run(&mut self, script: &str) {
         std::thread::scope(|scope| {
-            scope.spawn(|| self.child.stdin.as_mut().unwrap().write_all(script.as_bytes()).unwrap());
+            scope.spawn(|| {
+                self.child
+                    .stdin
+                    .as_mut()
+                    .unwrap()
+                    .write_all(script.as_bytes())
+                    .unwrap()
+            });
             (&mut self.replies)
                 .lines()
                 .take(script.lines().count())
@@ -71,15 +94,20 @@ impl Drop for Rrdtool {
 
 /// Sends one BATCH, and returns when rrdcached has written every file.
 pub fn batch_and_flush(address: &str, updates: &str, files: &[PathBuf]) {
-    let mut stream = BufReader::new(UnixStream::connect(address.trim_start_matches("unix:")).unwrap());
+    let mut stream =
+        BufReader::new(UnixStream::connect(address.trim_start_matches("unix:")).unwrap());
     let mut ask = |request: &str| {
         let mut reply = String::new();
         stream.get_mut().write_all(request.as_bytes()).unwrap();
         stream.read_line(&mut reply).unwrap();
         assert!(reply.starts_with('0'), "{reply}");
     };
-    ["BATCH\n", &format!("{updates}.\n"), "FLUSHALL\n"].into_iter().for_each(&mut ask);
-    files.iter().for_each(|file| ask(&format!("FLUSH {}\n", file.display())));
+    ["BATCH\n", &format!("{updates}.\n"), "FLUSHALL\n"]
+        .into_iter()
+        .for_each(&mut ask);
+    files
+        .iter()
+        .for_each(|file| ask(&format!("FLUSH {}\n", file.display())));
 }
 
 /// An installed PNP4Nagios, with a data folder of its own.
@@ -100,7 +128,11 @@ impl Pnp {
             .iter()
             .for_each(|folder| fs::set_permissions(folder, Permissions::from_mode(0o777)).unwrap());
         Some(Self {
-            script: if path.is_dir() { path.join("libexec/process_perfdata.pl") } else { path },
+            script: if path.is_dir() {
+                path.join("libexec/process_perfdata.pl")
+            } else {
+                path
+            },
             site,
         })
     }
@@ -123,8 +155,13 @@ impl Pnp {
             let checks = workload::checks(EPOCH, hosts, minutes.clone())
                 .filter(|check| check.host.as_bytes()[8] % 2 == half);
             for (name, text) in workload::files(checks) {
-                run(self.command().arg("--bulk").arg(self.site.write(&format!("{half}-{name}"), text)), b"")
-                    .exits(0);
+                run(
+                    self.command()
+                        .arg("--bulk")
+                        .arg(self.site.write(&format!("{half}-{name}"), text)),
+                    b"",
+                )
+                .exits(0);
             }
         };
         std::thread::scope(|scope| {

@@ -28,8 +28,13 @@ pub fn image() {
         };
         median((0..41).map(once).collect())
     };
-    let own =
-        milliseconds(&|| assert_eq!(web.get("image?host=web1&srv=Sensors&source=1&view=0").status, 200));
+    let own = milliseconds(&|| {
+        assert_eq!(
+            web.get("image?host=web1&srv=Sensors&source=1&view=0")
+                .status,
+            200
+        )
+    });
     let peer = milliseconds(&|| {
         drop(
             run(
@@ -54,7 +59,10 @@ pub fn image() {
 pub fn forward() {
     let mut receiver = Receiver::victoria_metrics(&[]);
     receiver.start();
-    let site = site(&format!("store_rrd = 0\nremote_write_url = {}/api/v1/write", receiver.url));
+    let site = site(&format!(
+        "store_rrd = 0\nremote_write_url = {}/api/v1/write",
+        receiver.url
+    ));
     let first = (now() - EPOCH) / 60 - 240;
     site.hand_over_workload(100, first..first + 240);
     let seconds = timed(|| drop(site.run("daemon --once").exits(0).says("576000 samples")));
@@ -72,7 +80,9 @@ pub fn gearman() {
     let (server, site) = (Gearmand::start(), site("KEY = benchmark"));
     site.hand_over_workload(100, 0..1);
     site.run("daemon --once").exits(0);
-    let jobs: String = workload::files(workload::checks(EPOCH, 100, 1..61)).into_values().collect();
+    let jobs: String = workload::files(workload::checks(EPOCH, 100, 1..61))
+        .into_values()
+        .collect();
     server.submit(Some("benchmark"), jobs.lines());
     let own = JOBS as f64
         / timed(|| {
@@ -90,11 +100,16 @@ pub fn gearman() {
     stream.get_ref().set_nodelay(true).unwrap();
     let mut requests = Gearmand::packet(1, b"perfdata");
     for _ in 0..JOBS / 100 {
-        stream.get_mut().write_all(&[requests, Gearmand::packet(9, b"").repeat(100)].concat()).unwrap();
+        stream
+            .get_mut()
+            .write_all(&[requests, Gearmand::packet(9, b"").repeat(100)].concat())
+            .unwrap();
         let complete = |(_, job): (u32, Vec<u8>)| {
             Gearmand::packet(13, &job[..=job.iter().position(|byte| *byte == 0).unwrap()])
         };
-        requests = (0..100).flat_map(|_| complete(Gearmand::read_packet(&mut stream))).collect();
+        requests = (0..100)
+            .flat_map(|_| complete(Gearmand::read_packet(&mut stream)))
+            .collect();
     }
     let most = JOBS as f64 / started.elapsed().as_secs_f64();
     report(

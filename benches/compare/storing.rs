@@ -43,7 +43,10 @@ fn drain(site: &Site) -> (f64, f64) {
         .arg(&site.config);
     let mut log = String::new();
     let seconds = timed(|| log = run(&mut command, b"").exits(0).says(" 0 skipped").stderr);
-    (seconds, log.lines().last().unwrap().parse::<f64>().unwrap() / 1024.0)
+    (
+        seconds,
+        log.lines().last().unwrap().parse::<f64>().unwrap() / 1024.0,
+    )
 }
 
 impl Bench {
@@ -58,8 +61,14 @@ impl Bench {
         for check in checks(&(0..1)) {
             fs::create_dir_all(theirs.data.join(&check.host)).unwrap();
             for (file, _, is_counter) in samples(&check) {
-                let (path, source) =
-                    (theirs.data.join(file), if is_counter { "DERIVE:8460:0:U" } else { "GAUGE:8460:U:U" });
+                let (path, source) = (
+                    theirs.data.join(file),
+                    if is_counter {
+                        "DERIVE:8460:0:U"
+                    } else {
+                        "GAUGE:8460:U:U"
+                    },
+                );
                 script += &format!(
                     "create {} -b {} -s 60 DS:1:{source} {archives}\n",
                     path.display(),
@@ -80,7 +89,13 @@ impl Bench {
             &format!("{own:.2} s, {peer:.2} s"),
         );
         let pnp = Pnp::from_environment().inspect(|pnp| pnp.store(HOSTS, 0..1));
-        Self { ours, theirs, files, pnp, next_minute: 1 }
+        Self {
+            ours,
+            theirs,
+            files,
+            pnp,
+            next_minute: 1,
+        }
     }
 
     fn take_minutes(&mut self, count: i64) -> Range<i64> {
@@ -97,7 +112,9 @@ impl Bench {
                     checks(&(quarter / 4..quarter / 4 + 1))
                         .filter(|check| (check.time - EPOCH) / 15 == quarter)
                 };
-                workload::files(checks()).iter().for_each(|(name, text)| self.ours.hand_over(name, text));
+                workload::files(checks())
+                    .iter()
+                    .for_each(|(name, text)| self.ours.hand_over(name, text));
                 self.ours.wait_until_drained();
                 sync();
                 rrdtool.run(&peers::updates(&self.theirs.data, checks()));
@@ -138,7 +155,9 @@ impl Bench {
             let started = Instant::now();
             self.ours.hand_over("perfdata", &text);
             wait_until("it is stored", || {
-                self.ours.read("data/web1/Latency.xml").contains(&(EPOCH + minute * 60).to_string())
+                self.ours
+                    .read("data/web1/Latency.xml")
+                    .contains(&(EPOCH + minute * 60).to_string())
             });
             let waited = started.elapsed().as_secs_f64() * 1e3;
             self.ours.wait_until_drained();
@@ -153,7 +172,13 @@ impl Bench {
         );
         let (before, _) = usage(daemon.id());
         std::thread::sleep(std::time::Duration::from_secs(5));
-        report("idle daemon, CPU", (usage(daemon.id()).0 - before) / 5.0 * 100.0, "%", None, "");
+        report(
+            "idle daemon, CPU",
+            (usage(daemon.id()).0 - before) / 5.0 * 100.0,
+            "%",
+            None,
+            "",
+        );
     }
 
     pub fn call(&mut self) {
@@ -173,11 +198,22 @@ impl Bench {
                 ("TIMET", &time),
             ];
             let variables = variables.map(|(name, value)| (format!("NAGIOS_{name}"), value));
-            own.push(milliseconds(self.ours.command("process-perfdata").envs(variables.clone())));
-            peer.push(milliseconds(
-                Command::new("rrdtool").arg("update").arg(&self.files[0]).arg(format!("{time}:1")),
+            own.push(milliseconds(
+                self.ours
+                    .command("process-perfdata")
+                    .envs(variables.clone()),
             ));
-            pnp.extend(self.pnp.as_ref().map(|pnp| milliseconds(pnp.command().envs(variables))));
+            peer.push(milliseconds(
+                Command::new("rrdtool")
+                    .arg("update")
+                    .arg(&self.files[0])
+                    .arg(format!("{time}:1")),
+            ));
+            pnp.extend(
+                self.pnp
+                    .as_ref()
+                    .map(|pnp| milliseconds(pnp.command().envs(variables))),
+            );
         }
         let (own, peer) = (median(own), median(peer));
         report(
@@ -210,7 +246,9 @@ impl Bench {
             let updates = peer_updates(&self.theirs);
             plain.push(timed(|| Rrdtool::start().run(&updates)));
             let updates = peer_updates(&self.theirs);
-            cached.push(timed(|| peers::batch_and_flush(&rrdcached.address, &updates, &self.files)));
+            cached.push(timed(|| {
+                peers::batch_and_flush(&rrdcached.address, &updates, &self.files)
+            }));
         }
         let [own, plain, cached] = [own, plain, cached].map(median);
         report(
@@ -252,13 +290,22 @@ impl Bench {
             Some(AtMost(12.0)),
             &format!("{small:.2} s, {large:.2} s"),
         );
-        report("ten times the backlog, memory", peak, "MiB", Some(AtMost(256.0)), "");
+        report(
+            "ten times the backlog, memory",
+            peak,
+            "MiB",
+            Some(AtMost(256.0)),
+            "",
+        );
     }
 }
 
 pub fn large_site() {
     let site = site("");
-    site.write("etc/rra.cfg", "RRA:AVERAGE:0.5:1:60\nRRA:MAX:0.5:1:60\nRRA:MIN:0.5:1:60\n");
+    site.write(
+        "etc/rra.cfg",
+        "RRA:AVERAGE:0.5:1:60\nRRA:MAX:0.5:1:60\nRRA:MIN:0.5:1:60\n",
+    );
     let [(creating, _), (seconds, peak)] = [0, 1].map(|minute| {
         site.hand_over_workload(10_000, minute..minute + 1);
         drain(&site)
@@ -270,5 +317,11 @@ pub fn large_site() {
         Some(AtMost(20.0)),
         &format!("creating the files: {creating:.0} s"),
     );
-    report("100,000 services, memory", peak, "MiB", Some(AtMost(512.0)), "");
+    report(
+        "100,000 services, memory",
+        peak,
+        "MiB",
+        Some(AtMost(512.0)),
+        "",
+    );
 }

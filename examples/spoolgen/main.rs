@@ -21,6 +21,10 @@ fn main() -> std::io::Result<()> {
     let this_minute = (jiff::Timestamp::now().as_second() - workload::EPOCH) / 60;
     workload::write(
         &args.spool,
-        workload::checks(workload::EPOCH, args.hosts, this_minute - args.minutes..this_minute),
+        workload::checks(
+            workload::EPOCH,
+            args.hosts,
+            this_minute - args.minutes..this_minute,
+        ),
     )
 }

@@ -53,10 +53,18 @@ fn services(host: i64, minute: i64) -> [(&'static str, &'static str, String); 10
 pub fn checks(epoch: i64, hosts: i64, minutes: Range<i64>) -> impl Iterator<Item = Check> {
     minutes.flat_map(move |minute| {
         let of_host = |host: i64| {
-            (0..).zip(services(host, minute)).map(move |(k, (service, command, perfdata))| {
-                let time = epoch + minute * 60 + (host * 7 + k * 13) % 60;
-                Check { time, host: format!("node{host:05}.example.org"), service, command, perfdata }
-            })
+            (0..)
+                .zip(services(host, minute))
+                .map(move |(k, (service, command, perfdata))| {
+                    let time = epoch + minute * 60 + (host * 7 + k * 13) % 60;
+                    Check {
+                        time,
+                        host: format!("node{host:05}.example.org"),
+                        service,
+                        command,
+                        perfdata,
+                    }
+                })
         };
         let mut checks: Vec<Check> = (0..hosts).flat_map(of_host).collect();
         checks.sort_by_key(|check| check.time);
@@ -67,10 +75,20 @@ pub fn checks(epoch: i64, hosts: i64, minutes: Range<i64>) -> impl Iterator<Item
 /// The spool files by name: one for each 15 seconds.
 pub fn files(checks: impl Iterator<Item = Check>) -> BTreeMap<String, String> {
     let mut files: BTreeMap<String, String> = BTreeMap::new();
-    for Check { time, host, service, command, perfdata } in checks {
+    for Check {
+        time,
+        host,
+        service,
+        command,
+        perfdata,
+    } in checks
+    {
         let _ = writeln!(
             files
-                .entry(format!("service-perfdata.{}", (time / FILE_SECONDS + 1) * FILE_SECONDS))
+                .entry(format!(
+                    "service-perfdata.{}",
+                    (time / FILE_SECONDS + 1) * FILE_SECONDS
+                ))
                 .or_default(),
             "DATATYPE::SERVICEPERFDATA\tTIMET::{time}\tHOSTNAME::{host}\tSERVICEDESC::{service}\t\
              SERVICEPERFDATA::{perfdata}\tSERVICECHECKCOMMAND::{command}\t\
@@ -82,5 +100,7 @@ pub fn files(checks: impl Iterator<Item = Check>) -> BTreeMap<String, String> {
 
 pub fn write(spool: &Path, checks: impl Iterator<Item = Check>) -> std::io::Result<()> {
     std::fs::create_dir_all(spool)?;
-    files(checks).iter().try_for_each(|(name, text)| std::fs::write(spool.join(name), text))
+    files(checks)
+        .iter()
+        .try_for_each(|(name, text)| std::fs::write(spool.join(name), text))
 }

@@ -41,7 +41,13 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
     }
     let selected = catalog.select(args.host.as_deref(), args.service.as_deref())?;
     let progress = progress::for_services(selected.len());
-    let mut backfill = Backfill { settings: &settings, clients: &clients, range, sent: 0, faults: 0 };
+    let mut backfill = Backfill {
+        settings: &settings,
+        clients: &clients,
+        range,
+        sent: 0,
+        faults: 0,
+    };
     let sent = progress
         .wrap_iter(selected.iter())
         .try_for_each(|(host, stem)| backfill.send(catalog.selected(host, stem)));

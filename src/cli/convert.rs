@@ -24,7 +24,12 @@ pub struct Args {
     /// Only this service
     service: Option<String>,
     /// Only the services with this check command or template
-    #[arg(long, value_name = "NAME", alias = "check-command", group = "selection")]
+    #[arg(
+        long,
+        value_name = "NAME",
+        alias = "check-command",
+        group = "selection"
+    )]
     command: Option<String>,
     /// Every service
     #[arg(long, group = "selection", conflicts_with_all = ["host", "command"])]
@@ -41,7 +46,10 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
     let (settings, catalog) = load_for_reading(&sources)?;
     privileges::drop_if_configured(&settings)?;
     let store = Store::new(Arc::new(settings));
-    let how = Conversion { is_dry_run: args.dry_run, deletes_original: args.delete_originals };
+    let how = Conversion {
+        is_dry_run: args.dry_run,
+        deletes_original: args.delete_originals,
+    };
     let selected = catalog.select(args.host.as_deref(), args.service.as_deref())?;
     let progress = progress::for_services(selected.len());
     let has_command = |host: &str, stem: &str, command: &str| {
@@ -50,9 +58,17 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
             .is_ok_and(|service| [service.command(), service.template()].contains(&command))
     };
     let (mut converted, mut failed) = (0, 0);
-    let verb = if args.dry_run { "would be split" } else { "split" };
+    let verb = if args.dry_run {
+        "would be split"
+    } else {
+        "split"
+    };
     for (host, stem) in progress.wrap_iter(selected.iter()) {
-        if args.command.as_ref().is_some_and(|command| !has_command(host, stem, command)) {
+        if args
+            .command
+            .as_ref()
+            .is_some_and(|command| !has_command(host, stem, command))
+        {
             continue;
         }
         match store.convert(host, stem, how) {
@@ -62,7 +78,10 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
                 progress.suspend(|| {
                     print(format!(
                         "{}\n",
-                        printable(&format!("{host}/{stem}.rrd {verb} into {}", files.join(", ")))
+                        printable(&format!(
+                            "{host}/{stem}.rrd {verb} into {}",
+                            files.join(", ")
+                        ))
                     ))
                 })?;
             }
@@ -73,6 +92,9 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
         }
     }
     progress.finish_and_clear();
-    print(format!("{} {verb}, {failed} failed\n", count(converted, "SINGLE file")))?;
+    print(format!(
+        "{} {verb}, {failed} failed\n",
+        count(converted, "SINGLE file")
+    ))?;
     Ok(if failed > 0 { PARTLY } else { 0 })
 }

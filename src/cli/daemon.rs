@@ -26,13 +26,29 @@ pub struct Args {
 }
 
 pub fn run(args: Args, mut sources: Sources) -> Outcome {
-    args.spool.iter().for_each(|spool| sources.set("perfdata_spool_dir", spool));
-    args.gearman.iter().flatten().for_each(|servers| sources.set("GEARMAN_HOST", servers));
-    let inputs = Inputs::Configured { asks_for_gearman: args.gearman.is_some() };
-    let tally = Daemon { sources, inputs, once: args.once }.run()?;
+    args.spool
+        .iter()
+        .for_each(|spool| sources.set("perfdata_spool_dir", spool));
+    args.gearman
+        .iter()
+        .flatten()
+        .for_each(|servers| sources.set("GEARMAN_HOST", servers));
+    let inputs = Inputs::Configured {
+        asks_for_gearman: args.gearman.is_some(),
+    };
+    let tally = Daemon {
+        sources,
+        inputs,
+        once: args.once,
+    }
+    .run()?;
     if !args.once {
         return Ok(0);
     }
     print(format!("{tally}\n"))?;
-    Ok(if tally.rejected + forward::refused_lines() > 0 { PARTLY } else { 0 })
+    Ok(if tally.rejected + forward::refused_lines() > 0 {
+        PARTLY
+    } else {
+        0
+    })
 }

@@ -57,33 +57,51 @@ pub struct CheckArgs {
 }
 
 fn seconds(text: &str) -> Result<i64, String> {
-    crate::config::seconds(text, 0).map(i64::from).map_err(|expected| format!("expected {expected}"))
+    crate::config::seconds(text, 0)
+        .map(i64::from)
+        .map_err(|expected| format!("expected {expected}"))
 }
 
 pub fn verify(args: VerifyArgs, mut sources: Sources) -> Outcome {
-    args.spool.iter().for_each(|spool| sources.set("perfdata_spool_dir", spool));
+    args.spool
+        .iter()
+        .for_each(|spool| sources.set("perfdata_spool_dir", spool));
     let report = Report::new(&sources.load()?, args.core_config.as_deref());
     print(report.to_string())?;
     Ok(if report.has_faults() { PARTLY } else { 0 })
 }
 
 pub fn check(args: CheckArgs, mut sources: Sources) -> Outcome {
-    args.spool.iter().for_each(|spool| sources.set("perfdata_spool_dir", spool));
+    args.spool
+        .iter()
+        .for_each(|spool| sources.set("perfdata_spool_dir", spool));
     let gather = || -> Result<Status, Box<dyn std::error::Error>> {
         let settings = load(&sources, Audience::Terminal)?;
         settings.require_data_dir()?;
         settings.require_spool_dir()?;
-        let stale = (args.stale.unwrap_or(settings.web.max_age.into()), args.removed);
+        let stale = (
+            args.stale.unwrap_or(settings.web.max_age.into()),
+            args.removed,
+        );
         Ok(Status::gather(
             &settings,
-            Thresholds { warning: args.warning, critical: args.critical, stale, recent: args.recent },
+            Thresholds {
+                warning: args.warning,
+                critical: args.critical,
+                stale,
+                recent: args.recent,
+            },
         )?)
     };
     let (text, code) = match gather() {
         Ok(status) => (status.to_string(), status.code()),
-        Err(error) => {
-            (format!("PERFSPOOL UNKNOWN - {}\n", plugin::as_plugin_text(&error.to_string())), UNKNOWN)
-        }
+        Err(error) => (
+            format!(
+                "PERFSPOOL UNKNOWN - {}\n",
+                plugin::as_plugin_text(&error.to_string())
+            ),
+            UNKNOWN,
+        ),
     };
     Ok(print(text).map_or(UNKNOWN, |()| code))
 }

@@ -52,10 +52,18 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
     let range = args.range.range(86400)?;
     let (settings, catalog) = load_for_reading(&sources)?;
     let service = catalog.service(&args.host, &args.service)?;
-    let mut export =
-        Export { stored: Vec::new(), computed: args.cdef, step: args.step, most_rows: args.max_rows };
+    let mut export = Export {
+        stored: Vec::new(),
+        computed: args.cdef,
+        step: args.step,
+        most_rows: args.max_rows,
+    };
     for source in &service.document.sources {
-        export.stored.push((source[Field::Name].to_string(), service.column(source)?, args.cf));
+        export.stored.push((
+            source[Field::Name].to_string(),
+            service.column(source)?,
+            args.cf,
+        ));
     }
     let table = export.run(range, &settings, &InProcess)?;
     print(match args.format {

@@ -56,9 +56,14 @@ struct UnknownFormat;
 pub fn run(args: Args, sources: Sources) -> Outcome {
     let range = args.range.range(86400)?;
     let (settings, catalog) = load_for_reading(&sources)?;
-    let figures =
-        Figures::of(&Arc::new(catalog.service(&args.host, &args.service)?), &settings.template_dirs());
-    figures.note.iter().for_each(|note| tracing::warn!("{note}; using the default template"));
+    let figures = Figures::of(
+        &Arc::new(catalog.service(&args.host, &args.service)?),
+        &settings.template_dirs(),
+    );
+    figures
+        .note
+        .iter()
+        .for_each(|note| tracing::warn!("{note}; using the default template"));
     let figure = figures.list.get(args.source).ok_or_else(|| {
         let names: Vec<_> = figures
             .list
@@ -66,7 +71,14 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
             .enumerate()
             .map(|(number, figure)| format!("{number} ({})", figure.name))
             .collect();
-        NoSuchGraph(args.source, if names.is_empty() { "none".into() } else { names.join(", ") })
+        NoSuchGraph(
+            args.source,
+            if names.is_empty() {
+                "none".into()
+            } else {
+                names.join(", ")
+            },
+        )
     })?;
     let by_extension = |extension: &OsStr| {
         clap::ValueEnum::from_str(&extension.to_string_lossy(), true).map_err(|_| UnknownFormat)
@@ -76,10 +88,24 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
         .map(Ok)
         .or_else(|| args.output.extension().map(by_extension))
         .unwrap_or(Ok(Format::Png))?;
-    let size =
-        (args.width.unwrap_or(settings.web.zoom_size.0), args.height.unwrap_or(settings.web.zoom_size.1));
-    let look = Look { format, theme: args.theme, ..Look::new(size) };
-    let image = graph::draw(figure, figures.note.as_deref(), range, &look, &settings, &InProcess)?.image;
+    let size = (
+        args.width.unwrap_or(settings.web.zoom_size.0),
+        args.height.unwrap_or(settings.web.zoom_size.1),
+    );
+    let look = Look {
+        format,
+        theme: args.theme,
+        ..Look::new(size)
+    };
+    let image = graph::draw(
+        figure,
+        figures.note.as_deref(),
+        range,
+        &look,
+        &settings,
+        &InProcess,
+    )?
+    .image;
     match args.output == *"-" {
         true => print(image)?,
         false => std::fs::write(&args.output, image).at("write", &args.output)?,

@@ -59,7 +59,9 @@ pub enum InputError {
     Nothing,
     #[error("with --host the plugin's output comes from stdin, not from a file")]
     FileWithHost,
-    #[error("neither NAGIOS_HOSTNAME nor ICINGA_HOSTNAME is set; the core needs enable_environment_macros=1")]
+    #[error(
+        "neither NAGIOS_HOSTNAME nor ICINGA_HOSTNAME is set; the core needs enable_environment_macros=1"
+    )]
     NoEnvironment,
 }
 
@@ -72,12 +74,19 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
 
     let mut inputs = Inputs::default();
     match &args.host {
-        Some(_) if args.files.iter().any(|file| file != "-") => return Err(InputError::FileWithHost.into()),
+        Some(_) if args.files.iter().any(|file| file != "-") => {
+            return Err(InputError::FileWithHost.into());
+        }
         Some(host) => inputs.sources.push(plugin_output(host, &args)?),
         None if args.env => inputs.sources.push(environment(None)?),
-        None if args.files.is_empty() && io::stdin().is_terminal() => return Err(InputError::Nothing.into()),
+        None if args.files.is_empty() && io::stdin().is_terminal() => {
+            return Err(InputError::Nothing.into());
+        }
         None if args.files.is_empty() => inputs.add("-".as_ref(), false, &pipeline.settings)?,
-        None => args.files.iter().try_for_each(|path| inputs.add(path, args.delete, &pipeline.settings))?,
+        None => args
+            .files
+            .iter()
+            .try_for_each(|path| inputs.add(path, args.delete, &pipeline.settings))?,
     }
     let undecryptable = inputs.undecryptable;
     let is_durable = !args.env && args.host.is_none();
@@ -98,7 +107,10 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
     if tally.rejected + forward::refused_lines() + undecryptable == 0 {
         return Ok(0);
     }
-    tracing::info!("the rejected lines are kept in {}", pipeline.settings.reject_dir().display());
+    tracing::info!(
+        "the rejected lines are kept in {}",
+        pipeline.settings.reject_dir().display()
+    );
     Ok(PARTLY)
 }
 
@@ -134,16 +146,21 @@ impl Inputs {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let time = name_time::read(rejects::origin_of(&name).unwrap_or(&name).as_ref());
         let time = time.unwrap_or((metadata.mtime(), metadata.mtime_nsec() as u64));
-        let source =
-            if path.extension().is_some_and(|extension| extension == Reason::Undecryptable.extension()) {
-                self.decrypt(path, &Cipher::new(&settings.gearman)?, delete)?
-            } else if !metadata.is_file() {
-                Source::Stream(Reader::from_file(path.into(), File::open(path).at("read", path)?))
-            } else if delete {
-                Source::Consumed(path.into())
-            } else {
-                Source::Kept(path.into())
-            };
+        let source = if path
+            .extension()
+            .is_some_and(|extension| extension == Reason::Undecryptable.extension())
+        {
+            self.decrypt(path, &Cipher::new(&settings.gearman)?, delete)?
+        } else if !metadata.is_file() {
+            Source::Stream(Reader::from_file(
+                path.into(),
+                File::open(path).at("read", path)?,
+            ))
+        } else if delete {
+            Source::Consumed(path.into())
+        } else {
+            Source::Kept(path.into())
+        };
         self.files.push((time, source));
         self.size += metadata.len();
         Ok(())
@@ -152,8 +169,10 @@ impl Inputs {
     /// Gearman jobs that were rejected under a wrong key. Their file stays while one still fails.
     fn decrypt(&mut self, path: &Path, cipher: &Cipher, delete: bool) -> Result<Source, FileError> {
         let jobs = std::fs::read(path).at("read", path)?;
-        let lines: Vec<_> =
-            jobs.split_inclusive(|&byte| byte == b'\n').map(|job| cipher.decode(job)).collect();
+        let lines: Vec<_> = jobs
+            .split_inclusive(|&byte| byte == b'\n')
+            .map(|job| cipher.decode(job))
+            .collect();
         let failed = lines.iter().filter(|line| line.is_none()).count() as u64;
         if failed > 0 {
             tracing::warn!(
@@ -164,29 +183,43 @@ impl Inputs {
         }
         self.undecryptable += failed;
         let reader = Reader::from_bytes(path, lines.into_iter().flatten().flatten().collect());
-        Ok(Source::Decoded { reader, to_delete: (delete && failed == 0).then(|| path.into()) })
+        Ok(Source::Decoded {
+            reader,
+            to_delete: (delete && failed == 0).then(|| path.into()),
+        })
     }
 
     /// Oldest first, as a daemon would take them.
     fn into_sorted_sources(mut self) -> Vec<Source> {
         self.files.sort_by_key(|(time, _)| *time);
-        self.files.into_iter().map(|(_, source)| source).chain(self.sources).collect()
+        self.files
+            .into_iter()
+            .map(|(_, source)| source)
+            .chain(self.sources)
+            .collect()
     }
 }
 
 pub fn stdin() -> Result<Source, FileError> {
     // Without the standard library's buffer, which `poll` cannot see into.
-    let stdin = File::from(io::stdin().as_fd().try_clone_to_owned().at("read", "stdin")?);
+    let stdin = File::from(
+        io::stdin()
+            .as_fd()
+            .try_clone_to_owned()
+            .at("read", "stdin")?,
+    );
     Ok(Source::Stream(Reader::from_file("stdin".into(), stdin)))
 }
 
 /// The core's macros as one line. `datatype` overrides the one among them.
 pub fn environment(datatype: Option<&str>) -> Result<Source, InputError> {
-    let mut fields = std::collections::BTreeMap::from([("TIMET".to_owned(), clock::now().to_string())]);
+    let mut fields =
+        std::collections::BTreeMap::from([("TIMET".to_owned(), clock::now().to_string())]);
     for (name, value) in std::env::vars_os().filter(|(_, value)| !value.is_empty()) {
-        let key = name
-            .to_str()
-            .and_then(|name| name.strip_prefix("NAGIOS_").or_else(|| name.strip_prefix("ICINGA_")));
+        let key = name.to_str().and_then(|name| {
+            name.strip_prefix("NAGIOS_")
+                .or_else(|| name.strip_prefix("ICINGA_"))
+        });
         fields.extend(key.map(|key| (key.into(), text::decode(value.as_bytes()).into_owned())));
     }
     // A core may leave a macro out of the environment when it is empty.
@@ -194,7 +227,11 @@ pub fn environment(datatype: Option<&str>) -> Result<Source, InputError> {
         fields.entry(key.into()).or_default();
     }
     fields.extend(datatype.map(|datatype| ("DATATYPE".into(), datatype.into())));
-    let line = record::format_line(fields.iter().map(|(key, value)| (key.as_str(), value.as_str())));
+    let line = record::format_line(
+        fields
+            .iter()
+            .map(|(key, value)| (key.as_str(), value.as_str())),
+    );
     fields
         .contains_key("HOSTNAME")
         .then(|| Source::Stream(Reader::from_bytes("environment", line.into())))
@@ -203,13 +240,20 @@ pub fn environment(datatype: Option<&str>) -> Result<Source, InputError> {
 
 fn plugin_output(host: &str, args: &Args) -> Result<Source, FileError> {
     let mut output = Vec::new();
-    io::stdin().take(LONGEST_KEPT as u64).read_to_end(&mut output).at("read", "stdin")?;
+    io::stdin()
+        .take(LONGEST_KEPT as u64)
+        .read_to_end(&mut output)
+        .at("read", "stdin")?;
     let output = text::decode_file(&output);
     let (perfdata, time) = (perfdata::extract(&output), clock::now().to_string());
     if perfdata.is_empty() {
         tracing::info!("the output has no perfdata, which would follow a `|`");
     }
-    let kind = if args.service.is_some() { "SERVICE" } else { "HOST" };
+    let kind = if args.service.is_some() {
+        "SERVICE"
+    } else {
+        "HOST"
+    };
     let keys = ["PERFDATA", "CHECKCOMMAND", "OUTPUT"].map(|name| format!("{kind}{name}"));
     let line = record::format_line([
         ("DATATYPE", keys[0].as_str()),
@@ -218,7 +262,10 @@ fn plugin_output(host: &str, args: &Args) -> Result<Source, FileError> {
         ("SERVICEDESC", args.service.as_deref().unwrap_or("")),
         (&keys[0], &perfdata),
         (&keys[1], args.command.as_deref().unwrap_or("")),
-        (&keys[2], output.split(['|', '\n']).next().unwrap_or("").trim()),
+        (
+            &keys[2],
+            output.split(['|', '\n']).next().unwrap_or("").trim(),
+        ),
     ]);
     Ok(Source::Stream(Reader::from_bytes("stdin", line.into())))
 }

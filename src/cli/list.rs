@@ -24,11 +24,20 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
     let (settings, catalog) = load_for_reading(&sources)?;
     let mut rows = vec![["HOST", "SERVICE", "SOURCE", "LAST", "AGE", ""].map(String::from)];
     for (host, stem) in catalog.select(args.host.as_deref(), None)? {
-        let Ok(service) = catalog.service(&host, &stem).inspect_err(|error| tracing::warn!("{error}")) else {
+        let Ok(service) = catalog
+            .service(&host, &stem)
+            .inspect_err(|error| tracing::warn!("{error}"))
+        else {
             continue;
         };
-        let (document, title) =
-            (&service.document, if service.is_host_check() { stem } else { service.title() });
+        let (document, title) = (
+            &service.document,
+            if service.is_host_check() {
+                stem
+            } else {
+                service.title()
+            },
+        );
         for source in &document.sources {
             let (name, value, unit) = (&source[Field::Name], &source[Field::Act], source.unit());
             if args.json {
@@ -44,8 +53,11 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
                 });
                 print(format!("{line}\n"))?;
             } else {
-                let failure =
-                    document.failure.as_ref().map(|_| "the last update failed".into()).unwrap_or_default();
+                let failure = document
+                    .failure
+                    .as_ref()
+                    .map(|_| "the last update failed".into())
+                    .unwrap_or_default();
                 rows.push([
                     host.to_string(),
                     title.clone(),

@@ -17,7 +17,9 @@ pub struct Args {
 pub fn run(args: Args) -> Outcome {
     let make = |folder: &str| {
         let path = args.share.join(folder);
-        std::fs::create_dir_all(&path).at("create the folder", &path).map(|()| path)
+        std::fs::create_dir_all(&path)
+            .at("create the folder", &path)
+            .map(|()| path)
     };
     let man = make("man/man1")?;
     clap_mangen::generate_to(Cli::command(), &man).at("write to", &man)?;

@@ -110,7 +110,9 @@ impl ConfigArgs {
     fn add_to(self, mut sources: Sources) -> Sources {
         sources.file = self.config.or(sources.file);
         sources.overrides.extend(self.set);
-        self.data.into_iter().for_each(|data| sources.set("RRDPATH", data));
+        self.data
+            .into_iter()
+            .for_each(|data| sources.set("RRDPATH", data));
         sources
     }
 }
@@ -148,9 +150,14 @@ pub fn main() -> ExitCode {
         Command::Npcd(args) => pnp::npcd(args, sources),
         Command::ProcessPerfdata(args) => pnp::process_perfdata(args, sources),
         Command::Manuals(args) => manuals::run(args),
-        Command::RenderWorker => crate::web::run_render_worker().map(|()| 0).map_err(Into::into),
+        Command::RenderWorker => crate::web::run_render_worker()
+            .map(|()| 0)
+            .map_err(Into::into),
     };
-    outcome.inspect_err(|error| logging::fatal(error)).unwrap_or(FAILED).into()
+    outcome
+        .inspect_err(|error| logging::fatal(error))
+        .unwrap_or(FAILED)
+        .into()
 }
 
 /// Whether a command line that has a mistake is one for the monitoring plugin.
@@ -158,18 +165,25 @@ fn is_for_check() -> bool {
     let command = <Cli as clap::CommandFactory>::command();
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
     let is_command = |argument: &&std::ffi::OsString| command.find_subcommand(argument).is_some();
-    arguments.iter().find(is_command).is_some_and(|name| name == "check")
+    arguments
+        .iter()
+        .find(is_command)
+        .is_some_and(|name| name == "check")
 }
 
 /// Loads the settings of a command that does its job and ends.
 fn load(sources: &Sources, audience: Audience) -> Result<Settings, Box<dyn std::error::Error>> {
-    let Loaded { settings, warnings, .. } = sources.load()?;
+    let Loaded {
+        settings, warnings, ..
+    } = sources.load()?;
     logging::configure(&settings, audience)?;
     // The log file is opened when first needed, which must not be as root.
     if audience == Audience::Core {
         privileges::drop_if_configured(&settings)?;
     }
-    warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    warnings
+        .iter()
+        .for_each(|warning| tracing::warn!("{warning}"));
     Ok(settings)
 }
 
@@ -186,7 +200,10 @@ fn load_for_reading(
 /// A reader that has seen enough, such as `head`, is no error.
 fn print(output: impl AsRef<[u8]>) -> io::Result<()> {
     let mut stdout = io::stdout().lock();
-    match stdout.write_all(output.as_ref()).and_then(|()| stdout.flush()) {
+    match stdout
+        .write_all(output.as_ref())
+        .and_then(|()| stdout.flush())
+    {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         other => other,
     }
@@ -196,11 +213,17 @@ fn print(output: impl AsRef<[u8]>) -> io::Result<()> {
 fn table<const COLUMNS: usize>(rows: &[[String; COLUMNS]]) -> String {
     const WIDEST_PADDED: usize = 48;
     let widths: [usize; COLUMNS] = std::array::from_fn(|column| {
-        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0).min(WIDEST_PADDED)
+        rows.iter()
+            .map(|row| row[column].chars().count())
+            .max()
+            .unwrap_or(0)
+            .min(WIDEST_PADDED)
     });
     let line = |row: &[String; COLUMNS]| {
-        let cells =
-            row.iter().zip(widths).map(|(cell, width)| format!("{:width$}", crate::text::printable(cell)));
+        let cells = row
+            .iter()
+            .zip(widths)
+            .map(|(cell, width)| format!("{:width$}", crate::text::printable(cell)));
         cells.collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
     };
     rows.iter().map(line).collect()
@@ -221,7 +244,11 @@ impl RangeArgs {
         &self,
         default_seconds: i64,
     ) -> Result<crate::query::range::Range, crate::query::range::RangeError> {
-        crate::query::range::Range::parse(self.start.as_deref(), self.end.as_deref(), default_seconds)
+        crate::query::range::Range::parse(
+            self.start.as_deref(),
+            self.end.as_deref(),
+            default_seconds,
+        )
     }
 }
 
@@ -229,10 +256,15 @@ impl RangeArgs {
 fn every_command_is_sound_and_has_an_example() {
     let cli = <Cli as clap::CommandFactory>::command();
     cli.clone().debug_assert();
-    for command in cli.get_subcommands().filter(|command| !command.is_hide_set()) {
+    for command in cli
+        .get_subcommands()
+        .filter(|command| !command.is_hide_set())
+    {
         assert!(command.get_about().is_some(), "{command}");
         assert!(
-            command.get_after_help().is_some_and(|help| help.to_string().contains("Example")),
+            command
+                .get_after_help()
+                .is_some_and(|help| help.to_string().contains("Example")),
             "{command}"
         );
     }

@@ -28,10 +28,16 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let mut bytes = args.text.clone().map(std::ffi::OsString::into_encoded_bytes).unwrap_or_default();
+    let mut bytes = args
+        .text
+        .clone()
+        .map(std::ffi::OsString::into_encoded_bytes)
+        .unwrap_or_default();
     if args.text.is_none_or(|text| text == "-") {
         bytes.clear();
-        io::stdin().take(LONGEST_KEPT as u64).read_to_end(&mut bytes)?;
+        io::stdin()
+            .take(LONGEST_KEPT as u64)
+            .read_to_end(&mut bytes)?;
     }
     let mut code = 0;
     for piece in pieces(&text::decode_file(&bytes)) {
@@ -40,35 +46,59 @@ pub fn run(args: Args) -> Outcome {
             continue;
         };
         let perfdata = perfdata::parse(&text);
-        print(if args.json { format!("{}\n", to_json(&perfdata)) } else { to_text(&perfdata) })?;
-        code = if perfdata.problems.is_empty() { code } else { PARTLY };
+        print(if args.json {
+            format!("{}\n", to_json(&perfdata))
+        } else {
+            to_text(&perfdata)
+        })?;
+        code = if perfdata.problems.is_empty() {
+            code
+        } else {
+            PARTLY
+        };
     }
     Ok(code)
 }
 
 fn pieces(input: &str) -> Vec<Result<String, crate::record::Malformed>> {
     let first_line = input.lines().next().unwrap_or("");
-    if ["HOSTNAME::", "PERFDATA::", "PERFDATA]\t"].iter().any(|mark| first_line.contains(mark)) {
-        let records = input.lines().filter_map(|line| Record::parse(trim_line(line)).transpose());
-        return records.map(|record| record.map(|record| record.perfdata.into())).collect();
+    if ["HOSTNAME::", "PERFDATA::", "PERFDATA]\t"]
+        .iter()
+        .any(|mark| first_line.contains(mark))
+    {
+        let records = input
+            .lines()
+            .filter_map(|line| Record::parse(trim_line(line)).transpose());
+        return records
+            .map(|record| record.map(|record| record.perfdata.into()))
+            .collect();
     }
     // Bare perfdata may have pipes between its items. A plugin's output starts with prose.
     let is_prose = |text: &str| {
         let perfdata = perfdata::parse(text);
         !text.starts_with(['\'', '"'])
-            && perfdata.metrics.first().is_none_or(|metric| metric.label.contains(' '))
+            && perfdata
+                .metrics
+                .first()
+                .is_none_or(|metric| metric.label.contains(' '))
     };
-    vec![Ok(if input.split_once('|').is_some_and(|(head, _)| is_prose(head)) {
-        perfdata::extract(input)
-    } else {
-        input.into()
-    })]
+    vec![Ok(
+        if input
+            .split_once('|')
+            .is_some_and(|(head, _)| is_prose(head))
+        {
+            perfdata::extract(input)
+        } else {
+            input.into()
+        },
+    )]
 }
 
 fn limits(metric: &Metric<'_>) -> [Option<String>; 4] {
     let [warn, crit] =
         [&metric.warn, &metric.crit].map(|threshold| threshold.as_ref().map(ToString::to_string));
-    let [min, max] = [&metric.min, &metric.max].map(|number| number.as_ref().map(ToString::to_string));
+    let [min, max] =
+        [&metric.min, &metric.max].map(|number| number.as_ref().map(ToString::to_string));
     [warn, crit, min, max]
 }
 
@@ -77,19 +107,42 @@ fn to_text(perfdata: &Perfdata<'_>) -> String {
     for metric in &perfdata.metrics {
         let [warn, crit, min, max] = limits(metric).map(Option::unwrap_or_default);
         let value = metric.value.as_ref().map_or("U", |value| value.as_str());
-        rows.push([metric.label.to_string(), value.into(), metric.unit.into(), warn, crit, min, max]);
+        rows.push([
+            metric.label.to_string(),
+            value.into(),
+            metric.unit.into(),
+            warn,
+            crit,
+            min,
+            max,
+        ]);
     }
-    let mut text = if perfdata.metrics.is_empty() { "no metrics\n".into() } else { table(&rows) };
-    text.extend(perfdata.command.map(|command| format!("check command: {command}\n")));
-    text.extend(perfdata.problems.iter().map(|problem| format!("problem: {problem}\n")));
+    let mut text = if perfdata.metrics.is_empty() {
+        "no metrics\n".into()
+    } else {
+        table(&rows)
+    };
+    text.extend(
+        perfdata
+            .command
+            .map(|command| format!("check command: {command}\n")),
+    );
+    text.extend(
+        perfdata
+            .problems
+            .iter()
+            .map(|problem| format!("problem: {problem}\n")),
+    );
     text
 }
 
 /// Numbers are strings, so that a 64-bit counter keeps its digits.
 fn to_json(perfdata: &Perfdata<'_>) -> Value {
     let metric = |metric: &Metric<'_>| {
-        let ([warn, crit, min, max], value) =
-            (limits(metric), metric.value.as_ref().map(ToString::to_string));
+        let ([warn, crit, min, max], value) = (
+            limits(metric),
+            metric.value.as_ref().map(ToString::to_string),
+        );
         let name = names::source_name(&metric.label);
         json!({
             "label": metric.label,

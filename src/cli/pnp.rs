@@ -83,7 +83,11 @@ pub struct ProcessPerfdataArgs {
 
 pub fn npcd(args: NpcdArgs, mut sources: Sources) -> Outcome {
     if args.license {
-        super::print(concat!("perfspool is licensed under ", env!("CARGO_PKG_LICENSE"), "\n"))?;
+        super::print(concat!(
+            "perfspool is licensed under ",
+            env!("CARGO_PKG_LICENSE"),
+            "\n"
+        ))?;
         return Ok(0);
     }
     sources.file = args.config.or(sources.file);
@@ -91,20 +95,32 @@ pub fn npcd(args: NpcdArgs, mut sources: Sources) -> Outcome {
         // PNP's pages read the files under another account.
         rustix::process::umask(rustix::fs::Mode::WOTH);
     }
-    run_daemon(sources.or_installed(Some("npcd.cfg")), Inputs::Spool, args.daemon)
+    run_daemon(
+        sources.or_installed(Some("npcd.cfg")),
+        Inputs::Spool,
+        args.daemon,
+    )
 }
 
 fn run_daemon(sources: Sources, inputs: Inputs, in_background: bool) -> Outcome {
     match in_background.then(detach::detach).transpose()?.flatten() {
         Some(is_up) => Ok(if is_up { 0 } else { FAILED }),
-        None => Ok(Daemon { sources, inputs, once: false }.run().map(|_| 0)?),
+        None => Ok(Daemon {
+            sources,
+            inputs,
+            once: false,
+        }
+        .run()
+        .map(|_| 0)?),
     }
 }
 
 pub fn process_perfdata(args: ProcessPerfdataArgs, mut sources: Sources) -> Outcome {
     sources.file = args.config.or(sources.file);
     sources = sources.or_installed(Some("process_perfdata.cfg"));
-    args.timeout.iter().for_each(|seconds| sources.set("TIMEOUT", seconds));
+    args.timeout
+        .iter()
+        .for_each(|seconds| sources.set("TIMEOUT", seconds));
     if let Some(servers) = args.gearman {
         servers
             .iter()
@@ -122,7 +138,10 @@ pub fn process_perfdata(args: ProcessPerfdataArgs, mut sources: Sources) -> Outc
     let _ = std::fs::create_dir(&settings.data_dir);
     settings.require_writable_data_dir()?;
     let pipeline = Pipeline::new(Arc::new(settings))?;
-    let bulk_file = args.bulk.as_ref().map(|path| path.metadata().at("read", path));
+    let bulk_file = args
+        .bulk
+        .as_ref()
+        .map(|path| path.metadata().at("read", path));
     let source = match args.bulk {
         Some(path) => {
             pipeline.store.commands.check_all()?;
@@ -137,8 +156,14 @@ pub fn process_perfdata(args: ProcessPerfdataArgs, mut sources: Sources) -> Outc
         pipeline.settings.timeout.min(LOCK_PATIENCE)
     };
     let is_durable = args.stdin || args.inetd;
-    OneShot { pipeline: &pipeline, is_durable, patience, is_for_core: true, progress: ProgressBar::hidden() }
-        .run(vec![source])?;
+    OneShot {
+        pipeline: &pipeline,
+        is_durable,
+        patience,
+        is_for_core: true,
+        progress: ProgressBar::hidden(),
+    }
+    .run(vec![source])?;
     match bulk_file {
         // A call without a file has done its job if it took up what an earlier one left.
         Some(Err(missing)) if pipeline.tally().read() == 0 => Err(missing.into()),

@@ -20,7 +20,9 @@ pub struct Args {
 }
 
 pub fn run(args: Args, mut sources: Sources) -> Outcome {
-    args.listen.iter().for_each(|address| sources.set("web_listen", address));
+    args.listen
+        .iter()
+        .for_each(|address| sources.set("web_listen", address));
     web::serve(load(&sources, Audience::Terminal)?)?;
     Ok(0)
 }

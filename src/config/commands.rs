@@ -35,7 +35,9 @@ pub struct Recipe {
 impl Recipe {
     /// The configured type of the data source at `position`. A lone type holds for all.
     pub fn kind(&self, position: usize) -> Option<SourceKind> {
-        self.kinds.get(if self.kinds.len() == 1 { 0 } else { position }).copied()
+        self.kinds
+            .get(if self.kinds.len() == 1 { 0 } else { position })
+            .copied()
     }
 }
 
@@ -60,7 +62,11 @@ pub struct Commands {
 
 impl Commands {
     pub fn new(settings: Arc<Settings>) -> Self {
-        Self { settings, files: Cache::default(), archives: Cache::default() }
+        Self {
+            settings,
+            files: Cache::default(),
+            archives: Cache::default(),
+        }
     }
 
     /// Makes edits count, as they do in PNP without a restart.
@@ -72,7 +78,9 @@ impl Commands {
     /// Reads every file now, so that a mistake shows at start-up.
     pub fn check_all(&self) -> Result<(), ConfigError> {
         Archives::general(&self.settings)?;
-        let Some(folder) = &self.settings.config_dir else { return Ok(()) };
+        let Some(folder) = &self.settings.config_dir else {
+            return Ok(());
+        };
         for path in files_ending(&folder.join("check_commands"), ".cfg")? {
             CommandFile::read(&path)?;
         }
@@ -86,14 +94,27 @@ impl Commands {
     pub fn recipe(&self, command: &str) -> Result<Recipe, ConfigError> {
         let name = names::clean(command.split('!').next().unwrap_or(command).trim());
         let own = self.file(&name)?;
-        let parts = own.template_arguments.iter().map(|&at| command.split('!').nth(at).unwrap_or("").trim());
+        let parts = own
+            .template_arguments
+            .iter()
+            .map(|&at| command.split('!').nth(at).unwrap_or("").trim());
         let custom = names::clean(&parts.collect::<Vec<_>>().join("_"));
-        let template = if custom.trim_matches('_').is_empty() { name } else { custom };
+        let template = if custom.trim_matches('_').is_empty() {
+            name
+        } else {
+            custom
+        };
         let last = self.file(&template)?;
         Ok(Recipe {
             template,
-            storage: last.storage.or(own.storage).unwrap_or(self.settings.storage),
-            heartbeat: last.heartbeat.or(own.heartbeat).unwrap_or(self.settings.heartbeat),
+            storage: last
+                .storage
+                .or(own.storage)
+                .unwrap_or(self.settings.storage),
+            heartbeat: last
+                .heartbeat
+                .or(own.heartbeat)
+                .unwrap_or(self.settings.heartbeat),
             use_min: last.use_min,
             use_max: last.use_max,
             kinds: last.kinds.clone(),
@@ -102,23 +123,31 @@ impl Commands {
 
     pub fn archives(&self, template: &str) -> Result<Arc<Archives>, ConfigError> {
         cached(&self.archives, template, || {
-            let own =
-                self.path(".", template, ".rra.cfg").map(|path| Archives::read(&path, self.settings.step));
-            own.transpose()?.flatten().map_or_else(|| Archives::general(&self.settings), Ok)
+            let own = self
+                .path(".", template, ".rra.cfg")
+                .map(|path| Archives::read(&path, self.settings.step));
+            own.transpose()?
+                .flatten()
+                .map_or_else(|| Archives::general(&self.settings), Ok)
         })
     }
 
     fn file(&self, name: &str) -> Result<Arc<CommandFile>, ConfigError> {
-        cached(&self.files, name, || match self.path("check_commands", name, ".cfg") {
-            Some(path) => CommandFile::read(&path),
-            None => Ok(CommandFile::default()),
+        cached(&self.files, name, || {
+            match self.path("check_commands", name, ".cfg") {
+                Some(path) => CommandFile::read(&path),
+                None => Ok(CommandFile::default()),
+            }
         })
     }
 
     fn path(&self, folder: &str, name: &str, extension: &str) -> Option<PathBuf> {
         let file = format!("{name}{extension}");
-        let config_dir =
-            self.settings.config_dir.as_ref().filter(|_| file.len() <= names::LONGEST_FILE_NAME)?;
+        let config_dir = self
+            .settings
+            .config_dir
+            .as_ref()
+            .filter(|_| file.len() <= names::LONGEST_FILE_NAME)?;
         Some(config_dir.join(folder).join(file).components().collect())
     }
 }
@@ -132,7 +161,10 @@ fn cached<T>(
     if let Some(known) = cache.get(name) {
         return Ok(known.clone());
     }
-    Ok(cache.entry(name.into()).or_insert(Arc::new(read()?)).clone())
+    Ok(cache
+        .entry(name.into())
+        .or_insert(Arc::new(read()?))
+        .clone())
 }
 
 fn files_ending(folder: &Path, ending: &str) -> Result<Vec<PathBuf>, ConfigError> {
@@ -143,7 +175,9 @@ fn files_ending(folder: &Path, ending: &str) -> Result<Vec<PathBuf>, ConfigError
         .flatten()
         .filter(|entry| !entry.file_name().to_string_lossy().starts_with('.'));
     let paths = visible.map(|entry| entry.path());
-    Ok(paths.filter(|path| path.to_string_lossy().ends_with(ending)).collect())
+    Ok(paths
+        .filter(|path| path.to_string_lossy().ends_with(ending))
+        .collect())
 }
 
 impl CommandFile {
@@ -152,9 +186,9 @@ impl CommandFile {
         let text = if_present(text::read(path))?.unwrap_or_default();
         for line in file::lines(path, &text) {
             let (key, value) = line.assignment()?;
-            let is_known = command
-                .set(key, value)
-                .map_err(|expected| line.error(format!("{key} must be {expected}, not {value:?}")))?;
+            let is_known = command.set(key, value).map_err(|expected| {
+                line.error(format!("{key} must be {expected}, not {value:?}"))
+            })?;
             if let Some(doubt) = doubts::about_value(key, value) {
                 crate::warnings::warn_once(&format!("{}: {key} {doubt}", line.place()));
             }

@@ -2,8 +2,15 @@
 
 use super::{Archives, Settings};
 
-const TIME_KEYS: [&str; 7] =
-    ["views", "RRD_HEARTBEAT", "RRA_STEP", "max_age", "XML_UPDATE_DELAY", "refresh", "sleep_time"];
+const TIME_KEYS: [&str; 7] = [
+    "views",
+    "RRD_HEARTBEAT",
+    "RRA_STEP",
+    "max_age",
+    "XML_UPDATE_DELAY",
+    "refresh",
+    "sleep_time",
+];
 
 /// What is doubtful about one `key = value`. The value is not repeated, as it may be a secret.
 pub fn about_value(key: &str, value: &str) -> Option<&'static str> {
@@ -43,16 +50,24 @@ pub fn about_settings(settings: &Settings) -> Vec<String> {
         ("IGNORE_LABEL_PATTERN", &settings.ignore_labels),
     ];
     for (key, pattern) in patterns {
-        if pattern.as_ref().is_some_and(|pattern| pattern.matches_anything()) {
+        if pattern
+            .as_ref()
+            .is_some_and(|pattern| pattern.matches_anything())
+        {
             doubts.push(format!(
                 "{key} matches every name, so nothing is stored; look for a | at its end, or before a #"
             ));
         }
     }
 
-    for (output, endpoint) in [("remote_write", &settings.remote_write), ("influx", &settings.influx)] {
+    for (output, endpoint) in [
+        ("remote_write", &settings.remote_write),
+        ("influx", &settings.influx),
+    ] {
         if endpoint.auth_file.is_some() && endpoint.url.is_none() {
-            doubts.push(format!("{output}_auth_file is set without {output}_url, so nothing is sent there"));
+            doubts.push(format!(
+                "{output}_auth_file is set without {output}_url, so nothing is sent there"
+            ));
         }
     }
 
@@ -78,20 +93,43 @@ pub fn about_settings(settings: &Settings) -> Vec<String> {
 fn missing_paths(settings: &Settings) -> Vec<String> {
     // PNP's sample settings name this file, and PNP does not install it.
     let stock_archives = settings.default_archives_file();
-    let archives_file = settings.archives_file.iter().filter(|path| Some(*path) != stock_archives.as_ref());
+    let archives_file = settings
+        .archives_file
+        .iter()
+        .filter(|path| Some(*path) != stock_archives.as_ref());
 
     let mut named = Vec::new();
     named.extend(archives_file.map(|path| ("RRA_CFG", path, "new files get the default archives")));
-    named.extend(settings.config_dir.iter().map(|path| ("CFG_DIR", path, "no check_commands file is read")));
     named.extend(
-        settings.web.template_dirs.iter().map(|path| ("template_dirs", path, "no template comes from there")),
+        settings
+            .config_dir
+            .iter()
+            .map(|path| ("CFG_DIR", path, "no check_commands file is read")),
     );
-    named.extend(settings.web.page_dir.iter().map(|path| ("page_dir", path, "there are no pages")));
+    named.extend(
+        settings
+            .web
+            .template_dirs
+            .iter()
+            .map(|path| ("template_dirs", path, "no template comes from there")),
+    );
+    named.extend(
+        settings
+            .web
+            .page_dir
+            .iter()
+            .map(|path| ("page_dir", path, "there are no pages")),
+    );
 
-    let missing = named.into_iter().filter(|(_, path, _)| matches!(path.try_exists(), Ok(false)));
+    let missing = named
+        .into_iter()
+        .filter(|(_, path, _)| matches!(path.try_exists(), Ok(false)));
     missing
         .map(|(key, path, effect)| {
-            format!("{key} names {}, which does not exist, so {effect}", path.display())
+            format!(
+                "{key} names {}, which does not exist, so {effect}",
+                path.display()
+            )
         })
         .collect()
 }

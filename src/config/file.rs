@@ -14,7 +14,11 @@ pub struct Line<'a> {
 pub fn lines<'a>(path: &'a Path, text: &'a str) -> impl Iterator<Item = Line<'a>> {
     (1..)
         .zip(text.lines().flat_map(|line| line.split('\r')))
-        .map(move |(number, text)| Line { path, number, text: text.trim_matches(is_padding) })
+        .map(move |(number, text)| Line {
+            path,
+            number,
+            text: text.trim_matches(is_padding),
+        })
         .filter(|line| !line.text.is_empty() && !line.text.starts_with(['#', ';']))
 }
 
@@ -31,7 +35,10 @@ impl<'a> Line<'a> {
             .filter(|(key, _)| !key.is_empty() && !key.contains('#'))
             .ok_or_else(|| self.error("expected `key = value`"))?;
         let value = value.trim_start();
-        Ok((key.trim_end(), unquote(value).unwrap_or_else(|| without_comment(value))))
+        Ok((
+            key.trim_end(),
+            unquote(value).unwrap_or_else(|| without_comment(value)),
+        ))
     }
 
     pub fn place(&self) -> String {
@@ -39,7 +46,10 @@ impl<'a> Line<'a> {
     }
 
     pub fn error(&self, complaint: impl ToString) -> ConfigError {
-        ConfigError::Invalid { place: self.place(), complaint: complaint.to_string() }
+        ConfigError::Invalid {
+            place: self.place(),
+            complaint: complaint.to_string(),
+        }
     }
 }
 
@@ -55,7 +65,8 @@ fn unquote(value: &str) -> Option<&str> {
 
 /// The warning for a key that is not among `known`.
 pub fn unknown_key<'k>(place: &str, key: &str, known: impl Iterator<Item = &'k str>) -> String {
-    let distance = |known: &&str| strsim::damerau_levenshtein(&key.to_lowercase(), &known.to_lowercase());
+    let distance =
+        |known: &&str| strsim::damerau_levenshtein(&key.to_lowercase(), &known.to_lowercase());
     let nearest = known.min_by_key(distance).unwrap_or_default();
     format!("{place}: unknown key {key:?} is ignored; did you mean {nearest}?")
 }

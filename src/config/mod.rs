@@ -31,5 +31,9 @@ pub enum ConfigError {
     #[error("{place}: {complaint}")]
     Invalid { place: String, complaint: String },
     #[error("the {what} {} does not exist; create it, or name another with {named_by}", path.display())]
-    NoFolder { what: &'static str, path: PathBuf, named_by: &'static str },
+    NoFolder {
+        what: &'static str,
+        path: PathBuf,
+        named_by: &'static str,
+    },
 }

@@ -33,29 +33,48 @@ pub struct Selection {
 impl Page {
     /// Sorted by name. Editors and macOS leave dot files, which are no pages.
     pub fn all(settings: &Settings) -> Result<Vec<Self>, FileError> {
-        let folder = settings.page_dir().map(|path| if_present(Folder::open(&path))).transpose()?.flatten();
-        let Some(folder) = folder else { return Ok(Vec::new()) };
+        let folder = settings
+            .page_dir()
+            .map(|path| if_present(Folder::open(&path)))
+            .transpose()?
+            .flatten();
+        let Some(folder) = folder else {
+            return Ok(Vec::new());
+        };
 
         let mut names = Vec::new();
         folder.list(|name, _| {
             let name = name.to_str().filter(|name| !name.starts_with('.'));
-            names.extend(name.and_then(|name| name.strip_suffix(".cfg")).map(String::from));
+            names.extend(
+                name.and_then(|name| name.strip_suffix(".cfg"))
+                    .map(String::from),
+            );
         })?;
         names.sort();
 
-        Ok(names.iter().filter_map(|name| Self::read(folder.path(), name)).collect())
+        Ok(names
+            .iter()
+            .filter_map(|name| Self::read(folder.path(), name))
+            .collect())
     }
 
     /// `None` for a link that leads nowhere.
     fn read(folder: &Path, name: &str) -> Option<Self> {
         match if_present(text::read(&folder.join(format!("{name}.cfg")))) {
             Ok(text) => Some(Self::parse(name, &text?)),
-            Err(error) => Some(Self { complaints: vec![error.to_string()], ..Self::parse(name, "") }),
+            Err(error) => Some(Self {
+                complaints: vec![error.to_string()],
+                ..Self::parse(name, "")
+            }),
         }
     }
 
     pub fn parse(name: &str, text: &str) -> Self {
-        let mut page = Self { name: name.into(), title: name.into(), ..Self::default() };
+        let mut page = Self {
+            name: name.into(),
+            title: name.into(),
+            ..Self::default()
+        };
         let blocks = blocks::parse(text, '#');
 
         if let Some(block) = blocks.iter().find(|block| block.kind == "page") {
@@ -65,7 +84,10 @@ impl Page {
             if block.kind == "graph" {
                 page.read_graph_block(block);
             } else {
-                page.complain(format!("`define {}` is ignored; there are page and graph", block.kind));
+                page.complain(format!(
+                    "`define {}` is ignored; there are page and graph",
+                    block.kind
+                ));
             }
         }
 
@@ -81,7 +103,10 @@ impl Page {
             self.title = title;
         }
 
-        match entries.get("use_regex").map_or(Ok(false), |value| values::switch(value)) {
+        match entries
+            .get("use_regex")
+            .map_or(Ok(false), |value| values::switch(value))
+        {
             Ok(uses_regex) => self.uses_regex = uses_regex,
             Err(expected) => self.complain(format!("use_regex must be {expected}")),
         }
@@ -107,9 +132,15 @@ impl Page {
         if self.uses_regex
             && let Err(expected) = Pattern::new(&hosts).and(Pattern::new(&services))
         {
-            return self.complain(format!("a graph is left out: its names must each be {expected}"));
+            return self.complain(format!(
+                "a graph is left out: its names must each be {expected}"
+            ));
         }
-        self.graphs.push(Selection { hosts, services, source: source.and_then(Result::ok) });
+        self.graphs.push(Selection {
+            hosts,
+            services,
+            source: source.and_then(Result::ok),
+        });
     }
 
     fn entries(&mut self, block: &Block, known: &[&str]) -> HashMap<String, String> {
@@ -117,7 +148,8 @@ impl Page {
         for (key, text) in &block.entries {
             if !known.contains(&key.as_str()) {
                 let place = format!("{}.cfg", self.name);
-                self.complaints.push(file::unknown_key(&place, key, known.iter().copied()));
+                self.complaints
+                    .push(file::unknown_key(&place, key, known.iter().copied()));
                 continue;
             }
 
@@ -132,7 +164,10 @@ impl Page {
                     && rest.peek().is_some()
                     && block.get(word).is_none()
                 {
-                    entries.insert(key.into(), plain_value(&std::mem::take(&mut words).join(" ")));
+                    entries.insert(
+                        key.into(),
+                        plain_value(&std::mem::take(&mut words).join(" ")),
+                    );
                     key = word;
                 } else {
                     words.push(word);
@@ -144,14 +179,21 @@ impl Page {
     }
 
     fn complain(&mut self, complaint: impl std::fmt::Display) {
-        self.complaints.push(format!("{}.cfg: {complaint}", self.name));
+        self.complaints
+            .push(format!("{}.cfg: {complaint}", self.name));
     }
 }
 
 /// Without the equals sign and the quotes that other config files have.
 fn plain_value(text: &str) -> String {
-    let text = text.trim().trim_start_matches('=').trim_end_matches(';').trim();
-    let unquoted = ['"', '\''].into_iter().find_map(|quote| text.strip_prefix(quote)?.strip_suffix(quote));
+    let text = text
+        .trim()
+        .trim_start_matches('=')
+        .trim_end_matches(';')
+        .trim();
+    let unquoted = ['"', '\'']
+        .into_iter()
+        .find_map(|quote| text.strip_prefix(quote)?.strip_suffix(quote));
     unquoted.unwrap_or(text).into()
 }
 
@@ -174,7 +216,11 @@ mod tests {
             assert!(page.uses_regex);
             assert_eq!(
                 page.graphs,
-                [Selection { hosts: "^a{2}".into(), services: "Disk source".into(), source: Some(1) }]
+                [Selection {
+                    hosts: "^a{2}".into(),
+                    services: "Disk source".into(),
+                    source: Some(1)
+                }]
             );
         }
     }

@@ -191,14 +191,24 @@ impl Default for Settings {
 
 impl Default for Web {
     fn default() -> Self {
-        let hours =
-            [("4 Hours", 4), ("25 Hours", 25), ("One Week", 175), ("One Month", 768), ("One Year", 9120)];
+        let hours = [
+            ("4 Hours", 4),
+            ("25 Hours", 25),
+            ("One Week", 175),
+            ("One Month", 768),
+            ("One Year", 9120),
+        ];
         Self {
             listen: (Ipv4Addr::LOCALHOST, 8080).into(),
             prefix: "/pnp4nagios".into(),
             htpasswd: None,
             proxy_login: false,
-            views: hours.map(|(title, hours)| View { title: title.into(), seconds: hours * 3600 }).into(),
+            views: hours
+                .map(|(title, hours)| View {
+                    title: title.into(),
+                    seconds: hours * 3600,
+                })
+                .into(),
             overview_view: 1,
             graph_size: (500, 100),
             zoom_size: (900, 300),
@@ -218,11 +228,15 @@ impl Settings {
     }
 
     pub fn reject_dir(&self) -> PathBuf {
-        self.reject_dir.clone().unwrap_or_else(|| self.internal_dir().join("rejected"))
+        self.reject_dir
+            .clone()
+            .unwrap_or_else(|| self.internal_dir().join("rejected"))
     }
 
     pub fn stats_dir(&self) -> PathBuf {
-        self.stats_dir.clone().unwrap_or_else(|| self.internal_dir().join(".stats"))
+        self.stats_dir
+            .clone()
+            .unwrap_or_else(|| self.internal_dir().join(".stats"))
     }
 
     /// The spool into which Gearman jobs are written.
@@ -236,16 +250,29 @@ impl Settings {
     }
 
     pub(super) fn default_archives_file(&self) -> Option<PathBuf> {
-        self.config_dir.as_ref().map(|folder| folder.join("rra.cfg"))
+        self.config_dir
+            .as_ref()
+            .map(|folder| folder.join("rra.cfg"))
     }
 
     pub fn template_dirs(&self) -> Vec<PathBuf> {
-        let beside_config = self.config_dir.iter().map(|folder| folder.join("templates"));
-        self.web.template_dirs.iter().cloned().chain(beside_config).collect()
+        let beside_config = self
+            .config_dir
+            .iter()
+            .map(|folder| folder.join("templates"));
+        self.web
+            .template_dirs
+            .iter()
+            .cloned()
+            .chain(beside_config)
+            .collect()
     }
 
     pub fn page_dir(&self) -> Option<PathBuf> {
-        self.web.page_dir.clone().or_else(|| Some(self.config_dir.as_ref()?.join("pages")))
+        self.web
+            .page_dir
+            .clone()
+            .or_else(|| Some(self.config_dir.as_ref()?.join("pages")))
     }
 
     /// PNP's sample file names the stock server on sites that have never used Gearman.
@@ -261,7 +288,9 @@ impl Settings {
 
     /// The program that gets each spool file, when they are not stored in-process.
     pub fn foreign_command(&self) -> Option<&Path> {
-        self.run_command.as_deref().filter(|command| !command.ends_with("process_perfdata.pl"))
+        self.run_command
+            .as_deref()
+            .filter(|command| !command.ends_with("process_perfdata.pl"))
     }
 
     /// How long that program may take over a file, if there is a limit.
@@ -280,24 +309,39 @@ impl Settings {
 
     /// For a folder that is made when it is first needed.
     pub fn require_room_for(folder: &Path) -> Result<(), ConfigError> {
-        require_write_access(folder.ancestors().find(|path| path.exists()).unwrap_or(folder))
+        require_write_access(
+            folder
+                .ancestors()
+                .find(|path| path.exists())
+                .unwrap_or(folder),
+        )
     }
 
     pub fn require_spool_dir(&self) -> Result<(), ConfigError> {
-        self.spool_dir
-            .iter()
-            .try_for_each(|spool| require_folder(spool, "spool folder", "--spool or perfdata_spool_dir"))
+        self.spool_dir.iter().try_for_each(|spool| {
+            require_folder(spool, "spool folder", "--spool or perfdata_spool_dir")
+        })
     }
 
     pub fn require_writable_spool_dir(&self) -> Result<(), ConfigError> {
         self.require_spool_dir()?;
-        self.spool_dir.iter().try_for_each(|spool| require_write_access(spool))
+        self.spool_dir
+            .iter()
+            .try_for_each(|spool| require_write_access(spool))
     }
 }
 
-fn require_folder(path: &Path, what: &'static str, named_by: &'static str) -> Result<(), ConfigError> {
+fn require_folder(
+    path: &Path,
+    what: &'static str,
+    named_by: &'static str,
+) -> Result<(), ConfigError> {
     match std::fs::metadata(path.join(".")).at("open the folder", path) {
-        Err(error) if error.is_missing() => Err(ConfigError::NoFolder { what, path: path.into(), named_by }),
+        Err(error) if error.is_missing() => Err(ConfigError::NoFolder {
+            what,
+            path: path.into(),
+            named_by,
+        }),
         other => Ok(other.map(drop)?),
     }
 }

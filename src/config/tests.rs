@@ -7,9 +7,18 @@ use super::*;
 
 fn load(files: &[(&str, &[u8])]) -> Result<Loaded, String> {
     let folder = tempfile::tempdir().unwrap();
-    files.iter().for_each(|(name, bytes)| std::fs::write(folder.path().join(name), bytes).unwrap());
-    let sources = Sources { file: Some(folder.path().join(files[0].0)), overrides: Vec::new() };
-    sources.load().map_err(|error| error.to_string().replace(&format!("{}/", folder.path().display()), ""))
+    files
+        .iter()
+        .for_each(|(name, bytes)| std::fs::write(folder.path().join(name), bytes).unwrap());
+    let sources = Sources {
+        file: Some(folder.path().join(files[0].0)),
+        overrides: Vec::new(),
+    };
+    sources.load().map_err(|error| {
+        error
+            .to_string()
+            .replace(&format!("{}/", folder.path().display()), "")
+    })
 }
 
 #[test]
@@ -17,9 +26,15 @@ fn reads_any_case_comments_quotes_and_windows_files() {
     let text = "\u{feff}# note\r\nrrd_heartbeat=300 # five minutes\r\n  Key = \"a#b\" # quoted\r\nRRD_DAEMON_OPTS = \r\n";
     let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
     for bytes in [text.as_bytes(), &utf16] {
-        let Loaded { settings, warnings, .. } = load(&[("a.cfg", bytes)]).unwrap();
+        let Loaded {
+            settings, warnings, ..
+        } = load(&[("a.cfg", bytes)]).unwrap();
         assert_eq!(
-            (settings.heartbeat, settings.gearman.key.0.as_str(), settings.rrdcached),
+            (
+                settings.heartbeat,
+                settings.gearman.key.0.as_str(),
+                settings.rrdcached
+            ),
             (300, "a#b", None)
         );
         assert!(warnings.is_empty());
@@ -28,25 +43,51 @@ fn reads_any_case_comments_quotes_and_windows_files() {
 
 #[test]
 fn a_bad_value_names_file_and_line_and_an_unknown_key_its_neighbour() {
-    let error = load(&[("a.cfg", b"\nnpcd_max_threads = many")]).err().unwrap();
-    assert_eq!(error, "a.cfg:2: npcd_max_threads must be a number from 1 to 1024, not \"many\"");
+    let error = load(&[("a.cfg", b"\nnpcd_max_threads = many")])
+        .err()
+        .unwrap();
+    assert_eq!(
+        error,
+        "a.cfg:2: npcd_max_threads must be a number from 1 to 1024, not \"many\""
+    );
     let warnings = load(&[("a.cfg", b"rrd_path = /x")]).unwrap().warnings;
-    assert!(warnings[0].ends_with("a.cfg:1: unknown key \"rrd_path\" is ignored; did you mean RRDPATH?"));
-    assert!(!load(&[("a.cfg", b"influx_url = ftp://me:secret@host")]).err().unwrap().contains("secret"));
+    assert!(
+        warnings[0]
+            .ends_with("a.cfg:1: unknown key \"rrd_path\" is ignored; did you mean RRDPATH?")
+    );
+    assert!(
+        !load(&[("a.cfg", b"influx_url = ftp://me:secret@host")])
+            .err()
+            .unwrap()
+            .contains("secret")
+    );
 }
 
 #[test]
 fn the_companion_file_is_read_and_yields_to_the_main_one() {
-    let beside = ("process_perfdata.cfg", &b"RRD_HEARTBEAT = 1\nLOG_LEVEL = 2"[..]);
-    let settings = load(&[("npcd.cfg", b"log_level = 1"), beside]).unwrap().settings;
+    let beside = (
+        "process_perfdata.cfg",
+        &b"RRD_HEARTBEAT = 1\nLOG_LEVEL = 2"[..],
+    );
+    let settings = load(&[("npcd.cfg", b"log_level = 1"), beside])
+        .unwrap()
+        .settings;
     assert_eq!((settings.heartbeat, settings.log_level), (1, 1));
     let named = [
-        ("npcd.cfg", &b"perfdata_file_run_cmd_args = -c other.cfg --bulk"[..]),
+        (
+            "npcd.cfg",
+            &b"perfdata_file_run_cmd_args = -c other.cfg --bulk"[..],
+        ),
         beside,
         ("other.cfg", b"RRD_HEARTBEAT = 2"),
     ];
     assert_eq!(load(&named).unwrap().settings.heartbeat, 2);
-    assert!(load(&named[..2]).err().unwrap().starts_with("cannot read other.cfg"));
+    assert!(
+        load(&named[..2])
+            .err()
+            .unwrap()
+            .starts_with("cannot read other.cfg")
+    );
 }
 
 #[test]
@@ -62,16 +103,29 @@ fn the_samples_load_with_every_example_switched_on_and_the_reference_has_every_k
     let switched_on: String = sample
         .lines()
         .map(|line| {
-            line.strip_prefix('#').filter(|rest| !rest.starts_with([' ', '#'])).unwrap_or(line).to_owned()
+            line.strip_prefix('#')
+                .filter(|rest| !rest.starts_with([' ', '#']))
+                .unwrap_or(line)
+                .to_owned()
                 + "\n"
         })
         .collect();
     let loaded = load(&[("perfspool.cfg", switched_on.as_bytes())]).unwrap();
-    assert_eq!((loaded.warnings, loaded.settings.web.views), (vec![], Settings::default().web.views));
-    assert_eq!(Archives::read(&etc.join("rra.cfg"), 1).unwrap(), Some(Archives::standard(60)));
+    assert_eq!(
+        (loaded.warnings, loaded.settings.web.views),
+        (vec![], Settings::default().web.views)
+    );
+    assert_eq!(
+        Archives::read(&etc.join("rra.cfg"), 1).unwrap(),
+        Some(Archives::standard(60))
+    );
 
     let reference = std::fs::read_to_string(etc.with_file_name("docs/settings.md")).unwrap();
-    for key in KEYS.iter().map(|key| key.name).chain(WITHOUT_EFFECT.iter().copied()) {
+    for key in KEYS
+        .iter()
+        .map(|key| key.name)
+        .chain(WITHOUT_EFFECT.iter().copied())
+    {
         assert!(reference.contains(&format!("`{key}`")), "{key}");
     }
 }

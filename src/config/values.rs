@@ -76,7 +76,11 @@ pub fn optional<T>(text: &str, parse: impl Fn(&str) -> Parsed<T>) -> Parsed<Opti
 }
 
 pub fn list<T>(text: &str, parse: impl Fn(&str) -> Parsed<T>) -> Parsed<Vec<T>> {
-    text.split(',').map(str::trim).filter(|item| !item.is_empty()).map(parse).collect()
+    text.split(',')
+        .map(str::trim)
+        .filter(|item| !item.is_empty())
+        .map(parse)
+        .collect()
 }
 
 pub fn string(text: &str) -> Parsed<String> {
@@ -88,7 +92,9 @@ pub fn words(text: &str) -> Parsed<Vec<String>> {
 }
 
 pub fn path(text: &str) -> Parsed<PathBuf> {
-    let path = std::path::absolute(text).ok().filter(|_| !text.contains('\0'));
+    let path = std::path::absolute(text)
+        .ok()
+        .filter(|_| !text.contains('\0'));
     Ok(path.ok_or("a path")?.components().collect())
 }
 
@@ -109,20 +115,37 @@ where
 }
 
 fn scaled(text: &str, units: &[(&str, u64)]) -> Option<u64> {
-    let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
-    let (_, factor) = units.iter().find(|(name, _)| name.eq_ignore_ascii_case(unit.trim()))?;
+    let (digits, unit) = text.split_at(
+        text.find(|c: char| !c.is_ascii_digit())
+            .unwrap_or(text.len()),
+    );
+    let (_, factor) = units
+        .iter()
+        .find(|(name, _)| name.eq_ignore_ascii_case(unit.trim()))?;
     digits.parse::<u64>().ok()?.checked_mul(*factor)
 }
 
 pub fn size(text: &str) -> Parsed<u64> {
-    scaled(text.trim_end_matches(['B', 'i']), &[("", 1), ("k", 1 << 10), ("m", 1 << 20), ("g", 1 << 30)])
-        .ok_or_else(|| "a size in bytes, or with K, M or G".into())
+    scaled(
+        text.trim_end_matches(['B', 'i']),
+        &[("", 1), ("k", 1 << 10), ("m", 1 << 20), ("g", 1 << 30)],
+    )
+    .ok_or_else(|| "a size in bytes, or with K, M or G".into())
 }
 
 pub fn seconds(text: &str, least: u32) -> Parsed<u32> {
-    let units = [("", 1), ("s", 1), ("m", 60), ("h", 3600), ("d", 86400), ("w", 604_800)];
+    let units = [
+        ("", 1),
+        ("s", 1),
+        ("m", 60),
+        ("h", 3600),
+        ("d", 86400),
+        ("w", 604_800),
+    ];
     let seconds = scaled(text, &units).and_then(|seconds| u32::try_from(seconds).ok());
-    seconds.filter(|seconds| *seconds >= least).ok_or_else(|| format!("a number of seconds, {least} or more"))
+    seconds
+        .filter(|seconds| *seconds >= least)
+        .ok_or_else(|| format!("a number of seconds, {least} or more"))
 }
 
 pub fn duration(text: &str, least: u32) -> Parsed<Duration> {
@@ -153,27 +176,42 @@ pub fn xml_encoding(text: &str) -> Parsed<String> {
 }
 
 pub fn socket_address(text: &str) -> Parsed<SocketAddr> {
-    let address = text.to_socket_addrs().ok().and_then(|addresses| addresses.min());
+    let address = text
+        .to_socket_addrs()
+        .ok()
+        .and_then(|addresses| addresses.min());
     address.ok_or_else(|| "an address and port, such as 127.0.0.1:8080".into())
 }
 
 pub fn url(text: &str) -> Parsed<String> {
     let uri = text.parse::<ureq::http::Uri>().ok();
-    let uri = uri.filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")) && uri.host().is_some());
-    uri.map(|_| text.into()).ok_or_else(|| "an http or https URL".into())
+    let uri = uri
+        .filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")) && uri.host().is_some());
+    uri.map(|_| text.into())
+        .ok_or_else(|| "an http or https URL".into())
 }
 
 pub fn url_prefix(text: &str) -> Parsed<String> {
-    if !text.chars().all(|c| c.is_ascii_alphanumeric() || "/-_.~".contains(c)) {
+    if !text
+        .chars()
+        .all(|c| c.is_ascii_alphanumeric() || "/-_.~".contains(c))
+    {
         return Err("a URL path of letters, digits and /-_.~".into());
     }
-    Ok(text.split('/').filter(|part| !part.is_empty()).flat_map(|part| ["/", part]).collect())
+    Ok(text
+        .split('/')
+        .filter(|part| !part.is_empty())
+        .flat_map(|part| ["/", part])
+        .collect())
 }
 
 pub fn views(text: &str) -> Parsed<Vec<View>> {
     let view = |item: &str| {
         let (title, length) = item.rsplit_once(':').ok_or("")?;
-        Ok(View { title: title.trim().into(), seconds: seconds(length.trim(), 1)?.into() })
+        Ok(View {
+            title: title.trim().into(),
+            seconds: seconds(length.trim(), 1)?.into(),
+        })
     };
     let views = list(text, view).ok().filter(|views| !views.is_empty());
     views.ok_or_else(|| "a list such as `4 Hours:4h, One Week:7d`".into())

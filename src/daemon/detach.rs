@@ -23,9 +23,18 @@ pub fn detach() -> io::Result<Option<bool>> {
     }
     let mut arguments = std::env::args_os();
     let mut command = Command::new(std::env::current_exe()?);
-    command.arg0(arguments.next().unwrap_or_default()).args(arguments).env(MARK, "1");
-    let mut child = command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn()?;
-    let is_up = child.stdout.take().is_some_and(|mut pipe| pipe.read_exact(&mut [0]).is_ok());
+    command
+        .arg0(arguments.next().unwrap_or_default())
+        .args(arguments)
+        .env(MARK, "1");
+    let mut child = command
+        .stdin(Stdio::null())
+        .stdout(Stdio::piped())
+        .spawn()?;
+    let is_up = child
+        .stdout
+        .take()
+        .is_some_and(|mut pipe| pipe.read_exact(&mut [0]).is_ok());
     if !is_up {
         child.wait()?;
     }

@@ -47,7 +47,14 @@ struct Job {
 
 impl<'a> Foreign<'a> {
     pub fn new(settings: &'a Settings, inbox: Inbox, bell: Bell) -> Self {
-        Self { settings, inbox, bell, running: Vec::new(), resting: HashMap::new(), log: Throttle::default() }
+        Self {
+            settings,
+            inbox,
+            bell,
+            running: Vec::new(),
+            resting: HashMap::new(),
+            log: Throttle::default(),
+        }
     }
 
     pub fn is_busy(&self) -> bool {
@@ -86,7 +93,9 @@ impl<'a> Foreign<'a> {
     }
 
     fn start(&mut self, name: OsString) {
-        let Ok(file) = self.inbox.folder().open_file(&name, OFlags::PATH) else { return };
+        let Ok(file) = self.inbox.folder().open_file(&name, OFlags::PATH) else {
+            return;
+        };
 
         match self.spawn(&self.inbox.folder().path().join(&name)) {
             Ok(child) => {
@@ -102,7 +111,10 @@ impl<'a> Foreign<'a> {
             Err(error) => {
                 self.give_up(
                     name,
-                    &format!("cannot run perfdata_file_run_cmd {}: {error}", self.program().display()),
+                    &format!(
+                        "cannot run perfdata_file_run_cmd {}: {error}",
+                        self.program().display()
+                    ),
                 );
             }
         }
@@ -115,23 +127,34 @@ impl<'a> Foreign<'a> {
             .args(self.settings.identify_npcd.then_some(OsStr::new("-n")))
             .args(&self.settings.run_arguments)
             .arg(file);
-        command.stdin(Stdio::null()).stdout(Stdio::null()).env_remove(super::detach::MARK).process_group(0);
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .env_remove(super::detach::MARK)
+            .process_group(0);
         let child = command.spawn()?;
 
         let pid = Pid::from_child(&child);
         let bell = self.bell.clone();
         // It leaves the child to `reap`. Without the thread, the next timed step finds it.
-        let _ = std::thread::Builder::new().name("command".into()).spawn(move || {
-            let _ = rustix::process::waitid(WaitId::Pid(pid), WaitIdOptions::EXITED | WaitIdOptions::NOWAIT);
-            bell.ring();
-        });
+        let _ = std::thread::Builder::new()
+            .name("command".into())
+            .spawn(move || {
+                let _ = rustix::process::waitid(
+                    WaitId::Pid(pid),
+                    WaitIdOptions::EXITED | WaitIdOptions::NOWAIT,
+                );
+                bell.ring();
+            });
         Ok(child)
     }
 
     /// Whether a command has ended.
     fn reap(&mut self) -> bool {
-        let ended: Vec<Job> =
-            self.running.extract_if(.., |job| !matches!(job.child.try_wait(), Ok(None))).collect();
+        let ended: Vec<Job> = self
+            .running
+            .extract_if(.., |job| !matches!(job.child.try_wait(), Ok(None)))
+            .collect();
         let has_ended = !ended.is_empty();
 
         for mut job in ended {
@@ -151,19 +174,30 @@ impl<'a> Foreign<'a> {
         let status = job.child.wait().map_err(|error| error.to_string())?;
         if !status.success() || job.terminated.is_some() {
             let path = folder.path().join(&job.name);
-            return Err(format!("{} ended with {status} on {}", self.program().display(), path.display()));
+            return Err(format!(
+                "{} ended with {status} on {}",
+                self.program().display(),
+                path.display()
+            ));
         }
 
         // The core may have used the name again.
-        let named = folder.stamp(&job.name).ok().flatten().map(|stamp| stamp.inode);
+        let named = folder
+            .stamp(&job.name)
+            .ok()
+            .flatten()
+            .map(|stamp| stamp.inode);
         if named == job.file.metadata().ok().map(|status| status.ino()) {
-            folder.remove(&job.name).map_err(|error| error.to_string())?;
+            folder
+                .remove(&job.name)
+                .map_err(|error| error.to_string())?;
         }
         Ok(())
     }
 
     fn give_up(&mut self, name: OsString, complaint: &str) {
-        self.log.warn(format_args!("{complaint}; the file stays in the spool"));
+        self.log
+            .warn(format_args!("{complaint}; the file stays in the spool"));
         self.inbox.set_aside.insert(name);
     }
 
@@ -174,12 +208,20 @@ impl<'a> Foreign<'a> {
         for job in &mut self.running {
             let name = job.name.display();
             let elapsed = job.started.elapsed();
-            if !timeout.is_zero() && elapsed >= timeout && !std::mem::replace(&mut job.is_reported, true) {
-                self.log
-                    .warn(format_args!("{program} takes longer than TIMEOUT over {name}; other files go on"));
+            if !timeout.is_zero()
+                && elapsed >= timeout
+                && !std::mem::replace(&mut job.is_reported, true)
+            {
+                self.log.warn(format_args!(
+                    "{program} takes longer than TIMEOUT over {name}; other files go on"
+                ));
             }
 
-            if self.settings.foreign_time_limit().is_some_and(|limit| elapsed >= limit) {
+            if self
+                .settings
+                .foreign_time_limit()
+                .is_some_and(|limit| elapsed >= limit)
+            {
                 if job.terminated.is_none() {
                     self.log.warn(format_args!(
                         "{program} has reached perfdata_file_run_cmd_timeout over {name}, and is ended"

@@ -58,8 +58,16 @@ impl<'a> Gate<'a> {
     pub const RECHECK: Duration = Duration::from_millis(500);
 
     pub fn new(limit: Option<f64>, health: &'a Health) -> Self {
-        let clock = Mutex::new(ClockWatch { steady: Instant::now(), wall: clock::now(), leapt_at: None });
-        Self { limit, health, clock }
+        let clock = Mutex::new(ClockWatch {
+            steady: Instant::now(),
+            wall: clock::now(),
+            leapt_at: None,
+        });
+        Self {
+            limit,
+            health,
+            clock,
+        }
     }
 
     /// Logs each change once.
@@ -68,11 +76,17 @@ impl<'a> Gate<'a> {
     }
 
     fn is_load_low(&self) -> bool {
-        let Some((limit, load)) = self.limit.and_then(|limit| Some((limit, load_average()?))) else {
+        let Some((limit, load)) = self.limit.and_then(|limit| Some((limit, load_average()?)))
+        else {
             return true;
         };
         let is_closed = load > limit;
-        match (self.health.is_gate_closed.swap(is_closed, Ordering::Relaxed), is_closed) {
+        match (
+            self.health
+                .is_gate_closed
+                .swap(is_closed, Ordering::Relaxed),
+            is_closed,
+        ) {
             (false, true) => {
                 tracing::warn!("the load of {load} is above load_threshold {limit}; new work waits")
             }
@@ -84,7 +98,8 @@ impl<'a> Gate<'a> {
 }
 
 fn load_average() -> Option<f64> {
-    let text = std::fs::read_to_string(failpoint::load_file().unwrap_or_else(|| "/proc/loadavg".into()));
+    let text =
+        std::fs::read_to_string(failpoint::load_file().unwrap_or_else(|| "/proc/loadavg".into()));
     let text = text
         .inspect_err(|error| warnings::warn_once(&format!("cannot read the load average: {error}")))
         .ok()?;

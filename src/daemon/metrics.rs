@@ -34,9 +34,19 @@ pub fn serve(
             Ok(Err(error)) => (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()),
             Err(error) => (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()),
         };
-        (status, [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
+        (
+            status,
+            [(
+                header::CONTENT_TYPE,
+                "text/plain; version=0.0.4; charset=utf-8",
+            )],
+            text,
+        )
     };
-    Ok(tokio::spawn(net::serve_http(listener, Router::new().route("/metrics", get(page)))))
+    Ok(tokio::spawn(net::serve_http(
+        listener,
+        Router::new().route("/metrics", get(page)),
+    )))
 }
 
 #[derive(Default)]
@@ -44,15 +54,26 @@ struct Page(String);
 
 impl Page {
     /// Each value comes with what follows the name on its line.
-    fn family<V: Display>(&mut self, name: &str, help: &str, values: impl IntoIterator<Item = (String, V)>) {
+    fn family<V: Display>(
+        &mut self,
+        name: &str,
+        help: &str,
+        values: impl IntoIterator<Item = (String, V)>,
+    ) {
         let kind = match name {
             "batch_seconds" => "summary",
             _ if name.ends_with("_total") => "counter",
             _ => "gauge",
         };
-        let _ = writeln!(self.0, "# HELP perfspool_{name} {help}\n# TYPE perfspool_{name} {kind}");
-        self.0
-            .extend(values.into_iter().map(|(suffix, value)| format!("perfspool_{name}{suffix} {value}\n")));
+        let _ = writeln!(
+            self.0,
+            "# HELP perfspool_{name} {help}\n# TYPE perfspool_{name} {kind}"
+        );
+        self.0.extend(
+            values
+                .into_iter()
+                .map(|(suffix, value)| format!("perfspool_{name}{suffix} {value}\n")),
+        );
     }
 
     fn single(&mut self, name: &str, help: &str, value: impl Display) {
@@ -61,12 +82,27 @@ impl Page {
 }
 
 fn render(pipeline: &Pipeline, health: &Health) -> Result<String, FileError> {
-    let (mut page, backlog, totals) =
-        (Page::default(), scan::backlog(&pipeline.settings)?, *lock(&pipeline.totals));
+    let (mut page, backlog, totals) = (
+        Page::default(),
+        scan::backlog(&pipeline.settings)?,
+        *lock(&pipeline.totals),
+    );
     let tally = totals.tally;
-    page.single("backlog_files", "Files that wait in the spool.", backlog.files);
-    page.single("backlog_bytes", "Size of the files that wait in the spool.", backlog.bytes);
-    page.single("backlog_age_seconds", "Age of the oldest file that waits.", backlog.age());
+    page.single(
+        "backlog_files",
+        "Files that wait in the spool.",
+        backlog.files,
+    );
+    page.single(
+        "backlog_bytes",
+        "Size of the files that wait in the spool.",
+        backlog.bytes,
+    );
+    page.single(
+        "backlog_age_seconds",
+        "Age of the oldest file that waits.",
+        backlog.age(),
+    );
     let outcomes = [
         ("stored", tally.stored),
         ("skipped", tally.skipped),
@@ -79,8 +115,10 @@ fn render(pipeline: &Pipeline, health: &Health) -> Result<String, FileError> {
         outcomes.map(|(name, lines)| (format!("{{outcome=\"{name}\"}}"), lines)),
     );
     page.single("samples_total", "Values stored.", tally.samples);
-    let batches =
-        [("_sum".into(), totals.batch_time.as_secs_f64()), ("_count".into(), totals.batches as f64)];
+    let batches = [
+        ("_sum".into(), totals.batch_time.as_secs_f64()),
+        ("_count".into(), totals.batches as f64),
+    ];
     page.family("batch_seconds", "Time spent on batches.", batches);
     page.single(
         "load_gate_closed",
@@ -95,7 +133,10 @@ fn render(pipeline: &Pipeline, health: &Health) -> Result<String, FileError> {
 
     let (mut lags, mut sizes, mut lines) = (Vec::new(), Vec::new(), Vec::new());
     for sender in &pipeline.outputs.senders {
-        let (output, queued) = (format!("output=\"{}\"", sender.queue.name), sender.queue.backlog()?);
+        let (output, queued) = (
+            format!("output=\"{}\"", sender.queue.name),
+            sender.queue.backlog()?,
+        );
         lags.push((format!("{{{output}}}"), queued.age()));
         sizes.push((format!("{{{output}}}"), queued.bytes));
         let outcomes = [
@@ -103,12 +144,23 @@ fn render(pipeline: &Pipeline, health: &Health) -> Result<String, FileError> {
             ("refused", &sender.queue.counts.refused),
             ("dropped", &sender.queue.counts.dropped),
         ];
-        lines.extend(
-            outcomes.map(|(name, count)| (format!("{{{output},outcome=\"{name}\"}}"), count.load(Relaxed))),
-        );
+        lines.extend(outcomes.map(|(name, count)| {
+            (
+                format!("{{{output},outcome=\"{name}\"}}"),
+                count.load(Relaxed),
+            )
+        }));
     }
-    page.family("forward_lag_seconds", "Age of the oldest line that waits for an output.", lags);
+    page.family(
+        "forward_lag_seconds",
+        "Age of the oldest line that waits for an output.",
+        lags,
+    );
     page.family("forward_queue_bytes", "Size of an output's queue.", sizes);
-    page.family("forward_lines_total", "Lines that left an output's queue, by outcome.", lines);
+    page.family(
+        "forward_lines_total",
+        "Lines that left an output's queue, by outcome.",
+        lines,
+    );
     Ok(page.0)
 }

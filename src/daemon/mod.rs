@@ -78,14 +78,22 @@ pub struct Daemon {
 
 impl Daemon {
     pub fn run(&self) -> Result<Tally, DaemonError> {
-        let Loaded { settings, warnings, files } = self.load()?;
+        let Loaded {
+            settings,
+            warnings,
+            files,
+        } = self.load()?;
         let account = Account::wanted(&settings)?;
         let pid_file = self.open_log_and_pid_file(&settings, account.as_ref())?;
-        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        warnings
+            .iter()
+            .for_each(|warning| tracing::warn!("{warning}"));
         account.inspect(|account| account.warn_about_writable(&files));
 
         let totals = Arc::default();
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()?;
         runtime.block_on(self.supervise(Arc::new(settings), pid_file, &totals))?;
         Ok(lock(&totals).tally)
     }
@@ -97,7 +105,9 @@ impl Daemon {
         let servers = &mut settings.gearman.servers;
         match self.inputs {
             Inputs::Spool => servers.clear(),
-            Inputs::Configured { asks_for_gearman: false } if !is_gearman_named => servers.clear(),
+            Inputs::Configured {
+                asks_for_gearman: false,
+            } if !is_gearman_named => servers.clear(),
             _ if servers.is_empty() => servers.push(Gearman::STOCK_SERVER.into()),
             _ => {}
         }
@@ -120,11 +130,19 @@ impl Daemon {
         settings: &Settings,
         account: Option<&Account>,
     ) -> Result<Option<PidFile>, DaemonError> {
-        let is_for_root = |path: &&PathBuf| account.is_some() && privileges::is_controlled_by_root(path);
-        let mut pid_file =
-            settings.pid_file.as_ref().filter(is_for_root).map(|path| PidFile::open(path)).transpose()?;
-        let root_log =
-            settings.log_file.as_ref().filter(is_for_root).filter(|_| settings.log_type == LogType::File);
+        let is_for_root =
+            |path: &&PathBuf| account.is_some() && privileges::is_controlled_by_root(path);
+        let mut pid_file = settings
+            .pid_file
+            .as_ref()
+            .filter(is_for_root)
+            .map(|path| PidFile::open(path))
+            .transpose()?;
+        let root_log = settings
+            .log_file
+            .as_ref()
+            .filter(is_for_root)
+            .filter(|_| settings.log_type == LogType::File);
         if let Some((path, account)) = root_log.zip(account) {
             let is_new = !path.exists();
             logging::configure(settings, Audience::Service)?;
@@ -135,7 +153,11 @@ impl Daemon {
             logging::configure(settings, Audience::Service)?;
         }
         if pid_file.is_none() {
-            pid_file = settings.pid_file.as_deref().map(PidFile::open).transpose()?;
+            pid_file = settings
+                .pid_file
+                .as_deref()
+                .map(PidFile::open)
+                .transpose()?;
         }
         Ok(pid_file)
     }
@@ -208,16 +230,21 @@ impl Daemon {
     /// The session in hand is stopped only once the new settings have passed their checks.
     fn reload(&self, session: &mut Session, totals: &Arc<Mutex<Totals>>) -> Option<Next> {
         let prepare = || {
-            let Loaded { settings, warnings, .. } = self.load()?;
+            let Loaded {
+                settings, warnings, ..
+            } = self.load()?;
             let prepared = Session::prepare(Arc::new(settings), totals)?;
             if let Err(error) = logging::configure(prepared.settings(), Audience::Service) {
                 tracing::warn!("{error}; the log stays where it is");
             }
-            warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+            warnings
+                .iter()
+                .for_each(|warning| tracing::warn!("{warning}"));
             Ok(prepared)
         };
-        let prepared =
-            prepare().inspect_err(|error| keep_old_configuration(session.settings(), error)).ok()?;
+        let prepared = prepare()
+            .inspect_err(|error| keep_old_configuration(session.settings(), error))
+            .ok()?;
         session.stop();
         Some(Next::Restart(prepared))
     }

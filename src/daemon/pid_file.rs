@@ -19,17 +19,27 @@ pub struct PidFile {
 impl PidFile {
     pub fn open(path: &Path) -> Result<Self, DaemonError> {
         let mut options = File::options();
-        options.write(true).create(true).mode(0o644).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK);
-        let file = options.open(path).and_then(|file| match file.metadata()?.nlink() {
-            1 => Ok(file),
-            _ => Err(std::io::Error::other("it is a hard link to another file")),
-        });
+        options
+            .write(true)
+            .create(true)
+            .mode(0o644)
+            .custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK);
+        let file = options
+            .open(path)
+            .and_then(|file| match file.metadata()?.nlink() {
+                1 => Ok(file),
+                _ => Err(std::io::Error::other("it is a hard link to another file")),
+            });
         let file = file.at("open the pid file", path)?;
 
         if matches!(file.try_lock(), Err(std::fs::TryLockError::WouldBlock)) {
             return Err(DaemonError::AlreadyRunning(path.into()));
         }
-        Ok(Self { path: path.into(), file, is_written: false })
+        Ok(Self {
+            path: path.into(),
+            file,
+            is_written: false,
+        })
     }
 
     pub fn write(&mut self) -> Result<(), FileError> {
@@ -45,7 +55,12 @@ impl PidFile {
 impl Drop for PidFile {
     /// After the privilege drop the file may not be ours to delete. It is then left empty.
     fn drop(&mut self) {
-        if self.is_written || self.file.metadata().is_ok_and(|metadata| metadata.len() == 0) {
+        if self.is_written
+            || self
+                .file
+                .metadata()
+                .is_ok_and(|metadata| metadata.len() == 0)
+        {
             let _ = self.file.set_len(0);
             let _ = std::fs::remove_file(&self.path);
         }

@@ -32,7 +32,10 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn prepare(settings: Arc<Settings>, totals: &Arc<Mutex<Totals>>) -> Result<Prepared, DaemonError> {
+    pub fn prepare(
+        settings: Arc<Settings>,
+        totals: &Arc<Mutex<Totals>>,
+    ) -> Result<Prepared, DaemonError> {
         settings.require_writable_spool_dir()?;
         let mut pipeline = Pipeline::new(settings.clone())?;
         pipeline.totals = totals.clone();
@@ -42,8 +45,13 @@ impl Session {
             Settings::require_room_for(&settings.reject_dir())?;
             pipeline.store.commands.check_all()?;
         }
-        let cipher = uses_gearman.then(|| Cipher::new(&settings.gearman).map(Box::new)).transpose()?;
-        Ok(Prepared { pipeline: Arc::new(pipeline), cipher })
+        let cipher = uses_gearman
+            .then(|| Cipher::new(&settings.gearman).map(Box::new))
+            .transpose()?;
+        Ok(Prepared {
+            pipeline: Arc::new(pipeline),
+            cipher,
+        })
     }
 
     pub fn settings(&self) -> &Settings {
@@ -56,7 +64,9 @@ impl Session {
     }
 
     pub async fn ended(&mut self) -> Result<(), DaemonError> {
-        (&mut self.result).await.unwrap_or(Err(BatchError::Panic.into()))
+        (&mut self.result)
+            .await
+            .unwrap_or(Err(BatchError::Panic.into()))
     }
 
     /// Frees the metrics address for the next session.
@@ -84,7 +94,11 @@ impl Prepared {
 
     pub fn start(self, once: bool) -> Result<Session, DaemonError> {
         let settings = self.pipeline.settings.clone();
-        let (bell, handover, health) = (Bell::new(), Arc::<Handover>::default(), Arc::<Health>::default());
+        let (bell, handover, health) = (
+            Bell::new(),
+            Arc::<Handover>::default(),
+            Arc::<Health>::default(),
+        );
         let mut spools = Vec::new();
         if let Some(path) = &settings.spool_dir {
             spools.push(Spool::lock(path, settings.foreign_command().is_some())?);
@@ -94,8 +108,10 @@ impl Prepared {
             Folder::make(&settings.gearman_dir())?;
             spools.push(Spool::own(&settings.gearman_dir(), settings.store_rrd)?);
         }
-        let watcher =
-            settings.spool_dir.clone().map(|path| Watcher::start(path, handover.clone(), bell.clone()));
+        let watcher = settings
+            .spool_dir
+            .clone()
+            .map(|path| Watcher::start(path, handover.clone(), bell.clone()));
         let metrics = settings
             .metrics_listen
             .map(|address| metrics::serve(address, self.pipeline.clone(), health.clone()))
@@ -117,7 +133,14 @@ impl Prepared {
             drop(self);
             let _ = sender.send(result);
         })?;
-        Ok(Session { settings, stopper: Some(stopper), result, watcher, metrics, health })
+        Ok(Session {
+            settings,
+            stopper: Some(stopper),
+            result,
+            watcher,
+            metrics,
+            health,
+        })
     }
 
     /// Runs the worker, with the Gearman connections and the senders beside it.
@@ -127,21 +150,31 @@ impl Prepared {
         let settings = &*pipeline.settings;
         let count_rejected = &|jobs| lock(&pipeline.totals).tally.rejected += jobs;
         let connections = self.cipher.iter().flat_map(|cipher| {
-            let stop = if worker.once { worker.stop } else { &helpers_stop };
-            settings.gearman.servers.iter().map(move |server| gearman::Worker {
-                server,
-                settings,
-                cipher,
-                rejects: &pipeline.rejects,
-                count_rejected,
-                data_folder: &pipeline.store.data_folder,
-                bell,
-                stop,
-            })
+            let stop = if worker.once {
+                worker.stop
+            } else {
+                &helpers_stop
+            };
+            settings
+                .gearman
+                .servers
+                .iter()
+                .map(move |server| gearman::Worker {
+                    server,
+                    settings,
+                    cipher,
+                    rejects: &pipeline.rejects,
+                    count_rejected,
+                    data_folder: &pipeline.store.data_folder,
+                    bell,
+                    stop,
+                })
         });
         let connections: Vec<_> = connections.collect();
         if worker.once {
-            connections.iter().try_for_each(|connection| connection.run(true))?;
+            connections
+                .iter()
+                .try_for_each(|connection| connection.run(true))?;
             worker.run()?;
             return Ok(pipeline.outputs.flush(None, false)?);
         }

@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use notify::event::{AccessKind, AccessMode, ModifyKind, RenameMode};
-use notify::{Config, Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher as _};
+use notify::{
+    Config, Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher as _,
+};
 
 use crate::folder::Folder;
 use crate::spool::Handover;
@@ -22,14 +24,23 @@ pub struct Watcher {
 
 impl Watcher {
     pub fn start(path: PathBuf, handover: Arc<Handover>, bell: Bell) -> Self {
-        let mut watcher = Self { path, handover, bell, watching: None };
+        let mut watcher = Self {
+            path,
+            handover,
+            bell,
+            watching: None,
+        };
         watcher.follow_folder();
         watcher
     }
 
     /// Watches anew if the folder has been replaced.
     pub fn follow_folder(&mut self) {
-        if self.watching.as_ref().is_some_and(|(folder, _)| folder.is_in_place()) {
+        if self
+            .watching
+            .as_ref()
+            .is_some_and(|(folder, _)| folder.is_in_place())
+        {
             return;
         }
         let was_watching = self.watching.take().is_some();
@@ -54,9 +65,13 @@ impl Watcher {
                 bell.ring();
             }
         };
-        let kinds = EventKindMask::MODIFY_NAME | EventKindMask::ACCESS_CLOSE | EventKindMask::CREATE;
-        let mut watcher = RecommendedWatcher::new(handle, Config::default().with_event_kinds(kinds))?;
-        watcher.watch(&self.path, RecursiveMode::NonRecursive).map(|()| watcher)
+        let kinds =
+            EventKindMask::MODIFY_NAME | EventKindMask::ACCESS_CLOSE | EventKindMask::CREATE;
+        let mut watcher =
+            RecommendedWatcher::new(handle, Config::default().with_event_kinds(kinds))?;
+        watcher
+            .watch(&self.path, RecursiveMode::NonRecursive)
+            .map(|()| watcher)
     }
 }
 
@@ -72,5 +87,6 @@ fn is_arrival(event: &Event, handover: &Handover) -> bool {
         .last()
         .and_then(|path| path.file_name())
         .filter(|name| !name.as_bytes().starts_with(b"."));
-    name.inspect(|name| handover.note(name, is_closed)).is_some()
+    name.inspect(|name| handover.note(name, is_closed))
+        .is_some()
 }

@@ -55,12 +55,26 @@ pub struct Spool {
 impl Spool {
     /// The core's spool. If `is_foreign`, its files go to another program.
     pub fn lock(path: &Path, is_foreign: bool) -> Result<Self, DaemonError> {
-        Self { path: path.into(), held: None, is_exclusive: true, is_own: false, is_foreign }.opened()
+        Self {
+            path: path.into(),
+            held: None,
+            is_exclusive: true,
+            is_own: false,
+            is_foreign,
+        }
+        .opened()
     }
 
     /// A spool that we fill ourselves.
     pub fn own(path: &Path, is_exclusive: bool) -> Result<Self, DaemonError> {
-        Self { path: path.into(), held: None, is_exclusive, is_own: true, is_foreign: false }.opened()
+        Self {
+            path: path.into(),
+            held: None,
+            is_exclusive,
+            is_own: true,
+            is_foreign: false,
+        }
+        .opened()
     }
 
     fn opened(mut self) -> Result<Self, DaemonError> {
@@ -72,7 +86,11 @@ impl Spool {
         let held = match self.held.take().filter(Folder::is_in_place) {
             Some(held) => held,
             None => {
-                let folder = if self.is_own { Folder::make(&self.path) } else { Folder::open(&self.path) }?;
+                let folder = if self.is_own {
+                    Folder::make(&self.path)
+                } else {
+                    Folder::open(&self.path)
+                }?;
                 if self.is_exclusive && !folder.lock(Duration::from_millis(100))? {
                     return Err(DaemonError::AlreadyRunning(self.path.clone()));
                 }
@@ -104,8 +122,10 @@ struct Shift<'a> {
 
 impl<'a> Worker<'a> {
     pub fn run(mut self) -> Result<(), DaemonError> {
-        let (mut backoff, gate) =
-            (Backoff::default(), Gate::new(self.pipeline.settings.load_limit(), self.health));
+        let (mut backoff, gate) = (
+            Backoff::default(),
+            Gate::new(self.pipeline.settings.load_limit(), self.health),
+        );
         let mut logged_causes = BTreeSet::new();
 
         while !self.stop.is_set() {
@@ -123,7 +143,9 @@ impl<'a> Worker<'a> {
                         logged_causes.clear();
                     }
                     if logged_causes.insert(outage.cause()) {
-                        tracing::error!("{outage}; the input waits in the spool, and is tried again");
+                        tracing::error!(
+                            "{outage}; the input waits in the spool, and is tried again"
+                        );
                     }
                     self.health.is_stalled.store(true, Ordering::Relaxed);
                     self.stop.sleep(backoff.next_pause());
@@ -137,10 +159,18 @@ impl<'a> Worker<'a> {
     fn start_shift(&mut self) -> Result<Shift<'a>, DaemonError> {
         let (mut inboxes, mut foreign) = (Vec::new(), None);
         for spool in &mut self.spools {
-            let inbox =
-                Inbox::new(Claimer::new(spool.open()?, &self.pipeline.settings)?, self.handover.clone())?;
+            let inbox = Inbox::new(
+                Claimer::new(spool.open()?, &self.pipeline.settings)?,
+                self.handover.clone(),
+            )?;
             match spool.is_foreign {
-                true => foreign = Some(Foreign::new(&self.pipeline.settings, inbox, self.bell.clone())),
+                true => {
+                    foreign = Some(Foreign::new(
+                        &self.pipeline.settings,
+                        inbox,
+                        self.bell.clone(),
+                    ))
+                }
                 false => inboxes.push(inbox),
             }
         }
@@ -168,7 +198,9 @@ impl<'a> Worker<'a> {
             if !shift.all_inboxes().all(Inbox::is_in_place) {
                 return Ok(false);
             }
-            self.health.busy_since.store(clock::now(), Ordering::Relaxed);
+            self.health
+                .busy_since
+                .store(clock::now(), Ordering::Relaxed);
             let is_open = gate.is_open();
             let has_worked = is_open && self.step(shift, gate)?;
             shift.drain.release_in_background(self.bell)?;
@@ -182,7 +214,14 @@ impl<'a> Worker<'a> {
             } else if self.once && is_open && self.is_finished(shift, idle_since)? {
                 break;
             } else {
-                self.bell.wait(self.stop, if is_open { shift.longest_sleep() } else { Gate::RECHECK });
+                self.bell.wait(
+                    self.stop,
+                    if is_open {
+                        shift.longest_sleep()
+                    } else {
+                        Gate::RECHECK
+                    },
+                );
             }
         }
         Ok(true)
@@ -192,21 +231,33 @@ impl<'a> Worker<'a> {
         let settings = &self.pipeline.settings;
         if shift.next_rescan <= Instant::now() {
             shift.next_rescan = Instant::now() + settings.rescan_interval.max(SHORTEST_RESCAN);
-            shift.inboxes.iter_mut().try_for_each(Inbox::adopt_orphans)?;
+            shift
+                .inboxes
+                .iter_mut()
+                .try_for_each(Inbox::adopt_orphans)?;
             shift.drain.adopt_parked()?;
-            let inboxes =
-                shift.inboxes.iter_mut().chain(shift.foreign.as_mut().map(|foreign| &mut foreign.inbox));
-            inboxes.filter(|_| !self.once).for_each(|inbox| inbox.set_aside.clear());
+            let inboxes = shift
+                .inboxes
+                .iter_mut()
+                .chain(shift.foreign.as_mut().map(|foreign| &mut foreign.inbox));
+            inboxes
+                .filter(|_| !self.once)
+                .for_each(|inbox| inbox.set_aside.clear());
         }
         let set_aside = shift.set_aside();
         let may_start = || !self.stop.is_set() && gate.is_open();
-        let has_run_commands =
-            shift.foreign.as_mut().map_or(Ok(false), |foreign| foreign.step(&may_start))?;
+        let has_run_commands = shift
+            .foreign
+            .as_mut()
+            .map_or(Ok(false), |foreign| foreign.step(&may_start))?;
 
         shift.inboxes.iter_mut().try_for_each(Inbox::scan)?;
         let inboxes = &mut shift.inboxes;
         let mut feed = || -> Result<_, FileError> {
-            inboxes.iter_mut().find_map(|inbox| inbox.next_input().transpose()).transpose()
+            inboxes
+                .iter_mut()
+                .find_map(|inbox| inbox.next_input().transpose())
+                .transpose()
         };
         let has_stored = shift.drain.step(&mut feed)?;
         // A backlog in one spool must not starve the other.
@@ -225,21 +276,29 @@ impl<'a> Worker<'a> {
         let left = if shift.drain.has_leftovers() || shift.runs_commands() {
             return Ok(false);
         } else if let Some(cause) = &shift.drain.waiting.cause {
-            let left =
-                format!("{cause}; the lines that wait for it are kept, and the next run takes them up");
+            let left = format!(
+                "{cause}; the lines that wait for it are kept, and the next run takes them up"
+            );
             if !shift.drain.waiting.has_brief_cause {
                 return Err(DaemonError::Unfinished(left));
             }
             left
-        } else if shift.all_inboxes().any(|inbox| inbox.held_back != Readiness::Whole) {
+        } else if shift
+            .all_inboxes()
+            .any(|inbox| inbox.held_back != Readiness::Whole)
+        {
             "a file in the spool is still being written, and was left there".into()
         } else if shift.set_aside() > 0 {
             let files = text::count(shift.set_aside(), "file");
-            return Err(DaemonError::Unfinished(format!("it failed on {files}, left in the spool")));
+            return Err(DaemonError::Unfinished(format!(
+                "it failed on {files}, left in the spool"
+            )));
         } else {
             return Ok(true);
         };
-        match shift.drain.waiting.waited().max(idle_since.elapsed()) < self.pipeline.settings.timeout {
+        match shift.drain.waiting.waited().max(idle_since.elapsed())
+            < self.pipeline.settings.timeout
+        {
             true => Ok(false),
             false => Err(DaemonError::Unfinished(left)),
         }
@@ -248,7 +307,9 @@ impl<'a> Worker<'a> {
 
 impl Shift<'_> {
     fn all_inboxes(&self) -> impl Iterator<Item = &Inbox> {
-        self.inboxes.iter().chain(self.foreign.as_ref().map(|foreign| &foreign.inbox))
+        self.inboxes
+            .iter()
+            .chain(self.foreign.as_ref().map(|foreign| &foreign.inbox))
     }
 
     fn runs_commands(&self) -> bool {
@@ -260,12 +321,21 @@ impl Shift<'_> {
     }
 
     fn longest_sleep(&self) -> Duration {
-        let recheck = self.all_inboxes().filter_map(|inbox| match inbox.held_back {
-            Readiness::Whole | Readiness::Presumed => inbox.is_watching().then_some(SHORTEST_RESCAN),
-            Readiness::Growing => Some(GROWING_RECHECK),
-            Readiness::Unfinished => Some(SHORTEST_RESCAN),
-        });
-        let due = self.drain.waiting.next_retry().into_iter().chain([self.next_rescan]);
+        let recheck = self
+            .all_inboxes()
+            .filter_map(|inbox| match inbox.held_back {
+                Readiness::Whole | Readiness::Presumed => {
+                    inbox.is_watching().then_some(SHORTEST_RESCAN)
+                }
+                Readiness::Growing => Some(GROWING_RECHECK),
+                Readiness::Unfinished => Some(SHORTEST_RESCAN),
+            });
+        let due = self
+            .drain
+            .waiting
+            .next_retry()
+            .into_iter()
+            .chain([self.next_rescan]);
         let next_minute = Duration::from_secs((60 - clock::now() % 60) as u64);
         recheck
             .chain(self.runs_commands().then_some(SHORTEST_RESCAN))

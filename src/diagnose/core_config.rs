@@ -12,7 +12,10 @@ use crate::rrdfile::HEARTBEAT_REMEDY;
 const SNIPPETS: &str = "contrib/nagios has the lines to copy";
 
 pub fn examine(path: &Path, settings: &Settings, report: &mut Report) {
-    if path.extension().is_some_and(|extension| extension == "conf") {
+    if path
+        .extension()
+        .is_some_and(|extension| extension == "conf")
+    {
         return report.warning(
             "Icinga 2's configuration is not read, so it was not checked",
             "compare its perfdata feature with contrib/icinga2",
@@ -21,9 +24,16 @@ pub fn examine(path: &Path, settings: &Settings, report: &mut Report) {
 
     let core = match Core::read(path) {
         Ok(core) => core,
-        Err(error) => return report.fault(error, "give --core-config the path of nagios.cfg or naemon.cfg"),
+        Err(error) => {
+            return report.fault(
+                error,
+                "give --core-config the path of nagios.cfg or naemon.cfg",
+            );
+        }
     };
-    core.unread.iter().for_each(|error| report.warning(error, "what it defines is not checked"));
+    core.unread
+        .iter()
+        .for_each(|error| report.warning(error, "what it defines is not checked"));
     match core.get("process_performance_data") {
         Some("1") => report.fine("the core processes performance data"),
         _ => report.fault(
@@ -32,19 +42,32 @@ pub fn examine(path: &Path, settings: &Settings, report: &mut Report) {
         ),
     }
     let is_module = |module: &&str| module.contains("npcdmod") || module.contains("gearman");
-    let module: Vec<&str> =
-        core.all("broker_module").find(is_module).unwrap_or("").split_whitespace().collect();
+    let module: Vec<&str> = core
+        .all("broker_module")
+        .find(is_module)
+        .unwrap_or("")
+        .split_whitespace()
+        .collect();
     let folder = path.parent().unwrap_or(path);
     let is_naemon = path.ends_with("naemon.cfg") || core.get("naemon_user").is_some();
     let mut targets = Vec::new();
     for kind in ["service", "host"] {
-        let check = Handover { core: &core, settings, kind, folder, is_naemon };
+        let check = Handover {
+            core: &core,
+            settings,
+            kind,
+            folder,
+            is_naemon,
+        };
         if let Some(file) = check.get("file") {
             check.template(report);
             targets.extend(check.file(file, report));
         } else if let Some(name) = check.get("command") {
             check.synchronous(name, report);
-        } else if module.first().is_some_and(|module| module.contains("gearman")) {
+        } else if module
+            .first()
+            .is_some_and(|module| module.contains("gearman"))
+        {
             if kind == "service" {
                 mod_gearman::examine(&module[1..], folder, settings, report);
             }
@@ -102,14 +125,28 @@ impl Handover<'_> {
 
     fn template(&self, report: &mut Report) {
         let (key, upper) = (self.key("file_template"), self.kind.to_uppercase());
-        let template = self.get("file_template").unwrap_or("[").replace("\\t", "\t");
+        let template = self
+            .get("file_template")
+            .unwrap_or("[")
+            .replace("\\t", "\t");
         let fields: Vec<_> = record::fields(&template).collect();
-        let has = |field: &str| fields.iter().any(|(name, value)| *name == field && value.contains('$'));
-        let mut needed = vec!["TIMET".into(), "HOSTNAME".into(), format!("{upper}PERFDATA")];
+        let has = |field: &str| {
+            fields
+                .iter()
+                .any(|(name, value)| *name == field && value.contains('$'))
+        };
+        let mut needed = vec![
+            "TIMET".into(),
+            "HOSTNAME".into(),
+            format!("{upper}PERFDATA"),
+        ];
         needed.extend((self.kind == "service").then(|| "SERVICEDESC".to_owned()));
         needed.retain(|field| !has(field) && self.get("file_template").is_some());
         for field in &needed {
-            report.fault(format!("{key} has no {field} field"), format!("add \\t{field}::${field}$ to it"));
+            report.fault(
+                format!("{key} has no {field} field"),
+                format!("add \\t{field}::${field}$ to it"),
+            );
         }
         let command = format!("{upper}CHECKCOMMAND");
         if !has(&command) {
@@ -128,16 +165,26 @@ impl Handover<'_> {
         let mode = self.get("file_mode").unwrap_or("a");
         if mode.contains('p') && mode != "p" {
             report.fault(
-                format!("{} is {mode}, which the core takes for p, a pipe", self.key("file_mode")),
+                format!(
+                    "{} is {mode}, which the core takes for p, a pipe",
+                    self.key("file_mode")
+                ),
                 "set it to a",
             );
         } else if mode.contains(['p', 'w']) {
             report.warning(
-                format!("{} is {mode}, which loses data when a move fails", self.key("file_mode")),
+                format!(
+                    "{} is {mode}, which loses data when a move fails",
+                    self.key("file_mode")
+                ),
                 "set it to a",
             );
         }
-        if self.get("file_processing_interval").and_then(|seconds| seconds.parse().ok()).unwrap_or(0u32) == 0
+        if self
+            .get("file_processing_interval")
+            .and_then(|seconds| seconds.parse().ok())
+            .unwrap_or(0u32)
+            == 0
         {
             report.fault(
                 format!(
@@ -160,17 +207,19 @@ impl Handover<'_> {
             .replace(&format!("${}PERFDATAFILE$", self.kind.to_uppercase()), file);
         let words = shlex::split(&line).unwrap_or_default();
         let resolve = |path: &str| self.folder.join(path);
-        if !words
-            .iter()
-            .any(|word| word.contains(file) || resolve(word) == resolve(file) || word.starts_with("$USER"))
-        {
+        if !words.iter().any(|word| {
+            word.contains(file) || resolve(word) == resolve(file) || word.starts_with("$USER")
+        }) {
             report.fault(
                 format!("the command {name} does not name {file}"),
                 format!("make it take the file that {} names", self.key("file")),
             );
         }
         if line.contains("process_perfdata") || line.contains("perfspool ") {
-            report.fine(format!("the command {name} stores the {} perfdata in bulk", self.kind));
+            report.fine(format!(
+                "the command {name} stores the {} perfdata in bulk",
+                self.kind
+            ));
             return None;
         }
         let target = words.last().filter(|_| words[0].ends_with("mv"));
@@ -191,46 +240,77 @@ impl Handover<'_> {
                 "set perfdata_spool_dir",
             );
         };
-        let wanted = format!("make it end in {}/{}-perfdata.$TIMET$", spool.display(), self.kind);
-        let user = self.core.get("nagios_user").or_else(|| self.core.get("naemon_user"));
-        let folder = if target.is_dir() { target } else { target.parent().unwrap_or(target) };
+        let wanted = format!(
+            "make it end in {}/{}-perfdata.$TIMET$",
+            spool.display(),
+            self.kind
+        );
+        let user = self
+            .core
+            .get("nagios_user")
+            .or_else(|| self.core.get("naemon_user"));
+        let folder = if target.is_dir() {
+            target
+        } else {
+            target.parent().unwrap_or(target)
+        };
         if folder != spool
             && !folder
                 .canonicalize()
                 .is_ok_and(|folder| spool.canonicalize().is_ok_and(|spool| spool == folder))
         {
             report.fault(
-                format!("the command {name} moves the file to {}, which is not the spool", folder.display()),
+                format!(
+                    "the command {name} moves the file to {}, which is not the spool",
+                    folder.display()
+                ),
                 wanted,
             );
         } else if !target.to_string_lossy().contains('$') {
             report.fault(
-                format!("the command {name} always uses the same name, so a backlog overwrites itself"),
+                format!(
+                    "the command {name} always uses the same name, so a backlog overwrites itself"
+                ),
                 wanted,
             );
-        } else if let Some(user) = user.filter(|user| setup::can_write(user, spool) == Some(false)) {
+        } else if let Some(user) = user.filter(|user| setup::can_write(user, spool) == Some(false))
+        {
             report.fault(
                 format!("the core's user {user} cannot write to the spool"),
                 format!("chgrp {user} {0} && chmod g+ws {0}", spool.display()),
             );
         } else if file.parent() == Some(spool) {
             report.fault(
-                format!("{} lies in the spool while the core writes to it", file.display()),
+                format!(
+                    "{} lies in the spool while the core writes to it",
+                    file.display()
+                ),
                 format!("set {} to a file outside the spool", self.key("file")),
             );
-        } else if file.parent().and_then(|folder| setup::is_on_same_file_system(folder, spool)) == Some(false)
+        } else if file
+            .parent()
+            .and_then(|folder| setup::is_on_same_file_system(folder, spool))
+            == Some(false)
         {
             report.warning(
-                format!("the spool is on another file system than {}, so mv has to copy it", file.display()),
+                format!(
+                    "the spool is on another file system than {}, so mv has to copy it",
+                    file.display()
+                ),
                 "put both on one file system",
             );
         } else {
-            report.fine(format!("the command {name} moves the {} perfdata into the spool", self.kind));
+            report.fine(format!(
+                "the command {name} moves the {} perfdata into the spool",
+                self.kind
+            ));
         }
     }
 
     fn synchronous(&self, name: &str, report: &mut Report) {
-        let Some(line) = self.command_line(name, report) else { return };
+        let Some(line) = self.command_line(name, report) else {
+            return;
+        };
         if !line.contains("process_perfdata") && !line.contains("perfspool") {
             report.fault(
                 format!("the command {name} does not call perfspool"),
@@ -247,7 +327,10 @@ impl Handover<'_> {
                 "set enable_environment_macros=1",
             );
         } else {
-            report.fine(format!("the command {name} stores each {} check", self.kind));
+            report.fine(format!(
+                "the command {name} stores each {} check",
+                self.kind
+            ));
         }
     }
 }
@@ -257,8 +340,10 @@ fn intervals(core: &Core, settings: &Settings, report: &mut Report) {
     let number = |text: Option<&str>| text?.parse::<f64>().ok();
     let unit = number(core.get("interval_length")).unwrap_or(60.0);
     let catalog = Catalog::open(&settings.data_dir).ok();
-    let services =
-        core.objects.iter().filter(|object| object.kind == "service" && object.get("register") != Some("0"));
+    let services = core
+        .objects
+        .iter()
+        .filter(|object| object.kind == "service" && object.get("register") != Some("0"));
     let too_seldom = services.filter_map(|service| {
         let get = |key| core.inherited(service, key, 0);
         let seconds = number(get("check_interval").or_else(|| get("normal_check_interval")))? * unit;
@@ -275,5 +360,7 @@ fn intervals(core: &Core, settings: &Settings, report: &mut Report) {
             )
         })
     });
-    too_seldom.take(survey::MOST_NAMED).for_each(|finding| report.warning(finding, HEARTBEAT_REMEDY));
+    too_seldom
+        .take(survey::MOST_NAMED)
+        .for_each(|finding| report.warning(finding, HEARTBEAT_REMEDY));
 }

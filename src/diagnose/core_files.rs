@@ -25,19 +25,33 @@ impl Core {
         let mut core = Self::default();
         core.read_main(path, 0)?;
         for (index, object) in core.objects.iter().enumerate() {
-            core.templates.extend(object.get("name").map(|name| ((object.kind.clone(), name.into()), index)));
+            core.templates.extend(
+                object
+                    .get("name")
+                    .map(|name| ((object.kind.clone(), name.into()), index)),
+            );
         }
         Ok(core)
     }
 
     fn read_main(&mut self, path: &Path, depth: usize) -> Result<(), FileError> {
-        for line in text::read(path)?.lines().map(str::trim).filter(|line| !line.starts_with(['#', ';'])) {
-            let Some((key, value)) = line.split_once('=').map(|(key, value)| (key.trim(), value.trim()))
+        for line in text::read(path)?
+            .lines()
+            .map(str::trim)
+            .filter(|line| !line.starts_with(['#', ';']))
+        {
+            let Some((key, value)) = line
+                .split_once('=')
+                .map(|(key, value)| (key.trim(), value.trim()))
             else {
                 continue;
             };
             let named = path.with_file_name("").join(value);
-            let files = if key.ends_with("_dir") { config_files(&named, key, 0) } else { vec![named] };
+            let files = if key.ends_with("_dir") {
+                config_files(&named, key, 0)
+            } else {
+                vec![named]
+            };
             for file in files.iter().filter(|_| depth < DEEPEST) {
                 let read = match key {
                     "include_file" | "include_dir" => self.read_main(file, depth + 1),
@@ -56,7 +70,10 @@ impl Core {
     }
 
     pub fn all(&self, key: &str) -> impl DoubleEndedIterator<Item = &str> {
-        self.settings.iter().filter(move |(name, _)| name == key).map(|(_, value)| value.as_str())
+        self.settings
+            .iter()
+            .filter(move |(name, _)| name == key)
+            .map(|(_, value)| value.as_str())
     }
 
     pub fn get(&self, key: &str) -> Option<&str> {
@@ -70,12 +87,14 @@ impl Core {
             .objects
             .iter()
             .find(|object| object.kind == "command" && object.get("command_name") == name)?;
-        let macros = self.settings.iter().filter(|(key, _)| key.starts_with("$USER"));
-        Some(
-            macros.fold(command.get("command_line")?.into(), |line: String, (key, value)| {
-                line.replace(key, value)
-            }),
-        )
+        let macros = self
+            .settings
+            .iter()
+            .filter(|(key, _)| key.starts_with("$USER"));
+        Some(macros.fold(
+            command.get("command_line")?.into(),
+            |line: String, (key, value)| line.replace(key, value),
+        ))
     }
 
     /// An object's own value, or the one from its templates.
@@ -84,7 +103,9 @@ impl Core {
             let mut templates = object.get("use").filter(|_| depth < DEEPEST)?.split(',');
             templates.find_map(|name| {
                 self.inherited(
-                    &self.objects[*self.templates.get(&(object.kind.clone(), name.trim().into()))?],
+                    &self.objects[*self
+                        .templates
+                        .get(&(object.kind.clone(), name.trim().into()))?],
                     key,
                     depth + 1,
                 )
@@ -106,9 +127,11 @@ fn config_files(folder: &Path, key: &str, depth: usize) -> Vec<PathBuf> {
     paths.sort();
     let expand = |path: PathBuf| match path.is_dir() {
         true => config_files(&path, key, depth + 1),
-        false => {
-            Vec::from_iter(path.extension().is_some_and(|extension| extension == "cfg").then(|| path.clone()))
-        }
+        false => Vec::from_iter(
+            path.extension()
+                .is_some_and(|extension| extension == "cfg")
+                .then(|| path.clone()),
+        ),
     };
     paths.into_iter().flat_map(expand).collect()
 }

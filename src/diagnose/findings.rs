@@ -28,12 +28,18 @@ pub type Finding = (Kind, String);
 
 impl Kind {
     pub fn is_fault(self) -> bool {
-        matches!(self, Self::Failed | Self::Late | Self::InFuture | Self::Gappy)
+        matches!(
+            self,
+            Self::Failed | Self::Late | Self::InFuture | Self::Gappy
+        )
     }
 
     /// These concern whole sites at once, so one example will do.
     pub fn is_about_settings(self) -> bool {
-        matches!(self, Self::OtherHeartbeat | Self::OtherType | Self::OtherArchives)
+        matches!(
+            self,
+            Self::OtherHeartbeat | Self::OtherType | Self::OtherArchives
+        )
     }
 
     pub fn remedy(self) -> &'static str {
@@ -67,11 +73,19 @@ impl Kind {
 }
 
 /// At most one finding of each kind. `name` is `host/service`.
-pub fn of_service(name: &str, service: &Service, commands: &Commands) -> Result<Vec<Finding>, CatalogError> {
+pub fn of_service(
+    name: &str,
+    service: &Service,
+    commands: &Commands,
+) -> Result<Vec<Finding>, CatalogError> {
     let mut findings = Vec::new();
     if let Some(failure) = &service.document.failure {
         // The XML keeps only the text of a rejection, not its reason.
-        let kind = if failure.contains(" is late: ") { Kind::Late } else { Kind::Failed };
+        let kind = if failure.contains(" is late: ") {
+            Kind::Late
+        } else {
+            Kind::Failed
+        };
         findings.push((kind, format!("the last update of {name} failed: {failure}")));
     }
     if is_churning(service) {
@@ -94,17 +108,26 @@ pub fn of_service(name: &str, service: &Service, commands: &Commands) -> Result<
 
 pub fn is_churning(service: &Service) -> bool {
     let sources = &service.document.sources;
-    let unknown = sources.iter().filter(|source| source[Field::Act] == UNKNOWN).count();
+    let unknown = sources
+        .iter()
+        .filter(|source| source[Field::Act] == UNKNOWN)
+        .count();
     if !check::is_churning(sources.len() - unknown, unknown) {
         return false;
     }
 
     // ACT is also unknown for a label that the plugin prints as `U`. Only the perfdata tells them apart.
-    let printed = perfspool::perfdata::parse(service.document.get("PERFDATA")).metrics.len();
+    let printed = perfspool::perfdata::parse(service.document.get("PERFDATA"))
+        .metrics
+        .len();
     check::is_churning(printed, sources.len().saturating_sub(printed))
 }
 
-fn of_files(name: &str, service: &Service, commands: &Commands) -> Result<Vec<Finding>, CatalogError> {
+fn of_files(
+    name: &str,
+    service: &Service,
+    commands: &Commands,
+) -> Result<Vec<Finding>, CatalogError> {
     let mut findings = Vec::new();
     if let Some(heartbeat) = service.missed_heartbeat()? {
         let text = format!(
@@ -113,14 +136,26 @@ fn of_files(name: &str, service: &Service, commands: &Commands) -> Result<Vec<Fi
         findings.push((Kind::Gappy, text));
     }
 
-    let is_block = service.document.sources.first().is_some_and(|source| source[Field::IsMulti] != "0");
+    let is_block = service
+        .document
+        .sources
+        .first()
+        .is_some_and(|source| source[Field::IsMulti] != "0");
     // A file with a mistake is reported on its own.
     let recipe = commands
-        .recipe(if is_block { service.template() } else { service.document.get("CHECK_COMMAND") })
+        .recipe(if is_block {
+            service.template()
+        } else {
+            service.document.get("CHECK_COMMAND")
+        })
         .ok();
 
-    for (index, source) in
-        service.document.sources.iter().enumerate().filter(|(_, source)| source[Field::Act] != UNKNOWN)
+    for (index, source) in service
+        .document
+        .sources
+        .iter()
+        .enumerate()
+        .filter(|(_, source)| source[Field::Act] != UNKNOWN)
     {
         let column = service.column(source)?;
         let (rrd, position) = column.look()?;
@@ -145,8 +180,18 @@ fn of_files(name: &str, service: &Service, commands: &Commands) -> Result<Vec<Fi
             ));
         }
         if let Some(recipe) = &recipe {
-            let drift = drift(&rrd.definition, position, recipe.kind(index), recipe, commands);
-            findings.extend(drift.into_iter().map(|(kind, text)| (kind, format!("{path} {text}"))));
+            let drift = drift(
+                &rrd.definition,
+                position,
+                recipe.kind(index),
+                recipe,
+                commands,
+            );
+            findings.extend(
+                drift
+                    .into_iter()
+                    .map(|(kind, text)| (kind, format!("{path} {text}"))),
+            );
         }
     }
     Ok(findings)
@@ -178,21 +223,39 @@ fn drift(
     if source.heartbeat != u64::from(recipe.heartbeat) {
         findings.push((
             Kind::OtherHeartbeat,
-            format!("has a heartbeat of {} s, and RRD_HEARTBEAT is {} s", source.heartbeat, recipe.heartbeat),
+            format!(
+                "has a heartbeat of {} s, and RRD_HEARTBEAT is {} s",
+                source.heartbeat, recipe.heartbeat
+            ),
         ));
     }
-    if let Some((kind, wanted)) = source.kind.zip(wanted_kind).filter(|(kind, wanted)| kind != wanted) {
-        findings.push((Kind::OtherType, format!("is a {}, and DATATYPE is {}", kind.name(), wanted.name())));
+    if let Some((kind, wanted)) = source
+        .kind
+        .zip(wanted_kind)
+        .filter(|(kind, wanted)| kind != wanted)
+    {
+        findings.push((
+            Kind::OtherType,
+            format!("is a {}, and DATATYPE is {}", kind.name(), wanted.name()),
+        ));
     }
 
     let archives = commands.archives(&recipe.template).ok();
-    let wanted =
-        archives.and_then(|archives| Definition::new(Vec::new(), archives.step, &archives.definitions));
+    let wanted = archives
+        .and_then(|archives| Definition::new(Vec::new(), archives.step, &archives.definitions));
     let shape = |archive: &Archive| (archive.function, archive.steps, archive.rows);
     if wanted.is_some_and(|wanted| {
-        wanted.step != file.step || !wanted.archives.iter().map(shape).eq(file.archives.iter().map(shape))
+        wanted.step != file.step
+            || !wanted
+                .archives
+                .iter()
+                .map(shape)
+                .eq(file.archives.iter().map(shape))
     }) {
-        findings.push((Kind::OtherArchives, "has another step or other archives than rra.cfg gives".into()));
+        findings.push((
+            Kind::OtherArchives,
+            "has another step or other archives than rra.cfg gives".into(),
+        ));
     }
     findings
 }

@@ -29,22 +29,27 @@ impl Report {
     pub fn new(loaded: &Loaded, core_config: Option<&Path>) -> Self {
         let mut report = Self::default();
         // The core's files may be closed to the user that the next step switches to.
-        core_config.into_iter().for_each(|path| core_config::examine(path, &loaded.settings, &mut report));
+        core_config
+            .into_iter()
+            .for_each(|path| core_config::examine(path, &loaded.settings, &mut report));
         setup::examine(loaded, &mut report);
         survey::examine(&loaded.settings, &mut report);
         report
     }
 
     fn fine(&mut self, finding: impl ToString) {
-        self.0.push((Level::Fine, finding.to_string(), String::new()));
+        self.0
+            .push((Level::Fine, finding.to_string(), String::new()));
     }
 
     fn warning(&mut self, finding: impl ToString, remedy: impl ToString) {
-        self.0.push((Level::Warning, finding.to_string(), remedy.to_string()));
+        self.0
+            .push((Level::Warning, finding.to_string(), remedy.to_string()));
     }
 
     fn fault(&mut self, finding: impl ToString, remedy: impl ToString) {
-        self.0.push((Level::Fault, finding.to_string(), remedy.to_string()));
+        self.0
+            .push((Level::Fault, finding.to_string(), remedy.to_string()));
     }
 
     fn count(&self, wanted: Level) -> usize {
@@ -59,7 +64,12 @@ impl Report {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (level, finding, remedy) in &self.0 {
-            writeln!(f, "{:8}{}", ["ok", "WARNING", "FAULT"][*level as usize], text::printable(finding))?;
+            writeln!(
+                f,
+                "{:8}{}",
+                ["ok", "WARNING", "FAULT"][*level as usize],
+                text::printable(finding)
+            )?;
             if !remedy.is_empty() {
                 writeln!(f, "        To mend it: {}", text::printable(remedy))?;
             }

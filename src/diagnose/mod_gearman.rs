@@ -10,30 +10,44 @@ use crate::text;
 pub fn examine(arguments: &[&str], folder: &Path, settings: &Settings, report: &mut Report) {
     let mut lines = Vec::new();
     for argument in arguments {
-        let Some(file) = argument.strip_prefix("config=").or_else(|| argument.strip_prefix("configfile="))
+        let Some(file) = argument
+            .strip_prefix("config=")
+            .or_else(|| argument.strip_prefix("configfile="))
         else {
             lines.push(argument.to_string());
             continue;
         };
         match text::read(&folder.join(file)) {
             Ok(text) => lines.extend(text.lines().map(String::from)),
-            Err(error) => return report.warning(error, "see to it that mod_gearman has perfdata=yes"),
+            Err(error) => {
+                return report.warning(error, "see to it that mod_gearman has perfdata=yes");
+            }
         }
     }
 
     let get = |wanted: &str| {
-        let mut assignments = lines.iter().filter_map(|line| line.split('#').next()?.split_once('='));
-        assignments.rfind(|(key, _)| key.trim() == wanted).map(|(_, value)| value.trim())
+        let mut assignments = lines
+            .iter()
+            .filter_map(|line| line.split('#').next()?.split_once('='));
+        assignments
+            .rfind(|(key, _)| key.trim() == wanted)
+            .map(|(_, value)| value.trim())
     };
     let queues = match get("perfdata").unwrap_or("no") {
         "no" | "off" | "false" | "0" => {
-            return report.fault("mod_gearman sends no perfdata", "set perfdata=yes in its config file");
+            return report.fault(
+                "mod_gearman sends no perfdata",
+                "set perfdata=yes in its config file",
+            );
         }
         "yes" | "on" | "true" | "1" | "all" => "perfdata",
         named => named,
     };
 
-    if !queues.split(',').any(|queue| queue.trim() == settings.gearman.queue) {
+    if !queues
+        .split(',')
+        .any(|queue| queue.trim() == settings.gearman.queue)
+    {
         report.fault(
             format!(
                 "mod_gearman sends perfdata to {queues}, and gearman_queue is {}",

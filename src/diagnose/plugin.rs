@@ -48,13 +48,20 @@ impl Status {
     pub fn gather(settings: &Settings, thresholds: Thresholds) -> Result<Self, CatalogError> {
         let services = survey(settings, |service| match service {
             Ok(service) if service.age() >= thresholds.stale.1 => None,
-            Ok(service) if service.age() >= thresholds.stale.0 => Some(Condition::Stale(service.age())),
-            Ok(service) if service.document.failure.is_none() && findings::is_churning(&service) => {
+            Ok(service) if service.age() >= thresholds.stale.0 => {
+                Some(Condition::Stale(service.age()))
+            }
+            Ok(service)
+                if service.document.failure.is_none() && findings::is_churning(&service) =>
+            {
                 Some(Condition::Churning)
             }
-            Ok(service) => {
-                Some(service.document.failure.map_or(Condition::Fine, |why| Condition::Failed(why.into())))
-            }
+            Ok(service) => Some(
+                service
+                    .document
+                    .failure
+                    .map_or(Condition::Fine, |why| Condition::Failed(why.into())),
+            ),
             Err(error) => Some(Condition::Failed(error.to_string())),
         })?;
         let mut failed = Vec::new();
@@ -63,11 +70,14 @@ impl Status {
         for (name, condition) in &services {
             match condition {
                 Condition::Fine => {}
-                Condition::Churning => churning.push(format!("keeps gaining labels: {name}: {CHURN_REMEDY}")),
-                Condition::Failed(why) => failed.push(format!("failed: {name}: {why}")),
-                Condition::Stale(age) => {
-                    stale.push(format!("stale: {name}: no update for {}", clock::span(*age)))
+                Condition::Churning => {
+                    churning.push(format!("keeps gaining labels: {name}: {CHURN_REMEDY}"))
                 }
+                Condition::Failed(why) => failed.push(format!("failed: {name}: {why}")),
+                Condition::Stale(age) => stale.push(format!(
+                    "stale: {name}: no update for {}",
+                    clock::span(*age)
+                )),
             }
         }
         let rejects = if_present(Folder::open(&settings.reject_dir()))?
@@ -79,7 +89,10 @@ impl Status {
         for (protocol, _) in Protocol::configured(settings) {
             forward_lag = forward_lag.max(Queue::new(protocol, settings).backlog()?.age());
         }
-        let (backlog, recent_rejects) = (scan::backlog(settings)?, rejects.iter().filter(is_recent).count());
+        let (backlog, recent_rejects) = (
+            scan::backlog(settings)?,
+            rejects.iter().filter(is_recent).count(),
+        );
         Ok(Self {
             thresholds,
             backlog,
@@ -98,9 +111,10 @@ impl Status {
         match self.backlog.age().max(self.forward_lag) {
             age if age >= self.thresholds.critical => 2,
             age if age >= self.thresholds.warning => 1,
-            _ => {
-                u8::from(self.failed.len() + self.stale.len() + self.churning.len() + self.recent_rejects > 0)
-            }
+            _ => u8::from(
+                self.failed.len() + self.stale.len() + self.churning.len() + self.recent_rejects
+                    > 0,
+            ),
         }
     }
 }
@@ -108,7 +122,9 @@ impl Status {
 impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self {
-            thresholds: Thresholds { warning, critical, .. },
+            thresholds: Thresholds {
+                warning, critical, ..
+            },
             backlog,
             forward_lag,
             services,
@@ -138,11 +154,25 @@ impl fmt::Display for Status {
             count(*recent_rejects, "recent reject file")
         )?;
         if !self.churning.is_empty() {
-            write!(f, "; {} gaining labels", count(self.churning.len(), "service"))?;
+            write!(
+                f,
+                "; {} gaining labels",
+                count(self.churning.len(), "service")
+            )?;
         }
-        write!(f, " | backlog_age={age}s;{warning};{critical};0 backlog_files={};;;0", backlog.files)?;
-        write!(f, " forward_lag={forward_lag}s;{warning};{critical};0 services={services};;;0")?;
-        writeln!(f, " failed={failed};0;;0 stale={stale};0;;0 rejects={recent_rejects};0;;0")?;
+        write!(
+            f,
+            " | backlog_age={age}s;{warning};{critical};0 backlog_files={};;;0",
+            backlog.files
+        )?;
+        write!(
+            f,
+            " forward_lag={forward_lag}s;{warning};{critical};0 services={services};;;0"
+        )?;
+        writeln!(
+            f,
+            " failed={failed};0;;0 stale={stale};0;;0 rejects={recent_rejects};0;;0"
+        )?;
         let mut named = [&self.failed, &self.stale, &self.churning]
             .into_iter()
             .flat_map(|lines| lines.iter().take(MOST_NAMED));

@@ -25,7 +25,10 @@ const COMFORTABLY_FREE: u64 = 1 << 30;
 
 pub fn examine(loaded: &Loaded, report: &mut Report) {
     let settings = &loaded.settings;
-    loaded.files.iter().for_each(|path| report.fine(format!("read {}", path.display())));
+    loaded
+        .files
+        .iter()
+        .for_each(|path| report.fine(format!("read {}", path.display())));
     loaded
         .warnings
         .iter()
@@ -44,13 +47,25 @@ pub fn examine(loaded: &Loaded, report: &mut Report) {
 /// Permissions are tried as the user that the daemon will be: the one that is set, or else the
 /// owner of the data folder.
 fn switch_user(loaded: &Loaded, report: &mut Report) {
-    let owner = loaded.settings.data_dir.metadata().ok().map(|folder| folder.uid()).filter(|uid| *uid != 0);
-    let owner = owner.and_then(|uid| nix::unistd::User::from_uid(uid.into()).ok()?).map(|user| user.name);
+    let owner = loaded
+        .settings
+        .data_dir
+        .metadata()
+        .ok()
+        .map(|folder| folder.uid())
+        .filter(|uid| *uid != 0);
+    let owner = owner
+        .and_then(|uid| nix::unistd::User::from_uid(uid.into()).ok()?)
+        .map(|user| user.name);
     let mut settings = loaded.settings.clone();
     settings.user = settings.user.or(owner);
-    match Account::wanted(&settings).and_then(|account| account.as_ref().map(Account::switch_to).transpose())
+    match Account::wanted(&settings)
+        .and_then(|account| account.as_ref().map(Account::switch_to).transpose())
     {
-        Err(error) => report.fault(error, "set `user` and `group` to the account that the core runs as"),
+        Err(error) => report.fault(
+            error,
+            "set `user` and `group` to the account that the core runs as",
+        ),
         Ok(Some(())) => {
             for path in loaded
                 .files
@@ -58,7 +73,10 @@ fn switch_user(loaded: &Loaded, report: &mut Report) {
                 .filter(|path| loaded.settings.user.is_some() && privileges::is_open_to_user(path))
             {
                 report.warning(
-                    format!("the daemon's user can change {}, which root reads", path.display()),
+                    format!(
+                        "the daemon's user can change {}, which root reads",
+                        path.display()
+                    ),
                     format!("chown root {}", path.display()),
                 );
             }
@@ -80,13 +98,22 @@ fn folders(settings: &Settings, report: &mut Report) {
             );
         }
     }
-    for (key, path) in [("reject_dir", settings.reject_dir()), ("STATS_DIR", settings.stats_dir())] {
+    for (key, path) in [
+        ("reject_dir", settings.reject_dir()),
+        ("STATS_DIR", settings.stats_dir()),
+    ] {
         if let Err(error) = Settings::require_room_for(&path) {
-            report.fault(error, format!("change its owner, or set {key} to another folder"));
+            report.fault(
+                error,
+                format!("change its owner, or set {key} to another folder"),
+            );
         }
     }
-    let hosts =
-        std::fs::read_dir(&settings.data_dir).into_iter().flatten().flatten().map(|entry| entry.path());
+    let hosts = std::fs::read_dir(&settings.data_dir)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path());
     let is_closed = |path: &std::path::PathBuf| {
         path.is_dir() && !path.ends_with("lost+found") && access(path, Access::WRITE_OK).is_err()
     };
@@ -113,7 +140,10 @@ fn waiting_lines(settings: &Settings, report: &mut Report) {
     ];
 
     for (path, reason, remedy) in places {
-        if Folder::open(&path).and_then(|folder| folder.files()).is_ok_and(|files| !files.is_empty()) {
+        if Folder::open(&path)
+            .and_then(|folder| folder.files())
+            .is_ok_and(|files| !files.is_empty())
+        {
             report.warning(format!("lines wait in {} {reason}", path.display()), remedy);
         }
     }
@@ -137,19 +167,24 @@ fn file_system(path: &Path, what: &str, report: &mut Report) {
 
 fn free_space(path: &Path, what: &str, report: &mut Report) {
     file_system(path, what, report);
-    let Ok(disk) = rustix::fs::statvfs(path) else { return };
+    let Ok(disk) = rustix::fs::statvfs(path) else {
+        return;
+    };
     let free = disk.f_bavail.saturating_mul(disk.f_frsize);
     let finding = format!("the {what} {} has {} MiB free", path.display(), free >> 20);
     match free {
-        _ if disk.f_flag.contains(rustix::fs::StatVfsMountFlags::RDONLY) => {
-            report.fault(format!("{} is read-only", path.display()), "mount it read-write")
-        }
-        _ if disk.f_files > 0 && disk.f_favail < 1000 => {
-            report.fault(format!("{} is out of inodes", path.display()), "delete some files")
-        }
-        ..LEAST_FREE => {
-            report.fault(finding, "free some space; a data source takes 376 KiB with the default archives")
-        }
+        _ if disk.f_flag.contains(rustix::fs::StatVfsMountFlags::RDONLY) => report.fault(
+            format!("{} is read-only", path.display()),
+            "mount it read-write",
+        ),
+        _ if disk.f_files > 0 && disk.f_favail < 1000 => report.fault(
+            format!("{} is out of inodes", path.display()),
+            "delete some files",
+        ),
+        ..LEAST_FREE => report.fault(
+            finding,
+            "free some space; a data source takes 376 KiB with the default archives",
+        ),
         LEAST_FREE..COMFORTABLY_FREE => {
             report.warning(finding, "free some space before new services need it")
         }
@@ -162,7 +197,10 @@ fn spool(settings: &Settings, report: &mut Report) {
         return report.fine("no spool is set, so only one-shot calls and Gearman can feed it");
     };
     if let Err(error) = settings.require_writable_spool_dir() {
-        return report.fault(error, "the core's user and perfspool's must both be able to write there");
+        return report.fault(
+            error,
+            "the core's user and perfspool's must both be able to write there",
+        );
     }
     free_space(path, "spool", report);
     match Folder::open(path).and_then(|folder| folder.lock(Duration::ZERO)) {
@@ -182,9 +220,15 @@ fn spool(settings: &Settings, report: &mut Report) {
             "see whether the daemon runs, and what its log says",
         ),
         Ok(_) => {}
-        Err(error) => report.fault(error, "give the spool and its .perfspool folder to perfspool's user"),
+        Err(error) => report.fault(
+            error,
+            "give the spool and its .perfspool folder to perfspool's user",
+        ),
     }
-    if let Some(command) = settings.foreign_command().filter(|command| command.is_absolute()) {
+    if let Some(command) = settings
+        .foreign_command()
+        .filter(|command| command.is_absolute())
+    {
         match access(command, Access::EXEC_OK).at("run", command) {
             Ok(()) => report.fine(format!("each spool file goes to {}", command.display())),
             Err(error) => report.fault(
@@ -197,16 +241,27 @@ fn spool(settings: &Settings, report: &mut Report) {
 
 fn servers(settings: &Settings, report: &mut Report) {
     if let Some(address) = &settings.rrdcached {
-        let folder = settings.data_dir.canonicalize().unwrap_or_else(|_| settings.data_dir.clone());
+        let folder = settings
+            .data_dir
+            .canonicalize()
+            .unwrap_or_else(|_| settings.data_dir.clone());
         match cached::Client::connect(address).and_then(|mut client| client.probe(&folder)) {
             Ok(()) => report.fine(format!("rrdcached answers at {address}")),
             Err(error @ cached::CachedError::Refused { .. }) => {
                 report.fault(error, "change rrdcached's options")
             }
-            Err(error) => report.fault(error, "start rrdcached with a socket that perfspool's user may use"),
+            Err(error) => report.fault(
+                error,
+                "start rrdcached with a socket that perfspool's user may use",
+            ),
         }
     }
-    for server in settings.gearman.servers.iter().filter(|_| settings.names_gearman()) {
+    for server in settings
+        .gearman
+        .servers
+        .iter()
+        .filter(|_| settings.names_gearman())
+    {
         match net::connect(server, crate::gearman::DEFAULT_PORT, Duration::from_secs(3)) {
             Ok(_) => report.fine(format!("gearmand answers at {server}")),
             Err(error) => report.warning(
@@ -215,20 +270,41 @@ fn servers(settings: &Settings, report: &mut Report) {
             ),
         }
     }
-    if let Some(error) = settings.names_gearman().then(|| Cipher::new(&settings.gearman).err()).flatten() {
+    if let Some(error) = settings
+        .names_gearman()
+        .then(|| Cipher::new(&settings.gearman).err())
+        .flatten()
+    {
         report.fault(error, "let perfspool's user read KEY_FILE");
-    } else if let Some(error) = settings.gearman.key_file.as_ref().and_then(|path| text::read(path).err()) {
-        report.warning(error, "correct KEY_FILE, or delete it; KEY is used meanwhile");
+    } else if let Some(error) = settings
+        .gearman
+        .key_file
+        .as_ref()
+        .and_then(|path| text::read(path).err())
+    {
+        report.warning(
+            error,
+            "correct KEY_FILE, or delete it; KEY is used meanwhile",
+        );
     }
     match Client::configured(settings) {
         Err(error) => report.fault(error, "docs/scaling.md describes the forwarding settings"),
         Ok(clients) => {
             for client in clients {
                 probe(&client, report);
-                match Queue::new(client.protocol, settings).backlog().map_or(0, |backlog| backlog.age()) {
-                    ..LONGEST_WAIT => report.fine(format!("nothing has waited long for {}", client.receiver)),
+                match Queue::new(client.protocol, settings)
+                    .backlog()
+                    .map_or(0, |backlog| backlog.age())
+                {
+                    ..LONGEST_WAIT => {
+                        report.fine(format!("nothing has waited long for {}", client.receiver))
+                    }
                     age => report.fault(
-                        format!("samples have waited {} for {}", clock::span(age), client.receiver),
+                        format!(
+                            "samples have waited {} for {}",
+                            clock::span(age),
+                            client.receiver
+                        ),
                         "see whether the receiver is up; the log says what it answers",
                     ),
                 }
@@ -238,7 +314,12 @@ fn servers(settings: &Settings, report: &mut Report) {
 }
 
 fn web(settings: &Settings, report: &mut Report) {
-    if let Some(error) = settings.web.htpasswd.as_ref().and_then(|path| text::read(path).err()) {
+    if let Some(error) = settings
+        .web
+        .htpasswd
+        .as_ref()
+        .and_then(|path| text::read(path).err())
+    {
         // The web server may run as another user than the one that we try.
         if error.is_missing() {
             report.fault(error, "correct web_htpasswd");
@@ -250,7 +331,10 @@ fn web(settings: &Settings, report: &mut Report) {
     match Page::all(settings) {
         Ok(pages) => {
             for complaint in pages.iter().flat_map(|page| &page.complaints) {
-                report.warning(complaint, "correct that page file; docs/web.md has its keys");
+                report.warning(
+                    complaint,
+                    "correct that page file; docs/web.md has its keys",
+                );
             }
         }
         Err(error) => report.fault(error, "correct page_dir"),
@@ -279,8 +363,12 @@ fn probe(client: &Client, report: &mut Report) {
 
 /// By the folder's mode alone. `None` if the user or the folder is unknown.
 pub fn can_write(user: &str, folder: &Path) -> Option<bool> {
-    let (user, folder) = (nix::unistd::User::from_name(user).ok()??, folder.metadata().ok()?);
-    let groups = nix::unistd::getgrouplist(&std::ffi::CString::new(user.name).ok()?, user.gid).ok()?;
+    let (user, folder) = (
+        nix::unistd::User::from_name(user).ok()??,
+        folder.metadata().ok()?,
+    );
+    let groups =
+        nix::unistd::getgrouplist(&std::ffi::CString::new(user.name).ok()?, user.gid).ok()?;
     let bit = match user.uid.as_raw() {
         0 => return Some(true),
         uid if uid == folder.uid() => 0o200,

@@ -24,11 +24,13 @@ pub fn survey<T: Send>(
     let visit = |(host, stem): &(CompactString, String)| {
         judge(catalog.selected(host, stem)).map(|verdict| (format!("{host}/{stem}"), verdict))
     };
-    Ok(pool::map(&catalog.select(None, None)?, settings.workers, visit)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .collect())
+    Ok(
+        pool::map(&catalog.select(None, None)?, settings.workers, visit)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .collect(),
+    )
 }
 
 pub fn examine(settings: &Settings, report: &mut Report) {
@@ -37,13 +39,18 @@ pub fn examine(settings: &Settings, report: &mut Report) {
         let name = |service: &Service| format!("{}/{}", service.host, service.stem);
         Some(service.and_then(|service| findings::of_service(&name(&service), &service, &commands)))
     };
-    let Ok(services) = survey(settings, judge) else { return };
+    let Ok(services) = survey(settings, judge) else {
+        return;
+    };
     let looked_at = text::count(services.len(), "service");
 
     let mut by_kind: BTreeMap<Kind, Vec<String>> = BTreeMap::new();
     for (name, found) in services {
         let found = found.unwrap_or_else(|error| {
-            vec![(Kind::Failed, format!("the last update of {name} failed: {error}"))]
+            vec![(
+                Kind::Failed,
+                format!("the last update of {name} failed: {error}"),
+            )]
         });
         for (kind, text) in found {
             by_kind.entry(kind).or_default().push(text);
@@ -57,16 +64,26 @@ pub fn examine(settings: &Settings, report: &mut Report) {
 
     let count = |kind| by_kind.get(&kind).map_or(0, Vec::len);
     let failed = count(Kind::Failed) + count(Kind::Late);
-    report.fine(format!("looked at {looked_at}: {failed} failed, {} checked too seldom", count(Kind::Gappy)));
+    report.fine(format!(
+        "looked at {looked_at}: {failed} failed, {} checked too seldom",
+        count(Kind::Gappy)
+    ));
 }
 
 fn report_kind(kind: Kind, texts: &[String], report: &mut Report) {
-    let named = texts.len().min(if kind.is_about_settings() { 1 } else { MOST_NAMED });
+    let named = texts.len().min(if kind.is_about_settings() {
+        1
+    } else {
+        MOST_NAMED
+    });
 
     for (index, text) in texts[..named].iter().enumerate() {
         let mut text = text.clone();
         if index + 1 == named && texts.len() > named {
-            text += &format!("; likewise for {}", text::count(texts.len() - named, "more service"));
+            text += &format!(
+                "; likewise for {}",
+                text::count(texts.len() - named, "more service")
+            );
         }
 
         if kind.is_fault() {
@@ -80,20 +97,30 @@ fn report_kind(kind: Kind, texts: &[String], report: &mut Report) {
 /// Names the RRD files whose series have started afresh.
 fn moved_aside(settings: &Settings, report: &mut Report) {
     const REMEDIES: [(&str, &str); 3] = [
-        (".rrd.damaged-", "restore the file from a backup, or delete this one"),
-        (".rrd.foreign-", "it had other data sources than its service; delete it if it is of no use"),
+        (
+            ".rrd.damaged-",
+            "restore the file from a backup, or delete this one",
+        ),
+        (
+            ".rrd.foreign-",
+            "it had other data sources than its service; delete it if it is of no use",
+        ),
         (
             ".rrd.other-architecture-",
             "convert it with `rrdtool dump` where it was made, and `rrdtool restore` here",
         ),
     ];
 
-    let hosts =
-        Catalog::open(&settings.data_dir).and_then(|catalog| catalog.host_names()).unwrap_or_default();
+    let hosts = Catalog::open(&settings.data_dir)
+        .and_then(|catalog| catalog.host_names())
+        .unwrap_or_default();
     let mut found = Vec::new();
     for host in hosts {
         let path = settings.data_dir.join(host);
-        for file in Folder::open(&path).and_then(|folder| folder.files()).unwrap_or_default() {
+        for file in Folder::open(&path)
+            .and_then(|folder| folder.files())
+            .unwrap_or_default()
+        {
             found.extend(
                 REMEDIES
                     .iter()
@@ -104,6 +131,12 @@ fn moved_aside(settings: &Settings, report: &mut Report) {
     }
 
     for (path, remedy) in found.iter().take(MOST_NAMED) {
-        report.warning(format!("{} was moved aside, and its history is in no graph", path.display()), remedy);
+        report.warning(
+            format!(
+                "{} was moved aside, and its history is in no graph",
+                path.display()
+            ),
+            remedy,
+        );
     }
 }

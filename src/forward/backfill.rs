@@ -29,26 +29,47 @@ pub struct Backfill<'a> {
 impl Backfill<'_> {
     /// Fails only if a receiver takes nothing at all. Any other fault is logged and counted.
     pub fn send(&mut self, service: Result<Service, CatalogError>) -> Result<(), SendError> {
-        let Ok(service) = service.inspect_err(|error| self.note_fault(error)) else { return Ok(()) };
-        let (host, title, printed) =
-            (service.host_title(), service.title(), perfdata::parse(service.document.get("PERFDATA")));
-        let command =
-            Some(service.command()).filter(|command| !command.is_empty()).unwrap_or(service.template());
+        let Ok(service) = service.inspect_err(|error| self.note_fault(error)) else {
+            return Ok(());
+        };
+        let (host, title, printed) = (
+            service.host_title(),
+            service.title(),
+            perfdata::parse(service.document.get("PERFDATA")),
+        );
+        let command = Some(service.command())
+            .filter(|command| !command.is_empty())
+            .unwrap_or(service.template());
         let mut seen: foldhash::HashMap<&str, usize> = foldhash::HashMap::default();
         for source in &service.document.sources {
             // The XML's LABEL has lost its quotes and ampersands.
-            let original =
-                printed.metrics.iter().find(|metric| names::source_label(&metric.label) == source.label());
+            let original = printed
+                .metrics
+                .iter()
+                .find(|metric| names::source_label(&metric.label) == source.label());
             let label = original.map_or(source.label(), |metric| &metric.label);
-            let label =
-                names::numbered(label, *seen.entry(label).and_modify(|count| *count += 1).or_insert(1));
-            let Ok(history) = self.read(&service, source).inspect_err(|error| self.note_fault(error)) else {
+            let label = names::numbered(
+                label,
+                *seen
+                    .entry(label)
+                    .and_modify(|count| *count += 1)
+                    .or_insert(1),
+            );
+            let Ok(history) = self
+                .read(&service, source)
+                .inspect_err(|error| self.note_fault(error))
+            else {
                 continue;
             };
-            let unit = if history.is_rate { format!("{}/s", source.unit()) } else { source.unit().into() };
+            let unit = if history.is_rate {
+                format!("{}/s", source.unit())
+            } else {
+                source.unit().into()
+            };
             let name = (!service.is_host_check()).then_some(title.as_str());
             let parent = service.document.name("AUTH_SERVICEDESC");
-            let parent = Some(parent.as_str()).filter(|parent| *parent != names::HOST_SERVICE_TITLE);
+            let parent =
+                Some(parent.as_str()).filter(|parent| *parent != names::HOST_SERVICE_TITLE);
             let unsplit = multi::whole_label_in(&service.document, &label).map(|label| Unsplit {
                 service: parent,
                 command,
@@ -100,7 +121,11 @@ impl Backfill<'_> {
                 }
             }
         }
-        self.sent += if self.faults == faults { points.len() as u64 } else { 0 };
+        self.sent += if self.faults == faults {
+            points.len() as u64
+        } else {
+            0
+        };
         Ok(())
     }
 

@@ -33,9 +33,12 @@ impl Protocol {
 
     /// The outputs that have a URL.
     pub fn configured(settings: &Settings) -> impl Iterator<Item = (Self, &Endpoint)> {
-        [(Self::RemoteWrite, &settings.remote_write), (Self::Influx, &settings.influx)]
-            .into_iter()
-            .filter(|(_, endpoint)| endpoint.url.is_some())
+        [
+            (Self::RemoteWrite, &settings.remote_write),
+            (Self::Influx, &settings.influx),
+        ]
+        .into_iter()
+        .filter(|(_, endpoint)| endpoint.url.is_some())
     }
 }
 
@@ -43,7 +46,10 @@ impl Protocol {
 pub enum SendError {
     /// Worth another try, no sooner than `pause` if the receiver said so.
     #[error("{message}")]
-    Unavailable { message: String, pause: Option<Duration> },
+    Unavailable {
+        message: String,
+        pause: Option<Duration>,
+    },
     /// The login, the URL or the receiver's set-up is wrong. The points will do once it is mended.
     #[error("{message}")]
     Misconfigured { message: String },
@@ -72,16 +78,30 @@ impl Client {
             .collect()
     }
 
-    fn new(protocol: Protocol, endpoint: &Endpoint, settings: &Settings) -> Result<Self, ConfigError> {
+    fn new(
+        protocol: Protocol,
+        endpoint: &Endpoint,
+        settings: &Settings,
+    ) -> Result<Self, ConfigError> {
         let url = endpoint.url.as_ref().map_or("", |url| &url.0);
         let uri: Uri = url.parse().unwrap_or_default();
-        let login =
-            uri.authority().and_then(|authority| authority.as_str().rsplit_once('@')).map(|(login, _)| login);
-        let url = &login.map_or(url.into(), |login| url.replacen(&format!("{login}@"), "", 1));
-        let from_file =
-            endpoint.auth_file.as_deref().map(|path| authorization(protocol, path)).transpose()?;
+        let login = uri
+            .authority()
+            .and_then(|authority| authority.as_str().rsplit_once('@'))
+            .map(|(login, _)| login);
+        let url = &login.map_or(url.into(), |login| {
+            url.replacen(&format!("{login}@"), "", 1)
+        });
+        let from_file = endpoint
+            .auth_file
+            .as_deref()
+            .map(|path| authorization(protocol, path))
+            .transpose()?;
 
-        let port = uri.port().map(|port| format!(":{port}")).unwrap_or_default();
+        let port = uri
+            .port()
+            .map(|port| format!(":{port}"))
+            .unwrap_or_default();
         let mut config = ureq::Agent::config_builder()
             .http_status_as_error(false)
             .max_redirects(0)
@@ -92,7 +112,11 @@ impl Client {
         }
         Ok(Self {
             protocol,
-            url: if protocol == Protocol::Influx { in_milliseconds(url) } else { url.into() },
+            url: if protocol == Protocol::Influx {
+                in_milliseconds(url)
+            } else {
+                url.into()
+            },
             receiver: format!("{} at {}{port}", protocol.name(), uri.host().unwrap_or("")),
             auth_file: endpoint.auth_file.clone(),
             authorization: Mutex::new(from_file.or_else(|| basic_login(login?))),
@@ -146,8 +170,12 @@ impl Client {
     }
 
     fn post(&self, body: Vec<u8>) -> Result<Response<ureq::Body>, SendError> {
-        let mut request =
-            self.agent.post(&self.url).config().timeout_global(Some(*lock(&self.timeout))).build();
+        let mut request = self
+            .agent
+            .post(&self.url)
+            .config()
+            .timeout_global(Some(*lock(&self.timeout)))
+            .build();
         if let Some(authorization) = lock(&self.authorization).clone() {
             request = request.header("Authorization", authorization);
         }
@@ -189,8 +217,10 @@ impl Client {
                 Err(SendError::Misconfigured { message })
             }
             _ => {
-                let seconds =
-                    response.headers().get("Retry-After").and_then(|value| value.to_str().ok()?.parse().ok());
+                let seconds = response
+                    .headers()
+                    .get("Retry-After")
+                    .and_then(|value| value.to_str().ok()?.parse().ok());
                 Err(SendError::Unavailable {
                     message,
                     pause: seconds.map(|seconds| Duration::from_secs(seconds).min(LONGEST_PAUSE)),
@@ -201,7 +231,12 @@ impl Client {
 
     /// A file that is unreadable for now leaves the old login in use.
     fn read_auth_file_again(&self) {
-        match self.auth_file.as_deref().map(|path| authorization(self.protocol, path)).transpose() {
+        match self
+            .auth_file
+            .as_deref()
+            .map(|path| authorization(self.protocol, path))
+            .transpose()
+        {
             Ok(Some(value)) => *lock(&self.authorization) = Some(value),
             Ok(None) => {}
             Err(error) => crate::warnings::warn_once(&error.to_string()),
@@ -219,8 +254,13 @@ fn explain(error: &ureq::Error) -> String {
 
 fn in_milliseconds(url: &str) -> String {
     let (path, query) = url.split_once('?').unwrap_or((url, ""));
-    let kept = query.split('&').filter(|pair| !pair.is_empty() && !pair.starts_with("precision="));
-    format!("{path}?{}", kept.chain(["precision=ms"]).collect::<Vec<_>>().join("&"))
+    let kept = query
+        .split('&')
+        .filter(|pair| !pair.is_empty() && !pair.starts_with("precision="));
+    format!(
+        "{path}?{}",
+        kept.chain(["precision=ms"]).collect::<Vec<_>>().join("&")
+    )
 }
 
 /// For the `user:password` of a URL.
@@ -229,7 +269,9 @@ fn basic_login(encoded: &str) -> Option<HeaderValue> {
     if !encoded.contains(':') {
         login.push(b':');
     }
-    format!("Basic {}", BASE64_STANDARD.encode(login)).try_into().ok()
+    format!("Basic {}", BASE64_STANDARD.encode(login))
+        .try_into()
+        .ok()
 }
 
 /// The file's first line is `user:password`, a token, or the header's whole value.
@@ -237,31 +279,54 @@ fn authorization(protocol: Protocol, path: &Path) -> Result<HeaderValue, ConfigE
     let text = text::read(path)?;
     let line = text.lines().next().unwrap_or("").trim();
     let value = match protocol {
-        _ if ["Basic ", "Bearer ", "Token "].iter().any(|scheme| line.starts_with(scheme)) => line.into(),
+        _ if ["Basic ", "Bearer ", "Token "]
+            .iter()
+            .any(|scheme| line.starts_with(scheme)) =>
+        {
+            line.into()
+        }
         _ if line.contains(':') => format!("Basic {}", BASE64_STANDARD.encode(line)),
         Protocol::RemoteWrite => format!("Bearer {line}"),
         Protocol::Influx => format!("Token {line}"),
     };
-    HeaderValue::try_from(value).ok().filter(|_| !line.is_empty()).ok_or_else(|| ConfigError::Invalid {
-        place: format!("{}:1", path.display()),
-        complaint: "expected `user:password` or a token".into(),
-    })
+    HeaderValue::try_from(value)
+        .ok()
+        .filter(|_| !line.is_empty())
+        .ok_or_else(|| ConfigError::Invalid {
+            place: format!("{}:1", path.display()),
+            complaint: "expected `user:password` or a token".into(),
+        })
 }
 
 /// Trusts the certificates in `ca_file`, or else the system's.
-#[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds in seconds and without CMake")]
+#[allow(
+    deprecated,
+    reason = "ring lacks post-quantum key exchange, but builds in seconds and without CMake"
+)]
 fn tls(ca_file: Option<&Path>) -> Result<TlsConfig, ConfigError> {
     let found = match ca_file {
         Some(path) => rustls_native_certs::load_certs_from_paths(Some(path), None),
         None => rustls_native_certs::load_native_certs(),
     };
     if found.certs.is_empty() {
-        let cause = found.errors.first().map(|error| format!(" ({error})")).unwrap_or_default();
-        let complaint =
-            format!("found no certificate to trust{cause}; name a PEM file, or install ca-certificates");
-        return Err(ConfigError::Invalid { place: "forward_ca_file".into(), complaint });
+        let cause = found
+            .errors
+            .first()
+            .map(|error| format!(" ({error})"))
+            .unwrap_or_default();
+        let complaint = format!(
+            "found no certificate to trust{cause}; name a PEM file, or install ca-certificates"
+        );
+        return Err(ConfigError::Invalid {
+            place: "forward_ca_file".into(),
+            complaint,
+        });
     }
-    let roots: Vec<_> = found.certs.iter().map(|der| Certificate::from_der(der).to_owned()).collect();
+    let roots: Vec<_> = found
+        .certs
+        .iter()
+        .map(|der| Certificate::from_der(der).to_owned())
+        .collect();
     Ok(TlsConfig::builder()
         .root_certs(RootCerts::new_with_certs(&roots))
         .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()))

@@ -11,13 +11,21 @@ pub struct Counts {
 }
 
 /// They outlive the senders, which a reload replaces.
-static COUNTS: [Counts; 2] =
-    [const { Counts { sent: AtomicU64::new(0), refused: AtomicU64::new(0), dropped: AtomicU64::new(0) } }; 2];
+static COUNTS: [Counts; 2] = [const {
+    Counts {
+        sent: AtomicU64::new(0),
+        refused: AtomicU64::new(0),
+        dropped: AtomicU64::new(0),
+    }
+}; 2];
 
 pub fn of(protocol: Protocol) -> &'static Counts {
     &COUNTS[protocol as usize]
 }
 
 pub fn refused_lines() -> u64 {
-    COUNTS.iter().map(|counts| counts.refused.load(Ordering::Relaxed)).sum()
+    COUNTS
+        .iter()
+        .map(|counts| counts.refused.load(Ordering::Relaxed))
+        .sum()
 }

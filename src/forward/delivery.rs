@@ -27,7 +27,9 @@ pub struct Delivery<'a, 'l> {
 
 impl<'l> Delivery<'_, 'l> {
     pub fn send(&mut self, lines: &[&'l [u8]]) -> Result<(), Unfinished> {
-        let Some(refusal) = self.refusal_of(lines)? else { return Ok(()) };
+        let Some(refusal) = self.refusal_of(lines)? else {
+            return Ok(());
+        };
 
         match self.client.send(&[]) {
             Err(SendError::Refused { message }) if is_alike(&message, &refusal) => {
@@ -50,10 +52,13 @@ impl<'l> Delivery<'_, 'l> {
 
         // If the newest of the old lines is too old, all of them are. A younger line is not tried
         // alone, since its success would put the earlier ones of its series out of order.
-        let (old, young) =
-            lines.split_at(lines.partition_point(|line| time_of(line) < clock::now() - SURELY_ACCEPTED_AGE));
+        let (old, young) = lines.split_at(
+            lines.partition_point(|line| time_of(line) < clock::now() - SURELY_ACCEPTED_AGE),
+        );
         if let Some(newest_old) = old.last().filter(|_| is_about_age(refusal))
-            && let Some(refusal) = self.refusal_of(&[newest_old])?.filter(|refusal| is_about_age(refusal))
+            && let Some(refusal) = self
+                .refusal_of(&[newest_old])?
+                .filter(|refusal| is_about_age(refusal))
         {
             self.refuse(old, &refusal);
             return self.send_part(young);
@@ -75,7 +80,10 @@ impl<'l> Delivery<'_, 'l> {
     }
 
     fn refuse(&mut self, lines: &[&'l [u8]], refusal: &str) {
-        self.log.warn(format_args!("{} rejected: {refusal}", text::count(lines.len(), "line")));
+        self.log.warn(format_args!(
+            "{} rejected: {refusal}",
+            text::count(lines.len(), "line")
+        ));
         self.refused.extend(lines);
     }
 
@@ -90,21 +98,37 @@ impl<'l> Delivery<'_, 'l> {
 
     fn post(&mut self, lines: &[&[u8]]) -> Result<(), SendError> {
         let texts: Vec<_> = lines.iter().map(|line| text::decode(line)).collect();
-        let records: Vec<_> =
-            texts.iter().filter_map(|text| Record::parse(input::trim_line(text)).ok()?).collect();
+        let records: Vec<_> = texts
+            .iter()
+            .filter_map(|text| Record::parse(input::trim_line(text)).ok()?)
+            .collect();
 
         let mut checks = Vec::new();
         for record in &records {
             // These lines have passed the same reading before they were queued.
-            let _ = check::read(record, self.settings, record.time, &mut self.own_blocks, &mut checks);
+            let _ = check::read(
+                record,
+                self.settings,
+                record.time,
+                &mut self.own_blocks,
+                &mut checks,
+            );
         }
         checks.sort_by(|a, b| {
-            (a.record.host, &a.service, a.record.time).cmp(&(b.record.host, &b.service, b.record.time))
+            (a.record.host, &a.service, a.record.time).cmp(&(
+                b.record.host,
+                &b.service,
+                b.record.time,
+            ))
         });
         checks.dedup_by(|later, first| later.is_repeat_of(first));
 
         let points: Vec<Point<'_>> = checks.iter().flat_map(Point::all_of).collect();
-        if points.is_empty() { Ok(()) } else { self.client.send(&points) }
+        if points.is_empty() {
+            Ok(())
+        } else {
+            self.client.send(&points)
+        }
     }
 }
 
@@ -113,11 +137,15 @@ fn is_about_age(refusal: &str) -> bool {
 }
 
 fn time_of(line: &[u8]) -> i64 {
-    Record::parse(input::trim_line(&text::decode(line))).ok().flatten().map_or(0, |record| record.time)
+    Record::parse(input::trim_line(&text::decode(line)))
+        .ok()
+        .flatten()
+        .map_or(0, |record| record.time)
 }
 
 /// Ports, lengths and request ids differ, and with them where a long message is cut.
 fn is_alike(one: &str, other: &str) -> bool {
-    let [one, other] = [one, other].map(|message| message.replace(|c: char| c.is_ascii_digit(), ""));
+    let [one, other] =
+        [one, other].map(|message| message.replace(|c: char| c.is_ascii_digit(), ""));
     one.len().abs_diff(other.len()) < 10 && (one.starts_with(&other) || other.starts_with(&one))
 }

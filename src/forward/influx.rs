@@ -19,11 +19,29 @@ pub enum Dialect {
 pub fn encode(points: &[Point<'_>], dialect: Dialect) -> Vec<u8> {
     let mut text = String::new();
     for point in points {
-        let [value, warn, warn_min, warn_max, crit, crit_min, crit_max, min, max] = point.fields();
-        let (warn_fill, [warn, warn_min, warn_max]) =
-            threshold(point.metric.and_then(|metric| metric.warn.as_ref()), warn, warn_min, warn_max);
-        let (crit_fill, [crit, crit_min, crit_max]) =
-            threshold(point.metric.and_then(|metric| metric.crit.as_ref()), crit, crit_min, crit_max);
+        let [
+            value,
+            warn,
+            warn_min,
+            warn_max,
+            crit,
+            crit_min,
+            crit_max,
+            min,
+            max,
+        ] = point.fields();
+        let (warn_fill, [warn, warn_min, warn_max]) = threshold(
+            point.metric.and_then(|metric| metric.warn.as_ref()),
+            warn,
+            warn_min,
+            warn_max,
+        );
+        let (crit_fill, [crit, crit_min, crit_max]) = threshold(
+            point.metric.and_then(|metric| metric.crit.as_ref()),
+            crit,
+            crit_min,
+            crit_max,
+        );
         let series = &point.series;
         let (service, command, label) = match &series.unsplit {
             Some(unsplit) => (unsplit.service, unsplit.command, unsplit.label.as_str()),
@@ -47,9 +65,12 @@ pub fn encode(points: &[Point<'_>], dialect: Dialect) -> Vec<u8> {
             Some(value) => write!(text, " value={value}"),
             None => write!(text, " unknown=true"),
         };
-        let keys = ["warn", "warn-min", "warn-max", "crit", "crit-min", "crit-max", "min", "max"];
-        for (key, limit) in
-            keys.into_iter().zip([warn, warn_min, warn_max, crit, crit_min, crit_max, min, max])
+        let keys = [
+            "warn", "warn-min", "warn-max", "crit", "crit-min", "crit-max", "min", "max",
+        ];
+        for (key, limit) in keys
+            .into_iter()
+            .zip([warn, warn_min, warn_max, crit, crit_min, crit_max, min, max])
         {
             let _ = limit.map(|limit| write!(text, ",{key}={limit}"));
         }
@@ -76,7 +97,9 @@ fn threshold(
 
 fn push_tag_value(text: &mut String, value: &str, dialect: Dialect) {
     // The protocol cannot spell a closing backslash: it would escape the comma that follows.
-    let (value, end) = value.strip_suffix('\\').map_or((value, ""), |value| (value, "/"));
+    let (value, end) = value
+        .strip_suffix('\\')
+        .map_or((value, ""), |value| (value, "/"));
     for c in value.chars().map(|c| if c.is_control() { ' ' } else { c }) {
         if SEPARATORS.contains(&c) {
             if dialect == Dialect::VictoriaMetrics {

@@ -49,7 +49,10 @@ impl Outputs {
             .into_iter()
             .map(|client| Sender::new(client, settings.clone(), rejects.clone()))
             .collect();
-        Ok(Self { senders, may_drop: settings.store_rrd })
+        Ok(Self {
+            senders,
+            may_drop: settings.store_rrd,
+        })
     }
 
     pub fn is_active(&self) -> bool {
@@ -72,10 +75,16 @@ impl Outputs {
         let mut result = Ok(());
 
         for sender in &self.senders {
-            let sent =
-                if blocks_core { sender.send_in_a_hurry(&must_stop) } else { sender.send_queued(&must_stop) };
+            let sent = if blocks_core {
+                sender.send_in_a_hurry(&must_stop)
+            } else {
+                sender.send_queued(&must_stop)
+            };
             if let Err(holdup) = sent {
-                let unsent = Unsent { holdup, queue: sender.queue.path.clone() };
+                let unsent = Unsent {
+                    holdup,
+                    queue: sender.queue.path.clone(),
+                };
                 match self.may_drop {
                     true => tracing::warn!("{unsent}"),
                     false => result = Err(unsent),

@@ -17,13 +17,17 @@ pub struct Patience {
 impl Patience {
     pub fn read(settings: &Settings, output: &str) -> Self {
         let noted = || {
-            let text = std::fs::read_to_string(settings.internal_dir().join(file_name(output))).ok()?;
+            let text =
+                std::fs::read_to_string(settings.internal_dir().join(file_name(output))).ok()?;
             let (seconds, rests_until) = text.trim().split_once(' ')?;
             Some((seconds.parse().ok()?, rests_until.parse().ok()?))
         };
 
         let (seconds, rests_until) = noted().unwrap_or((1, 0));
-        Self { timeout: Duration::from_secs(seconds).min(settings.forward_timeout), rests_until }
+        Self {
+            timeout: Duration::from_secs(seconds).min(settings.forward_timeout),
+            rests_until,
+        }
     }
 
     /// A rest that is longer than any that we note comes from a clock that was wrong.
@@ -34,7 +38,11 @@ impl Patience {
 
     pub fn note_timeout(&self, settings: &Settings, output: &str) {
         let seconds = self.timeout.as_secs();
-        let note = format!("{} {}\n", seconds * 2, clock::now() + (seconds * REST_FACTOR) as i64);
+        let note = format!(
+            "{} {}\n",
+            seconds * 2,
+            clock::now() + (seconds * REST_FACTOR) as i64
+        );
         // Without the note the next call only waits again.
         let _ = Folder::make(&settings.internal_dir())
             .and_then(|folder| folder.write_whole(&file_name(output), note.as_bytes()));

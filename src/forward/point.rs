@@ -37,8 +37,9 @@ pub struct Point<'a> {
 }
 
 /// The names of what [`Point::fields`] returns.
-pub const FIELDS: [&str; 9] =
-    ["value", "warn", "warn_min", "warn_max", "crit", "crit_min", "crit_max", "min", "max"];
+pub const FIELDS: [&str; 9] = [
+    "value", "warn", "warn_min", "warn_max", "crit", "crit_min", "crit_max", "min", "max",
+];
 
 impl<'a> Point<'a> {
     /// A label that repeats within the check gets `_2`, `_3`.
@@ -47,18 +48,27 @@ impl<'a> Point<'a> {
         let service = (!check.is_host_check()).then_some(check.service.as_ref());
         let mut seen: HashMap<&str, usize> = HashMap::default();
         check.metrics.iter().map(move |metric| {
-            let label: Cow<'_, str> =
-                match *seen.entry(&metric.label).and_modify(|count| *count += 1).or_insert(1) {
-                    1 => metric.label.as_ref().into(),
-                    count => names::numbered(&metric.label, count).into_string().into(),
-                };
+            let label: Cow<'_, str> = match *seen
+                .entry(&metric.label)
+                .and_modify(|count| *count += 1)
+                .or_insert(1)
+            {
+                1 => metric.label.as_ref().into(),
+                count => names::numbered(&metric.label, count).into_string().into(),
+            };
             let unsplit = check.block.as_ref().map(|block| Unsplit {
                 service: check.record.service,
                 command: check.command.split('!').next().unwrap_or(""),
                 label: block.whole_label(&label),
             });
-            let series =
-                Series { host: check.record.host, service, command, label, unit: metric.unit, unsplit };
+            let series = Series {
+                host: check.record.host,
+                service,
+                command,
+                label,
+                unit: metric.unit,
+                unsplit,
+            };
             Self {
                 series,
                 time: check.record.time,
@@ -75,13 +85,21 @@ impl<'a> Point<'a> {
         let ([warn, warn_min, warn_max], [crit, crit_min, crit_max]) =
             (split(&metric.warn), split(&metric.crit));
         let [min, max] = [&metric.min, &metric.max].map(|limit| limit.as_ref().map(Number::to_f64));
-        [self.value, warn, warn_min, warn_max, crit, crit_min, crit_max, min, max]
+        [
+            self.value, warn, warn_min, warn_max, crit, crit_min, crit_max, min, max,
+        ]
     }
 }
 
 /// A lone limit, and the two ends of a range.
 fn split(threshold: &Option<Threshold<'_>>) -> [Option<f64>; 3] {
-    let number = |bound: &Bound<'_>| if let Bound::At(number) = bound { Some(number.to_f64()) } else { None };
+    let number = |bound: &Bound<'_>| {
+        if let Bound::At(number) = bound {
+            Some(number.to_f64())
+        } else {
+            None
+        }
+    };
     match threshold {
         Some(Threshold::Limit(limit)) => [Some(limit.to_f64()), None, None],
         Some(Threshold::Range { start, end, .. }) => [None, number(start), number(end)],

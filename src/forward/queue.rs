@@ -52,7 +52,12 @@ impl Segment {
 
     fn parse(name: String) -> Option<Self> {
         let mut numbers = name.split('-').map(|number| number.parse().ok());
-        Some(Self { micros: numbers.next()??, bytes: numbers.next()??, lines: numbers.next()??, name })
+        Some(Self {
+            micros: numbers.next()??,
+            bytes: numbers.next()??,
+            lines: numbers.next()??,
+            name,
+        })
     }
 }
 
@@ -71,7 +76,10 @@ impl Queue {
     pub fn new(protocol: Protocol, settings: &Settings) -> Self {
         Self {
             name: protocol.name(),
-            path: settings.internal_dir().join("forward").join(protocol.name()),
+            path: settings
+                .internal_dir()
+                .join("forward")
+                .join(protocol.name()),
             max_size: settings.forward_max_size,
             batch_size: settings.forward_batch_size,
             size_at_most: AtomicU64::new(u64::MAX / 2),
@@ -82,22 +90,39 @@ impl Queue {
 
     /// The folder and its segments, oldest first. `None` before anything was queued.
     pub fn open(&self) -> Result<Option<(Folder, Vec<Segment>)>, FileError> {
-        let Some(folder) = if_present(Folder::open(&self.path))? else { return Ok(None) };
-        let segments = folder.files()?.into_iter().filter_map(Segment::parse).collect();
+        let Some(folder) = if_present(Folder::open(&self.path))? else {
+            return Ok(None);
+        };
+        let segments = folder
+            .files()?
+            .into_iter()
+            .filter_map(Segment::parse)
+            .collect();
         Ok(Some((folder, segments)))
     }
 
     pub fn backlog(&self) -> Result<Backlog, FileError> {
-        let segments = self.open()?.map(|(_, segments)| segments).unwrap_or_default();
+        let segments = self
+            .open()?
+            .map(|(_, segments)| segments)
+            .unwrap_or_default();
         let mut backlog = Backlog::default();
-        segments.iter().for_each(|segment| backlog.add(segment.bytes, (segment.micros / 1_000_000) as i64));
+        segments
+            .iter()
+            .for_each(|segment| backlog.add(segment.bytes, (segment.micros / 1_000_000) as i64));
         Ok(backlog)
     }
 
     pub fn is_full(&self) -> Result<bool, FileError> {
         if self.size_at_most.load(Ordering::Relaxed) > self.max_size {
-            let segments = self.open()?.map(|(_, segments)| segments).unwrap_or_default();
-            self.size_at_most.store(segments.iter().map(Segment::size_on_disk).sum(), Ordering::Relaxed);
+            let segments = self
+                .open()?
+                .map(|(_, segments)| segments)
+                .unwrap_or_default();
+            self.size_at_most.store(
+                segments.iter().map(Segment::size_on_disk).sum(),
+                Ordering::Relaxed,
+            );
         }
         Ok(self.size_at_most.load(Ordering::Relaxed) > self.max_size)
     }
@@ -109,7 +134,11 @@ impl Queue {
         let (mut start, mut length, mut lines, mut samples) = (0, 0, 0, 0);
         for (index, line) in parcels.lines.iter().enumerate() {
             (length, lines, samples) = (length + line.0, lines + 1, samples + line.1);
-            if parcels.lines.get(index + 1).is_none_or(|next| samples + next.1 > self.batch_size) {
+            if parcels
+                .lines
+                .get(index + 1)
+                .is_none_or(|next| samples + next.1 > self.batch_size)
+            {
                 // Names keep rising when the clock is set back.
                 let micros = clock::microseconds().max(LAST_MICROS.load(Ordering::Relaxed) + 1);
                 LAST_MICROS.store(micros, Ordering::Relaxed);
@@ -117,7 +146,8 @@ impl Queue {
                     &format!("{micros:017}-{length}-{lines}"),
                     &parcels.bytes[start..start + length],
                 )?;
-                self.size_at_most.fetch_add(size_on_disk(length as u64), Ordering::Relaxed);
+                self.size_at_most
+                    .fetch_add(size_on_disk(length as u64), Ordering::Relaxed);
                 (start, length, lines, samples) = (start + length, 0, 0, 0);
             }
         }
@@ -126,10 +156,12 @@ impl Queue {
 
     /// Drops the oldest segments of a full queue, with some room to spare.
     pub fn trim(&self) -> Result<(), FileError> {
-        let Some((folder, segments)) = self.is_full()?.then(|| self.open()).transpose()?.flatten() else {
+        let Some((folder, segments)) = self.is_full()?.then(|| self.open()).transpose()?.flatten()
+        else {
             return Ok(());
         };
-        let (mut size, mut dropped): (u64, u64) = (segments.iter().map(Segment::size_on_disk).sum(), 0);
+        let (mut size, mut dropped): (u64, u64) =
+            (segments.iter().map(Segment::size_on_disk).sum(), 0);
         for segment in &segments {
             if size > self.max_size / 20 * 19 {
                 folder.remove(&segment.name)?;

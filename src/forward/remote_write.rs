@@ -42,23 +42,36 @@ pub fn encode(points: &[Point<'_>]) -> Vec<u8> {
     let mut positions: HashMap<&Series<'_>, [Option<usize>; FIELDS.len()]> = HashMap::default();
     for point in points {
         let positions = positions.entry(&point.series).or_default();
-        for (field, value) in
-            point.fields().into_iter().enumerate().filter_map(|(field, value)| Some((field, value?)))
+        for (field, value) in point
+            .fields()
+            .into_iter()
+            .enumerate()
+            .filter_map(|(field, value)| Some((field, value?)))
         {
             let position = *positions[field].get_or_insert_with(|| {
-                request
-                    .series
-                    .push(TimeSeries { labels: labels(FIELDS[field], &point.series), samples: Vec::new() });
+                request.series.push(TimeSeries {
+                    labels: labels(FIELDS[field], &point.series),
+                    samples: Vec::new(),
+                });
                 request.series.len() - 1
             });
-            let (samples, milliseconds) = (&mut request.series[position].samples, point.time * 1000);
-            if samples.last().is_none_or(|last| last.milliseconds < milliseconds) {
-                samples.push(Sample { value, milliseconds });
+            let (samples, milliseconds) =
+                (&mut request.series[position].samples, point.time * 1000);
+            if samples
+                .last()
+                .is_none_or(|last| last.milliseconds < milliseconds)
+            {
+                samples.push(Sample {
+                    value,
+                    milliseconds,
+                });
             }
         }
     }
     // Snappy fails only on input of more than 4 GiB.
-    snap::raw::Encoder::new().compress_vec(&request.encode_to_vec()).unwrap_or_default()
+    snap::raw::Encoder::new()
+        .compress_vec(&request.encode_to_vec())
+        .unwrap_or_default()
 }
 
 /// Sorted by name and never empty, as the protocol demands.
@@ -72,5 +85,10 @@ fn labels(field: &str, series: &Series<'_>) -> Vec<Label> {
         ("unit", series.unit),
     ];
     let filled = labels.into_iter().filter(|(_, value)| !value.is_empty());
-    filled.map(|(name, value)| Label { name: name.into(), value: value.into() }).collect()
+    filled
+        .map(|(name, value)| Label {
+            name: name.into(),
+            value: value.into(),
+        })
+        .collect()
 }

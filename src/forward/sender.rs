@@ -46,7 +46,14 @@ impl Sender {
     pub fn new(client: Client, settings: Arc<Settings>, rejects: Arc<Rejects>) -> Self {
         let queue = Queue::new(client.protocol, &settings);
         let store = Store::new(settings.clone());
-        Self { client, queue, settings, rejects, store, bell: Bell::new() }
+        Self {
+            client,
+            queue,
+            settings,
+            rejects,
+            store,
+            bell: Bell::new(),
+        }
     }
 
     pub fn wake(&self) {
@@ -66,13 +73,17 @@ impl Sender {
                 }
                 Err(holdup) => {
                     if !backoff.is_failing() {
-                        tracing::warn!("{holdup}; its samples wait in {}", self.queue.path.display());
+                        tracing::warn!(
+                            "{holdup}; its samples wait in {}",
+                            self.queue.path.display()
+                        );
                     }
-                    let asked = if let Holdup::Receiver(SendError::Unavailable { pause, .. }) = holdup {
-                        pause
-                    } else {
-                        None
-                    };
+                    let asked =
+                        if let Holdup::Receiver(SendError::Unavailable { pause, .. }) = holdup {
+                            pause
+                        } else {
+                            None
+                        };
                     stop.sleep(backoff.next_pause().max(asked.unwrap_or_default()));
                 }
             }
@@ -97,13 +108,17 @@ impl Sender {
 
     /// Does nothing while another process is sending: two senders would mix up the order.
     pub fn send_queued(&self, must_stop: &dyn Fn() -> bool) -> Result<(), Holdup> {
-        let Some((folder, segments)) = self.queue.open()? else { return Ok(()) };
+        let Some((folder, segments)) = self.queue.open()? else {
+            return Ok(());
+        };
         if segments.is_empty() || !folder.lock(Duration::ZERO)? {
             return Ok(());
         }
         // Small segments share a request, so that catching up does not take one for each.
-        let (most_bytes, mut rest) =
-            (self.settings.forward_batch_size as u64 * BYTES_PER_SAMPLE, &segments[..]);
+        let (most_bytes, mut rest) = (
+            self.settings.forward_batch_size as u64 * BYTES_PER_SAMPLE,
+            &segments[..],
+        );
         while !rest.is_empty() && !must_stop() {
             let mut size = 0;
             let fitting = rest.iter().take_while(|segment| {
@@ -114,13 +129,18 @@ impl Sender {
             (request, rest) = rest.split_at(fitting.count().max(1));
             let mut bytes = Vec::new();
             for segment in request {
-                bytes
-                    .extend(if_present(folder.read(&segment.name))?.into_iter().flat_map(|(bytes, _)| bytes));
+                bytes.extend(
+                    if_present(folder.read(&segment.name))?
+                        .into_iter()
+                        .flat_map(|(bytes, _)| bytes),
+                );
             }
             if !self.send_segment(&bytes, must_stop)? {
                 break;
             }
-            request.iter().try_for_each(|segment| folder.remove(&segment.name))?;
+            request
+                .iter()
+                .try_for_each(|segment| folder.remove(&segment.name))?;
         }
         Ok(())
     }
@@ -145,10 +165,20 @@ impl Sender {
 
         let refused = delivery.refused;
         if !refused.is_empty() {
-            self.rejects.keep_synced(Path::new(self.queue.name), Reason::Refused, &refused.concat())?;
+            self.rejects.keep_synced(
+                Path::new(self.queue.name),
+                Reason::Refused,
+                &refused.concat(),
+            )?;
         }
-        self.queue.counts.refused.fetch_add(refused.len() as u64, Ordering::Relaxed);
-        self.queue.counts.sent.fetch_add((lines.len() - refused.len()) as u64, Ordering::Relaxed);
+        self.queue
+            .counts
+            .refused
+            .fetch_add(refused.len() as u64, Ordering::Relaxed);
+        self.queue
+            .counts
+            .sent
+            .fetch_add((lines.len() - refused.len()) as u64, Ordering::Relaxed);
         Ok(true)
     }
 }

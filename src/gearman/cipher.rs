@@ -47,22 +47,34 @@ impl Cipher {
         if file.is_none() {
             keys.extend([b"\"", b"'"].map(|quote| [quote, key, quote].concat()));
         }
-        let padded =
-            |key: &[u8]| std::array::from_fn::<u8, KEY_SIZE, _>(|at| key.get(at).copied().unwrap_or(0));
-        Ok(Self(keys.into_iter().map(|key| Aes256::new(&padded(&key).into())).collect()))
+        let padded = |key: &[u8]| {
+            std::array::from_fn::<u8, KEY_SIZE, _>(|at| key.get(at).copied().unwrap_or(0))
+        };
+        Ok(Self(
+            keys.into_iter()
+                .map(|key| Aes256::new(&padded(&key).into()))
+                .collect(),
+        ))
     }
 
     /// The job as one spool line, with its newline. A wrong key shows only by giving garbage.
     pub fn decode(&self, payload: &[u8]) -> Option<Vec<u8>> {
-        let base64: Vec<u8> =
-            payload.iter().copied().filter(|byte| !byte.is_ascii_whitespace() && *byte != 0).collect();
+        let base64: Vec<u8> = payload
+            .iter()
+            .copied()
+            .filter(|byte| !byte.is_ascii_whitespace() && *byte != 0)
+            .collect();
         let bytes = BASE64_STANDARD.decode(base64).ok()?;
         if self.0.is_empty() {
             return as_line(bytes);
         }
         self.0.iter().find_map(|key| {
             let mut plain = bytes.clone();
-            plain.as_chunks_mut::<16>().0.iter_mut().for_each(|block| key.decrypt_block(block.into()));
+            plain
+                .as_chunks_mut::<16>()
+                .0
+                .iter_mut()
+                .for_each(|block| key.decrypt_block(block.into()));
             as_line(plain)
         })
     }
@@ -72,7 +84,10 @@ fn as_line(mut bytes: Vec<u8>) -> Option<Vec<u8>> {
     bytes.truncate(memchr::memchr(0, &bytes).unwrap_or(bytes.len()));
     bytes.truncate(bytes.trim_ascii_end().len());
     // Older versions put a newline before their last field.
-    bytes.iter_mut().filter(|byte| **byte == b'\n').for_each(|byte| *byte = b'\t');
+    bytes
+        .iter_mut()
+        .filter(|byte| **byte == b'\n')
+        .for_each(|byte| *byte = b'\t');
     let is_record = record::fields(&text::decode(&bytes))
         .any(|(key, _)| matches!(key, "DATATYPE" | "HOSTNAME" | "TIMET"));
     bytes.push(b'\n');
@@ -83,7 +98,10 @@ fn as_line(mut bytes: Vec<u8>) -> Option<Vec<u8>> {
 fn decrypts_the_vector_that_openssl_gives_and_notices_a_wrong_key() {
     let mut settings = crate::config::Settings::default().gearman;
     let payload = b"FBfYY4U1L8reaMtIS9dR1QCOY7kKVs+F\nWPDhASRjuTQ=\n";
-    assert_eq!(Cipher::new(&settings).unwrap().decode(payload).unwrap(), b"HOSTNAME::a\tTIMET::1\n");
+    assert_eq!(
+        Cipher::new(&settings).unwrap().decode(payload).unwrap(),
+        b"HOSTNAME::a\tTIMET::1\n"
+    );
     settings.key.0 = "another".into();
     assert_eq!(Cipher::new(&settings).unwrap().decode(payload), None);
 }

@@ -47,7 +47,9 @@ impl Worker<'_> {
     pub fn run(&self, until_empty: bool) -> io::Result<()> {
         let mut backoff = Backoff::default();
         while !self.stop.is_set() {
-            let Err(error) = self.serve(&mut backoff, until_empty) else { break };
+            let Err(error) = self.serve(&mut backoff, until_empty) else {
+                break;
+            };
             let error = io::Error::new(
                 error.kind(),
                 format!("cannot get jobs from gearmand at {}: {error}", self.server),
@@ -129,7 +131,11 @@ impl Worker<'_> {
             }
         }
         if !undecryptable.is_empty() {
-            self.rejects.keep_synced(Path::new("gearman"), Reason::Undecryptable, &undecryptable.concat())?;
+            self.rejects.keep_synced(
+                Path::new("gearman"),
+                Reason::Undecryptable,
+                &undecryptable.concat(),
+            )?;
             (self.count_rejected)(undecryptable.len() as u64);
             self.rejects.log.warn(format_args!(
                 "{} from gearmand at {} rejected: cannot decrypt, so the key is probably wrong; \
@@ -138,16 +144,29 @@ impl Worker<'_> {
                 self.server
             ));
         }
-        if lines.is_empty() { Ok(()) } else { self.write_spool_file(&lines) }
+        if lines.is_empty() {
+            Ok(())
+        } else {
+            self.write_spool_file(&lines)
+        }
     }
 
     fn write_spool_file(&self, lines: &[u8]) -> Result<(), FileError> {
         let folder = Folder::make(&self.settings.gearman_dir())?;
-        let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
-        let name = format!("{}.{:06}.{:04x}.jobs", now.as_secs(), now.subsec_micros(), fastrand::u16(..));
+        let now = SystemTime::now()
+            .duration_since(UNIX_EPOCH)
+            .unwrap_or_default();
+        let name = format!(
+            "{}.{:06}.{:04x}.jobs",
+            now.as_secs(),
+            now.subsec_micros(),
+            fastrand::u16(..)
+        );
         let draft = names::helper_file(&name, "new");
         let written = folder.write(&draft, lines)?.sync_data();
-        folder.check(written, "sync", &draft).inspect_err(|_| drop(folder.remove(&draft)))?;
+        folder
+            .check(written, "sync", &draft)
+            .inspect_err(|_| drop(folder.remove(&draft)))?;
         folder.rename(&draft, name)?;
         folder.sync()
     }

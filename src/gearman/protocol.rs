@@ -35,14 +35,28 @@ pub struct Job {
 pub struct Connection(BufReader<TcpStream>);
 
 fn packet(kind: u32, data: &[u8]) -> Vec<u8> {
-    [b"\0REQ", &kind.to_be_bytes(), &(data.len() as u32).to_be_bytes(), data].concat()
+    [
+        b"\0REQ",
+        &kind.to_be_bytes(),
+        &(data.len() as u32).to_be_bytes(),
+        data,
+    ]
+    .concat()
 }
 
 impl Connection {
     pub fn open(server: &str, queue: &str) -> io::Result<Self> {
-        let mut connection =
-            Self(BufReader::with_capacity(1 << 16, net::connect(server, DEFAULT_PORT, TIMEOUT)?));
-        connection.send(&[packet(SET_CLIENT_ID, b"perfspool"), packet(CAN_DO, queue.as_bytes())].concat())?;
+        let mut connection = Self(BufReader::with_capacity(
+            1 << 16,
+            net::connect(server, DEFAULT_PORT, TIMEOUT)?,
+        ));
+        connection.send(
+            &[
+                packet(SET_CLIENT_ID, b"perfspool"),
+                packet(CAN_DO, queue.as_bytes()),
+            ]
+            .concat(),
+        )?;
         Ok(connection)
     }
 
@@ -54,11 +68,15 @@ impl Connection {
             self.send(&packet(GRAB_JOB, b"").repeat(asked))?;
             for _ in 0..asked {
                 let (kind, data) = self.receive()?;
-                match (kind, &data.splitn(3, |&byte| byte == 0).collect::<Vec<_>>()[..]) {
+                match (
+                    kind,
+                    &data.splitn(3, |&byte| byte == 0).collect::<Vec<_>>()[..],
+                ) {
                     (NO_JOB, _) => is_empty = true,
-                    (JOB_ASSIGN, [handle, _queue, payload]) => {
-                        jobs.push(Job { handle: handle.to_vec(), payload: payload.to_vec() })
-                    }
+                    (JOB_ASSIGN, [handle, _queue, payload]) => jobs.push(Job {
+                        handle: handle.to_vec(),
+                        payload: payload.to_vec(),
+                    }),
                     _ => return Err(unexpected(kind, &data)),
                 }
                 held += data.len();
@@ -79,11 +97,14 @@ impl Connection {
     /// Waits until the server says that it has a job.
     pub fn sleep(&mut self, at_most: Duration, must_stop: &dyn Fn() -> bool) -> io::Result<()> {
         self.send(&packet(PRE_SLEEP, b""))?;
-        self.0.get_ref().set_read_timeout(Some(STOP_CHECK_INTERVAL))?;
+        self.0
+            .get_ref()
+            .set_read_timeout(Some(STOP_CHECK_INTERVAL))?;
         let started = Instant::now();
         while started.elapsed() < at_most && !must_stop() {
             match self.0.fill_buf() {
-                Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
+                Err(error)
+                    if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
                 Err(error) => return Err(error),
                 Ok(_) => break,
             }
@@ -110,13 +131,29 @@ impl Connection {
             let mut header = [[0; 4]; 3];
             self.0
                 .read_exact(header.as_flattened_mut())
-                .map_err(|error| if error.kind() == ErrorKind::UnexpectedEof { closed() } else { error })?;
+                .map_err(|error| {
+                    if error.kind() == ErrorKind::UnexpectedEof {
+                        closed()
+                    } else {
+                        error
+                    }
+                })?;
             if header[0] != *b"\0RES" {
-                return Err(io::Error::new(ErrorKind::InvalidData, "it does not speak Gearman's protocol"));
+                return Err(io::Error::new(
+                    ErrorKind::InvalidData,
+                    "it does not speak Gearman's protocol",
+                ));
             }
-            let (kind, size) = (u32::from_be_bytes(header[1]), u64::from(u32::from_be_bytes(header[2])));
+            let (kind, size) = (
+                u32::from_be_bytes(header[1]),
+                u64::from(u32::from_be_bytes(header[2])),
+            );
             let mut data = Vec::new();
-            let kept = self.0.by_ref().take(size.min(LARGEST_PACKET)).read_to_end(&mut data)? as u64;
+            let kept = self
+                .0
+                .by_ref()
+                .take(size.min(LARGEST_PACKET))
+                .read_to_end(&mut data)? as u64;
             if kept + io::copy(&mut self.0.by_ref().take(size - kept), &mut io::sink())? < size {
                 return Err(closed());
             }
@@ -130,5 +167,8 @@ impl Connection {
 
 fn unexpected(kind: u32, data: &[u8]) -> io::Error {
     let text = String::from_utf8_lossy(&data[..data.len().min(200)]).replace('\0', " ");
-    io::Error::new(ErrorKind::InvalidData, format!("unexpected packet of type {kind}: {text}"))
+    io::Error::new(
+        ErrorKind::InvalidData,
+        format!("unexpected packet of type {kind}: {text}"),
+    )
 }

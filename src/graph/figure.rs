@@ -66,16 +66,25 @@ impl Figure {
     pub fn option(&mut self, name: &str, value: Option<&str>) -> Checked<()> {
         let name = name.trim_start_matches('-');
         if !OPTIONS.contains(&name) {
-            return Err(format!("a template cannot set --{name}; it can set {}", OPTIONS.join(", ")));
+            return Err(format!(
+                "a template cannot set --{name}; it can set {}",
+                OPTIONS.join(", ")
+            ));
         }
-        let option = value.map_or_else(|| format!("--{name}"), |value| format!("--{name}={}", plain(value)));
-        self.options.retain(|old| old.split('=').next() != option.split('=').next());
+        let option = value.map_or_else(
+            || format!("--{name}"),
+            |value| format!("--{name}={}", plain(value)),
+        );
+        self.options
+            .retain(|old| old.split('=').next() != option.split('=').next());
         self.options.push(option);
         Ok(())
     }
 
     pub fn has_option(&self, name: &str) -> bool {
-        self.options.iter().any(|option| option[2..].split('=').next() == Some(name))
+        self.options
+            .iter()
+            .any(|option| option[2..].split('=').next() == Some(name))
     }
 
     fn new_variable(&mut self) -> String {
@@ -117,7 +126,11 @@ impl Figure {
             (paint.is_dashed, ":dashes=5,3"),
             (paint.skips_scale, ":skipscale"),
         ];
-        element.extend(flags.into_iter().filter_map(|(is_set, flag)| is_set.then_some(flag)));
+        element.extend(
+            flags
+                .into_iter()
+                .filter_map(|(is_set, flag)| is_set.then_some(flag)),
+        );
         self.elements.push(element);
         Ok(())
     }
@@ -135,7 +148,10 @@ impl Figure {
     }
 
     pub fn comment(&mut self, text: &str) {
-        self.elements.push(format!("COMMENT:legend={}", escape(if text.is_empty() { " " } else { text })));
+        self.elements.push(format!(
+            "COMMENT:legend={}",
+            escape(if text.is_empty() { " " } else { text })
+        ));
     }
 
     /// Ends a line of the legend.
@@ -150,16 +166,20 @@ impl Figure {
             .is_some_and(|number: usize| number <= self.variables);
         match is_variable || text.parse().is_ok_and(f64::is_finite) {
             true => Ok(text),
-            false => Err(format!("{text:?} is neither a number nor a variable of this graph")),
+            false => Err(format!(
+                "{text:?} is neither a number nor a variable of this graph"
+            )),
         }
     }
 }
 
 fn color(text: &str) -> Checked<&str> {
-    let is_color = text
-        .strip_prefix('#')
-        .is_some_and(|hex| matches!(hex.len(), 6 | 8) && hex.bytes().all(|byte| byte.is_ascii_hexdigit()));
-    is_color.then_some(text).ok_or_else(|| format!("{text:?} is not a colour such as #2f7ed8"))
+    let is_color = text.strip_prefix('#').is_some_and(|hex| {
+        matches!(hex.len(), 6 | 8) && hex.bytes().all(|byte| byte.is_ascii_hexdigit())
+    });
+    is_color
+        .then_some(text)
+        .ok_or_else(|| format!("{text:?} is not a colour such as #2f7ed8"))
 }
 
 /// Shortens text, and puts an invisible character after each backslash so that it is no escape.

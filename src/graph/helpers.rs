@@ -35,12 +35,25 @@ fn misfit(complaint: impl Into<String>) -> Error {
 /// Runs a template, and returns the graphs that its calls have built.
 pub fn run(name: &str, template: &str, service: &Arc<Service>) -> Result<Vec<Figure>, Error> {
     let describe = |(position, source): (usize, &DataSource<'_>)| {
-        let fields = source
-            .fields()
-            .map(|(tag, text)| (tag, Value::from(if tag == "UNIT" { source.unit() } else { text })));
-        Value::from(fields.chain([(POSITION, position.into())]).collect::<BTreeMap<_, _>>())
+        let fields = source.fields().map(|(tag, text)| {
+            (
+                tag,
+                Value::from(if tag == "UNIT" { source.unit() } else { text }),
+            )
+        });
+        Value::from(
+            fields
+                .chain([(POSITION, position.into())])
+                .collect::<BTreeMap<_, _>>(),
+        )
     };
-    let sources: Vec<Value> = service.document.sources.iter().enumerate().map(describe).collect();
+    let sources: Vec<Value> = service
+        .document
+        .sources
+        .iter()
+        .enumerate()
+        .map(describe)
+        .collect();
     let canvas = Canvas {
         service: service.clone(),
         sources: Arc::new(sources.clone()),
@@ -62,7 +75,11 @@ pub fn run(name: &str, template: &str, service: &Arc<Service>) -> Result<Vec<Fig
     environment.render_named_str(name, template, context)?;
     let mut figures = std::mem::take(&mut *lock(&canvas.figures));
     figures.retain(|figure| !figure.elements.is_empty());
-    if figures.is_empty() { Err(misfit("it draws nothing")) } else { Ok(figures) }
+    if figures.is_empty() {
+        Err(misfit("it draws nothing"))
+    } else {
+        Ok(figures)
+    }
 }
 
 impl Canvas {
@@ -100,7 +117,10 @@ impl Canvas {
                 .filter(|position| *position < self.sources.len()),
         };
         position.ok_or_else(|| {
-            misfit(format!("the service has no data source {:?}", source.as_str().unwrap_or("like that")))
+            misfit(format!(
+                "the service has no data source {:?}",
+                source.as_str().unwrap_or("like that")
+            ))
         })
     }
 
@@ -113,9 +133,16 @@ impl Canvas {
 
     fn start_figure(&self, name: String, title: Option<String>) {
         let (host, service) = (self.service.host_title(), self.service.title());
-        let detail = if name.eq_ignore_ascii_case(&service) { String::new() } else { format!(": {name}") };
+        let detail = if name.eq_ignore_ascii_case(&service) {
+            String::new()
+        } else {
+            format!(": {name}")
+        };
         let mut figure = Figure::default();
-        (figure.name, figure.title) = (name, title.unwrap_or_else(|| format!("{host} / {service}{detail}")));
+        (figure.name, figure.title) = (
+            name,
+            title.unwrap_or_else(|| format!("{host} / {service}{detail}")),
+        );
         lock(&self.figures).push(figure);
     }
 
@@ -124,7 +151,12 @@ impl Canvas {
         Ok(Plot {
             service: &self.service,
             source,
-            scale: Scale::new(&self.service, source, options.get("unit")?, options.get("factor")?),
+            scale: Scale::new(
+                &self.service,
+                source,
+                options.get("unit")?,
+                options.get("factor")?,
+            ),
         })
     }
 }
@@ -138,14 +170,21 @@ macro_rules! function {
 }
 
 fn add_lookups(environment: &mut Environment<'_>, canvas: &Canvas) {
-    function!(environment, canvas, "has", move |name: &str| canvas.find(name).is_some());
-    function!(environment, canvas, "source", move |name: Value| Ok(canvas.sources
-        [canvas.position(&name)?]
+    function!(environment, canvas, "has", move |name: &str| canvas
+        .find(name)
+        .is_some());
+    function!(environment, canvas, "source", move |name: Value| Ok(canvas
+        .sources[canvas.position(&name)?]
     .clone()));
     function!(environment, canvas, "sources", move |pattern: &str| {
-        let pattern =
-            Pattern::new(pattern).map_err(|expected| misfit(format!("sources() takes {expected}")))?;
-        let all = canvas.service.document.sources.iter().zip(canvas.sources.iter());
+        let pattern = Pattern::new(pattern)
+            .map_err(|expected| misfit(format!("sources() takes {expected}")))?;
+        let all = canvas
+            .service
+            .document
+            .sources
+            .iter()
+            .zip(canvas.sources.iter());
         Ok(all
             .filter(|(source, _)| pattern.matches(source.label()))
             .map(|(_, value)| value.clone())
@@ -153,42 +192,75 @@ fn add_lookups(environment: &mut Environment<'_>, canvas: &Canvas) {
     });
     function!(environment, canvas, "size", move |source: Value| {
         let source = &canvas.service.document.sources[canvas.position(&source)?];
-        Ok(Scale::new(&canvas.service, source, None, None).of(source, Field::Max).filter(|max| *max > 0.0))
+        Ok(Scale::new(&canvas.service, source, None, None)
+            .of(source, Field::Max)
+            .filter(|max| *max > 0.0))
     });
-    environment.add_function(
-        "require",
-        |condition: Value, why: &str| if condition.is_true() { Ok("") } else { Err(misfit(why)) },
-    );
+    environment.add_function("require", |condition: Value, why: &str| {
+        if condition.is_true() {
+            Ok("")
+        } else {
+            Err(misfit(why))
+        }
+    });
 }
 
 /// rrdgraph's own elements.
 fn add_elements(environment: &mut Environment<'_>, canvas: &Canvas) {
-    function!(environment, canvas, "graph", move |name: String, options: Kwargs| {
-        canvas.start_figure(name, options.get("title")?);
-        for (key, option) in [("unit", "vertical-label"), ("min", "lower-limit"), ("max", "upper-limit")] {
-            if let Some(value) = options
-                .get::<Option<Value>>(key)?
-                .map(|value| value.to_string())
-                .filter(|value| !value.is_empty())
-            {
-                canvas.with_figure(|figure| figure.option(option, Some(&value)))?;
+    function!(
+        environment,
+        canvas,
+        "graph",
+        move |name: String, options: Kwargs| {
+            canvas.start_figure(name, options.get("title")?);
+            for (key, option) in [
+                ("unit", "vertical-label"),
+                ("min", "lower-limit"),
+                ("max", "upper-limit"),
+            ] {
+                if let Some(value) = options
+                    .get::<Option<Value>>(key)?
+                    .map(|value| value.to_string())
+                    .filter(|value| !value.is_empty())
+                {
+                    canvas.with_figure(|figure| figure.option(option, Some(&value)))?;
+                }
             }
+            options.assert_all_used()
         }
-        options.assert_all_used()
+    );
+    function!(environment, canvas, "option", move |name: &str,
+                                                   value: Option<
+        Value,
+    >| {
+        canvas.with_figure(|figure| {
+            figure.option(name, value.map(|value| value.to_string()).as_deref())
+        })
     });
-    function!(environment, canvas, "option", move |name: &str, value: Option<Value>| {
-        canvas.with_figure(|figure| figure.option(name, value.map(|value| value.to_string()).as_deref()))
-    });
-    function!(environment, canvas, "def", move |source: Value, function: Option<&str>| {
-        let function = Function::from_name(function.unwrap_or("AVERAGE"))
-            .ok_or_else(|| misfit("def() takes AVERAGE, MIN, MAX or LAST"))?;
-        let column = canvas.service.column(canvas.show(&source)?);
-        canvas.with_figure(|figure| Ok(figure.def(column.map_err(|error| error.to_string())?, function)))
-    });
+    function!(
+        environment,
+        canvas,
+        "def",
+        move |source: Value, function: Option<&str>| {
+            let function = Function::from_name(function.unwrap_or("AVERAGE"))
+                .ok_or_else(|| misfit("def() takes AVERAGE, MIN, MAX or LAST"))?;
+            let column = canvas.service.column(canvas.show(&source)?);
+            canvas.with_figure(|figure| {
+                Ok(figure.def(column.map_err(|error| error.to_string())?, function))
+            })
+        }
+    );
     for (name, kind) in [("cdef", "CDEF"), ("vdef", "VDEF")] {
         function!(environment, canvas, name, move |tokens: Rest<Value>| {
             canvas.with_figure(|figure| {
-                figure.compute(kind, &tokens.iter().map(Value::to_string).collect::<Vec<_>>().join(","))
+                figure.compute(
+                    kind,
+                    &tokens
+                        .iter()
+                        .map(Value::to_string)
+                        .collect::<Vec<_>>()
+                        .join(","),
+                )
             })
         });
     }
@@ -198,7 +270,11 @@ fn add_elements(environment: &mut Environment<'_>, canvas: &Canvas) {
             canvas,
             name,
             move |what: Value, color: Option<&str>, legend: Option<&str>, options: Kwargs| {
-                let flag = |key| options.get::<Option<bool>>(key).map(Option::unwrap_or_default);
+                let flag = |key| {
+                    options
+                        .get::<Option<bool>>(key)
+                        .map(Option::unwrap_or_default)
+                };
                 let paint = Paint {
                     color,
                     legend,
@@ -207,7 +283,13 @@ fn add_elements(environment: &mut Environment<'_>, canvas: &Canvas) {
                     skips_scale: false,
                 };
                 let kind = if kind == "LINE" {
-                    format!("LINE{}", options.get::<Option<f64>>("width")?.unwrap_or(1.4).clamp(0.0, 20.0))
+                    format!(
+                        "LINE{}",
+                        options
+                            .get::<Option<f64>>("width")?
+                            .unwrap_or(1.4)
+                            .clamp(0.0, 20.0)
+                    )
                 } else {
                     kind.into()
                 };
@@ -216,45 +298,86 @@ fn add_elements(environment: &mut Environment<'_>, canvas: &Canvas) {
             }
         );
     }
-    function!(environment, canvas, "gprint", move |variable: &str, format: &str, text: Option<&str>| {
-        canvas.with_figure(|figure| figure.print(variable, format, text.unwrap_or("")))
-    });
+    function!(
+        environment,
+        canvas,
+        "gprint",
+        move |variable: &str, format: &str, text: Option<&str>| {
+            canvas.with_figure(|figure| figure.print(variable, format, text.unwrap_or("")))
+        }
+    );
     function!(environment, canvas, "comment", move |text: String| canvas
         .change_figure(|figure| figure.comment(&text)));
-    function!(environment, canvas, "newline", move || canvas.change_figure(Figure::newline));
+    function!(environment, canvas, "newline", move || canvas
+        .change_figure(Figure::newline));
 }
 
 /// The helpers that keep a typical template short.
 fn add_plots(environment: &mut Environment<'_>, canvas: &Canvas) {
-    function!(environment, canvas, "plot", move |source: Value, options: Kwargs| {
-        let style = match options.get::<Option<&str>>("style")?.unwrap_or("area") {
-            "area" => Style::Area,
-            "line" => Style::Line,
-            "stack" => Style::Stack,
-            "mirror" => Style::Mirror,
-            other => return Err(misfit(format!("style is area, line, stack or mirror, not {other:?}"))),
-        };
-        let (plot, color, legend) =
-            (canvas.plot(&source, &options)?, options.get("color")?, options.get("legend")?);
-        let has_limits = options.get::<Option<bool>>("limits")?.unwrap_or(false);
-        options.assert_all_used()?;
-        canvas.with_figure(|figure| {
-            let variable = plot.draw(figure, style, color, legend)?;
-            has_limits.then(|| plot.limits(figure)).transpose().map(|_| variable)
-        })
-    });
-    function!(environment, canvas, "limits", move |source: Value, options: Kwargs| {
-        let plot = canvas.plot(&source, &options)?;
-        options.assert_all_used()?;
-        canvas.with_figure(|figure| plot.limits(figure))
-    });
-    function!(environment, canvas, "band", move |low: &str, high: &str, color: &str| canvas
-        .with_figure(|figure| plot::band(figure, low, high, color)));
-    function!(environment, canvas, "stats", move |variable: &str, unit: Option<&str>| {
-        canvas.with_figure(|figure| {
-            plot::statistics(figure, variable, variable, &Scale::plain(unit.unwrap_or("")))
-        })
-    });
+    function!(
+        environment,
+        canvas,
+        "plot",
+        move |source: Value, options: Kwargs| {
+            let style = match options.get::<Option<&str>>("style")?.unwrap_or("area") {
+                "area" => Style::Area,
+                "line" => Style::Line,
+                "stack" => Style::Stack,
+                "mirror" => Style::Mirror,
+                other => {
+                    return Err(misfit(format!(
+                        "style is area, line, stack or mirror, not {other:?}"
+                    )));
+                }
+            };
+            let (plot, color, legend) = (
+                canvas.plot(&source, &options)?,
+                options.get("color")?,
+                options.get("legend")?,
+            );
+            let has_limits = options.get::<Option<bool>>("limits")?.unwrap_or(false);
+            options.assert_all_used()?;
+            canvas.with_figure(|figure| {
+                let variable = plot.draw(figure, style, color, legend)?;
+                has_limits
+                    .then(|| plot.limits(figure))
+                    .transpose()
+                    .map(|_| variable)
+            })
+        }
+    );
+    function!(
+        environment,
+        canvas,
+        "limits",
+        move |source: Value, options: Kwargs| {
+            let plot = canvas.plot(&source, &options)?;
+            options.assert_all_used()?;
+            canvas.with_figure(|figure| plot.limits(figure))
+        }
+    );
+    function!(
+        environment,
+        canvas,
+        "band",
+        move |low: &str, high: &str, color: &str| canvas
+            .with_figure(|figure| plot::band(figure, low, high, color))
+    );
+    function!(
+        environment,
+        canvas,
+        "stats",
+        move |variable: &str, unit: Option<&str>| {
+            canvas.with_figure(|figure| {
+                plot::statistics(
+                    figure,
+                    variable,
+                    variable,
+                    &Scale::plain(unit.unwrap_or("")),
+                )
+            })
+        }
+    );
     function!(environment, canvas, "others", move || {
         let shown = lock(&canvas.shown).clone();
         for (_, source) in canvas
@@ -272,7 +395,8 @@ fn add_plots(environment: &mut Environment<'_>, canvas: &Canvas) {
             };
             canvas.start_figure(source.label().into(), None);
             canvas.with_figure(|figure| {
-                plot.draw(figure, Style::Area, None, None).and_then(|_| plot.limits(figure))
+                plot.draw(figure, Style::Area, None, None)
+                    .and_then(|_| plot.limits(figure))
             })?;
         }
         Ok::<(), Error>(())

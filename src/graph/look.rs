@@ -78,7 +78,11 @@ impl Look {
             ]
             .map(String::from),
         );
-        let format = if self.format == Format::Svg { "SVG" } else { "PNG" };
+        let format = if self.format == Format::Svg {
+            "SVG"
+        } else {
+            "PNG"
+        };
         arguments.extend([
             format!("--imgformat={format}"),
             format!("--width={}", self.size.0),
@@ -106,23 +110,39 @@ pub fn draw(
     librrd: &dyn Librrd,
 ) -> Result<Graph, LibrrdError> {
     let mut figure = figure.clone();
-    note.into_iter().for_each(|note| write_wrapped(&mut figure, note, look));
+    note.into_iter()
+        .for_each(|note| write_wrapped(&mut figure, note, look));
     let mut arguments = look.arguments();
     arguments.extend(range.arguments());
-    arguments.push(format!("--title={}", figure::plain(&keep_end(&figure.title, look.columns() * 3 / 4))));
-    let defs = figure
-        .defs
-        .iter()
-        .map(|(variable, column, function)| librrd::def(variable, column, column.kept_or_other(*function)));
-    arguments.extend(figure.options.into_iter().chain(defs).chain(figure.elements));
-    librrd::flush(settings, figure.defs.iter().map(|(_, column, _)| &column.path));
+    arguments.push(format!(
+        "--title={}",
+        figure::plain(&keep_end(&figure.title, look.columns() * 3 / 4))
+    ));
+    let defs = figure.defs.iter().map(|(variable, column, function)| {
+        librrd::def(variable, column, column.kept_or_other(*function))
+    });
+    arguments.extend(
+        figure
+            .options
+            .into_iter()
+            .chain(defs)
+            .chain(figure.elements),
+    );
+    librrd::flush(
+        settings,
+        figure.defs.iter().map(|(_, column, _)| &column.path),
+    );
     librrd.graph(&arguments)
 }
 
 /// An image of an error message.
 pub fn draw_message(message: &str, look: &Look, librrd: &dyn Librrd) -> Result<Graph, LibrrdError> {
-    let look =
-        Look { size: (look.size.0.clamp(300, 900), 10), is_plot_only: false, has_legend: true, ..*look };
+    let look = Look {
+        size: (look.size.0.clamp(300, 900), 10),
+        is_plot_only: false,
+        has_legend: true,
+        ..*look
+    };
     let mut figure = Figure::default();
     write_wrapped(&mut figure, message, &look);
     let mut arguments = look.arguments();
@@ -146,8 +166,17 @@ fn write_wrapped(figure: &mut Figure, text: &str, look: &Look) {
     let width = look.columns().min(100);
     let mut rest: Vec<char> = text.chars().take(width * MOST_LINES).collect();
     while !rest.is_empty() {
-        let at_space = || rest[..width].iter().rposition(|c| *c == ' ').map_or(width, |space| space + 1);
-        let length = if rest.len() <= width { rest.len() } else { at_space() };
+        let at_space = || {
+            rest[..width]
+                .iter()
+                .rposition(|c| *c == ' ')
+                .map_or(width, |space| space + 1)
+        };
+        let length = if rest.len() <= width {
+            rest.len()
+        } else {
+            at_space()
+        };
         figure.comment(&rest.drain(..length).collect::<String>());
         figure.newline();
     }
@@ -156,7 +185,10 @@ fn write_wrapped(figure: &mut Figure, text: &str, look: &Look) {
 /// The end of a title names the data source, which is what tells a service's graphs apart.
 fn keep_end(title: &str, length: usize) -> String {
     match title.chars().count().checked_sub(length) {
-        Some(excess @ 1..) => ['…'].into_iter().chain(title.chars().skip(excess + 1)).collect(),
+        Some(excess @ 1..) => ['…']
+            .into_iter()
+            .chain(title.chars().skip(excess + 1))
+            .collect(),
         _ => title.into(),
     }
 }

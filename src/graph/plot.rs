@@ -6,8 +6,9 @@ use crate::rrdfile::Function;
 use crate::units;
 use crate::xml::{DataSource, Field};
 
-const PALETTE: [&str; 8] =
-    ["#2f7ed8", "#1a9e77", "#8e63ce", "#e0782f", "#d6569b", "#20a9c4", "#8c9a2b", "#8a8f98"];
+const PALETTE: [&str; 8] = [
+    "#2f7ed8", "#1a9e77", "#8e63ce", "#e0782f", "#d6569b", "#20a9c4", "#8c9a2b", "#8a8f98",
+];
 const WARNING_COLOR: &str = "#e0a000";
 const CRITICAL_COLOR: &str = "#e03c3c";
 const LEGEND_WIDTH: usize = 14;
@@ -37,7 +38,8 @@ impl Scale {
             .into_iter()
             .any(|field| number(source, field).is_some_and(|value| value.abs() >= 10_000.0));
         let unit = own_unit.unwrap_or(unit);
-        let has_prefix = unit != "%" && (base.is_some() || is_rate || is_large || own_factor.is_some());
+        let has_prefix =
+            unit != "%" && (base.is_some() || is_rate || is_large || own_factor.is_some());
         Self {
             factor: factor * own_factor.unwrap_or(1.0),
             unit: unit.chars().take(12).collect(),
@@ -47,7 +49,12 @@ impl Scale {
     }
 
     pub fn plain(unit: &str) -> Self {
-        Self { factor: 1.0, unit: unit.into(), has_prefix: unit != "%", is_rate: false }
+        Self {
+            factor: 1.0,
+            unit: unit.into(),
+            has_prefix: unit != "%",
+            is_rate: false,
+        }
     }
 
     /// One of the source's limits in this scale. A counter's limits are about its total, and
@@ -62,7 +69,9 @@ impl Scale {
     /// Sets up the axis, as far as the template has not.
     fn apply(&self, figure: &mut Figure, source: &DataSource<'_>) -> Checked<()> {
         let is_percent = self.unit == "%";
-        let min = self.of(source, Field::Min).or((is_percent || self.is_rate).then_some(0.0));
+        let min = self
+            .of(source, Field::Min)
+            .or((is_percent || self.is_rate).then_some(0.0));
         let label = match self.unit.as_str() {
             "s" => "seconds",
             "B" => "bytes",
@@ -71,7 +80,14 @@ impl Scale {
             unit => unit,
         };
         let defaults = [
-            ("vertical-label", Some(if label.is_empty() { " ".into() } else { label.to_owned() })),
+            (
+                "vertical-label",
+                Some(if label.is_empty() {
+                    " ".into()
+                } else {
+                    label.to_owned()
+                }),
+            ),
             ("base", self.unit.starts_with('B').then(|| "1024".into())),
             ("units-exponent", (!self.has_prefix).then(|| "0".into())),
             ("lower-limit", min.map(|min| min.to_string())),
@@ -86,7 +102,11 @@ impl Scale {
     }
 
     fn spell(&self, value: f64) -> String {
-        let base: f64 = if self.unit.starts_with('B') { 1024.0 } else { 1000.0 };
+        let base: f64 = if self.unit.starts_with('B') {
+            1024.0
+        } else {
+            1000.0
+        };
         let power = if self.has_prefix && value != 0.0 {
             (value.abs().log(base) + 1e-9).floor().clamp(-3.0, 5.0)
         } else {
@@ -94,14 +114,21 @@ impl Scale {
         };
         let prefix = ["n", "µ", "m", "", "k", "M", "G", "T", "P"][(power + 3.0) as usize];
         let digits = format!("{:.2}", value / base.powf(power));
-        format!("{} {prefix}{}", digits.trim_end_matches('0').trim_end_matches('.'), self.unit)
-            .trim_end()
-            .into()
+        format!(
+            "{} {prefix}{}",
+            digits.trim_end_matches('0').trim_end_matches('.'),
+            self.unit
+        )
+        .trim_end()
+        .into()
     }
 }
 
 fn number(source: &DataSource<'_>, field: Field) -> Option<f64> {
-    source[field].parse().ok().filter(|value: &f64| value.is_finite())
+    source[field]
+        .parse()
+        .ok()
+        .filter(|value: &f64| value.is_finite())
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -129,25 +156,39 @@ impl Plot<'_> {
         legend: Option<&str>,
     ) -> Checked<String> {
         self.scale.apply(figure, self.source)?;
-        let column = self.service.column(self.source).map_err(|error| error.to_string())?;
+        let column = self
+            .service
+            .column(self.source)
+            .map_err(|error| error.to_string())?;
         let mut scaled = |function| {
             let variable = figure.def(column.clone(), function);
             figure.compute("CDEF", &format!("{variable},{:e},*", self.scale.factor))
         };
-        let (average, min, max) =
-            (scaled(Function::Average)?, scaled(Function::Min)?, scaled(Function::Max)?);
+        let (average, min, max) = (
+            scaled(Function::Average)?,
+            scaled(Function::Min)?,
+            scaled(Function::Max)?,
+        );
 
         let color = color.unwrap_or(PALETTE[figure.series % PALETTE.len()]);
         let shade = |alpha: &str| format!("{}{alpha}", color.get(..7).unwrap_or(color));
         figure.series += 1;
         legend_heading(figure, &self.scale);
         let legend = pad(legend.unwrap_or(self.source.label()));
-        let solid = Paint { color: Some(color), legend: Some(&legend), ..Paint::default() };
+        let solid = Paint {
+            color: Some(color),
+            legend: Some(&legend),
+            ..Paint::default()
+        };
         if style == Style::Stack {
             figure.paint(
                 "AREA",
                 &average,
-                &Paint { color: Some(&shade("c0")), is_stacked: figure.series > 1, ..solid },
+                &Paint {
+                    color: Some(&shade("c0")),
+                    is_stacked: figure.series > 1,
+                    ..solid
+                },
             )?;
         } else {
             let mut shown = [&average, &min, &max].map(String::clone);
@@ -155,7 +196,14 @@ impl Plot<'_> {
                 *variable = figure.compute("CDEF", &format!("{variable},-1,*"))?;
             }
             if style != Style::Line {
-                figure.paint("AREA", &shown[0], &Paint { color: Some(&shade("26")), ..Paint::default() })?;
+                figure.paint(
+                    "AREA",
+                    &shown[0],
+                    &Paint {
+                        color: Some(&shade("26")),
+                        ..Paint::default()
+                    },
+                )?;
             }
             band(figure, &shown[1], &shown[2], &shade("40"))?;
             figure.paint("LINE1.4", &shown[0], &solid)?;
@@ -165,10 +213,18 @@ impl Plot<'_> {
 
     /// Draws warn and crit: a line for a limit, and a band for a range that alerts inside.
     pub fn limits(&self, figure: &mut Figure) -> Checked<()> {
-        let warn =
-            ("warning", WARNING_COLOR, [Field::Warn, Field::WarnMin, Field::WarnMax], Field::WarnRangeType);
-        let crit =
-            ("critical", CRITICAL_COLOR, [Field::Crit, Field::CritMin, Field::CritMax], Field::CritRangeType);
+        let warn = (
+            "warning",
+            WARNING_COLOR,
+            [Field::Warn, Field::WarnMin, Field::WarnMax],
+            Field::WarnRangeType,
+        );
+        let crit = (
+            "critical",
+            CRITICAL_COLOR,
+            [Field::Crit, Field::CritMin, Field::CritMax],
+            Field::CritRangeType,
+        );
         let mut has_any = false;
         for (word, color, fields, range_type) in [warn, crit] {
             let [limit, min, max] = fields.map(|field| self.scale.of(self.source, field));
@@ -177,18 +233,38 @@ impl Plot<'_> {
             let meaning = match (limit, min, max) {
                 (Some(limit), ..) => spell(limit),
                 (_, Some(min), Some(max)) => {
-                    format!("{} {} to {}", if is_inside { "from" } else { "outside" }, spell(min), spell(max))
+                    format!(
+                        "{} {} to {}",
+                        if is_inside { "from" } else { "outside" },
+                        spell(min),
+                        spell(max)
+                    )
                 }
                 (_, Some(min), None) => {
-                    format!("{} {}", if is_inside { "above" } else { "below" }, spell(min))
+                    format!(
+                        "{} {}",
+                        if is_inside { "above" } else { "below" },
+                        spell(min)
+                    )
                 }
                 (_, None, Some(max)) => {
-                    format!("{} {}", if is_inside { "below" } else { "above" }, spell(max))
+                    format!(
+                        "{} {}",
+                        if is_inside { "below" } else { "above" },
+                        spell(max)
+                    )
                 }
                 _ => continue,
             };
             if let Some((min, max)) = min.zip(max).filter(|_| is_inside) {
-                figure.paint("LINE1", &min.to_string(), &Paint { skips_scale: true, ..Paint::default() })?;
+                figure.paint(
+                    "LINE1",
+                    &min.to_string(),
+                    &Paint {
+                        skips_scale: true,
+                        ..Paint::default()
+                    },
+                )?;
                 let band = Paint {
                     color: Some(&format!("{color}22")),
                     is_stacked: true,
@@ -221,12 +297,21 @@ impl Plot<'_> {
 pub fn band(figure: &mut Figure, low: &str, high: &str, color: &str) -> Checked<()> {
     let height = figure.compute("CDEF", &format!("{high},{low},-"))?;
     figure.paint("LINE1", low, &Paint::default())?;
-    figure.paint("AREA", &height, &Paint { color: Some(color), is_stacked: true, ..Paint::default() })
+    figure.paint(
+        "AREA",
+        &height,
+        &Paint {
+            color: Some(color),
+            is_stacked: true,
+            ..Paint::default()
+        },
+    )
 }
 
 fn legend_heading(figure: &mut Figure, scale: &Scale) {
     if !std::mem::replace(&mut figure.has_legend_heading, true) {
-        let after_digits = " ".repeat(suffix(scale).chars().count() + usize::from(scale.has_prefix) + 1);
+        let after_digits =
+            " ".repeat(suffix(scale).chars().count() + usize::from(scale.has_prefix) + 1);
         figure.comment(&" ".repeat(LEGEND_WIDTH + 2));
         ["last", "average", "max"]
             .iter()
@@ -237,14 +322,26 @@ fn legend_heading(figure: &mut Figure, scale: &Scale) {
 
 /// The unit as it follows a number in the legend. A long one is on the axis alone.
 fn suffix(scale: &Scale) -> &str {
-    if scale.unit.chars().count() <= 3 { &scale.unit } else { "" }
+    if scale.unit.chars().count() <= 3 {
+        &scale.unit
+    } else {
+        ""
+    }
 }
 
 /// Ends a legend row with the last and the average value of one variable, and the peak of another.
 pub fn statistics(figure: &mut Figure, average: &str, max: &str, scale: &Scale) -> Checked<()> {
     for (variable, function) in [(average, "LAST"), (average, "AVERAGE"), (max, "MAXIMUM")] {
         let value = figure.compute("VDEF", &format!("{variable},{function}"))?;
-        figure.print(&value, if scale.has_prefix { "%7.2lf %s" } else { "%7.2lf " }, suffix(scale))?;
+        figure.print(
+            &value,
+            if scale.has_prefix {
+                "%7.2lf %s"
+            } else {
+                "%7.2lf "
+            },
+            suffix(scale),
+        )?;
     }
     figure.newline();
     Ok(())
@@ -254,7 +351,11 @@ pub fn statistics(figure: &mut Figure, average: &str, max: &str, scale: &Scale) 
 pub fn pad(label: &str) -> String {
     let chars: Vec<char> = label.chars().collect();
     match chars.len().checked_sub(LEGEND_WIDTH) {
-        Some(excess @ 1..) => chars[..5].iter().chain(&['…']).chain(&chars[6 + excess..]).collect(),
+        Some(excess @ 1..) => chars[..5]
+            .iter()
+            .chain(&['…'])
+            .chain(&chars[6 + excess..])
+            .collect(),
         _ => format!("{label:LEGEND_WIDTH$}"),
     }
 }

@@ -51,10 +51,15 @@ impl Figures {
                 Ok(Some((name, template))) => match helpers::run(&name, &template, service) {
                     Ok(list) => return Self { list, note },
                     Err(error) => {
-                        let line = error.line().map(|line| format!(" (line {line})")).unwrap_or_default();
+                        let line = error
+                            .line()
+                            .map(|line| format!(" (line {line})"))
+                            .unwrap_or_default();
                         format!(
                             "template {name} does not fit: {}{line}",
-                            error.detail().map_or_else(|| error.kind().to_string(), String::from)
+                            error
+                                .detail()
+                                .map_or_else(|| error.kind().to_string(), String::from)
                         )
                     }
                 },
@@ -62,13 +67,17 @@ impl Figures {
             };
             note.get_or_insert(complaint);
         }
-        Self { list: Vec::new(), note }
+        Self {
+            list: Vec::new(),
+            note,
+        }
     }
 }
 
 /// `check_a_b`, `check_a`, `check`.
 fn prefixes(name: &str) -> impl Iterator<Item = &str> {
-    std::iter::successors(Some(name), |name| Some(name.rsplit_once('_')?.0)).filter(|name| !name.is_empty())
+    std::iter::successors(Some(name), |name| Some(name.rsplit_once('_')?.0))
+        .filter(|name| !name.is_empty())
 }
 
 /// The name and the text of the template for `name`.
@@ -83,8 +92,11 @@ fn find(name: &str, folders: &[PathBuf]) -> Result<Option<(String, String)>, Fil
             }
         }
     }
-    let bare = ["check_local_", "check_"].iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
-    let built_in =
-        prefixes(bare).find_map(|prefix| BUILT_IN.iter().find(|(_, names)| names.contains(&prefix)));
+    let bare = ["check_local_", "check_"]
+        .iter()
+        .find_map(|prefix| name.strip_prefix(prefix))
+        .unwrap_or(name);
+    let built_in = prefixes(bare)
+        .find_map(|prefix| BUILT_IN.iter().find(|(_, names)| names.contains(&prefix)));
     Ok(built_in.map(|(template, names)| (names[0].into(), (*template).into())))
 }

@@ -63,9 +63,15 @@ enum Kind {
 
 impl Kind {
     fn of(sources: &[Source]) -> Self {
-        if sources.iter().all(|source| matches!(source, Source::Consumed(_))) {
+        if sources
+            .iter()
+            .all(|source| matches!(source, Source::Consumed(_)))
+        {
             Self::ConsumedFiles
-        } else if sources.iter().all(|source| matches!(source, Source::Stream(_))) {
+        } else if sources
+            .iter()
+            .all(|source| matches!(source, Source::Stream(_)))
+        {
             Self::Streams
         } else {
             Self::Other
@@ -88,14 +94,25 @@ impl<'p> OneShot<'p> {
         if self.is_durable || drain.has_claims() {
             drain.release()?;
         }
-        feed.to_delete.iter().try_for_each(|path| std::fs::remove_file(path).at("delete", path))?;
-        self.pipeline.outputs.flush(deadline.or_else(|| self.deadline()), self.blocks_core())?;
+        feed.to_delete
+            .iter()
+            .try_for_each(|path| std::fs::remove_file(path).at("delete", path))?;
+        self.pipeline
+            .outputs
+            .flush(deadline.or_else(|| self.deadline()), self.blocks_core())?;
 
         if let Some(last) = feed.unfit.pop() {
-            feed.unfit.iter().for_each(|error| tracing::error!("{error}"));
+            feed.unfit
+                .iter()
+                .for_each(|error| tracing::error!("{error}"));
             return Err(OneShotError::Unfit(last));
         }
-        match drain.waiting.cause.take().filter(|_| drain.waiting.has_new_lines) {
+        match drain
+            .waiting
+            .cause
+            .take()
+            .filter(|_| drain.waiting.has_new_lines)
+        {
             _ if is_timed_out => Err(OneShotError::TimedOut),
             Some(cause) => Err(OneShotError::Waiting(cause)),
             None => Ok(()),
@@ -118,7 +135,8 @@ impl<'p> OneShot<'p> {
             return Err(CachedError::Silent(address.clone()).into());
         }
 
-        let answer = Client::connect_within(address, patience.timeout).and_then(|mut client| client.ping());
+        let answer =
+            Client::connect_within(address, patience.timeout).and_then(|mut client| client.ping());
         if matches!(answer, Err(CachedError::Silent(_))) {
             patience.note_timeout(settings, NAME);
         }
@@ -130,7 +148,11 @@ impl<'p> OneShot<'p> {
         (self.is_for_core && !timeout.is_zero()).then(|| Instant::now() + timeout)
     }
 
-    fn store_through_outages(&self, feed: &mut Sources<'_>, kind: Kind) -> Result<Drain<'p>, OneShotError> {
+    fn store_through_outages(
+        &self,
+        feed: &mut Sources<'_>,
+        kind: Kind,
+    ) -> Result<Drain<'p>, OneShotError> {
         thread::scope(|scope| {
             let mut upkeep = Upkeep::new(self.pipeline, scope);
             loop {

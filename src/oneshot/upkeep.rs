@@ -19,7 +19,13 @@ pub struct Upkeep<'scope, 'p> {
 
 impl<'scope, 'p> Upkeep<'scope, 'p> {
     pub fn new(pipeline: &'p Pipeline, scope: &'scope Scope<'scope, 'p>) -> Self {
-        Self { pipeline, scope, senders: None, minute: 0, is_stalled: false }
+        Self {
+            pipeline,
+            scope,
+            senders: None,
+            minute: 0,
+            is_stalled: false,
+        }
     }
 
     pub fn after_step(&mut self, drain: &mut Drain<'_>) -> Result<(), FileError> {

@@ -144,7 +144,11 @@ impl fmt::Display for Problem<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const SHOWN_CHARACTERS: usize = 80;
         let shown: String = self.text.chars().take(SHOWN_CHARACTERS).collect();
-        let more = if shown.len() < self.text.len() { "..." } else { "" };
+        let more = if shown.len() < self.text.len() {
+            "..."
+        } else {
+            ""
+        };
         let complaint = match self.kind {
             ProblemKind::StrayText => "is not a label=value item",
             ProblemKind::CutOff => "is cut off: its quote is never closed",

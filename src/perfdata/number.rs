@@ -25,11 +25,17 @@ impl<'a> Number<'a> {
     pub(super) fn split(text: &'a str) -> Option<(Self, &'a str)> {
         let bytes = text.as_bytes();
         let skip_sign = |at: usize| at + usize::from(matches!(bytes.get(at), Some(b'+' | b'-')));
-        let skip_digits =
-            |at: usize| at + bytes[at..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let skip_digits = |at: usize| {
+            at + bytes[at..]
+                .iter()
+                .take_while(|byte| byte.is_ascii_digit())
+                .count()
+        };
 
         let whole = skip_sign(0)..skip_digits(skip_sign(0));
-        let point = bytes.get(whole.end).filter(|byte| matches!(byte, b'.' | b','));
+        let point = bytes
+            .get(whole.end)
+            .filter(|byte| matches!(byte, b'.' | b','));
         let fraction_start = whole.end + usize::from(point.is_some());
         let fraction = fraction_start..skip_digits(fraction_start);
         if whole.is_empty() && fraction.is_empty() {
@@ -53,7 +59,10 @@ impl<'a> Number<'a> {
             let sign = if bytes[0] == b'-' { "-" } else { "" };
             let whole = if whole.is_empty() { "0" } else { &text[whole] };
             let point = if fraction.is_empty() { "" } else { "." };
-            Cow::Owned(format!("{sign}{whole}{point}{}", &text[fraction.start..end]))
+            Cow::Owned(format!(
+                "{sign}{whole}{point}{}",
+                &text[fraction.start..end]
+            ))
         });
         let may_overflow = end > fraction.end || end > f64::MAX_10_EXP as usize;
         (!may_overflow || number.to_f64().is_finite()).then(|| (number, &text[end..]))
@@ -62,7 +71,8 @@ impl<'a> Number<'a> {
     /// Reads a limit, which may repeat the value's `unit`.
     pub(super) fn limit(text: &'a str, unit: &str) -> Option<Self> {
         let (number, suffix) = Self::split(text)?;
-        let is_own_unit = || unit.is_empty() && suffix.chars().all(|c| c.is_alphabetic() || c == '%');
+        let is_own_unit =
+            || unit.is_empty() && suffix.chars().all(|c| c.is_alphabetic() || c == '%');
         (suffix.is_empty() || suffix.eq_ignore_ascii_case(unit) || is_own_unit()).then_some(number)
     }
 }

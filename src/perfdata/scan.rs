@@ -8,8 +8,9 @@ use super::{Number, Perfdata, Problem, ProblemKind, fields};
 const ESCAPED_NEWLINE: &str = "\\n";
 const QUOTES: [char; 2] = ['\'', '"'];
 /// What counts as a number's unit across a space, rather than as the start of the next label.
-const SPACED_UNITS: [&str; 14] =
-    ["%", "ms", "us", "µs", "sec", "kB", "KB", "MB", "GB", "TB", "MiB", "GiB", "°C", "°F"];
+const SPACED_UNITS: [&str; 14] = [
+    "%", "ms", "us", "µs", "sec", "kB", "KB", "MB", "GB", "TB", "MiB", "GiB", "°C", "°F",
+];
 /// These could also start a label, as in `C drive=1`, so they count only at the very end.
 const LETTER_UNITS: [&str; 4] = ["s", "B", "C", "F"];
 /// Looking no further keeps a long run of quotes from taking quadratic time.
@@ -27,7 +28,14 @@ impl<'a> Scanner<'a> {
         let (rest, command) = split_command(without_outer_quotes(text));
         let rest = without_outer_quotes(rest);
         let from_equals = from_equals(rest);
-        Self { rest, from_equals, perfdata: Perfdata { command, ..Perfdata::default() } }
+        Self {
+            rest,
+            from_equals,
+            perfdata: Perfdata {
+                command,
+                ..Perfdata::default()
+            },
+        }
     }
 
     pub(super) fn read_all(mut self) -> Perfdata<'a> {
@@ -51,7 +59,9 @@ impl<'a> Scanner<'a> {
 
     fn skip_separators(&mut self) {
         loop {
-            self.rest = self.rest.trim_start_matches(|c| is_blank(c) || matches!(c, '|' | ',' | ';'));
+            self.rest = self
+                .rest
+                .trim_start_matches(|c| is_blank(c) || matches!(c, '|' | ',' | ';'));
             match self.rest.strip_prefix(ESCAPED_NEWLINE) {
                 Some(rest) => self.rest = rest,
                 None => return,
@@ -66,7 +76,10 @@ impl<'a> Scanner<'a> {
     }
 
     fn report(&mut self, kind: ProblemKind, text: &'a str) {
-        self.perfdata.problems.push(Problem { kind, text: text.trim() });
+        self.perfdata.problems.push(Problem {
+            kind,
+            text: text.trim(),
+        });
     }
 
     fn leave_out(&mut self, kind: ProblemKind, length: usize) -> Option<Cow<'a, str>> {
@@ -101,7 +114,9 @@ impl<'a> Scanner<'a> {
         let doubled = if quote == '"' { "\"\"" } else { "''" };
         let close = closing_quote(self.rest, quote);
         if let Some(close) = close
-            && let Some(fields) = self.rest[close + 1..].trim_start_matches(' ').strip_prefix('=')
+            && let Some(fields) = self.rest[close + 1..]
+                .trim_start_matches(' ')
+                .strip_prefix('=')
         {
             let label = &self.rest[1..close];
             self.rest = fields;
@@ -111,7 +126,11 @@ impl<'a> Scanner<'a> {
             });
         }
         // A lone apostrophe, or the quotes that Icinga 2 puts around a label that has some.
-        let padding = head.chars().take(MOST_OPENING_QUOTES).take_while(|&c| c == quote || c == ' ').count();
+        let padding = head
+            .chars()
+            .take(MOST_OPENING_QUOTES)
+            .take_while(|&c| c == quote || c == ' ')
+            .count();
         let inner = &head[padding..];
         if inner.starts_with(|c| !is_blank(c) && c != quote)
             && opening_quote(inner).is_none()
@@ -150,7 +169,8 @@ impl<'a> Scanner<'a> {
                 let is_unit = SPACED_UNITS.contains(&word.trim_end_matches(','))
                     || (is_last && LETTER_UNITS.contains(&word));
                 !so_far.contains(';')
-                    && (word.contains(';') || (is_unit && so_far.ends_with(|c: char| c.is_ascii_digit())))
+                    && (word.contains(';')
+                        || (is_unit && so_far.ends_with(|c: char| c.is_ascii_digit())))
             };
             if !belongs {
                 break;
@@ -166,7 +186,10 @@ fn is_blank(c: char) -> bool {
 }
 
 fn from_equals(text: &str) -> &str {
-    &text[text.bytes().position(|byte| byte == b'=').unwrap_or(text.len())..]
+    &text[text
+        .bytes()
+        .position(|byte| byte == b'=')
+        .unwrap_or(text.len())..]
 }
 
 fn without_controls(label: Cow<'_, str>) -> Cow<'_, str> {
@@ -179,7 +202,10 @@ fn without_controls(label: Cow<'_, str>) -> Cow<'_, str> {
 /// Wrapper scripts print the quotes that were meant for their shell.
 fn without_outer_quotes(text: &str) -> &str {
     for quote in QUOTES {
-        let inner = text.trim().strip_prefix(quote).and_then(|rest| rest.strip_suffix(quote));
+        let inner = text
+            .trim()
+            .strip_prefix(quote)
+            .and_then(|rest| rest.strip_suffix(quote));
         if let Some(inner) = inner
             && inner.contains('=')
             && !inner.contains(quote)
@@ -192,7 +218,10 @@ fn without_outer_quotes(text: &str) -> &str {
 
 /// Splits a closing ` [command]` off.
 fn split_command(text: &str) -> (&str, Option<&str>) {
-    let suffix = text.trim_end().strip_suffix(']').and_then(|text| text.rsplit_once('['));
+    let suffix = text
+        .trim_end()
+        .strip_suffix(']')
+        .and_then(|text| text.rsplit_once('['));
     match suffix {
         Some((items, command))
             if items.ends_with(is_blank)
@@ -218,13 +247,18 @@ fn closing_quote(text: &str, quote: char) -> Option<usize> {
 }
 
 fn starts_with_quoted_label(text: &str, quote: char) -> bool {
-    let Some((label, after)) = text[1..].split_once(quote) else { return false };
+    let Some((label, after)) = text[1..].split_once(quote) else {
+        return false;
+    };
     label.starts_with(|c| !is_blank(c) && c != '=') && after.starts_with('=')
 }
 
 /// The position of the first quote that starts a word.
 fn opening_quote(text: &str) -> Option<usize> {
-    let before = text.as_bytes().windows(2).position(|pair| matches!(pair, [b' ', b'\'' | b'"']))?;
+    let before = text
+        .as_bytes()
+        .windows(2)
+        .position(|pair| matches!(pair, [b' ', b'\'' | b'"']))?;
     Some(before + 1)
 }
 
@@ -232,7 +266,9 @@ fn opening_quote(text: &str) -> Option<usize> {
 fn bracketed_note(text: &str) -> Option<usize> {
     const LONGEST_NOTE: usize = 200;
 
-    let (open, close) = [('[', ']'), ('(', ')')].into_iter().find(|(open, _)| text.starts_with(*open))?;
+    let (open, close) = [('[', ']'), ('(', ')')]
+        .into_iter()
+        .find(|(open, _)| text.starts_with(*open))?;
     let (inside, _) = text[1..text.floor_char_boundary(LONGEST_NOTE)].split_once(close)?;
     let length = inside.len() + 2;
     let is_followed_by_value = text[length..].trim_start().starts_with('=');
@@ -246,14 +282,20 @@ fn leading_prose(head: &str) -> Option<usize> {
     for (at, byte) in head.bytes().enumerate() {
         match byte {
             b'|' | b'\n' => return Some(at),
-            b'\\' if !is_windows_path && !head[..at].ends_with(':') && head[at + 1..].starts_with('n') => {
+            b'\\'
+                if !is_windows_path
+                    && !head[..at].ends_with(':')
+                    && head[at + 1..].starts_with('n') =>
+            {
                 return Some(at);
             }
             b'\\' => is_windows_path = true,
             _ => {}
         }
     }
-    head.trim_end().ends_with(QUOTES).then(|| opening_quote(head))?
+    head.trim_end()
+        .ends_with(QUOTES)
+        .then(|| opening_quote(head))?
 }
 
 /// The length of the run of fields that `text` starts with.
@@ -263,7 +305,8 @@ fn word_length(text: &str) -> usize {
         match c {
             '0'..='9' | '.' => {}
             ',' | ';' => {
-                let starts_label = |next: char| QUOTES.contains(&next) || (c == ',' && next.is_alphabetic());
+                let starts_label =
+                    |next: char| QUOTES.contains(&next) || (c == ',' && next.is_alphabetic());
                 if text[at + 1..].starts_with(starts_label) {
                     return at;
                 }

@@ -44,26 +44,45 @@ impl<'a> Threshold<'a> {
         let range = range.unwrap_or(text);
         let (start, end) = range.split_once(':').or(inside.then_some(("", range)))?;
         let (start, end) = (Bound::read(start, unit)?, Bound::read(end, unit)?);
-        (start != Bound::Omitted || end != Bound::Omitted).then_some(Self::Range { start, end, inside })
+        (start != Bound::Omitted || end != Bound::Omitted).then_some(Self::Range {
+            start,
+            end,
+            inside,
+        })
     }
 
     /// `10..20`, `[10..20)`, the negated `^[10..20]`, or two ranges that leave out a middle.
     fn read_dotted(text: &'a str, unit: &str) -> Option<Self> {
         let bounds = |range: &'a str| {
-            let range = range.trim_start_matches(['[', '(']).trim_end_matches([']', ')']);
+            let range = range
+                .trim_start_matches(['[', '('])
+                .trim_end_matches([']', ')']);
             let (start, end) = range.split_once("..")?;
             Some((Bound::read(start, unit)?, Bound::read(end, unit)?))
         };
         if let Some((low, high)) = text.split_once("],").or_else(|| text.split_once("),")) {
-            let ((Bound::Infinite, start), (end, Bound::Infinite)) = (bounds(low)?, bounds(high)?) else {
+            let ((Bound::Infinite, start), (end, Bound::Infinite)) = (bounds(low)?, bounds(high)?)
+            else {
                 return None;
             };
-            return Some(Self::Range { start, end, inside: false });
+            return Some(Self::Range {
+                start,
+                end,
+                inside: false,
+            });
         }
         let negated = text.strip_prefix('^');
         let (start, end) = bounds(negated.unwrap_or(text))?;
-        let start = if start == Bound::Omitted { Bound::Infinite } else { start };
-        Some(Self::Range { start, end, inside: negated.is_none() })
+        let start = if start == Bound::Omitted {
+            Bound::Infinite
+        } else {
+            start
+        };
+        Some(Self::Range {
+            start,
+            end,
+            inside: negated.is_none(),
+        })
     }
 }
 
@@ -72,7 +91,10 @@ impl<'a> Bound<'a> {
         let unsigned = text.trim_start_matches(['+', '-']);
         if text.is_empty() {
             Some(Self::Omitted)
-        } else if ["~", "inf", "infinity"].iter().any(|word| unsigned.eq_ignore_ascii_case(word)) {
+        } else if ["~", "inf", "infinity"]
+            .iter()
+            .any(|word| unsigned.eq_ignore_ascii_case(word))
+        {
             Some(Self::Infinite)
         } else {
             Number::limit(text, unit).map(Self::At)

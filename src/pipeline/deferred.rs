@@ -56,7 +56,9 @@ pub struct Deferred {
 impl Deferred {
     /// `cause` is `None` for a line that was held.
     pub fn add(&mut self, line: Line<'_>, cause: Option<&str>) {
-        let Ok(Some(record)) = Record::parse(line.text()) else { return };
+        let Ok(Some(record)) = Record::parse(line.text()) else {
+            return;
+        };
         let service = ServiceKey::of(&record);
         self.lines.push(DeferredLine {
             service,

@@ -24,7 +24,10 @@ pub fn take_out<'l, 'a>(lines: &mut Vec<&'l Parsed<'a>>, now: i64) -> Vec<&'l Pa
 
     // A line that has waited goes on waiting until the last moment, unless it would be overtaken.
     let mut newest: HashMap<ServiceKey, i64> = HashMap::default();
-    for parsed in lines.iter().filter(|parsed| !parsed.line.chunk.origin.was_early) {
+    for parsed in lines
+        .iter()
+        .filter(|parsed| !parsed.line.chunk.origin.was_early)
+    {
         if parsed.record.time <= now + TOLERANCE {
             let newest = newest.entry(ServiceKey::of(&parsed.record)).or_insert(now);
             *newest = parsed.record.time.max(*newest);
@@ -51,7 +54,10 @@ pub fn keep(pipeline: &Pipeline, lines: &[&Parsed<'_>]) -> Result<(), FileError>
 
     let mut minutes: BTreeMap<i64, Vec<u8>> = BTreeMap::new();
     for Parsed { line, record } in lines {
-        minutes.entry(record.time / 60).or_default().extend(line.bytes());
+        minutes
+            .entry(record.time / 60)
+            .or_default()
+            .extend(line.bytes());
         if !line.chunk.origin.was_early {
             let path = folder.path().display();
             warn_once(&format!(
@@ -62,7 +68,10 @@ pub fn keep(pipeline: &Pipeline, lines: &[&Parsed<'_>]) -> Result<(), FileError>
     }
 
     for (minute, lines) in minutes {
-        folder.write_whole(&format!("{minute}.{:016x}", StableHash::new().with(&lines).value()), &lines)?;
+        folder.write_whole(
+            &format!("{minute}.{:016x}", StableHash::new().with(&lines).value()),
+            &lines,
+        )?;
     }
     Ok(())
 }

@@ -24,9 +24,16 @@ impl HostWork<'_> {
         let (mut entries, mut checks) = (Vec::with_capacity(lines.len()), Vec::new());
         let mut own_blocks = StoredBlocks::new(&self.pipeline.store);
         for (index, parsed) in lines.iter().enumerate() {
-            match check::read(&parsed.record, &self.pipeline.settings, self.now, &mut own_blocks, &mut checks)
-            {
-                Ok(problems) => problems.iter().for_each(|problem| self.report(parsed, problem)),
+            match check::read(
+                &parsed.record,
+                &self.pipeline.settings,
+                self.now,
+                &mut own_blocks,
+                &mut checks,
+            ) {
+                Ok(problems) => problems
+                    .iter()
+                    .for_each(|problem| self.report(parsed, problem)),
                 Err(rejection) => verdicts[index] = Verdict::Rejected(rejection),
             }
             warn_of_padding("HOSTNAME", parsed.record.host);
@@ -35,7 +42,12 @@ impl HostWork<'_> {
             let is_replay = parsed.line.chunk.origin.is_replay;
             for check in checks.drain(..) {
                 sample_counts[index] += check.metrics.len();
-                entries.push(Entry { check, line: index, is_replay, verdict: Verdict::Skipped });
+                entries.push(Entry {
+                    check,
+                    line: index,
+                    is_replay,
+                    verdict: Verdict::Skipped,
+                });
             }
         }
 
@@ -43,11 +55,15 @@ impl HostWork<'_> {
             Some(_) if entries.is_empty() => {}
             Some(writer) => findings.tally += writer.write_host(folder, &mut entries)?,
             None => {
-                entries.iter_mut().for_each(|entry| entry.verdict = Verdict::Stored);
+                entries
+                    .iter_mut()
+                    .for_each(|entry| entry.verdict = Verdict::Stored);
                 findings.tally.samples += sample_counts.iter().sum::<usize>() as u64;
             }
         }
-        entries.iter().for_each(|entry| verdicts[entry.line].raise(&entry.verdict));
+        entries
+            .iter()
+            .for_each(|entry| verdicts[entry.line].raise(&entry.verdict));
 
         if self.pipeline.outputs.is_active() {
             let is_due = |index: &usize| {
@@ -55,10 +71,16 @@ impl HostWork<'_> {
             };
             let mut due: Vec<usize> = (0..lines.len()).filter(is_due).collect();
             due.sort_by_key(|&index| (lines[index].record.service, lines[index].record.time));
-            due.into_iter()
-                .for_each(|index| findings.parcels.add(lines[index].line.bytes(), sample_counts[index]));
+            due.into_iter().for_each(|index| {
+                findings
+                    .parcels
+                    .add(lines[index].line.bytes(), sample_counts[index])
+            });
         }
-        lines.iter().zip(verdicts).for_each(|(parsed, verdict)| findings.note(parsed.line, verdict));
+        lines
+            .iter()
+            .zip(verdicts)
+            .for_each(|(parsed, verdict)| findings.note(parsed.line, verdict));
         Ok(findings)
     }
 
@@ -70,7 +92,9 @@ impl HostWork<'_> {
         for lines in lines.chunk_by(|a, b| a.record.service == b.record.service) {
             match pool::contain(|| self.run(&host.folder, lines)) {
                 Ok(result) => findings.merge(result?),
-                Err(pool::Panicked) => findings.note_crashed(lines.iter().map(|parsed| parsed.line)),
+                Err(pool::Panicked) => {
+                    findings.note_crashed(lines.iter().map(|parsed| parsed.line))
+                }
             }
         }
         Ok(findings)
@@ -78,12 +102,15 @@ impl HostWork<'_> {
 
     /// A bad value or limit is everyday output of some plugins, and shows in the XML.
     fn report(&self, parsed: &Parsed<'_>, problem: &Problem<'_>) {
-        let (host, service) = (parsed.record.host, parsed.record.service.unwrap_or("host check"));
+        let (host, service) = (
+            parsed.record.host,
+            parsed.record.service.unwrap_or("host check"),
+        );
         match problem.kind.is_left_out() {
-            true => self
-                .pipeline
-                .oddities
-                .warn(format_args!("{}: {host}/{service}: {problem}", parsed.line.place())),
+            true => self.pipeline.oddities.warn(format_args!(
+                "{}: {host}/{service}: {problem}",
+                parsed.line.place()
+            )),
             false => tracing::debug!("{}: {host}/{service}: {problem}", parsed.line.place()),
         }
     }

@@ -133,16 +133,28 @@ impl Pipeline {
         let parsed = index::parse_all(chunks, workers, is_last_chance, &mut findings)?;
         let mut due: Vec<_> = parsed.iter().flatten().collect();
         let early = early::take_out(&mut due, now);
-        let waiting: Vec<_> = due.extract_if(.., |parsed| held.holds(parsed.line, &parsed.record)).collect();
+        let waiting: Vec<_> = due
+            .extract_if(.., |parsed| held.holds(parsed.line, &parsed.record))
+            .collect();
         let hosts = index::by_host(due.into_iter());
 
-        let writer = self.settings.store_rrd.then(|| self.store.writer(round, &self.unsynced)).transpose()?;
-        let work = HostWork { pipeline: self, writer: writer.as_ref(), now };
+        let writer = self
+            .settings
+            .store_rrd
+            .then(|| self.store.writer(round, &self.unsynced))
+            .transpose()?;
+        let work = HostWork {
+            pipeline: self,
+            writer: writer.as_ref(),
+            now,
+        };
         let has_outage = AtomicBool::new(false);
-        let results = pool::map(&hosts, workers, |host| match has_outage.load(Ordering::Relaxed) {
-            true => Ok(Findings::default()),
-            false => {
-                work.run(&host.folder, &host.lines).inspect_err(|_| has_outage.store(true, Ordering::Relaxed))
+        let results = pool::map(&hosts, workers, |host| {
+            match has_outage.load(Ordering::Relaxed) {
+                true => Ok(Findings::default()),
+                false => work
+                    .run(&host.folder, &host.lines)
+                    .inspect_err(|_| has_outage.store(true, Ordering::Relaxed)),
             }
         });
         for (host, result) in hosts.iter().zip(results) {
@@ -167,7 +179,9 @@ impl Pipeline {
 
     /// Keeps the rejected lines, and gathers the deferred ones.
     fn settle(&self, findings: &mut Findings<'_>) -> Result<Deferred, BatchError> {
-        findings.unstored.sort_by_key(|(line, _)| (std::ptr::from_ref(line.chunk), line.number()));
+        findings
+            .unstored
+            .sort_by_key(|(line, _)| (std::ptr::from_ref(line.chunk), line.number()));
         let mut deferred = Deferred::default();
         let mut causes = BTreeSet::new();
         let mut files: BTreeMap<_, Vec<u8>> = BTreeMap::new();
@@ -189,7 +203,10 @@ impl Pipeline {
                         bytes = &bytes[..bytes.len() - 1];
                         own_file = Some(files.len());
                     }
-                    files.entry((&line.chunk.origin.path, *reason, own_file)).or_default().extend(bytes);
+                    files
+                        .entry((&line.chunk.origin.path, *reason, own_file))
+                        .or_default()
+                        .extend(bytes);
                 }
                 _ => {}
             }
@@ -205,7 +222,9 @@ impl Pipeline {
         }
         for (line, verdict) in &findings.unstored {
             if let Verdict::Rejected(Rejection { detail, .. }) = verdict {
-                self.rejects.log.warn(format_args!("{}: rejected: {detail}", line.place()));
+                self.rejects
+                    .log
+                    .warn(format_args!("{}: rejected: {detail}", line.place()));
             }
         }
         Ok(deferred)
@@ -235,7 +254,11 @@ impl Pipeline {
         stats::append(&self.settings, Tally::default(), Duration::ZERO);
         self.store_statistics();
         self.store.tidy();
-        let queues = self.outputs.senders.iter().map(|sender| sender.queue.path.clone());
+        let queues = self
+            .outputs
+            .senders
+            .iter()
+            .map(|sender| sender.queue.path.clone());
         for path in queues.chain([
             self.settings.gearman_dir(),
             self.settings.future_dir(),

@@ -32,15 +32,30 @@ const COLUMNS: [(&str, usize); 10] = [
 ];
 
 pub fn append(settings: &Settings, tally: Tally, time: Duration) {
-    let Tally { stored, skipped, ignored, rejected, invalid, samples, created } = tally;
-    let (now, runtime, rows, errors) = (clock::now(), time.as_secs_f64(), tally.read(), rejected - invalid);
+    let Tally {
+        stored,
+        skipped,
+        ignored,
+        rejected,
+        invalid,
+        samples,
+        created,
+    } = tally;
+    let (now, runtime, rows, errors) = (
+        clock::now(),
+        time.as_secs_f64(),
+        tally.read(),
+        rejected - invalid,
+    );
     let line = format!(
         "{now} {runtime:.6} {rows} {samples} {created} {errors} {invalid} {skipped} {stored} {ignored} {rejected}\n"
     );
     let write = || {
         let (folder, name) = (Folder::make(&settings.stats_dir())?, (now / 60).to_string());
-        let mut file =
-            folder.open_file(&name, OFlags::WRONLY | OFlags::APPEND | OFlags::CREATE | OFlags::NOFOLLOW)?;
+        let mut file = folder.open_file(
+            &name,
+            OFlags::WRONLY | OFlags::APPEND | OFlags::CREATE | OFlags::NOFOLLOW,
+        )?;
         Ok(folder.check(file.write_all(line.as_bytes()), "write", name)?)
     };
     if settings.store_rrd {
@@ -69,9 +84,14 @@ fn report(settings: &Settings, result: Result<(), Outage>) {
 }
 
 fn try_fold(settings: &Settings, store: &Store) -> Result<(), Outage> {
-    let Some(folder) = if_present(Folder::open(&settings.stats_dir()))? else { return Ok(()) };
+    let Some(folder) = if_present(Folder::open(&settings.stats_dir()))? else {
+        return Ok(());
+    };
     let this_minute = clock::now() / 60;
-    let is_over = |name: &String| name.parse().is_ok_and(|minute| (0..this_minute).contains(&minute));
+    let is_over = |name: &String| {
+        name.parse()
+            .is_ok_and(|minute| (0..this_minute).contains(&minute))
+    };
     let minutes: Vec<String> = folder.files()?.into_iter().filter(is_over).collect();
     if minutes.is_empty() || !folder.lock(Duration::ZERO)? {
         return Ok(());
@@ -83,28 +103,45 @@ fn try_fold(settings: &Settings, store: &Store) -> Result<(), Outage> {
                 .map(|(bytes, _)| summary(minute, &String::from_utf8_lossy(&bytes))),
         );
     }
-    let records: Vec<Record<'_>> =
-        lines.iter().filter_map(|line| Record::parse(line.trim_end()).ok()?).collect();
+    let records: Vec<Record<'_>> = lines
+        .iter()
+        .filter_map(|line| Record::parse(line.trim_end()).ok()?)
+        .collect();
     let (mut checks, ignoring_nothing) = (Vec::new(), Settings::default());
     records.iter().for_each(|record| {
-        drop(check::read(record, &ignoring_nothing, record.time, &mut FirstBlock, &mut checks))
+        drop(check::read(
+            record,
+            &ignoring_nothing,
+            record.time,
+            &mut FirstBlock,
+            &mut checks,
+        ))
     });
     let mut entries: Vec<_> = checks
         .into_iter()
-        .map(|check| Entry { check, line: 0, is_replay: true, verdict: Verdict::Skipped })
+        .map(|check| Entry {
+            check,
+            line: 0,
+            is_replay: true,
+            verdict: Verdict::Skipped,
+        })
         .collect();
 
     let unsynced = Unsynced::default();
     let writer = store.writer(Round::open(), &unsynced)?;
     writer.write_host(names::INTERNAL_FOLDER, &mut entries)?;
     writer.finish()?;
-    Ok(minutes.iter().try_for_each(|minute| folder.remove(minute))?)
+    Ok(minutes
+        .iter()
+        .try_for_each(|minute| folder.remove(minute))?)
 }
 
 /// The spool line that sums up one minute's file.
 fn summary(minute: &str, text: &str) -> String {
     let sum = |column| -> f64 {
-        let values = text.lines().filter_map(|line| line.split_whitespace().nth(column)?.parse::<f64>().ok());
+        let values = text
+            .lines()
+            .filter_map(|line| line.split_whitespace().nth(column)?.parse::<f64>().ok());
         values.fold(0.0, |sum, value| sum + value)
     };
     let items = COLUMNS.map(|(label, column)| match label {

@@ -74,7 +74,8 @@ impl Catalog {
     pub fn host_names(&self) -> Result<Vec<String>, FileError> {
         let mut hosts = Vec::new();
         self.root.list(|name, kind| {
-            let is_folder = kind.is_dir() || (kind.is_symlink() && self.root.path().join(name).is_dir());
+            let is_folder =
+                kind.is_dir() || (kind.is_symlink() && self.root.path().join(name).is_dir());
             hosts.extend(
                 name.to_str()
                     .filter(|name| is_folder && !name.starts_with('.') && *name != "lost+found")
@@ -87,17 +88,34 @@ impl Catalog {
 
     /// The seconds since anything was stored for a listed host.
     pub fn host_age(&self, name: &str) -> i64 {
-        clock::now() - self.root.stamp(name).ok().flatten().map_or(0, |stamp| stamp.written())
+        clock::now()
+            - self
+                .root
+                .stamp(name)
+                .ok()
+                .flatten()
+                .map_or(0, |stamp| stamp.written())
     }
 
     /// `name` is the core's, or the folder's.
     pub fn host(&self, name: &str) -> Result<Host, CatalogError> {
-        let folder_name = if name == names::INTERNAL_FOLDER { name.into() } else { names::host_folder(name) };
+        let folder_name = if name == names::INTERNAL_FOLDER {
+            name.into()
+        } else {
+            names::host_folder(name)
+        };
         match self.root.child(&folder_name, OFlags::empty()) {
-            Err(error) if error.is_missing() || error.source.kind() == std::io::ErrorKind::NotADirectory => {
+            Err(error)
+                if error.is_missing()
+                    || error.source.kind() == std::io::ErrorKind::NotADirectory =>
+            {
                 Err(CatalogError::NoHost(name.into()))
             }
-            folder => Ok(Host { name: folder_name, asked: name.into(), folder: folder? }),
+            folder => Ok(Host {
+                name: folder_name,
+                asked: name.into(),
+                folder: folder?,
+            }),
         }
     }
 
@@ -107,7 +125,9 @@ impl Catalog {
 
     /// The service of one of the pairs that [`Self::select`] gives.
     pub fn selected(&self, host: &str, stem: &str) -> Result<Service, CatalogError> {
-        self.host(host)?.read(stem)?.ok_or_else(|| CatalogError::NoService(host.into(), stem.into()))
+        self.host(host)?
+            .read(stem)?
+            .ok_or_else(|| CatalogError::NoService(host.into(), stem.into()))
     }
 
     /// The host and stem of one service, of a host's services, or of all.
@@ -117,12 +137,19 @@ impl Catalog {
         service: Option<&str>,
     ) -> Result<Vec<(CompactString, String)>, CatalogError> {
         if let Some((host, service)) = host.zip(service) {
-            return self.service(host, service).map(|service| vec![(service.host, service.stem.into())]);
+            return self
+                .service(host, service)
+                .map(|service| vec![(service.host, service.stem.into())]);
         }
         let mut selected = Vec::new();
         for name in host.map_or_else(|| self.host_names(), |host| Ok(vec![host.into()]))? {
-            match self.host(&name).and_then(|host| Ok((host.stems()?, host.name))) {
-                Ok((stems, name)) => selected.extend(stems.into_iter().map(|stem| (name.clone(), stem))),
+            match self
+                .host(&name)
+                .and_then(|host| Ok((host.stems()?, host.name)))
+            {
+                Ok((stems, name)) => {
+                    selected.extend(stems.into_iter().map(|stem| (name.clone(), stem)))
+                }
                 Err(error) if host.is_some() => return Err(error),
                 Err(error) => warn_once(&error.to_string()),
             }
@@ -136,17 +163,33 @@ impl Host {
     pub fn stems(&self) -> Result<Vec<String>, FileError> {
         let mut stems = Vec::new();
         self.folder.list(|name, _| {
-            stems.extend(name.to_str().and_then(|name| name.strip_suffix(".xml")).map(String::from))
+            stems.extend(
+                name.to_str()
+                    .and_then(|name| name.strip_suffix(".xml"))
+                    .map(String::from),
+            )
         })?;
         // What `rrdtool dump` and macOS leave. A service could have such a name too.
-        stems.retain(|stem| !(stem.ends_with(".rrd") || stem.starts_with("._")) || self.read(stem).is_ok());
-        stems.sort_by_cached_key(|stem| (stem != names::HOST_SERVICE, stem.to_lowercase(), stem.clone()));
+        stems.retain(|stem| {
+            !(stem.ends_with(".rrd") || stem.starts_with("._")) || self.read(stem).is_ok()
+        });
+        stems.sort_by_cached_key(|stem| {
+            (
+                stem != names::HOST_SERVICE,
+                stem.to_lowercase(),
+                stem.clone(),
+            )
+        });
         Ok(stems)
     }
 
     /// Leaves out, with a warning, those that cannot be read.
     pub fn services(&self) -> Result<Vec<Service>, FileError> {
-        let read = |stem: &String| self.read(stem).inspect_err(|error| warn_once(&error.to_string())).ok()?;
+        let read = |stem: &String| {
+            self.read(stem)
+                .inspect_err(|error| warn_once(&error.to_string()))
+                .ok()?
+        };
         Ok(self.stems()?.iter().filter_map(read).collect())
     }
 
@@ -172,12 +215,18 @@ impl Host {
         };
 
         let mut best = first;
-        let identity = Identity { host: &self.asked, service: name, is_child: false };
+        let identity = Identity {
+            host: &self.asked,
+            service: name,
+            is_child: false,
+        };
         for stem in identity.stems().skip(1) {
             if fit(&best) == Fit::ServiceAndHost {
                 break;
             }
-            let Ok(Some(namesake)) = self.read(&stem) else { break };
+            let Ok(Some(namesake)) = self.read(&stem) else {
+                break;
+            };
             if fit(&namesake) > fit(&best) {
                 best = namesake;
             }
@@ -187,10 +236,12 @@ impl Host {
 
     fn read(&self, stem: &str) -> Result<Option<Service>, CatalogError> {
         let file = names::xml_file(stem);
-        let Some((bytes, stamp)) = if_present(self.folder.read(&file))? else { return Ok(None) };
+        let Some((bytes, stamp)) = if_present(self.folder.read(&file))? else {
+            return Ok(None);
+        };
         let folder = self.folder.path().to_owned();
-        let mut document =
-            Document::parse(&bytes).map_err(|broken| CatalogError::BrokenXml(folder.join(file), broken))?;
+        let mut document = Document::parse(&bytes)
+            .map_err(|broken| CatalogError::BrokenXml(folder.join(file), broken))?;
         identity::follow_file_name(&mut document, stem);
         Ok(Some(Service {
             host: self.name.clone(),
@@ -221,7 +272,10 @@ impl Service {
     /// The host for a link to this service: its folder, unless that could lead to a namesake.
     pub fn host_address(&self) -> String {
         let title = self.host_title();
-        let namesake = || self.folder.join(names::xml_file(&names::numbered(&self.stem, 2)));
+        let namesake = || {
+            self.folder
+                .join(names::xml_file(&names::numbered(&self.stem, 2)))
+        };
         if title != self.host && names::host_folder(&title) == self.host && namesake().exists() {
             return title;
         }
@@ -233,16 +287,27 @@ impl Service {
     }
 
     pub fn template(&self) -> &str {
-        self.document.sources.first().map_or("", |source| &source[Field::Template])
+        self.document
+            .sources
+            .first()
+            .map_or("", |source| &source[Field::Template])
     }
 
     /// The check command without its arguments.
     pub fn command(&self) -> &str {
-        self.document.get("CHECK_COMMAND").split('!').next().unwrap_or("")
+        self.document
+            .get("CHECK_COMMAND")
+            .split('!')
+            .next()
+            .unwrap_or("")
     }
 
     pub fn state(&self) -> &str {
-        self.document.get(if self.is_host_check() { "HOSTSTATE" } else { "SERVICESTATE" })
+        self.document.get(if self.is_host_check() {
+            "HOSTSTATE"
+        } else {
+            "SERVICESTATE"
+        })
     }
 
     /// The seconds since the XML file was written.
@@ -252,19 +317,30 @@ impl Service {
 
     pub fn is_gauge(&self, source: &DataSource<'_>) -> bool {
         let stored = self.column(source).and_then(|column| column.look());
-        stored.is_ok_and(|(rrd, position)| rrd.definition.sources[position].kind == Some(SourceKind::Gauge))
+        stored.is_ok_and(|(rrd, position)| {
+            rrd.definition.sources[position].kind == Some(SourceKind::Gauge)
+        })
     }
 
     /// The heartbeat, if the last check came too late for it. One label that has come back after
     /// a pause is no fault of the schedule, so all must have missed it.
     pub fn missed_heartbeat(&self) -> Result<Option<u64>, CatalogError> {
         let mut shortest = None;
-        for source in self.document.sources.iter().filter(|source| source[Field::Act] != UNKNOWN) {
+        for source in self
+            .document
+            .sources
+            .iter()
+            .filter(|source| source[Field::Act] != UNKNOWN)
+        {
             let (rrd, position) = self.column(source)?.look()?;
             if !rrd.missed_heartbeat(position) {
                 return Ok(None);
             }
-            shortest = Some(rrd.definition.sources[position].heartbeat.min(shortest.unwrap_or(u64::MAX)));
+            shortest = Some(
+                rrd.definition.sources[position]
+                    .heartbeat
+                    .min(shortest.unwrap_or(u64::MAX)),
+            );
         }
         Ok(shortest)
     }
@@ -272,9 +348,14 @@ impl Service {
     pub fn column(&self, source: &DataSource<'_>) -> Result<Column, CatalogError> {
         let ds = &source[Field::Ds];
 
-        let file = source.file_name().filter(|file| is_ds_name(ds) && !file.contains('\\'));
+        let file = source
+            .file_name()
+            .filter(|file| is_ds_name(ds) && !file.contains('\\'));
         let file = file.ok_or_else(|| CatalogError::Unplaced(source[Field::Name].to_string()))?;
-        let mut column = Column { path: self.folder.join(file), ds: ds.to_string() };
+        let mut column = Column {
+            path: self.folder.join(file),
+            ds: ds.to_string(),
+        };
         column.follow_rename();
         Ok(column)
     }
@@ -283,7 +364,9 @@ impl Service {
 /// What librrd allows. Nothing else may reach its arguments.
 fn is_ds_name(text: &str) -> bool {
     (1..20).contains(&text.len())
-        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte))
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte))
 }
 
 impl Column {
@@ -298,7 +381,10 @@ impl Column {
         let position = if names.len() == 1 {
             Some(0)
         } else {
-            self.ds.parse::<usize>().ok().and_then(|number| number.checked_sub(1))
+            self.ds
+                .parse::<usize>()
+                .ok()
+                .and_then(|number| number.checked_sub(1))
         };
         // Another number in that place means that a column was deleted, not renamed.
         if let Some(name) = position.and_then(|position| names.get(position))
@@ -311,19 +397,35 @@ impl Column {
 
     fn open(&self) -> Result<RrdFile, CatalogError> {
         let file = std::fs::File::open(&self.path).at("open", &self.path)?;
-        RrdFile::open(file, Access::Look).map_err(|error| CatalogError::BrokenRrd(self.path.clone(), error))
+        RrdFile::open(file, Access::Look)
+            .map_err(|error| CatalogError::BrokenRrd(self.path.clone(), error))
     }
     /// `wanted` if the file has an archive for it, or else the function of its first archive.
     pub fn kept_or_other(&self, wanted: Function) -> Function {
-        let kept: Vec<Function> =
-            self.look().iter().flat_map(|(rrd, _)| rrd.spans()).map(|span| span.function).collect();
-        if kept.contains(&wanted) { wanted } else { kept.first().copied().unwrap_or(wanted) }
+        let kept: Vec<Function> = self
+            .look()
+            .iter()
+            .flat_map(|(rrd, _)| rrd.spans())
+            .map(|span| span.function)
+            .collect();
+        if kept.contains(&wanted) {
+            wanted
+        } else {
+            kept.first().copied().unwrap_or(wanted)
+        }
     }
 
     /// The file's header, and the column's position in it.
     pub fn look(&self) -> Result<(RrdFile, usize), CatalogError> {
         let rrd = self.open()?;
-        let position = rrd.definition.sources.iter().position(|source| source.name == self.ds);
-        Ok((rrd, position.ok_or_else(|| CatalogError::Unplaced(self.ds.clone()))?))
+        let position = rrd
+            .definition
+            .sources
+            .iter()
+            .position(|source| source.name == self.ds);
+        Ok((
+            rrd,
+            position.ok_or_else(|| CatalogError::Unplaced(self.ds.clone()))?,
+        ))
     }
 }

@@ -36,11 +36,16 @@ pub struct Table {
 
 impl Export {
     /// Without a step or a number of rows, uses the finest archive that covers the range.
-    pub fn run(&self, range: Range, settings: &Settings, librrd: &dyn Librrd) -> Result<Table, ExportError> {
+    pub fn run(
+        &self,
+        range: Range,
+        settings: &Settings,
+        librrd: &dyn Librrd,
+    ) -> Result<Table, ExportError> {
         // librrd rounds the range outwards, which adds up to two rows.
-        let step_for_rows = self
-            .most_rows
-            .map(|rows| (range.seconds() as u64).div_ceil(u64::from(rows.saturating_sub(2).max(1))));
+        let step_for_rows = self.most_rows.map(|rows| {
+            (range.seconds() as u64).div_ceil(u64::from(rows.saturating_sub(2).max(1)))
+        });
         let step = step_for_rows.max(self.step.map(u64::from)).unwrap_or(1);
         let mut arguments = Vec::from(range.arguments());
         arguments.extend([
@@ -69,7 +74,10 @@ impl Export {
             names.push(name.clone());
         }
         arguments.extend((0..names.len()).map(|index| format!("XPORT:{}", variable(index))));
-        librrd::flush(settings, self.stored.iter().map(|(_, column, _)| &column.path));
+        librrd::flush(
+            settings,
+            self.stored.iter().map(|(_, column, _)| &column.path),
+        );
         let exported = librrd.export(&arguments)?;
         Ok(Table {
             names,

@@ -14,7 +14,11 @@ pub struct CsvStyle {
 }
 
 impl CsvStyle {
-    pub const PLAIN: Self = Self { time_heading: "time", separator: ',', unknown: "" };
+    pub const PLAIN: Self = Self {
+        time_heading: "time",
+        separator: ',',
+        unknown: "",
+    };
 }
 
 impl Table {
@@ -22,7 +26,11 @@ impl Table {
         let mut csv = String::from(style.time_heading);
         for name in &self.names {
             // A spreadsheet would run a cell that starts like a formula.
-            let name = if name.starts_with(['=', '+', '-', '@']) { format!("'{name}") } else { name.clone() };
+            let name = if name.starts_with(['=', '+', '-', '@']) {
+                format!("'{name}")
+            } else {
+                name.clone()
+            };
             let _ = match name.contains([',', ';', '"', '\n', '\r']) {
                 true => write!(csv, "{}\"{}\"", style.separator, name.replace('"', "\"\"")),
                 false => write!(csv, "{}{name}", style.separator),
@@ -42,9 +50,15 @@ impl Table {
 
     pub fn to_json(&self) -> Value {
         let row = |(time, row): (i64, &[f64])| {
-            [json!(time)].into_iter().chain(row.iter().map(|value| json!(rounded(*value)))).collect()
+            [json!(time)]
+                .into_iter()
+                .chain(row.iter().map(|value| json!(rounded(*value))))
+                .collect()
         };
-        let columns: Vec<&str> = ["time"].into_iter().chain(self.names.iter().map(String::as_str)).collect();
+        let columns: Vec<&str> = ["time"]
+            .into_iter()
+            .chain(self.names.iter().map(String::as_str))
+            .collect();
         json!({
             "start": self.start,
             "end": self.end(),
@@ -55,13 +69,24 @@ impl Table {
     }
 
     pub fn to_xport_xml(&self) -> String {
-        let mut xml = String::from("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n\n<xport>\n  <meta>\n");
-        xml.extend(self.meta().map(|(tag, value)| format!("    <{tag}>{value}</{tag}>\n")));
+        let mut xml =
+            String::from("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n\n<xport>\n  <meta>\n");
+        xml.extend(
+            self.meta()
+                .map(|(tag, value)| format!("    <{tag}>{value}</{tag}>\n")),
+        );
         xml += "    <legend>\n";
-        xml.extend(self.names.iter().map(|name| format!("      <entry>{}</entry>\n", xml::escape(name))));
+        xml.extend(
+            self.names
+                .iter()
+                .map(|name| format!("      <entry>{}</entry>\n", xml::escape(name))),
+        );
         xml += "    </legend>\n  </meta>\n  <data>\n";
         for (_, row) in self.rows() {
-            let values: String = row.iter().map(|value| format!("<v>{}</v>", scientific(*value))).collect();
+            let values: String = row
+                .iter()
+                .map(|value| format!("<v>{}</v>", scientific(*value)))
+                .collect();
             let _ = writeln!(xml, "    <row>{values}</row>");
         }
         xml + "  </data>\n</xport>\n"
@@ -69,10 +94,13 @@ impl Table {
 
     /// The xport XML's tree, every scalar a string, as PNP's PHP made it.
     pub fn to_xport_json(&self) -> Value {
-        let mut meta: Value = self.meta().into_iter().map(|(tag, value)| (tag, value.to_string())).collect();
+        let mut meta: Value = self
+            .meta()
+            .into_iter()
+            .map(|(tag, value)| (tag, value.to_string()))
+            .collect();
         meta["legend"] = json!({ "entry": self.names });
-        let row =
-            |(_, row): (i64, &[f64])| json!({ "v": row.iter().copied().map(scientific).collect::<Vec<_>>() });
+        let row = |(_, row): (i64, &[f64])| json!({ "v": row.iter().copied().map(scientific).collect::<Vec<_>>() });
         json!({ "meta": meta, "data": { "row": self.rows().map(row).collect::<Vec<_>>() } })
     }
 
@@ -95,7 +123,10 @@ pub fn rounded(value: f64) -> f64 {
 /// C's `%.10e`.
 fn scientific(value: f64) -> String {
     let text = format!("{value:.10e}");
-    match text.split_once('e').and_then(|(digits, exponent)| Some((digits, exponent.parse::<i32>().ok()?))) {
+    match text
+        .split_once('e')
+        .and_then(|(digits, exponent)| Some((digits, exponent.parse::<i32>().ok()?)))
+    {
         Some((digits, exponent)) => format!("{digits}e{exponent:+03}"),
         None => text,
     }

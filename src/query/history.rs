@@ -22,16 +22,30 @@ pub struct History {
 impl History {
     pub fn read(column: &Column, range: Range) -> Result<Self, HistoryError> {
         let (rrd, position) = column.look()?;
-        let mut spans: Vec<Span> = rrd.spans().filter(|span| span.function == Function::Average).collect();
+        let mut spans: Vec<Span> = rrd
+            .spans()
+            .filter(|span| span.function == Function::Average)
+            .collect();
         spans.sort_by_key(|span| span.step);
         let (mut stretches, mut until) = (Vec::new(), range.end);
         for span in spans.into_iter().filter(|span| span.start < span.end) {
-            let is_wanted =
-                |(time, value): &(i64, f64)| value.is_finite() && (range.start..=until).contains(time);
-            stretches.push(span.fetch(&column.path)?.column(position).filter(is_wanted).collect::<Vec<_>>());
+            let is_wanted = |(time, value): &(i64, f64)| {
+                value.is_finite() && (range.start..=until).contains(time)
+            };
+            stretches.push(
+                span.fetch(&column.path)?
+                    .column(position)
+                    .filter(is_wanted)
+                    .collect::<Vec<_>>(),
+            );
             until = until.min(span.start);
         }
-        let is_rate = rrd.definition.sources[position].kind.is_some_and(|kind| kind != SourceKind::Gauge);
-        Ok(Self { rows: stretches.into_iter().rev().flatten().collect(), is_rate })
+        let is_rate = rrd.definition.sources[position]
+            .kind
+            .is_some_and(|kind| kind != SourceKind::Gauge);
+        Ok(Self {
+            rows: stretches.into_iter().rev().flatten().collect(),
+            is_rate,
+        })
     }
 }

@@ -47,16 +47,23 @@ pub fn def(variable: &str, column: &Column, function: Function) -> String {
 
 /// Whether text can be nothing but an expression in RRDtool's RPN.
 pub fn is_rpn(text: &str) -> bool {
-    !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || "_.,+-*/%()".contains(c))
+    !text.is_empty()
+        && text
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || "_.,+-*/%()".contains(c))
 }
 
 /// Has rrdcached write what it holds for these files. If it is down, what is on disk still shows.
 pub fn flush<'p>(settings: &Settings, files: impl IntoIterator<Item = &'p PathBuf>) {
-    let Some(address) = &settings.rrdcached else { return };
-    let files: std::collections::BTreeSet<_> =
-        files.into_iter().filter_map(|path| path.canonicalize().ok()).collect();
-    if let Err(error) =
-        Client::connect(address).and_then(|mut client| files.iter().try_for_each(|path| client.flush(path)))
+    let Some(address) = &settings.rrdcached else {
+        return;
+    };
+    let files: std::collections::BTreeSet<_> = files
+        .into_iter()
+        .filter_map(|path| path.canonicalize().ok())
+        .collect();
+    if let Err(error) = Client::connect(address)
+        .and_then(|mut client| files.iter().try_for_each(|path| client.flush(path)))
     {
         crate::warnings::warn_once(&format!("{error}; the newest samples may be missing"));
     }

@@ -31,13 +31,24 @@ pub struct Range {
 
 impl Range {
     pub fn until(end: i64, seconds: i64) -> Self {
-        Self { start: end.saturating_sub(seconds).max(EARLIEST), end }
+        Self {
+            start: end.saturating_sub(seconds).max(EARLIEST),
+            end,
+        }
     }
 
     /// Without a start it is `default_seconds` long. Without an end it ends now.
-    pub fn parse(start: Option<&str>, end: Option<&str>, default_seconds: i64) -> Result<Self, RangeError> {
+    pub fn parse(
+        start: Option<&str>,
+        end: Option<&str>,
+        default_seconds: i64,
+    ) -> Result<Self, RangeError> {
         let default_start = format!("end-{default_seconds}s");
-        Self::parse_at(start.unwrap_or(&default_start), end.unwrap_or("now"), clock::now())
+        Self::parse_at(
+            start.unwrap_or(&default_start),
+            end.unwrap_or("now"),
+            clock::now(),
+        )
     }
 
     fn parse_at(start: &str, end: &str, now: i64) -> Result<Self, RangeError> {
@@ -64,14 +75,19 @@ impl Range {
     }
 
     pub fn arguments(self) -> [String; 2] {
-        [format!("--start={}", self.start), format!("--end={}", self.end)]
+        [
+            format!("--start={}", self.start),
+            format!("--end={}", self.end),
+        ]
     }
 }
 
 /// Rewrites the forms that librrd lacks, and checks the others.
 fn at_style(original: &str, now: i64) -> Result<String, RangeError> {
     let unreadable = || RangeError::Unreadable(original.chars().take(LONGEST_TEXT).collect());
-    let text = Some(original.trim()).filter(|text| text.len() <= LONGEST_TEXT).ok_or_else(unreadable)?;
+    let text = Some(original.trim())
+        .filter(|text| text.len() <= LONGEST_TEXT)
+        .ok_or_else(unreadable)?;
     if let Some(epoch) = absolute(text, now) {
         return if epoch <= EARLIEST || epoch > LATEST {
             Err(RangeError::OutOfBounds)
@@ -83,12 +99,17 @@ fn at_style(original: &str, now: i64) -> Result<String, RangeError> {
     let text = match (lower.strip_suffix(" ago"), lower.strip_prefix("last ")) {
         (Some(length), _) => format!("-{length}"),
         (_, Some(unit)) => format!("-1{unit}"),
-        _ if ["yesterday", "today", "tomorrow"].contains(&lower.as_str()) => format!("00:00 {lower}"),
+        _ if ["yesterday", "today", "tomorrow"].contains(&lower.as_str()) => {
+            format!("00:00 {lower}")
+        }
         _ => lower,
     };
     // librrd's offsets are C ints, and it reads past the end of a text that is not ASCII.
-    let has_huge_number = text.split(|c: char| !c.is_ascii_digit()).any(|digits| digits.len() > 10);
-    let is_readable = || ffi::parse_times(&text, "now").is_ok() || ffi::parse_times("now", &text).is_ok();
+    let has_huge_number = text
+        .split(|c: char| !c.is_ascii_digit())
+        .any(|digits| digits.len() > 10);
+    let is_readable =
+        || ffi::parse_times(&text, "now").is_ok() || ffi::parse_times("now", &text).is_ok();
     (text.is_ascii() && !text.is_empty() && !has_huge_number && is_readable())
         .then(|| text.clone())
         .ok_or_else(unreadable)
@@ -101,7 +122,13 @@ fn absolute(text: &str, now: i64) -> Option<i64> {
         Ok(epoch) if !is_compact_date && !text.starts_with('+') => Some(epoch),
         _ => match text.parse::<jiff::Timestamp>() {
             Ok(timestamp) => Some(timestamp.as_second()),
-            Err(_) => Some(local(text)?.to_zoned_datetime(TimeZone::system()).ok()?.timestamp().as_second()),
+            Err(_) => Some(
+                local(text)?
+                    .to_zoned_datetime(TimeZone::system())
+                    .ok()?
+                    .timestamp()
+                    .as_second(),
+            ),
         },
     }
 }
@@ -111,11 +138,18 @@ fn local(text: &str) -> Option<DateTime> {
     let with_time = |date: &str| {
         let read = |time: &str| DateTime::strptime(format!("{date}{time}"), text).ok();
         let at_midnight = || Date::strptime(date, text).ok().map(DateTime::from);
-        [" %H:%M:%S", " %H:%M"].into_iter().find_map(read).or_else(at_midnight)
+        [" %H:%M:%S", " %H:%M"]
+            .into_iter()
+            .find_map(read)
+            .or_else(at_midnight)
     };
     // A year of two digits is librrd's to read.
-    let mut known =
-        text.parse().ok().into_iter().chain(DATES.into_iter().filter_map(with_time)).chain(week(text));
+    let mut known = text
+        .parse()
+        .ok()
+        .into_iter()
+        .chain(DATES.into_iter().filter_map(with_time))
+        .chain(week(text));
     known.find(|time: &DateTime| time.year() >= 1900)
 }
 
@@ -124,8 +158,14 @@ fn week(text: &str) -> Option<DateTime> {
     let compact = text.replace('-', "");
     let (year, rest) = compact.split_once('W')?;
     let (week, day) = rest.split_at_checked(2)?;
-    let day = Weekday::from_monday_one_offset(if day.is_empty() { 1 } else { day.parse().ok()? }).ok()?;
-    Some(ISOWeekDate::new(year.parse().ok()?, week.parse().ok()?, day).ok()?.date().into())
+    let day =
+        Weekday::from_monday_one_offset(if day.is_empty() { 1 } else { day.parse().ok()? }).ok()?;
+    Some(
+        ISOWeekDate::new(year.parse().ok()?, week.parse().ok()?, day)
+            .ok()?
+            .date()
+            .into(),
+    )
 }
 
 #[cfg(test)]
@@ -136,7 +176,9 @@ mod tests {
     use super::*;
 
     fn start(text: &str) -> i64 {
-        Range::parse(Some(text), None, 0).unwrap_or_else(|error| panic!("{error}")).start
+        Range::parse(Some(text), None, 0)
+            .unwrap_or_else(|error| panic!("{error}"))
+            .start
     }
 
     #[test]
@@ -153,7 +195,10 @@ mod tests {
         ] {
             assert_eq!(
                 start(text),
-                time.to_zoned_datetime(TimeZone::system()).unwrap().timestamp().as_second(),
+                time.to_zoned_datetime(TimeZone::system())
+                    .unwrap()
+                    .timestamp()
+                    .as_second(),
                 "{text}"
             );
         }
@@ -176,16 +221,40 @@ mod tests {
     #[test]
     fn seconds_back_and_now_count_from_one_reading_of_the_clock() {
         let now = 1_760_000_000;
-        assert_eq!(Range::parse_at("-14400", "now", now), Ok(Range { start: now - 14400, end: now }));
-        assert_eq!(Range::parse_at("-14400", "-60", now), Ok(Range { start: now - 14400, end: now - 60 }));
+        assert_eq!(
+            Range::parse_at("-14400", "now", now),
+            Ok(Range {
+                start: now - 14400,
+                end: now
+            })
+        );
+        assert_eq!(
+            Range::parse_at("-14400", "-60", now),
+            Ok(Range {
+                start: now - 14400,
+                end: now - 60
+            })
+        );
     }
 
     #[test]
     fn names_what_is_wrong() {
-        assert_eq!(Range::parse(Some("soon"), None, 60), Err(RangeError::Unreadable("soon".into())));
-        assert_eq!(Range::parse(Some("-1h"), Some("-2h"), 60), Err(RangeError::Backwards));
-        assert_eq!(Range::parse(None, Some("99999999999"), 60), Err(RangeError::OutOfBounds));
-        assert_eq!(Range::parse(Some("1979-12-01"), Some("2000-01-01"), 60), Err(RangeError::OutOfBounds));
+        assert_eq!(
+            Range::parse(Some("soon"), None, 60),
+            Err(RangeError::Unreadable("soon".into()))
+        );
+        assert_eq!(
+            Range::parse(Some("-1h"), Some("-2h"), 60),
+            Err(RangeError::Backwards)
+        );
+        assert_eq!(
+            Range::parse(None, Some("99999999999"), 60),
+            Err(RangeError::OutOfBounds)
+        );
+        assert_eq!(
+            Range::parse(Some("1979-12-01"), Some("2000-01-01"), 60),
+            Err(RangeError::OutOfBounds)
+        );
     }
 
     proptest! {

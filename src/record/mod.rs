@@ -18,8 +18,14 @@ const POSITIONAL_SERVICE: &[&str] = &[
     "SERVICEOUTPUT",
     "SERVICEPERFDATA",
 ];
-const POSITIONAL_HOST: &[&str] =
-    &["DATATYPE", "TIMET", "HOSTNAME", "HOSTEXECUTIONTIME", "HOSTOUTPUT", "HOSTPERFDATA"];
+const POSITIONAL_HOST: &[&str] = &[
+    "DATATYPE",
+    "TIMET",
+    "HOSTNAME",
+    "HOSTEXECUTIONTIME",
+    "HOSTOUTPUT",
+    "HOSTPERFDATA",
+];
 
 /// A check result that has perfdata.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -59,7 +65,11 @@ impl<'a> Record<'a> {
             found.note(key, value)?;
         }
         if !has_fields {
-            return if line.trim().is_empty() { Ok(None) } else { Err(Malformed::NoFields) };
+            return if line.trim().is_empty() {
+                Ok(None)
+            } else {
+                Err(Malformed::NoFields)
+            };
         }
         let is_host = match found.datatype {
             "HOSTPERFDATA" => true,
@@ -73,7 +83,10 @@ impl<'a> Record<'a> {
         if perfdata.trim().is_empty() {
             return check_empty_perfdata(line, is_host, found.datatype).map(|()| None);
         }
-        if [perfdata, found.host, found.service].into_iter().any(has_literal_tab) {
+        if [perfdata, found.host, found.service]
+            .into_iter()
+            .any(has_literal_tab)
+        {
             return Err(Malformed::NoTabs);
         }
 
@@ -84,7 +97,9 @@ impl<'a> Record<'a> {
         Ok(Some(Self {
             time: parse_time(required("TIMET", found.time)?)?,
             host: required("HOSTNAME", found.host)?,
-            service: (!is_host).then(|| required("SERVICEDESC", found.service)).transpose()?,
+            service: (!is_host)
+                .then(|| required("SERVICEDESC", found.service))
+                .transpose()?,
             perfdata,
             command,
             line,
@@ -138,7 +153,8 @@ fn parse_time(text: &str) -> Result<i64, Malformed> {
 
 /// Whether a backslash and a `t` stand before a key, where a tab was meant.
 fn has_literal_tab(value: &str) -> bool {
-    let mut after_backslashes = memchr::memchr_iter(b'\\', value.as_bytes()).map(|at| &value[at + 1..]);
+    let mut after_backslashes =
+        memchr::memchr_iter(b'\\', value.as_bytes()).map(|at| &value[at + 1..]);
     after_backslashes.any(|after| after.strip_prefix('t').and_then(key_length).is_some())
 }
 
@@ -148,7 +164,11 @@ fn check_empty_perfdata(line: &str, is_host: bool, datatype: &str) -> Result<(),
         return Err(Malformed::NoTabs);
     }
 
-    let wanted = if is_host { "HOSTPERFDATA" } else { "SERVICEPERFDATA" };
+    let wanted = if is_host {
+        "HOSTPERFDATA"
+    } else {
+        "SERVICEPERFDATA"
+    };
     let is_kind_a_guess = is_host && datatype.is_empty();
     if fields(line).any(|(key, _)| key == wanted || (is_kind_a_guess && key == "SERVICEPERFDATA")) {
         return Ok(());
@@ -165,7 +185,10 @@ pub fn fields(line: &str) -> Fields<'_> {
     } else {
         &[]
     };
-    Fields { rest: line.trim_start_matches([' ', '\t']), positional }
+    Fields {
+        rest: line.trim_start_matches([' ', '\t']),
+        positional,
+    }
 }
 
 pub struct Fields<'a> {
@@ -185,7 +208,14 @@ impl<'a> Iterator for Fields<'a> {
             }
             let (value, rest) = self.rest.split_once('\t').unwrap_or((self.rest, ""));
             self.rest = rest;
-            return Some((key, if key == "DATATYPE" { value.trim_matches(['[', ']']) } else { value }));
+            return Some((
+                key,
+                if key == "DATATYPE" {
+                    value.trim_matches(['[', ']'])
+                } else {
+                    value
+                },
+            ));
         }
         while !self.rest.is_empty() {
             if let Some(length) = key_length(self.rest) {
@@ -207,7 +237,11 @@ impl<'a> Fields<'a> {
             .find(|&tab| key_length(text[tab + 1..].trim_start_matches(' ')).is_some())
             .unwrap_or(text.len());
         self.rest = text.get(end + 1..).unwrap_or("").trim_start_matches(' ');
-        let padding = text[..end].bytes().rev().take_while(|byte| matches!(byte, b'\t' | b'\r')).count();
+        let padding = text[..end]
+            .bytes()
+            .rev()
+            .take_while(|byte| matches!(byte, b'\t' | b'\r'))
+            .count();
         &text[..end - padding]
     }
 }
@@ -215,17 +249,23 @@ impl<'a> Fields<'a> {
 /// The length of the `KEY` in a text that starts with `KEY::`.
 fn key_length(text: &str) -> Option<usize> {
     if let Some(rest) = text.strip_prefix(NAGFLUX_PREFIX)
-        && let Some(name) = ["TAG", "FIELD", "TARGET"].into_iter().find(|name| rest.starts_with(name))
+        && let Some(name) = ["TAG", "FIELD", "TARGET"]
+            .into_iter()
+            .find(|name| rest.starts_with(name))
     {
-        return rest[name.len()..].starts_with("::").then_some(NAGFLUX_PREFIX.len() + name.len());
+        return rest[name.len()..]
+            .starts_with("::")
+            .then_some(NAGFLUX_PREFIX.len() + name.len());
     }
 
     let is_custom_variable = text.starts_with('_');
     let is_key_byte = |byte: u8| {
-        matches!(byte, b'A'..=b'Z' | b'0'..=b'9' | b'_') || (is_custom_variable && byte.is_ascii_lowercase())
+        matches!(byte, b'A'..=b'Z' | b'0'..=b'9' | b'_')
+            || (is_custom_variable && byte.is_ascii_lowercase())
     };
     let length = text.bytes().position(|byte| !is_key_byte(byte))?;
-    (length > 0 && !text.as_bytes()[0].is_ascii_digit() && text[length..].starts_with("::")).then_some(length)
+    (length > 0 && !text.as_bytes()[0].is_ascii_digit() && text[length..].starts_with("::"))
+        .then_some(length)
 }
 
 /// Writes fields as one line, with its newline. Tabs and line ends in a value become spaces.

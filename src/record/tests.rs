@@ -8,44 +8,76 @@ fn parse(line: &str) -> Record<'_> {
 
 #[test]
 fn fields_come_in_any_order_and_a_keyless_piece_continues_its_field() {
-    let record = parse("SERVICEPERFDATA::a=1\tb=2\tSERVICEDESC::S\t HOSTNAME::h\tTIMET::1760000000");
-    assert_eq!((record.host, record.service, record.perfdata), ("h", Some("S"), "a=1\tb=2"));
+    let record =
+        parse("SERVICEPERFDATA::a=1\tb=2\tSERVICEDESC::S\t HOSTNAME::h\tTIMET::1760000000");
+    assert_eq!(
+        (record.host, record.service, record.perfdata),
+        ("h", Some("S"), "a=1\tb=2")
+    );
 }
 
 #[test]
 fn the_datatype_decides_between_host_and_service() {
-    let both = "TIMET::1760000000\tHOSTNAME::h\tSERVICEDESC::S\tHOSTPERFDATA::h=1\tSERVICEPERFDATA::s=1";
+    let both =
+        "TIMET::1760000000\tHOSTNAME::h\tSERVICEDESC::S\tHOSTPERFDATA::h=1\tSERVICEPERFDATA::s=1";
     assert_eq!(parse(both).perfdata, "s=1");
-    assert_eq!(parse(&format!("{both}\tDATATYPE::HOSTPERFDATA")).service, None);
-    assert_eq!(parse("TIMET::1760000000\tHOSTNAME::h\tHOSTPERFDATA::h=1").service, None);
+    assert_eq!(
+        parse(&format!("{both}\tDATATYPE::HOSTPERFDATA")).service,
+        None
+    );
+    assert_eq!(
+        parse("TIMET::1760000000\tHOSTNAME::h\tHOSTPERFDATA::h=1").service,
+        None
+    );
 }
 
 #[test]
 fn positional_lines() {
     let host = parse("[HOSTPERFDATA]\t1760000000\th\t0.1\tOK\trta=1\tpl=0");
-    assert_eq!((host.time, host.service, host.perfdata), (1760000000, None, "rta=1\tpl=0"));
-    assert_eq!(Record::parse("[SERVICEPERFDATA]\t1760000000\th\tS\t0.1\t0.2\tOK\t"), Ok(None));
+    assert_eq!(
+        (host.time, host.service, host.perfdata),
+        (1760000000, None, "rta=1\tpl=0")
+    );
+    assert_eq!(
+        Record::parse("[SERVICEPERFDATA]\t1760000000\th\tS\t0.1\t0.2\tOK\t"),
+        Ok(None)
+    );
 }
 
 #[test]
 fn faults_are_named() {
     let fault = |line| Record::parse(line).unwrap_err();
-    assert_eq!(fault("TIMET::1760000000 HOSTNAME::h HOSTPERFDATA::a=1"), Malformed::NoTabs);
+    assert_eq!(
+        fault("TIMET::1760000000 HOSTNAME::h HOSTPERFDATA::a=1"),
+        Malformed::NoTabs
+    );
     assert_eq!(fault("hello"), Malformed::NoFields);
-    assert_eq!(fault("HOSTNAME::h\tHOSTPERFDATA::a=1"), Malformed::Missing("TIMET"));
-    assert_eq!(fault("TIMET::0\tHOSTNAME::h\tHOSTPERFDATA::a=1"), Malformed::BadTime("0".into()));
+    assert_eq!(
+        fault("HOSTNAME::h\tHOSTPERFDATA::a=1"),
+        Malformed::Missing("TIMET")
+    );
+    assert_eq!(
+        fault("TIMET::0\tHOSTNAME::h\tHOSTPERFDATA::a=1"),
+        Malformed::BadTime("0".into())
+    );
     assert_eq!(
         fault("TIMET::1760000000\tHOSTNAME::h\tSERVICEPERFDATA::a=1"),
         Malformed::Missing("SERVICEDESC")
     );
-    assert_eq!(fault("HOSTNAME::a\tHOSTNAME::b"), Malformed::Twice("HOSTNAME"));
+    assert_eq!(
+        fault("HOSTNAME::a\tHOSTNAME::b"),
+        Malformed::Twice("HOSTNAME")
+    );
 }
 
 #[test]
 fn one_literal_tab_is_named_and_a_windows_path_is_none() {
     let line = "TIMET::1760000000\tHOSTNAME::h\tHOSTPERFDATA::C:\\temp=1";
     assert_eq!(parse(line).perfdata, "C:\\temp=1");
-    assert_eq!(Record::parse(&format!("{line}\\tHOSTSTATE::UP")), Err(Malformed::NoTabs));
+    assert_eq!(
+        Record::parse(&format!("{line}\\tHOSTSTATE::UP")),
+        Err(Malformed::NoTabs)
+    );
 }
 
 proptest! {

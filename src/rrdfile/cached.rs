@@ -22,7 +22,11 @@ pub enum CachedError {
         "rrdcached at {address} refuses {command}: {answer}; with -B its base folder -b must hold RRDPATH, \
          and -P must allow UPDATE, FLUSH and FORGET"
     )]
-    Refused { address: String, command: &'static str, answer: String },
+    Refused {
+        address: String,
+        command: &'static str,
+        answer: String,
+    },
 }
 
 /// Why rrdcached did not take an update.
@@ -49,9 +53,15 @@ impl Client {
 
     /// `timeout` also holds for each answer.
     pub fn connect_within(address: &str, timeout: Duration) -> Result<Self, CachedError> {
-        let stream = open(address, timeout)
-            .map_err(|source| CachedError::Unreachable { address: address.into(), source })?;
-        Ok(Self { address: address.into(), stream: BufReader::new(stream), may_batch: None })
+        let stream = open(address, timeout).map_err(|source| CachedError::Unreachable {
+            address: address.into(),
+            source,
+        })?;
+        Ok(Self {
+            address: address.into(),
+            stream: BufReader::new(stream),
+            may_batch: None,
+        })
     }
 
     /// Whether each of these samples fits on a line.
@@ -63,7 +73,10 @@ impl Client {
     /// Sends one sample to a line, because a stale one costs the rest of its line.
     pub fn update(&mut self, path: &Path, samples: &[String]) -> Result<Vec<Refusal>, CachedError> {
         let path = escape(path);
-        let updates: Vec<String> = samples.iter().map(|sample| format!("UPDATE {path} {sample}\n")).collect();
+        let updates: Vec<String> = samples
+            .iter()
+            .map(|sample| format!("UPDATE {path} {sample}\n"))
+            .collect();
         let complaints = self.talk(|client| client.send_all(&updates))?;
 
         // "Cannot read/write" is about one file. A bare denial is about -B or -P, and so about all.
@@ -87,11 +100,16 @@ impl Client {
                 .filter_map(|command| self.ask(command).map(Result::err).transpose())
                 .collect();
         }
-        self.ask(&format!("BATCH\n{}.\n", commands.concat()))?.map_err(io::Error::other)?;
+        self.ask(&format!("BATCH\n{}.\n", commands.concat()))?
+            .map_err(io::Error::other)?;
         let numbered = self.read_reply()?.map_err(io::Error::other)?;
         Ok(numbered
             .iter()
-            .map(|line| line.split_once(' ').map_or(line.as_str(), |(_, text)| text).into())
+            .map(|line| {
+                line.split_once(' ')
+                    .map_or(line.as_str(), |(_, text)| text)
+                    .into()
+            })
             .collect())
     }
 
@@ -138,10 +156,18 @@ impl Client {
         self.talk(|client| client.ask("PING\n").map(drop))
     }
 
-    fn talk<T>(&mut self, exchange: impl FnOnce(&mut Self) -> io::Result<T>) -> Result<T, CachedError> {
+    fn talk<T>(
+        &mut self,
+        exchange: impl FnOnce(&mut Self) -> io::Result<T>,
+    ) -> Result<T, CachedError> {
         exchange(self).map_err(|source| match source.kind() {
-            io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut => CachedError::Silent(self.address.clone()),
-            _ => CachedError::Unreachable { address: self.address.clone(), source },
+            io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut => {
+                CachedError::Silent(self.address.clone())
+            }
+            _ => CachedError::Unreachable {
+                address: self.address.clone(),
+                source,
+            },
         })
     }
 
@@ -156,40 +182,65 @@ impl Client {
         let (count, text) = status.split_once(' ').unwrap_or((&status, ""));
         match count.parse::<i64>().map_err(|_| unexpected(&status))? {
             ..0 => Ok(Err(text.into())),
-            count => (0..count).map(|_| self.read_line()).collect::<io::Result<_>>().map(Ok),
+            count => (0..count)
+                .map(|_| self.read_line())
+                .collect::<io::Result<_>>()
+                .map(Ok),
         }
     }
 
     fn read_line(&mut self) -> io::Result<String> {
         let mut line = Vec::new();
-        self.stream.by_ref().take(1 << 16).read_until(b'\n', &mut line)?;
+        self.stream
+            .by_ref()
+            .take(1 << 16)
+            .read_until(b'\n', &mut line)?;
         match line.pop() {
             Some(b'\n') => Ok(String::from_utf8_lossy(&line).into_owned()),
-            _ => Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the connection was closed")),
+            _ => Err(io::Error::new(
+                io::ErrorKind::UnexpectedEof,
+                "the connection was closed",
+            )),
         }
     }
 }
 
 fn open(address: &str, timeout: Duration) -> io::Result<Box<dyn Stream>> {
-    if let Some(path) = address.strip_prefix("unix:").or(address.starts_with('/').then_some(address)) {
+    if let Some(path) = address
+        .strip_prefix("unix:")
+        .or(address.starts_with('/').then_some(address))
+    {
         let stream = UnixStream::connect(path)?;
         stream.set_read_timeout(Some(timeout))?;
         stream.set_write_timeout(Some(timeout))?;
         return Ok(Box::new(stream));
     }
-    Ok(Box::new(crate::net::connect(address, DEFAULT_PORT, timeout)?))
+    Ok(Box::new(crate::net::connect(
+        address,
+        DEFAULT_PORT,
+        timeout,
+    )?))
 }
 
 fn escape(path: &Path) -> String {
-    path.to_string_lossy().replace('\\', "\\\\").replace(' ', "\\ ").replace('\n', "?")
+    path.to_string_lossy()
+        .replace('\\', "\\\\")
+        .replace(' ', "\\ ")
+        .replace('\n', "?")
 }
 
 fn unexpected(line: &str) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, format!("unexpected reply {line:?}"))
+    io::Error::new(
+        io::ErrorKind::InvalidData,
+        format!("unexpected reply {line:?}"),
+    )
 }
 
 fn read_refusal(message: &str) -> Refusal {
     let last_update = (message.split_once("when last update time is "))
         .and_then(|(_, rest)| rest.split(['.', ' ']).next()?.parse().ok());
-    last_update.map_or_else(|| Refusal::Other(message.into()), |last_update| Refusal::Stale { last_update })
+    last_update.map_or_else(
+        || Refusal::Other(message.into()),
+        |last_update| Refusal::Stale { last_update },
+    )
 }

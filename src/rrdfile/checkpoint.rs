@@ -24,16 +24,29 @@ impl Checkpoint {
     /// Saves `state`, which later calls to [`Self::write`] leave alone.
     pub fn take(header: &mut Header, state: &State, round: u64, is_new_file: bool) -> Self {
         for (source, reading) in state.readings.iter().enumerate() {
-            header.set_text(header.reading_slot(source, 2), LAST_VALUE_SIZE, &reading.last_value);
-            header
-                .set_words(header.reading_slot(source, 6), &[reading.unknown_seconds, reading.sum.to_bits()]);
+            header.set_text(
+                header.reading_slot(source, 2),
+                LAST_VALUE_SIZE,
+                &reading.last_value,
+            );
+            header.set_words(
+                header.reading_slot(source, 6),
+                &[reading.unknown_seconds, reading.sum.to_bits()],
+            );
         }
         for (index, row) in state.partial_rows.iter().enumerate() {
             let current_row = state.current_rows[index / state.readings.len()];
-            header
-                .set_words(header.row_slot(index, 2), &[row.value.to_bits(), row.unknown_steps, current_row]);
+            header.set_words(
+                header.row_slot(index, 2),
+                &[row.value.to_bits(), row.unknown_steps, current_row],
+            );
         }
-        Self { round, time: state.last_update, is_new_file, digest: StableHash::new().value() }
+        Self {
+            round,
+            time: state.last_update,
+            is_new_file,
+            digest: StableHash::new().value(),
+        }
     }
 
     pub fn read(header: &Header) -> Option<Self> {
@@ -48,26 +61,35 @@ impl Checkpoint {
 
     pub fn write(&self, header: &mut Header) {
         header.set_words(header.reading_slot(0, 8), &[self.round, self.time as u64]);
-        header.set_words(header.row_slot(0, 5), &[MARK | u64::from(self.is_new_file), self.digest]);
+        header.set_words(
+            header.row_slot(0, 5),
+            &[MARK | u64::from(self.is_new_file), self.digest],
+        );
     }
 
     pub fn saved_state(&self, header: &Header) -> State {
         let mut state = header.state();
         state.last_update = self.time;
         for (source, reading) in state.readings.iter_mut().enumerate() {
-            reading.last_value = header.text(header.reading_slot(source, 2), LAST_VALUE_SIZE).into();
+            reading.last_value = header
+                .text(header.reading_slot(source, 2), LAST_VALUE_SIZE)
+                .into();
             reading.unknown_seconds = header.word(header.reading_slot(source, 6));
             reading.sum = header.float(header.reading_slot(source, 7));
         }
         for (index, row) in state.partial_rows.iter_mut().enumerate() {
             row.value = header.float(header.row_slot(index, 2));
             row.unknown_steps = header.word(header.row_slot(index, 3));
-            state.current_rows[index / state.readings.len()] = header.word(header.row_slot(index, 4));
+            state.current_rows[index / state.readings.len()] =
+                header.word(header.row_slot(index, 4));
         }
         state
     }
 }
 
 pub fn digest(so_far: u64, time: i64, values: &[Cow<'_, str>]) -> u64 {
-    StableHash::resume(so_far).with(&time.to_le_bytes()).with_row(values).value()
+    StableHash::resume(so_far)
+        .with(&time.to_le_bytes())
+        .with_row(values)
+        .value()
 }

@@ -35,7 +35,13 @@ impl<'d> Update<'d> {
     pub fn new(definition: &'d Definition, state: State) -> Self {
         let per_source = vec![f64::NAN; definition.sources.len()];
         let rows = vec![Vec::new(); definition.archives.len()];
-        Self { definition, state, rows, amounts: per_source.clone(), step_rates: per_source }
+        Self {
+            definition,
+            state,
+            rows,
+            amounts: per_source.clone(),
+            step_rates: per_source,
+        }
     }
 
     /// `time` is later than the last update.
@@ -43,7 +49,12 @@ impl<'d> Update<'d> {
         let (last, step) = (self.state.last_update, self.definition.step);
         let interval = (time - last) as f64;
         for (index, source) in self.definition.sources.iter().enumerate() {
-            self.amounts[index] = amount(source, &mut self.state.readings[index], &values[index], interval);
+            self.amounts[index] = amount(
+                source,
+                &mut self.state.readings[index],
+                &values[index],
+                interval,
+            );
         }
         self.state.last_update = time;
 
@@ -60,12 +71,23 @@ impl<'d> Update<'d> {
         }
         let before = time - time % step - last;
         let first_step = (last / step) as u64;
-        let mut crossing =
-            Crossing { interval, before: before as f64, after: (time % step) as f64, steps, first_step };
+        let mut crossing = Crossing {
+            interval,
+            before: before as f64,
+            after: (time % step) as f64,
+            steps,
+            first_step,
+        };
         if steps > 1 && before % step > 0 {
             // The open step is closed on its own, so that its past does not bleed into the gap.
             let open = (before % step) as f64;
-            let closing = Crossing { interval: open, before: open, after: 0.0, steps: 1, first_step };
+            let closing = Crossing {
+                interval: open,
+                before: open,
+                after: 0.0,
+                steps: 1,
+                first_step,
+            };
             self.cross(closing, |amount| {
                 let share = *amount * open / interval;
                 *amount -= share;
@@ -81,11 +103,23 @@ impl<'d> Update<'d> {
 
     fn cross(&mut self, crossing: Crossing, share: impl Fn(&mut f64) -> f64) {
         for (index, source) in self.definition.sources.iter().enumerate() {
-            let (reading, amount) = (&mut self.state.readings[index], share(&mut self.amounts[index]));
-            self.step_rates[index] = close_step(source, reading, amount, self.definition.step, crossing);
+            let (reading, amount) = (
+                &mut self.state.readings[index],
+                share(&mut self.amounts[index]),
+            );
+            self.step_rates[index] =
+                close_step(source, reading, amount, self.definition.step, crossing);
         }
-        let partial_rows = self.state.partial_rows.chunks_exact_mut(self.definition.sources.len());
-        for (index, (archive, partial_rows)) in self.definition.archives.iter().zip(partial_rows).enumerate()
+        let partial_rows = self
+            .state
+            .partial_rows
+            .chunks_exact_mut(self.definition.sources.len());
+        for (index, (archive, partial_rows)) in self
+            .definition
+            .archives
+            .iter()
+            .zip(partial_rows)
+            .enumerate()
         {
             let to_row_end = archive.steps - crossing.first_step % archive.steps;
             let finished = match crossing.steps.checked_sub(to_row_end) {
@@ -95,7 +129,11 @@ impl<'d> Update<'d> {
             for (row, &rate) in partial_rows.iter_mut().zip(&self.step_rates) {
                 if archive.steps == 1 {
                     row.first_written = rate;
-                    row.later_written = if crossing.steps > 1 { rate } else { row.later_written };
+                    row.later_written = if crossing.steps > 1 {
+                        rate
+                    } else {
+                        row.later_written
+                    };
                 } else if finished > 0 {
                     finish_row(archive, row, rate, to_row_end, crossing.steps);
                 } else {
@@ -104,7 +142,8 @@ impl<'d> Update<'d> {
             }
             if finished > 0 {
                 append_rows(&mut self.rows[index], archive, partial_rows, finished);
-                self.state.current_rows[index] = (self.state.current_rows[index] + finished) % archive.rows;
+                self.state.current_rows[index] =
+                    (self.state.current_rows[index] + finished) % archive.rows;
             }
         }
     }
@@ -114,7 +153,12 @@ fn append_rows(bytes: &mut Vec<u8>, archive: &Archive, partial_rows: &[PartialRo
     for number in 0..count {
         for row in partial_rows {
             bytes.extend_from_slice(
-                &if number == 0 { row.first_written } else { row.later_written }.to_ne_bytes(),
+                &if number == 0 {
+                    row.first_written
+                } else {
+                    row.later_written
+                }
+                .to_ne_bytes(),
             );
         }
     }
@@ -140,12 +184,18 @@ fn amount(source: &Source, reading: &mut Reading, value: &str, interval: f64) ->
             let wraps = [4_294_967_295.0, 18_446_744_069_414_584_320.0];
             wraps
                 .iter()
-                .fold(difference(value, &previous), |sum, wrap| if sum < 0.0 { sum + wrap } else { sum })
+                .fold(difference(value, &previous), |sum, wrap| {
+                    if sum < 0.0 { sum + wrap } else { sum }
+                })
         }
         kind => {
             let (new, old) = (read_float(value), read_float(&previous));
             let turned_back = (new > 0.0 && old > new) || (new < 0.0 && new > old);
-            if kind == Some(SourceKind::DCounter) && turned_back { f64::NAN } else { new - old }
+            if kind == Some(SourceKind::DCounter) && turned_back {
+                f64::NAN
+            } else {
+                new - old
+            }
         }
     };
     // Multiplied and divided again, a gauge at its limit could come out beyond it.
@@ -155,7 +205,11 @@ fn amount(source: &Source, reading: &mut Reading, value: &str, interval: f64) ->
     } else {
         amount / interval
     };
-    if rate > source.max || rate < source.min { f64::NAN } else { amount }
+    if rate > source.max || rate < source.min {
+        f64::NAN
+    } else {
+        amount
+    }
 }
 
 /// The exact difference of two integers, which is unknown when their signs differ.
@@ -171,11 +225,26 @@ fn difference(new: &str, old: &str) -> f64 {
 }
 
 /// Returns the rate of the steps that a crossing closes, and opens the next one.
-fn close_step(source: &Source, reading: &mut Reading, amount: f64, step: i64, crossing: Crossing) -> f64 {
-    let Crossing { interval, before, after, steps, .. } = crossing;
+fn close_step(
+    source: &Source,
+    reading: &mut Reading,
+    amount: f64,
+    step: i64,
+    crossing: Crossing,
+) -> f64 {
+    let Crossing {
+        interval,
+        before,
+        after,
+        steps,
+        ..
+    } = crossing;
     let (sum, unknown_before) = match amount.is_nan() {
         true => (reading.sum, before),
-        false => (zero_if_unknown(reading.sum) + amount / interval * before, 0.0),
+        false => (
+            zero_if_unknown(reading.sum) + amount / interval * before,
+            0.0,
+        ),
     };
     let unknown = reading.unknown_seconds as f64;
     let rate = match interval > source.heartbeat as f64 || step as f64 / 2.0 < unknown {

@@ -33,8 +33,15 @@ impl RrdFile {
         self.definition.archives.iter().filter_map(|archive| {
             let step = self.definition.step * archive.steps as i64;
             let end = self.last_update() / step * step;
-            let start = end.saturating_sub(step.saturating_mul(archive.rows as i64)).max(0);
-            Some(Span { function: archive.function?, step, start, end })
+            let start = end
+                .saturating_sub(step.saturating_mul(archive.rows as i64))
+                .max(0);
+            Some(Span {
+                function: archive.function?,
+                step,
+                start,
+                end,
+            })
         })
     }
 }
@@ -49,11 +56,20 @@ impl Span {
         };
         let time = |epoch: i64| UNIX_EPOCH + Duration::from_secs(epoch.max(0) as u64);
         let attempt = || {
-            fetch(path, function, time(self.start), time(self.end - 1), Duration::from_secs(self.step as u64))
+            fetch(
+                path,
+                function,
+                time(self.start),
+                time(self.end - 1),
+                Duration::from_secs(self.step as u64),
+            )
         };
         crate::ffi::retry_if_locked(attempt)
             .map(Rows)
-            .map_err(|source| FetchError { path: path.into(), source })
+            .map_err(|source| FetchError {
+                path: path.into(),
+                source,
+            })
     }
 }
 
@@ -62,7 +78,10 @@ impl Rows {
     pub fn column(&self, column: usize) -> impl Iterator<Item = (i64, f64)> {
         let rows: Vec<_> = (self.0.rows().iter())
             .map(|row| {
-                (clock::epoch(row.timestamp()), row.as_slice().get(column).copied().unwrap_or(f64::NAN))
+                (
+                    clock::epoch(row.timestamp()),
+                    row.as_slice().get(column).copied().unwrap_or(f64::NAN),
+                )
             })
             .collect();
         rows.into_iter()

@@ -53,7 +53,12 @@ pub struct Stale {
 
 impl Stale {
     pub fn until(last_update: i64, samples: &Samples<'_>) -> Self {
-        Self { count: samples.count_until(last_update), last_update, round_start: None, are_repeats: false }
+        Self {
+            count: samples.count_until(last_update),
+            last_update,
+            round_start: None,
+            are_repeats: false,
+        }
     }
 }
 
@@ -98,7 +103,12 @@ impl RrdFile {
         if !state.fits(&definition) {
             return Err(Damage::Broken.into());
         }
-        Ok(Self { file, header, state, definition })
+        Ok(Self {
+            file,
+            header,
+            state,
+            definition,
+        })
     }
 
     /// Fills an empty file, which then takes samples later than `start`.
@@ -106,7 +116,12 @@ impl RrdFile {
         let (mut header, state) = (Header::new(&definition), State::new(&definition, start));
         header.set_state(&state);
         Checkpoint::take(&mut header, &state, round, true).write(&mut header);
-        let rrd = Self { file, header, state, definition };
+        let rrd = Self {
+            file,
+            header,
+            state,
+            definition,
+        };
         rrd.file.write_all_at(&rrd.header.bytes, 0)?;
         rrd.clear_rows()?;
         Ok(rrd)
@@ -119,7 +134,9 @@ impl RrdFile {
     /// What the last update gave for each column.
     pub fn last_values(&self) -> impl Iterator<Item = &str> {
         let sources = self.definition.sources.iter().zip(&self.state.readings);
-        sources.filter(|(source, _)| source.kind.is_some()).map(|(_, reading)| reading.last_value.as_str())
+        sources
+            .filter(|(source, _)| source.kind.is_some())
+            .map(|(_, reading)| reading.last_value.as_str())
     }
 
     /// Whether [`Self::update`] can do the job. If not, librrd can.
@@ -144,8 +161,9 @@ impl RrdFile {
     pub fn update(&mut self, samples: &Samples<'_>, round: u64) -> io::Result<Stale> {
         let mut stale = Stale::until(self.state.last_update, samples);
         let saved = Checkpoint::read(&self.header);
-        let replayed =
-            saved.filter(|_| stale.count > 0).and_then(|saved| self.replay(saved, samples, stale.count));
+        let replayed = saved
+            .filter(|_| stale.count > 0)
+            .and_then(|saved| self.replay(saved, samples, stale.count));
         stale.round_start = saved.map(|saved| saved.time);
         stale.are_repeats = replayed.is_some();
         if stale.count == samples.times().len() && !stale.are_repeats {
@@ -161,7 +179,8 @@ impl RrdFile {
             // A page of a new file that never reached the disk reads as zeros, which pass for data.
             self.clear_rows()?;
         }
-        let mut update = replayed.unwrap_or_else(|| Update::new(&self.definition, self.state.clone()));
+        let mut update =
+            replayed.unwrap_or_else(|| Update::new(&self.definition, self.state.clone()));
         for (index, &time) in samples.times().iter().enumerate().skip(stale.count) {
             update.apply(time, samples.row(index));
             checkpoint.digest = checkpoint::digest(checkpoint.digest, time, samples.row(index));
@@ -171,7 +190,8 @@ impl RrdFile {
         header.set_state(&update.state);
         checkpoint.write(&mut header);
         let range = header.state_range();
-        self.file.write_all_at(&header.bytes[range.clone()], range.start as u64)?;
+        self.file
+            .write_all_at(&header.bytes[range.clone()], range.start as u64)?;
         (self.state, self.header) = (update.state, header);
         Ok(stale)
     }
@@ -182,7 +202,9 @@ impl RrdFile {
             .map(|index| (samples.times()[index], samples.row(index)));
         let digest = rows
             .clone()
-            .fold(StableHash::new().value(), |sum, (time, row)| checkpoint::digest(sum, time, row));
+            .fold(StableHash::new().value(), |sum, (time, row)| {
+                checkpoint::digest(sum, time, row)
+            });
         let state = saved.saved_state(&self.header);
         if digest != saved.digest || !state.fits(&self.definition) {
             return None;
@@ -201,13 +223,23 @@ impl RrdFile {
 
     fn write_rows(&self, update: &Update<'_>) -> io::Result<()> {
         let row_size = self.definition.row_size();
-        for (index, rows) in update.rows.iter().enumerate().filter(|(_, rows)| !rows.is_empty()) {
-            let (start, size) = (self.archive_offset(index), self.definition.archives[index].rows * row_size);
+        for (index, rows) in update
+            .rows
+            .iter()
+            .enumerate()
+            .filter(|(_, rows)| !rows.is_empty())
+        {
+            let (start, size) = (
+                self.archive_offset(index),
+                self.definition.archives[index].rows * row_size,
+            );
             let rows = &rows[rows.len().saturating_sub(size as usize)..];
             let end = (update.state.current_rows[index] + 1) * row_size;
             let (at_archive_end, wrapped) = rows.split_at(rows.len().saturating_sub(end as usize));
-            self.file.write_all_at(at_archive_end, start + size - at_archive_end.len() as u64)?;
-            self.file.write_all_at(wrapped, start + end - wrapped.len() as u64)?;
+            self.file
+                .write_all_at(at_archive_end, start + size - at_archive_end.len() as u64)?;
+            self.file
+                .write_all_at(wrapped, start + end - wrapped.len() as u64)?;
         }
         Ok(())
     }
@@ -216,10 +248,14 @@ impl RrdFile {
     /// later update then dirties a whole piece.
     fn clear_rows(&self) -> io::Result<()> {
         static UNKNOWNS: [[u8; 8]; PAGE_SIZE / 8] = [UNKNOWN_BYTES; PAGE_SIZE / 8];
-        let (mut at, end) = (self.archive_offset(0), self.archive_offset(self.definition.archives.len()));
+        let (mut at, end) = (
+            self.archive_offset(0),
+            self.archive_offset(self.definition.archives.len()),
+        );
         while at < end {
             let length = (PAGE_SIZE as u64 - at % PAGE_SIZE as u64).min(end - at);
-            self.file.write_all_at(&UNKNOWNS.as_flattened()[..length as usize], at)?;
+            self.file
+                .write_all_at(&UNKNOWNS.as_flattened()[..length as usize], at)?;
             at += length;
         }
         Ok(())
@@ -233,9 +269,13 @@ impl RrdFile {
     /// Whether the last value of a source was dropped for coming more than a heartbeat after the
     /// one before. A counter's first value is dropped too, so for a counter the gap must be known.
     pub fn missed_heartbeat(&self, source: usize) -> bool {
-        let (definition, reading) = (&self.definition.sources[source], &self.state.readings[source]);
-        let is_unlimited_gauge =
-            definition.kind == Some(SourceKind::Gauge) && definition.min.is_nan() && definition.max.is_nan();
+        let (definition, reading) = (
+            &self.definition.sources[source],
+            &self.state.readings[source],
+        );
+        let is_unlimited_gauge = definition.kind == Some(SourceKind::Gauge)
+            && definition.min.is_nan()
+            && definition.max.is_nan();
         let is_long_gap =
             |saved: Checkpoint| self.state.last_update.abs_diff(saved.time) > definition.heartbeat;
         reading.sum.is_nan()
@@ -246,7 +286,11 @@ impl RrdFile {
     /// Whether no value was ever stored.
     pub fn is_blank(&self) -> io::Result<bool> {
         for archive in 0..self.definition.archives.len() {
-            if self.read_archive(archive)?.chunks_exact(8).any(|bytes| !read_value(bytes).is_nan()) {
+            if self
+                .read_archive(archive)?
+                .chunks_exact(8)
+                .any(|bytes| !read_value(bytes).is_nan())
+            {
                 return Ok(false);
             }
         }
@@ -260,17 +304,27 @@ impl RrdFile {
     pub(super) fn read_archive(&self, archive: usize) -> io::Result<Vec<u8>> {
         let mut bytes =
             vec![0; (self.definition.archives[archive].rows * self.definition.row_size()) as usize];
-        self.file.read_exact_at(&mut bytes, self.archive_offset(archive)).map(|()| bytes)
+        self.file
+            .read_exact_at(&mut bytes, self.archive_offset(archive))
+            .map(|()| bytes)
     }
 }
 
 fn read_value(bytes: &[u8]) -> f64 {
-    bytes.first_chunk().map_or(f64::NAN, |bytes| f64::from_ne_bytes(*bytes))
+    bytes
+        .first_chunk()
+        .map_or(f64::NAN, |bytes| f64::from_ne_bytes(*bytes))
 }
 
 /// A lock of the open file rather than of the process, so that it also separates threads.
 fn try_lock(file: &File) -> io::Result<bool> {
-    let whole_file = libc::flock { l_type: libc::F_WRLCK as _, l_whence: 0, l_start: 0, l_len: 0, l_pid: 0 };
+    let whole_file = libc::flock {
+        l_type: libc::F_WRLCK as _,
+        l_whence: 0,
+        l_start: 0,
+        l_len: 0,
+        l_pid: 0,
+    };
     match fcntl(file, FcntlArg::F_OFD_SETLK(&whole_file)) {
         Ok(_) => Ok(true),
         Err(Errno::EAGAIN | Errno::EACCES) => Ok(false),

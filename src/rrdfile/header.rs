@@ -41,9 +41,17 @@ pub enum SourceKind {
 }
 
 impl SourceKind {
-    const NAMES: [&str; 6] = ["GAUGE", "COUNTER", "DERIVE", "ABSOLUTE", "DCOUNTER", "DDERIVE"];
-    pub const ALL: [Self; 6] =
-        [Self::Gauge, Self::Counter, Self::Derive, Self::Absolute, Self::DCounter, Self::DDerive];
+    const NAMES: [&str; 6] = [
+        "GAUGE", "COUNTER", "DERIVE", "ABSOLUTE", "DCOUNTER", "DDERIVE",
+    ];
+    pub const ALL: [Self; 6] = [
+        Self::Gauge,
+        Self::Counter,
+        Self::Derive,
+        Self::Absolute,
+        Self::DCounter,
+        Self::DDerive,
+    ];
 
     pub fn from_name(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|kind| kind.name() == name)
@@ -67,7 +75,9 @@ impl Function {
     pub const ALL: [Self; 4] = [Self::Average, Self::Min, Self::Max, Self::Last];
 
     pub fn from_name(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|function| function.name() == name)
+        Self::ALL
+            .into_iter()
+            .find(|function| function.name() == name)
     }
 
     pub fn name(self) -> &'static str {
@@ -150,7 +160,11 @@ impl Definition {
             _ => None,
         };
         let parsed = archives.iter().map(parse).collect::<Option<_>>()?;
-        Some(Self { step: step.into(), sources, archives: parsed })
+        Some(Self {
+            step: step.into(),
+            sources,
+            archives: parsed,
+        })
     }
 
     /// The sources that an update gives values for.
@@ -164,7 +178,10 @@ impl Definition {
 
     pub(super) fn is_ordinary(&self) -> bool {
         self.sources.iter().all(|source| source.kind.is_some())
-            && self.archives.iter().all(|archive| archive.function.is_some())
+            && self
+                .archives
+                .iter()
+                .all(|archive| archive.function.is_some())
     }
 
     pub(super) fn row_size(&self) -> u64 {
@@ -173,8 +190,9 @@ impl Definition {
 
     /// The bytes that the archives before `archive` take.
     pub(super) fn size_before(&self, archive: usize) -> u64 {
-        let rows =
-            self.archives[..archive].iter().fold(0u64, |rows, archive| rows.saturating_add(archive.rows));
+        let rows = self.archives[..archive]
+            .iter()
+            .fold(0u64, |rows, archive| rows.saturating_add(archive.rows));
         rows.saturating_mul(self.row_size())
     }
 }
@@ -192,10 +210,17 @@ pub struct Header {
 impl Header {
     /// Takes the first bytes of a file. [`Self::size`] then tells how many are needed.
     pub fn start(bytes: Vec<u8>) -> Result<Self, Damage> {
-        let mut header = Self { bytes, sources: 0, archives: 0, time_size: 16 };
+        let mut header = Self {
+            bytes,
+            sources: 0,
+            archives: 0,
+            time_size: 16,
+        };
         match header.bytes.len() {
             0 => return Err(Damage::Empty),
-            length if !header.bytes.starts_with(&COOKIE[..length.min(4)]) => return Err(Damage::Foreign),
+            length if !header.bytes.starts_with(&COOKIE[..length.min(4)]) => {
+                return Err(Damage::Foreign);
+            }
             1..FIXED_SIZE => return Err(Damage::CutOff),
             _ => {}
         }
@@ -216,26 +241,58 @@ impl Header {
 
     pub fn new(definition: &Definition) -> Self {
         let (sources, archives) = (definition.sources.len(), definition.archives.len());
-        let mut header = Self { bytes: Vec::new(), sources, archives, time_size: 16 };
+        let mut header = Self {
+            bytes: Vec::new(),
+            sources,
+            archives,
+            time_size: 16,
+        };
         header.bytes.resize(header.size(), 0);
-        let needs_version_5 =
-            |source: &Source| matches!(source.kind, Some(SourceKind::DCounter | SourceKind::DDerive));
+        let needs_version_5 = |source: &Source| {
+            matches!(
+                source.kind,
+                Some(SourceKind::DCounter | SourceKind::DDerive)
+            )
+        };
         header.bytes[..4].copy_from_slice(COOKIE);
-        header.set_text(4, 5, if definition.sources.iter().any(needs_version_5) { "0005" } else { "0003" });
+        header.set_text(
+            4,
+            5,
+            if definition.sources.iter().any(needs_version_5) {
+                "0005"
+            } else {
+                "0003"
+            },
+        );
         header.set_words(
             16,
-            &[FLOAT_COOKIE.to_bits(), sources as u64, archives as u64, definition.step as u64],
+            &[
+                FLOAT_COOKIE.to_bits(),
+                sources as u64,
+                archives as u64,
+                definition.step as u64,
+            ],
         );
         for (index, source) in definition.sources.iter().enumerate() {
             let at = FIXED_SIZE + index * DEFINITION_SIZE;
             header.set_text(at, NAME_SIZE, &source.name);
-            header.set_text(at + NAME_SIZE, NAME_SIZE, source.kind.map_or("", SourceKind::name));
-            header.set_words(at + 40, &[source.heartbeat, source.min.to_bits(), source.max.to_bits()]);
+            header.set_text(
+                at + NAME_SIZE,
+                NAME_SIZE,
+                source.kind.map_or("", SourceKind::name),
+            );
+            header.set_words(
+                at + 40,
+                &[source.heartbeat, source.min.to_bits(), source.max.to_bits()],
+            );
         }
         for (index, archive) in definition.archives.iter().enumerate() {
             let at = FIXED_SIZE + (sources + index) * DEFINITION_SIZE;
             header.set_text(at, NAME_SIZE, archive.function.map_or("", Function::name));
-            header.set_words(at + 24, &[archive.rows, archive.steps, archive.xff.to_bits()]);
+            header.set_words(
+                at + 24,
+                &[archive.rows, archive.steps, archive.xff.to_bits()],
+            );
         }
         header
     }
@@ -272,7 +329,8 @@ impl Header {
 
     /// Whether the format is one that we write, and the last update fell on a whole second.
     pub fn is_ordinary(&self) -> bool {
-        matches!(&self.bytes[4..8], b"0003" | b"0004" | b"0005") && self.word(self.time_at() + 8) == 0
+        matches!(&self.bytes[4..8], b"0003" | b"0004" | b"0005")
+            && self.word(self.time_at() + 8) == 0
     }
 
     pub fn definition(&self) -> Result<Definition, Damage> {
@@ -291,11 +349,17 @@ impl Header {
         };
         let mut offsets = (FIXED_SIZE..self.time_at()).step_by(DEFINITION_SIZE);
         let sources = offsets.by_ref().take(self.sources).map(source).collect();
-        let definition =
-            Definition { step: self.word(40) as i64, sources, archives: offsets.map(archive).collect() };
+        let definition = Definition {
+            step: self.word(40) as i64,
+            sources,
+            archives: offsets.map(archive).collect(),
+        };
         let is_sane = |count: u64| (1..1 << 31).contains(&count);
         let is_sound = is_sane(definition.step as u64)
-            && definition.archives.iter().all(|archive| is_sane(archive.rows) && is_sane(archive.steps));
+            && definition
+                .archives
+                .iter()
+                .all(|archive| is_sane(archive.rows) && is_sane(archive.steps));
         is_sound.then_some(definition).ok_or(Damage::Broken)
     }
 
@@ -315,18 +379,30 @@ impl Header {
             last_update: self.word(self.time_at()) as i64,
             readings: (0..self.sources).map(reading).collect(),
             partial_rows: (0..self.sources * self.archives).map(partial_row).collect(),
-            current_rows: (0..self.archives).map(|archive| self.word(self.current_row_at(archive))).collect(),
+            current_rows: (0..self.archives)
+                .map(|archive| self.word(self.current_row_at(archive)))
+                .collect(),
         }
     }
 
     pub fn set_state(&mut self, state: &State) {
         self.set_words(self.time_at(), &[state.last_update as u64]);
         for (source, reading) in state.readings.iter().enumerate() {
-            self.set_text(self.reading_at(source), LAST_VALUE_SIZE, &reading.last_value);
-            self.set_words(self.reading_slot(source, 0), &[reading.unknown_seconds, reading.sum.to_bits()]);
+            self.set_text(
+                self.reading_at(source),
+                LAST_VALUE_SIZE,
+                &reading.last_value,
+            );
+            self.set_words(
+                self.reading_slot(source, 0),
+                &[reading.unknown_seconds, reading.sum.to_bits()],
+            );
         }
         for (index, row) in state.partial_rows.iter().enumerate() {
-            self.set_words(self.row_slot(index, 0), &[row.value.to_bits(), row.unknown_steps]);
+            self.set_words(
+                self.row_slot(index, 0),
+                &[row.value.to_bits(), row.unknown_steps],
+            );
             self.set_words(
                 self.row_slot(index, 8),
                 &[row.first_written.to_bits(), row.later_written.to_bits()],
@@ -336,7 +412,9 @@ impl Header {
     }
 
     pub fn word(&self, at: usize) -> u64 {
-        self.bytes[at..].first_chunk().map_or(0, |bytes| u64::from_ne_bytes(*bytes))
+        self.bytes[at..]
+            .first_chunk()
+            .map_or(0, |bytes| u64::from_ne_bytes(*bytes))
     }
 
     pub fn float(&self, at: usize) -> f64 {
@@ -345,7 +423,8 @@ impl Header {
 
     pub fn text(&self, at: usize, size: usize) -> &str {
         let field = &self.bytes[at..at + size];
-        str::from_utf8(&field[..field.iter().position(|&byte| byte == 0).unwrap_or(size)]).unwrap_or("")
+        str::from_utf8(&field[..field.iter().position(|&byte| byte == 0).unwrap_or(size)])
+            .unwrap_or("")
     }
 
     pub fn set_words(&mut self, at: usize, words: &[u64]) {
@@ -373,14 +452,23 @@ impl State {
         };
         let partial_rows = definition.archives.iter().flat_map(|archive| {
             let unknown_steps = start_seconds / step % archive.steps;
-            let row = PartialRow { value: f64::NAN, unknown_steps, first_written: 0.0, later_written: 0.0 };
+            let row = PartialRow {
+                value: f64::NAN,
+                unknown_steps,
+                first_written: 0.0,
+                later_written: 0.0,
+            };
             std::iter::repeat_n(row, definition.sources.len())
         });
         Self {
             last_update: start,
             readings: vec![reading; definition.sources.len()],
             partial_rows: partial_rows.collect(),
-            current_rows: definition.archives.iter().map(|archive| fastrand::u64(..archive.rows)).collect(),
+            current_rows: definition
+                .archives
+                .iter()
+                .map(|archive| fastrand::u64(..archive.rows))
+                .collect(),
         }
     }
 
@@ -388,8 +476,19 @@ impl State {
     pub fn fits(&self, definition: &Definition) -> bool {
         const LARGEST: u64 = 1 << 40;
         (self.last_update as u64) < LARGEST
-            && self.current_rows.iter().zip(&definition.archives).all(|(row, archive)| *row < archive.rows)
-            && self.readings.iter().all(|reading| reading.unknown_seconds < LARGEST)
-            && (!definition.is_ordinary() || self.partial_rows.iter().all(|row| row.unknown_steps < LARGEST))
+            && self
+                .current_rows
+                .iter()
+                .zip(&definition.archives)
+                .all(|(row, archive)| *row < archive.rows)
+            && self
+                .readings
+                .iter()
+                .all(|reading| reading.unknown_seconds < LARGEST)
+            && (!definition.is_ordinary()
+                || self
+                    .partial_rows
+                    .iter()
+                    .all(|row| row.unknown_steps < LARGEST))
     }
 }

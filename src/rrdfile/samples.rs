@@ -17,7 +17,11 @@ pub struct Samples<'a> {
 
 impl<'a> Samples<'a> {
     pub fn new(width: usize, capacity: usize) -> Self {
-        Self { width, times: Vec::with_capacity(capacity), values: Vec::with_capacity(capacity * width) }
+        Self {
+            width,
+            times: Vec::with_capacity(capacity),
+            values: Vec::with_capacity(capacity * width),
+        }
     }
 
     /// Adds a row of unknowns, unless `time` is no later than the newest row's.
@@ -25,7 +29,8 @@ impl<'a> Samples<'a> {
         let is_later = self.times.last().is_none_or(|newest| *newest < time);
         if is_later {
             self.times.push(time);
-            self.values.resize(self.values.len() + self.width, Cow::Borrowed(UNKNOWN));
+            self.values
+                .resize(self.values.len() + self.width, Cow::Borrowed(UNKNOWN));
         }
         is_later
     }
@@ -88,18 +93,30 @@ fn as_integer(text: &str, may_be_negative: bool) -> Option<String> {
         // Going through a float would cost a large counter its last digits.
         Ok(whole) if !fraction.contains(['e', 'E']) => {
             let away_from_zero = i128::from(fraction.starts_with(|digit| digit >= '5'));
-            Some(whole.saturating_add(if text.starts_with('-') { -away_from_zero } else { away_from_zero }))
+            Some(whole.saturating_add(if text.starts_with('-') {
+                -away_from_zero
+            } else {
+                away_from_zero
+            }))
         }
         _ => text.parse::<f64>().ok().map(|value| value.round() as i128),
     };
-    let spelled = rounded.filter(|value| may_be_negative || *value >= 0).map(|value| value.to_string());
-    Some(spelled.filter(|text| text.len() < LAST_VALUE_SIZE).unwrap_or_else(|| UNKNOWN.into()))
+    let spelled = rounded
+        .filter(|value| may_be_negative || *value >= 0)
+        .map(|value| value.to_string());
+    Some(
+        spelled
+            .filter(|text| text.len() < LAST_VALUE_SIZE)
+            .unwrap_or_else(|| UNKNOWN.into()),
+    )
 }
 
 fn as_float(text: &str) -> Option<String> {
     let exponent = text.bytes().rev().position(|byte| byte | 0x20 == b'e');
-    (text.len() >= LAST_VALUE_SIZE || exponent.is_some_and(|length| length > 3))
-        .then(|| text.parse::<f64>().map_or_else(|_| UNKNOWN.into(), |value| format!("{value:e}")))
+    (text.len() >= LAST_VALUE_SIZE || exponent.is_some_and(|length| length > 3)).then(|| {
+        text.parse::<f64>()
+            .map_or_else(|_| UNKNOWN.into(), |value| format!("{value:e}"))
+    })
 }
 
 /// A number as librrd gets it in a sample.
@@ -128,7 +145,11 @@ pub fn read_float(text: &str) -> f64 {
     let (mut power, mut bits) = (10.0, exponent.unsigned_abs());
     while bits > 0 {
         if bits & 1 == 1 {
-            value = if exponent < 0 { value / power } else { value * power };
+            value = if exponent < 0 {
+                value / power
+            } else {
+                value * power
+            };
         }
         (power, bits) = (power * power, bits >> 1);
     }
@@ -144,7 +165,12 @@ mod tests {
         let derive = |text| as_integer(text, true).unwrap();
         assert_eq!(derive("18446744073709551557.5"), "18446744073709551558");
         assert_eq!(
-            [derive("-2.5"), derive("-0.2"), derive("1.5e3"), derive("1e40")],
+            [
+                derive("-2.5"),
+                derive("-0.2"),
+                derive("1.5e3"),
+                derive("1e40")
+            ],
             ["-3", "0", "1500", "U"]
         );
         assert_eq!(as_integer("-1", false).unwrap(), "U");
@@ -152,7 +178,10 @@ mod tests {
 
     #[test]
     fn floats_fit_the_field_for_the_last_value() {
-        assert_eq!(as_float("0.000000000000000000000000000000012").unwrap(), "1.2e-32");
+        assert_eq!(
+            as_float("0.000000000000000000000000000000012").unwrap(),
+            "1.2e-32"
+        );
         assert_eq!(as_float("1e-2000").unwrap(), "0e0");
         assert_eq!(as_float("1.5e-05"), None);
     }

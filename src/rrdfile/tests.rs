@@ -30,16 +30,32 @@ impl Scenario {
         };
         let sources: Vec<Source> = (0..1 + step as usize % 4).map(source).collect();
         let definitions = (0..rng.usize(1..6)).map(|_| {
-            let (function, xff) =
-                (rng.choice(Function::ALL).unwrap().name(), rng.choice([0.0, 0.1, 0.5, 0.99]).unwrap());
-            format!("RRA:{function}:{xff}:{}:{}", rng.choice([1, 1, 2, 3, 5, 30]).unwrap(), rng.usize(1..60))
+            let (function, xff) = (
+                rng.choice(Function::ALL).unwrap().name(),
+                rng.choice([0.0, 0.1, 0.5, 0.99]).unwrap(),
+            );
+            format!(
+                "RRA:{function}:{xff}:{}:{}",
+                rng.choice([1, 1, 2, 3, 5, 30]).unwrap(),
+                rng.usize(1..60)
+            )
         });
-        let archives = Archives { step, definitions: definitions.collect() };
-        let (start, step) = (1_700_000_000 + rng.i64(..100_000).rem_euclid(100_000), i64::from(step));
+        let archives = Archives {
+            step,
+            definitions: definitions.collect(),
+        };
+        let (start, step) = (
+            1_700_000_000 + rng.i64(..100_000).rem_euclid(100_000),
+            i64::from(step),
+        );
         let mut time = start;
         let mut counters: Vec<u64> = sources
             .iter()
-            .map(|_| rng.choice([0, u64::from(u32::MAX), u64::MAX]).unwrap().saturating_sub(20_000))
+            .map(|_| {
+                rng.choice([0, u64::from(u32::MAX), u64::MAX])
+                    .unwrap()
+                    .saturating_sub(20_000)
+            })
             .collect();
         let rows = (0..rng.usize(1..120)).map(|_| {
             time += match rng.u8(..20) {
@@ -57,12 +73,21 @@ impl Scenario {
                     .collect(),
             )
         });
-        Self { rows: rows.collect(), sources, archives, start }
+        Self {
+            rows: rows.collect(),
+            sources,
+            archives,
+            start,
+        }
     }
 
     fn create(&self, path: &Path, round: u64) {
-        let definition =
-            Definition::new(self.sources.clone(), self.archives.step, &self.archives.definitions).unwrap();
+        let definition = Definition::new(
+            self.sources.clone(),
+            self.archives.step,
+            &self.archives.definitions,
+        )
+        .unwrap();
         RrdFile::create(File::create(path).unwrap(), definition, self.start, round).unwrap();
     }
 
@@ -70,14 +95,26 @@ impl Scenario {
         let mut samples = Samples::new(self.sources.len(), 0);
         for (time, values) in &self.rows[rows] {
             samples.push(*time);
-            values.iter().enumerate().for_each(|(column, value)| samples.set_newest(column, value.into()));
+            values
+                .iter()
+                .enumerate()
+                .for_each(|(column, value)| samples.set_newest(column, value.into()));
         }
         let file = File::options().read(true).write(true).open(path).unwrap();
-        RrdFile::open(file, Access::Write(Duration::from_secs(60))).unwrap().update(&samples, round).unwrap()
+        RrdFile::open(file, Access::Write(Duration::from_secs(60)))
+            .unwrap()
+            .update(&samples, round)
+            .unwrap()
     }
 
     fn create_command(&self, file: &str) -> String {
-        let spell = |limit: f64| if limit.is_nan() { UNKNOWN.into() } else { limit.to_string() };
+        let spell = |limit: f64| {
+            if limit.is_nan() {
+                UNKNOWN.into()
+            } else {
+                limit.to_string()
+            }
+        };
         let sources: Vec<String> = self
             .sources
             .iter()
@@ -102,8 +139,16 @@ impl Scenario {
 
 fn value(rng: &mut Rng, source: &Source, counter: &mut u64) -> String {
     let is_32_bit = *counter <= u64::from(u32::MAX);
-    *counter = if rng.u8(..25) == 0 { rng.u64(..500) } else { counter.wrapping_add(rng.u64(..3000)) };
-    *counter &= if is_32_bit { u64::from(u32::MAX) } else { u64::MAX };
+    *counter = if rng.u8(..25) == 0 {
+        rng.u64(..500)
+    } else {
+        counter.wrapping_add(rng.u64(..3000))
+    };
+    *counter &= if is_32_bit {
+        u64::from(u32::MAX)
+    } else {
+        u64::MAX
+    };
     match (source.kind.unwrap(), rng.u8(..12)) {
         (_, 0) => UNKNOWN.into(),
         (SourceKind::Derive, 1..4) => format!("-{}", rng.u32(1..5000)),
@@ -125,17 +170,33 @@ fn rrdtool(folder: &Path, script: &str) {
         .stdout(Stdio::piped())
         .spawn()
         .unwrap();
-    child.stdin.take().unwrap().write_all(script.as_bytes()).unwrap();
+    child
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(script.as_bytes())
+        .unwrap();
     let output = String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap();
-    assert_eq!(output.lines().find(|line| !line.starts_with("OK")), None, "{script}");
+    assert_eq!(
+        output.lines().find(|line| !line.starts_with("OK")),
+        None,
+        "{script}"
+    );
 }
 
 #[track_caller]
 fn assert_same_dump(folder: &Path, script: &str, seed: u64) {
-    rrdtool(folder, &format!("{script}dump ours.rrd ours.xml\ndump theirs.rrd theirs.xml\n"));
+    rrdtool(
+        folder,
+        &format!("{script}dump ours.rrd ours.xml\ndump theirs.rrd theirs.xml\n"),
+    );
     let [ours, theirs] =
         ["ours.xml", "theirs.xml"].map(|name| fs::read_to_string(folder.join(name)).unwrap());
-    let difference = ours.lines().zip(theirs.lines()).enumerate().find(|(_, (ours, theirs))| ours != theirs);
+    let difference = ours
+        .lines()
+        .zip(theirs.lines())
+        .enumerate()
+        .find(|(_, (ours, theirs))| ours != theirs);
     assert!(ours == theirs, "seed {seed}: {difference:?}\n{script}");
 }
 
@@ -154,14 +215,18 @@ fn any_split_into_batches_gives_librrds_dump() {
         while done < all {
             let next = all.min(done + rng.usize(1..50));
             match rng.u8(..12) {
-                0 => rrdtool(folder.path(), &scenario.update_commands("ours.rrd", done..next)),
+                0 => rrdtool(
+                    folder.path(),
+                    &scenario.update_commands("ours.rrd", done..next),
+                ),
                 _ => assert_eq!(scenario.update(&ours, done..next, rng.u64(..3)).count, 0),
             }
             done = next;
         }
         assert_same_dump(
             folder.path(),
-            &(scenario.create_command("theirs.rrd") + &scenario.update_commands("theirs.rrd", 0..all)),
+            &(scenario.create_command("theirs.rrd")
+                + &scenario.update_commands("theirs.rrd", 0..all)),
             seed,
         );
     }
@@ -170,7 +235,10 @@ fn any_split_into_batches_gives_librrds_dump() {
 #[test]
 fn a_replay_mends_a_file_of_which_only_the_header_or_only_the_rows_reached_the_disk() {
     let folder = tempfile::tempdir().unwrap();
-    let (ours, theirs) = (folder.path().join("ours.rrd"), folder.path().join("theirs.rrd"));
+    let (ours, theirs) = (
+        folder.path().join("ours.rrd"),
+        folder.path().join("theirs.rrd"),
+    );
     for seed in 1000..1100 {
         let mut rng = Rng::with_seed(seed);
         let scenario = Scenario::random(&mut rng);
@@ -183,8 +251,15 @@ fn a_replay_mends_a_file_of_which_only_the_header_or_only_the_rows_reached_the_d
         scenario.update(&ours, all / 2..written, 2);
         let after = fs::read(&ours).unwrap();
 
-        let size = RrdFile::open(File::open(&ours).unwrap(), Access::Look).unwrap().header.size();
-        let (header, rows) = if rng.u8(..3) > 0 { (&after, &before) } else { (&before, &after) };
+        let size = RrdFile::open(File::open(&ours).unwrap(), Access::Look)
+            .unwrap()
+            .header
+            .size();
+        let (header, rows) = if rng.u8(..3) > 0 {
+            (&after, &before)
+        } else {
+            (&before, &after)
+        };
         fs::write(&ours, [&header[..size], &rows[size..]].concat()).unwrap();
         scenario.update(&ours, synced..all, 3);
         scenario.create(&theirs, 1);
@@ -206,7 +281,9 @@ fn no_damage_to_a_header_causes_a_panic() {
         (0..6).for_each(|_| *rng.choice(&mut bytes).unwrap() = rng.u8(..));
         fs::write(&path, bytes).unwrap();
         match RrdFile::open(File::open(&path).unwrap(), Access::Look) {
-            Ok(rrd) if rrd.is_ordinary() && rrd.definition.sources.len() == scenario.sources.len() => {
+            Ok(rrd)
+                if rrd.is_ordinary() && rrd.definition.sources.len() == scenario.sources.len() =>
+            {
                 scenario.update(&path, 0..scenario.rows.len(), 0);
             }
             _ => refused += 1,
@@ -224,5 +301,8 @@ fn a_file_that_was_replaced_before_it_was_locked_is_not_written() {
 
     rrdtool(folder.path(), "tune ours.rrd RRA:LAST:0.5:1:5\n");
 
-    assert!(matches!(RrdFile::open(opened_before, Access::Write(Duration::ZERO)), Err(OpenError::Locked)));
+    assert!(matches!(
+        RrdFile::open(opened_before, Access::Write(Duration::ZERO)),
+        Err(OpenError::Locked)
+    ));
 }

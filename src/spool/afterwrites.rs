@@ -37,7 +37,13 @@ pub fn watch(spool: &Folder, name: OsString, file: File, size: u64) {
     if all.len() == MOST_WATCHED {
         all.remove(0);
     }
-    all.push(Watched { spool: spool.path().into(), name, file, read_until: size, since: Instant::now() });
+    all.push(Watched {
+        spool: spool.path().into(),
+        name,
+        file,
+        read_until: size,
+        since: Instant::now(),
+    });
 }
 
 pub fn is_watching() -> bool {
@@ -47,14 +53,19 @@ pub fn is_watching() -> bool {
 /// Puts the additions into the spool as new files.
 pub fn collect(spool: &Folder) -> Result<(), FileError> {
     let mut all = lock(&WATCHED);
-    for watched in all.iter_mut().filter(|watched| watched.spool == spool.path()) {
+    for watched in all
+        .iter_mut()
+        .filter(|watched| watched.spool == spool.path())
+    {
         let (lines, end) = spool.check(watched.additions(), "read", &watched.name)?;
         if end <= watched.read_until {
             continue;
         }
 
-        let name =
-            names::with_suffix(&watched.name.to_string_lossy(), &format!("from{}", watched.read_until));
+        let name = names::with_suffix(
+            &watched.name.to_string_lossy(),
+            &format!("from{}", watched.read_until),
+        );
         spool.write_whole(&name, &lines)?;
         let path = spool.path().join(&watched.name);
         warn_once(&format!(
@@ -78,7 +89,9 @@ impl Watched {
             return Ok((Vec::new(), 0));
         }
 
-        let mut end = self.file.seek(SeekFrom::Start(self.read_until.saturating_sub(1 << 20)))?;
+        let mut end = self
+            .file
+            .seek(SeekFrom::Start(self.read_until.saturating_sub(1 << 20)))?;
         let mut source = BufReader::new(self.file.by_ref().take(MOST_AT_ONCE));
         let is_quiet = clock::now() - status.mtime() >= QUIET_SECONDS;
         let mut lines = Vec::new();

@@ -21,15 +21,25 @@ pub struct Claimer {
 impl Claimer {
     pub fn new(folder: Folder, settings: &Settings) -> Result<Self, FileError> {
         let journal = unless_full(Journal::open(&folder))?;
-        Ok(Self { folder, journal, spare_parent: settings.internal_dir() })
+        Ok(Self {
+            folder,
+            journal,
+            spare_parent: settings.internal_dir(),
+        })
     }
 
     pub fn is_in_place(&self) -> bool {
-        self.folder.is_in_place() && self.journal.as_ref().is_none_or(|journal| journal.is_in_place())
+        self.folder.is_in_place()
+            && self
+                .journal
+                .as_ref()
+                .is_none_or(|journal| journal.is_in_place())
     }
 
     pub fn adopt_orphans(&self) -> Result<Vec<Claim>, FileError> {
-        self.journal.as_ref().map_or(Ok(Vec::new()), Journal::adopt_orphans)
+        self.journal
+            .as_ref()
+            .map_or(Ok(Vec::new()), Journal::adopt_orphans)
     }
 
     /// `None` if the file has gone meanwhile.

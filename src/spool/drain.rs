@@ -120,15 +120,20 @@ impl<'p> Drain<'p> {
         self.future.advance(clock::now())?;
 
         let weight = self.fill_batch(feed)?;
-        let is_retry_due = self.waiting.next_retry().is_some_and(|due| due <= Instant::now());
+        let is_retry_due = self
+            .waiting
+            .next_retry()
+            .is_some_and(|due| due <= Instant::now());
         if self.batch.is_empty() && self.batch_claims.is_empty() && !is_retry_due {
             return Ok(false);
         }
         // Whatever this batch could overtake joins it.
         let now = clock::now();
-        let is_caught_up =
-            self.is_paused() || (weight < ROUND_WEIGHT / 2 && self.batch_claims.len() < scan::MOST_FILES);
-        let nearly_due = self.future.claim_nearly_due(&self.batch, is_caught_up, now)?;
+        let is_caught_up = self.is_paused()
+            || (weight < ROUND_WEIGHT / 2 && self.batch_claims.len() < scan::MOST_FILES);
+        let nearly_due = self
+            .future
+            .claim_nearly_due(&self.batch, is_caught_up, now)?;
         for claim in nearly_due.into_iter().chain(self.waiting.take_head()) {
             self.add_whole(claim)?;
         }
@@ -142,11 +147,20 @@ impl<'p> Drain<'p> {
         });
         round.is_dirty = true;
         round.weight += weight;
-        match self.pipeline.process(&self.batch, round.round, &self.waiting.held, now) {
+        match self
+            .pipeline
+            .process(&self.batch, round.round, &self.waiting.held, now)
+        {
             Ok(deferred) => self.defer(deferred)?,
             Err(BatchError::Panic) => {
-                let in_hand = self.reading.iter_mut().filter_map(|input| input.claim.as_mut());
-                self.batch_claims.iter_mut().chain(in_hand).try_for_each(Claim::strike)?;
+                let in_hand = self
+                    .reading
+                    .iter_mut()
+                    .filter_map(|input| input.claim.as_mut());
+                self.batch_claims
+                    .iter_mut()
+                    .chain(in_hand)
+                    .try_for_each(Claim::strike)?;
                 return Err(BatchError::Panic);
             }
             Err(error @ BatchError::Outage(Outage::Disk(_))) => {
@@ -157,10 +171,20 @@ impl<'p> Drain<'p> {
             Err(outage) => return Err(outage),
         }
         self.batch.clear();
-        self.round.iter_mut().for_each(|round| round.claims.append(&mut self.batch_claims));
-        if self.reading.as_ref().is_some_and(|input| input.claim.is_some()) {
+        self.round
+            .iter_mut()
+            .for_each(|round| round.claims.append(&mut self.batch_claims));
+        if self
+            .reading
+            .as_ref()
+            .is_some_and(|input| input.claim.is_some())
+        {
             self.release()?;
-            if let Some(Input { reader, claim: Some(claim) }) = &mut self.reading {
+            if let Some(Input {
+                reader,
+                claim: Some(claim),
+            }) = &mut self.reading
+            {
                 claim.mark_done(reader.lines_read)?;
             }
         }
@@ -171,7 +195,9 @@ impl<'p> Drain<'p> {
         let (weight_so_far, mut weight) = (self.round.as_ref().map_or(0, |round| round.weight), 0);
         while weight_so_far + weight < CUTTING_WEIGHT {
             let Some(input) = &mut self.reading else {
-                if weight_so_far + weight >= ROUND_WEIGHT || self.batch_claims.len() >= scan::MOST_FILES {
+                if weight_so_far + weight >= ROUND_WEIGHT
+                    || self.batch_claims.len() >= scan::MOST_FILES
+                {
                     break;
                 }
                 if !self.open_next(feed)? {
@@ -180,7 +206,8 @@ impl<'p> Drain<'p> {
                 continue;
             };
             let Some(chunk) = input.reader.next().transpose()? else {
-                self.batch_claims.extend(self.reading.take().and_then(|input| input.claim));
+                self.batch_claims
+                    .extend(self.reading.take().and_then(|input| input.claim));
                 continue;
             };
             let earlier = if chunk.origin.was_early {
@@ -197,8 +224,10 @@ impl<'p> Drain<'p> {
             }
 
             self.bytes_read += chunk.size() as u64;
-            let is_done =
-                input.claim.as_ref().is_some_and(|claim| claim.lines_done() >= input.reader.lines_read);
+            let is_done = input
+                .claim
+                .as_ref()
+                .is_some_and(|claim| claim.lines_done() >= input.reader.lines_read);
             if chunk.line_count > 0 && !is_done {
                 weight += chunk.weight;
                 self.batch.push(chunk);
@@ -232,7 +261,9 @@ impl<'p> Drain<'p> {
     }
 
     fn add_whole(&mut self, claim: Claim) -> Result<(), FileError> {
-        let Some(input) = claim.open()? else { return Ok(()) };
+        let Some(input) = claim.open()? else {
+            return Ok(());
+        };
         let chunks: Vec<Chunk> = input.reader.collect::<Result<_, _>>()?;
         self.batch.splice(..0, chunks);
         self.batch_claims.extend(input.claim);
@@ -254,7 +285,8 @@ impl<'p> Drain<'p> {
         if self.is_paused() {
             self.read_first(claims);
         } else {
-            self.pending.extend(claims.into_iter().map(Pending::Unopened));
+            self.pending
+                .extend(claims.into_iter().map(Pending::Unopened));
         }
     }
 
@@ -273,19 +305,31 @@ impl<'p> Drain<'p> {
     /// After an error: gives up what cannot be read again, which is the batch's part of the
     /// streams, and the stream in hand.
     pub fn abandon(self) -> (VecDeque<Chunk>, Option<Reader>) {
-        let read = self.batch.into_iter().filter(|chunk| !chunk.origin.is_replay && !chunk.origin.was_early);
-        let begun = self.pending.into_iter().filter_map(|pending| match pending {
-            Pending::Begun(input) => Some(*input),
-            Pending::Unopened(_) => None,
-        });
+        let read = self
+            .batch
+            .into_iter()
+            .filter(|chunk| !chunk.origin.is_replay && !chunk.origin.was_early);
+        let begun = self
+            .pending
+            .into_iter()
+            .filter_map(|pending| match pending {
+                Pending::Begun(input) => Some(*input),
+                Pending::Unopened(_) => None,
+            });
 
-        let stream = self.reading.into_iter().chain(begun).find(|input| input.claim.is_none());
+        let stream = self
+            .reading
+            .into_iter()
+            .chain(begun)
+            .find(|input| input.claim.is_none());
         (read.collect(), stream.map(|input| input.reader))
     }
 
     /// Whether the input in hand is open, and has nothing more for now.
     pub fn is_paused(&self) -> bool {
-        self.reading.as_ref().is_some_and(|input| input.reader.is_paused)
+        self.reading
+            .as_ref()
+            .is_some_and(|input| input.reader.is_paused)
     }
 
     /// Moves the release along without waiting for the disk. The bell rings when it is time to
@@ -298,7 +342,10 @@ impl<'p> Drain<'p> {
         match &mut self.round {
             Some(round) if round.is_dirty => {
                 round.is_dirty = false;
-                self.sync = Some(BackgroundSync::start(self.pipeline.unsynced.take(), bell.clone()));
+                self.sync = Some(BackgroundSync::start(
+                    self.pipeline.unsynced.take(),
+                    bell.clone(),
+                ));
                 Ok(())
             }
             _ => self.release(),
@@ -307,7 +354,10 @@ impl<'p> Drain<'p> {
 
     fn await_sync(&mut self) -> Result<(), FileError> {
         // A failed sync may have dropped the pages, so only a replay makes the round safe.
-        self.sync.take().map_or(Ok(()), BackgroundSync::finish).inspect_err(|_| self.round = None)
+        self.sync
+            .take()
+            .map_or(Ok(()), BackgroundSync::finish)
+            .inspect_err(|_| self.round = None)
     }
 
     /// Whether nothing has failed so far, and nothing that is under way may yet show an outage.
@@ -317,21 +367,31 @@ impl<'p> Drain<'p> {
 
     pub fn has_claims(&self) -> bool {
         self.waiting.next_retry().is_some()
-            || self.round.as_ref().is_some_and(|round| !round.claims.is_empty())
+            || self
+                .round
+                .as_ref()
+                .is_some_and(|round| !round.claims.is_empty())
     }
 
     /// Waits until all that was stored is on disk, and deletes the input that it came from.
     pub fn release(&mut self) -> Result<(), FileError> {
         self.await_sync()?;
-        let Some(round) = self.round.take() else { return Ok(()) };
+        let Some(round) = self.round.take() else {
+            return Ok(());
+        };
         if round.is_dirty {
             self.pipeline.unsynced.take().sync()?;
         }
         self.has_released = true;
         failpoint::reach("synced");
         // Deleting a file can mean waiting for the disk. A claim that a panic leaves is replayed.
-        for released in
-            pool::map(&round.claims, self.pipeline.settings.workers, Claim::release).into_iter().flatten()
+        for released in pool::map(
+            &round.claims,
+            self.pipeline.settings.workers,
+            Claim::release,
+        )
+        .into_iter()
+        .flatten()
         {
             self.pending.extend(released?.map(Pending::Unopened));
         }

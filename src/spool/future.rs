@@ -24,7 +24,12 @@ pub struct Future<'s> {
 
 impl<'s> Future<'s> {
     pub fn new(settings: &'s Settings) -> Self {
-        Self { settings, journal: None, minute: 0, overdue: VecDeque::new() }
+        Self {
+            settings,
+            journal: None,
+            minute: 0,
+            overdue: VecDeque::new(),
+        }
     }
 
     /// Claims what has become overdue, once a minute.
@@ -62,7 +67,11 @@ impl<'s> Future<'s> {
         is_caught_up: bool,
         now: i64,
     ) -> Result<Vec<Claim>, FileError> {
-        if !is_caught_up && batch.last().is_some_and(|chunk| end_of(chunk) < self.minute) {
+        if !is_caught_up
+            && batch
+                .last()
+                .is_some_and(|chunk| end_of(chunk) < self.minute)
+        {
             return Ok(Vec::new());
         }
         self.claim(self.minute..=now + early::TOLERANCE)
@@ -107,5 +116,9 @@ impl<'s> Future<'s> {
 /// The time of the last check in a chunk, which is about its newest.
 fn end_of(chunk: &Chunk) -> i64 {
     let lines: Vec<_> = chunk.lines().collect();
-    lines.iter().rev().find_map(|line| Record::parse(line.text()).ok()?).map_or(0, |record| record.time)
+    lines
+        .iter()
+        .rev()
+        .find_map(|line| Record::parse(line.text()).ok()?)
+        .map_or(0, |record| record.time)
 }

@@ -58,7 +58,9 @@ impl Inbox {
 
     /// Picks up what a one-shot call on this spool has left behind.
     pub fn adopt_orphans(&mut self) -> Result<(), FileError> {
-        self.claimer.adopt_orphans().map(|orphans| self.orphans.extend(orphans))
+        self.claimer
+            .adopt_orphans()
+            .map(|orphans| self.orphans.extend(orphans))
     }
 
     /// Whether scans are needed although no file arrives.
@@ -73,8 +75,11 @@ impl Inbox {
         }
         self.held_back = Readiness::Whole;
         let folder = &self.claimer.folder;
-        self.unfinished_since.retain(|name, _| folder.has(name).unwrap_or(false));
-        self.waiting = if_present(scan::oldest(self.folder(), &self.set_aside))?.unwrap_or_default().into();
+        self.unfinished_since
+            .retain(|name, _| folder.has(name).unwrap_or(false));
+        self.waiting = if_present(scan::oldest(self.folder(), &self.set_aside))?
+            .unwrap_or_default()
+            .into();
         Ok(())
     }
 
@@ -96,7 +101,9 @@ impl Inbox {
 
     pub fn next_whole_file(&mut self) -> Result<Option<OsString>, FileError> {
         while let Some(name) = self.waiting.pop_front() {
-            let opened = self.folder().open_file(&name, OFlags::RDONLY | OFlags::NOFOLLOW);
+            let opened = self
+                .folder()
+                .open_file(&name, OFlags::RDONLY | OFlags::NOFOLLOW);
             let Some(file) = self.unless_its_own_fault(&name, opened)? else {
                 continue;
             };
@@ -119,12 +126,19 @@ impl Inbox {
     /// Newer files would make its lines late, so they wait for it as long as that is reasonable.
     fn pass_over(&mut self, name: OsString, readiness: Readiness) {
         let path = self.folder().path().join(&name);
-        let held = self.unfinished_since.entry(name).or_insert_with(Instant::now).elapsed();
+        let held = self
+            .unfinished_since
+            .entry(name)
+            .or_insert_with(Instant::now)
+            .elapsed();
         let has_newer = !self.waiting.is_empty();
 
         if readiness == Readiness::Growing && held < LONGEST_HOLD {
             if has_newer && held >= NOTABLE_HOLD {
-                warn_once(&format!("{} is still being written; newer files wait for it", path.display()));
+                warn_once(&format!(
+                    "{} is still being written; newer files wait for it",
+                    path.display()
+                ));
             }
             self.held_back = Readiness::Growing;
             self.waiting.clear();
@@ -142,7 +156,8 @@ impl Inbox {
 
     fn claim(&mut self, name: &OsStr) -> Result<Option<Claim>, FileError> {
         let claimed = self.claimer.claim(name);
-        self.unless_its_own_fault(name, claimed).map(Option::flatten)
+        self.unless_its_own_fault(name, claimed)
+            .map(Option::flatten)
     }
 
     /// A file that we may not read or move stays where it is, and does not stop the others.

@@ -54,28 +54,46 @@ pub struct Claim {
 impl ClaimName {
     pub fn parse(name: &OsStr) -> Option<Self> {
         let mut parts = name.as_bytes().splitn(5, |&byte| byte == b'-');
-        let mut number = |radix| u64::from_str_radix(str::from_utf8(parts.next()?).ok()?, radix).ok();
+        let mut number =
+            |radix| u64::from_str_radix(str::from_utf8(parts.next()?).ok()?, radix).ok();
         let (owner, number, strikes, lines_done) =
             (number(16)?, number(10)?, number(10)? as u32, number(10)?);
-        Some(Self { owner, number, strikes, lines_done, original: OsStr::from_bytes(parts.next()?).into() })
+        Some(Self {
+            owner,
+            number,
+            strikes,
+            lines_done,
+            original: OsStr::from_bytes(parts.next()?).into(),
+        })
     }
 
     fn file_name(&self) -> OsString {
-        let mut name =
-            OsString::from(format!("{:x}-{}-{}-{}-", self.owner, self.number, self.strikes, self.lines_done));
+        let mut name = OsString::from(format!(
+            "{:x}-{}-{}-{}-",
+            self.owner, self.number, self.strikes, self.lines_done
+        ));
         name.push(&self.original);
         name
     }
 }
 
 fn owner_byte(kind: libc::c_int, owner: u64) -> libc::flock {
-    libc::flock { l_type: kind as _, l_whence: 0, l_start: (owner >> 1) as i64, l_len: 1, l_pid: 0 }
+    libc::flock {
+        l_type: kind as _,
+        l_whence: 0,
+        l_start: (owner >> 1) as i64,
+        l_len: 1,
+        l_pid: 0,
+    }
 }
 
 fn lock_as(owner: u64, folder: &Folder) -> Result<(), FileError> {
-    fcntl(folder.handle(), FcntlArg::F_OFD_SETLK(&owner_byte(libc::F_RDLCK, owner)))
-        .map(drop)
-        .at("lock", folder.path())
+    fcntl(
+        folder.handle(),
+        FcntlArg::F_OFD_SETLK(&owner_byte(libc::F_RDLCK, owner)),
+    )
+    .map(drop)
+    .at("lock", folder.path())
 }
 
 impl Journal {
@@ -85,15 +103,21 @@ impl Journal {
 
     /// The claims under `parent` that have lost their owner, without making any folder.
     pub fn orphans_in(parent: &Path) -> Result<Vec<Claim>, FileError> {
-        let folder =
-            if_present(Folder::open(parent).and_then(|parent| parent.child(FOLDER, OFlags::NOFOLLOW)))?;
+        let folder = if_present(
+            Folder::open(parent).and_then(|parent| parent.child(FOLDER, OFlags::NOFOLLOW)),
+        )?;
         folder.map_or(Ok(Vec::new()), |folder| Self::new(folder)?.adopt_orphans())
     }
 
     fn new(folder: Folder) -> Result<Arc<Self>, FileError> {
         let owner = fastrand::u64(1..1 << 60);
         lock_as(owner, &folder)?;
-        Ok(Arc::new(Self { folder, owner, next_number: 0.into(), inherited: Mutex::default() }))
+        Ok(Arc::new(Self {
+            folder,
+            owner,
+            next_number: 0.into(),
+            inherited: Mutex::default(),
+        }))
     }
 
     pub fn is_in_place(&self) -> bool {
@@ -118,14 +142,32 @@ impl Journal {
 
     fn new_claim(self: &Arc<Self>, original: &OsStr, is_replay: bool) -> Claim {
         let number = self.next_number.fetch_add(1, Ordering::Relaxed);
-        let original =
-            OsStr::from_bytes(&original.as_bytes()[original.len().saturating_sub(LONGEST_ORIGINAL)..]).into();
-        let name = ClaimName { owner: self.owner, number, strikes: 0, lines_done: 0, original };
-        Claim { journal: self.clone(), name, is_replay, was_early: false, size_when_opened: 0 }
+        let original = OsStr::from_bytes(
+            &original.as_bytes()[original.len().saturating_sub(LONGEST_ORIGINAL)..],
+        )
+        .into();
+        let name = ClaimName {
+            owner: self.owner,
+            number,
+            strikes: 0,
+            lines_done: 0,
+            original,
+        };
+        Claim {
+            journal: self.clone(),
+            name,
+            is_replay,
+            was_early: false,
+            size_when_opened: 0,
+        }
     }
 
     /// `None` if the file has gone meanwhile. What does not hold lines is not moved.
-    pub fn claim(self: &Arc<Self>, from: &Folder, name: &OsStr) -> Result<Option<Claim>, FileError> {
+    pub fn claim(
+        self: &Arc<Self>,
+        from: &Folder,
+        name: &OsStr,
+    ) -> Result<Option<Claim>, FileError> {
         if if_present(input::require_lines(from, name))?.is_none() {
             return Ok(None);
         }
@@ -137,7 +179,11 @@ impl Journal {
     }
 
     /// For a file on another disk. It is deleted there once the copy is synced.
-    pub fn claim_by_copy(self: &Arc<Self>, from: &Folder, name: &OsStr) -> Result<Claim, FileError> {
+    pub fn claim_by_copy(
+        self: &Arc<Self>,
+        from: &Folder,
+        name: &OsStr,
+    ) -> Result<Claim, FileError> {
         let claim = self.new_claim(name, false);
         let mut draft = OsString::from(".");
         draft.push(claim.name.file_name());
@@ -145,7 +191,9 @@ impl Journal {
         let mut original = from.open_file(name, OFlags::RDONLY | OFlags::NOFOLLOW)?;
         let mut copy = self.folder.create(&draft)?;
         let copied = std::io::copy(&mut original, &mut copy).and_then(|_| copy.sync_data());
-        self.folder.check(copied, "write", &draft).inspect_err(|_| drop(self.folder.remove(&draft)))?;
+        self.folder
+            .check(copied, "write", &draft)
+            .inspect_err(|_| drop(self.folder.remove(&draft)))?;
 
         self.folder.rename(&draft, claim.name.file_name())?;
         rustix::fs::syncfs(self.folder.handle()).at("sync", self.folder.path())?;
@@ -154,10 +202,16 @@ impl Journal {
     }
 
     /// Keeps lines that have no file of their own.
-    pub fn park(self: &Arc<Self>, name: &str, lines: &[u8], unsynced: &Unsynced) -> Result<Claim, FileError> {
+    pub fn park(
+        self: &Arc<Self>,
+        name: &str,
+        lines: &[u8],
+        unsynced: &Unsynced,
+    ) -> Result<Claim, FileError> {
         let claim = self.new_claim(name.as_ref(), true);
         unsynced.note(&self.folder)?;
-        self.folder.write_whole(&claim.name.file_name().to_string_lossy(), lines)?;
+        self.folder
+            .write_whole(&claim.name.file_name().to_string_lossy(), lines)?;
         Ok(claim)
     }
 
@@ -173,7 +227,9 @@ impl Journal {
                 name => orphans.extend(name),
             }
         })?;
-        drafts.iter().try_for_each(|draft| self.folder.remove(draft))?;
+        drafts
+            .iter()
+            .try_for_each(|draft| self.folder.remove(draft))?;
         orphans.sort_by_cached_key(|name| (name_time::read(&name.original), name.number));
         let mut claims = Vec::new();
         for old in orphans {
@@ -197,15 +253,24 @@ impl Claim {
     }
 
     pub fn original_path(&self) -> PathBuf {
-        self.journal.folder.path().with_file_name(&self.name.original)
+        self.journal
+            .folder
+            .path()
+            .with_file_name(&self.name.original)
     }
 
     /// `None` if it is gone, or was swapped for something that is no plain file.
     pub fn open(mut self) -> Result<Option<Input>, FileError> {
         let (folder, name) = (&self.journal.folder, self.name.file_name());
         // Format version 1 claimed whatever it found.
-        let examined = if self.is_replay { input::require_lines(folder, &name) } else { Ok(()) };
-        let file = match examined.and_then(|()| folder.open_file(&name, OFlags::RDONLY | OFlags::NOFOLLOW)) {
+        let examined = if self.is_replay {
+            input::require_lines(folder, &name)
+        } else {
+            Ok(())
+        };
+        let file = match examined
+            .and_then(|()| folder.open_file(&name, OFlags::RDONLY | OFlags::NOFOLLOW))
+        {
             Err(error) if error.is_outage() => return Err(error),
             Err(error) => {
                 tracing::warn!("{error}");
@@ -221,7 +286,10 @@ impl Claim {
             was_early: self.was_early,
             is_last_chance: self.name.strikes >= MOST_STRIKES,
         };
-        Ok(metadata.is_file().then(|| Input { reader: Reader::new(origin, file), claim: Some(self) }))
+        Ok(metadata.is_file().then(|| Input {
+            reader: Reader::new(origin, file),
+            claim: Some(self),
+        }))
     }
 
     /// How many of its lines are stored and synced already.
@@ -230,7 +298,10 @@ impl Claim {
     }
 
     pub fn mark_done(&mut self, lines_done: u64) -> Result<(), FileError> {
-        match self.rename(ClaimName { lines_done, ..self.name.clone() }) {
+        match self.rename(ClaimName {
+            lines_done,
+            ..self.name.clone()
+        }) {
             // It only saves work after a crash.
             Err(error) if error.is_disk_full() => Ok(()),
             renamed => renamed,
@@ -238,11 +309,18 @@ impl Claim {
     }
 
     pub fn strike(&mut self) -> Result<(), FileError> {
-        self.rename(ClaimName { strikes: self.name.strikes.saturating_add(1), ..self.name.clone() })
+        self.rename(ClaimName {
+            strikes: self.name.strikes.saturating_add(1),
+            ..self.name.clone()
+        })
     }
 
     fn rename(&mut self, name: ClaimName) -> Result<(), FileError> {
-        if_present(self.journal.folder.rename(self.name.file_name(), name.file_name()))?;
+        if_present(
+            self.journal
+                .folder
+                .rename(self.name.file_name(), name.file_name()),
+        )?;
         self.name = name;
         Ok(())
     }
@@ -250,8 +328,14 @@ impl Claim {
     /// Deletes the file. If somebody was still writing to it, it comes back to be read again.
     pub fn release(&self) -> Result<Option<Self>, FileError> {
         let (folder, name) = (&self.journal.folder, self.name.file_name());
-        if folder.stamp(&name)?.is_some_and(|stamp| stamp.size > self.size_when_opened) {
-            return Ok(Some(Self { is_replay: true, ..self.clone() }));
+        if folder
+            .stamp(&name)?
+            .is_some_and(|stamp| stamp.size > self.size_when_opened)
+        {
+            return Ok(Some(Self {
+                is_replay: true,
+                ..self.clone()
+            }));
         }
         folder.remove(name)?;
         failpoint::reach("released");
@@ -262,7 +346,10 @@ impl Claim {
 #[test]
 fn a_claim_name_reads_back() {
     let name = ClaimName::parse("1f-7-2-4096-service-perfdata.1760000000".as_ref()).unwrap();
-    assert_eq!((name.owner, name.number, name.strikes, name.lines_done), (31, 7, 2, 4096));
+    assert_eq!(
+        (name.owner, name.number, name.strikes, name.lines_done),
+        (31, 7, 2, 4096)
+    );
     assert_eq!(name.file_name(), "1f-7-2-4096-service-perfdata.1760000000");
     assert_eq!(ClaimName::parse("notes.txt".as_ref()), None);
 }

@@ -19,17 +19,28 @@ const MOST_AHEAD: i64 = 86400;
 pub fn read(name: &OsStr) -> Option<NameTime> {
     let name = name.to_string_lossy();
     let name = name.rsplit_once("-PID-").map_or(&*name, |(name, _)| name);
-    let runs: Vec<&str> = name.split(|c: char| !c.is_ascii_digit()).filter(|run| !run.is_empty()).collect();
+    let runs: Vec<&str> = name
+        .split(|c: char| !c.is_ascii_digit())
+        .filter(|run| !run.is_empty())
+        .collect();
     let plausible = EARLIEST..=clock::now() + MOST_AHEAD;
 
-    let candidates = (0..runs.len()).flat_map(|start| [epoch(&runs[start..]), date(&runs[start..])]);
-    candidates.flatten().filter(|(seconds, _)| plausible.contains(seconds)).max()
+    let candidates =
+        (0..runs.len()).flat_map(|start| [epoch(&runs[start..]), date(&runs[start..])]);
+    candidates
+        .flatten()
+        .filter(|(seconds, _)| plausible.contains(seconds))
+        .max()
 }
 
 /// `1760000000`, which may go on with a fraction or a counter.
 fn epoch(runs: &[&str]) -> Option<NameTime> {
     let (seconds, fraction) = runs[0].split_at_checked(10)?;
-    let following = if fraction.is_empty() { runs.get(1).copied() } else { Some(fraction) };
+    let following = if fraction.is_empty() {
+        runs.get(1).copied()
+    } else {
+        Some(fraction)
+    };
     Some((seconds.parse().ok()?, number(following)))
 }
 
@@ -53,7 +64,10 @@ fn date(runs: &[&str]) -> Option<NameTime> {
         14 => "%Y%m%d%H%M%S",
         _ => return None,
     };
-    let time = DateTime::strptime(format, &digits).ok()?.to_zoned_datetime(TimeZone::system()).ok()?;
+    let time = DateTime::strptime(format, &digits)
+        .ok()?
+        .to_zoned_datetime(TimeZone::system())
+        .ok()?;
     Some((time.timestamp().as_second(), number(rest.first().copied())))
 }
 
@@ -77,19 +91,39 @@ mod tests {
             ("service-perfdata.1760000000.987654321", 987_654_321),
             ("core2-1000000001.perfdata.1760000000.12.gz", 12),
         ] {
-            assert_eq!(read(name.as_ref()), Some((1_760_000_000, following)), "{name}");
+            assert_eq!(
+                read(name.as_ref()),
+                Some((1_760_000_000, following)),
+                "{name}"
+            );
         }
-        for name in ["perfdata.2", "perfdata.987654321", "perfdata.9999999999", "perfdata.20251009"] {
+        for name in [
+            "perfdata.2",
+            "perfdata.987654321",
+            "perfdata.9999999999",
+            "perfdata.20251009",
+        ] {
             assert_eq!(read(name.as_ref()), None, "{name}");
         }
     }
 
     #[test]
     fn reads_dates_with_any_separators() {
-        let noon =
-            jiff::civil::date(2025, 10, 9).at(12, 0, 0, 0).to_zoned_datetime(TimeZone::system()).unwrap();
-        for name in ["p.202510091200", "p.20251009120000", "p2-20251009-120000", "p.2025-10-09T12:00:00"] {
-            assert_eq!(read(name.as_ref()), Some((noon.timestamp().as_second(), 0)), "{name}");
+        let noon = jiff::civil::date(2025, 10, 9)
+            .at(12, 0, 0, 0)
+            .to_zoned_datetime(TimeZone::system())
+            .unwrap();
+        for name in [
+            "p.202510091200",
+            "p.20251009120000",
+            "p2-20251009-120000",
+            "p.2025-10-09T12:00:00",
+        ] {
+            assert_eq!(
+                read(name.as_ref()),
+                Some((noon.timestamp().as_second(), 0)),
+                "{name}"
+            );
         }
     }
 

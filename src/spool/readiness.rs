@@ -53,8 +53,8 @@ impl Handover {
     }
 
     pub fn readiness(&self, name: &OsStr, file: &File, metadata: &Metadata) -> Readiness {
-        let changed =
-            UNIX_EPOCH + Duration::new(metadata.ctime().max(0) as u64, metadata.ctime_nsec() as u32);
+        let changed = UNIX_EPOCH
+            + Duration::new(metadata.ctime().max(0) as u64, metadata.ctime_nsec() as u32);
         // A time from a clock that is ahead of ours counts as that far in the past.
         let age = changed.elapsed().unwrap_or_else(|ahead| ahead.duration());
         let was_moved =

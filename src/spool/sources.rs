@@ -18,7 +18,10 @@ pub enum Source {
     /// Input that can be read only once.
     Stream(Reader),
     /// The lines that were decoded from a file.
-    Decoded { reader: Reader, to_delete: Option<PathBuf> },
+    Decoded {
+        reader: Reader,
+        to_delete: Option<PathBuf>,
+    },
 }
 
 pub struct Sources<'s> {
@@ -74,13 +77,20 @@ impl<'s> Sources<'s> {
                     continue;
                 }
             };
-            return Ok(Some(Input { reader, claim: None }));
+            return Ok(Some(Input {
+                reader,
+                claim: None,
+            }));
         }
     }
 
     fn claim(&mut self, path: &Path) -> Result<(), FileError> {
         let parent = path.parent().unwrap_or(path);
-        let mut claimer = match self.claimer.take().filter(|claimer| claimer.folder.path() == parent) {
+        let mut claimer = match self
+            .claimer
+            .take()
+            .filter(|claimer| claimer.folder.path() == parent)
+        {
             Some(claimer) => claimer,
             None => self.enter(parent)?,
         };

@@ -19,10 +19,12 @@ impl BackgroundSync {
         let unsynced = Arc::new(unsynced);
         let for_thread = unsynced.clone();
         // If no thread can be had, `finish` does the work.
-        let _ = std::thread::Builder::new().name("sync".into()).spawn(move || {
-            let _ = sender.send(for_thread.sync());
-            when_done.ring();
-        });
+        let _ = std::thread::Builder::new()
+            .name("sync".into())
+            .spawn(move || {
+                let _ = sender.send(for_thread.sync());
+                when_done.ring();
+            });
         Self { unsynced, result }
     }
 

@@ -97,7 +97,8 @@ impl<'p> WaitingRoom<'p> {
 
         if !tail.is_empty() {
             // After a crash it must be read before the files whose lines are newer.
-            let number = next_unread.map_or_else(clock::microseconds, |next| next.saturating_sub(1));
+            let number =
+                next_unread.map_or_else(clock::microseconds, |next| next.saturating_sub(1));
             let claim = self.write(&format!("{NAME}.{number}"), &tail)?;
             self.tail.push(claim);
         }
@@ -121,14 +122,22 @@ impl<'p> WaitingRoom<'p> {
         }
 
         self.since.get_or_insert_with(Instant::now);
-        self.head = Some((self.write(NAME, lines)?, Instant::now() + self.backoff.next_pause()));
+        self.head = Some((
+            self.write(NAME, lines)?,
+            Instant::now() + self.backoff.next_pause(),
+        ));
         Ok(())
     }
 
     /// Keeps input that cannot be read again, for whoever takes up this room's files next.
     pub fn park(&mut self, chunk: &Chunk) -> Result<(), FileError> {
-        let lines: Vec<u8> = chunk.lines().flat_map(|line| line.bytes()).copied().collect();
-        self.write(&format!("{NAME}.{}", clock::microseconds()), &lines).map(drop)
+        let lines: Vec<u8> = chunk
+            .lines()
+            .flat_map(|line| line.bytes())
+            .copied()
+            .collect();
+        self.write(&format!("{NAME}.{}", clock::microseconds()), &lines)
+            .map(drop)
     }
 
     fn write(&mut self, name: &str, lines: &[u8]) -> Result<Claim, FileError> {
@@ -138,11 +147,17 @@ impl<'p> WaitingRoom<'p> {
             Some(journal) => journal,
             None => Journal::open(&Folder::make(&self.pipeline.settings.internal_dir())?)?,
         };
-        self.journal.insert(journal).park(name, lines, &self.pipeline.unsynced)
+        self.journal
+            .insert(journal)
+            .park(name, lines, &self.pipeline.unsynced)
     }
 }
 
 /// The number in the name of a waiting file.
 pub fn number(name: &OsStr) -> Option<u64> {
-    name.to_str()?.strip_prefix(NAME)?.strip_prefix('.')?.parse().ok()
+    name.to_str()?
+        .strip_prefix(NAME)?
+        .strip_prefix('.')?
+        .parse()
+        .ok()
 }

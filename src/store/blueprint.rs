@@ -37,16 +37,33 @@ impl Blueprint {
                 Some((position, &entries[entry].check.metrics[position]))
             });
             let first = sightings.clone().next();
-            let sighting = sightings.find(|(_, metric)| metric.value.is_some()).or(first);
+            let sighting = sightings
+                .find(|(_, metric)| metric.value.is_some())
+                .or(first);
             let position = sighting.map_or(column, |(position, _)| position);
             let Slot { ds, unit, .. } = &layout.slots[slot];
-            define_source(ds, unit, position, sighting.map(|(_, metric)| metric), &recipe)
+            define_source(
+                ds,
+                unit,
+                position,
+                sighting.map(|(_, metric)| metric),
+                &recipe,
+            )
         };
-        let column_slots = if series.slot.is_some() { vec![series.slot] } else { layout.column_slots() };
-        let (sources, mut arguments): (_, Vec<_>) = column_slots.into_iter().enumerate().map(source).unzip();
+        let column_slots = if series.slot.is_some() {
+            vec![series.slot]
+        } else {
+            layout.column_slots()
+        };
+        let (sources, mut arguments): (_, Vec<_>) =
+            column_slots.into_iter().enumerate().map(source).unzip();
         let archives = commands.archives(&recipe.template)?;
         arguments.extend_from_slice(&archives.definitions);
-        Ok(Self { sources, archives, arguments })
+        Ok(Self {
+            sources,
+            archives,
+            arguments,
+        })
     }
 }
 
@@ -57,10 +74,16 @@ fn define_source(
     metric: Option<&Metric<'_>>,
     recipe: &Recipe,
 ) -> (Source, String) {
-    let has_fraction = metric.and_then(|metric| metric.value.as_ref()).is_some_and(|value| {
-        let text = value.as_str();
-        if text.contains(['e', 'E']) { value.to_f64().fract() != 0.0 } else { text.contains('.') }
-    });
+    let has_fraction = metric
+        .and_then(|metric| metric.value.as_ref())
+        .is_some_and(|value| {
+            let text = value.as_str();
+            if text.contains(['e', 'E']) {
+                value.to_f64().fract() != 0.0
+            } else {
+                text.contains('.')
+            }
+        });
     let kind = match recipe.kind(position) {
         Some(kind) => kind,
         _ if !is_counter_unit(unit) => SourceKind::Gauge,
@@ -69,14 +92,30 @@ fn define_source(
         _ => SourceKind::Derive,
     };
     let limit = |is_used: bool, number: Option<&Number<'_>>| {
-        let (number, printed_unit) = number.filter(|_| is_used).zip(metric.map(|metric| metric.unit))?;
-        Some(spell_float(&units::convert(number.as_str(), printed_unit, unit)))
+        let (number, printed_unit) = number
+            .filter(|_| is_used)
+            .zip(metric.map(|metric| metric.unit))?;
+        Some(spell_float(&units::convert(
+            number.as_str(),
+            printed_unit,
+            unit,
+        )))
     };
     // Without a minimum, a counter that restarts would show as a huge negative rate.
     let default_min = matches!(kind, SourceKind::Derive | SourceKind::DDerive).then(|| "0".into());
-    let min = limit(recipe.use_min, metric.and_then(|metric| metric.min.as_ref())).or(default_min);
-    let max = limit(recipe.use_max, metric.and_then(|metric| metric.max.as_ref()));
-    let max = max.filter(|max| min.as_ref().is_none_or(|min| read_float(min) < read_float(max)));
+    let min = limit(
+        recipe.use_min,
+        metric.and_then(|metric| metric.min.as_ref()),
+    )
+    .or(default_min);
+    let max = limit(
+        recipe.use_max,
+        metric.and_then(|metric| metric.max.as_ref()),
+    );
+    let max = max.filter(|max| {
+        min.as_ref()
+            .is_none_or(|min| read_float(min) < read_float(max))
+    });
     let min = min.as_deref().unwrap_or(UNKNOWN);
     let max = max.as_deref().unwrap_or(UNKNOWN);
     let is_valid_name = (1..20).contains(&ds.len());

@@ -50,9 +50,15 @@ fn a_removed_service_expires_while_its_host_lives() {
     let cache = LayoutCache::default();
     let start = Instant::now();
     let used = |service: &str, when| (("h".into(), service.into()), (when, Box::default()));
-    cache.put_back("h", Layouts::from_iter([used("removed", start), used("alive", start + LIFETIME)]));
+    cache.put_back(
+        "h",
+        Layouts::from_iter([used("removed", start), used("alive", start + LIFETIME)]),
+    );
 
     cache.expire(start + LIFETIME);
 
-    assert_eq!(cache.take("h").into_keys().collect::<Vec<_>>(), [("h".into(), "alive".into())]);
+    assert_eq!(
+        cache.take("h").into_keys().collect::<Vec<_>>(),
+        [("h".into(), "alive".into())]
+    );
 }

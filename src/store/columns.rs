@@ -19,7 +19,10 @@ impl Columns {
     pub fn of(rrd: &RrdFile) -> Self {
         Self {
             names: rrd.definition.column_names(),
-            has_value: rrd.last_values().map(|value| !value.starts_with('U')).collect(),
+            has_value: rrd
+                .last_values()
+                .map(|value| !value.starts_with('U'))
+                .collect(),
             last_update: rrd.last_update(),
         }
     }
@@ -27,19 +30,30 @@ impl Columns {
     /// Those of a file that is yet to be made.
     pub fn planned(mut names: Vec<CompactString>) -> Self {
         names.sort_by_key(|name| number(name));
-        Self { has_value: vec![false; names.len()], names, last_update: 0 }
+        Self {
+            has_value: vec![false; names.len()],
+            names,
+            last_update: 0,
+        }
     }
 
     /// The position of each `listed` name, with `None` for a deleted column. `None` as a whole if
     /// the list proves nothing. `was_stored` says that the file took the check that the XML shows.
     pub fn locate(&self, listed: &[&str], was_stored: bool) -> Option<Vec<Option<usize>>> {
-        let mut unlisted: HashMap<&str, usize> =
-            self.names.iter().map(CompactString::as_str).zip(0..).collect();
-        let mut positions: Vec<Option<usize>> = listed.iter().map(|name| unlisted.remove(name)).collect();
+        let mut unlisted: HashMap<&str, usize> = self
+            .names
+            .iter()
+            .map(CompactString::as_str)
+            .zip(0..)
+            .collect();
+        let mut positions: Vec<Option<usize>> =
+            listed.iter().map(|name| unlisted.remove(name)).collect();
 
         let mut spare: Vec<usize> = unlisted.into_values().collect();
         spare.sort_unstable();
-        let mut lost: Vec<usize> = (0..listed.len()).filter(|&index| positions[index].is_none()).collect();
+        let mut lost: Vec<usize> = (0..listed.len())
+            .filter(|&index| positions[index].is_none())
+            .collect();
         lost.sort_by_key(|&index| number(listed[index]));
 
         let are_renamed = lost.len() == spare.len();

@@ -65,7 +65,9 @@ impl Store {
         if !folder.lock(LOCK_PATIENCE)? {
             return Err(ConvertError::Busy);
         }
-        let Some(document) = xml_file::read(&folder, stem)? else { return Ok(Vec::new()) };
+        let Some(document) = xml_file::read(&folder, stem)? else {
+            return Ok(Vec::new());
+        };
         let mut layout = Layout::from_document(stem.into(), &document);
         if layout.column_count() == 0 {
             return Ok(Vec::new());
@@ -73,11 +75,20 @@ impl Store {
         let shared = names::shared_rrd_file(stem);
         let path = folder.check(folder.path().join(&shared).canonicalize(), "open", &shared)?;
         let mut client = self.client()?;
-        client.as_mut().map(|client| client.flush(&path)).transpose()?;
+        client
+            .as_mut()
+            .map(|client| client.flush(&path))
+            .transpose()?;
         let open = || {
-            Ok::<_, ConvertError>(RrdFile::open(folder.open_file(&shared, OFlags::RDONLY)?, Access::Look)?)
+            Ok::<_, ConvertError>(RrdFile::open(
+                folder.open_file(&shared, OFlags::RDONLY)?,
+                Access::Look,
+            )?)
         };
-        let (original, ages) = (open()?, [folder.stamp(".")?, folder.stamp(names::xml_file(stem))?]);
+        let (original, ages) = (
+            open()?,
+            [folder.stamp(".")?, folder.stamp(names::xml_file(stem))?],
+        );
         if !original.is_ordinary() {
             return Err(ConvertError::Unusual);
         }
@@ -96,14 +107,19 @@ impl Store {
             }
         });
         copied.inspect_err(|_| {
-            targets.iter().for_each(|(_, file)| drop(folder.remove(names::helper_file(file, "new"))))
+            targets
+                .iter()
+                .for_each(|(_, file)| drop(folder.remove(names::helper_file(file, "new"))))
         })?;
         for (_, file) in &targets {
             if folder.has(file)? {
                 folder.move_aside(file, "replaced")?;
             }
             folder.rename(names::helper_file(file, "new"), file)?;
-            client.as_mut().map(|client| client.forget(&path.with_file_name(file))).transpose()?;
+            client
+                .as_mut()
+                .map(|client| client.forget(&path.with_file_name(file)))
+                .transpose()?;
         }
         folder.sync()?;
         failpoint::reach("split");
@@ -124,7 +140,10 @@ impl Store {
                     .map(|file| file.set_modified(UNIX_EPOCH + stamp.modified))
             });
         }
-        client.as_mut().map(|client| client.forget(&path)).transpose()?;
+        client
+            .as_mut()
+            .map(|client| client.forget(&path))
+            .transpose()?;
         Ok(targets.into_iter().map(|(_, file)| file).collect())
     }
 }
@@ -135,7 +154,9 @@ fn choose_files<'l>(folder: &Folder, layout: &'l Layout) -> Result<Targets<'l>, 
     let mut used = layout.files();
     let is_taken = |file: &str| load::is_taken(folder, &layout.stem, file);
     let columns = layout.slots.iter().filter(|slot| slot.column.is_some());
-    columns.map(|slot| Ok((slot, layout.unused_file(&slot.name, &mut used, &is_taken)?))).collect()
+    columns
+        .map(|slot| Ok((slot, layout.unused_file(&slot.name, &mut used, &is_taken)?)))
+        .collect()
 }
 
 /// Writes the drafts, and has librrd read them back.
@@ -149,7 +170,9 @@ fn copy(
         let draft = names::helper_file(file, "new");
         let target = folder.create(&draft)?;
         folder.check(
-            original.copy_source(slot.column.unwrap_or(0), "1", &target).and_then(|()| target.sync_all()),
+            original
+                .copy_source(slot.column.unwrap_or(0), "1", &target)
+                .and_then(|()| target.sync_all()),
             "write",
             draft,
         )?;
@@ -159,7 +182,11 @@ fn copy(
         for (slot, file) in targets {
             let found = span.fetch(&folder.path().join(names::helper_file(file, "new")))?;
             let bits = |(time, value): (i64, f64)| (time, value.to_bits());
-            if !found.column(0).map(bits).eq(wanted.column(slot.column.unwrap_or(0)).map(bits)) {
+            if !found
+                .column(0)
+                .map(bits)
+                .eq(wanted.column(slot.column.unwrap_or(0)).map(bits))
+            {
                 return Err(ConvertError::Differs(slot.name.clone()));
             }
         }
@@ -167,12 +194,22 @@ fn copy(
     Ok(())
 }
 
-fn redirect(mut document: Document<'static>, folder: &Folder, targets: &Targets<'_>) -> Document<'static> {
+fn redirect(
+    mut document: Document<'static>,
+    folder: &Folder,
+    targets: &Targets<'_>,
+) -> Document<'static> {
     for source in &mut document.sources {
-        let is_this =
-            |(slot, _): &&(&Slot, _)| source.file_name() == Some(&slot.file) && source[Field::Ds] == slot.ds;
+        let is_this = |(slot, _): &&(&Slot, _)| {
+            source.file_name() == Some(&slot.file) && source[Field::Ds] == slot.ds
+        };
         if let Some((slot, file)) = targets.iter().find(is_this) {
-            source[Field::RrdFile] = folder.path().join(file).to_string_lossy().into_owned().into();
+            source[Field::RrdFile] = folder
+                .path()
+                .join(file)
+                .to_string_lossy()
+                .into_owned()
+                .into();
             source[Field::Storage] = Storage::Multiple.as_str().into();
             source[Field::Ds] = "1".into();
             source[Field::Name] = slot.name.to_string().into();

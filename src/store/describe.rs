@@ -30,22 +30,41 @@ impl<'a> Describer<'a> {
             is_missing[slot] = false;
             sources.push(self.source(&self.layout.slots[slot], Some(metric)));
         }
-        let missing = self.layout.slots.iter().zip(is_missing).filter(|(_, is_missing)| *is_missing);
+        let missing = self
+            .layout
+            .slots
+            .iter()
+            .zip(is_missing)
+            .filter(|(_, is_missing)| *is_missing);
         sources.extend(missing.map(|(slot, _)| self.source(slot, None)));
-        Document { sources, failure: None, macros: self.macros().collect() }
+        Document {
+            sources,
+            failure: None,
+            macros: self.macros().collect(),
+        }
     }
 
     /// Brings the data sources of an existing document in line with the layout, keeping the
     /// values that it shows.
     pub fn amend(&self, old: Document<'a>) -> Document<'a> {
-        let shown: foldhash::HashMap<_, _> =
-            old.sources.iter().map(|source| ((source.file_name(), &*source[Field::Ds]), source)).collect();
-        let source = |slot: &'a Slot| match shown.get(&(Some(slot.file.as_str()), slot.ds.as_str())) {
-            Some(&shown) if shown.unit() == slot.unit && shown[Field::Name] == slot.name => shown.clone(),
+        let shown: foldhash::HashMap<_, _> = old
+            .sources
+            .iter()
+            .map(|source| ((source.file_name(), &*source[Field::Ds]), source))
+            .collect();
+        let source = |slot: &'a Slot| match shown.get(&(Some(slot.file.as_str()), slot.ds.as_str()))
+        {
+            Some(&shown) if shown.unit() == slot.unit && shown[Field::Name] == slot.name => {
+                shown.clone()
+            }
             _ => self.source(slot, None),
         };
         let sources = self.layout.slots.iter().map(source).collect();
-        Document { sources, failure: old.failure.clone(), macros: old.macros.clone() }
+        Document {
+            sources,
+            failure: old.failure.clone(),
+            macros: old.macros.clone(),
+        }
     }
 
     fn path(&self, file: &str) -> Cow<'a, str> {
@@ -56,7 +75,11 @@ impl<'a> Describer<'a> {
         let mut source = DataSource::default();
         source[Field::Template] = self.recipe.template.as_str().into();
         source[Field::RrdFile] = self.path(&slot.file);
-        source[Field::Storage] = slot.column.map_or(Storage::Multiple, |_| Storage::Single).as_str().into();
+        source[Field::Storage] = slot
+            .column
+            .map_or(Storage::Multiple, |_| Storage::Single)
+            .as_str()
+            .into();
         source[Field::Heartbeat] = self.recipe.heartbeat.to_string().into();
         source[Field::IsMulti] = match &self.check.block {
             None => "0".into(),
@@ -71,15 +94,33 @@ impl<'a> Describer<'a> {
         let Some(metric) = metric else { return source };
 
         let convert = |number: &'a str| units::convert(number, metric.unit, &slot.unit);
-        for (field, number) in
-            [(Field::Act, &metric.value), (Field::Min, &metric.min), (Field::Max, &metric.max)]
-        {
+        for (field, number) in [
+            (Field::Act, &metric.value),
+            (Field::Min, &metric.min),
+            (Field::Max, &metric.max),
+        ] {
             if let Some(number) = number {
                 source[field] = convert(number.as_str());
             }
         }
-        let warn = (&metric.warn, [Field::Warn, Field::WarnMin, Field::WarnMax, Field::WarnRangeType]);
-        let crit = (&metric.crit, [Field::Crit, Field::CritMin, Field::CritMax, Field::CritRangeType]);
+        let warn = (
+            &metric.warn,
+            [
+                Field::Warn,
+                Field::WarnMin,
+                Field::WarnMax,
+                Field::WarnRangeType,
+            ],
+        );
+        let crit = (
+            &metric.crit,
+            [
+                Field::Crit,
+                Field::CritMin,
+                Field::CritMax,
+                Field::CritRangeType,
+            ],
+        );
         for (threshold, [limit, min, max, range_type]) in [warn, crit] {
             match threshold {
                 Some(Threshold::Limit(number)) => source[limit] = convert(number.as_str()),
@@ -99,23 +140,52 @@ impl<'a> Describer<'a> {
         let (check, stem) = (self.check, self.layout.stem.as_str());
         let record = check.record;
         let parent = record.service.unwrap_or(names::HOST_SERVICE_TITLE);
-        let host = self.folder.file_name().unwrap_or_default().to_string_lossy();
+        let host = self
+            .folder
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy();
         let multi_parent = match check.block {
             None => "".into(),
-            _ => names::service_stem(record.service.unwrap_or(names::HOST_SERVICE)).into_string().into(),
+            _ => names::service_stem(record.service.unwrap_or(names::HOST_SERVICE))
+                .into_string()
+                .into(),
         };
         let has_columns = self.layout.column_count() > 0;
         let derived: [(&str, Cow<'a, str>); 13] = [
             ("AUTH_HOSTNAME", record.host.into()),
             ("AUTH_SERVICEDESC", parent.into()),
             ("CHECK_COMMAND", check.command.into()),
-            ("DATATYPE", if record.service.is_some() { "SERVICEPERFDATA" } else { "HOSTPERFDATA" }.into()),
+            (
+                "DATATYPE",
+                if record.service.is_some() {
+                    "SERVICEPERFDATA"
+                } else {
+                    "HOSTPERFDATA"
+                }
+                .into(),
+            ),
             ("DISP_HOSTNAME", record.host.into()),
-            ("DISP_SERVICEDESC", if check.is_host_check() { parent } else { &check.service }.into()),
+            (
+                "DISP_SERVICEDESC",
+                if check.is_host_check() {
+                    parent
+                } else {
+                    &check.service
+                }
+                .into(),
+            ),
             ("HOSTNAME", host),
             ("MULTI_PARENT", multi_parent),
             ("PERFDATA", record.perfdata.into()),
-            ("RRDFILE", if has_columns { self.path(&names::shared_rrd_file(stem)) } else { "".into() }),
+            (
+                "RRDFILE",
+                if has_columns {
+                    self.path(&names::shared_rrd_file(stem))
+                } else {
+                    "".into()
+                },
+            ),
             ("SERVICEDESC", stem.into()),
             ("TIMET", record.time.to_string().into()),
             ("XMLFILE", self.path(&names::xml_file(stem))),
@@ -125,6 +195,8 @@ impl<'a> Describer<'a> {
             .map(|(key, value)| (key, value.into()));
         let own_block = check.block.as_ref().filter(|block| block.is_own);
         let own_block = own_block.map(|block| (multi::OWN_BLOCK_MACRO, block.name.as_str().into()));
-        own.chain(derived).chain(own_block).map(|(key, value)| (key.into(), value))
+        own.chain(derived)
+            .chain(own_block)
+            .map(|(key, value)| (key.into(), value))
     }
 }

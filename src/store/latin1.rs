@@ -15,7 +15,10 @@ pub fn adopt(folder: &Folder, name: &str) -> Result<(), FileError> {
     let old_name = OsStr::from_bytes(&old_name);
     if !has_no_spelling && old_name.to_str().is_none() && folder.has(old_name)? {
         folder.rename(old_name, name)?;
-        tracing::info!("{} had a Latin-1 name, and now has a UTF-8 one", folder.path().join(name).display());
+        tracing::info!(
+            "{} had a Latin-1 name, and now has a UTF-8 one",
+            folder.path().join(name).display()
+        );
     }
     Ok(())
 }

@@ -65,16 +65,24 @@ pub type IsTaken<'f> = &'f dyn Fn(&str) -> Result<bool, Fault>;
 
 impl Layout {
     pub fn new(stem: CompactString) -> Self {
-        Self { stem, ..Self::default() }
+        Self {
+            stem,
+            ..Self::default()
+        }
     }
 
     /// PNP lists a repeated label twice: with one file for both, or one NAME for two columns.
     pub fn from_document(stem: CompactString, document: &Document<'_>) -> Self {
-        let mut layout = Self { shown: Shown::of(document), ..Self::new(stem) };
+        let mut layout = Self {
+            shown: Shown::of(document),
+            ..Self::new(stem)
+        };
         let shared_file = names::shared_rrd_file(&layout.stem);
         let (mut places, mut names) = (HashSet::default(), Names::default());
         for source in &document.sources {
-            let Some(file) = source.file_name() else { continue };
+            let Some(file) = source.file_name() else {
+                continue;
+            };
             let is_column = file == shared_file;
             if places.insert((file, if is_column { &*source[Field::Ds] } else { "" })) {
                 layout.slots.push(Slot {
@@ -92,7 +100,10 @@ impl Layout {
     }
 
     pub fn column_count(&self) -> usize {
-        self.slots.iter().filter(|slot| slot.column.is_some()).count()
+        self.slots
+            .iter()
+            .filter(|slot| slot.column.is_some())
+            .count()
     }
 
     /// The slot of each column of the SINGLE file.
@@ -108,7 +119,10 @@ impl Layout {
 
     /// The names that the XML gives to the columns of the SINGLE file.
     pub fn listed_columns(&self) -> impl Iterator<Item = &str> {
-        self.slots.iter().filter(|slot| slot.column.is_some()).map(|slot| slot.ds.as_str())
+        self.slots
+            .iter()
+            .filter(|slot| slot.column.is_some())
+            .map(|slot| slot.ds.as_str())
     }
 
     /// Finds each listed column in the SINGLE file. If the XML proves nothing about that file,
@@ -141,15 +155,30 @@ impl Layout {
 
         let mut names = Names::default();
         for column in 0..self.columns.len() {
-            self.add_column(&check.metrics[column], names.unused(&check.name(column)), column);
+            self.add_column(
+                &check.metrics[column],
+                names.unused(&check.name(column)),
+                column,
+            );
         }
     }
 
     pub fn add_column(&mut self, metric: &Metric<'_>, name: CompactString, column: usize) -> usize {
-        self.add(metric, name, names::shared_rrd_file(&self.stem), self.columns[column].clone(), Some(column))
+        self.add(
+            metric,
+            name,
+            names::shared_rrd_file(&self.stem),
+            self.columns[column].clone(),
+            Some(column),
+        )
     }
 
-    pub fn add_file(&mut self, metric: &Metric<'_>, name: CompactString, file: CompactString) -> usize {
+    pub fn add_file(
+        &mut self,
+        metric: &Metric<'_>,
+        name: CompactString,
+        file: CompactString,
+    ) -> usize {
         self.add(metric, name, file, "1".into(), None)
     }
 
@@ -192,7 +221,15 @@ impl Layout {
         column: Option<usize>,
     ) -> usize {
         let label = names::source_label(&metric.label);
-        self.slots.push(Slot { name, label, unit: metric.unit.into(), file, ds, column, last_sample: None });
+        self.slots.push(Slot {
+            name,
+            label,
+            unit: metric.unit.into(),
+            file,
+            ds,
+            column,
+            last_sample: None,
+        });
         self.is_changed = true;
         self.slots.len() - 1
     }

@@ -51,35 +51,60 @@ pub struct Ledger {
 
 impl FileKey {
     pub fn new(folder: &Folder, file: &str) -> Self {
-        let host = folder.path().file_name().unwrap_or_default().as_encoded_bytes();
-        Self(StableHash::new().with(host).with(b"/").with(file.as_bytes()).value().to_le_bytes())
+        let host = folder
+            .path()
+            .file_name()
+            .unwrap_or_default()
+            .as_encoded_bytes();
+        Self(
+            StableHash::new()
+                .with(host)
+                .with(b"/")
+                .with(file.as_bytes())
+                .value()
+                .to_le_bytes(),
+        )
     }
 }
 
 impl Ledger {
     pub fn new(folder: PathBuf) -> Self {
-        Self { folder, known: OnceLock::new(), version_1_checks: OnceLock::new(), new: Mutex::default() }
+        Self {
+            folder,
+            known: OnceLock::new(),
+            version_1_checks: OnceLock::new(),
+            new: Mutex::default(),
+        }
     }
 
     /// Whether `file` has got `values` for the time of `check`.
     pub fn contains(&self, file: FileKey, check: &Check<'_>, values: &[Cow<'_, str>]) -> bool {
         let time = check.record.time as u32;
         if let Some(known) = self.known().get(&file).filter(|known| known.since < time) {
-            return known.samples.binary_search(&(time, fingerprint(values))).is_ok();
+            return known
+                .samples
+                .binary_search(&(time, fingerprint(values)))
+                .is_ok();
         }
 
-        let checks = self.version_1_checks.get_or_init(|| self.read(VERSION_1_FILES).into_iter().collect());
+        let checks = self
+            .version_1_checks
+            .get_or_init(|| self.read(VERSION_1_FILES).into_iter().collect());
         checks.contains(&version_1_key(check))
     }
 
     /// Whether it was written after `file` got its sample for `time`.
     pub fn reaches(&self, file: FileKey, time: i64) -> bool {
-        let newest = self.known().get(&file).and_then(|known| known.samples.last());
+        let newest = self
+            .known()
+            .get(&file)
+            .and_then(|known| known.samples.last());
         newest.is_some_and(|(newest, _)| i64::from(*newest) == time)
     }
 
     fn known(&self) -> &HashMap<FileKey, Known> {
-        self.known.get_or_init(|| parse(&self.read([PREVIOUS, CURRENT])))
+        self.known
+            .get_or_init(|| parse(&self.read([PREVIOUS, CURRENT])))
     }
 
     /// Notes the rows from `first` on, for a file whose last update had been at `previous`.
@@ -89,7 +114,10 @@ impl Ledger {
 
         for start in (first..times.len()).step_by(LONGEST_RUN) {
             let rows = start..times.len().min(start + LONGEST_RUN);
-            new.extend([file.0, join(previous as u32, MARK << 16 | rows.len() as u32)]);
+            new.extend([
+                file.0,
+                join(previous as u32, MARK << 16 | rows.len() as u32),
+            ]);
             previous = times[rows.end - 1];
             new.extend(rows.map(|row| join(times[row] as u32, fingerprint(samples.row(row)))));
         }
@@ -98,7 +126,9 @@ impl Ledger {
     pub fn save(&self) -> Result<(), Outage> {
         match self.append(lock(&self.new).as_flattened()) {
             Err(error) if error.is_outage() => return Err(error.into()),
-            Err(error) => warn_once(&format!("{error}; until then, repeated lines may be rejected as late")),
+            Err(error) => warn_once(&format!(
+                "{error}; until then, repeated lines may be rejected as late"
+            )),
             Ok(()) => {}
         }
         Ok(())
@@ -107,7 +137,12 @@ impl Ledger {
     fn read(&self, files: [&str; 2]) -> Vec<Word> {
         let mut words = Vec::new();
         for file in files {
-            words.extend_from_slice(std::fs::read(self.folder.join(file)).unwrap_or_default().as_chunks().0);
+            words.extend_from_slice(
+                std::fs::read(self.folder.join(file))
+                    .unwrap_or_default()
+                    .as_chunks()
+                    .0,
+            );
         }
         words
     }
@@ -122,11 +157,15 @@ impl Ledger {
         // After a write that was cut short, further words would be out of step.
         if size >= FILE_SIZE || !size.is_multiple_of(8) {
             if_present(folder.rename(CURRENT, PREVIOUS))?;
-            VERSION_1_FILES.iter().try_for_each(|file| folder.remove(file))?;
+            VERSION_1_FILES
+                .iter()
+                .try_for_each(|file| folder.remove(file))?;
         }
 
-        let mut file =
-            folder.open_file(CURRENT, OFlags::WRONLY | OFlags::APPEND | OFlags::CREATE | OFlags::NOFOLLOW)?;
+        let mut file = folder.open_file(
+            CURRENT,
+            OFlags::WRONLY | OFlags::APPEND | OFlags::CREATE | OFlags::NOFOLLOW,
+        )?;
         folder.check(file.write_all(runs), "write", CURRENT)
     }
 }
@@ -143,9 +182,14 @@ fn parse(mut words: &[Word]) -> HashMap<FileKey, Known> {
         };
 
         // A file that was restored or made anew has lost what came after its previous update.
-        let known = files.entry(FileKey(*file)).or_insert(Known { since: previous, samples: Vec::new() });
+        let known = files.entry(FileKey(*file)).or_insert(Known {
+            since: previous,
+            samples: Vec::new(),
+        });
         known.since = known.since.min(previous);
-        known.samples.truncate(known.samples.partition_point(|(time, _)| *time <= previous));
+        known
+            .samples
+            .truncate(known.samples.partition_point(|(time, _)| *time <= previous));
         known.samples.extend(run.iter().copied().map(split));
         words = rest;
     }
@@ -167,9 +211,14 @@ fn fingerprint(values: &[Cow<'_, str>]) -> u32 {
 }
 
 fn version_1_key(check: &Check<'_>) -> Word {
-    let names =
-        StableHash::new().with(check.record.host.as_bytes()).with(b"\t").with(check.service.as_bytes());
-    names.with(&check.record.time.to_le_bytes()).value().to_le_bytes()
+    let names = StableHash::new()
+        .with(check.record.host.as_bytes())
+        .with(b"\t")
+        .with(check.service.as_bytes());
+    names
+        .with(&check.record.time.to_le_bytes())
+        .value()
+        .to_le_bytes()
 }
 
 #[cfg(test)]

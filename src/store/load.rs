@@ -22,7 +22,8 @@ pub fn layout(
 ) -> Result<Layout, Fault> {
     let mut layout = match cached {
         Some(cached)
-            if cached.stamp.is_some() && cached.stamp == folder.stamp(names::xml_file(&cached.stem))? =>
+            if cached.stamp.is_some()
+                && cached.stamp == folder.stamp(names::xml_file(&cached.stem))? =>
         {
             cached
         }
@@ -38,9 +39,9 @@ pub fn layout(
         let is_located = match &columns {
             Some(columns) => layout.locate_columns(columns),
             // A file that is gone is made again as the XML describes it.
-            None => {
-                layout.locate_columns(&Columns::planned(layout.listed_columns().map(Into::into).collect()))
-            }
+            None => layout.locate_columns(&Columns::planned(
+                layout.listed_columns().map(Into::into).collect(),
+            )),
         };
         if is_located || !layout.slots.is_empty() {
             return Ok(layout);
@@ -49,7 +50,9 @@ pub fn layout(
 
     match columns.map(|columns| columns.names) {
         _ if is_taken(folder, &layout.stem, &shared_file)? => {}
-        Some(ds_names) if ds_names.len() == check.metrics.len() => layout.take_columns(check, ds_names),
+        Some(ds_names) if ds_names.len() == check.metrics.len() => {
+            layout.take_columns(check, ds_names)
+        }
         Some(ds_names) => tracing::warn!(
             "{} has {} data sources, the check has {}, and no XML file says which is which: \
              it is left untouched, and each label gets a file of its own",
@@ -62,7 +65,9 @@ pub fn layout(
         {
             layout.take_columns(
                 check,
-                (1..=check.metrics.len()).map(|number| number.to_compact_string()).collect(),
+                (1..=check.metrics.len())
+                    .map(|number| number.to_compact_string())
+                    .collect(),
             );
         }
         None => {}
@@ -85,7 +90,10 @@ fn read_layout(folder: &Folder, check: &Check<'_>) -> Result<Layout, Fault> {
 
         if identity.owns(&document, &stem) {
             let mut layout = Layout::from_document(stem, &document);
-            layout.slots.iter().try_for_each(|slot| latin1::adopt(folder, &slot.file))?;
+            layout
+                .slots
+                .iter()
+                .try_for_each(|slot| latin1::adopt(folder, &slot.file))?;
             layout.stamp = stamp;
             layout.is_changed = stamp.is_none();
             return Ok(layout);
@@ -105,7 +113,9 @@ fn read_layout(folder: &Folder, check: &Check<'_>) -> Result<Layout, Fault> {
 
 /// The header of a file, if there is a sound one.
 pub fn look_at(folder: &Folder, file: &str) -> Result<Option<RrdFile>, Fault> {
-    let Some(handle) = if_present(folder.open_file(file, OFlags::RDONLY))? else { return Ok(None) };
+    let Some(handle) = if_present(folder.open_file(file, OFlags::RDONLY))? else {
+        return Ok(None);
+    };
     match RrdFile::open(handle, Access::Look) {
         Err(OpenError::Io(error)) => Ok(folder.check(Err(error), "read", file)?),
         opened => Ok(opened.ok()),
@@ -119,12 +129,18 @@ pub fn is_taken(folder: &Folder, stem: &str, file: &str) -> Result<bool, Fault> 
     if !folder.has(file)? {
         return Ok(false);
     }
-    let ends = file.match_indices('_').map(|(at, _)| at).chain([file.len() - ".rrd".len()]);
+    let ends = file
+        .match_indices('_')
+        .map(|(at, _)| at)
+        .chain([file.len() - ".rrd".len()]);
     for other in ends.map(|end| &file[..end]).filter(|other| *other != stem) {
         let document = xml_file::read(folder, other)?;
-        if document
-            .is_some_and(|document| document.sources.iter().any(|source| source.file_name() == Some(file)))
-        {
+        if document.is_some_and(|document| {
+            document
+                .sources
+                .iter()
+                .any(|source| source.file_name() == Some(file))
+        }) {
             return Ok(true);
         }
     }

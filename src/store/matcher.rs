@@ -26,24 +26,44 @@ struct Index {
 
 impl<'f> Matcher<'f> {
     pub fn new(is_taken: IsTaken<'f>) -> Self {
-        Self { is_taken, index: None }
+        Self {
+            is_taken,
+            index: None,
+        }
     }
 
     /// A new label gets a spare column, or a file of its own. It gets `None` if the columns and
     /// the check's other labels fill the service: an absent label's own file can make room later.
-    pub fn assign(&mut self, layout: &mut Layout, check: &Check<'_>) -> Result<Vec<Option<usize>>, Fault> {
+    pub fn assign(
+        &mut self,
+        layout: &mut Layout,
+        check: &Check<'_>,
+    ) -> Result<Vec<Option<usize>>, Fault> {
         let labels = check.metrics.iter().map(|metric| metric.label.as_ref());
-        if !layout.recent.iter().map(|(label, _)| label.as_str()).eq(labels.clone()) {
+        if !layout
+            .recent
+            .iter()
+            .map(|(label, _)| label.as_str())
+            .eq(labels.clone())
+        {
             let slots = self.match_or_add(layout, check)?;
             layout.recent = labels.map(Into::into).zip(slots).collect();
         }
         Ok(layout.recent.iter().map(|(_, slot)| *slot).collect())
     }
 
-    fn match_or_add(&mut self, layout: &mut Layout, check: &Check<'_>) -> Result<Vec<Option<usize>>, Fault> {
+    fn match_or_add(
+        &mut self,
+        layout: &mut Layout,
+        check: &Check<'_>,
+    ) -> Result<Vec<Option<usize>>, Fault> {
         let index = self.index.get_or_insert_with(|| Index::of(layout));
         let mut slots = index.find(layout, check);
-        let own_files = slots.iter().flatten().filter(|&&slot| layout.slots[slot].column.is_none()).count();
+        let own_files = slots
+            .iter()
+            .flatten()
+            .filter(|&&slot| layout.slots[slot].column.is_none())
+            .count();
         let mut room = MOST_SOURCES.saturating_sub(layout.columns.len() + own_files);
 
         for (metric, slot) in slots.iter_mut().enumerate() {
@@ -88,19 +108,29 @@ impl Index {
 
     fn note(&mut self, layout: &Layout, slot: usize) {
         self.by_name.insert(layout.slots[slot].name.clone(), slot);
-        self.by_label.entry(layout.slots[slot].label.clone()).or_default().push(slot);
+        self.by_label
+            .entry(layout.slots[slot].label.clone())
+            .or_default()
+            .push(slot);
     }
 
     /// Matches by LABEL and NAME together, then by LABEL, then by NAME.
     fn find(&self, layout: &Layout, check: &Check<'_>) -> Vec<Option<usize>> {
-        let labels: Vec<_> = check.metrics.iter().map(|metric| names::source_label(&metric.label)).collect();
-        let named: Vec<_> =
-            (0..labels.len()).map(|metric| self.by_name.get(&check.name(metric)).copied()).collect();
+        let labels: Vec<_> = check
+            .metrics
+            .iter()
+            .map(|metric| names::source_label(&metric.label))
+            .collect();
+        let named: Vec<_> = (0..labels.len())
+            .map(|metric| self.by_name.get(&check.name(metric)).copied())
+            .collect();
         let mut taken = HashSet::default();
 
         let mut slots = Vec::with_capacity(labels.len());
         for (label, named) in labels.iter().zip(&named) {
-            slots.push(named.filter(|&slot| layout.slots[slot].label == *label && taken.insert(slot)));
+            slots.push(
+                named.filter(|&slot| layout.slots[slot].label == *label && taken.insert(slot)),
+            );
         }
 
         let mut untried = HashMap::default();
@@ -108,7 +138,9 @@ impl Index {
             if slot.is_none()
                 && let Some(candidates) = self.by_label.get(label)
             {
-                let candidates = untried.entry(label).or_insert_with(|| candidates.iter().copied());
+                let candidates = untried
+                    .entry(label)
+                    .or_insert_with(|| candidates.iter().copied());
                 *slot = candidates.find(|&candidate| taken.insert(candidate));
             }
         }

@@ -64,7 +64,9 @@ impl Outage {
         match self {
             Self::Disk(error) => error.source.to_string(),
             Self::Rrdcached(CachedError::Unreachable { .. }) => "rrdcached is unreachable".into(),
-            Self::Rrdcached(CachedError::Refused { command, .. }) => format!("rrdcached refuses {command}"),
+            Self::Rrdcached(CachedError::Refused { command, .. }) => {
+                format!("rrdcached refuses {command}")
+            }
             Self::Rrdcached(CachedError::Silent(_)) | Self::QueueFull(_) => self.to_string(),
         }
     }
@@ -87,12 +89,18 @@ impl Fault {
 
     fn locked(path: PathBuf) -> Self {
         let cause = format!("{} is locked by another program", path.display()).into();
-        Self::Lines(Verdict::Deferred { cause, is_brief: true })
+        Self::Lines(Verdict::Deferred {
+            cause,
+            is_brief: true,
+        })
     }
 
     /// The lines wait until somebody mends it.
     fn of_setup(cause: impl ToString) -> Self {
-        Self::Lines(Verdict::Deferred { cause: cause.to_string().into(), is_brief: false })
+        Self::Lines(Verdict::Deferred {
+            cause: cause.to_string().into(),
+            is_brief: false,
+        })
     }
 
     fn into_verdict(self) -> Result<Verdict, Outage> {
@@ -190,11 +198,22 @@ impl Store {
         }
     }
 
-    pub fn writer<'s>(&'s self, round: Round, unsynced: &'s Unsynced) -> Result<Writer<'s>, Outage> {
+    pub fn writer<'s>(
+        &'s self,
+        round: Round,
+        unsynced: &'s Unsynced,
+    ) -> Result<Writer<'s>, Outage> {
         let root = Folder::open(&self.settings.data_dir)?;
         unsynced.note(&root)?;
         let ledger = Ledger::new(self.settings.internal_dir());
-        Ok(Writer { store: self, root, round, unsynced, ledger, drafts: Drafts::default() })
+        Ok(Writer {
+            store: self,
+            root,
+            round,
+            unsynced,
+            ledger,
+            drafts: Drafts::default(),
+        })
     }
 
     /// Drops what may have gone out of date or out of use.
@@ -211,7 +230,9 @@ impl Store {
 
     /// A connection to rrdcached if one is configured, to be handed back after use.
     fn client(&self) -> Result<Option<Client>, CachedError> {
-        let Some(address) = &self.settings.rrdcached else { return Ok(None) };
+        let Some(address) = &self.settings.rrdcached else {
+            return Ok(None);
+        };
         let idle = lock(&self.idle_clients).pop();
         match idle.and_then(|mut client| client.ping().is_ok().then_some(client)) {
             Some(client) => Ok(Some(client)),
@@ -229,7 +250,9 @@ impl Writer<'_> {
             Ok(folder) => folder,
             Err(fault) => {
                 let verdict = fault.into_verdict()?;
-                entries.iter_mut().for_each(|entry| entry.verdict = verdict.clone());
+                entries
+                    .iter_mut()
+                    .for_each(|entry| entry.verdict = verdict.clone());
                 return Ok(tally);
             }
         };
@@ -239,13 +262,19 @@ impl Writer<'_> {
         for entries in entries.chunk_by_mut(|a, b| service_of(a) == service_of(b)) {
             let (service, host) = service_of(&entries[0]);
             let key = (host.into(), service.into());
-            let mut service =
-                Service { writer: self, folder: &folder, client: client.as_mut(), tally: &mut tally };
+            let mut service = Service {
+                writer: self,
+                folder: &folder,
+                client: client.as_mut(),
+                tally: &mut tally,
+            };
             match service.store(layouts.remove(&key).map(|(_, layout)| *layout), entries) {
                 Ok(layout) => drop(layouts.insert(key, (now, Box::new(layout)))),
                 Err(fault) => {
                     let verdict = fault.into_verdict()?;
-                    entries.iter_mut().for_each(|entry| entry.verdict.raise(&verdict));
+                    entries
+                        .iter_mut()
+                        .for_each(|entry| entry.verdict.raise(&verdict));
                 }
             }
         }
@@ -276,7 +305,12 @@ fn sort_by_service(entries: &mut [Entry<'_>]) {
     let mut ranks: HashMap<(Cow<'_, str>, &str), usize> = HashMap::default();
     entries.sort_by_cached_key(|entry| {
         let (record, next) = (entry.check.record, ranks.len());
-        (*ranks.entry((entry.check.service.clone(), record.host)).or_insert(next), record.time)
+        (
+            *ranks
+                .entry((entry.check.service.clone(), record.host))
+                .or_insert(next),
+            record.time,
+        )
     });
 }
 

@@ -41,23 +41,41 @@ impl DataFolder {
             if before.device_and_inode == device_and_inode {
                 return Ok(());
             }
-            if before.mount_point.as_ref().is_some_and(|path| !is_mount_point(path)) || !self.has_hosts()? {
+            if before
+                .mount_point
+                .as_ref()
+                .is_some_and(|path| !is_mount_point(path))
+                || !self.has_hosts()?
+            {
                 let advice = "it is no longer the folder that holds the data; mount its disk again, or restart perfspool to start afresh";
                 return Err(std::io::Error::other(advice)).at("use", &self.0);
             }
-            tracing::info!("{} is now another folder, and is used as it is", self.0.display());
+            tracing::info!(
+                "{} is now another folder, and is used as it is",
+                self.0.display()
+            );
         }
 
         let real_path = self.0.canonicalize().at("open the folder", &self.0)?;
-        let mount_point = real_path.ancestors().find(|path| is_mount_point(path)).map(Into::into);
-        known.insert(self.0.clone(), Place { device_and_inode, mount_point });
+        let mount_point = real_path
+            .ancestors()
+            .find(|path| is_mount_point(path))
+            .map(Into::into);
+        known.insert(
+            self.0.clone(),
+            Place {
+                device_and_inode,
+                mount_point,
+            },
+        );
         Ok(())
     }
 
     fn has_hosts(&self) -> Result<bool, FileError> {
         let mut has_hosts = false;
         Folder::open(&self.0)?.list(|name, kind| {
-            has_hosts |= !kind.is_file() && !name.as_bytes().starts_with(b".") && name != "lost+found";
+            has_hosts |=
+                !kind.is_file() && !name.as_bytes().starts_with(b".") && name != "lost+found";
         })?;
         Ok(has_hosts)
     }

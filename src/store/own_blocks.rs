@@ -18,26 +18,46 @@ pub struct StoredBlocks<'s> {
 
 impl<'s> StoredBlocks<'s> {
     pub fn new(store: &'s Store) -> Self {
-        Self { store, known: HashMap::default() }
+        Self {
+            store,
+            known: HashMap::default(),
+        }
     }
 }
 
 impl OwnBlocks for StoredBlocks<'_> {
     fn own_block(&mut self, record: &Record<'_>, first: &str) -> CompactString {
         let service = record.service.unwrap_or(names::HOST_SERVICE);
-        let identity = Identity { host: record.host, service, is_child: false };
+        let identity = Identity {
+            host: record.host,
+            service,
+            is_child: false,
+        };
         let look_up = || {
-            let stored = self.store.layouts.own_block(identity).or_else(|| on_disk(self.store, identity));
+            let stored = self
+                .store
+                .layouts
+                .own_block(identity)
+                .or_else(|| on_disk(self.store, identity));
             stored.unwrap_or_else(|| first.into())
         };
 
-        self.known.entry((record.host.into(), service.into())).or_insert_with(look_up).clone()
+        self.known
+            .entry((record.host.into(), service.into()))
+            .or_insert_with(look_up)
+            .clone()
     }
 }
 
 /// An XML file that cannot be read is reported when the service is stored.
 fn on_disk(store: &Store, identity: Identity<'_>) -> Option<CompactString> {
-    let folder = Folder::open(&store.settings.data_dir.join(names::host_folder(identity.host))).ok()?;
+    let folder = Folder::open(
+        &store
+            .settings
+            .data_dir
+            .join(names::host_folder(identity.host)),
+    )
+    .ok()?;
 
     for stem in identity.stems() {
         let document = xml_file::read(&folder, &stem).ok()??;

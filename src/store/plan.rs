@@ -36,10 +36,18 @@ pub struct Series<'a> {
 
 impl<'a> Plan<'a> {
     /// `entries` are in time order. Of two values for one cell and second, the first counts.
-    pub fn new(layout: &mut Layout, entries: &'a [Entry<'a>], is_taken: IsTaken<'_>) -> Result<Self, Fault> {
-        let mut plan =
-            Self { series: Vec::new(), slots: Vec::new(), verdicts: vec![Verdict::Skipped; entries.len()] };
-        let shared = (!layout.columns.is_empty()).then(|| plan.start_series(layout, None, entries.len()));
+    pub fn new(
+        layout: &mut Layout,
+        entries: &'a [Entry<'a>],
+        is_taken: IsTaken<'_>,
+    ) -> Result<Self, Fault> {
+        let mut plan = Self {
+            series: Vec::new(),
+            slots: Vec::new(),
+            verdicts: vec![Verdict::Skipped; entries.len()],
+        };
+        let shared =
+            (!layout.columns.is_empty()).then(|| plan.start_series(layout, None, entries.len()));
         let mut own_series: Vec<Option<usize>> = Vec::new();
 
         let mut matcher = Matcher::new(is_taken);
@@ -67,7 +75,8 @@ impl<'a> Plan<'a> {
             }
             for (metric, &slot) in check.metrics.iter().zip(&slots) {
                 let Some(slot) = slot else { continue };
-                let became_counter = layout.slots[slot].unit.is_empty() && is_counter_unit(metric.unit);
+                let became_counter =
+                    layout.slots[slot].unit.is_empty() && is_counter_unit(metric.unit);
                 // A repeat or a late line must not turn a series back to an old unit.
                 if (time > layout.shown.time || layout.slots[slot].unit.is_empty())
                     && let Some(old) = layout.follow_unit(slot, metric.unit)
@@ -78,15 +87,15 @@ impl<'a> Plan<'a> {
                     ));
                 }
                 let unit = &layout.slots[slot].unit;
-                let value = metric
-                    .value
-                    .as_ref()
-                    .map_or(UNKNOWN.into(), |value| units::convert(value.as_str(), metric.unit, unit));
+                let value = metric.value.as_ref().map_or(UNKNOWN.into(), |value| {
+                    units::convert(value.as_str(), metric.unit, unit)
+                });
                 let (series, column) = if let Some(cell) = shared.zip(layout.slots[slot].column) {
                     cell
                 } else {
-                    let own = *own_series[slot]
-                        .get_or_insert_with(|| plan.start_series(layout, Some(slot), entries.len() - index));
+                    let own = *own_series[slot].get_or_insert_with(|| {
+                        plan.start_series(layout, Some(slot), entries.len() - index)
+                    });
                     plan.series[own].became_counter |= became_counter;
                     plan.series[own].add_row(time, index);
                     layout.slots[slot].last_sample = layout.slots[slot].last_sample.max(Some(time));
@@ -98,7 +107,8 @@ impl<'a> Plan<'a> {
                         "TIMET {time} is late: another line gave {} a value for that second",
                         metric.label
                     );
-                    plan.verdicts[index].raise(&Verdict::Rejected(Rejection::new(Reason::Late, detail)));
+                    plan.verdicts[index]
+                        .raise(&Verdict::Rejected(Rejection::new(Reason::Late, detail)));
                 }
             }
             plan.slots.push(slots);
@@ -112,13 +122,27 @@ impl<'a> Plan<'a> {
             return;
         }
         for slot in self.slots.iter_mut().flatten() {
-            *slot = slot.and_then(|slot| removed.binary_search(&slot).err().map(|before| slot - before));
+            *slot = slot.and_then(|slot| {
+                removed
+                    .binary_search(&slot)
+                    .err()
+                    .map(|before| slot - before)
+            });
         }
         let mut numbers = 0..;
-        layout.retain(|_| numbers.next().is_some_and(|slot| removed.binary_search(&slot).is_err()));
+        layout.retain(|_| {
+            numbers
+                .next()
+                .is_some_and(|slot| removed.binary_search(&slot).is_err())
+        });
     }
 
-    fn start_series(&mut self, layout: &Layout, slot: Option<usize>, entries_to_come: usize) -> usize {
+    fn start_series(
+        &mut self,
+        layout: &Layout,
+        slot: Option<usize>,
+        entries_to_come: usize,
+    ) -> usize {
         let capacity = entries_to_come.min(64);
         let (file, width) = match slot {
             Some(slot) => (layout.slots[slot].file.clone(), 1),
@@ -139,7 +163,11 @@ impl<'a> Plan<'a> {
 impl<'a> Series<'a> {
     /// Each row with each entry that has values in it.
     pub fn contributions(&self) -> impl Iterator<Item = (usize, usize)> {
-        self.entries.iter().copied().enumerate().chain(self.merged.iter().copied())
+        self.entries
+            .iter()
+            .copied()
+            .enumerate()
+            .chain(self.merged.iter().copied())
     }
 
     fn add_row(&mut self, time: i64, entry: usize) {

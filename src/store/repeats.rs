@@ -15,7 +15,12 @@ pub fn is_repeat(
     file: FileKey,
     ledger: &Ledger,
 ) -> bool {
-    let Written { samples, stale, has_last_values, .. } = written;
+    let Written {
+        samples,
+        stale,
+        has_last_values,
+        ..
+    } = written;
     let time = samples.times()[row];
     let is_in_last_round = stale.round_start.is_none_or(|start| time > start);
 
@@ -37,7 +42,11 @@ pub fn is_repeat(
 pub fn has_last_values(rrd: &RrdFile, samples: &Samples<'_>) -> Option<bool> {
     let row = samples.times().binary_search(&rrd.last_update()).ok()?;
     let is_there = |(ours, theirs): (&Cow<'_, str>, &str)| {
-        ours == UNKNOWN || ours == theirs || ours.parse::<f64>().is_ok_and(|ours| theirs.parse() == Ok(ours))
+        ours == UNKNOWN
+            || ours == theirs
+            || ours
+                .parse::<f64>()
+                .is_ok_and(|ours| theirs.parse() == Ok(ours))
     };
     Some(samples.row(row).iter().zip(rrd.last_values()).all(is_there))
 }

@@ -13,7 +13,9 @@ use crate::error::{At, FileError, if_present};
 use crate::ffi::{self, RrdError};
 use crate::folder::Folder;
 use crate::rrdfile::cached::{Client, Refusal};
-use crate::rrdfile::{Access, Damage, Definition, HEARTBEAT_REMEDY, OpenError, RrdFile, Samples, Stale};
+use crate::rrdfile::{
+    Access, Damage, Definition, HEARTBEAT_REMEDY, OpenError, RrdFile, Samples, Stale,
+};
 use crate::verdict::Verdict;
 use crate::warnings::warn_once;
 use crate::{failpoint, names};
@@ -77,7 +79,9 @@ impl RrdWriter<'_> {
         } else if self.use_librrd || !rrd.is_ordinary() {
             self.update_with_librrd(name, rrd, &samples)?
         } else {
-            let stale = self.folder.check(rrd.update(&samples, self.round.id()), "write", name)?;
+            let stale = self
+                .folder
+                .check(rrd.update(&samples, self.round.id()), "write", name)?;
             if is_new || samples.times().len() >= BACKLOG_SAMPLES {
                 rrd.start_writeback();
             }
@@ -91,7 +95,12 @@ impl RrdWriter<'_> {
             _ => stale.last_update,
         };
         let has_last_values = has_last_values.filter(|_| stale.last_update == on_disk_until);
-        Ok(Written { samples, stale, previous_update, has_last_values })
+        Ok(Written {
+            samples,
+            stale,
+            previous_update,
+            has_last_values,
+        })
     }
 
     /// `None` if the series has to start afresh.
@@ -113,10 +122,16 @@ impl RrdWriter<'_> {
         let (why, complaint) = match RrdFile::open(file, access) {
             Ok(rrd) if rrd.definition.columns().count() != series.samples.width() => {
                 if load::is_taken(self.folder, self.stem, name)? {
-                    return Err(Fault::failed(format!("{} belongs to another service", path().display())));
+                    return Err(Fault::failed(format!(
+                        "{} belongs to another service",
+                        path().display()
+                    )));
                 }
                 let (found, wanted) = (rrd.definition.columns().count(), series.samples.width());
-                ("foreign", format!("has {found} data sources instead of {wanted}"))
+                (
+                    "foreign",
+                    format!("has {found} data sources instead of {wanted}"),
+                )
             }
             // A counter whose first value was a bare `U` was taken for a gauge.
             Ok(rrd)
@@ -147,13 +162,18 @@ impl RrdWriter<'_> {
     /// The file gets its name only once it is whole.
     fn create(&mut self, name: &str, blueprint: &Blueprint, start: i64) -> Result<RrdFile, Fault> {
         let draft = names::helper_file(name, "new");
-        let rrd = self.fill(&draft, blueprint, start).inspect_err(|_| drop(self.folder.remove(&draft)))?;
+        let rrd = self
+            .fill(&draft, blueprint, start)
+            .inspect_err(|_| drop(self.folder.remove(&draft)))?;
         failpoint::reach("rrd-filled");
         self.folder.rename(&draft, name)?;
         self.created += 1;
         if self.client.is_some() {
             let path = self.real_path(name)?;
-            self.client.as_mut().map(|client| client.forget(&path)).transpose()?;
+            self.client
+                .as_mut()
+                .map(|client| client.forget(&path))
+                .transpose()?;
         }
         Ok(rrd)
     }
@@ -172,28 +192,50 @@ impl RrdWriter<'_> {
         }
         // librrd makes a temp file of its own, with six more characters in its name.
         let short_draft = ".librrd.new";
-        ffi::create(&path.with_file_name(short_draft), blueprint.archives.step, start, &blueprint.arguments)
-            .map_err(|error| match librrd_fault(error, path.clone()) {
-                // A line has a say in the data sources alone.
-                Fault::Lines(Verdict::Rejected(rejection)) if !rejection.detail.contains("data source") => {
-                    Fault::of_setup(format!("librrd cannot make a file from rra.cfg: {}", rejection.detail))
-                }
-                other => other,
-            })?;
+        ffi::create(
+            &path.with_file_name(short_draft),
+            blueprint.archives.step,
+            start,
+            &blueprint.arguments,
+        )
+        .map_err(|error| match librrd_fault(error, path.clone()) {
+            // A line has a say in the data sources alone.
+            Fault::Lines(Verdict::Rejected(rejection))
+                if !rejection.detail.contains("data source") =>
+            {
+                Fault::of_setup(format!(
+                    "librrd cannot make a file from rra.cfg: {}",
+                    rejection.detail
+                ))
+            }
+            other => other,
+        })?;
         self.folder.rename(short_draft, draft)?;
         // It does not report a full disk, and leaves a short file.
-        RrdFile::open(self.folder.open_file(draft, OFlags::RDWR)?, Access::Look)
-            .map_err(|_| FileError { action: "write", path, source: rustix::io::Errno::NOSPC.into() }.into())
+        RrdFile::open(self.folder.open_file(draft, OFlags::RDWR)?, Access::Look).map_err(|_| {
+            FileError {
+                action: "write",
+                path,
+                source: rustix::io::Errno::NOSPC.into(),
+            }
+            .into()
+        })
     }
 
-    fn update_with_librrd(&self, name: &str, rrd: RrdFile, samples: &Samples<'_>) -> Result<Stale, Fault> {
+    fn update_with_librrd(
+        &self,
+        name: &str,
+        rrd: RrdFile,
+        samples: &Samples<'_>,
+    ) -> Result<Stale, Fault> {
         let path = self.folder.path().join(name);
         let stale = Stale::until(rrd.last_update(), samples);
         rrd.reserve_space().at("write", &path)?;
         // Closing gives up our lock, which would stand in the way of librrd's.
         drop(rrd);
         if stale.count < samples.times().len() {
-            ffi::update(&path, &samples.arguments(stale.count)).map_err(|error| librrd_fault(error, path))?;
+            ffi::update(&path, &samples.arguments(stale.count))
+                .map_err(|error| librrd_fault(error, path))?;
         }
         Ok(stale)
     }
@@ -208,7 +250,9 @@ impl RrdWriter<'_> {
         let path = self.real_path(name)?;
         let mut stale = Stale::until(rrd.last_update(), samples);
         let arguments = samples.arguments(stale.count);
-        let Some(client) = self.client.as_mut().filter(|_| !arguments.is_empty()) else { return Ok(stale) };
+        let Some(client) = self.client.as_mut().filter(|_| !arguments.is_empty()) else {
+            return Ok(stale);
+        };
         if !Client::can_send(&path, &arguments) {
             client.flush(&path)?;
             client.forget(&path)?;
@@ -220,7 +264,10 @@ impl RrdWriter<'_> {
             match refusal {
                 Refusal::Stale { last_update } => stale = Stale::until(last_update, samples),
                 Refusal::Other(text) => {
-                    return Err(Fault::of_setup(format!("rrdcached refused {}: {text}", path.display())));
+                    return Err(Fault::of_setup(format!(
+                        "rrdcached refused {}: {text}",
+                        path.display()
+                    )));
                 }
             }
         }
@@ -247,10 +294,20 @@ fn librrd_fault(error: RrdError, path: PathBuf) -> Fault {
     if error.0.contains("could not lock") {
         return Fault::locked(path);
     }
-    let is_named =
-        |errno: &io::Error| errno.to_string().split(" (os").next().is_some_and(|text| error.0.contains(text));
+    let is_named = |errno: &io::Error| {
+        errno
+            .to_string()
+            .split(" (os")
+            .next()
+            .is_some_and(|text| error.0.contains(text))
+    };
     match (1..134).map(io::Error::from_raw_os_error).find(is_named) {
-        Some(source) => FileError { action: "write", path, source }.into(),
+        Some(source) => FileError {
+            action: "write",
+            path,
+            source,
+        }
+        .into(),
         None => Fault::failed(error),
     }
 }

@@ -33,10 +33,18 @@ pub struct Service<'a> {
 
 impl Service<'_> {
     /// `entries` are in time order, and get their verdicts.
-    pub fn store(&mut self, cached: Option<Layout>, entries: &mut [Entry<'_>]) -> Result<Layout, Fault> {
+    pub fn store(
+        &mut self,
+        cached: Option<Layout>,
+        entries: &mut [Entry<'_>],
+    ) -> Result<Layout, Fault> {
         let first = &entries[0].check;
         failpoint::panic_on(&first.service);
-        let recipe = self.writer.store.commands.recipe(first.template_command())?;
+        let recipe = self
+            .writer
+            .store
+            .commands
+            .recipe(first.template_command())?;
         let mut layout = load::layout(self.folder, cached, first, recipe.storage)?;
         let stem = layout.stem.clone();
         // An XML that was written while the clock was wrong must not hold later checks back.
@@ -45,7 +53,9 @@ impl Service<'_> {
         }
 
         let slots_before = layout.slots.len();
-        let mut plan = Plan::new(&mut layout, entries, &|file| load::is_taken(self.folder, &stem, file))?;
+        let mut plan = Plan::new(&mut layout, entries, &|file| {
+            load::is_taken(self.folder, &stem, file)
+        })?;
         self.write_series(&mut plan, &layout, entries)?;
         failpoint::reach("rrds-written");
         let newest = &entries[entries.len() - 1].check;
@@ -57,7 +67,10 @@ impl Service<'_> {
         plan.remove_slots(&mut layout, &expired);
         self.write_xml(&plan, &mut layout, entries, recipe)?;
         let verdicts = plan.verdicts;
-        entries.iter_mut().zip(verdicts).for_each(|(entry, verdict)| entry.verdict = verdict);
+        entries
+            .iter_mut()
+            .zip(verdicts)
+            .for_each(|(entry, verdict)| entry.verdict = verdict);
         Ok(layout)
     }
 
@@ -79,9 +92,15 @@ impl Service<'_> {
         let excess = layout.slots.len().saturating_sub(MOST_SOURCES);
 
         let mut candidates = Vec::new();
-        for (index, slot) in layout.slots.iter_mut().enumerate().filter(|(_, slot)| slot.column.is_none()) {
+        for (index, slot) in layout
+            .slots
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, slot)| slot.column.is_none())
+        {
             if slot.last_sample < oldest_kept {
-                let last_update = load::look_at(self.folder, &slot.file)?.map(|rrd| rrd.last_update());
+                let last_update =
+                    load::look_at(self.folder, &slot.file)?.map(|rrd| rrd.last_update());
                 slot.last_sample = slot.last_sample.max(last_update);
             }
             if excess > 0 || slot.last_sample < oldest_kept {
@@ -91,8 +110,11 @@ impl Service<'_> {
         candidates.sort_unstable();
 
         let too_old = candidates.partition_point(|(last_sample, _)| *last_sample < oldest_kept);
-        let mut expired: Vec<usize> =
-            candidates.iter().take(too_old.max(excess)).map(|(_, index)| *index).collect();
+        let mut expired: Vec<usize> = candidates
+            .iter()
+            .take(too_old.max(excess))
+            .map(|(_, index)| *index)
+            .collect();
         expired.sort_unstable();
         Ok(expired)
     }
@@ -110,12 +132,21 @@ impl Service<'_> {
             round: self.writer.round,
             use_librrd: store.settings.use_librrd,
             client: self.client.as_deref_mut(),
-            patience: if entries[0].is_replay { Duration::ZERO } else { READER_PATIENCE },
+            patience: if entries[0].is_replay {
+                Duration::ZERO
+            } else {
+                READER_PATIENCE
+            },
             created: 0,
         };
         let ledger = &self.writer.ledger;
-        for series in plan.series.iter().filter(|series| !series.entries.is_empty()) {
-            let blueprint = || Blueprint::new(series, layout, entries, &plan.slots, &store.commands);
+        for series in plan
+            .series
+            .iter()
+            .filter(|series| !series.entries.is_empty())
+        {
+            let blueprint =
+                || Blueprint::new(series, layout, entries, &plan.slots, &store.commands);
             match rrd_writer.write(series, &blueprint) {
                 Ok(written) => {
                     let stale = written.stale;
@@ -132,13 +163,20 @@ impl Service<'_> {
                         if row >= stale.count {
                             plan.verdicts[entry].raise(&Verdict::Stored);
                         } else if !is_repeat(&written, row, &entries[entry], file, ledger) {
-                            plan.verdicts[entry].raise(&late(self.folder, &entries[entry], series, stale));
+                            plan.verdicts[entry].raise(&late(
+                                self.folder,
+                                &entries[entry],
+                                series,
+                                stale,
+                            ));
                         }
                     }
                 }
                 Err(fault) => {
                     let verdict = fault.into_verdict().map_err(Fault::Outage)?;
-                    series.contributions().for_each(|(_, entry)| plan.verdicts[entry].raise(&verdict));
+                    series
+                        .contributions()
+                        .for_each(|(_, entry)| plan.verdicts[entry].raise(&verdict));
                 }
             }
         }
@@ -165,12 +203,19 @@ impl Service<'_> {
             _ => time(*entry) > layout.shown.time,
         };
         // Of several checks in one second the first is the one that was stored.
-        let shown = (0..entries.len()).filter(is_news).rev().max_by_key(|&entry| time(entry));
-        let newest =
-            shown.filter(|&shown| time(shown) == time(entries.len() - 1)).unwrap_or(entries.len() - 1);
+        let shown = (0..entries.len())
+            .filter(is_news)
+            .rev()
+            .max_by_key(|&entry| time(entry));
+        let newest = shown
+            .filter(|&shown| time(shown) == time(entries.len() - 1))
+            .unwrap_or(entries.len() - 1);
         let failure = match &plan.verdicts[newest] {
             Verdict::Rejected(Rejection { detail: cause, .. })
-            | Verdict::Deferred { cause, is_brief: false } => Some(cause.as_ref()),
+            | Verdict::Deferred {
+                cause,
+                is_brief: false,
+            } => Some(cause.as_ref()),
             _ => None,
         };
         let settings = &self.writer.store.settings;
@@ -187,11 +232,24 @@ impl Service<'_> {
         let check = &entries[shown.unwrap_or(newest)].check;
         let recipe = match check.template_command() == entries[0].check.template_command() {
             true => first_recipe,
-            false => self.writer.store.commands.recipe(check.template_command())?,
+            false => self
+                .writer
+                .store
+                .commands
+                .recipe(check.template_command())?,
         };
         let stem = layout.stem.clone();
-        let describer = Describer { folder: self.folder.path(), layout, check, recipe: &recipe };
-        let old = shown.is_none().then(|| xml_file::read(self.folder, &stem)).transpose()?.flatten();
+        let describer = Describer {
+            folder: self.folder.path(),
+            layout,
+            check,
+            recipe: &recipe,
+        };
+        let old = shown
+            .is_none()
+            .then(|| xml_file::read(self.folder, &stem))
+            .transpose()?
+            .flatten();
         let mut document = match old {
             Some(old) => describer.amend(old),
             None => describer.document(&plan.slots[shown.unwrap_or(newest)]),
@@ -201,10 +259,13 @@ impl Service<'_> {
         let now_shown = Shown::of(&document);
 
         let swapped = match layout.stamp.filter(|_| !layout.is_changed) {
-            Some(visible) => xml_file::swap_in(self.folder, &stem, &mut xml, visible, self.writer.round)?,
+            Some(visible) => {
+                xml_file::swap_in(self.folder, &stem, &mut xml, visible, self.writer.round)?
+            }
             None => None,
         };
-        layout.stamp = Some(swapped.map_or_else(|| self.writer.drafts.add(self.folder, &stem, xml), Ok)?);
+        layout.stamp =
+            Some(swapped.map_or_else(|| self.writer.drafts.add(self.folder, &stem, xml), Ok)?);
         layout.shown = now_shown;
         layout.is_changed = false;
         Ok(())
@@ -213,7 +274,10 @@ impl Service<'_> {
 
 fn late(folder: &Folder, entry: &Entry<'_>, series: &Series<'_>, stale: Stale) -> Verdict {
     let (time, path) = (entry.check.record.time, folder.path().join(&series.file));
-    let detail =
-        format!("TIMET {time} is late: the last update of {} was at {}", path.display(), stale.last_update);
+    let detail = format!(
+        "TIMET {time} is late: the last update of {} was at {}",
+        path.display(),
+        stale.last_update
+    );
     Verdict::Rejected(Rejection::new(Reason::Late, detail))
 }

@@ -34,7 +34,11 @@ fn parse(bytes: &[u8], stem: &str) -> Result<Document<'static>, Broken> {
     Ok(document)
 }
 
-fn read_if_sound(folder: &Folder, file: &str, stem: &str) -> Result<Option<Document<'static>>, FileError> {
+fn read_if_sound(
+    folder: &Folder,
+    file: &str,
+    stem: &str,
+) -> Result<Option<Document<'static>>, FileError> {
     Ok(if_present(folder.read(file))?.and_then(|(bytes, _)| parse(&bytes, stem).ok()))
 }
 
@@ -60,7 +64,9 @@ pub fn read_or_clear(
             Err(_) => folder.remove(draft_name(&file))?,
         }
     }
-    let Some((bytes, stamp)) = if_present(folder.read(&file))? else { return Ok(None) };
+    let Some((bytes, stamp)) = if_present(folder.read(&file))? else {
+        return Ok(None);
+    };
     match parse(&bytes, stem) {
         Ok(document) => Ok(Some((document, Some(stamp)))),
         Err(broken) => {
@@ -90,7 +96,9 @@ pub fn swap_in(
     }
     let file = names::xml_file(stem);
     let twin_name = twin_name(&file);
-    let Ok(twin) = folder.open_file(&twin_name, OFlags::WRONLY | OFlags::NOFOLLOW) else { return Ok(None) };
+    let Ok(twin) = folder.open_file(&twin_name, OFlags::WRONLY | OFlags::NOFOLLOW) else {
+        return Ok(None);
+    };
     let status = || folder.check(rustix::fs::fstat(&twin), "write", &twin_name);
     let before = status()?;
     // The twin was the visible file once: a slow reader or a backup's hard link may still hold it.
@@ -127,13 +135,22 @@ impl Drafts {
         const ROOM_TO_GROW: usize = 128;
         let size = (xml.len() + ROOM_TO_GROW + xml.len() / 32).next_multiple_of(512);
         let fits_a_page = xml.len() + ROOM_TO_GROW / 2 <= PAGE_SIZE as usize;
-        pad(&mut xml, if fits_a_page { size.min(PAGE_SIZE as usize) } else { size });
+        pad(
+            &mut xml,
+            if fits_a_page {
+                size.min(PAGE_SIZE as usize)
+            } else {
+                size
+            },
+        );
         let file = names::xml_file(stem);
         let draft = folder.write(draft_name(&file), xml.as_bytes())?;
         failpoint::reach("draft-written");
         folder.write(twin_name(&file), xml.as_bytes())?;
         lock(&self.0).push((folder.path().into(), file.clone()));
-        Ok(folder.check(rustix::fs::fstat(draft), "write", file)?.into())
+        Ok(folder
+            .check(rustix::fs::fstat(draft), "write", file)?
+            .into())
     }
 
     pub fn publish(&self, unsynced: &Unsynced) -> Result<(), Outage> {
@@ -144,13 +161,17 @@ impl Drafts {
         }
         drafts.sort_unstable();
         for drafts in drafts.chunk_by(|a, b| a.0 == b.0) {
-            let Some(folder) = if_present(Folder::open(&drafts[0].0))? else { continue };
+            let Some(folder) = if_present(Folder::open(&drafts[0].0))? else {
+                continue;
+            };
             for (_, file) in drafts.iter().filter(|_| is_synced_singly) {
                 if_present(sync_draft(&folder, file))?;
             }
             // A draft that has to stay is found, and published, by the service's next check.
             if folder.lock(HOST_LOCK_PATIENCE)? {
-                drafts.iter().try_for_each(|(_, file)| put_in_place(&folder, file))?;
+                drafts
+                    .iter()
+                    .try_for_each(|(_, file)| put_in_place(&folder, file))?;
             }
         }
         Ok(())
@@ -167,8 +188,16 @@ pub fn replace_now(folder: &Folder, stem: &str, xml: String) -> Result<(), FileE
 }
 
 fn sync_draft(folder: &Folder, file: &str) -> Result<(), FileError> {
-    let sync = |name| folder.check(folder.open_file(&name, OFlags::RDONLY)?.sync_data(), "sync", name);
-    [draft_name(file), twin_name(file)].into_iter().try_for_each(sync)
+    let sync = |name| {
+        folder.check(
+            folder.open_file(&name, OFlags::RDONLY)?.sync_data(),
+            "sync",
+            name,
+        )
+    };
+    [draft_name(file), twin_name(file)]
+        .into_iter()
+        .try_for_each(sync)
 }
 
 fn put_in_place(folder: &Folder, file: &str) -> Result<(), FileError> {

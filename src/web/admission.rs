@@ -46,24 +46,39 @@ impl Admission {
 
     /// A request's turn, which lasts until the permit is dropped.
     pub async fn enter(&self, is_bulk: bool) -> Result<OwnedSemaphorePermit, Busy> {
-        self.acquire(if is_bulk { &self.bulk } else { &self.other }, 1).await
+        self.acquire(if is_bulk { &self.bulk } else { &self.other }, 1)
+            .await
     }
 
     /// Waits until there is room for a large answer.
     pub async fn let_out(&self, response: Response) -> Result<Response, Busy> {
         let (parts, body) = response.into_parts();
-        let bytes = axum::body::to_bytes(body, usize::MAX).await.map_err(|_| Busy)?;
+        let bytes = axum::body::to_bytes(body, usize::MAX)
+            .await
+            .map_err(|_| Busy)?;
         if bytes.len() <= SMALL_ANSWER {
             return Ok(Response::from_parts(parts, bytes.into()));
         }
 
-        let _share = self.acquire(&self.outgoing_bytes, bytes.len().min(MOST_OUTGOING)).await?;
-        Ok(Response::from_parts(parts, Body::from(Bytes::from_owner(Outgoing { bytes, _share }))))
+        let _share = self
+            .acquire(&self.outgoing_bytes, bytes.len().min(MOST_OUTGOING))
+            .await?;
+        Ok(Response::from_parts(
+            parts,
+            Body::from(Bytes::from_owner(Outgoing { bytes, _share })),
+        ))
     }
 
-    async fn acquire(&self, semaphore: &Arc<Semaphore>, count: usize) -> Result<OwnedSemaphorePermit, Busy> {
-        let acquired =
-            tokio::time::timeout(self.patience, semaphore.clone().acquire_many_owned(count as u32)).await;
+    async fn acquire(
+        &self,
+        semaphore: &Arc<Semaphore>,
+        count: usize,
+    ) -> Result<OwnedSemaphorePermit, Busy> {
+        let acquired = tokio::time::timeout(
+            self.patience,
+            semaphore.clone().acquire_many_owned(count as u32),
+        )
+        .await;
         acquired.map_err(|_| Busy)?.map_err(|_| Busy)
     }
 }

@@ -27,7 +27,10 @@ enum Selector {
 
 impl Selector {
     fn new(text: &str) -> Result<Self, WebError> {
-        match text.strip_prefix('/').and_then(|text| text.strip_suffix('/')) {
+        match text
+            .strip_prefix('/')
+            .and_then(|text| text.strip_suffix('/'))
+        {
             Some(pattern) => request::pattern(pattern).map(Self::Pattern),
             None => Ok(Self::Exact(text.into())),
         }
@@ -36,9 +39,9 @@ impl Selector {
     fn matches(&self, names: &[&str]) -> Result<bool, WebError> {
         match self {
             Self::Exact(wanted) => Ok(names.contains(&wanted.as_str())),
-            Self::Pattern(pattern) => {
-                names.iter().try_fold(false, |found, name| Ok(found || request::is_match(pattern, name)?))
-            }
+            Self::Pattern(pattern) => names.iter().try_fold(false, |found, name| {
+                Ok(found || request::is_match(pattern, name)?)
+            }),
         }
     }
 }
@@ -57,7 +60,11 @@ impl Fields<'_> {
     }
 
     fn selector(&self, key: &str) -> Result<Selector, WebError> {
-        Selector::new(&self.get(key).ok_or_else(|| WebError::BadRequest(format!("no {key} was given")))?)
+        Selector::new(
+            &self
+                .get(key)
+                .ok_or_else(|| WebError::BadRequest(format!("no {key} was given")))?,
+        )
     }
 
     /// Calls `visit` for each service of the selected hosts that `selector` takes.
@@ -75,12 +82,14 @@ impl Fields<'_> {
             });
             let services = match services {
                 Err(CatalogError::NoHost(_) | CatalogError::NoService(..)) => continue,
-                services => services.inspect_err(|error| warn_once(&error.to_string())).unwrap_or_default(),
+                services => services
+                    .inspect_err(|error| warn_once(&error.to_string()))
+                    .unwrap_or_default(),
             };
             for service in services {
-                if selector
-                    .map_or(Ok(true), |selector| selector.matches(&[&service.stem, &service.title()]))?
-                {
+                if selector.map_or(Ok(true), |selector| {
+                    selector.matches(&[&service.stem, &service.title()])
+                })? {
                     visit(&service)?;
                 }
             }
@@ -93,12 +102,20 @@ impl Fields<'_> {
 fn hosts(request: &Request<'_>, selector: Option<&Selector>) -> Result<Vec<String>, WebError> {
     let catalog = request.catalog()?;
     if let Some(Selector::Exact(name)) = selector {
-        return Ok(catalog.host(name).into_iter().map(|host| host.name.into()).collect());
+        return Ok(catalog
+            .host(name)
+            .into_iter()
+            .map(|host| host.name.into())
+            .collect());
     }
     let mut hosts = Vec::new();
     for host in request.active_hosts(&catalog)? {
         request.check_time()?;
-        hosts.extend(selector.map_or(Ok(true), |selector| selector.matches(&[&host]))?.then_some(host));
+        hosts.extend(
+            selector
+                .map_or(Ok(true), |selector| selector.matches(&[&host]))?
+                .then_some(host),
+        );
     }
     Ok(hosts)
 }
@@ -109,8 +126,13 @@ pub fn answer(request: &Request<'_>, route: &[&str]) -> Answer {
         body => serde_json::from_slice(body)
             .map_err(|error| WebError::BadRequest(format!("the body is not JSON: {error}"))),
     };
-    let list =
-        |key: &str, items: Vec<Value>| if items.is_empty() { json!([]) } else { json!({ key: items }) };
+    let list = |key: &str, items: Vec<Value>| {
+        if items.is_empty() {
+            json!([])
+        } else {
+            json!({ key: items })
+        }
+    };
     Ok(request::json(&match route {
         [] | ["index"] => {
             json!({
@@ -124,13 +146,25 @@ pub fn answer(request: &Request<'_>, route: &[&str]) -> Answer {
             let selector = name.first().map(|name| Selector::new(name)).transpose()?;
             list(
                 "hosts",
-                hosts(request, selector.as_ref())?.iter().map(|name| json!({ "name": name })).collect(),
+                hosts(request, selector.as_ref())?
+                    .iter()
+                    .map(|name| json!({ "name": name }))
+                    .collect(),
             )
         }
         ["services"] => list("services", services(&Fields(request, &body()?))?),
         ["labels"] => list("labels", labels(&Fields(request, &body()?))?),
-        ["metrics"] => return Ok(request::reply("application/json", metrics(&Fields(request, &body()?))?)),
-        _ => return Err(WebError::NotFound("the API has hosts, services, labels and metrics".into())),
+        ["metrics"] => {
+            return Ok(request::reply(
+                "application/json",
+                metrics(&Fields(request, &body()?))?,
+            ));
+        }
+        _ => {
+            return Err(WebError::NotFound(
+                "the API has hosts, services, labels and metrics".into(),
+            ));
+        }
     }))
 }
 
@@ -153,7 +187,11 @@ fn services(fields: &Fields<'_>) -> Result<Vec<Value>, WebError> {
 fn labels(fields: &Fields<'_>) -> Result<Vec<Value>, WebError> {
     let (mut seen, mut labels) = (HashSet::new(), Vec::new());
     fields.each_service(Some(&fields.selector("service")?), |service| {
-        for source in service.document.sources.iter().filter(|source| seen.insert(source.label().to_owned()))
+        for source in service
+            .document
+            .sources
+            .iter()
+            .filter(|source| seen.insert(source.label().to_owned()))
         {
             labels.push(json!({
                 "name": source[Field::Name],
@@ -174,14 +212,20 @@ fn metrics(fields: &Fields<'_>) -> Result<String, WebError> {
     let range = Range::parse(start.as_deref(), end.as_deref(), 86400)?;
     let mut answer = String::from(r#"{"targets":["#);
     let mut series_count = 0;
-    for target in fields.1["targets"].as_array().map_or(std::slice::from_ref(fields.1), Vec::as_slice) {
+    for target in fields.1["targets"]
+        .as_array()
+        .map_or(std::slice::from_ref(fields.1), Vec::as_slice)
+    {
         let target = Fields(request, target);
-        let (labels, kind) =
-            (target.selector("perflabel")?, target.get("type").unwrap_or_else(|| "AVERAGE".into()));
+        let (labels, kind) = (
+            target.selector("perflabel")?,
+            target.get("type").unwrap_or_else(|| "AVERAGE".into()),
+        );
         push_item(&mut answer, "[");
         target.each_service(Some(&target.selector("service")?), |service| {
             for source in &service.document.sources {
-                let is_named = matches!(&labels, Selector::Exact(name) if *name == source[Field::Name]);
+                let is_named =
+                    matches!(&labels, Selector::Exact(name) if *name == source[Field::Name]);
                 if is_named || labels.matches(&[source.label()])? {
                     series_count += 1;
                     if series_count > MOST_SERIES {
@@ -191,9 +235,10 @@ fn metrics(fields: &Fields<'_>) -> Result<String, WebError> {
                     }
                     match series(request, service, source, &kind, range) {
                         // One file that is missing or broken must not empty a whole panel.
-                        Err(error @ (WebError::Catalog(_) | WebError::Librrd(LibrrdError::Refused(_)))) => {
-                            warn_once(&error.to_string())
-                        }
+                        Err(
+                            error @ (WebError::Catalog(_)
+                            | WebError::Librrd(LibrrdError::Refused(_))),
+                        ) => warn_once(&error.to_string()),
                         series => push_item(&mut answer, &request::inert_json(&series?)),
                     }
                 }
@@ -221,24 +266,43 @@ fn series(
     range: Range,
 ) -> Result<Value, WebError> {
     let threshold = |fields: [Field; 3]| {
-        Some(fields.iter().find_map(|field| source[*field].parse::<f64>().ok()).unwrap_or(0.0))
+        Some(
+            fields
+                .iter()
+                .find_map(|field| source[*field].parse::<f64>().ok())
+                .unwrap_or(0.0),
+        )
     };
     let (function, constant) = match kind.to_uppercase().as_str() {
-        "WARNING" => (Some(Function::Average), threshold([Field::Warn, Field::WarnMax, Field::WarnMin])),
-        "CRITICAL" => (Some(Function::Average), threshold([Field::Crit, Field::CritMax, Field::CritMin])),
+        "WARNING" => (
+            Some(Function::Average),
+            threshold([Field::Warn, Field::WarnMax, Field::WarnMin]),
+        ),
+        "CRITICAL" => (
+            Some(Function::Average),
+            threshold([Field::Crit, Field::CritMax, Field::CritMin]),
+        ),
         name => (Function::from_name(name), None),
     };
-    let function = function
-        .ok_or_else(|| WebError::BadRequest("type must be AVERAGE, MIN, MAX, WARNING or CRITICAL".into()))?;
+    let function = function.ok_or_else(|| {
+        WebError::BadRequest("type must be AVERAGE, MIN, MAX, WARNING or CRITICAL".into())
+    })?;
     let column = service.column(source)?;
-    let stored = vec![(String::new(), column.clone(), column.kept_or_other(function))];
-    let table = Export { stored, most_rows: Some(MOST_ROWS), ..Export::default() }.run(
-        range,
-        request.settings,
-        &request.librrd,
-    )?;
-    let points: Value =
-        table.rows().map(|(time, row)| json!([constant.unwrap_or(rounded(row[0])), time * 1000])).collect();
+    let stored = vec![(
+        String::new(),
+        column.clone(),
+        column.kept_or_other(function),
+    )];
+    let table = Export {
+        stored,
+        most_rows: Some(MOST_ROWS),
+        ..Export::default()
+    }
+    .run(range, request.settings, &request.librrd)?;
+    let points: Value = table
+        .rows()
+        .map(|(time, row)| json!([constant.unwrap_or(rounded(row[0])), time * 1000]))
+        .collect();
     Ok(json!({
         "start": table.start * 1000,
         "end": table.end() * 1000,

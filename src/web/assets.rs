@@ -13,8 +13,14 @@ pub fn asset(name: &str) -> Answer {
         "icon.svg" => ("image/svg+xml", include_str!("assets/icon.svg")),
         "app.js" => (SCRIPT, include_str!("assets/app.js")),
         // The other two are what PNP's own include file for Nagios loads.
-        "popup.js" | "jquery-min.js" | "jquery.cluetip.js" => (SCRIPT, include_str!("assets/popup.js")),
+        "popup.js" | "jquery-min.js" | "jquery.cluetip.js" => {
+            (SCRIPT, include_str!("assets/popup.js"))
+        }
         _ => return Err(WebError::NotFound("there is no such file".into())),
     };
-    Ok(([(header::CACHE_CONTROL, "private, max-age=3600")], reply(content_type, text)).into_response())
+    Ok((
+        [(header::CACHE_CONTROL, "private, max-age=3600")],
+        reply(content_type, text),
+    )
+        .into_response())
 }

@@ -48,13 +48,20 @@ pub fn json(request: &Request<'_>) -> Answer {
         }
     };
     // Thruk breaks on a JSON content type.
-    Ok(reply("text/html; charset=utf-8", request::inert_json(&entries.into())))
+    Ok(reply(
+        "text/html; charset=utf-8",
+        request::inert_json(&entries.into()),
+    ))
 }
 
 fn graph_entries(request: &Request<'_>, service: &Arc<Service>, periods: &[Period]) -> Vec<Value> {
     let (figures, mut entries) = (request.figures(service), Vec::new());
     for period in periods {
-        let time: String = period.parameters().iter().map(|(key, value)| format!("&{key}={value}")).collect();
+        let time: String = period
+            .parameters()
+            .iter()
+            .map(|(key, value)| format!("&{key}={value}"))
+            .collect();
         for (source, figure) in figures.list.iter().enumerate() {
             let image_url = format!(
                 "host={}&srv={}&source={source}{time}",
@@ -75,18 +82,27 @@ fn graph_entries(request: &Request<'_>, service: &Arc<Service>, periods: &[Perio
 
 /// Clients look for PNP's unencoded names, so only what would break the URL is encoded.
 fn lightly_encoded(name: &str) -> String {
-    name.replace('%', "%25").replace('+', "%2B").replace('#', "%23").replace('&', "%26").replace(' ', "%20")
+    name.replace('%', "%25")
+        .replace('+', "%2B")
+        .replace('#', "%23")
+        .replace('&', "%26")
+        .replace(' ', "%20")
 }
 
 pub fn xml(request: &Request<'_>) -> Answer {
     let service = request.service()?;
     let path = service.folder.join(names::xml_file(&service.stem));
-    Ok(reply("application/xml", std::fs::read(&path).at("read", &path)?))
+    Ok(reply(
+        "application/xml",
+        std::fs::read(&path).at("read", &path)?,
+    ))
 }
 
 pub fn xport(request: &Request<'_>, format: &str) -> Answer {
     if !["xml", "json", "csv"].contains(&format) {
-        return Err(WebError::NotFound("the formats are xport/xml, xport/json and xport/csv".into()));
+        return Err(WebError::NotFound(
+            "the formats are xport/xml, xport/json and xport/csv".into(),
+        ));
     }
     let (range, service) = (request.period(0)?.range, request.service()?);
     if service.document.sources.len() > MOST_EXPORTED_SOURCES {
@@ -94,8 +110,12 @@ pub fn xport(request: &Request<'_>, format: &str) -> Answer {
             "the service has more than {MOST_EXPORTED_SOURCES} data sources; use `perfspool export`"
         )));
     }
-    let most_rows = (MOST_VALUES / (3 * service.document.sources.len().max(1) as u32)).min(MOST_ROWS);
-    let mut export = Export { most_rows: Some(most_rows), ..Export::default() };
+    let most_rows =
+        (MOST_VALUES / (3 * service.document.sources.len().max(1) as u32)).min(MOST_ROWS);
+    let mut export = Export {
+        most_rows: Some(most_rows),
+        ..Export::default()
+    };
     for source in &service.document.sources {
         let column = service.column(source)?;
         for function in [Function::Min, Function::Max, Function::Average] {
@@ -112,7 +132,11 @@ pub fn xport(request: &Request<'_>, format: &str) -> Answer {
         "json" => request::json(&table.to_xport_json()),
         _ => reply(
             "text/plain; charset=utf-8",
-            table.to_csv(&CsvStyle { time_heading: "timestamp", separator: ';', unknown: "0" }),
+            table.to_csv(&CsvStyle {
+                time_heading: "timestamp",
+                separator: ';',
+                unknown: "0",
+            }),
         ),
     })
 }

@@ -46,7 +46,8 @@ impl WebError {
     pub fn status(&self) -> StatusCode {
         match self {
             Self::BadRequest(_) | Self::Range(_) => StatusCode::BAD_REQUEST,
-            Self::NotFound(_) | Self::Catalog(CatalogError::NoHost(_) | CatalogError::NoService(..)) => {
+            Self::NotFound(_)
+            | Self::Catalog(CatalogError::NoHost(_) | CatalogError::NoService(..)) => {
                 StatusCode::NOT_FOUND
             }
             Self::Librrd(LibrrdError::TimedOut) => StatusCode::SERVICE_UNAVAILABLE,

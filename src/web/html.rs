@@ -19,9 +19,14 @@ impl Html {
     pub fn new() -> Result<Self, minijinja::Error> {
         let mut environment = Environment::new();
         environment.set_formatter(escape);
-        for (name, text) in
-            templates!("base.html", "parts.html", "graphs.html", "search.html", "error.html", "popup.html")
-        {
+        for (name, text) in templates!(
+            "base.html",
+            "parts.html",
+            "graphs.html",
+            "search.html",
+            "error.html",
+            "popup.html"
+        ) {
             environment.add_template(name, text)?;
         }
         Ok(Self(environment))
@@ -34,11 +39,17 @@ fn escape(
     _: &mut State<'_, '_>,
     value: &minijinja::Value,
 ) -> Result<(), minijinja::Error> {
-    let text = if value.is_none() { String::new() } else { value.to_string() };
+    let text = if value.is_none() {
+        String::new()
+    } else {
+        value.to_string()
+    };
     let text = if value.is_safe() {
         text
     } else {
-        crate::xml::escape(&text).replace('"', "&quot;").replace('\'', "&#39;")
+        crate::xml::escape(&text)
+            .replace('"', "&quot;")
+            .replace('\'', "&#39;")
     };
     Ok(output.write_str(&text)?)
 }
@@ -56,7 +67,10 @@ impl Request<'_> {
             has_pages => self.settings.page_dir().is_some_and(|folder| folder.is_dir()),
             refresh => web.refresh,
         };
-        Ok(reply("text/html; charset=utf-8", self.site.html.0.get_template(template)?.render(context)?))
+        Ok(reply(
+            "text/html; charset=utf-8",
+            self.site.html.0.get_template(template)?.render(context)?,
+        ))
     }
 
     /// This request's URL on some `route`, with `changes` in place of the `dropped` parameters.
@@ -77,9 +91,14 @@ impl Request<'_> {
             "graph_width",
             "graph_height",
         ];
-        let kept =
-            KEPT.iter().filter(|key| !dropped.contains(key)).filter_map(|key| Some((*key, self.get(key)?)));
-        self.url(route, &kept.chain(changes.iter().copied()).collect::<Vec<_>>())
+        let kept = KEPT
+            .iter()
+            .filter(|key| !dropped.contains(key))
+            .filter_map(|key| Some((*key, self.get(key)?)));
+        self.url(
+            route,
+            &kept.chain(changes.iter().copied()).collect::<Vec<_>>(),
+        )
     }
 }
 
@@ -93,7 +112,12 @@ pub struct Paging {
 }
 
 impl Paging {
-    pub fn new(request: &Request<'_>, route: &str, total: usize, per_page: usize) -> Result<Self, WebError> {
+    pub fn new(
+        request: &Request<'_>,
+        route: &str,
+        total: usize,
+        per_page: usize,
+    ) -> Result<Self, WebError> {
         let first = (request.number("first", 0..=u32::MAX)?.unwrap_or(0) as usize).min(total);
         let shown = first..(first + per_page).min(total);
         let url = |first: usize| request.url_with(route, &[], &[("first", &first.to_string())]);

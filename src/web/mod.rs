@@ -83,7 +83,9 @@ pub fn serve(settings: Settings) -> Result<(), ServeError> {
     if !web.listen.ip().is_loopback() && web.htpasswd.is_none() && !web.proxy_login {
         return Err(ServeError::Unprotected(web.listen));
     }
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
     let result = runtime.block_on(async {
         let listener = net::listen(settings.web.listen)
             .map_err(|error| ServeError::Listen(settings.web.listen, error))?;
@@ -116,30 +118,53 @@ pub fn serve(settings: Settings) -> Result<(), ServeError> {
 
 async fn handle(State(site): State<Arc<Site>>, request: Request) -> Response {
     let (parts, body) = request.into_parts();
-    let announced =
-        parts.headers.get("content-length").and_then(|length| length.to_str().ok()?.parse::<usize>().ok());
-    let too_large =
-        || (StatusCode::PAYLOAD_TOO_LARGE, "the request's body is larger than 256 KiB\n").into_response();
+    let announced = parts
+        .headers
+        .get("content-length")
+        .and_then(|length| length.to_str().ok()?.parse::<usize>().ok());
+    let too_large = || {
+        (
+            StatusCode::PAYLOAD_TOO_LARGE,
+            "the request's body is larger than 256 KiB\n",
+        )
+            .into_response()
+    };
     let mut response = if announced.is_some_and(|length| length > LARGEST_BODY) {
         too_large()
     } else {
         match tokio::time::timeout(BODY_TIMEOUT, axum::body::to_bytes(body, LARGEST_BODY)).await {
-            Err(_) => (StatusCode::REQUEST_TIMEOUT, "the request's body took too long\n").into_response(),
+            Err(_) => (
+                StatusCode::REQUEST_TIMEOUT,
+                "the request's body took too long\n",
+            )
+                .into_response(),
             Ok(Err(_)) => too_large(),
-            Ok(Ok(body)) => answer_in_turn(site, parts, body).await.unwrap_or_else(|Busy| {
-                (StatusCode::SERVICE_UNAVAILABLE, [("retry-after", "10")], "the server is too busy\n")
-                    .into_response()
-            }),
+            Ok(Ok(body)) => answer_in_turn(site, parts, body)
+                .await
+                .unwrap_or_else(|Busy| {
+                    (
+                        StatusCode::SERVICE_UNAVAILABLE,
+                        [("retry-after", "10")],
+                        "the server is too busy\n",
+                    )
+                        .into_response()
+                }),
         }
     };
     // Framing stays allowed, because Icinga Web and Thruk show the pages in frames.
     for (name, value) in [
-        ("content-security-policy", "default-src 'self'; base-uri 'none'; form-action 'self'"),
+        (
+            "content-security-policy",
+            "default-src 'self'; base-uri 'none'; form-action 'self'",
+        ),
         ("x-content-type-options", "nosniff"),
         ("referrer-policy", "same-origin"),
         ("cache-control", "private, no-cache"),
     ] {
-        response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
+        response
+            .headers_mut()
+            .entry(name)
+            .or_insert(HeaderValue::from_static(value));
     }
     response
 }
@@ -149,10 +174,14 @@ async fn answer_in_turn(site: Arc<Site>, parts: Parts, body: Bytes) -> Result<Re
 
     // The work goes on when its client hangs up, so it is the work that holds the turn.
     let for_work = site.clone();
-    match tokio::task::spawn_blocking(move || (routes::answer(&for_work, &parts, &body), turn)).await {
+    match tokio::task::spawn_blocking(move || (routes::answer(&for_work, &parts, &body), turn))
+        .await
+    {
         Ok((response, _turn)) => site.admission.let_out(response).await,
-        Err(_) => {
-            Ok((StatusCode::INTERNAL_SERVER_ERROR, "perfspool has a bug; see its log\n").into_response())
-        }
+        Err(_) => Ok((
+            StatusCode::INTERNAL_SERVER_ERROR,
+            "perfspool has a bug; see its log\n",
+        )
+            .into_response()),
     }
 }

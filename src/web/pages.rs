@@ -25,23 +25,26 @@ const TIME_KEYS: [&str; 5] = ["view", "start", "end", "shown_start", "shown_end"
 pub fn graph(request: &Request<'_>) -> Answer {
     match (request.get("host"), request.get("srv")) {
         (Some(names::INTERNAL_FOLDER), Some("runtime"))
-            if request.service().is_err_and(|error| error.status().is_client_error()) =>
+            if request
+                .service()
+                .is_err_and(|error| error.status().is_client_error()) =>
         {
-            let message = "There are no statistics yet. They appear a minute after the first data is stored.";
+            let message =
+                "There are no statistics yet. They appear a minute after the first data is stored.";
             request.render("error.html", "Statistics", json!({ "message": message }))
         }
         (Some(_), Some(_)) => service(request),
         (Some(host), None) => host_overview(request, host),
         (None, _) => {
             let catalog = request.catalog()?;
-            let first =
-                catalog.host_names()?.into_iter().find(|host| request.is_active(catalog.host_age(host)));
-            Ok(redirect(
-                first.map_or_else(
-                    || request.url("search", &[]),
-                    |host| request.url("graph", &[("host", &host)]),
-                ),
-            ))
+            let first = catalog
+                .host_names()?
+                .into_iter()
+                .find(|host| request.is_active(catalog.host_age(host)));
+            Ok(redirect(first.map_or_else(
+                || request.url("search", &[]),
+                |host| request.url("graph", &[("host", &host)]),
+            )))
         }
     }
 }
@@ -62,7 +65,13 @@ fn service(request: &Request<'_>) -> Answer {
             "graphs": graphs,
         })
     };
-    let values: Value = service.document.sources.iter().take(GRAPHS_PER_PAGE).map(current_value).collect();
+    let values: Value = service
+        .document
+        .sources
+        .iter()
+        .take(GRAPHS_PER_PAGE)
+        .map(current_value)
+        .collect();
     let page = json!({
         "host": { "title": service.host_title(), "url": request.url_with("graph", &["srv", "source"], &[]) },
         "heading": service.title(),
@@ -76,14 +85,20 @@ fn service(request: &Request<'_>) -> Answer {
         "paging": paging,
         "size": request.settings.web.graph_size,
     });
-    request.render("graphs.html", &format!("{} / {}", service.host_title(), service.title()), page)
+    request.render(
+        "graphs.html",
+        &format!("{} / {}", service.host_title(), service.title()),
+        page,
+    )
 }
 
 fn host_overview(request: &Request<'_>, name: &str) -> Answer {
     let host = request.catalog()?.host(name)?;
     let services = host.services()?;
     let (title, sidebar) = (
-        services.first().map_or(host.name.to_string(), Service::host_title),
+        services
+            .first()
+            .map_or(host.name.to_string(), Service::host_title),
         sidebar(request, &services, None),
     );
     let members = overview_members(request, services);
@@ -95,16 +110,23 @@ fn host_overview(request: &Request<'_>, name: &str) -> Answer {
 
 /// A host's active services, or all of them if none is.
 pub fn overview_members(request: &Request<'_>, services: Vec<Service>) -> Vec<Member> {
-    let has_active = services.iter().any(|service| request.is_active(service.age()));
-    let shown = services.into_iter().filter(|service| !has_active || request.is_active(service.age()));
+    let has_active = services
+        .iter()
+        .any(|service| request.is_active(service.age()));
+    let shown = services
+        .into_iter()
+        .filter(|service| !has_active || request.is_active(service.age()));
     shown.map(|service| Member::of(&service, None)).collect()
 }
 
 pub fn collection(request: &Request<'_>) -> Answer {
     let collection = collections::find(request, request.get("page"))?;
-    let mut page = overview(request, "page", &collections::members(request, &collection)?, |service| {
-        format!("{} / {}", service.host_title(), service.title())
-    })?;
+    let mut page = overview(
+        request,
+        "page",
+        &collections::members(request, &collection)?,
+        |service| format!("{} / {}", service.host_title(), service.title()),
+    )?;
     let entry = |other: &Page| {
         json!({
             "title": other.title,
@@ -132,13 +154,20 @@ fn overview(
     members: &[Member],
     title: impl Fn(&Service) -> String,
 ) -> Result<Value, WebError> {
-    let (period, paging) =
-        (request.overview_period()?, Paging::new(request, route, members.len(), SERVICES_PER_PAGE)?);
+    let (period, paging) = (
+        request.overview_period()?,
+        Paging::new(request, route, members.len(), SERVICES_PER_PAGE)?,
+    );
     let section = |service: &Arc<Service>, source: Option<usize>| {
         let figures = request.figures(service);
-        let (chosen, version) = (choose(&figures, source), request.get("version").unwrap_or(""));
-        let graphs =
-            chosen.iter().take(GRAPHS_PER_SERVICE).map(|figure| picture(request, service, *figure, &period));
+        let (chosen, version) = (
+            choose(&figures, source),
+            request.get("version").unwrap_or(""),
+        );
+        let graphs = chosen
+            .iter()
+            .take(GRAPHS_PER_SERVICE)
+            .map(|figure| picture(request, service, *figure, &period));
         json!({
             "title": title(service),
             "url": request.url("graph", &[("host", &service.host_address()), ("srv", &service.stem), ("version", version)]),
@@ -152,7 +181,11 @@ fn overview(
     let mut sections = Vec::new();
     for member in &members[paging.shown.clone()] {
         request.check_time()?;
-        sections.extend(member.read(&catalog).map(|service| section(&service, member.source)));
+        sections.extend(
+            member
+                .read(&catalog)
+                .map(|service| section(&service, member.source)),
+        );
     }
     Ok(json!({
         "sections": sections,
@@ -163,7 +196,11 @@ fn overview(
 }
 
 pub fn zoom(request: &Request<'_>) -> Answer {
-    let (period, service, source) = (request.period(0)?, request.service()?, request.source()?.unwrap_or(0));
+    let (period, service, source) = (
+        request.period(0)?,
+        request.service()?,
+        request.source()?.unwrap_or(0),
+    );
     let figures = request.figures(&service);
     let figure = figures
         .list
@@ -201,7 +238,11 @@ pub fn popup(request: &Request<'_>) -> Answer {
 pub fn error(request: &Request<'_>, error: &WebError, is_fragment: bool) -> Answer {
     let title = error.status().canonical_reason().unwrap_or("Error");
     request.render(
-        if is_fragment { "popup.html" } else { "error.html" },
+        if is_fragment {
+            "popup.html"
+        } else {
+            "error.html"
+        },
         title,
         json!({ "message": error.to_string() }),
     )
@@ -219,11 +260,21 @@ pub fn choose(figures: &Figures, source: Option<usize>) -> Vec<(usize, &Figure)>
 }
 
 fn address(service: &Service, period: &Period, source: Option<usize>) -> String {
-    let (time, source) = (period.parameters(), source.map(|source| source.to_string()).unwrap_or_default());
+    let (time, source) = (
+        period.parameters(),
+        source.map(|source| source.to_string()).unwrap_or_default(),
+    );
     let host = service.host_address();
-    let place = [("host", host.as_str()), ("srv", &service.stem), ("source", &source)];
+    let place = [
+        ("host", host.as_str()),
+        ("srv", &service.stem),
+        ("source", &source),
+    ];
     query(
-        &place.into_iter().chain(time.iter().map(|(key, value)| (*key, value.as_str()))).collect::<Vec<_>>(),
+        &place
+            .into_iter()
+            .chain(time.iter().map(|(key, value)| (*key, value.as_str())))
+            .collect::<Vec<_>>(),
     )
 }
 
@@ -234,8 +285,16 @@ fn link(
     period: &Period,
     source: Option<usize>,
 ) -> String {
-    let version = if request.get("version") == Some("tiny") { "&version=tiny" } else { "" };
-    format!("{}?{}{version}", request.url(route, &[]), address(service, period, source))
+    let version = if request.get("version") == Some("tiny") {
+        "&version=tiny"
+    } else {
+        ""
+    };
+    format!(
+        "{}?{}{version}",
+        request.url(route, &[]),
+        address(service, period, source)
+    )
 }
 
 fn picture(
@@ -281,7 +340,11 @@ fn heartbeat_notice(service: &Service) -> Option<String> {
 fn current_value(source: &DataSource<'_>) -> Value {
     let value = source[Field::Act].parse::<f64>().ok();
     let shown = value.map(|value| {
-        if source[Field::Act].contains('.') { value.to_string() } else { source[Field::Act].to_string() }
+        if source[Field::Act].contains('.') {
+            value.to_string()
+        } else {
+            source[Field::Act].to_string()
+        }
     });
     json!({ "label": source.label(), "value": shown, "unit": source.unit() })
 }
@@ -308,14 +371,20 @@ fn toolbar(request: &Request<'_>, route: &str, periods: &[Period], has_all: bool
             "is_current": only.is_none(),
         })
     });
-    let views = request.settings.web.views.iter().enumerate().map(|(number, view)| {
-        let url = request.url_with(route, &TIME_KEYS, &[("view", &number.to_string())]);
-        json!({
-            "title": view.title,
-            "url": url,
-            "is_current": only.is_some_and(|period| period.view == Some(number)),
-        })
-    });
+    let views = request
+        .settings
+        .web
+        .views
+        .iter()
+        .enumerate()
+        .map(|(number, view)| {
+            let url = request.url_with(route, &TIME_KEYS, &[("view", &number.to_string())]);
+            json!({
+                "title": view.title,
+                "url": url,
+                "is_current": only.is_some_and(|period| period.view == Some(number)),
+            })
+        });
     let range = periods[0].range;
     let shifted = |start: i64, end: i64| {
         let quarter = (range.seconds() / 4).max(30);
@@ -323,7 +392,10 @@ fn toolbar(request: &Request<'_>, route: &str, periods: &[Period], has_all: bool
         request.url_with(
             route,
             &TIME_KEYS,
-            &[("start", &start.min(end - 60).to_string()), ("end", &end.to_string())],
+            &[
+                ("start", &start.min(end - 60).to_string()),
+                ("end", &end.to_string()),
+            ],
         )
     };
     let hidden = ["host", "srv", "page", "source", "version"]
@@ -347,7 +419,12 @@ fn toolbar(request: &Request<'_>, route: &str, periods: &[Period], has_all: bool
 }
 
 fn exports(request: &Request<'_>) -> Value {
-    let routes = [("CSV", "xport/csv"), ("JSON", "xport/json"), ("XML", "xport/xml"), ("PDF", "pdf")];
+    let routes = [
+        ("CSV", "xport/csv"),
+        ("JSON", "xport/json"),
+        ("XML", "xport/xml"),
+        ("PDF", "pdf"),
+    ];
     routes
         .iter()
         .map(|(title, route)| {

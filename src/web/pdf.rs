@@ -12,7 +12,12 @@ use super::views::{Period, local_time};
 use crate::graph::{self, Look};
 
 const MOST_GRAPHS: usize = 200;
-const SHEET: Rect = Rect { x1: 0.0, y1: 0.0, x2: 595.0, y2: 842.0 };
+const SHEET: Rect = Rect {
+    x1: 0.0,
+    y1: 0.0,
+    x2: 595.0,
+    y2: 842.0,
+};
 const MARGIN: f32 = 50.0;
 const FONT: Name<'_> = Name(b"F");
 
@@ -23,7 +28,12 @@ pub fn graphs(request: &Request<'_>) -> Answer {
     }
     let service = request.service()?;
     let title = format!("{} / {}", service.host_title(), service.title());
-    document(request, &title, &[Member::of(&service, request.source()?)], &request.periods()?)
+    document(
+        request,
+        &title,
+        &[Member::of(&service, request.source()?)],
+        &request.periods()?,
+    )
 }
 
 pub fn collection(request: &Request<'_>, name: &str) -> Answer {
@@ -43,15 +53,28 @@ fn document(request: &Request<'_>, title: &str, members: &[Member], periods: &[P
         .take(MOST_GRAPHS + 1)
         .filter_map(|member| Some((request.figures(&member.read(&catalog)?), member.source)))
         .collect();
-    let chosen: Vec<_> = figures.iter().flat_map(|(figures, source)| choose(figures, *source)).collect();
+    let chosen: Vec<_> = figures
+        .iter()
+        .flat_map(|(figures, source)| choose(figures, *source))
+        .collect();
     let overview = [request.overview_period()?];
-    let periods = if chosen.len() * periods.len() > MOST_GRAPHS { &overview } else { periods };
+    let periods = if chosen.len() * periods.len() > MOST_GRAPHS {
+        &overview
+    } else {
+        periods
+    };
     if chosen.len() > MOST_GRAPHS {
         return Err(WebError::BadRequest(format!(
             "a PDF holds at most {MOST_GRAPHS} graphs; choose one service or source"
         )));
     }
-    let (mut sheets, look) = (Sheets::new(), Look { density: 2, ..Look::new((600, 120)) });
+    let (mut sheets, look) = (
+        Sheets::new(),
+        Look {
+            density: 2,
+            ..Look::new((600, 120))
+        },
+    );
     sheets.text(title, 15.0, 0.0);
     for period in periods {
         sheets.text(
@@ -65,16 +88,27 @@ fn document(request: &Request<'_>, title: &str, members: &[Member], periods: &[P
             200.0,
         );
         for (_, figure) in &chosen {
-            let png =
-                graph::draw(figure, None, period.range, &look, request.settings, &request.librrd)?.image;
+            let png = graph::draw(
+                figure,
+                None,
+                period.range,
+                &look,
+                request.settings,
+                &request.librrd,
+            )?
+            .image;
             sheets.image(
-                &Png::read(&png)
-                    .ok_or_else(|| WebError::Broken("librrd drew an unexpected kind of PNG".into()))?,
+                &Png::read(&png).ok_or_else(|| {
+                    WebError::Broken("librrd drew an unexpected kind of PNG".into())
+                })?,
             );
         }
     }
     Ok((
-        [(header::CONTENT_DISPOSITION, "inline; filename=\"graphs.pdf\"")],
+        [(
+            header::CONTENT_DISPOSITION,
+            "inline; filename=\"graphs.pdf\"",
+        )],
         reply("application/pdf", sheets.finish()),
     )
         .into_response())
@@ -90,7 +124,11 @@ struct Png {
 impl Png {
     fn read(file: &[u8]) -> Option<Self> {
         let number = |at: usize| Some(i32::from_be_bytes(*file.get(at..)?.first_chunk()?));
-        let mut png = Self { width: number(16)?, height: number(20)?, rows: Vec::new() };
+        let mut png = Self {
+            width: number(16)?,
+            height: number(20)?,
+            rows: Vec::new(),
+        };
         let mut at = 8;
         while let Some(length) = number(at).and_then(|length| usize::try_from(length).ok()) {
             let (kind, data) = file.get(at + 4..at + 8 + length)?.split_at(4);
@@ -138,22 +176,35 @@ impl Sheets {
 
     fn text(&mut self, text: &str, size: f32, follows: f32) {
         let bottom = self.advance(size * 2.0, follows) + size / 2.0;
-        let encode = |c: char| match encoding_rs::WINDOWS_1252.encode(c.encode_utf8(&mut [0; 4])).0[..] {
+        let encode = |c: char| match encoding_rs::WINDOWS_1252
+            .encode(c.encode_utf8(&mut [0; 4]))
+            .0[..]
+        {
             [byte] => byte,
             _ => b'?',
         };
         let bytes: Vec<u8> = text.chars().take(90).map(encode).collect();
-        self.content.begin_text().set_font(FONT, size).next_line(MARGIN, bottom).show(Str(&bytes)).end_text();
+        self.content
+            .begin_text()
+            .set_font(FONT, size)
+            .next_line(MARGIN, bottom)
+            .show(Str(&bytes))
+            .end_text();
     }
 
     fn image(&mut self, png: &Png) {
-        let scale =
-            ((SHEET.x2 - 2.0 * MARGIN) / png.width as f32).min((SHEET.y2 - 3.0 * MARGIN) / png.height as f32);
+        let scale = ((SHEET.x2 - 2.0 * MARGIN) / png.width as f32)
+            .min((SHEET.y2 - 3.0 * MARGIN) / png.height as f32);
         let (width, height) = (png.width as f32 * scale, png.height as f32 * scale);
         let (bottom, id) = (self.advance(height + 6.0, 0.0), self.next_id.bump());
         let mut image = self.pdf.image_xobject(id, &png.rows);
         image.filter(Filter::FlateDecode);
-        image.width(png.width).height(png.height).bits_per_component(8).color_space().device_rgb();
+        image
+            .width(png.width)
+            .height(png.height)
+            .bits_per_component(8)
+            .color_space()
+            .device_rgb();
         image
             .insert(Name(b"DecodeParms"))
             .dict()
@@ -172,9 +223,14 @@ impl Sheets {
 
     fn finish_sheet(&mut self) {
         let (page_id, content_id) = (self.next_id.bump(), self.next_id.bump());
-        self.pdf.stream(content_id, &std::mem::replace(&mut self.content, Content::new()).finish());
+        self.pdf.stream(
+            content_id,
+            &std::mem::replace(&mut self.content, Content::new()).finish(),
+        );
         let mut page = self.pdf.page(page_id);
-        page.media_box(SHEET).parent(Self::TREE).contents(content_id);
+        page.media_box(SHEET)
+            .parent(Self::TREE)
+            .contents(content_id);
         let mut resources = page.resources();
         resources.fonts().pair(FONT, Self::FONT);
         let mut images = resources.x_objects();
@@ -188,7 +244,10 @@ impl Sheets {
     fn finish(mut self) -> Vec<u8> {
         self.finish_sheet();
         self.pdf.catalog(Self::CATALOG).pages(Self::TREE);
-        self.pdf.pages(Self::TREE).count(self.finished.len() as i32).kids(self.finished);
+        self.pdf
+            .pages(Self::TREE)
+            .count(self.finished.len() as i32)
+            .kids(self.finished);
         self.pdf
             .type1_font(Self::FONT)
             .base_font(Name(b"Helvetica"))

@@ -52,11 +52,17 @@ impl Renderers {
     pub fn new(size: usize) -> Self {
         let tokens = crossbeam_channel::bounded(size);
         while tokens.0.try_send(()).is_ok() {}
-        Self { tokens, idle: Mutex::default() }
+        Self {
+            tokens,
+            idle: Mutex::default(),
+        }
     }
 
     pub fn until(&self, deadline: Instant) -> Session<'_> {
-        Session { pool: self, deadline }
+        Session {
+            pool: self,
+            deadline,
+        }
     }
 }
 
@@ -69,20 +75,31 @@ impl Session<'_> {
     }
 
     fn call<T: DeserializeOwned>(&self, call: &Call) -> Result<(T, Vec<u8>), LibrrdError> {
-        self.pool.tokens.1.recv_deadline(self.deadline).map_err(|_| LibrrdError::TimedOut)?;
+        self.pool
+            .tokens
+            .1
+            .recv_deadline(self.deadline)
+            .map_err(|_| LibrrdError::TimedOut)?;
         let result = self.call_with_token(call);
         let _ = self.pool.tokens.0.try_send(());
         result
     }
 
-    fn call_with_token<T: DeserializeOwned>(&self, call: &Call) -> Result<(T, Vec<u8>), LibrrdError> {
+    fn call_with_token<T: DeserializeOwned>(
+        &self,
+        call: &Call,
+    ) -> Result<(T, Vec<u8>), LibrrdError> {
         let time_left = self.time_left()?;
         let idle = std::iter::from_fn(|| lock(&self.pool.idle).pop()).find_map(Process::if_alive);
-        let mut process = idle.map_or_else(Process::start, Ok).map_err(LibrrdError::Crashed)?;
-        let reply = process.exchange(call, time_left).map_err(|error| match error.kind() {
-            ErrorKind::WouldBlock | ErrorKind::TimedOut => LibrrdError::TimedOut,
-            _ => LibrrdError::Crashed(error),
-        })?;
+        let mut process = idle
+            .map_or_else(Process::start, Ok)
+            .map_err(LibrrdError::Crashed)?;
+        let reply = process
+            .exchange(call, time_left)
+            .map_err(|error| match error.kind() {
+                ErrorKind::WouldBlock | ErrorKind::TimedOut => LibrrdError::TimedOut,
+                _ => LibrrdError::Crashed(error),
+            })?;
         process.calls += 1;
         if process.calls < CALLS_PER_PROCESS {
             lock(&self.pool.idle).push(process);
@@ -93,13 +110,20 @@ impl Session<'_> {
 
 impl Librrd for Session<'_> {
     fn graph(&self, arguments: &[String]) -> Result<Graph, LibrrdError> {
-        self.call(&Call::Graph(arguments.into())).map(|(graph, image)| Graph { image, ..graph })
+        self.call(&Call::Graph(arguments.into()))
+            .map(|(graph, image)| Graph { image, ..graph })
     }
 
     fn export(&self, arguments: &[String]) -> Result<Exported, LibrrdError> {
         let (exported, bytes) = self.call(&Call::Export(arguments.into()))?;
         Ok(Exported {
-            values: bytes.as_chunks().0.iter().copied().map(f64::from_ne_bytes).collect(),
+            values: bytes
+                .as_chunks()
+                .0
+                .iter()
+                .copied()
+                .map(f64::from_ne_bytes)
+                .collect(),
             ..exported
         })
     }
@@ -110,7 +134,11 @@ impl Process {
     fn start() -> io::Result<Self> {
         let (ours, theirs) = UnixStream::pair()?;
         let mut command = Command::new("/proc/self/exe");
-        command.arg0("perfspool").arg("render-worker").env_remove("RRDCACHED_ADDRESS").stdout(Stdio::null());
+        command
+            .arg0("perfspool")
+            .arg("render-worker")
+            .env_remove("RRDCACHED_ADDRESS")
+            .stdout(Stdio::null());
         Ok(Self {
             child: command.stdin(OwnedFd::from(theirs)).spawn()?,
             socket: BufReader::new(ours),
@@ -140,7 +168,9 @@ impl Process {
             Err(refusal) => return Ok(Err(refusal)),
         };
         let mut bytes = vec![0; length];
-        self.socket.read_exact(&mut bytes).map(|()| Ok((result, bytes)))
+        self.socket
+            .read_exact(&mut bytes)
+            .map(|()| Ok((result, bytes)))
     }
 }
 
@@ -156,16 +186,22 @@ pub fn run_worker() -> io::Result<()> {
     // A lower limit that is already in force is just as good.
     let _ = rustix::process::setrlimit(
         Resource::Data,
-        Rlimit { current: Some(MOST_MEMORY), maximum: Some(MOST_MEMORY) },
+        Rlimit {
+            current: Some(MOST_MEMORY),
+            maximum: Some(MOST_MEMORY),
+        },
     );
     let socket = UnixStream::from(std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned()?);
     for line in BufReader::new(&socket).lines() {
         match serde_json::from_str(&line?)? {
-            Call::Graph(arguments) => {
-                send(&socket, InProcess.graph(&arguments), |graph| graph.image.clone())?
-            }
+            Call::Graph(arguments) => send(&socket, InProcess.graph(&arguments), |graph| {
+                graph.image.clone()
+            })?,
             Call::Export(arguments) => send(&socket, InProcess.export(&arguments), |rows| {
-                rows.values.iter().flat_map(|value| value.to_ne_bytes()).collect()
+                rows.values
+                    .iter()
+                    .flat_map(|value| value.to_ne_bytes())
+                    .collect()
             })?,
         }
     }
@@ -178,6 +214,8 @@ fn send<T: Serialize>(
     bytes: impl Fn(&T) -> Vec<u8>,
 ) -> io::Result<()> {
     let bytes = result.as_ref().map(bytes).unwrap_or_default();
-    let reply: Reply<T> = result.map(|result| (result, bytes.len())).map_err(|error| error.to_string());
+    let reply: Reply<T> = result
+        .map(|result| (result, bytes.len()))
+        .map_err(|error| error.to_string());
     socket.write_all(&[serde_json::to_string(&reply)?.as_bytes(), b"\n", &bytes].concat())
 }

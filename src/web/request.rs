@@ -33,12 +33,30 @@ impl<'a> Request<'a> {
     pub fn new(site: &'a Site, parts: &'a Parts, body: &'a [u8]) -> Self {
         let pair = |pair: &str| {
             let (key, value) = pair.split_once('=').unwrap_or((pair, ""));
-            (decode(&key.replace('+', " ")), decode(&value.replace('+', " ")))
+            (
+                decode(&key.replace('+', " ")),
+                decode(&value.replace('+', " ")),
+            )
         };
-        let parameters =
-            parts.uri.query().unwrap_or("").split('&').filter(|pair| !pair.is_empty()).map(pair).collect();
-        let librrd = site.renderers.until(Instant::now() + site.settings.web.timeout);
-        Self { site, settings: &site.settings, headers: &parts.headers, body, parameters, librrd }
+        let parameters = parts
+            .uri
+            .query()
+            .unwrap_or("")
+            .split('&')
+            .filter(|pair| !pair.is_empty())
+            .map(pair)
+            .collect();
+        let librrd = site
+            .renderers
+            .until(Instant::now() + site.settings.web.timeout);
+        Self {
+            site,
+            settings: &site.settings,
+            headers: &parts.headers,
+            body,
+            parameters,
+            librrd,
+        }
     }
 
     pub fn has(&self, key: &str) -> bool {
@@ -64,21 +82,38 @@ impl<'a> Request<'a> {
                 .map(|number| number as u32)
         };
         let complaint = || {
-            WebError::BadRequest(format!("{key} must be a number from {} to {}", range.start(), range.end()))
+            WebError::BadRequest(format!(
+                "{key} must be a number from {} to {}",
+                range.start(),
+                range.end()
+            ))
         };
         self.get(key)
-            .map(|text| read(text).filter(|number| range.contains(number)).ok_or_else(complaint))
+            .map(|text| {
+                read(text)
+                    .filter(|number| range.contains(number))
+                    .ok_or_else(complaint)
+            })
             .transpose()
     }
 
     pub fn source(&self) -> Result<Option<usize>, WebError> {
-        Ok(self.number("source", 0..=1_000_000)?.map(|source| source as usize))
+        Ok(self
+            .number("source", 0..=1_000_000)?
+            .map(|source| source as usize))
     }
 
     /// The theme that was chosen, by parameter or by cookie.
     pub fn theme(&self) -> Option<Theme> {
-        let cookies = self.headers.get(header::COOKIE).and_then(|cookies| cookies.to_str().ok());
-        let cookie = || cookies?.split(';').find_map(|cookie| cookie.trim().strip_prefix("perfspool-theme="));
+        let cookies = self
+            .headers
+            .get(header::COOKIE)
+            .and_then(|cookies| cookies.to_str().ok());
+        let cookie = || {
+            cookies?
+                .split(';')
+                .find_map(|cookie| cookie.trim().strip_prefix("perfspool-theme="))
+        };
         self.get("theme")
             .into_iter()
             .chain(cookie())
@@ -94,9 +129,13 @@ impl<'a> Request<'a> {
         if self.has("tpl") {
             return Err(no_special_templates());
         }
-        let host =
-            self.get("host").ok_or_else(|| WebError::BadRequest("the parameter host is missing".into()))?;
-        Ok(Arc::new(self.catalog()?.service(host, self.get("srv").unwrap_or(names::HOST_SERVICE))?))
+        let host = self
+            .get("host")
+            .ok_or_else(|| WebError::BadRequest("the parameter host is missing".into()))?;
+        Ok(Arc::new(self.catalog()?.service(
+            host,
+            self.get("srv").unwrap_or(names::HOST_SERVICE),
+        )?))
     }
 
     pub fn figures(&self, service: &Arc<Service>) -> Figures {
@@ -108,7 +147,11 @@ impl<'a> Request<'a> {
     }
 
     pub fn active_hosts(&self, catalog: &Catalog) -> Result<Vec<String>, WebError> {
-        Ok(catalog.host_names()?.into_iter().filter(|host| self.is_active(catalog.host_age(host))).collect())
+        Ok(catalog
+            .host_names()?
+            .into_iter()
+            .filter(|host| self.is_active(catalog.host_age(host)))
+            .collect())
     }
 
     /// For work that loops, and does not pass a renderer's time limit on the way.
@@ -118,14 +161,20 @@ impl<'a> Request<'a> {
 
     pub fn url(&self, route: &str, parameters: &[(&str, &str)]) -> String {
         let query = query(parameters);
-        format!("{}/{route}{}{query}", self.settings.web.prefix, if query.is_empty() { "" } else { "?" })
+        format!(
+            "{}/{route}{}{query}",
+            self.settings.web.prefix,
+            if query.is_empty() { "" } else { "?" }
+        )
     }
 }
 
 /// Leaves out the parameters that are empty.
 pub fn query(parameters: &[(&str, &str)]) -> String {
     let filled = parameters.iter().filter(|(_, value)| !value.is_empty());
-    form_urlencoded::Serializer::new(String::new()).extend_pairs(filled).finish()
+    form_urlencoded::Serializer::new(String::new())
+        .extend_pairs(filled)
+        .finish()
 }
 
 /// Undoes percent-encoding. Old pages send Latin-1.
@@ -160,7 +209,10 @@ pub fn reply(content_type: &'static str, body: impl Into<axum::body::Body>) -> R
 
 /// JSON that stays harmless even when it is taken for HTML.
 pub fn inert_json(value: &serde_json::Value) -> String {
-    value.to_string().replace('<', "\\u003c").replace('>', "\\u003e")
+    value
+        .to_string()
+        .replace('<', "\\u003c")
+        .replace('>', "\\u003e")
 }
 
 pub fn json(value: &serde_json::Value) -> Response {

@@ -12,19 +12,39 @@ use super::{Site, api, assets, data, image, pages, pdf, search};
 const LONGEST_QUERY: usize = 8192;
 
 pub fn answer(site: &Site, parts: &Parts, body: &[u8]) -> Response {
-    if site.passwords.as_ref().is_some_and(|passwords| !passwords.admit(&parts.headers)) {
-        let challenge = [(header::WWW_AUTHENTICATE, "Basic realm=\"perfspool\", charset=\"UTF-8\"")];
+    if site
+        .passwords
+        .as_ref()
+        .is_some_and(|passwords| !passwords.admit(&parts.headers))
+    {
+        let challenge = [(
+            header::WWW_AUTHENTICATE,
+            "Basic realm=\"perfspool\", charset=\"UTF-8\"",
+        )];
         return (StatusCode::UNAUTHORIZED, challenge, "a login is needed\n").into_response();
     }
     if ![Method::GET, Method::HEAD, Method::POST].contains(&parts.method) {
-        return (StatusCode::METHOD_NOT_ALLOWED, [(header::ALLOW, "GET, HEAD, POST")]).into_response();
+        return (
+            StatusCode::METHOD_NOT_ALLOWED,
+            [(header::ALLOW, "GET, HEAD, POST")],
+        )
+            .into_response();
     }
-    if parts.uri.query().is_some_and(|query| query.len() > LONGEST_QUERY) {
+    if parts
+        .uri
+        .query()
+        .is_some_and(|query| query.len() > LONGEST_QUERY)
+    {
         return (StatusCode::URI_TOO_LONG, "the query is longer than 8 KiB\n").into_response();
     }
     let request = Request::new(site, parts, body);
-    let segments: Vec<String> =
-        parts.uri.path().split('/').filter(|segment| !segment.is_empty()).map(request::decode).collect();
+    let segments: Vec<String> = parts
+        .uri
+        .path()
+        .split('/')
+        .filter(|segment| !segment.is_empty())
+        .map(request::decode)
+        .collect();
     let segments: Vec<&str> = segments.iter().map(String::as_str).collect();
     let prefix: Vec<&str> = site.settings.web.prefix.split('/').skip(1).collect();
     let route = match segments.strip_prefix(&prefix[..]) {
@@ -79,7 +99,10 @@ fn explain(request: &Request<'_>, route: &[&str], error: &WebError) -> Response 
         ["json"] | ["ajax", ..] | ["xport", "json"] => as_json(),
         ["xml"] | ["xport", "xml"] => request::reply(
             "application/xml",
-            format!("<NAGIOS><ERROR>{}</ERROR></NAGIOS>\n", crate::xml::escape(&error.to_string())),
+            format!(
+                "<NAGIOS><ERROR>{}</ERROR></NAGIOS>\n",
+                crate::xml::escape(&error.to_string())
+            ),
         ),
         ["xport", ..] | ["assets" | "media", ..] => as_text(),
         _ => pages::error(request, error, route == ["popup"]).unwrap_or_else(|_| as_text()),

@@ -25,14 +25,21 @@ impl Period {
     pub fn parameters(&self) -> Vec<(&'static str, String)> {
         match self.view {
             Some(view) if self.is_live => vec![("view", view.to_string())],
-            _ => vec![("start", self.range.start.to_string()), ("end", self.range.end.to_string())],
+            _ => vec![
+                ("start", self.range.start.to_string()),
+                ("end", self.range.end.to_string()),
+            ],
         }
     }
 }
 
 pub fn local_time(epoch: i64, format: &str) -> String {
     Timestamp::from_second(epoch)
-        .map(|time| time.to_zoned_datetime(TimeZone::system()).strftime(format).to_string())
+        .map(|time| {
+            time.to_zoned_datetime(TimeZone::system())
+                .strftime(format)
+                .to_string()
+        })
         .unwrap_or_default()
 }
 
@@ -41,9 +48,14 @@ impl Request<'_> {
     /// the exact times that they were filled from, which count while a field is unchanged.
     fn time(&self, key: &str) -> Option<&str> {
         let time = self.get(key).filter(|time| *time != "0")?;
-        let is_unchanged =
-            |shown: &&str| shown.parse().is_ok_and(|shown| local_time(shown, FORM_TIME) == time);
-        self.get(&format!("shown_{key}")).filter(is_unchanged).or(Some(time))
+        let is_unchanged = |shown: &&str| {
+            shown
+                .parse()
+                .is_ok_and(|shown| local_time(shown, FORM_TIME) == time)
+        };
+        self.get(&format!("shown_{key}"))
+            .filter(is_unchanged)
+            .or(Some(time))
     }
 
     /// The one period that was asked for, or else that of `default_view`.
@@ -51,19 +63,34 @@ impl Request<'_> {
         let (start, end) = (self.time("start"), self.time("end"));
         if start.is_some() {
             let range = Range::parse(start, end, 0)?;
-            let title = format!("{} to {}", local_time(range.start, "%F %R"), local_time(range.end, "%F %R"));
-            return Ok(Period { title, range, view: None, is_live: end.is_none() });
+            let title = format!(
+                "{} to {}",
+                local_time(range.start, "%F %R"),
+                local_time(range.end, "%F %R")
+            );
+            return Ok(Period {
+                title,
+                range,
+                view: None,
+                is_live: end.is_none(),
+            });
         }
         let last = self.settings.web.views.len() - 1;
         // Clients keep PNP's five views in mind, whatever is configured here.
-        self.view(self.number("view", 0..=1000)?.map_or(default_view, |view| view as usize).min(last))
+        self.view(
+            self.number("view", 0..=1000)?
+                .map_or(default_view, |view| view as usize)
+                .min(last),
+        )
     }
 
     /// The one period that was asked for, or else all standard views.
     pub fn periods(&self) -> Result<Vec<Period>, WebError> {
         match self.time("start").is_some() || self.get("view").is_some() {
             true => Ok(vec![self.period(0)?]),
-            false => (0..self.settings.web.views.len()).map(|view| self.view(view)).collect(),
+            false => (0..self.settings.web.views.len())
+                .map(|view| self.view(view))
+                .collect(),
         }
     }
 
@@ -74,6 +101,11 @@ impl Request<'_> {
     fn view(&self, number: usize) -> Result<Period, WebError> {
         let (view, end) = (&self.settings.web.views[number], self.time("end"));
         let range = Range::until(Range::parse(None, end, 1)?.end, view.seconds);
-        Ok(Period { title: view.title.clone(), range, view: Some(number), is_live: end.is_none() })
+        Ok(Period {
+            title: view.title.clone(),
+            range,
+            view: Some(number),
+            is_live: end.is_none(),
+        })
     }
 }

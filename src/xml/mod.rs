@@ -80,8 +80,18 @@ impl Document<'_> {
 
     /// A macro that holds a name, freed of PNP's way to escape it.
     pub fn name(&self, key: &str) -> String {
-        let escapes = [("%26", "&"), ("%3c", "<"), ("%3C", "<"), ("%3e", ">"), ("%3E", ">")];
-        escapes.iter().fold(self.get(key).into(), |name: String, (from, to)| name.replace(from, to))
+        let escapes = [
+            ("%26", "&"),
+            ("%3c", "<"),
+            ("%3C", "<"),
+            ("%3e", ">"),
+            ("%3E", ">"),
+        ];
+        escapes
+            .iter()
+            .fold(self.get(key).into(), |name: String, (from, to)| {
+                name.replace(from, to)
+            })
     }
 
     pub fn time(&self) -> i64 {
@@ -103,11 +113,19 @@ impl DataSource<'_> {
 
     /// The unit as the plugin prints it: the XML doubles a percent sign.
     pub fn unit(&self) -> &str {
-        if self[Field::Unit] == "%%" { "%" } else { &self[Field::Unit] }
+        if self[Field::Unit] == "%%" {
+            "%"
+        } else {
+            &self[Field::Unit]
+        }
     }
 
     pub fn label(&self) -> &str {
-        if self[Field::Label].is_empty() { &self[Field::Name] } else { &self[Field::Label] }
+        if self[Field::Label].is_empty() {
+            &self[Field::Name]
+        } else {
+            &self[Field::Label]
+        }
     }
 }
 
@@ -140,7 +158,12 @@ mod tests {
 
     #[test]
     fn a_cut_off_or_foreign_file_is_broken() {
-        for xml in ["", "<NAGIOS><DATASOURCE></DATASOURCE>", "<html></html>", "\0\0\0"] {
+        for xml in [
+            "",
+            "<NAGIOS><DATASOURCE></DATASOURCE>",
+            "<html></html>",
+            "\0\0\0",
+        ] {
             assert!(Document::parse(xml.as_bytes()).is_err(), "{xml}");
         }
     }

@@ -16,7 +16,8 @@ pub enum Broken {
 impl Document<'static> {
     pub fn parse(bytes: &[u8]) -> Result<Self, Broken> {
         let xml = text::decode_file(bytes);
-        parse_strictly(&xml).or_else(|error| parse_strictly(&escape_leaves(&xml)).map_err(|_| error))
+        parse_strictly(&xml)
+            .or_else(|error| parse_strictly(&escape_leaves(&xml)).map_err(|_| error))
     }
 }
 
@@ -34,12 +35,16 @@ fn parse_strictly(xml: &str) -> Result<Document<'static>, Broken> {
             Event::GeneralRef(reference) => match reference.resolve_char_ref()? {
                 Some(c) => text.push(c),
                 None => {
-                    text += quick_xml::escape::resolve_xml_entity(&reference).ok_or(Broken::Incomplete)?
+                    text += quick_xml::escape::resolve_xml_entity(&reference)
+                        .ok_or(Broken::Incomplete)?
                 }
             },
             Event::End(end) => match (end.name().as_ref(), std::mem::take(&mut text)) {
                 ("NAGIOS", _) => {
-                    return Ok(Document { failure: has_failed.then_some(status.into()), ..document });
+                    return Ok(Document {
+                        failure: has_failed.then_some(status.into()),
+                        ..document
+                    });
                 }
                 ("DATASOURCE", _) => document.sources.push(std::mem::take(&mut source)),
                 ("RC", code) => has_failed = !matches!(code.trim(), "0" | ""),
@@ -65,5 +70,7 @@ fn escape_leaves(xml: &str) -> String {
         let text = rest.strip_suffix(&format!("</{tag}>"))?;
         Some(format!("<{tag}>{}</{tag}>", escape(text)))
     };
-    xml.lines().map(|line| escape_leaf(line).unwrap_or_else(|| line.into())).collect()
+    xml.lines()
+        .map(|line| escape_leaf(line).unwrap_or_else(|| line.into()))
+        .collect()
 }

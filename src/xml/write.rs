@@ -5,24 +5,45 @@ use super::Document;
 impl Document<'_> {
     /// In any encoding but UTF-8, all beyond ASCII is written as character references.
     pub fn render(&self, encoding: &str) -> String {
-        let is_ascii = encoding_rs::Encoding::for_label(encoding.as_bytes()) != Some(encoding_rs::UTF_8);
+        let is_ascii =
+            encoding_rs::Encoding::for_label(encoding.as_bytes()) != Some(encoding_rs::UTF_8);
         let mut xml = String::with_capacity(2048 + 1024 * self.sources.len());
         let element = |xml: &mut String, opening: &str, prefix: &str, tag: &str, text: &str| {
             xml.extend([opening, prefix, tag, ">"]);
             push_escaped(xml, text, is_ascii);
             xml.extend(["</", prefix, tag, ">\n"]);
         };
-        xml.extend(["<?xml version=\"1.0\" encoding=\"", encoding, "\" standalone=\"yes\"?>\n<NAGIOS>\n"]);
+        xml.extend([
+            "<?xml version=\"1.0\" encoding=\"",
+            encoding,
+            "\" standalone=\"yes\"?>\n<NAGIOS>\n",
+        ]);
         for source in &self.sources {
             xml += "  <DATASOURCE>\n";
-            source.fields().for_each(|(tag, text)| element(&mut xml, "    <", "", tag, text));
+            source
+                .fields()
+                .for_each(|(tag, text)| element(&mut xml, "    <", "", tag, text));
             xml += "  </DATASOURCE>\n";
         }
         xml += "  <RRD>\n";
-        element(&mut xml, "    <", "", "RC", if self.failure.is_some() { "1" } else { "0" });
-        element(&mut xml, "    <", "", "TXT", self.failure.as_deref().unwrap_or("successful updated"));
+        element(
+            &mut xml,
+            "    <",
+            "",
+            "RC",
+            if self.failure.is_some() { "1" } else { "0" },
+        );
+        element(
+            &mut xml,
+            "    <",
+            "",
+            "TXT",
+            self.failure.as_deref().unwrap_or("successful updated"),
+        );
         xml += "  </RRD>\n";
-        self.macros.iter().for_each(|(key, text)| element(&mut xml, "  <", "NAGIOS_", key, text));
+        self.macros
+            .iter()
+            .for_each(|(key, text)| element(&mut xml, "  <", "NAGIOS_", key, text));
         xml + "  <XML>\n   <VERSION>4</VERSION>\n  </XML>\n</NAGIOS>\n"
     }
 }
@@ -35,7 +56,10 @@ pub fn escape(text: &str) -> String {
 }
 
 fn push_escaped(xml: &mut String, text: &str, is_ascii: bool) {
-    if text.bytes().all(|byte| matches!(byte, b' '..=b'~') && !matches!(byte, b'<' | b'>' | b'&')) {
+    if text
+        .bytes()
+        .all(|byte| matches!(byte, b' '..=b'~') && !matches!(byte, b'<' | b'>' | b'&'))
+    {
         return xml.push_str(text);
     }
     for c in text.chars() {

@@ -16,8 +16,14 @@ struct Disk {
 impl Disk {
     /// Moves the site's data folder, and if asked its spool, onto a new image.
     fn under(site: &mut Site, megabytes: u64, with_spool: bool) -> Self {
-        let disk = Self { image: site.path("image"), mount_point: site.path("disk") };
-        File::create(&disk.image).unwrap().set_len(megabytes << 20).unwrap();
+        let disk = Self {
+            image: site.path("image"),
+            mount_point: site.path("disk"),
+        };
+        File::create(&disk.image)
+            .unwrap()
+            .set_len(megabytes << 20)
+            .unwrap();
         run(
             Command::new("/sbin/mkfs.ext4")
                 .args(["-q", "-b", "4096", "-m", "0", "-E", "lazy_itable_init=0"])
@@ -28,8 +34,14 @@ impl Disk {
         fs::create_dir(&disk.mount_point).unwrap();
         disk.mount("loop");
         site.data = disk.mount_point.join("data");
-        site.spool = if with_spool { disk.mount_point.join("spool") } else { site.spool.clone() };
-        [&site.data, &site.spool].iter().for_each(|folder| fs::create_dir_all(folder).unwrap());
+        site.spool = if with_spool {
+            disk.mount_point.join("spool")
+        } else {
+            site.spool.clone()
+        };
+        [&site.data, &site.spool]
+            .iter()
+            .for_each(|folder| fs::create_dir_all(folder).unwrap());
         site.configure("");
         disk.sync();
         disk
@@ -38,7 +50,14 @@ impl Disk {
     fn mount(&self, options: &str) {
         let source = (!options.starts_with("remount")).then_some(&self.image);
         wait_until("it is mounted", || {
-            run(Command::new("mount").args(["-o", options]).args(source).arg(&self.mount_point), b"").code
+            run(
+                Command::new("mount")
+                    .args(["-o", options])
+                    .args(source)
+                    .arg(&self.mount_point),
+                b"",
+            )
+            .code
                 == Some(0)
         });
     }
@@ -53,7 +72,10 @@ impl Disk {
         const EXT4_IOC_SHUTDOWN: u64 = 0x8004_587D;
         let root = File::open(&self.mount_point).unwrap();
         // SAFETY: the call reads one u32 through the pointer.
-        assert_eq!(unsafe { nix::libc::ioctl(root.as_raw_fd(), EXT4_IOC_SHUTDOWN, &flag) }, 0);
+        assert_eq!(
+            unsafe { nix::libc::ioctl(root.as_raw_fd(), EXT4_IOC_SHUTDOWN, &flag) },
+            0
+        );
     }
 
     fn reboot(&self) {
@@ -66,17 +88,26 @@ impl Disk {
 
 impl Drop for Disk {
     fn drop(&mut self) {
-        let _ = Command::new("umount").arg("--lazy").arg(&self.mount_point).status();
+        let _ = Command::new("umount")
+            .arg("--lazy")
+            .arg(&self.mount_point)
+            .status();
     }
 }
 
 fn assert_undisturbed(site: &Site, hosts: i64, minutes: i64) {
     // A new file whose pages never reached the disk is moved aside, and made again.
-    for file in files_under(&site.data).iter().filter(|file| file.contains(".rrd.damaged-")) {
+    for file in files_under(&site.data)
+        .iter()
+        .filter(|file| file.contains(".rrd.damaged-"))
+    {
         fs::remove_file(site.data.join(file)).unwrap();
     }
     site.assert_holds(&Site::undisturbed(hosts, minutes));
-    assert_eq!((files_under(&site.spool), site.rejects("")), (vec![], vec![]));
+    assert_eq!(
+        (files_under(&site.spool), site.rejects("")),
+        (vec![], vec![])
+    );
 }
 
 #[test]
@@ -111,11 +142,26 @@ fn an_xml_file_that_readers_can_see_is_whole_after_a_power_cut() {
     let mut site = Site::new("");
     let disk = Disk::under(&mut site, 64, false);
     site.hand_over_workload(3, 0..5);
-    assert_eq!(run(site.command("daemon --once").env("PERFSPOOL_KILL_AT", "stored:1"), b"").code, None);
+    assert_eq!(
+        run(
+            site.command("daemon --once")
+                .env("PERFSPOOL_KILL_AT", "stored:1"),
+            b""
+        )
+        .code,
+        None
+    );
     disk.cut_power(1);
     disk.reboot();
-    let files = files_under(&site.data).into_iter().filter(|file| file.ends_with(".xml"));
-    assert_eq!(files.map(|file| Xml::read(&site.data.join(file)).sources.len()).sum::<usize>(), 72);
+    let files = files_under(&site.data)
+        .into_iter()
+        .filter(|file| file.ends_with(".xml"));
+    assert_eq!(
+        files
+            .map(|file| Xml::read(&site.data.join(file)).sources.len())
+            .sum::<usize>(),
+        72
+    );
 }
 
 #[test]
@@ -126,9 +172,20 @@ fn rows_that_a_power_cut_took_from_under_their_header_are_written_again() {
     site.run("daemon --once").exits(0);
     site.hand_over_workload(3, 5..60);
     disk.sync();
-    assert_eq!(run(site.command("daemon --once").env("PERFSPOOL_KILL_AT", "stored:1"), b"").code, None);
+    assert_eq!(
+        run(
+            site.command("daemon --once")
+                .env("PERFSPOOL_KILL_AT", "stored:1"),
+            b""
+        )
+        .code,
+        None
+    );
     // The kernel may write a file's pages in any order: here the first one, and no other.
-    for file in files_under(&site.data).iter().filter(|file| file.ends_with(".rrd")) {
+    for file in files_under(&site.data)
+        .iter()
+        .filter(|file| file.ends_with(".rrd"))
+    {
         let file = File::open(site.data.join(file)).unwrap();
         #[allow(unsafe_code)]
         // SAFETY: the call takes only integers.
@@ -149,7 +206,9 @@ fn a_full_or_read_only_disk_is_waited_out() {
         // On another disk, so that a line that is wrongly rejected shows.
         site.configure(&format!("{settings}\nreject_dir = $ROOT/rejects"));
         let filler = disk.mount_point.join("filler");
-        let free = rustix::fs::statvfs(&disk.mount_point).map(|disk| disk.f_bavail * disk.f_frsize).unwrap();
+        let free = rustix::fs::statvfs(&disk.mount_point)
+            .map(|disk| disk.f_bavail * disk.f_frsize)
+            .unwrap();
         fs::write(&filler, vec![1; free as usize - 200_000]).unwrap();
         let daemon = site.daemon();
 
@@ -183,7 +242,10 @@ fn a_spool_on_a_full_disk_is_worked_off() {
         site.data = site.path("data");
         site.configure("");
         for minute in 0..300 {
-            site.hand_over(&format!("service-perfdata.{}", EPOCH + minute * 60), &line(minute, "S", "a=1"));
+            site.hand_over(
+                &format!("service-perfdata.{}", EPOCH + minute * 60),
+                &line(minute, "S", "a=1"),
+            );
         }
         site.shell(
             "cat /dev/zero >disk/filler || true; sync -f disk; while mkdir disk/$((n += 1)); do :; done",
@@ -218,7 +280,11 @@ fn an_open_pipe_waits_while_the_data_folder_is_unmounted() {
     site.shell("mkdir disk data/web1; mount --bind disk data");
     let (ingest, mut pipe) = Process::start_piped(&mut site.command("ingest"));
     let mut feed = |minute| {
-        std::io::Write::write_all(&mut pipe, line(minute, "S", &format!("a={minute}")).as_bytes()).unwrap()
+        std::io::Write::write_all(
+            &mut pipe,
+            line(minute, "S", &format!("a={minute}")).as_bytes(),
+        )
+        .unwrap()
     };
     feed(0);
     wait_until("it is at work", || site.last("S_a.rrd") == "0");

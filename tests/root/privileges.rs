@@ -9,8 +9,10 @@ use nix::unistd::User;
 use crate::support::*;
 
 fn site_of_nobody(settings: &str) -> (Site, User) {
-    let (site, nobody) =
-        (Site::new(&format!("user = nobody\n{settings}")), User::from_name("nobody").unwrap().unwrap());
+    let (site, nobody) = (
+        Site::new(&format!("user = nobody\n{settings}")),
+        User::from_name("nobody").unwrap().unwrap(),
+    );
     fs::create_dir(site.path("home")).unwrap();
     for folder in ["data", "spool", "home"] {
         chown(site.path(folder), Some(nobody.uid.as_raw()), None).unwrap();
@@ -22,12 +24,19 @@ fn site_of_nobody(settings: &str) -> (Site, User) {
 fn it_drops_root_and_roots_groups_and_keeps_roots_pid_file_and_log() {
     let (site, nobody) = site_of_nobody("pid_file = $ROOT/pid\nlog_file = $ROOT/log");
     let mut command = std::process::Command::new("setpriv");
-    let daemon = Process::start(command.args(["--groups=0,4", program(), "daemon", "-c"]).arg(&site.config));
+    let daemon = Process::start(
+        command
+            .args(["--groups=0,4", program(), "daemon", "-c"])
+            .arg(&site.config),
+    );
     wait_until("it has started", || site.read("log").contains("started"));
     site.hand_over("perfdata.1", &line(0, "S", "a=1"));
     site.wait_until_drained();
-    let (status, uid, gid) =
-        (fs::read_to_string(format!("/proc/{}/status", daemon.id())).unwrap(), nobody.uid, nobody.gid);
+    let (status, uid, gid) = (
+        fs::read_to_string(format!("/proc/{}/status", daemon.id())).unwrap(),
+        nobody.uid,
+        nobody.gid,
+    );
     for wanted in [
         format!("Uid:\t{uid}\t{uid}\t{uid}\t{uid}\n"),
         format!("Gid:\t{gid}\t{gid}\t{gid}\t{gid}\n"),
@@ -36,7 +45,10 @@ fn it_drops_root_and_roots_groups_and_keeps_roots_pid_file_and_log() {
         assert!(status.contains(&wanted), "{status}");
     }
     assert_eq!(
-        (site.read("pid"), site.data.join("web1/S_a.rrd").metadata().unwrap().uid()),
+        (
+            site.read("pid"),
+            site.data.join("web1/S_a.rrd").metadata().unwrap().uid()
+        ),
         (format!("{}\n", daemon.id()), uid.as_raw())
     );
     daemon.stop();
@@ -48,11 +60,18 @@ fn a_link_that_the_user_has_planted_does_not_lead_root_anywhere() {
     for key in ["pid_file", "log_file"] {
         for path in ["home/file", "home/folder/precious", "home/folder/new"] {
             let (site, _) = site_of_nobody(&format!("{key} = $ROOT/{path}"));
-            symlink(site.write("roots/precious", "root's"), site.path("home/file")).unwrap();
+            symlink(
+                site.write("roots/precious", "root's"),
+                site.path("home/file"),
+            )
+            .unwrap();
             symlink(site.path("roots"), site.path("home/folder")).unwrap();
             site.run("daemon --once").exits(2).says("cannot open the");
             assert_eq!(
-                (site.read("roots/precious"), files_under(&site.path("roots")).len()),
+                (
+                    site.read("roots/precious"),
+                    files_under(&site.path("roots")).len()
+                ),
                 ("root's".into(), 1)
             );
         }
@@ -65,8 +84,13 @@ fn an_unwritable_host_folder_holds_up_only_its_own_lines() {
     let closed = site.data.join("node00001.example.org");
     fs::create_dir(&closed).unwrap();
     site.hand_over_workload(3, 0..5);
-    site.run("daemon --once").exits(2).says("the next run takes them up").says("give user nobody access");
-    site.run("verify").exits(1).says("node00001.example.org cannot be written to");
+    site.run("daemon --once")
+        .exits(2)
+        .says("the next run takes them up")
+        .says("give user nobody access");
+    site.run("verify")
+        .exits(1)
+        .says("node00001.example.org cannot be written to");
     fs::set_permissions(closed, Permissions::from_mode(0o777)).unwrap();
     site.run("daemon --once").exits(0).says("50 stored");
     site.assert_holds(&Site::undisturbed(3, 5));
@@ -76,8 +100,13 @@ fn an_unwritable_host_folder_holds_up_only_its_own_lines() {
 #[test]
 fn an_unwritable_data_folder_is_named() {
     let (site, _) = site_of_nobody("RRDPATH = $ROOT/etc");
-    site.run("daemon").exits(2).says("etc: Permission denied").says("give user nobody access");
-    site.run("daemon --data data --set reject_dir=etc/rejects").exits(2).says("etc: Permission denied");
+    site.run("daemon")
+        .exits(2)
+        .says("etc: Permission denied")
+        .says("give user nobody access");
+    site.run("daemon --data data --set reject_dir=etc/rejects")
+        .exits(2)
+        .says("etc: Permission denied");
 }
 
 #[test]
@@ -100,7 +129,9 @@ fn another_users_file_that_is_being_copied_in_is_not_taken_half_written() {
     let mut file = fs::File::create(site.spool.join("perfdata.1760000100")).unwrap();
     std::io::Write::write_all(&mut file, first.as_bytes()).unwrap();
     site.hand_over("perfdata.1760000200", &line(1, "Other", "a=1"));
-    wait_until("the newer file is stored", || site.last("Other_a.rrd") == "1");
+    wait_until("the newer file is stored", || {
+        site.last("Other_a.rrd") == "1"
+    });
     std::io::Write::write_all(&mut file, rest.as_bytes()).unwrap();
     drop(file);
     site.wait_until_drained();
@@ -119,7 +150,9 @@ fn more_unreadable_files_than_a_batch_holds_do_not_hide_the_newer_ones() {
         .unwrap();
     }
     site.hand_over(&format!("perfdata.{}", EPOCH + 5000), &line(0, "S", "a=1"));
-    site.run("daemon --once").exits(2).says("failed on 5000 files");
+    site.run("daemon --once")
+        .exits(2)
+        .says("failed on 5000 files");
     assert_eq!(site.last("S_a.rrd"), "1");
 }
 
@@ -127,13 +160,17 @@ fn more_unreadable_files_than_a_batch_holds_do_not_hide_the_newer_ones() {
 fn what_another_user_adds_to_a_file_that_was_taken_for_whole_is_stored() {
     let (site, _) = site_of_nobody("");
     let mut roots_file = fs::File::create(site.spool.join("service-perfdata.1760000100")).unwrap();
-    roots_file.write_all(line(0, "S", "a=1").as_bytes()).unwrap();
+    roots_file
+        .write_all(line(0, "S", "a=1").as_bytes())
+        .unwrap();
     let daemon = site.daemon();
     site.wait_until_drained();
 
     daemon.signal(nix::sys::signal::Signal::SIGHUP);
     daemon.wait_for("reloaded");
-    roots_file.write_all(line(1, "S", "a=2").as_bytes()).unwrap();
+    roots_file
+        .write_all(line(1, "S", "a=2").as_bytes())
+        .unwrap();
 
     wait_until("the addition is stored", || site.last("S_a.rrd") == "2");
     assert!(daemon.stop().contains("2 lines read: 2 stored"));

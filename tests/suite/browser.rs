@@ -21,29 +21,55 @@ impl Browser {
         let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update \
                      --disable-sync --disable-dev-shm-usage --window-size=1400,1000";
         let mut flags: Vec<String> = flags.split_whitespace().map(String::from).collect();
-        flags.push(format!("--user-data-dir={}", site.path("profile").display()));
-        flags.extend(nix::unistd::geteuid().is_root().then(|| "--no-sandbox".into()));
-        let mut browser = Self { session: format!("http://127.0.0.1:{port}/session"), _driver: driver };
-        let options =
-            json!({ "goog:chromeOptions": { "args": flags }, "goog:loggingPrefs": { "browser": "SEVERE" } });
+        flags.push(format!(
+            "--user-data-dir={}",
+            site.path("profile").display()
+        ));
+        flags.extend(
+            nix::unistd::geteuid()
+                .is_root()
+                .then(|| "--no-sandbox".into()),
+        );
+        let mut browser = Self {
+            session: format!("http://127.0.0.1:{port}/session"),
+            _driver: driver,
+        };
+        let options = json!({ "goog:chromeOptions": { "args": flags }, "goog:loggingPrefs": { "browser": "SEVERE" } });
         let session = browser.call("", json!({ "capabilities": { "alwaysMatch": options } }));
-        browser.session +=
-            &format!("/{}", session["sessionId"].as_str().unwrap_or_else(|| panic!("{session}")));
+        browser.session += &format!(
+            "/{}",
+            session["sessionId"]
+                .as_str()
+                .unwrap_or_else(|| panic!("{session}"))
+        );
         browser
     }
 
     fn call(&self, command: &str, body: Value) -> Value {
-        request("POST", &format!("{}{command}", self.session), &[], &body.to_string()).unwrap().json()["value"].take()
+        request(
+            "POST",
+            &format!("{}{command}", self.session),
+            &[],
+            &body.to_string(),
+        )
+        .unwrap()
+        .json()["value"]
+            .take()
     }
 
     fn evaluate(&self, expression: &str) -> Value {
-        self.call("/execute/sync", json!({ "script": format!("return {expression}"), "args": [] }))
+        self.call(
+            "/execute/sync",
+            json!({ "script": format!("return {expression}"), "args": [] }),
+        )
     }
 
     #[track_caller]
     fn wait_for(&self, condition: &str) {
         wait_until(condition, || {
-            self.evaluate(&format!("document.readyState == 'complete' && !!({condition})")) == true
+            self.evaluate(&format!(
+                "document.readyState == 'complete' && !!({condition})"
+            )) == true
         });
     }
 
@@ -67,7 +93,11 @@ impl Browser {
 
     fn shown_range(&self) -> [i64; 2] {
         ["start", "end"].map(|key| {
-            self.evaluate(&format!("Number(new URL(location).searchParams.get('{key}'))")).as_i64().unwrap()
+            self.evaluate(&format!(
+                "Number(new URL(location).searchParams.get('{key}'))"
+            ))
+            .as_i64()
+            .unwrap()
         })
     }
 }
@@ -104,7 +134,10 @@ fn chromium_searches_opens_a_service_and_zooms() {
         "location.pathname.endsWith('/zoom') && document.querySelector('.graph img').naturalWidth > 900",
     );
     let [start, end] = browser.shown_range();
-    assert!((end - start - 3600).abs() < 60 && (start - (now() - 7200)).abs() < 1200, "{start} {end}");
+    assert!(
+        (end - start - 3600).abs() < 60 && (start - (now() - 7200)).abs() < 1200,
+        "{start} {end}"
+    );
     browser.press("-");
     browser.wait_for(&format!("!location.search.includes('start={start}')"));
     assert!((browser.shown_range()[1] - browser.shown_range()[0] - 7200).abs() < 120);
@@ -117,5 +150,8 @@ fn chromium_searches_opens_a_service_and_zooms() {
     browser.wait_for("window.perfspoolPopup");
     browser.evaluate("document.querySelector('h1 a + span + a').dispatchEvent(new MouseEvent('mouseover', { bubbles: true }))");
     browser.wait_for("document.querySelector('.perfspool-popup img')?.naturalWidth > 500");
-    assert_eq!(browser.call("/se/log", json!({ "type": "browser" })), json!([]));
+    assert_eq!(
+        browser.call("/se/log", json!({ "type": "browser" })),
+        json!([])
+    );
 }

@@ -8,8 +8,12 @@ use serde_json::{Value, json};
 use crate::support::*;
 
 fn run_cases(file: &str, judge: fn(&Value, &Site)) {
-    let cases = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases").join(file))
-        .unwrap();
+    let cases = std::fs::read_to_string(
+        Path::new(env!("CARGO_MANIFEST_DIR"))
+            .join("tests/cases")
+            .join(file),
+    )
+    .unwrap();
     let cases: Vec<Value> = cases
         .split('\n')
         .filter(|line| !line.is_empty())
@@ -19,13 +23,24 @@ fn run_cases(file: &str, judge: fn(&Value, &Site)) {
     for case in &cases {
         println!("case {}", case["id"]);
         let pairs = |key: &str| {
-            case[key].as_object().into_iter().flatten().map(|(name, text)| (name, text.as_str().unwrap()))
+            case[key]
+                .as_object()
+                .into_iter()
+                .flatten()
+                .map(|(name, text)| (name, text.as_str().unwrap()))
         };
         let site = Site::standard(
-            &pairs("config").map(|(key, value)| format!("{key} = {value}\n")).collect::<String>(),
+            &pairs("config")
+                .map(|(key, value)| format!("{key} = {value}\n"))
+                .collect::<String>(),
         );
         pairs("files").for_each(|(name, text)| drop(site.write(&format!("etc/{name}"), text)));
-        for text in case["spool"].as_array().unwrap().iter().map(|text| text.as_str().unwrap()) {
+        for text in case["spool"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|text| text.as_str().unwrap())
+        {
             let bytes = match case["encoding"].as_str() {
                 Some("latin-1") => text.chars().map(|c| c as u8).collect(),
                 None => text.as_bytes().to_vec(),
@@ -47,22 +62,36 @@ fn number(text: &str) -> String {
             .filter(|value| value.is_finite())
             .map(|value| format!("{value:.12e}").parse::<f64>().unwrap().to_string())
     };
-    text.parse::<i128>().ok().map(|integer| integer.to_string()).or_else(float).unwrap_or("U".into())
+    text.parse::<i128>()
+        .ok()
+        .map(|integer| integer.to_string())
+        .or_else(float)
+        .unwrap_or("U".into())
 }
 
 /// The layout, the last values, and the newest rows of the finest archive.
 fn read_rrd(path: &Path, steps: i64) -> Value {
     let text = rrdtool("info", path, "").replace('"', "");
-    let pairs: Vec<(&str, &str)> = text.lines().filter_map(|line| line.split_once(" = ")).collect();
+    let pairs: Vec<(&str, &str)> = text
+        .lines()
+        .filter_map(|line| line.split_once(" = "))
+        .collect();
     let info: BTreeMap<&str, &str> = pairs.iter().copied().collect();
     let [step, last] = ["step", "last_update"].map(|key| info[key].parse::<i64>().unwrap());
     let end = last - last % step;
-    let fetched = rrdtool("fetch", path, &format!("AVERAGE -s {} -e {}", end - steps * step, end - 1))
-        .replace("-nan", "nan");
+    let fetched = rrdtool(
+        "fetch",
+        path,
+        &format!("AVERAGE -s {} -e {}", end - steps * step, end - 1),
+    )
+    .replace("-nan", "nan");
     let source = |(column, name): (usize, &str)| {
         let field = |key: &str| info[&*format!("ds[{name}].{key}")];
-        let rows: Vec<&str> =
-            fetched.lines().skip(2).map(|row| row.split_whitespace().nth(column + 1).unwrap()).collect();
+        let rows: Vec<&str> = fetched
+            .lines()
+            .skip(2)
+            .map(|row| row.split_whitespace().nth(column + 1).unwrap())
+            .collect();
         (
             name.to_owned(),
             json!({
@@ -78,8 +107,14 @@ fn read_rrd(path: &Path, steps: i64) -> Value {
     let archives = pairs
         .iter()
         .filter_map(|(key, _)| key.strip_suffix(".cf"))
-        .map(|rra| ["cf", "pdp_per_row", "rows"].map(|key| info[&*format!("{rra}.{key}")]).join(":"));
-    let names = pairs.iter().filter_map(|(key, _)| key.strip_prefix("ds[")?.strip_suffix("].type"));
+        .map(|rra| {
+            ["cf", "pdp_per_row", "rows"]
+                .map(|key| info[&*format!("{rra}.{key}")])
+                .join(":")
+        });
+    let names = pairs
+        .iter()
+        .filter_map(|(key, _)| key.strip_prefix("ds[")?.strip_suffix("].type"));
     json!({
         "step": step,
         "last_update": last,
@@ -90,11 +125,14 @@ fn read_rrd(path: &Path, steps: i64) -> Value {
 
 fn assert_includes(found: &Value, wanted: &Value, place: &str) {
     match (found, wanted) {
-        (_, Value::Object(wanted)) => wanted
-            .iter()
-            .for_each(|(key, wanted)| assert_includes(&found[key], wanted, &format!("{place} {key}"))),
+        (_, Value::Object(wanted)) => wanted.iter().for_each(|(key, wanted)| {
+            assert_includes(&found[key], wanted, &format!("{place} {key}"))
+        }),
         (Value::Array(found), Value::Array(wanted)) if found.len() == wanted.len() => {
-            found.iter().zip(wanted).for_each(|(found, wanted)| assert_includes(found, wanted, place));
+            found
+                .iter()
+                .zip(wanted)
+                .for_each(|(found, wanted)| assert_includes(found, wanted, place));
         }
         _ => assert_eq!(found, wanted, "{place}"),
     }
@@ -112,7 +150,12 @@ fn writes_the_files_that_pnp_wrote() {
     run_cases("pnp-reference.jsonl", |case, site| {
         assert_eq!(
             visible_files(site),
-            case["tree"].as_object().unwrap().keys().cloned().collect::<Vec<_>>()
+            case["tree"]
+                .as_object()
+                .unwrap()
+                .keys()
+                .cloned()
+                .collect::<Vec<_>>()
         );
         for file in visible_files(site) {
             let found = if file.ends_with(".rrd") {
@@ -125,8 +168,12 @@ fn writes_the_files_that_pnp_wrote() {
                     "version": fields["VERSION"],
                     "macros": fields,
                 });
-                serde_json::from_str(&found.to_string().replace(site.data.to_str().unwrap(), "$DATA"))
-                    .unwrap()
+                serde_json::from_str(
+                    &found
+                        .to_string()
+                        .replace(site.data.to_str().unwrap(), "$DATA"),
+                )
+                .unwrap()
             };
             assert_includes(&found, &case["tree"][&file], &file);
         }
@@ -149,8 +196,9 @@ fn run_field_cases(file: &str) {
             let files = visible_files(site)
                 .into_iter()
                 .filter(|file| file.ends_with(pattern.trim_start_matches('*')));
-            let mut sources: Vec<_> =
-                files.flat_map(|file| Xml::read(&site.data.join(file)).sources).collect();
+            let mut sources: Vec<_> = files
+                .flat_map(|file| Xml::read(&site.data.join(file)).sources)
+                .collect();
             assert_eq!(
                 sources
                     .iter()
@@ -164,14 +212,21 @@ fn run_field_cases(file: &str) {
                     .as_str()
                     .map(|like| fancy_regex::Regex::new(&format!("^(?:{like})$")).unwrap());
                 let is_it = |name: &str| {
-                    like.as_ref().map_or(reading["name"] == name, |like| like.is_match(name).unwrap())
+                    like.as_ref()
+                        .map_or(reading["name"] == name, |like| like.is_match(name).unwrap())
                 };
                 match sources.iter().position(|source| is_it(&source["NAME"])) {
                     Some(position) => judge_reading(reading, &sources.remove(position)),
-                    None => assert!(reading["value"] == "U" && reading["always"].is_null(), "no {reading}"),
+                    None => assert!(
+                        reading["value"] == "U" && reading["always"].is_null(),
+                        "no {reading}"
+                    ),
                 }
             }
-            assert!(sources.iter().all(|source| source["ACT"] == "U"), "stray {sources:?}");
+            assert!(
+                sources.iter().all(|source| source["ACT"] == "U"),
+                "stray {sources:?}"
+            );
         }
     });
 }
@@ -179,7 +234,11 @@ fn run_field_cases(file: &str) {
 fn judge_reading(reading: &Value, source: &BTreeMap<String, String>) {
     let wanted = |key: &str| reading[key].as_str();
     let stored = &read_rrd(Path::new(&source["RRDFILE"]), 30)["sources"][&source["DS"]];
-    assert_eq!(stored["last"], number(wanted("stored").or(wanted("value")).unwrap()), "{reading}");
+    assert_eq!(
+        stored["last"],
+        number(wanted("stored").or(wanted("value")).unwrap()),
+        "{reading}"
+    );
     if let Some(always) = wanted("always") {
         let known: HashSet<String> = stored["rows"]
             .as_array()
@@ -194,15 +253,25 @@ fn judge_reading(reading: &Value, source: &BTreeMap<String, String>) {
         return;
     }
     wanted("unit").inspect(|unit| assert_eq!(source["UNIT"].replace("%%", "%"), *unit));
-    let assert_number =
-        |tag: &str, wanted: &str| assert_eq!(number(&source[tag]), number(wanted), "{tag} of {reading}");
+    let assert_number = |tag: &str, wanted: &str| {
+        assert_eq!(number(&source[tag]), number(wanted), "{tag} of {reading}")
+    };
     for (key, tag) in [("value", "ACT"), ("min", "MIN"), ("max", "MAX")] {
         wanted(key).inspect(|wanted| assert_number(tag, wanted));
     }
     for (tag, limit) in [("WARN", wanted("warn")), ("CRIT", wanted("crit"))] {
         let Some(limit) = limit else { continue };
         let (lone, low, high, kind) = match limit.trim_start_matches('@').split_once(':') {
-            Some((low, high)) => ("", low, high, if limit.starts_with('@') { "inside" } else { "outside" }),
+            Some((low, high)) => (
+                "",
+                low,
+                high,
+                if limit.starts_with('@') {
+                    "inside"
+                } else {
+                    "outside"
+                },
+            ),
             None => (limit, "", "", ""),
         };
         [("", lone), ("_MIN", low), ("_MAX", high)]

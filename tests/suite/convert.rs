@@ -23,8 +23,12 @@ fn a_single_site_converted_beside_a_daemon_equals_one_that_was_always_multiple()
         .says("20 SINGLE files");
     site.assert_holds(&before);
 
-    site.run("convert node00000.example.org 'Current Load'").exits(0).says("1 SINGLE file split");
-    site.run("convert --command check_ping --delete-originals").exits(0).says("2 SINGLE files split");
+    site.run("convert node00000.example.org 'Current Load'")
+        .exits(0)
+        .says("1 SINGLE file split");
+    site.run("convert --command check_ping --delete-originals")
+        .exits(0)
+        .says("2 SINGLE files split");
     let mut conversion = Process::start(&mut site.command("convert --all"));
     site.hand_over_workload(2, 50..100);
     assert!(conversion.wait().success());
@@ -32,20 +36,40 @@ fn a_single_site_converted_beside_a_daemon_equals_one_that_was_always_multiple()
     site.wait_until_drained();
     daemon.stop();
     assert!(series(&site) == Vec::from_iter(Site::undisturbed(2, 101)));
-    assert_eq!(files_under(&site.data).iter().filter(|file| file.contains(".rrd.converted-")).count(), 18);
+    assert_eq!(
+        files_under(&site.data)
+            .iter()
+            .filter(|file| file.contains(".rrd.converted-"))
+            .count(),
+        18
+    );
 }
 
 #[test]
 fn an_interrupted_conversion_leaves_the_original_in_use_and_a_mismatch_is_refused() {
     let site = Site::new("RRD_STORAGE_TYPE = SINGLE");
     site.ingest(line(0, "S", "a=1 b=2")).exits(0);
-    assert_eq!(run(site.command("convert --all").env("PERFSPOOL_KILL_AT", "split:1"), b"").code, None);
+    assert_eq!(
+        run(
+            site.command("convert --all")
+                .env("PERFSPOOL_KILL_AT", "split:1"),
+            b""
+        )
+        .code,
+        None
+    );
     site.ingest(line(1, "S", "a=3 b=4")).exits(0);
     site.ingest(line(0, "Odd", "a=1 b=2")).exits(0);
-    site.write("data/web1/Odd.xml", site.read("data/web1/Odd.xml").replace("<DS>2<", "<DS>3<"));
+    site.write(
+        "data/web1/Odd.xml",
+        site.read("data/web1/Odd.xml").replace("<DS>2<", "<DS>3<"),
+    );
     site.run("convert --all")
         .exits(1)
         .says("web1/Odd: the XML does not match")
         .says("1 SINGLE file split, 1 failed");
-    assert_eq!(["S_a.rrd", "S_b.rrd", "S.rrd", "Odd.rrd"].map(|file| site.last(file)), ["3", "4", "", "1 2"]);
+    assert_eq!(
+        ["S_a.rrd", "S_b.rrd", "S.rrd", "Odd.rrd"].map(|file| site.last(file)),
+        ["3", "4", "", "1 2"]
+    );
 }

@@ -23,7 +23,9 @@ fn busy_site() -> Site {
     let site = Site::new("");
     site.hand_over_workload(1, 0..5);
     site.run("daemon --once").exits(0);
-    let lines: String = workload::files(workload::checks(EPOCH, 2, 5..20)).into_values().collect();
+    let lines: String = workload::files(workload::checks(EPOCH, 2, 5..20))
+        .into_values()
+        .collect();
     site.hand_over("bulk", &(lines + "nonsense\n"));
     site
 }
@@ -38,16 +40,27 @@ fn a_kill_at_each_step_between_claim_and_delete_changes_nothing() {
     }) {
         println!("{command}, killed at {step}");
         let site = busy_site();
-        let count =
-            if ["claimed", "stored", "rejects-kept", "synced", "released"].contains(step) { 1 } else { 7 };
+        let count = if ["claimed", "stored", "rejects-kept", "synced", "released"].contains(step) {
+            1
+        } else {
+            7
+        };
         assert_eq!(
-            run(site.command(command).env("PERFSPOOL_KILL_AT", format!("{step}:{count}")), b"").code,
+            run(
+                site.command(command)
+                    .env("PERFSPOOL_KILL_AT", format!("{step}:{count}")),
+                b""
+            )
+            .code,
             None
         );
         site.hand_over("bulk", "");
         site.run(command);
         site.assert_holds(&wanted);
-        assert_eq!((files_under(&site.spool), site.rejects("")), (vec![], b"nonsense\n".into()));
+        assert_eq!(
+            (files_under(&site.spool), site.rejects("")),
+            (vec![], b"nonsense\n".into())
+        );
     }
 }
 
@@ -64,7 +77,10 @@ fn forty_kills_at_random_moments_change_nothing() {
     }
     site.run("daemon --once").exits(0);
     site.assert_holds(&Site::undisturbed(3, 120));
-    assert_eq!((files_under(&site.spool), site.rejects("")), (vec![], vec![]));
+    assert_eq!(
+        (files_under(&site.spool), site.rejects("")),
+        (vec![], vec![])
+    );
 }
 
 #[test]
@@ -73,14 +89,22 @@ fn a_panic_ends_the_daemon_with_the_input_kept_and_the_third_sets_it_aside() {
     site.hand_over_workload(2, 0..5);
     let poison = line(0, "Poison", "a=1").replace("web1", "node00000.example.org");
     site.hand_over("poison", &poison);
-    let attempt = |command| run(site.command(command).env("PERFSPOOL_PANIC_ON", "Poison"), b"");
+    let attempt = |command| {
+        run(
+            site.command(command).env("PERFSPOOL_PANIC_ON", "Poison"),
+            b"",
+        )
+    };
     for _ in 0..2 {
         attempt("daemon").exits(2).says("a worker panicked");
         assert_eq!(files_under(&site.spool).len(), 21);
     }
     attempt("daemon --once").exits(1).says("1 rejected");
     site.assert_holds(&Site::undisturbed(2, 5));
-    assert_eq!((files_under(&site.spool), site.rejects(".crashed")), (vec![], poison.into()));
+    assert_eq!(
+        (files_under(&site.spool), site.rejects(".crashed")),
+        (vec![], poison.into())
+    );
 }
 
 #[test]
@@ -101,8 +125,16 @@ fn kills_at_system_calls_change_nothing() {
             println!("killed at {call} number {count}");
             let site = busy_site();
             let mut strace = std::process::Command::new("strace");
-            strace.args(["-f", "-o", "/dev/null", "-e", &format!("inject={call}:signal=KILL:when={count}")]);
-            strace.args([program(), "daemon", "--once", "-c"]).arg(&site.config);
+            strace.args([
+                "-f",
+                "-o",
+                "/dev/null",
+                "-e",
+                &format!("inject={call}:signal=KILL:when={count}"),
+            ]);
+            strace
+                .args([program(), "daemon", "--once", "-c"])
+                .arg(&site.config);
             assert_eq!(run(&mut strace, b"").code, None);
 
             site.run("daemon --once");

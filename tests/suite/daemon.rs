@@ -14,14 +14,20 @@ use crate::support::*;
 fn a_backlog_gives_the_files_that_rrdtool_makes_with_one_update_per_sample() {
     const MINUTES: i64 = 740;
     let reference = Site::standard("");
-    let archives: Vec<&str> =
-        include_str!("../../etc/rra.cfg").lines().filter(|line| line.starts_with("RRA:")).collect();
+    let archives: Vec<&str> = include_str!("../../etc/rra.cfg")
+        .lines()
+        .filter(|line| line.starts_with("RRA:"))
+        .collect();
     let (mut script, mut files) = (String::new(), BTreeSet::new());
     for check in workload::checks(EPOCH, 2, 0..MINUTES) {
         fs::create_dir_all(reference.data.join(&check.host)).unwrap();
         for (file, value, is_counter) in samples(&check) {
             if files.insert(file.clone()) {
-                let source = if is_counter { "DERIVE:8460:0:U" } else { "GAUGE:8460:U:U" };
+                let source = if is_counter {
+                    "DERIVE:8460:0:U"
+                } else {
+                    "GAUGE:8460:U:U"
+                };
                 script += &format!(
                     "create {file} --start {} --step 60 DS:1:{source} {}\n",
                     check.time - 1,
@@ -33,7 +39,12 @@ fn a_backlog_gives_the_files_that_rrdtool_makes_with_one_update_per_sample() {
     }
     rrdtool_script(&reference.data, &script);
 
-    let sites = ["npcd_max_threads = 1", "npcd_max_threads = 5", "use_librrd = 1"].map(|settings| {
+    let sites = [
+        "npcd_max_threads = 1",
+        "npcd_max_threads = 5",
+        "use_librrd = 1",
+    ]
+    .map(|settings| {
         let site = Site::standard(settings);
         site.hand_over_workload(2, 0..MINUTES);
         site.run("daemon --once")
@@ -44,7 +55,12 @@ fn a_backlog_gives_the_files_that_rrdtool_makes_with_one_update_per_sample() {
     assert_eq!(files.len(), 48);
     for file in files {
         let wanted = dump(&reference.data.join(&file));
-        assert!(sites.iter().all(|site| dump(&site.data.join(&file)) == wanted), "{file}");
+        assert!(
+            sites
+                .iter()
+                .all(|site| dump(&site.data.join(&file)) == wanted),
+            "{file}"
+        );
     }
 }
 
@@ -61,8 +77,12 @@ fn files_that_pour_in_while_it_runs_keep_their_order() {
 #[test]
 fn takes_the_spool_names_of_every_core_and_leaves_the_rest_alone() {
     let site = Site::new("");
-    let names =
-        ["service-perfdata.1760000300", "1760000200.perfdata.service", "perfdata.1760000100", "undated"];
+    let names = [
+        "service-perfdata.1760000300",
+        "1760000200.perfdata.service",
+        "perfdata.1760000100",
+        "undated",
+    ];
     for (minute, name) in [3, 2, 1, 4].into_iter().zip(names) {
         site.hand_over(name, &line(minute, "S", &format!("a={minute}")));
     }
@@ -74,7 +94,10 @@ fn takes_the_spool_names_of_every_core_and_leaves_the_rest_alone() {
     site.run("daemon --once").exits(0).says("4 stored");
     assert_eq!(
         (site.last("S_a.rrd"), files_under(&site.spool)),
-        ("4".into(), vec![".hidden".into(), "folder/file".into(), ours])
+        (
+            "4".into(),
+            vec![".hidden".into(), "folder/file".into(), ours]
+        )
     );
 }
 
@@ -87,9 +110,15 @@ fn a_file_that_is_being_copied_in_is_not_taken_half_written() {
     let mut file = File::create(site.spool.join("service-perfdata.1760000100")).unwrap();
     file.write_all(first.as_bytes()).unwrap();
     site.hand_over("service-perfdata.1760000200", &line(1, "Other", "a=1"));
-    wait_until("the newer file is stored", || site.last("Other_a.rrd") == "1");
+    wait_until("the newer file is stored", || {
+        site.last("Other_a.rrd") == "1"
+    });
     assert_eq!(site.last("Copied_a.rrd"), "");
-    assert!(daemon.log().contains("stays open for writing; newer files go ahead"));
+    assert!(
+        daemon
+            .log()
+            .contains("stays open for writing; newer files go ahead")
+    );
     file.write_all(rest.as_bytes()).unwrap();
     drop(file);
     site.wait_until_drained();
@@ -117,7 +146,11 @@ fn the_load_gate_holds_work_back_answers_signals_and_lets_go() {
     site.wait_until_drained();
     let log = daemon.stop();
     assert_eq!(
-        (log.matches("is above").count(), log.matches("work resumes").count(), site.last("S_a.rrd")),
+        (
+            log.matches("is above").count(),
+            log.matches("work resumes").count(),
+            site.last("S_a.rrd")
+        ),
         (1, 1, "2".into())
     );
 }
@@ -130,11 +163,22 @@ fn a_foreign_command_gets_each_file_as_one_argument_on_a_bounded_pool() {
     // Each call waits for a second one, so two are seen to run at once.
     let script = "#!/bin/sh\necho start >> calls\necho \"$1|$2|$3|${4##*/}\" >> arguments\n\
                   until [ $(grep -c start calls) -ge 2 ]; do sleep 0.01; done\necho end >> calls\n! grep -q bad \"$4\"\n";
-    fs::set_permissions(site.write("script", script), fs::Permissions::from_mode(0o755)).unwrap();
+    fs::set_permissions(
+        site.write("script", script),
+        fs::Permissions::from_mode(0o755),
+    )
+    .unwrap();
     // Another test's child could still hold a file open that this process has written.
-    run(std::process::Command::new("cp").args([site.path("script"), site.path("run")]), b"").exits(0);
+    run(
+        std::process::Command::new("cp").args([site.path("script"), site.path("run")]),
+        b"",
+    )
+    .exits(0);
     (0..8).for_each(|number| {
-        site.hand_over(&format!("$(touch x); {number}"), if number == 5 { "bad" } else { "good" })
+        site.hand_over(
+            &format!("$(touch x); {number}"),
+            if number == 5 { "bad" } else { "good" },
+        )
     });
     site.run("daemon --once").exits(2).says("failed on 1 file");
 
@@ -144,7 +188,11 @@ fn a_foreign_command_gets_each_file_as_one_argument_on_a_bounded_pool() {
         Some(*running)
     });
     assert_eq!((running.max(), calls.lines().count()), (Some(2), 16));
-    assert!(site.read("arguments").contains("-n|--bulk|a b|$(touch x); 3\n") && !site.path("x").exists());
+    assert!(
+        site.read("arguments")
+            .contains("-n|--bulk|a b|$(touch x); 3\n")
+            && !site.path("x").exists()
+    );
     assert_eq!(files_under(&site.spool), ["$(touch x); 5"]);
 }
 
@@ -198,13 +246,19 @@ fn logs_to_syslog_or_to_a_file_that_is_rotated() {
     let length = syslog.recv(&mut message).unwrap();
     assert!(
         message.starts_with(b"<30>perfspool[")
-            && str::from_utf8(&message[..length]).unwrap().contains("]: watching")
+            && str::from_utf8(&message[..length])
+                .unwrap()
+                .contains("]: watching")
     );
 
     site.configure("log_type = file\nlog_file = $ROOT/log\nmax_logfile_size = 1000");
     site.hand_over("perfdata.1", &"nonsense\n".repeat(500));
     site.run("daemon --once").exits(1).says("500 rejected");
-    assert!([site.read("log"), site.read("log.old")].iter().all(|log| (1..=1000).contains(&log.len())));
+    assert!(
+        [site.read("log"), site.read("log.old")]
+            .iter()
+            .all(|log| (1..=1000).contains(&log.len()))
+    );
     assert!((site.read("log.old") + &site.read("log")).contains("480 more warnings"));
 }
 
@@ -213,11 +267,19 @@ fn two_flags_are_enough_and_a_missing_folder_is_named() {
     let site = Site::new("");
     site.write("etc/perfspool.cfg", "");
     site.hand_over("perfdata.1", &line(0, "S", "a=1"));
-    site.run("daemon --data data").exits(2).says("name a spool with --spool");
-    site.run("daemon --spool nowhere --data data").exits(2).says("nowhere does not exist; create it");
-    site.run("--data nowhere daemon --spool spool").exits(2).says("nowhere does not exist; create it");
-    site.run("--set RRD_HEARTBEAT=5 daemon --once --spool spool --data data --set XML_ENC=ISO-8859-1")
-        .exits(0);
+    site.run("daemon --data data")
+        .exits(2)
+        .says("name a spool with --spool");
+    site.run("daemon --spool nowhere --data data")
+        .exits(2)
+        .says("nowhere does not exist; create it");
+    site.run("--data nowhere daemon --spool spool")
+        .exits(2)
+        .says("nowhere does not exist; create it");
+    site.run(
+        "--set RRD_HEARTBEAT=5 daemon --once --spool spool --data data --set XML_ENC=ISO-8859-1",
+    )
+    .exits(0);
     assert!(
         site.xml("S").sources[0]["RRD_HEARTBEAT"] == "5"
             && site.read("data/web1/S.xml").contains("ISO-8859-1")
@@ -231,9 +293,21 @@ fn tells_systemd_and_prometheus_how_it_is() {
     let systemd = UnixDatagram::bind(site.path("notify")).unwrap();
     // The watchdog is meant for one process id, which a shell knows before it becomes the daemon.
     let mut command = std::process::Command::new("sh");
-    command.args(["-c", "WATCHDOG_PID=$$ exec \"$@\"", "sh", program(), "daemon", "-c"]).arg(&site.config);
-    let daemon =
-        Process::start(command.env("NOTIFY_SOCKET", site.path("notify")).env("WATCHDOG_USEC", "30000000"));
+    command
+        .args([
+            "-c",
+            "WATCHDOG_PID=$$ exec \"$@\"",
+            "sh",
+            program(),
+            "daemon",
+            "-c",
+        ])
+        .arg(&site.config);
+    let daemon = Process::start(
+        command
+            .env("NOTIFY_SOCKET", site.path("notify"))
+            .env("WATCHDOG_USEC", "30000000"),
+    );
     for wanted in ["READY=1\n", "WATCHDOG=1\n"] {
         let mut message = [0; 100];
         let length = systemd.recv(&mut message).unwrap();
@@ -244,7 +318,9 @@ fn tells_systemd_and_prometheus_how_it_is() {
     site.wait_until_drained();
     daemon.signal(Signal::SIGHUP);
     daemon.wait_for("reloaded");
-    let page = request("GET", &format!("http://{address}/metrics"), &[], "").unwrap().text();
+    let page = request("GET", &format!("http://{address}/metrics"), &[], "")
+        .unwrap()
+        .text();
     for wanted in [
         "lines_total{outcome=\"stored\"} 1",
         "lines_total{outcome=\"rejected\"} 1",
@@ -254,7 +330,11 @@ fn tells_systemd_and_prometheus_how_it_is() {
     ] {
         assert!(page.contains(&format!("\nperfspool_{wanted}\n")), "{page}");
     }
-    run(std::process::Command::new("promtool").args(["check", "metrics"]), page.as_bytes()).exits(0);
+    run(
+        std::process::Command::new("promtool").args(["check", "metrics"]),
+        page.as_bytes(),
+    )
+    .exits(0);
 }
 
 #[test]
@@ -264,7 +344,10 @@ fn a_flood_of_different_warnings_ends_with_a_note() {
         std::os::unix::fs::symlink("nowhere", site.spool.join(number.to_string())).unwrap();
     }
 
-    let log = site.run("daemon --once").says("further ones are left out").stderr;
+    let log = site
+        .run("daemon --once")
+        .says("further ones are left out")
+        .stderr;
 
     assert_eq!(log.matches("is not a plain file").count(), 1000);
 }
@@ -273,8 +356,7 @@ fn a_flood_of_different_warnings_ends_with_a_note() {
 fn a_foreign_command_that_hangs_holds_up_neither_other_files_nor_the_end() {
     let site = Site::new("");
     site.write("run", "grep -q hang \"$1\" || exit 0\ntrap 'echo TERM >> signals; exit' TERM\ntouch hanging\nsleep 600 & wait\n");
-    let settings =
-        "perfdata_file_run_cmd = /bin/sh\nperfdata_file_run_cmd_args = run\nidentify_npcd = 0\nTIMEOUT = 1\n";
+    let settings = "perfdata_file_run_cmd = /bin/sh\nperfdata_file_run_cmd_args = run\nidentify_npcd = 0\nTIMEOUT = 1\n";
     site.configure(&format!("{settings}perfdata_file_run_cmd_timeout = 0"));
     site.hand_over("perfdata.1", "hang");
     let daemon = site.daemon();
@@ -283,13 +365,17 @@ fn a_foreign_command_that_hangs_holds_up_neither_other_files_nor_the_end() {
     for number in 2..9 {
         site.hand_over(&format!("perfdata.{number}"), "good");
     }
-    wait_until("the others are done", || files_under(&site.spool) == ["perfdata.1"]);
+    wait_until("the others are done", || {
+        files_under(&site.spool) == ["perfdata.1"]
+    });
     daemon.wait_for("takes longer than TIMEOUT");
     daemon.stop();
     assert_eq!(site.read("signals"), "TERM\n");
 
     site.configure(&format!("{settings}perfdata_file_run_cmd_timeout = 1"));
-    site.run("daemon --once").exits(2).says("has reached perfdata_file_run_cmd_timeout");
+    site.run("daemon --once")
+        .exits(2)
+        .says("has reached perfdata_file_run_cmd_timeout");
     assert_eq!(files_under(&site.spool), ["perfdata.1"]);
 }
 
@@ -302,7 +388,9 @@ fn the_log_follows_a_rotation_that_sends_no_signal() {
     site.shell("gzip log");
     site.hand_over("perfdata.1", "nonsense\n");
 
-    wait_until("the new log has the reject", || site.read("log").contains("rejected"));
+    wait_until("the new log has the reject", || {
+        site.read("log").contains("rejected")
+    });
 }
 
 #[test]
@@ -311,7 +399,9 @@ fn a_daemon_for_another_spool_may_not_share_the_pid_file() {
     let daemon = site.daemon();
     fs::create_dir(site.path("other")).unwrap();
 
-    site.run("daemon --once --spool other").exits(2).says("already running");
+    site.run("daemon --once --spool other")
+        .exits(2)
+        .says("already running");
 
     assert_eq!(site.read("pid"), format!("{}\n", daemon.id()));
 }

@@ -4,19 +4,29 @@ use crate::forward::{found, wanted};
 use crate::support::*;
 
 fn jobs(hosts: i64, minutes: std::ops::Range<i64>) -> String {
-    workload::files(workload::checks(EPOCH, hosts, minutes)).into_values().collect()
+    workload::files(workload::checks(EPOCH, hosts, minutes))
+        .into_values()
+        .collect()
 }
 
 fn wait_until_stored(site: &Site, server: &Gearmand) {
-    let is_drained =
-        || files_under(&site.data.join(".pnp-internal/gearman")).iter().all(|file| file.ends_with(".new"));
-    wait_until("all jobs are stored", || server.unfinished() == 0 && is_drained() && is_drained());
+    let is_drained = || {
+        files_under(&site.data.join(".pnp-internal/gearman"))
+            .iter()
+            .all(|file| file.ends_with(".new"))
+    };
+    wait_until("all jobs are stored", || {
+        server.unfinished() == 0 && is_drained() && is_drained()
+    });
 }
 
 #[test]
 fn encrypted_jobs_from_two_servers_are_stored_beside_a_spool_across_a_restart() {
     let (mut one, other) = (Gearmand::start(), Gearmand::start());
-    let site = Site::new(&format!("GEARMAN_HOST = {},{}\nKEY_FILE = $ROOT/key", one.address, other.address));
+    let site = Site::new(&format!(
+        "GEARMAN_HOST = {},{}\nKEY_FILE = $ROOT/key",
+        one.address, other.address
+    ));
     site.write("key", "top secret \r\nsecond line\n");
     one.submit(Some("top secret"), jobs(2, 0..10).lines());
     let daemon = site.daemon();
@@ -29,22 +39,32 @@ fn encrypted_jobs_from_two_servers_are_stored_beside_a_spool_across_a_restart() 
     site.hand_over_workload(2, 30..31);
     site.wait_until_drained();
     let log = daemon.stop();
-    assert!(log.contains("trying again") && !log.contains("top secret") && !log.contains("stock"), "{log}");
+    assert!(
+        log.contains("trying again") && !log.contains("top secret") && !log.contains("stock"),
+        "{log}"
+    );
     site.assert_holds(&Site::undisturbed(2, 31));
 }
 
 #[test]
 fn process_perfdata_takes_unencrypted_jobs_in_the_old_format() {
     let (server, site) = (Gearmand::start(), Site::new("ENCRYPTION = 0"));
-    let worker = Process::start(
-        &mut site.command(&format!("process-perfdata --gearman={} --pidfile=pid", server.address)),
+    let worker = Process::start(&mut site.command(&format!(
+        "process-perfdata --gearman={} --pidfile=pid",
+        server.address
+    )));
+    server.submit(
+        None,
+        [(line(0, "S", "a=1") + "SERVICEINTERVAL::5.0").as_str()],
     );
-    server.submit(None, [(line(0, "S", "a=1") + "SERVICEINTERVAL::5.0").as_str()]);
     wait_until_stored(&site, &server);
     assert_eq!(site.read("pid"), format!("{}\n", worker.id()));
     worker.stop();
     assert_eq!(
-        (site.last("S_a.rrd"), site.xml("S").fields["NAGIOS_SERVICEINTERVAL"].as_str()),
+        (
+            site.last("S_a.rrd"),
+            site.xml("S").fields["NAGIOS_SERVICEINTERVAL"].as_str()
+        ),
         ("1".into(), "5.0")
     );
 }
@@ -59,9 +79,15 @@ fn a_job_that_does_not_decrypt_is_kept_for_the_right_key() {
         .says("the key is probably wrong")
         .says("still the stock one");
     assert_eq!(server.unfinished(), 0);
-    site.run("ingest --delete data/.pnp-internal/rejected").exits(1).says("the key does not fit");
-    site.run("ingest --delete data/.pnp-internal/rejected --set 'KEY=the right key'").exits(0);
-    assert_eq!((site.last("S_a.rrd"), site.rejects("")), ("1".into(), vec![]));
+    site.run("ingest --delete data/.pnp-internal/rejected")
+        .exits(1)
+        .says("the key does not fit");
+    site.run("ingest --delete data/.pnp-internal/rejected --set 'KEY=the right key'")
+        .exits(0);
+    assert_eq!(
+        (site.last("S_a.rrd"), site.rejects("")),
+        ("1".into(), vec![])
+    );
 }
 
 #[test]
@@ -71,13 +97,17 @@ fn a_job_is_not_completed_while_it_cannot_be_written() {
     daemon.wait_for("taking jobs");
     let spool = site.data.join(".pnp-internal/gearman");
     wait_until("a file is in its place", || {
-        std::fs::remove_dir_all(&spool).and_then(|()| std::fs::write(&spool, "")).is_ok()
+        std::fs::remove_dir_all(&spool)
+            .and_then(|()| std::fs::write(&spool, ""))
+            .is_ok()
     });
     server.submit(None, [line(0, "S", "a=1").as_str()]);
     daemon.wait_for("the jobs stay with gearmand");
     assert_eq!(server.unfinished(), 1);
     std::fs::remove_file(&spool).unwrap();
-    wait_until("it is stored", || site.last("S_a.rrd") == "1" && server.unfinished() == 0);
+    wait_until("it is stored", || {
+        site.last("S_a.rrd") == "1" && server.unfinished() == 0
+    });
 }
 
 #[test]
@@ -90,7 +120,10 @@ fn two_workers_share_a_queue_and_one_of_them_is_killed() {
     );
     let (site, first) = (Site::new(&settings), (now() - EPOCH) / 60 - 60);
     server.submit(Some("k"), jobs(5, first..first + 25).lines());
-    let mut doomed = Process::start(site.command("daemon").env("PERFSPOOL_KILL_AT", "jobs-kept:3"));
+    let mut doomed = Process::start(
+        site.command("daemon")
+            .env("PERFSPOOL_KILL_AT", "jobs-kept:3"),
+    );
     doomed.wait_for("taking jobs");
     let survivor = Process::start(&mut site.command("daemon --set sleep_time=1"));
     wait_until("one is killed", || {
@@ -98,7 +131,9 @@ fn two_workers_share_a_queue_and_one_of_them_is_killed() {
         !doomed.is_running()
     });
     server.submit(Some("k"), jobs(5, first + 25..first + 50).lines());
-    wait_until("all have arrived", || found(&receiver, "perfdata_value") == wanted(5, first..first + 50));
+    wait_until("all have arrived", || {
+        found(&receiver, "perfdata_value") == wanted(5, first..first + 50)
+    });
     survivor.stop();
 }
 
@@ -106,8 +141,10 @@ fn two_workers_share_a_queue_and_one_of_them_is_killed() {
 fn the_key_comes_from_pnps_default_file_or_else_from_the_setting() {
     let server = Gearmand::start();
     let site = Site::new("");
-    let daemon =
-        format!("daemon --once -c etc/process_perfdata.cfg --data data --gearman={}", server.address);
+    let daemon = format!(
+        "daemon --once -c etc/process_perfdata.cfg --data data --gearman={}",
+        server.address
+    );
     site.write("etc/process_perfdata.cfg", "KEY = from the setting\n");
     site.write("etc/secret.key", "from the file\n");
 
@@ -127,11 +164,16 @@ fn keys_and_servers_may_be_spelled_as_for_mod_gearman() {
     let port = &server.address["127.0.0.1".len()..];
     let long = "k".repeat(31);
 
-    for (setting, key) in [("KEY = \"quoted\"", "\"quoted\""), ("KEY_FILE = $ROOT/key", &long)] {
+    for (setting, key) in [
+        ("KEY = \"quoted\"", "\"quoted\""),
+        ("KEY_FILE = $ROOT/key", &long),
+    ] {
         let site = Site::new(setting);
         site.write("key", format!("{long} and more\n"));
         server.submit(Some(key), [line(0, "S", "a=1").as_str()]);
 
-        site.run(&format!("daemon --once --gearman={port}")).exits(0).says("1 stored");
+        site.run(&format!("daemon --once --gearman={port}"))
+            .exits(0)
+            .says("1 stored");
     }
 }

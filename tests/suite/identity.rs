@@ -5,8 +5,21 @@ use crate::support::*;
 /// The values of the row that ends at `minute`, as `export` gives them for a host and a service.
 fn exported(site: &Site, names: &str, minute: i64) -> String {
     let end = EPOCH + minute * 60;
-    let csv = site.run(&format!("export {names} --start {} --end {}", end - 60, end - 1)).exits(0).stdout;
-    csv.lines().nth(1).unwrap().split_once(',').unwrap().1.into()
+    let csv = site
+        .run(&format!(
+            "export {names} --start {} --end {}",
+            end - 60,
+            end - 1
+        ))
+        .exits(0)
+        .stdout;
+    csv.lines()
+        .nth(1)
+        .unwrap()
+        .split_once(',')
+        .unwrap()
+        .1
+        .into()
 }
 
 fn files(site: &Site) -> Vec<String> {
@@ -15,12 +28,18 @@ fn files(site: &Site) -> Vec<String> {
 
 #[test]
 fn a_name_with_control_characters_is_found_again() {
-    for name in ["GrÃ\u{83}Â¶Ã\u{83}Â\u{9f}e", "Load\tOK", "a\u{7f}b\u{1}", " padded\u{85}"] {
+    for name in [
+        "GrÃ\u{83}Â¶Ã\u{83}Â\u{9f}e",
+        "Load\tOK",
+        "a\u{7f}b\u{1}",
+        " padded\u{85}",
+    ] {
         let site = Site::new("");
 
         for minute in 0..3 {
             site.ingest(line(minute, name, "a=1")).exits(0);
-            site.ingest(line(minute, "S", "a=1").replace("web1", name)).exits(0);
+            site.ingest(line(minute, "S", "a=1").replace("web1", name))
+                .exits(0);
         }
 
         assert_eq!(files(&site).len(), 4, "{:?}", files(&site));
@@ -31,7 +50,8 @@ fn a_name_with_control_characters_is_found_again() {
 fn a_namesake_with_a_control_character_is_read_by_its_name() {
     let site = Site::new("");
 
-    site.ingest(line(1, "a b", "v=1") + &line(1, "a\u{1}b", "v=2") + &line(2, "a\u{1}b", "v=2")).exits(0);
+    site.ingest(line(1, "a b", "v=1") + &line(1, "a\u{1}b", "v=2") + &line(2, "a\u{1}b", "v=2"))
+        .exits(0);
 
     assert_eq!(exported(&site, "web1 'a\u{1}b'", 2), "2");
 }
@@ -41,7 +61,8 @@ fn a_name_that_xml_cannot_spell_can_be_read_back() {
     let site = Site::new("");
 
     for minute in 0..2 {
-        site.ingest(line(minute, "a\u{fffe}b", "v\u{ffff}=7")).exits(0);
+        site.ingest(line(minute, "a\u{fffe}b", "v\u{ffff}=7"))
+            .exits(0);
     }
 
     assert_eq!(exported(&site, "web1 a\u{fffe}b", 1), "7");
@@ -50,27 +71,37 @@ fn a_name_that_xml_cannot_spell_can_be_read_back() {
 #[test]
 fn files_that_were_renamed_or_copied_are_continued_under_their_new_name() {
     for (storage, suffix) in [("MULTIPLE", "_v.rrd"), ("SINGLE", ".rrd")] {
-        for (tool, old, new) in
-            [("cp", "Old", "New"), ("mv", "Old", "New"), ("cp", "S", "S_2"), ("mv", "S_C", "S")]
-        {
+        for (tool, old, new) in [
+            ("cp", "Old", "New"),
+            ("mv", "Old", "New"),
+            ("cp", "S", "S_2"),
+            ("mv", "S_C", "S"),
+        ] {
             let site = Site::new(&format!("RRD_STORAGE_TYPE = {storage}"));
-            site.ingest(line(0, old, "v=1") + &line(1, old, "v=1")).exits(0);
+            site.ingest(line(0, old, "v=1") + &line(1, old, "v=1"))
+                .exits(0);
             site.shell(&format!(
                 "cd data/web1; {tool} {old}.xml {new}.xml; {tool} {old}{suffix} {new}{suffix}"
             ));
             assert_eq!(exported(&site, &format!("web1 {new}"), 1), "1");
 
-            site.ingest(line(2, new, "v=50")).exits(0).says("0 new RRD files");
+            site.ingest(line(2, new, "v=50"))
+                .exits(0)
+                .says("0 new RRD files");
 
             assert_eq!(site.rows(&format!("{new}{suffix}"), 1..=2), "1 50");
-            assert_eq!(site.last(&format!("{old}{suffix}")), if tool == "cp" { "1" } else { "" });
+            assert_eq!(
+                site.last(&format!("{old}{suffix}")),
+                if tool == "cp" { "1" } else { "" }
+            );
         }
     }
 }
 
 fn tuned_single_file(tuning: &str) -> Site {
     let site = Site::new("RRD_STORAGE_TYPE = SINGLE");
-    site.ingest(line(0, "S", "a=1 b=2 c=3") + &line(1, "S", "a=1 b=2 c=3")).exits(0);
+    site.ingest(line(0, "S", "a=1 b=2 c=3") + &line(1, "S", "a=1 b=2 c=3"))
+        .exits(0);
     rrdtool("tune", &site.data.join("web1/S.rrd"), tuning);
     site
 }
@@ -100,7 +131,10 @@ fn a_column_that_is_renamed_or_deleted_costs_the_others_nothing() {
 
 #[test]
 fn a_renamed_data_source_can_be_read() {
-    assert_eq!(exported(&tuned_single_file("-r 2:middle"), "web1 S", 1), "1,2,3");
+    assert_eq!(
+        exported(&tuned_single_file("-r 2:middle"), "web1 S", 1),
+        "1,2,3"
+    );
 
     let site = Site::new("");
     site.ingest(line(0, "S", "a=1")).exits(0);
@@ -117,8 +151,10 @@ fn a_service_keeps_its_own_multi_block() {
         "d::vol::used=3 e::vol::used=1",
         "f::vol::used=2",
     ];
-    let lines: Vec<String> =
-        (0..).zip(checks).map(|(minute, perfdata)| line(minute, "S", perfdata)).collect();
+    let lines: Vec<String> = (0..)
+        .zip(checks)
+        .map(|(minute, perfdata)| line(minute, "S", perfdata))
+        .collect();
     let together = Site::new("");
     let apart = Site::new("");
 
@@ -135,10 +171,12 @@ fn a_service_keeps_its_own_multi_block() {
 #[test]
 fn the_own_block_of_an_xml_that_does_not_name_it_is_the_first_of_its_last_check() {
     let site = Site::new("");
-    site.ingest(line(0, "S", "e::vol::used=1 f::vol::used=2")).exits(0);
+    site.ingest(line(0, "S", "e::vol::used=1 f::vol::used=2"))
+        .exits(0);
     site.shell("sed -i /MULTI_BLOCK/d data/web1/S.xml");
 
-    site.ingest(line(1, "S", "f::vol::used=2 e::vol::used=1")).exits(0);
+    site.ingest(line(1, "S", "f::vol::used=2 e::vol::used=1"))
+        .exits(0);
 
     assert_eq!(site.last("S_used.rrd"), "1");
 }
@@ -147,14 +185,21 @@ fn the_own_block_of_an_xml_that_does_not_name_it_is_the_first_of_its_last_check(
 fn of_two_hosts_that_share_a_folder_each_is_read_by_its_name() {
     let site = Site::new("");
     for (host, perfdata) in [("db 1", "v=1"), ("db_1", "v=2")] {
-        site.ingest((line(0, "My Load", perfdata) + &line(1, "My Load", perfdata)).replace("web1", host))
-            .exits(0);
+        site.ingest(
+            (line(0, "My Load", perfdata) + &line(1, "My Load", perfdata)).replace("web1", host),
+        )
+        .exits(0);
     }
 
     assert_eq!(exported(&site, "'db 1' 'My Load'", 1), "1");
     assert_eq!(exported(&site, "db_1 'My Load'", 1), "2");
     assert_eq!(exported(&site, "db_1 My_Load", 1), "2");
-    assert!(Web::start(site).get("graph?host=db_1").text().contains("host=db+1&amp;srv=My_Load&"));
+    assert!(
+        Web::start(site)
+            .get("graph?host=db_1")
+            .text()
+            .contains("host=db+1&amp;srv=My_Load&")
+    );
 }
 
 #[test]
@@ -164,5 +209,8 @@ fn a_name_with_a_control_character_keeps_its_files_from_a_later_namesake() {
     site.ingest(line(0, "a\u{1}b", "v=1")).exits(0);
     site.ingest(line(1, "a b", "v=2")).exits(0);
 
-    assert_eq!([site.last("a_b_v.rrd"), site.last("a_b_2_v.rrd")], ["1", "2"]);
+    assert_eq!(
+        [site.last("a_b_v.rrd"), site.last("a_b_2_v.rrd")],
+        ["1", "2"]
+    );
 }

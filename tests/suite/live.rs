@@ -49,7 +49,9 @@ fn a_signal_stores_what_was_written() {
         let site = Site::new("");
         // The tests themselves may run under nohup.
         let mut env = std::process::Command::new("env");
-        env.args(["--default-signal", program(), "-c"]).arg(&site.config).args(command.split(' '));
+        env.args(["--default-signal", program(), "-c"])
+            .arg(&site.config)
+            .args(command.split(' '));
         let (mut ingest, mut pipe) = Process::start_piped(&mut env);
         pipe.write_all(line(0, "S", "a=1").as_bytes()).unwrap();
         wait_until("it is at work", || site.last("S_a.rrd") == "1");
@@ -67,13 +69,21 @@ fn it_is_forwarded_and_its_statistics_are_stored_as_it_goes() {
     let mut receiver = Receiver::victoria_metrics(&[]);
     receiver.start();
     let site = Site::new(&format!("remote_write_url = {}/api/v1/write", receiver.url));
-    site.write(&format!("data/.pnp-internal/.stats/{}", now() / 60 - 5), "0 0.1 1 1 0 0 0 0 1 0 0\n");
+    site.write(
+        &format!("data/.pnp-internal/.stats/{}", now() / 60 - 5),
+        "0 0.1 1 1 0 0 0 0 1 0 0\n",
+    );
     let (_ingest, mut pipe) = Process::start_piped(&mut site.command("ingest"));
 
-    pipe.write_all(line_at(now() - 120, "S", "a=1").as_bytes()).unwrap();
+    pipe.write_all(line_at(now() - 120, "S", "a=1").as_bytes())
+        .unwrap();
 
-    wait_until("it has arrived", || crate::forward::found(&receiver, "perfdata_value").len() == 1);
-    wait_until("there are statistics", || site.data.join(".pnp-internal/runtime.xml").exists());
+    wait_until("it has arrived", || {
+        crate::forward::found(&receiver, "perfdata_value").len() == 1
+    });
+    wait_until("there are statistics", || {
+        site.data.join(".pnp-internal/runtime.xml").exists()
+    });
 }
 
 #[test]
@@ -90,7 +100,9 @@ fn it_outlasts_a_restart_of_rrdcached() {
     ingest.wait_for("cannot talk to rrdcached");
     pipe.write_all(line(2, "S", "a=2").as_bytes()).unwrap();
     rrdcached.start();
-    wait_until("it has caught up", || site.xml("S").summary(&["ACT"]) == "2");
+    wait_until("it has caught up", || {
+        site.xml("S").summary(&["ACT"]) == "2"
+    });
     rrdcached.stop();
 
     assert_eq!(site.rows("S_a.rrd", 1..=2), "1 2");

@@ -19,10 +19,19 @@ fn nagios_fills_the_spool_and_every_metric_is_stored() {
          check_external_commands=0\nretain_state_information=0\ncheck_workers=2\ncheck_result_path={root}/results\ntemp_path={root}\n\
          illegal_macro_output_chars=`~$&|'\"<>\n"
     );
-    let files = ["log_file", "lock_file", "status_file", "object_cache_file", "temp_file", "query_socket"]
-        .map(|key| format!("{key}={root}/{key}\n"));
-    let core_config = site
-        .write("nagios.cfg", own + &files.concat() + &adapt(include_str!("../../contrib/nagios/nagios.cfg")));
+    let files = [
+        "log_file",
+        "lock_file",
+        "status_file",
+        "object_cache_file",
+        "temp_file",
+        "query_socket",
+    ]
+    .map(|key| format!("{key}={root}/{key}\n"));
+    let core_config = site.write(
+        "nagios.cfg",
+        own + &files.concat() + &adapt(include_str!("../../contrib/nagios/nagios.cfg")),
+    );
     std::fs::create_dir(site.path("results")).unwrap();
 
     let plugins = [
@@ -47,15 +56,27 @@ fn nagios_fills_the_spool_and_every_metric_is_stored() {
 
     let daemon = site.daemon();
     let nagios = Process::start(Command::new("/usr/sbin/nagios4").arg(&core_config));
-    let services = ["Local_load", "Local_users", "Local_disk", "Local_answer", "_HOST_"];
+    let services = [
+        "Local_load",
+        "Local_users",
+        "Local_disk",
+        "Local_answer",
+        "_HOST_",
+    ];
     wait_until("all are stored", || {
-        services.iter().all(|service| site.data.join(format!("web1/{service}.xml")).exists())
+        services
+            .iter()
+            .all(|service| site.data.join(format!("web1/{service}.xml")).exists())
     });
     let first = site.xml("Local_load").fields["NAGIOS_TIMET"].clone();
-    wait_until("a later check is stored", || site.xml("Local_load").fields["NAGIOS_TIMET"] != first);
+    wait_until("a later check is stored", || {
+        site.xml("Local_load").fields["NAGIOS_TIMET"] != first
+    });
     nagios.stop();
     site.wait_until_drained();
-    site.run("verify --core-config nagios.cfg").exits(0).says("0 faults");
+    site.run("verify --core-config nagios.cfg")
+        .exits(0)
+        .says("0 faults");
     daemon.stop();
 
     for service in services {
@@ -63,10 +84,20 @@ fn nagios_fills_the_spool_and_every_metric_is_stored() {
         let printed = perfspool::perfdata::parse(&xml.fields["NAGIOS_PERFDATA"]).metrics;
         assert_eq!(printed.len(), xml.sources.len());
         for (metric, source) in printed.iter().zip(&xml.sources) {
-            let wanted = format!("{}: {}", xml.fields["NAGIOS_TIMET"], metric.value.as_ref().unwrap());
+            let wanted = format!(
+                "{}: {}",
+                xml.fields["NAGIOS_TIMET"],
+                metric.value.as_ref().unwrap()
+            );
             assert_eq!(last_update(source["RRDFILE"].as_ref()), wanted);
         }
     }
-    assert_eq!(site.xml("Local_load").summary(&["NAME"]), "load1 load5 load15");
-    assert_eq!((site.last("_HOST__rta.rrd"), site.rejects("")), ("42".into(), vec![]));
+    assert_eq!(
+        site.xml("Local_load").summary(&["NAME"]),
+        "load1 load5 load15"
+    );
+    assert_eq!(
+        (site.last("_HOST__rta.rrd"), site.rejects("")),
+        ("42".into(), vec![])
+    );
 }

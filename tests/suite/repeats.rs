@@ -10,7 +10,9 @@ fn a_repeat_changes_neither_the_unit_nor_the_xml() {
     site.ingest(line(much_later, "S", "t=500ms")).exits(0);
     let before = site.contents();
 
-    site.ingest(line(0, "S", "t=7% gone=1")).exits(0).says("1 skipped");
+    site.ingest(line(0, "S", "t=7% gone=1"))
+        .exits(0)
+        .says("1 skipped");
     site.assert_holds(&before);
 
     site.ingest(line(much_later + 1, "S", "t=1.1s")).exits(0);
@@ -38,7 +40,9 @@ fn other_values_for_a_time_that_is_stored_are_late() {
     site.ingest(line(2, "S", "a=3 b=6")).exits(0);
 
     for (minute, perfdata) in [(0, "b=2"), (0, "a=9"), (2, "a=9")] {
-        site.ingest(line(minute, "S", perfdata)).exits(1).says("is late");
+        site.ingest(line(minute, "S", perfdata))
+            .exits(1)
+            .says("is late");
     }
     site.ingest(line(0, "S", "a=1") + &line(1, "S", "b=5") + &line(2, "S", "a=3.0"))
         .exits(0)
@@ -55,14 +59,24 @@ fn what_a_restore_has_taken_out_again_is_late() {
     site.shell("rm -r data/web1; mv backup data/web1");
     site.ingest(line(3, "S", "a=4")).exits(0);
 
-    site.ingest(line(0, "S", "a=1") + &between).exits(1).says("0 stored, 1 skipped, 0 ignored, 2 rejected");
+    site.ingest(line(0, "S", "a=1") + &between)
+        .exits(1)
+        .says("0 stored, 1 skipped, 0 ignored, 2 rejected");
 }
 
 #[test]
 fn what_was_stored_just_before_a_kill_is_still_known_as_a_repeat() {
     let site = Site::new("");
     site.hand_over("perfdata.1", &line(0, "S", "a=1"));
-    assert_eq!(run(site.command("daemon --once").env("PERFSPOOL_KILL_AT", "rrds-written:1"), b"").code, None);
+    assert_eq!(
+        run(
+            site.command("daemon --once")
+                .env("PERFSPOOL_KILL_AT", "rrds-written:1"),
+            b""
+        )
+        .code,
+        None
+    );
     site.run("daemon --once").exits(0);
     site.ingest(line(1, "S", "a=2")).exits(0);
 
@@ -72,11 +86,15 @@ fn what_was_stored_just_before_a_kill_is_still_known_as_a_repeat() {
 #[test]
 fn a_late_sample_that_has_waited_is_still_late() {
     let site = Site::new("");
-    site.ingest(line(1, "S", "a=1") + &line(3, "S", "a=3")).exits(0);
+    site.ingest(line(1, "S", "a=1") + &line(3, "S", "a=3"))
+        .exits(0);
     site.shell("mv data/web1 away; ln -s unmounted data/web1");
-    site.ingest(line(2, "S", "a=2") + &line(3, "S", "a=3")).exits(2);
+    site.ingest(line(2, "S", "a=2") + &line(3, "S", "a=3"))
+        .exits(2);
 
     site.shell("rm data/web1; mv away data/web1");
 
-    site.ingest("").exits(1).says("1 skipped, 0 ignored, 1 rejected");
+    site.ingest("")
+        .exits(1)
+        .says("1 skipped, 0 ignored, 1 rejected");
 }

@@ -17,10 +17,15 @@ fn updates_go_through_it_over_a_socket_or_tcp_and_wait_while_it_is_down() {
             assert!(!files_under(&site.spool).is_empty());
             rrdcached.start();
             site.wait_until_drained();
-            wait_until("it has recovered", || daemon.log().matches("storing again").count() == outages);
+            wait_until("it has recovered", || {
+                daemon.log().matches("storing again").count() == outages
+            });
             let before = last_update(&site.data.join("node00000.example.org/PING_pl.rrd"));
             rrdcached.stop();
-            assert_ne!(before, last_update(&site.data.join("node00000.example.org/PING_pl.rrd")));
+            assert_ne!(
+                before,
+                last_update(&site.data.join("node00000.example.org/PING_pl.rrd"))
+            );
         }
         daemon.stop();
         site.assert_holds(&wanted);
@@ -35,23 +40,46 @@ fn its_traps_cost_no_sample_and_readers_flush_first() {
         rrdcached.address
     ));
     std::os::unix::fs::symlink(&site.data, site.path("my data")).unwrap();
-    run(&mut site.command("process-perfdata --stdin"), line(0, "S", "a=1 n=0c").as_bytes())
-        .exits(2)
-        .says("the next call takes it up");
+    run(
+        &mut site.command("process-perfdata --stdin"),
+        line(0, "S", "a=1 n=0c").as_bytes(),
+    )
+    .exits(2)
+    .says("the next call takes it up");
     rrdcached.start();
-    site.ingest(line(2, "S", "a=2 n=119.7c")).exits(0).says("2 stored");
-    site.ingest([line(1, "S", "a=9"), line(2, "S", "a=2 n=120c"), line(3, "S", "a=3 n=180c")].concat())
-        .exits(1)
-        .says("1 stored, 1 skipped, 0 ignored, 1 rejected");
-    let csv = site.run(&format!("export web1 S --start {EPOCH} --end {}", EPOCH + 179)).exits(0).stdout;
+    site.ingest(line(2, "S", "a=2 n=119.7c"))
+        .exits(0)
+        .says("2 stored");
+    site.ingest(
+        [
+            line(1, "S", "a=9"),
+            line(2, "S", "a=2 n=120c"),
+            line(3, "S", "a=3 n=180c"),
+        ]
+        .concat(),
+    )
+    .exits(1)
+    .says("1 stored, 1 skipped, 0 ignored, 1 rejected");
+    let csv = site
+        .run(&format!(
+            "export web1 S --start {EPOCH} --end {}",
+            EPOCH + 179
+        ))
+        .exits(0)
+        .stdout;
     assert_eq!(
-        csv.lines().map(|row| row.split_once(',').unwrap().1).collect::<Vec<_>>(),
+        csv.lines()
+            .map(|row| row.split_once(',').unwrap().1)
+            .collect::<Vec<_>>(),
         ["a,n", "2,1", "2,1", "3,1"]
     );
 
     // Too long for one of its lines.
-    let wide: String = (0..600).map(|number| format!("m{number}=1234567.25 ")).collect();
-    site.ingest(line(0, "Wide", "a=1").replace("a=1", &wide) + &line(1, "Wide", &wide)).exits(0);
+    let wide: String = (0..600)
+        .map(|number| format!("m{number}=1234567.25 "))
+        .collect();
+    site.ingest(line(0, "Wide", "a=1").replace("a=1", &wide) + &line(1, "Wide", &wide))
+        .exits(0);
     assert_eq!(site.last("Wide.rrd").matches("1234567.25").count(), 600);
 
     // It remembers the last time of a file that is deleted.
@@ -64,7 +92,10 @@ fn its_traps_cost_no_sample_and_readers_flush_first() {
 fn restricted(options: &[&str]) -> (Rrdcached, Site) {
     let mut rrdcached = Rrdcached::new(false);
     rrdcached.start_with(options);
-    let site = Site::new(&format!("RRD_DAEMON_OPTS = {}\nRRD_STORAGE_TYPE = SINGLE", rrdcached.address));
+    let site = Site::new(&format!(
+        "RRD_DAEMON_OPTS = {}\nRRD_STORAGE_TYPE = SINGLE",
+        rrdcached.address
+    ));
     (rrdcached, site)
 }
 
@@ -90,7 +121,8 @@ fn input_waits_while_its_base_folder_does_not_hold_the_data() {
 fn it_need_not_allow_batch() {
     let (mut rrdcached, site) = restricted(&["-P", "FLUSH,UPDATE,FORGET"]);
 
-    site.ingest(line(0, "S", "a=1") + &line(2, "S", "a=2")).exits(0);
+    site.ingest(line(0, "S", "a=1") + &line(2, "S", "a=2"))
+        .exits(0);
     site.ingest(line(1, "S", "a=9")).exits(1).says("is late");
 
     rrdcached.stop();
@@ -110,16 +142,24 @@ fn a_refused_flush_is_reported_and_stops_a_conversion() {
 #[test]
 fn synchronous_calls_leave_it_alone_for_a_while_when_it_hangs() {
     let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    let site = Site::new(&format!("RRD_DAEMON_OPTS = {}", silent.local_addr().unwrap()));
+    let site = Site::new(&format!(
+        "RRD_DAEMON_OPTS = {}",
+        silent.local_addr().unwrap()
+    ));
 
     for minute in 0..3 {
         let check = line(minute, "S", "a=1");
-        run(&mut site.command("process-perfdata --stdin"), check.as_bytes())
-            .exits(2)
-            .says("does not answer in time");
+        run(
+            &mut site.command("process-perfdata --stdin"),
+            check.as_bytes(),
+        )
+        .exits(2)
+        .says("does not answer in time");
     }
 
     silent.set_nonblocking(true).unwrap();
     assert_eq!(silent.incoming().map_while(Result::ok).count(), 1);
-    site.run("ingest --set RRD_DAEMON_OPTS=").exits(0).says("3 stored");
+    site.run("ingest --set RRD_DAEMON_OPTS=")
+        .exits(0)
+        .says("3 stored");
 }

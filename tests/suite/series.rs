@@ -8,11 +8,15 @@ use crate::support::*;
 
 /// Stores the checks a minute apart, in one batch and in one call each. Both must agree.
 fn store(settings: &str, checks: &[(&str, &str)]) -> Site {
-    let lines: Vec<String> =
-        (0..).zip(checks).map(|(minute, (service, perfdata))| line(minute, service, perfdata)).collect();
+    let lines: Vec<String> = (0..)
+        .zip(checks)
+        .map(|(minute, (service, perfdata))| line(minute, service, perfdata))
+        .collect();
     let (together, apart) = (Site::new(settings), Site::new(settings));
     together.ingest(lines.concat()).exits(0);
-    lines.iter().for_each(|line| drop(apart.ingest(line).exits(0)));
+    lines
+        .iter()
+        .for_each(|line| drop(apart.ingest(line).exits(0)));
     apart.assert_holds(&together.contents());
     together
 }
@@ -21,20 +25,35 @@ fn store(settings: &str, checks: &[(&str, &str)]) -> Site {
 fn values_follow_labels_in_a_single_file_when_they_are_added_dropped_and_reordered() {
     let site = store(
         "RRD_STORAGE_TYPE = SINGLE",
-        &[("S", "a=1 b=2 c=3"), ("S", "c=3 new=4 a=1 b=2"), ("S", "new=4 b=2 a=1")],
+        &[
+            ("S", "a=1 b=2 c=3"),
+            ("S", "c=3 new=4 a=1 b=2"),
+            ("S", "new=4 b=2 a=1"),
+        ],
     );
     assert_eq!(
         site.xml("S").summary(&["NAME", "ACT", "RRDFILE", "DS"]),
         "new=4=S_new.rrd=1 b=2=S.rrd=2 a=1=S.rrd=1 c=U=S.rrd=3"
     );
-    assert_eq!((site.last("S.rrd"), site.last("S_new.rrd")), ("1 2 U".into(), "4".into()));
+    assert_eq!(
+        (site.last("S.rrd"), site.last("S_new.rrd")),
+        ("1 2 U".into(), "4".into())
+    );
 }
 
 #[test]
 fn labels_that_are_spelled_alike_keep_their_own_files() {
-    let site =
-        store("", &[("S", "'a b'=1 a/b=2 R&D=3 RD=4 x=5 x=6"), ("S", "x=5 RD=4 x=6 a/b=2 R&D=3 'a b'=1")]);
-    assert_eq!(site.xml("S").summary(&["NAME", "ACT"]), "x=5 RD=4 x_2=6 a_b_2=2 R_D=3 a_b=1");
+    let site = store(
+        "",
+        &[
+            ("S", "'a b'=1 a/b=2 R&D=3 RD=4 x=5 x=6"),
+            ("S", "x=5 RD=4 x=6 a/b=2 R&D=3 'a b'=1"),
+        ],
+    );
+    assert_eq!(
+        site.xml("S").summary(&["NAME", "ACT"]),
+        "x=5 RD=4 x_2=6 a_b_2=2 R_D=3 a_b=1"
+    );
 }
 
 #[test]
@@ -65,9 +84,16 @@ fn services_whose_file_names_clash_are_kept_apart() {
 
 #[test]
 fn a_series_keeps_its_unit_for_values_and_limits() {
-    let site = store("", &[("S", "t=500ms m=1GB u=1%"), ("S", "t=1.1s;1:2;3 m=512MB;;;0;2048 u=3°C")]);
+    let site = store(
+        "",
+        &[
+            ("S", "t=500ms m=1GB u=1%"),
+            ("S", "t=1.1s;1:2;3 m=512MB;;;0;2048 u=3°C"),
+        ],
+    );
     assert_eq!(
-        site.xml("S").summary(&["ACT", "UNIT", "WARN_MAX", "CRIT", "MAX"]),
+        site.xml("S")
+            .summary(&["ACT", "UNIT", "WARN_MAX", "CRIT", "MAX"]),
         "1100=ms=2000=3000= 0.5=GB===2 3=°C==="
     );
 }
@@ -84,11 +110,15 @@ fn a_counter_whose_first_value_is_unknown_still_becomes_a_counter() {
 #[test]
 fn a_missing_label_leaves_the_xml_after_30_days_and_its_file_stays() {
     let site = Site::new("");
-    site.ingest(line(0, "S", "gone=1 a=1") + &line(29 * 1440, "S", "a=2")).exits(0);
+    site.ingest(line(0, "S", "gone=1 a=1") + &line(29 * 1440, "S", "a=2"))
+        .exits(0);
     assert_eq!(site.xml("S").summary(&["NAME", "ACT"]), "a=2 gone=U");
     site.ingest(line(31 * 1440, "S", "a=3")).exits(0);
     assert_eq!(
-        (site.xml("S").summary(&["NAME", "ACT"]), site.last("S_gone.rrd")),
+        (
+            site.xml("S").summary(&["NAME", "ACT"]),
+            site.last("S_gone.rrd")
+        ),
         ("a=3".into(), "1".into())
     );
 }
@@ -97,13 +127,21 @@ fn a_missing_label_leaves_the_xml_after_30_days_and_its_file_stays() {
 fn long_and_hostile_names_stay_inside_the_data_folder() {
     let site = Site::new("");
     let long = "ü".repeat(200);
-    for host in ["..", "../../out", ".pnp-internal", &format!("{long}1"), &format!("{long}2")] {
+    for host in [
+        "..",
+        "../../out",
+        ".pnp-internal",
+        &format!("{long}1"),
+        &format!("{long}2"),
+    ] {
         site.ingest(line(0, &format!("../<{long}>"), "../../x=1").replace("web1", host))
             .exits(0)
             .says("1 new RRD file");
     }
-    let outside: Vec<_> =
-        files_under(site.root.path()).into_iter().filter(|file| !file.starts_with("data/")).collect();
+    let outside: Vec<_> = files_under(site.root.path())
+        .into_iter()
+        .filter(|file| !file.starts_with("data/"))
+        .collect();
     assert_eq!(outside, ["etc/perfspool.cfg", "etc/rra.cfg"]);
     assert_eq!(site.run("list").exits(0).stdout.lines().count(), 6);
 }
@@ -113,7 +151,10 @@ fn xml_update_delay_never_delays_a_change_of_data_sources() {
     let site = Site::new("XML_UPDATE_DELAY = 3600");
     site.ingest(line(0, "S", "a=1")).exits(0);
     site.ingest(line(1, "S", "a=2")).exits(0);
-    assert_eq!((site.xml("S").summary(&["ACT"]), site.last("S_a.rrd")), ("1".into(), "2".into()));
+    assert_eq!(
+        (site.xml("S").summary(&["ACT"]), site.last("S_a.rrd")),
+        ("1".into(), "2".into())
+    );
     site.ingest(line(2, "S", "a=3 b=4")).exits(0);
     assert_eq!(site.xml("S").summary(&["ACT"]), "3 4");
 }
@@ -129,11 +170,15 @@ fn a_reader_never_sees_half_an_xml_file_and_one_that_is_held_does_not_change() {
         scope.spawn(|| {
             while !is_done.load(Ordering::Relaxed) {
                 let xml = Xml::read(&path);
-                assert_eq!(xml.fields["NAGIOS_PERFDATA"], format!("a={}", xml.sources[0]["ACT"]));
+                assert_eq!(
+                    xml.fields["NAGIOS_PERFDATA"],
+                    format!("a={}", xml.sources[0]["ACT"])
+                );
             }
         });
-        let codes: Vec<_> =
-            (1..40).map(|minute| site.ingest(line(minute, "S", &format!("a={minute}"))).code).collect();
+        let codes: Vec<_> = (1..40)
+            .map(|minute| site.ingest(line(minute, "S", &format!("a={minute}"))).code)
+            .collect();
         is_done.store(true, Ordering::Relaxed);
         assert_eq!(codes, [Some(0); 39]);
     });
@@ -165,13 +210,19 @@ fn the_daemon_notices_files_that_are_deleted_or_changed_behind_its_back() {
     fs::remove_dir_all(site.data.join("web1")).unwrap();
     store(4, "z=9");
     daemon.stop();
-    assert_eq!((site.xml("S").summary(&["NAME"]), site.last("S.rrd")), ("z".into(), "9".into()));
+    assert_eq!(
+        (site.xml("S").summary(&["NAME"]), site.last("S.rrd")),
+        ("z".into(), "9".into())
+    );
 }
 
 #[test]
 fn a_file_with_forecasting_archives_or_computed_sources_goes_to_librrd() {
     let site = Site::new("");
-    site.write("etc/rra.cfg", "RRA:AVERAGE:0.5:1m:1h\nRRA:HWPREDICT:20:0.1:0.01:5\n");
+    site.write(
+        "etc/rra.cfg",
+        "RRA:AVERAGE:0.5:1m:1h\nRRA:HWPREDICT:20:0.1:0.01:5\n",
+    );
     fs::create_dir(site.data.join("web1")).unwrap();
     rrdtool_script(
         &site.data,
@@ -182,8 +233,18 @@ fn a_file_with_forecasting_archives_or_computed_sources_goes_to_librrd() {
         .replace("DS:1:", "DS:v:")
         .replace("1,2,*", "v,2,*"),
     );
-    site.ingest([line(0, "S", "a=1"), line(1, "S", "a=2"), line(0, "Sum", "a=3")].concat()).exits(0);
-    assert!(site.last("S_a.rrd") == "2" && dump(&site.data.join("web1/S_a.rrd")).contains("HWPREDICT"));
+    site.ingest(
+        [
+            line(0, "S", "a=1"),
+            line(1, "S", "a=2"),
+            line(0, "Sum", "a=3"),
+        ]
+        .concat(),
+    )
+    .exits(0);
+    assert!(
+        site.last("S_a.rrd") == "2" && dump(&site.data.join("web1/S_a.rrd")).contains("HWPREDICT")
+    );
     assert!(site.last("Sum.rrd").starts_with("3 "));
 }
 
@@ -191,10 +252,19 @@ fn a_file_with_forecasting_archives_or_computed_sources_goes_to_librrd() {
 fn a_gauge_that_equals_its_limit_is_known() {
     for settings in ["", "use_librrd = 1"] {
         let site = Site::new(settings);
-        site.write("etc/check_commands/check_probe.cfg", "USE_MIN_ON_CREATE = 1\nUSE_MAX_ON_CREATE = 1\n");
-        let perfdata = "a=54.56GB;;;0;54.56 b=2.409GB;;;0;2.409 c=2.409;;;2.409 d=5;;;-0.12345678901234567;5";
+        site.write(
+            "etc/check_commands/check_probe.cfg",
+            "USE_MIN_ON_CREATE = 1\nUSE_MAX_ON_CREATE = 1\n",
+        );
+        let perfdata =
+            "a=54.56GB;;;0;54.56 b=2.409GB;;;0;2.409 c=2.409;;;2.409 d=5;;;-0.12345678901234567;5";
 
-        site.ingest((0..3).map(|minute| line(minute, "S", perfdata)).collect::<String>()).exits(0);
+        site.ingest(
+            (0..3)
+                .map(|minute| line(minute, "S", perfdata))
+                .collect::<String>(),
+        )
+        .exits(0);
 
         assert_eq!(site.rows("S_a.rrd", 1..=2), "54.56 54.56");
         assert_eq!(site.rows("S_b.rrd", 1..=2), "2.409 2.409");
@@ -208,7 +278,8 @@ fn the_unit_d_is_days_if_it_has_a_limit_or_its_label_speaks_of_time() {
     let site = Site::new("");
     let perfdata = "cert=47d;21: backupAge=3d uptime=9d pages=60d timeouts=60d";
 
-    site.ingest(line(0, "S", perfdata) + &line(1, "S", &perfdata.replace("60d", "180d"))).exits(0);
+    site.ingest(line(0, "S", perfdata) + &line(1, "S", &perfdata.replace("60d", "180d")))
+        .exits(0);
 
     let stored = ["cert", "backupAge", "uptime", "pages", "timeouts"]
         .map(|label| site.rows(&format!("S_{label}.rrd"), 1..=1));
@@ -221,11 +292,15 @@ fn labels_that_churn_never_cost_the_steady_one_and_are_named() {
         let site = Site::new(&format!("RRD_STORAGE_TYPE = {storage}"));
         site.write("etc/rra.cfg", "RRA:AVERAGE:0.5:1:5");
         let check = |minute: i64| {
-            let churn: String = (0..100).map(|number| format!(" pid_{minute}_{number}=1")).collect();
+            let churn: String = (0..100)
+                .map(|number| format!(" pid_{minute}_{number}=1"))
+                .collect();
             line(minute, "S", &format!("total={minute}{churn}"))
         };
 
-        site.ingest((0..52).map(check).collect::<String>()).exits(0).says("IGNORE_LABEL_PATTERN");
+        site.ingest((0..52).map(check).collect::<String>())
+            .exits(0)
+            .says("IGNORE_LABEL_PATTERN");
         site.ingest(check(52)).exits(0);
 
         let sources = site.xml("S").sources;
@@ -238,19 +313,25 @@ fn labels_that_churn_never_cost_the_steady_one_and_are_named() {
 
 #[test]
 fn a_unit_that_flips_is_logged_once_each_way() {
-    let lines: String =
-        (0..100).map(|minute| line(minute, "S", ["v=1%", "v=1B"][minute as usize % 2])).collect();
+    let lines: String = (0..100)
+        .map(|minute| line(minute, "S", ["v=1%", "v=1B"][minute as usize % 2]))
+        .collect();
 
     let log = Site::new("").ingest(lines).exits(0).stderr;
 
-    assert_eq!(log.matches("the unit of v in web1/S changes").count(), 2, "{log}");
+    assert_eq!(
+        log.matches("the unit of v in web1/S changes").count(),
+        2,
+        "{log}"
+    );
 }
 
 #[test]
 fn one_long_output_does_not_inflate_the_xml_for_good() {
     let site = Site::new("");
     let long_output = format!("\tSERVICEOUTPUT::{}\n", "x".repeat(65_000));
-    site.ingest(line(0, "S", "a=1").replace('\n', &long_output)).exits(0);
+    site.ingest(line(0, "S", "a=1").replace('\n', &long_output))
+        .exits(0);
     site.shell("touch -d '1 minute ago' data/web1/S.xml");
 
     site.ingest(line(1, "S", "a=2")).exits(0);
@@ -263,7 +344,9 @@ fn checks_that_keep_missing_the_heartbeat_are_logged() {
     let site = Site::new("");
 
     site.ingest(line(0, "S", "a=1")).exits(0);
-    site.ingest(line(1440, "S", "a=1")).exits(0).does_not_say("heartbeat");
+    site.ingest(line(1440, "S", "a=1"))
+        .exits(0)
+        .does_not_say("heartbeat");
     site.ingest(line(2880, "S", "a=1"))
         .exits(0)
         .says("web1/S are further apart than its heartbeat of 8460 s");

@@ -10,7 +10,11 @@ fn a_backlog_of_several_batches_with_nanoseconds_in_its_names_is_read_in_order()
     let site = Site::new("");
     let mut rng = fastrand::Rng::with_seed(1);
     for minute in 0..4500 {
-        let name = format!("service-perfdata.{}.{:09}", EPOCH + minute * 60, rng.u32(..1_000_000_000));
+        let name = format!(
+            "service-perfdata.{}.{:09}",
+            EPOCH + minute * 60,
+            rng.u32(..1_000_000_000)
+        );
         fs::write(site.spool.join(name), line(minute, "S", "a=1")).unwrap();
     }
 
@@ -22,7 +26,10 @@ fn compressed_files_are_unpacked_with_all_their_members() {
     for tool in ["gzip", "bzip2", "xz", "zstd"] {
         let site = Site::new("");
         for minute in 0..4 {
-            site.write(&format!("line{minute}"), line(minute, "S", &format!("a={minute}")));
+            site.write(
+                &format!("line{minute}"),
+                line(minute, "S", &format!("a={minute}")),
+            );
         }
         site.shell(&format!("{tool} <line0 >spool/packed; {tool} <line1 >>spool/packed; {tool} <line2 >kept; {tool} <line3 >piped"));
 
@@ -37,12 +44,22 @@ fn compressed_files_are_unpacked_with_all_their_members() {
 #[test]
 fn binary_files_and_damaged_archives_stay_whole_and_the_others_go_on() {
     let site = Site::new("");
-    site.write("lines", (0..500).map(|minute| line(minute, "S", "a=1")).collect::<String>());
+    site.write(
+        "lines",
+        (0..500)
+            .map(|minute| line(minute, "S", "a=1"))
+            .collect::<String>(),
+    );
     site.shell("mkdir in; gzip <lines | head -c 900 >in/cut.gz; tar cf in/all.tar lines; tar czf in/all.tgz lines; cp /bin/sh in; cp in/* spool");
     site.hand_over("sound", &line(0, "Other", "a=1"));
 
-    site.run("daemon --once").exits(2).says("it is a tar archive").says("failed on 4 files");
-    site.run("ingest --delete spool").exits(2).says("it is a binary file");
+    site.run("daemon --once")
+        .exits(2)
+        .says("it is a tar archive")
+        .says("failed on 4 files");
+    site.run("ingest --delete spool")
+        .exits(2)
+        .says("it is a binary file");
 
     site.shell("diff -r -x .perfspool in spool");
     assert_eq!(site.last("Other_a.rrd"), "1");
@@ -55,7 +72,9 @@ fn bulk_mode_moves_neither_a_folder_nor_a_pipe() {
     site.shell("mkdir folder; mkfifo pipe");
 
     for name in ["folder", "pipe"] {
-        site.run(&format!("process-perfdata --bulk={name}")).exits(2).says("a folder, pipe or device");
+        site.run(&format!("process-perfdata --bulk={name}"))
+            .exits(2)
+            .says("a folder, pipe or device");
         assert!(site.path(name).exists());
     }
 }
@@ -66,7 +85,9 @@ fn ingest_deletes_only_the_files_that_it_is_given() {
     site.write("in/wanted", line(0, "S", "a=1"));
     let other = site.write("in/other-PID-99999999", line(0, "Other", "a=1"));
 
-    site.run("ingest --delete in/wanted").exits(0).says("1 line read");
+    site.run("ingest --delete in/wanted")
+        .exits(0)
+        .says("1 line read");
 
     assert!(other.exists());
 }
@@ -93,7 +114,10 @@ fn ingest_stores_the_files_beside_a_binary_one() {
     site.write("in/lines", line(0, "S", "a=1"));
     site.shell("cp /bin/sh in");
 
-    site.run("ingest in").exits(2).says("1 stored").says("it is a binary file");
+    site.run("ingest in")
+        .exits(2)
+        .says("1 stored")
+        .says("it is a binary file");
 }
 
 #[test]

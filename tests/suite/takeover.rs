@@ -12,8 +12,13 @@ use crate::support::*;
 
 fn wrapper(site: &Site, interpreter: &str, name: &str) -> Command {
     let mut command = Command::new(interpreter);
-    command.arg(format!("{}/contrib/wrappers/{name}", env!("CARGO_MANIFEST_DIR")));
-    command.env("PERFSPOOL", program()).current_dir(site.root.path());
+    command.arg(format!(
+        "{}/contrib/wrappers/{name}",
+        env!("CARGO_MANIFEST_DIR")
+    ));
+    command
+        .env("PERFSPOOL", program())
+        .current_dir(site.root.path());
     command
 }
 
@@ -34,8 +39,9 @@ fn pnp_xml(sources: &[(&str, &str, usize)]) -> String {
 /// A file that holds `values` for minute 1.
 fn old_file(site: &Site, name: &str, values: &str) {
     fs::create_dir_all(site.data.join("web1")).unwrap();
-    let sources: String =
-        (1..=values.split(':').count()).map(|number| format!("DS:{number}:GAUGE:8460:U:U ")).collect();
+    let sources: String = (1..=values.split(':').count())
+        .map(|number| format!("DS:{number}:GAUGE:8460:U:U "))
+        .collect();
     rrdtool_script(
         &site.data,
         &format!(
@@ -59,7 +65,12 @@ fn rows(site: &Site, name: &str) -> String {
             .collect::<Vec<_>>()
             .join(":")
     };
-    fetched.lines().skip(2).map(row).collect::<Vec<_>>().join(" ")
+    fetched
+        .lines()
+        .skip(2)
+        .map(row)
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 #[test]
@@ -79,15 +90,28 @@ fn npcd_detaches_and_continues_a_tree_as_pnp_left_it() {
          REQUESTS_PER_CHILD = 10000\nENCRYPTION = 1\nKEY = should_be_changed\n"
     ));
     old_file(&site, "Single.rrd", "1:10");
-    site.write("data/web1/Single.xml", pnp_xml(&[("a", "Single.rrd", 1), ("b", "Single.rrd", 2)]));
+    site.write(
+        "data/web1/Single.xml",
+        pnp_xml(&[("a", "Single.rrd", 1), ("b", "Single.rrd", 2)]),
+    );
     old_file(&site, "Multiple_a.rrd", "1");
-    site.write("data/web1/Multiple.xml", pnp_xml(&[("a", "Multiple_a.rrd", 1)]));
+    site.write(
+        "data/web1/Multiple.xml",
+        pnp_xml(&[("a", "Multiple_a.rrd", 1)]),
+    );
     site.write(
         "spool/service-perfdata.1760000170-PID-4194303",
-        line(1, "Single", "a=1 b=10") + &line(2, "Single", "b=20 a=2") + &line(2, "Multiple", "a=2"),
+        line(1, "Single", "a=1 b=10")
+            + &line(2, "Single", "b=20 a=2")
+            + &line(2, "Multiple", "a=2"),
     );
 
-    let start = || run(wrapper(&site, "sh", "npcd").args(["-d", "-f", "pnp/npcd.cfg"]), b"");
+    let start = || {
+        run(
+            wrapper(&site, "sh", "npcd").args(["-d", "-f", "pnp/npcd.cfg"]),
+            b"",
+        )
+    };
     assert_eq!(start().exits(0).stderr, "");
     let pid = Pid::from_raw(site.read("npcd.pid").trim().parse().unwrap());
     let (session, second) = (getsid(Some(pid)), start());
@@ -105,28 +129,51 @@ fn npcd_detaches_and_continues_a_tree_as_pnp_left_it() {
         (rows(&site, "Single.rrd"), rows(&site, "Multiple_a.rrd")),
         ("1:10 2:20 3:30".into(), "1 2 3".into())
     );
-    assert_eq!(site.xml("Single").sources[0]["RRDFILE"], format!("{root}/data/web1/Single.rrd"));
-    assert!(!site.read("npcd.log").contains("warning"), "{}", site.read("npcd.log"));
+    assert_eq!(
+        site.xml("Single").sources[0]["RRDFILE"],
+        format!("{root}/data/web1/Single.rrd")
+    );
+    assert!(
+        !site.read("npcd.log").contains("warning"),
+        "{}",
+        site.read("npcd.log")
+    );
 }
 
 #[test]
 fn without_a_trusted_xml_columns_go_by_position_only_if_the_counts_agree() {
     let site = Site::new("");
-    ["Agrees.rrd", "Differs.rrd", "Stuck.rrd"].iter().for_each(|name| old_file(&site, name, "1:10"));
+    ["Agrees.rrd", "Differs.rrd", "Stuck.rrd"]
+        .iter()
+        .for_each(|name| old_file(&site, name, "1:10"));
     // PNP goes on writing the XML when a new label has stopped the updates.
     site.write(
         "data/web1/Stuck.xml",
-        pnp_xml(&[("new", "Stuck.rrd", 1), ("a", "Stuck.rrd", 2), ("b", "Stuck.rrd", 3)]),
+        pnp_xml(&[
+            ("new", "Stuck.rrd", 1),
+            ("a", "Stuck.rrd", 2),
+            ("b", "Stuck.rrd", 3),
+        ]),
     );
     site.ingest(
-        [line(2, "Agrees", "a=2 b=20"), line(2, "Differs", "a=2"), line(2, "Stuck", "new=5 a=2 b=20")]
-            .concat(),
+        [
+            line(2, "Agrees", "a=2 b=20"),
+            line(2, "Differs", "a=2"),
+            line(2, "Stuck", "new=5 a=2 b=20"),
+        ]
+        .concat(),
     )
     .exits(0)
     .says("left untouched");
     assert_eq!(
-        ["Agrees.rrd", "Differs.rrd", "Differs_a.rrd", "Stuck.rrd", "Stuck_b.rrd"]
-            .map(|name| site.last(name)),
+        [
+            "Agrees.rrd",
+            "Differs.rrd",
+            "Differs_a.rrd",
+            "Stuck.rrd",
+            "Stuck_b.rrd"
+        ]
+        .map(|name| site.last(name)),
         ["2 20", "1 10", "2", "1 10", "20"]
     );
 }
@@ -135,9 +182,13 @@ fn without_a_trusted_xml_columns_go_by_position_only_if_the_counts_agree() {
 fn a_file_with_a_latin_1_name_continues() {
     let site = Site::new("");
     old_file(&site, "old.rrd", "1");
-    fs::rename(site.data.join("web1/old.rrd"), site.data.join(OsStr::from_bytes(b"web1/S_t\xfcr.rrd")))
-        .unwrap();
-    site.ingest(line(2, "S", "tür=2") + &line(3, "S", "tür=3")).exits(0);
+    fs::rename(
+        site.data.join("web1/old.rrd"),
+        site.data.join(OsStr::from_bytes(b"web1/S_t\xfcr.rrd")),
+    )
+    .unwrap();
+    site.ingest(line(2, "S", "tür=2") + &line(3, "S", "tür=3"))
+        .exits(0);
     assert_eq!(rows(&site, "S_tür.rrd"), "1 2 3");
 }
 
@@ -158,13 +209,33 @@ fn perl_runs_the_wrapper_in_sync_bulk_and_stdin_mode() {
     ];
     run(script().envs(variables), b"").exits(0);
     run(script().envs(variables).args(["-d", "HOSTPERFDATA"]), b"").exits(0);
-    assert_eq!((site.last("S_a.rrd"), site.last("_HOST__rta.rrd")), ("1".into(), "9".into()));
-    run(script().arg("--stdin"), (line(1, "S", "a=2") + "nonsense\n").as_bytes()).exits(0);
+    assert_eq!(
+        (site.last("S_a.rrd"), site.last("_HOST__rta.rrd")),
+        ("1".into(), "9".into())
+    );
+    run(
+        script().arg("--stdin"),
+        (line(1, "S", "a=2") + "nonsense\n").as_bytes(),
+    )
+    .exits(0);
     assert!(site.last("S_a.rrd") == "2" && site.read("perfdata.log").contains("stdin:2: rejected"));
     site.write("spool/bulk", line(2, "S", "a=3"));
-    assert_eq!(run(script().args(["-n", "-t", "5", "--bulk", "spool/bulk"]), b"").exits(0).stdout, "");
-    assert_eq!((site.last("S_a.rrd"), files_under(&site.spool)), ("3".into(), vec![]));
-    run(script().arg("-V"), b"").exits(0).says(env!("CARGO_PKG_VERSION"));
+    assert_eq!(
+        run(
+            script().args(["-n", "-t", "5", "--bulk", "spool/bulk"]),
+            b""
+        )
+        .exits(0)
+        .stdout,
+        ""
+    );
+    assert_eq!(
+        (site.last("S_a.rrd"), files_under(&site.spool)),
+        ("3".into(), vec![])
+    );
+    run(script().arg("-V"), b"")
+        .exits(0)
+        .says(env!("CARGO_PKG_VERSION"));
 }
 
 #[test]
@@ -189,14 +260,23 @@ fn many_calls_at_once_on_one_service_neither_fail_nor_corrupt_it() {
         ((CALLS - 1).to_string(), CALLS as usize + 1)
     );
     assert!((0..CALLS).all(|number| site.last(&format!("Own{number}_a.rrd")) == "1"));
-    assert_eq!((files_under(&site.spool), site.rejects("")), (vec![], site.rejects(".late")));
+    assert_eq!(
+        (files_under(&site.spool), site.rejects("")),
+        (vec![], site.rejects(".late"))
+    );
 }
 
 #[test]
 fn finished_minutes_become_pnps_own_statistics() {
     let site = Site::new("STATS_DIR = $ROOT/stats\nIGNORE_LABEL_PATTERN = ^(x|rows)$");
     site.ingest(
-        [line(0, "S", "a=1 b=2"), line(0, "S", "a=1"), line(0, "T", "x=1"), "nonsense\n".into()].concat(),
+        [
+            line(0, "S", "a=1 b=2"),
+            line(0, "S", "a=1"),
+            line(0, "T", "x=1"),
+            "nonsense\n".into(),
+        ]
+        .concat(),
     )
     .exits(1);
     // The call has either left its minute's file, or has just seen that minute end.
@@ -241,7 +321,8 @@ fn a_link_to_npcd_cfg_makes_that_site_the_default_one() {
     site.write("pnp/process_perfdata.cfg", site.read("etc/perfspool.cfg"));
     site.write("pnp/check_commands/check_probe.cfg", "DATATYPE = GAUGE");
     fs::remove_file(&site.config).unwrap();
-    std::os::unix::fs::symlink(site.write("pnp/npcd.cfg", "sleep_time = 15"), &site.config).unwrap();
+    std::os::unix::fs::symlink(site.write("pnp/npcd.cfg", "sleep_time = 15"), &site.config)
+        .unwrap();
     site.ingest(line(0, "S", "age=30d")).exits(0);
     assert!(rrdtool("info", &site.data.join("web1/S_age.rrd"), "").contains("type = \"GAUGE\""));
 }
@@ -251,7 +332,9 @@ fn a_stray_argument_is_passed_over_as_in_pnp() {
     let site = Site::new("");
     site.write("bulk", line(0, "S", "a=1"));
 
-    site.run("process-perfdata stray --bulk bulk").exits(0).says("\"stray\" is ignored");
+    site.run("process-perfdata stray --bulk bulk")
+        .exits(0)
+        .says("\"stray\" is ignored");
     site.run("npcd --license").exits(0).says("MIT");
 
     assert_eq!(site.last("S_a.rrd"), "1");
@@ -262,9 +345,15 @@ fn npcd_in_the_background_makes_files_that_other_accounts_can_read() {
     let site = Site::new("pid_file = $ROOT/pid\nlog_file = $ROOT/log");
     site.hand_over("perfdata.1", &line(0, "S", "a=1"));
 
-    site.shell(&format!("umask 027; {} npcd -d -f etc/perfspool.cfg", program()));
+    site.shell(&format!(
+        "umask 027; {} npcd -d -f etc/perfspool.cfg",
+        program()
+    ));
     site.wait_until_drained();
     site.shell("kill $(cat pid)");
 
-    assert_eq!(site.shell("stat -c %a data/web1 data/web1/S.xml").stdout, "775\n664\n");
+    assert_eq!(
+        site.shell("stat -c %a data/web1 data/web1/S.xml").stdout,
+        "775\n664\n"
+    );
 }

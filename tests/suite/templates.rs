@@ -3,18 +3,31 @@
 use crate::support::*;
 
 fn store(site: &Site, service: &str, command: &str, perfdata: &str) {
-    site.ingest(line((now() - EPOCH) / 60, service, perfdata).replace("check_probe", command)).exits(0);
+    site.ingest(line((now() - EPOCH) / 60, service, perfdata).replace("check_probe", command))
+        .exits(0);
 }
 
 /// The names of a service's graphs, each of which must draw.
 fn graphs(web: &Web, service: &str) -> String {
-    let entries = web.get(&format!("json?host=web1&srv={service}&view=0")).json();
+    let entries = web
+        .get(&format!("json?host=web1&srv={service}&view=0"))
+        .json();
     let name = |entry: &serde_json::Value| {
         let image = web.get(&format!("image?{}", entry["image_url"].as_str().unwrap()));
-        assert!(image.status == 200 && image.png_size().0 > 500, "{entry}: {}", web.server.log());
+        assert!(
+            image.status == 200 && image.png_size().0 > 500,
+            "{entry}: {}",
+            web.server.log()
+        );
         entry["ds_name"].as_str().unwrap().to_owned()
     };
-    entries.as_array().unwrap().iter().map(name).collect::<Vec<_>>().join("|")
+    entries
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(name)
+        .collect::<Vec<_>>()
+        .join("|")
 }
 
 #[test]
@@ -31,8 +44,16 @@ fn each_shipped_template_draws_under_nagios_and_icinga_names() {
             "rta=1ms;200;500;0 pl=0%;40;80 rtmax=2ms rtmin=0.5ms jitter=1ms",
             "Round trip time|Packet loss|jitter",
         ),
-        ("check_local_load load", "load1=1;5;10;0 load5=1 load15=1", "Load average"),
-        ("check_all_disks disk", "/=26MB;80;90;0;100 /boot=1MB", "/|/boot"),
+        (
+            "check_local_load load",
+            "load1=1;5;10;0 load5=1 load15=1",
+            "Load average",
+        ),
+        (
+            "check_all_disks disk",
+            "/=26MB;80;90;0;100 /boot=1MB",
+            "/|/boot",
+        ),
         ("check_swap swap", "swap=900MB;200;100;0;1024", "Free swap"),
         (
             "check_http http",
@@ -43,7 +64,11 @@ fn each_shipped_template_draws_under_nagios_and_icinga_names() {
         ("check_dns dig", "time=0.1s;;;0", "Lookup time"),
         ("check_users users", "users=2;20;50;0", "Users"),
         ("check_procs procs", "procs=200;250;400;0", "Processes"),
-        ("check_ntp_time ntp_peer", "offset=-0.01s;60;120 stratum=2", "Clock offset|stratum"),
+        (
+            "check_ntp_time ntp_peer",
+            "offset=-0.01s;60;120 stratum=2",
+            "Clock offset|stratum",
+        ),
         (
             "check_snmp_int iftraffic",
             "eth0_in_octet=1c eth0_out_octet=2c in_errors=0c out_errors=0c speed=10",
@@ -63,7 +88,9 @@ fn each_shipped_template_draws_under_nagios_and_icinga_names() {
             store(&web.site, command, command, perfdata);
             assert_eq!(graphs(&web, command), wanted, "{command}");
             assert!(
-                !web.get(&format!("graph?host=web1&srv={command}")).text().contains("does not fit"),
+                !web.get(&format!("graph?host=web1&srv={command}"))
+                    .text()
+                    .contains("does not fit"),
                 "{command}"
             );
         }
@@ -74,8 +101,15 @@ fn each_shipped_template_draws_under_nagios_and_icinga_names() {
 fn the_users_folders_come_first_and_in_each_the_longest_prefix() {
     let web = Web::start(Site::new("template_dirs = $ROOT/first"));
     store(&web.site, "S", "check_load_avg", "load1=1 load5=1 load15=1");
-    for file in ["etc/templates/check_load", "etc/templates/check_load_avg", "first/check"] {
-        web.site.write(&format!("{file}.jinja"), format!("{{{{ graph('{file}') }}}}{{{{ plot(DS[0]) }}}}"));
+    for file in [
+        "etc/templates/check_load",
+        "etc/templates/check_load_avg",
+        "first/check",
+    ] {
+        web.site.write(
+            &format!("{file}.jinja"),
+            format!("{{{{ graph('{file}') }}}}{{{{ plot(DS[0]) }}}}"),
+        );
         assert_eq!(graphs(&web, "S"), file);
     }
 }
@@ -104,17 +138,29 @@ fn a_template_that_does_not_fit_or_oversteps_falls_back_and_says_why() {
         .exits(0)
         .says("template load does not fit: the service has no data source \"load1\" (line 2)");
     for (template, why) in [
-        ("{{ graph('x') }}{{ option('imginfo', '%s') }}", "cannot set --imginfo"),
+        (
+            "{{ graph('x') }}{{ option('imginfo', '%s') }}",
+            "cannot set --imginfo",
+        ),
         ("{{ graph('x') }}{{ def('/etc/passwd') }}", "no data source"),
-        ("{{ graph('x') }}{{ cdef('1 DEF:x=/etc/x.rrd:1:MAX') }}", "is not RPN"),
+        (
+            "{{ graph('x') }}{{ cdef('1 DEF:x=/etc/x.rrd:1:MAX') }}",
+            "is not RPN",
+        ),
         ("{% include '/etc/passwd' %}", "non-existing template"),
-        ("{% for a in range(9999) %}{% for b in range(9999) %}{% endfor %}{% endfor %}", "fuel"),
+        (
+            "{% for a in range(9999) %}{% for b in range(9999) %}{% endfor %}{% endfor %}",
+            "fuel",
+        ),
         ("{{ graph('x' }}", "unexpected"),
     ] {
         web.site.write("etc/templates/check_load.jinja", template);
         assert_eq!(graphs(&web, "S"), "a");
         let page = web.get("graph?host=web1&srv=S").text();
-        assert!(page.contains("These are the default graphs") && page.contains(why), "{why}: {page}");
+        assert!(
+            page.contains("These are the default graphs") && page.contains(why),
+            "{why}: {page}"
+        );
     }
 }
 

@@ -7,9 +7,12 @@ use crate::support::*;
 /// Half a MiB for each minute, from ten services.
 fn bulky_lines(minutes: Range<i64>) -> String {
     let output = format!("\tSERVICEOUTPUT::{}\n", "x".repeat(50_000));
-    let check =
-        |minute, service| line(minute, &format!("S{service}"), &format!("a={minute}")).replace('\n', &output);
-    minutes.flat_map(|minute| (0..10).map(move |service| check(minute, service))).collect()
+    let check = |minute, service| {
+        line(minute, &format!("S{service}"), &format!("a={minute}")).replace('\n', &output)
+    };
+    minutes
+        .flat_map(|minute| (0..10).map(move |service| check(minute, service)))
+        .collect()
 }
 
 fn waiting_files(site: &Site) -> Vec<String> {
@@ -19,7 +22,9 @@ fn waiting_files(site: &Site) -> Vec<String> {
 #[test]
 fn a_typo_in_a_command_file_costs_no_line_however_many_wait() {
     let undisturbed = Site::new("");
-    undisturbed.ingest(bulky_lines(0..27) + &line(0, "Other", "a=1").replace("probe", "other")).exits(0);
+    undisturbed
+        .ingest(bulky_lines(0..27) + &line(0, "Other", "a=1").replace("probe", "other"))
+        .exits(0);
 
     for is_killed in [false, true] {
         let site = Site::new("");
@@ -29,7 +34,10 @@ fn a_typo_in_a_command_file_costs_no_line_however_many_wait() {
             site.hand_over("perfdata", &bulky_lines(minutes));
             site.wait_until_drained();
         }
-        site.hand_over("perfdata", &line(0, "Other", "a=1").replace("probe", "other"));
+        site.hand_over(
+            "perfdata",
+            &line(0, "Other", "a=1").replace("probe", "other"),
+        );
         site.wait_until_drained();
         assert_eq!(site.last("Other_a.rrd"), "1");
         assert_eq!(daemon.log().matches("DATATYPE must be").count(), 1);
@@ -54,7 +62,9 @@ fn a_typo_in_a_command_file_costs_no_line_however_many_wait() {
 fn lines_wait_for_a_host_folder_on_a_disk_that_is_not_mounted() {
     let site = Site::new("");
     std::os::unix::fs::symlink(site.path("disk"), site.data.join("web1")).unwrap();
-    site.ingest(line(0, "S", "a=0") + &line(1, "S", "a=1")).exits(2).says("the next call takes them up");
+    site.ingest(line(0, "S", "a=0") + &line(1, "S", "a=1"))
+        .exits(2)
+        .says("the next call takes them up");
 
     std::fs::create_dir(site.path("disk")).unwrap();
     site.ingest(line(2, "S", "a=2")).exits(0).says("3 stored");
@@ -65,7 +75,10 @@ fn lines_wait_for_a_host_folder_on_a_disk_that_is_not_mounted() {
 #[test]
 fn lines_wait_for_archives_that_librrd_refuses() {
     let site = Site::new("");
-    site.write("etc/rra.cfg", "RRA:AVERAGE:0.5:1:9\nRRA:HWPREDICT:20:7:7:5\n");
+    site.write(
+        "etc/rra.cfg",
+        "RRA:AVERAGE:0.5:1:9\nRRA:HWPREDICT:20:7:7:5\n",
+    );
     site.ingest(line(0, "S", "a=1")).exits(2).says("rra.cfg");
 
     site.write("etc/rra.cfg", SHORT_ARCHIVES);
@@ -85,7 +98,9 @@ fn the_daemon_waits_while_an_empty_folder_stands_in_for_the_data_folder() {
     site.hand_over_workload(1, 2..4);
     daemon.wait_for("mount its disk again");
     daemon.signal(nix::sys::signal::Signal::SIGHUP);
-    wait_until("it waits on after the reload", || daemon.log().matches("mount its disk again").count() == 2);
+    wait_until("it waits on after the reload", || {
+        daemon.log().matches("mount its disk again").count() == 2
+    });
     assert_eq!(site.contents().len(), 0);
     site.shell("rm -r data; mv disk data");
 
@@ -108,16 +123,29 @@ fn ahead(site: &Site, seconds: i64, arguments: &str) -> std::process::Command {
 fn a_sample_from_the_future_waits_for_its_time_and_blocks_nothing() {
     let site = Site::new("");
     let start = now();
-    site.ingest(line_at(start + 3000, "S", "v=999")).exits(0).says("dated ahead of the clock");
-    site.ingest(line_at(start, "S", "v=1")).exits(0).says("1 stored");
+    site.ingest(line_at(start + 3000, "S", "v=999"))
+        .exits(0)
+        .says("dated ahead of the clock");
+    site.ingest(line_at(start, "S", "v=1"))
+        .exits(0)
+        .says("1 stored");
     site.run("check").exits(0);
 
-    run(&mut ahead(&site, 2000, "ingest"), line_at(start + 2000, "S", "v=2").as_bytes()).exits(0);
+    run(
+        &mut ahead(&site, 2000, "ingest"),
+        line_at(start + 2000, "S", "v=2").as_bytes(),
+    )
+    .exits(0);
     assert_eq!(site.last("S_v.rrd"), "2");
 
-    run(&mut ahead(&site, 3120, "daemon --once"), b"").exits(0).says("1 stored");
+    run(&mut ahead(&site, 3120, "daemon --once"), b"")
+        .exits(0)
+        .says("1 stored");
     assert_eq!(site.last("S_v.rrd"), "999");
-    assert_eq!(files_under(&site.data.join(".pnp-internal/future")), [""; 0]);
+    assert_eq!(
+        files_under(&site.data.join(".pnp-internal/future")),
+        [""; 0]
+    );
 }
 
 #[test]
@@ -126,9 +154,12 @@ fn a_core_whose_clock_is_ahead_does_not_overtake_its_own_waiting_lines() {
     let start = now();
     site.ingest(line_at(start + 1000, "S", "v=1")).exits(0);
 
-    run(&mut ahead(&site, 960, "ingest"), line_at(start + 1010, "S", "v=2").as_bytes())
-        .exits(0)
-        .says("2 stored");
+    run(
+        &mut ahead(&site, 960, "ingest"),
+        line_at(start + 1010, "S", "v=2").as_bytes(),
+    )
+    .exits(0)
+    .says("2 stored");
 
     assert_eq!(site.last("S_v.rrd"), "2");
 }
@@ -136,18 +167,27 @@ fn a_core_whose_clock_is_ahead_does_not_overtake_its_own_waiting_lines() {
 #[test]
 fn the_daemon_stores_nothing_while_its_clock_is_years_off() {
     let site = Site::new("");
-    let set_clock = |offset: &str| std::fs::rename(site.write("next", offset), site.path("clock")).unwrap();
+    let set_clock =
+        |offset: &str| std::fs::rename(site.write("next", offset), site.path("clock")).unwrap();
     set_clock("+0");
     let library = site.shell("faketime -f +0 printenv LD_PRELOAD").stdout;
     let mut command = site.command("daemon");
-    command.env("LD_PRELOAD", library.trim()).env("FAKETIME_TIMESTAMP_FILE", site.path("clock"));
-    let daemon =
-        Process::start(command.env("FAKETIME_NO_CACHE", "1").env("FAKETIME_DONT_FAKE_MONOTONIC", "1"));
+    command
+        .env("LD_PRELOAD", library.trim())
+        .env("FAKETIME_TIMESTAMP_FILE", site.path("clock"));
+    let daemon = Process::start(
+        command
+            .env("FAKETIME_NO_CACHE", "1")
+            .env("FAKETIME_DONT_FAKE_MONOTONIC", "1"),
+    );
     site.hand_over("perfdata.1", &line(0, "S", "a=1"));
     site.wait_until_drained();
 
     set_clock("+5y");
-    site.hand_over("perfdata.2", &line_at(now() + 5 * 365 * 86400, "S", "a=999"));
+    site.hand_over(
+        "perfdata.2",
+        &line_at(now() + 5 * 365 * 86400, "S", "a=999"),
+    );
     daemon.wait_for("the clock has leapt");
     set_clock("+0");
     site.wait_until_drained();
@@ -166,9 +206,14 @@ fn the_daemon_stores_nothing_while_its_clock_is_years_off() {
 fn lines_wait_for_a_file_behind_a_link_that_leads_nowhere() {
     for file in ["S.rrd", "S.xml"] {
         let site = Site::new("RRD_STORAGE_TYPE = SINGLE");
-        site.ingest(line(0, "S", "a=0") + &line(1, "S", "a=1")).exits(0);
-        site.shell(&format!("mkdir away; mv data/web1/{file} away; ln -s ../../disk/{file} data/web1"));
-        site.ingest(line(2, "S", "a=2")).exits(2).says("cannot follow the link");
+        site.ingest(line(0, "S", "a=0") + &line(1, "S", "a=1"))
+            .exits(0);
+        site.shell(&format!(
+            "mkdir away; mv data/web1/{file} away; ln -s ../../disk/{file} data/web1"
+        ));
+        site.ingest(line(2, "S", "a=2"))
+            .exits(2)
+            .says("cannot follow the link");
 
         site.shell("mv away disk");
         site.ingest("").exits(0);
@@ -194,7 +239,11 @@ fn a_new_cause_of_an_outage_is_logged() {
 fn a_line_whose_time_has_passed_does_not_overtake_a_backlog() {
     let site = Site::new("");
     let minute = (now() - EPOCH) / 60;
-    run(&mut ahead(&site, -3000, "ingest"), line(minute - 10, "S", "v=999").as_bytes()).exits(0);
+    run(
+        &mut ahead(&site, -3000, "ingest"),
+        line(minute - 10, "S", "v=999").as_bytes(),
+    )
+    .exits(0);
     // Several batches' worth.
     let heavy = format!("\tSERVICEOUTPUT::{}\n", "=".repeat(100_000));
     for minute in (minute - 30..minute - 10).chain(minute - 9..minute - 5) {
@@ -212,14 +261,23 @@ fn lines_that_wait_do_not_use_up_the_time_of_a_bulk_call() {
     let site = Site::new("");
     site.shell("ln -s unmounted data/web2");
     let heavy = format!("\tSERVICEOUTPUT::{}\n", "=".repeat(100_000));
-    let blocked: String = (0..30).map(|minute| line(minute, "S", "a=1").replace('\n', &heavy)).collect();
+    let blocked: String = (0..30)
+        .map(|minute| line(minute, "S", "a=1").replace('\n', &heavy))
+        .collect();
     site.ingest(blocked.replace("web1", "web2")).exits(2);
     site.write("bulk", line(0, "S", "a=1"));
 
     // With this clock each batch takes longer than TIMEOUT.
     let mut faketime = std::process::Command::new("faketime");
     faketime
-        .args(["-f", "+0 x1000", program(), "process-perfdata", "--timeout=1", "--bulk"])
+        .args([
+            "-f",
+            "+0 x1000",
+            program(),
+            "process-perfdata",
+            "--timeout=1",
+            "--bulk",
+        ])
         .arg(site.path("bulk"));
     run(faketime.arg("-c").arg(&site.config), b"");
 
@@ -230,7 +288,11 @@ fn lines_that_wait_do_not_use_up_the_time_of_a_bulk_call() {
 fn a_line_whose_time_has_passed_does_not_overtake_a_backlog_of_bulk_calls() {
     let site = Site::new("");
     let minute = (now() - EPOCH) / 60 - 20;
-    run(&mut ahead(&site, -3000, "ingest"), line(minute + 3, "S", "v=3").as_bytes()).exits(0);
+    run(
+        &mut ahead(&site, -3000, "ingest"),
+        line(minute + 3, "S", "v=3").as_bytes(),
+    )
+    .exits(0);
 
     for offset in [0, 1, 2, 4] {
         site.write("bulk", line(minute + offset, "S", &format!("v={offset}")));

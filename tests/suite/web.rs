@@ -30,20 +30,44 @@ const ROUTES: [&str; 14] = [
 
 #[test]
 fn serves_overviews_exports_pages_and_pdfs_under_any_prefix() {
-    let web = Web::with_data(Site::new("web_prefix = /site/pnp/\nviews = Hour:1h, Day:1d"));
-    web.site.write("etc/pages/b.cfg", include_str!("../../etc/pages/latency.cfg"));
+    let web = Web::with_data(Site::new(
+        "web_prefix = /site/pnp/\nviews = Hour:1h, Day:1d",
+    ));
+    web.site.write(
+        "etc/pages/b.cfg",
+        include_str!("../../etc/pages/latency.cfg"),
+    );
     web.site.write("etc/pages/a.cfg", "; note\ndefine  page  {\n page_name Mine # note\n}\ndefine graph {\n host_name web1,web0\n service_desc Current_Load,NTP\n}\n");
     let start = web.get("");
-    assert_eq!((start.status, start.header("location")), (302, "/site/pnp/graph?host=web0"));
+    assert_eq!(
+        (start.status, start.header("location")),
+        (302, "/site/pnp/graph?host=web0")
+    );
     let images = |route: &str| -> Vec<String> {
         let page = web.get(route).text();
         page.split("<img src=\"/site/pnp/image?host=")
             .skip(1)
-            .map(|rest| rest.split("&amp;source").next().unwrap().replace("&amp;srv=", "/"))
+            .map(|rest| {
+                rest.split("&amp;source")
+                    .next()
+                    .unwrap()
+                    .replace("&amp;srv=", "/")
+            })
             .collect()
     };
-    assert_eq!(images("page"), ["web1/Current_Load", "web1/NTP", "web0/Current_Load", "web0/NTP"]);
-    assert_eq!(images("page?page=b"), ["web0/PING", "web1/_HOST_", "web1/PING"]);
+    assert_eq!(
+        images("page"),
+        [
+            "web1/Current_Load",
+            "web1/NTP",
+            "web0/Current_Load",
+            "web0/NTP"
+        ]
+    );
+    assert_eq!(
+        images("page?page=b"),
+        ["web0/PING", "web1/_HOST_", "web1/PING"]
+    );
     assert_eq!(
         [
             images("graph?host=web1&srv=NTP").len(),
@@ -53,10 +77,19 @@ fn serves_overviews_exports_pages_and_pdfs_under_any_prefix() {
     );
     assert!(images("graph?host=web1").len() > 11);
 
-    assert_eq!(web.get("xml?host=web1&srv=NTP").text(), web.site.read("data/web1/NTP.xml"));
-    let csv = web.get(&format!("xport/csv?host=web1&srv=NTP&start=-60&end={}", now() + 900)).text();
+    assert_eq!(
+        web.get("xml?host=web1&srv=NTP").text(),
+        web.site.read("data/web1/NTP.xml")
+    );
+    let csv = web
+        .get(&format!(
+            "xport/csv?host=web1&srv=NTP&start=-60&end={}",
+            now() + 900
+        ))
+        .text();
     assert!(
-        csv.starts_with("timestamp;offset_MIN;offset_MAX;offset_AVERAGE\n") && csv.ends_with(";0;0;0\n"),
+        csv.starts_with("timestamp;offset_MIN;offset_MAX;offset_AVERAGE\n")
+            && csv.ends_with(";0;0;0\n"),
         "{csv}"
     );
     assert!(
@@ -66,13 +99,23 @@ fn serves_overviews_exports_pages_and_pdfs_under_any_prefix() {
             .has_tag_name("xport")
     );
     assert_eq!(web.get("ajax/search?term=^WEB1").json(), json!(["web1"]));
-    for (route, title, graphs) in
-        [("pdf?host=web1&srv=PING", "web1 / PING", 4), ("pdf/page/b", "Latency of all hosts", 3)]
-    {
+    for (route, title, graphs) in [
+        ("pdf?host=web1&srv=PING", "web1 / PING", 4),
+        ("pdf/page/b", "Latency of all hosts", 3),
+    ] {
         let pdf = web.site.write("graphs.pdf", web.get(route).body);
-        assert_eq!(run(Command::new("pdftotext").arg(&pdf).arg("-"), b"").exits(0).says(title).stderr, "");
         assert_eq!(
-            run(Command::new("pdfimages").arg("-list").arg(&pdf), b"").stdout.matches(" rgb ").count(),
+            run(Command::new("pdftotext").arg(&pdf).arg("-"), b"")
+                .exits(0)
+                .says(title)
+                .stderr,
+            ""
+        );
+        assert_eq!(
+            run(Command::new("pdfimages").arg("-list").arg(&pdf), b"")
+                .stdout
+                .matches(" rgb ")
+                .count(),
             graphs
         );
     }
@@ -82,44 +125,89 @@ fn serves_overviews_exports_pages_and_pdfs_under_any_prefix() {
 fn an_inactive_host_is_left_out_of_pnps_lists_and_stays_reachable() {
     let web = Web::with_data(Site::new(""));
     let long_ago = SystemTime::now() - Duration::from_secs(3 * 86400);
-    for path in files_under(&web.site.data.join("web0")).iter().map(String::as_str).chain([""]) {
-        File::open(web.site.data.join("web0").join(path)).unwrap().set_modified(long_ago).unwrap();
+    for path in files_under(&web.site.data.join("web0"))
+        .iter()
+        .map(String::as_str)
+        .chain([""])
+    {
+        File::open(web.site.data.join("web0").join(path))
+            .unwrap()
+            .set_modified(long_ago)
+            .unwrap();
     }
     assert_eq!(web.get("json").json(), json!([{ "hostname": "web1" }]));
     assert!(
         web.get("search").text().contains("inactive for 3 d")
-            && web.get("graph?host=web0").text().contains("image?host=web0")
+            && web
+                .get("graph?host=web0")
+                .text()
+                .contains("image?host=web0")
     );
-    assert_eq!(web.get("ajax/find?term=web0+current+lo").json()[0]["service"], "Current Load");
+    assert_eq!(
+        web.get("ajax/find?term=web0+current+lo").json()[0]["service"],
+        "Current Load"
+    );
 }
 
 #[test]
 fn another_address_needs_a_login_and_every_route_is_behind_it() {
     let site = Site::new("web_htpasswd = $ROOT/htpasswd");
-    site.run("serve --listen 0.0.0.0:0 --set web_htpasswd=").exits(2).says("nothing asks for a login");
-    let apr1 = run(Command::new("openssl").args(["passwd", "-apr1", "a pässword of some length"]), b"")
-        .exits(0)
-        .stdout;
-    let bcrypt = bcrypt::hash("a pässword of some length", 4).unwrap().replace("$2b$", "$2y$");
+    site.run("serve --listen 0.0.0.0:0 --set web_htpasswd=")
+        .exits(2)
+        .says("nothing asks for a login");
+    let apr1 = run(
+        Command::new("openssl").args(["passwd", "-apr1", "a pässword of some length"]),
+        b"",
+    )
+    .exits(0)
+    .stdout;
+    let bcrypt = bcrypt::hash("a pässword of some length", 4)
+        .unwrap()
+        .replace("$2b$", "$2y$");
     site.write(
         "htpasswd",
-        format!("apr1:{apr1}bcrypt:{bcrypt}\r\nsha:{{SHA}}5en6G6MezRroT3XKqkdPOmY/BfQ=\nplain:secret\n"),
+        format!(
+            "apr1:{apr1}bcrypt:{bcrypt}\r\nsha:{{SHA}}5en6G6MezRroT3XKqkdPOmY/BfQ=\nplain:secret\n"
+        ),
     );
     let web = Web::start(site);
     let status = |login: &str| {
         let authorization = format!("Basic {}", base64::prelude::BASE64_STANDARD.encode(login));
-        request("GET", &format!("{}search", web.url), &[("authorization", &authorization)], "")
-            .unwrap()
-            .status
+        request(
+            "GET",
+            &format!("{}search", web.url),
+            &[("authorization", &authorization)],
+            "",
+        )
+        .unwrap()
+        .status
     };
-    assert!(ROUTES.iter().all(|route| web.get(route).status == 401
-        && web.post(route, "").header("www-authenticate").starts_with("Basic")));
+    assert!(ROUTES.iter().all(|route| {
+        web.get(route).status == 401
+            && web
+                .post(route, "")
+                .header("www-authenticate")
+                .starts_with("Basic")
+    }));
     assert_eq!(
-        ["apr1:a pässword of some length", "bcrypt:a pässword of some length", "sha:secret"].map(status),
+        [
+            "apr1:a pässword of some length",
+            "bcrypt:a pässword of some length",
+            "sha:secret"
+        ]
+        .map(status),
         [200; 3]
     );
     assert_eq!(
-        ["apr1:secret", "bcrypt:", "sha:wrong", "plain:secret", "nobody:secret", "sha"].map(status),
+        [
+            "apr1:secret",
+            "bcrypt:",
+            "sha:wrong",
+            "plain:secret",
+            "nobody:secret",
+            "sha"
+        ]
+        .map(status),
         [401; 6]
     );
     web.site.write("htpasswd", "");
@@ -134,11 +222,17 @@ fn names_and_parameters_stay_text_and_no_path_leaves_the_data_folder() {
         .ingest(
             line((now() - EPOCH) / 60, hostile, "'<img src=x>'=1<img")
                 .replace("web1", hostile)
-                .replace('\n', &format!("\tSERVICESTATE::{hostile}\tSERVICEOUTPUT::{hostile}\n")),
+                .replace(
+                    '\n',
+                    &format!("\tSERVICESTATE::{hostile}\tSERVICEOUTPUT::{hostile}\n"),
+                ),
         )
         .exits(0);
     let encoded: String = form_urlencoded::byte_serialize(hostile.as_bytes()).collect();
-    for route in ROUTES.iter().filter(|route| !["xport/csv", "pdf"].contains(route)) {
+    for route in ROUTES
+        .iter()
+        .filter(|route| !["xport/csv", "pdf"].contains(route))
+    {
         for query in [
             "host=$&srv=$",
             "host=$",
@@ -178,7 +272,8 @@ fn names_and_parameters_stay_text_and_no_path_leaves_the_data_folder() {
     let other = Site::new("");
     other.ingest(line(0, "S", "a=1")).exits(0);
     web.site.write("S.xml", other.read("data/web1/S.xml"));
-    web.site.write("data/web1/S.xml", other.read("data/web1/S.xml"));
+    web.site
+        .write("data/web1/S.xml", other.read("data/web1/S.xml"));
     for route in [
         "xml?host=..&srv=S",
         "xml?host=web1&srv=../../S",
@@ -205,9 +300,16 @@ fn errors_have_their_status_and_a_readable_form() {
         ("host=web1&end=99999999999", 400),
     ] {
         let image = web.get(&format!("image?{query}"));
-        assert!(image.status == status && image.png_size().0 > 300, "{query}");
+        assert!(
+            image.status == status && image.png_size().0 > 300,
+            "{query}"
+        );
     }
-    assert!(web.get("graph?host=web1&srv=PING&start=soon").text().contains("cannot read the time"));
+    assert!(
+        web.get("graph?host=web1&srv=PING&start=soon")
+            .text()
+            .contains("cannot read the time")
+    );
     let statuses = [
         web.get("nothing").status,
         web.get("ajax/search?term=(").status,
@@ -222,18 +324,27 @@ fn errors_have_their_status_and_a_readable_form() {
         b"POST /pnp4nagios/api/metrics HTTP/1.1\r\nConnection: close\r\nContent-Length: 999999\r\n\r\n",
     )
     .unwrap();
-    assert!(std::io::read_to_string(stream).unwrap().starts_with("HTTP/1.1 413"));
+    assert!(
+        std::io::read_to_string(stream)
+            .unwrap()
+            .starts_with("HTTP/1.1 413")
+    );
 }
 
 #[test]
 fn a_stuck_or_crashed_renderer_costs_one_request_and_the_others_go_on() {
     let web = Web::with_data(Site::new("web_workers = 2\nweb_timeout = 6"));
     let renderers = || -> Vec<Pid> {
-        let threads = std::fs::read_dir(format!("/proc/{}/task", web.server.id())).unwrap().flatten();
+        let threads = std::fs::read_dir(format!("/proc/{}/task", web.server.id()))
+            .unwrap()
+            .flatten();
         let children: String = threads
             .filter_map(|thread| std::fs::read_to_string(thread.path().join("children")).ok())
             .collect();
-        children.split_whitespace().map(|pid| Pid::from_raw(pid.parse().unwrap())).collect()
+        children
+            .split_whitespace()
+            .map(|pid| Pid::from_raw(pid.parse().unwrap()))
+            .collect()
     };
     let status = || web.get("image?host=web1&srv=PING").status;
     for (ending, wanted) in [(None, 503), (Some(Signal::SIGKILL), 500)] {
@@ -242,7 +353,9 @@ fn a_stuck_or_crashed_renderer_costs_one_request_and_the_others_go_on() {
         kill(stuck[0], Signal::SIGSTOP).unwrap();
         std::thread::scope(|scope| {
             let requests = [(); 2].map(|()| scope.spawn(status));
-            wait_until("one is answered", || requests.iter().any(|request| request.is_finished()));
+            wait_until("one is answered", || {
+                requests.iter().any(|request| request.is_finished())
+            });
             ending.inspect(|signal| kill(stuck[0], *signal).unwrap());
             let mut statuses = requests.map(|request| request.join().unwrap());
             statuses.sort_unstable();
@@ -251,7 +364,10 @@ fn a_stuck_or_crashed_renderer_costs_one_request_and_the_others_go_on() {
     }
     std::thread::scope(|scope| {
         assert!(
-            [(); 8].map(|()| scope.spawn(status)).into_iter().all(|request| request.join().unwrap() == 200)
+            [(); 8]
+                .map(|()| scope.spawn(status))
+                .into_iter()
+                .all(|request| request.join().unwrap() == 200)
         )
     });
     assert!(renderers().len() <= 2);
@@ -260,7 +376,12 @@ fn a_stuck_or_crashed_renderer_costs_one_request_and_the_others_go_on() {
 #[test]
 fn the_image_url_of_any_name_leads_to_its_image() {
     let site = Site::new("");
-    site.ingest(["C++ build", "Port #1", "100%25"].map(|service| line(0, service, "a=1")).concat()).exits(0);
+    site.ingest(
+        ["C++ build", "Port #1", "100%25"]
+            .map(|service| line(0, service, "a=1"))
+            .concat(),
+    )
+    .exits(0);
     let web = Web::start(site);
 
     let entries = web.get("json?host=web1").json();
@@ -268,7 +389,8 @@ fn the_image_url_of_any_name_leads_to_its_image() {
     assert_eq!(entries.as_array().unwrap().len(), 3);
     for entry in entries.as_array().unwrap() {
         assert_eq!(
-            web.get(&format!("image?{}", entry["image_url"].as_str().unwrap())).status,
+            web.get(&format!("image?{}", entry["image_url"].as_str().unwrap()))
+                .status,
             200,
             "{entry}"
         );
@@ -284,7 +406,8 @@ fn the_time_form_keeps_its_range_in_the_repeated_hour_of_autumn() {
     let range = format!("start={}&end={SECOND_0210}", SECOND_0210 - 1800);
     let page = web.get(&format!("graph?host=web1&srv=S&{range}")).text();
 
-    let field = fancy_regex::Regex::new(r#"<input type="[^"]+" name="(\w+)" value="([^"]+)""#).unwrap();
+    let field =
+        fancy_regex::Regex::new(r#"<input type="[^"]+" name="(\w+)" value="([^"]+)""#).unwrap();
     let form: Vec<String> = field
         .captures_iter(page.as_str())
         .flatten()
@@ -292,7 +415,11 @@ fn the_time_form_keeps_its_range_in_the_repeated_hour_of_autumn() {
         .collect();
 
     assert!(form.contains(&"end=2025-10-26T02:10".into()), "{form:?}");
-    assert!(web.get(&format!("graph?{}", form.join("&"))).text().contains(&range.replace('&', "&amp;")));
+    assert!(
+        web.get(&format!("graph?{}", form.join("&")))
+            .text()
+            .contains(&range.replace('&', "&amp;"))
+    );
 }
 
 #[test]
@@ -314,6 +441,14 @@ fn the_page_of_a_daily_check_names_the_heartbeat() {
     .exits(0);
     let web = Web::start(site);
 
-    assert!(web.get("graph?host=web1&srv=Daily").text().contains("heartbeat of 8460 s"));
-    assert!(!web.get("graph?host=web1&srv=Often").text().contains("heartbeat"));
+    assert!(
+        web.get("graph?host=web1&srv=Daily")
+            .text()
+            .contains("heartbeat of 8460 s")
+    );
+    assert!(
+        !web.get("graph?host=web1&srv=Often")
+            .text()
+            .contains("heartbeat")
+    );
 }

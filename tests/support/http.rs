@@ -8,15 +8,27 @@ pub struct Reply {
     pub body: Vec<u8>,
 }
 
-pub fn request(method: &str, url: &str, headers: &[(&str, &str)], body: &str) -> Result<Reply, ureq::Error> {
-    let agent: ureq::Agent =
-        ureq::Agent::config_builder().http_status_as_error(false).max_redirects(0).proxy(None).build().into();
-    let request =
-        headers.iter().fold(Request::builder().method(method).uri(url), |request, (name, value)| {
-            request.header(*name, *value)
-        });
-    let response =
-        if method == "POST" { agent.run(request.body(body)?) } else { agent.run(request.body(())?) };
+pub fn request(
+    method: &str,
+    url: &str,
+    headers: &[(&str, &str)],
+    body: &str,
+) -> Result<Reply, ureq::Error> {
+    let agent: ureq::Agent = ureq::Agent::config_builder()
+        .http_status_as_error(false)
+        .max_redirects(0)
+        .proxy(None)
+        .build()
+        .into();
+    let request = headers.iter().fold(
+        Request::builder().method(method).uri(url),
+        |request, (name, value)| request.header(*name, *value),
+    );
+    let response = if method == "POST" {
+        agent.run(request.body(body)?)
+    } else {
+        agent.run(request.body(())?)
+    };
     let (parts, mut body) = response?.into_parts();
     Ok(Reply {
         status: parts.status.as_u16(),
@@ -32,11 +44,14 @@ impl Reply {
 
     #[track_caller]
     pub fn json(&self) -> serde_json::Value {
-        serde_json::from_slice(&self.body).unwrap_or_else(|error| panic!("{error}: {}", self.text()))
+        serde_json::from_slice(&self.body)
+            .unwrap_or_else(|error| panic!("{error}: {}", self.text()))
     }
 
     pub fn header(&self, name: &str) -> &str {
-        self.headers.get(name).map_or("", |value| value.to_str().unwrap())
+        self.headers
+            .get(name)
+            .map_or("", |value| value.to_str().unwrap())
     }
 
     #[track_caller]

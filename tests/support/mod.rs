@@ -1,5 +1,10 @@
 //! What the tests and the benchmark share: a site in a temp folder, and real programs on loopback.
-#![allow(dead_code, unused_imports, clippy::unwrap_used, reason = "each test binary uses a part")]
+#![allow(
+    dead_code,
+    unused_imports,
+    clippy::unwrap_used,
+    reason = "each test binary uses a part"
+)]
 
 mod http;
 mod process;

@@ -21,12 +21,16 @@ pub fn program() -> &'static str {
 /// Gives up after two minutes, or after `PERFSPOOL_TEST_PATIENCE` seconds.
 #[track_caller]
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
-    let patience = std::env::var("PERFSPOOL_TEST_PATIENCE").map_or(120, |seconds| seconds.parse().unwrap());
+    let patience =
+        std::env::var("PERFSPOOL_TEST_PATIENCE").map_or(120, |seconds| seconds.parse().unwrap());
     let started = Instant::now();
     let mut pause = Duration::from_millis(1);
 
     while !condition() {
-        assert!(started.elapsed() < Duration::from_secs(patience), "gave up waiting until {what}");
+        assert!(
+            started.elapsed() < Duration::from_secs(patience),
+            "gave up waiting until {what}"
+        );
         std::thread::sleep(pause);
         pause = (pause * 2).min(Duration::from_millis(40));
     }
@@ -37,7 +41,10 @@ pub fn free_port() -> u16 {
     static NEXT: AtomicU16 = AtomicU16::new(0);
     let first = 12_000 + (std::process::id() % 64) as u16 * 300;
     let ports = std::iter::repeat_with(|| first + NEXT.fetch_add(1, Ordering::Relaxed));
-    ports.into_iter().find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok()).unwrap()
+    ports
+        .into_iter()
+        .find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok())
+        .unwrap()
 }
 
 #[derive(Debug)]
@@ -75,8 +82,12 @@ impl Finished {
 }
 
 pub fn run(command: &mut Command, input: &[u8]) -> Finished {
-    let mut child =
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child = command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     let mut stdin = child.stdin.take().unwrap();
     let output = std::thread::scope(|scope| {
         scope.spawn(move || stdin.write_all(input));
@@ -84,7 +95,11 @@ pub fn run(command: &mut Command, input: &[u8]) -> Finished {
     });
     let [stdout, stderr] =
         [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
-    Finished { code: output.status.code(), stdout, stderr }
+    Finished {
+        code: output.status.code(),
+        stdout,
+        stderr,
+    }
 }
 
 /// A program in the background. It is killed when dropped.
@@ -108,8 +123,15 @@ impl Process {
     pub fn start_with_stdin(command: &mut Command, stdin: impl Into<Stdio>) -> Self {
         let log = NamedTempFile::new().unwrap();
         let output = || log.as_file().try_clone().unwrap();
-        let child = command.stdin(stdin).stdout(output()).stderr(output()).spawn();
-        Self { child: child.unwrap_or_else(|error| panic!("cannot start {command:?}: {error}")), log }
+        let child = command
+            .stdin(stdin)
+            .stdout(output())
+            .stderr(output())
+            .spawn();
+        Self {
+            child: child.unwrap_or_else(|error| panic!("cannot start {command:?}: {error}")),
+            log,
+        }
     }
 
     pub fn id(&self) -> u32 {
@@ -122,7 +144,9 @@ impl Process {
 
     #[track_caller]
     pub fn wait_for(&self, text: &str) {
-        wait_until(&format!("the log says {text:?}"), || self.log().contains(text));
+        wait_until(&format!("the log says {text:?}"), || {
+            self.log().contains(text)
+        });
     }
 
     pub fn signal(&self, signal: Signal) {
@@ -132,7 +156,10 @@ impl Process {
     /// The most memory that it has held, in KiB.
     pub fn peak_memory(&self) -> u64 {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.id())).unwrap();
-        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+        let peak = status
+            .lines()
+            .find_map(|line| line.strip_prefix("VmHWM:"))
+            .unwrap();
         peak.trim_end_matches("kB").trim().parse().unwrap()
     }
 

@@ -25,7 +25,11 @@ impl Rrdcached {
         } else {
             format!("unix:{}/socket", folder.path().display())
         };
-        Self { address, folder, process: None }
+        Self {
+            address,
+            folder,
+            process: None,
+        }
     }
 
     pub fn start(&mut self) {
@@ -36,12 +40,26 @@ impl Rrdcached {
         let mut command = Command::new("rrdcached");
         command.args(options);
         command
-            .args(["-g", "-F", "-t", "2", "-w", "3600", "-f", "7200", "-l", &self.address, "-p"])
+            .args([
+                "-g",
+                "-F",
+                "-t",
+                "2",
+                "-w",
+                "3600",
+                "-f",
+                "7200",
+                "-l",
+                &self.address,
+                "-p",
+            ])
             .arg(self.folder.path().join("pid"));
         self.process = Some(Process::start(&mut command));
-        wait_until("rrdcached listens", || match self.address.strip_prefix("unix:") {
-            Some(path) => UnixStream::connect(path).is_ok(),
-            None => TcpStream::connect(&self.address).is_ok(),
+        wait_until("rrdcached listens", || {
+            match self.address.strip_prefix("unix:") {
+                Some(path) => UnixStream::connect(path).is_ok(),
+                None => TcpStream::connect(&self.address).is_ok(),
+            }
         });
     }
 
@@ -58,7 +76,10 @@ pub struct Gearmand {
 
 impl Gearmand {
     pub fn start() -> Self {
-        let mut server = Self { address: format!("127.0.0.1:{}", free_port()), process: None };
+        let mut server = Self {
+            address: format!("127.0.0.1:{}", free_port()),
+            process: None,
+        };
         server.restart();
         server
     }
@@ -77,11 +98,19 @@ impl Gearmand {
             "-P",
             "",
         ])));
-        wait_until("gearmand listens", || TcpStream::connect(&self.address).is_ok());
+        wait_until("gearmand listens", || {
+            TcpStream::connect(&self.address).is_ok()
+        });
     }
 
     pub fn packet(kind: u32, data: &[u8]) -> Vec<u8> {
-        [b"\0REQ", &kind.to_be_bytes(), &(data.len() as u32).to_be_bytes(), data].concat()
+        [
+            b"\0REQ",
+            &kind.to_be_bytes(),
+            &(data.len() as u32).to_be_bytes(),
+            data,
+        ]
+        .concat()
     }
 
     pub fn read_packet(stream: &mut impl Read) -> (u32, Vec<u8>) {
@@ -97,24 +126,35 @@ impl Gearmand {
         const SUBMIT_JOB_BG: u32 = 18;
         let cipher = key.map(|key| {
             aes::Aes256::new(
-                &std::array::from_fn::<u8, 32, _>(|at| *key.as_bytes().get(at).unwrap_or(&0)).into(),
+                &std::array::from_fn::<u8, 32, _>(|at| *key.as_bytes().get(at).unwrap_or(&0))
+                    .into(),
             )
         });
         let encode = |job: &str| {
             let mut bytes = format!("{job}\n").into_bytes();
             if let Some(cipher) = &cipher {
                 bytes.resize((bytes.len() + 1).next_multiple_of(16), 0);
-                bytes.as_chunks_mut::<16>().0.iter_mut().for_each(|block| cipher.encrypt_block(block.into()));
+                bytes
+                    .as_chunks_mut::<16>()
+                    .0
+                    .iter_mut()
+                    .for_each(|block| cipher.encrypt_block(block.into()));
             }
             Self::packet(
                 SUBMIT_JOB_BG,
-                format!("perfdata\0\0{}", base64::prelude::BASE64_STANDARD.encode(bytes)).as_bytes(),
+                format!(
+                    "perfdata\0\0{}",
+                    base64::prelude::BASE64_STANDARD.encode(bytes)
+                )
+                .as_bytes(),
             )
         };
         let mut stream = TcpStream::connect(&self.address).unwrap();
         for packets in jobs.into_iter().map(encode).collect::<Vec<_>>().chunks(500) {
             stream.write_all(&packets.concat()).unwrap();
-            packets.iter().for_each(|_| drop(Self::read_packet(&mut stream)));
+            packets
+                .iter()
+                .for_each(|_| drop(Self::read_packet(&mut stream)));
         }
     }
 
@@ -126,7 +166,13 @@ impl Gearmand {
             .map(Result::unwrap)
             .take_while(|line| line != ".");
         lines
-            .filter_map(|line| line.strip_prefix("perfdata\t")?.split('\t').next()?.parse::<usize>().ok())
+            .filter_map(|line| {
+                line.strip_prefix("perfdata\t")?
+                    .split('\t')
+                    .next()?
+                    .parse::<usize>()
+                    .ok()
+            })
             .sum()
     }
 }
@@ -146,10 +192,21 @@ impl Receiver {
         ready_path: &'static str,
         arguments: impl FnOnce(&str, &str) -> Vec<String>,
     ) -> Self {
-        let (folder, address) = (TempDir::new().unwrap(), format!("127.0.0.1:{}", free_port()));
+        let (folder, address) = (
+            TempDir::new().unwrap(),
+            format!("127.0.0.1:{}", free_port()),
+        );
         let mut command = Command::new(program);
-        command.args(arguments(&address, folder.path().to_str().unwrap())).current_dir(folder.path());
-        Self { url: format!("http://{address}"), folder, command, ready_path, process: None }
+        command
+            .args(arguments(&address, folder.path().to_str().unwrap()))
+            .current_dir(folder.path());
+        Self {
+            url: format!("http://{address}"),
+            folder,
+            command,
+            ready_path,
+            process: None,
+        }
     }
 
     pub fn victoria_metrics(more: &[String]) -> Self {
@@ -176,7 +233,11 @@ impl Receiver {
                 "--storage.tsdb.path=data",
                 "--web.enable-remote-write-receiver",
             ];
-            fixed.map(String::from).into_iter().chain([format!("--web.listen-address={address}")]).collect()
+            fixed
+                .map(String::from)
+                .into_iter()
+                .chain([format!("--web.listen-address={address}")])
+                .collect()
         })
     }
 
@@ -206,7 +267,9 @@ impl Receiver {
     }
 
     pub fn ask(&self, method: &str, path: &str, query: &[(&str, &str)]) -> Reply {
-        let query = form_urlencoded::Serializer::new(String::new()).extend_pairs(query).finish();
+        let query = form_urlencoded::Serializer::new(String::new())
+            .extend_pairs(query)
+            .finish();
         request(method, &format!("{}{path}?{query}", self.url), &[], "").unwrap()
     }
 }

@@ -8,7 +8,9 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use super::{EPOCH, Finished, Process, dump, last_update, program, rrdtool, run, wait_until, workload};
+use super::{
+    EPOCH, Finished, Process, dump, last_update, program, rrdtool, run, wait_until, workload,
+};
 
 /// Small enough to dump quickly, and large enough to span several pages.
 pub const SHORT_ARCHIVES: &str = "RRA:AVERAGE:0.5:1:600\nRRA:MAX:0.5:5:100\nRRA:MIN:0.5:30:20\n";
@@ -34,7 +36,11 @@ pub fn files_under(folder: &Path) -> Vec<String> {
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
         let name = entry.file_name().to_string_lossy().into_owned();
         match entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-            true => files.extend(files_under(&entry.path()).iter().map(|file| format!("{name}/{file}"))),
+            true => files.extend(
+                files_under(&entry.path())
+                    .iter()
+                    .map(|file| format!("{name}/{file}")),
+            ),
             false => files.push(name),
         }
     }
@@ -68,16 +74,27 @@ impl Site {
             .permissions(fs::Permissions::from_mode(0o755))
             .tempdir_in(parent)
             .unwrap();
-        let [data, spool, config] = ["data", "spool", "etc/perfspool.cfg"].map(|name| root.path().join(name));
-        [&data, &spool].iter().for_each(|folder| fs::create_dir(folder).unwrap());
-        let site = Self { root, data, spool, config };
+        let [data, spool, config] =
+            ["data", "spool", "etc/perfspool.cfg"].map(|name| root.path().join(name));
+        [&data, &spool]
+            .iter()
+            .for_each(|folder| fs::create_dir(folder).unwrap());
+        let site = Self {
+            root,
+            data,
+            spool,
+            config,
+        };
         site.configure(settings);
         site
     }
 
     pub fn configure(&self, settings: &str) {
-        let folders =
-            format!("RRDPATH = {}\nperfdata_spool_dir = {}\n", self.data.display(), self.spool.display());
+        let folders = format!(
+            "RRDPATH = {}\nperfdata_spool_dir = {}\n",
+            self.data.display(),
+            self.spool.display()
+        );
         self.write(
             "etc/perfspool.cfg",
             folders + &settings.replace("$ROOT", self.root.path().to_str().unwrap()) + "\n",
@@ -155,13 +172,20 @@ impl Site {
     pub fn rows(&self, file: &str, minutes: std::ops::RangeInclusive<i64>) -> String {
         let start = EPOCH + (minutes.start() - 1) * 60;
         let end = EPOCH + minutes.end() * 60 - 1;
-        let table =
-            rrdtool("fetch", &self.data.join("web1").join(file), &format!("AVERAGE -s {start} -e {end}"));
+        let table = rrdtool(
+            "fetch",
+            &self.data.join("web1").join(file),
+            &format!("AVERAGE -s {start} -e {end}"),
+        );
 
         let mut values = Vec::new();
         for row in table.lines().skip(2) {
             let value: f64 = row.split_whitespace().nth(1).unwrap().parse().unwrap();
-            values.push(if value.is_nan() { "U".into() } else { value.to_string() });
+            values.push(if value.is_nan() {
+                "U".into()
+            } else {
+                value.to_string()
+            });
         }
         values.join(" ")
     }
@@ -169,7 +193,13 @@ impl Site {
     /// Runs a shell script in the site's folder.
     #[track_caller]
     pub fn shell(&self, script: &str) -> Finished {
-        run(Command::new("sh").args(["-ec", script]).current_dir(self.root.path()), b"").exits(0)
+        run(
+            Command::new("sh")
+                .args(["-ec", script])
+                .current_dir(self.root.path()),
+            b"",
+        )
+        .exits(0)
     }
 
     #[track_caller]
@@ -180,9 +210,12 @@ impl Site {
     /// The lines in the reject files with this extension.
     pub fn rejects(&self, reason: &str) -> Vec<u8> {
         let folder = self.data.join(".pnp-internal/rejected");
-        let files =
-            files_under(&folder).into_iter().filter(|file| file.ends_with(reason) && !file.starts_with('.'));
-        files.flat_map(|file| fs::read(folder.join(file)).unwrap()).collect()
+        let files = files_under(&folder)
+            .into_iter()
+            .filter(|file| file.ends_with(reason) && !file.starts_with('.'));
+        files
+            .flat_map(|file| fs::read(folder.join(file)).unwrap())
+            .collect()
     }
 
     /// Every file of every host: RRD files as dumps, XML files as text, and the others by name alone.
@@ -191,9 +224,10 @@ impl Site {
             let path = self.data.join(&file);
             let text = match file.rsplit('.').next() {
                 Some("rrd") => dump(&path),
-                Some("xml") => {
-                    fs::read_to_string(path).unwrap().trim_end().replace(self.data.to_str().unwrap(), "$DATA")
-                }
+                Some("xml") => fs::read_to_string(path)
+                    .unwrap()
+                    .trim_end()
+                    .replace(self.data.to_str().unwrap(), "$DATA"),
                 _ => String::new(),
             };
             (file, text)
@@ -208,9 +242,15 @@ impl Site {
     #[track_caller]
     pub fn assert_holds(&self, wanted: &BTreeMap<String, String>) {
         let found = self.contents();
-        assert_eq!(found.keys().collect::<Vec<_>>(), wanted.keys().collect::<Vec<_>>());
+        assert_eq!(
+            found.keys().collect::<Vec<_>>(),
+            wanted.keys().collect::<Vec<_>>()
+        );
         for (file, text) in wanted {
-            let difference = found[file].lines().zip(text.lines()).find(|(found, wanted)| found != wanted);
+            let difference = found[file]
+                .lines()
+                .zip(text.lines())
+                .find(|(found, wanted)| found != wanted);
             assert!(found[file] == *text, "{file} differs: {difference:?}");
         }
     }
@@ -235,13 +275,22 @@ pub struct Xml {
 impl Xml {
     #[track_caller]
     pub fn read(path: &Path) -> Self {
-        let text = fs::read_to_string(path).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
-        let document =
-            roxmltree::Document::parse(&text).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
+        let text =
+            fs::read_to_string(path).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
+        let document = roxmltree::Document::parse(&text)
+            .unwrap_or_else(|error| panic!("{}: {error}", path.display()));
         let leaves = |node: roxmltree::Node<'_, '_>| {
-            let elements =
-                node.descendants().filter(|node| node.is_element() && node.first_element_child().is_none());
-            elements.map(|leaf| (leaf.tag_name().name().into(), leaf.text().unwrap_or("").into())).collect()
+            let elements = node
+                .descendants()
+                .filter(|node| node.is_element() && node.first_element_child().is_none());
+            elements
+                .map(|leaf| {
+                    (
+                        leaf.tag_name().name().into(),
+                        leaf.text().unwrap_or("").into(),
+                    )
+                })
+                .collect()
         };
         Self {
             sources: document
@@ -256,7 +305,10 @@ impl Xml {
     /// Some fields of each data source, as in `a=1 b=2`.
     pub fn summary(&self, tags: &[&str]) -> String {
         let one = |source: &BTreeMap<String, String>| {
-            tags.iter().map(|tag| source[*tag].rsplit('/').next().unwrap()).collect::<Vec<_>>().join("=")
+            tags.iter()
+                .map(|tag| source[*tag].rsplit('/').next().unwrap())
+                .collect::<Vec<_>>()
+                .join("=")
         };
         self.sources.iter().map(one).collect::<Vec<_>>().join(" ")
     }
