@@ -1,6 +1,8 @@
 //! The programs to compare with. rrdtool and rrdcached get the samples already parsed.
 
-use std::fs::{self, Permissions};
+use std::fs::{
+    Permissions, {self},
+};
 use std::io::{BufRead, BufReader, Write};
 use std::ops::Range;
 use std::os::unix::fs::PermissionsExt;
@@ -12,7 +14,9 @@ use std::process::{Child, ChildStdout, Command, Stdio};
 use nix::time::ClockId;
 use nix::unistd::Pid;
 
-use crate::support::workload::{self, Check};
+use crate::support::workload::{
+    Check, {self},
+};
 use crate::support::{EPOCH, Site, run, samples};
 
 const NOBODY: u32 = 65534;

@@ -7,8 +7,12 @@ use std::process::Command;
 use std::time::Instant;
 
 use crate::Target::{AtLeast, AtMost};
-use crate::peers::{self, Pnp, Rrdtool, usage};
-use crate::support::workload::{self, Check};
+use crate::peers::{
+    Pnp, Rrdtool, usage, {self},
+};
+use crate::support::workload::{
+    Check, {self},
+};
 use crate::support::{EPOCH, Rrdcached, Site, run, samples, wait_until};
 use crate::{median, report, site, sync, timed};
 

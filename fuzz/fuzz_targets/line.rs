@@ -2,7 +2,7 @@
 #![no_main]
 
 #[allow(dead_code)]
-#[path = "../../src/record/mod.rs"]
+#[path = "../../src/line/record/mod.rs"]
 mod record;
 
 libfuzzer_sys::fuzz_target!(|line: &str| {

@@ -1,10 +1,10 @@
 //! `backfill`
 
 use super::{Outcome, PARTLY, RangeArgs, load_for_reading, print, progress};
+use crate::admin::backfill::Backfill;
+use crate::base::text::count;
 use crate::config::Sources;
-use crate::forward::backfill::Backfill;
 use crate::forward::{Client, Protocol};
-use crate::text::count;
 
 /// Send the history in the RRD files to remote_write_url or influx_url
 #[derive(clap::Args)]

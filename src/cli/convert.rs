@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::{Outcome, PARTLY, load_for_reading, print, progress};
+use crate::base::text::{count, printable};
 use crate::config::Sources;
-use crate::privileges;
+use crate::process::privileges;
 use crate::store::{Conversion, Store};
-use crate::text::{count, printable};
 
 /// Split SINGLE files into one RRD file per data source, with all their history
 #[derive(clap::Args)]

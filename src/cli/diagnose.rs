@@ -3,10 +3,12 @@
 use std::path::PathBuf;
 
 use super::{Outcome, PARTLY, load, print};
+use crate::admin::health::{
+    Status, Thresholds, {self},
+};
+use crate::admin::verify::Report;
 use crate::config::Sources;
-use crate::diagnose::Report;
-use crate::diagnose::plugin::{self, Status, Thresholds};
-use crate::logging::Audience;
+use crate::process::logging::Audience;
 
 /// A plugin's exit code when it cannot tell.
 pub const UNKNOWN: u8 = 3;
@@ -98,7 +100,7 @@ pub fn check(args: CheckArgs, mut sources: Sources) -> Outcome {
         Err(error) => (
             format!(
                 "PERFSPOOL UNKNOWN - {}\n",
-                plugin::as_plugin_text(&error.to_string())
+                health::as_plugin_text(&error.to_string())
             ),
             UNKNOWN,
         ),

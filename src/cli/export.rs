@@ -2,11 +2,11 @@
 
 use super::{Outcome, RangeArgs, key_and_value, load_for_reading, print};
 use crate::config::Sources;
+use crate::pnp::xml::Field;
+use crate::query::engine::InProcess;
 use crate::query::export::Export;
 use crate::query::formats::CsvStyle;
-use crate::query::librrd::InProcess;
-use crate::rrdfile::Function;
-use crate::xml::Field;
+use crate::rrd::Function;
 
 /// Print a service's stored rows as CSV, JSON or rrdtool's xport XML
 #[derive(clap::Args)]

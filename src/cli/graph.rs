@@ -5,10 +5,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::{Outcome, RangeArgs, load_for_reading, print};
+use crate::base::error::At;
 use crate::config::Sources;
-use crate::error::At;
-use crate::graph::{self, Figures, Format, Look, Theme};
-use crate::query::librrd::InProcess;
+use crate::graph::{
+    Figures, Format, Look, Theme, {self},
+};
+use crate::query::engine::InProcess;
 
 /// Draw one of a service's graphs as PNG or SVG
 #[derive(clap::Args)]

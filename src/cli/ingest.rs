@@ -1,7 +1,9 @@
 //! `ingest`
 
 use std::fs::File;
-use std::io::{self, IsTerminal, Read};
+use std::io::{
+    IsTerminal, Read, {self},
+};
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
@@ -11,19 +13,23 @@ use std::sync::Arc;
 use perfspool::perfdata;
 
 use super::{Outcome, PARTLY, load, print, progress};
+use crate::base::error::{At, FileError};
+use crate::base::folder::Folder;
+use crate::base::{clock, text};
 use crate::config::{Settings, Sources};
-use crate::error::{At, FileError};
-use crate::folder::Folder;
-use crate::gearman::Cipher;
-use crate::input::{LONGEST_KEPT, Reader};
-use crate::logging::Audience;
-use crate::oneshot::OneShot;
-use crate::pipeline::Pipeline;
-use crate::spool::Source;
-use crate::spool::name_time::{self, NameTime};
-use crate::verdict::Reason;
-use crate::{clock, record, rejects, text};
-use crate::{forward, privileges};
+use crate::forward;
+use crate::ingest::gearman::Cipher;
+use crate::ingest::oneshot::OneShot;
+use crate::ingest::pipeline::Pipeline;
+use crate::ingest::spool::Source;
+use crate::ingest::spool::name_time::{
+    NameTime, {self},
+};
+use crate::line::reader::{LONGEST_KEPT, Reader};
+use crate::line::verdict::Reason;
+use crate::line::{record, rejects};
+use crate::process::logging::Audience;
+use crate::process::privileges;
 
 /// Store files, stdin or one check from the environment now, then exit
 #[derive(clap::Args)]

@@ -3,9 +3,9 @@
 use serde_json::json;
 
 use super::{Outcome, load_for_reading, print, table};
-use crate::clock;
+use crate::base::clock;
 use crate::config::Sources;
-use crate::xml::Field;
+use crate::pnp::xml::Field;
 
 /// List hosts, services and data sources, with their last value and its age
 #[derive(clap::Args)]

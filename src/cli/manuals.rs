@@ -6,7 +6,7 @@ use clap::CommandFactory;
 use clap_complete::Shell;
 
 use super::{Cli, Outcome};
-use crate::error::At;
+use crate::base::error::At;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -14,15 +14,19 @@ mod pnp;
 mod progress;
 mod serve;
 
-use std::io::{self, Write};
+use std::io::{
+    Write, {self},
+};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
 use crate::config::{Loaded, Settings, Sources};
-use crate::logging::{self, Audience};
-use crate::privileges;
+use crate::process::logging::{
+    Audience, {self},
+};
+use crate::process::privileges;
 
 /// Some input was rejected, or some fault was found.
 const PARTLY: u8 = 1;
@@ -223,7 +227,7 @@ fn table<const COLUMNS: usize>(rows: &[[String; COLUMNS]]) -> String {
         let cells = row
             .iter()
             .zip(widths)
-            .map(|(cell, width)| format!("{:width$}", crate::text::printable(cell)));
+            .map(|(cell, width)| format!("{:width$}", crate::base::text::printable(cell)));
         cells.collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
     };
     rows.iter().map(line).collect()

@@ -1,14 +1,18 @@
 //! `parse`
 
-use std::io::{self, Read};
+use std::io::{
+    Read, {self},
+};
 
-use perfspool::perfdata::{self, Metric, Perfdata};
+use perfspool::perfdata::{
+    Metric, Perfdata, {self},
+};
 use serde_json::{Value, json};
 
 use super::{Outcome, PARTLY, print, table};
-use crate::input::{LONGEST_KEPT, trim_line};
-use crate::record::Record;
-use crate::{names, text};
+use crate::base::{names, text};
+use crate::line::reader::{LONGEST_KEPT, trim_line};
+use crate::line::record::Record;
 
 /// Show how perfdata is read, and what is wrong with it
 #[derive(clap::Args)]
@@ -60,7 +64,7 @@ pub fn run(args: Args) -> Outcome {
     Ok(code)
 }
 
-fn pieces(input: &str) -> Vec<Result<String, crate::record::Malformed>> {
+fn pieces(input: &str) -> Vec<Result<String, crate::line::record::Malformed>> {
     let first_line = input.lines().next().unwrap_or("");
     if ["HOSTNAME::", "PERFDATA::", "PERFDATA]\t"]
         .iter()

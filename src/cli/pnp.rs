@@ -7,13 +7,14 @@ use std::time::Duration;
 use indicatif::ProgressBar;
 
 use super::{FAILED, Outcome, ingest, load};
+use crate::base::error::At;
 use crate::config::Sources;
-use crate::daemon::{Daemon, Inputs, detach};
-use crate::error::At;
-use crate::logging::Audience;
-use crate::oneshot::OneShot;
-use crate::pipeline::Pipeline;
-use crate::spool::Source;
+use crate::daemon::{Daemon, Inputs};
+use crate::ingest::oneshot::OneShot;
+use crate::ingest::pipeline::Pipeline;
+use crate::ingest::spool::Source;
+use crate::process::detach;
+use crate::process::logging::Audience;
 
 /// The core is blocked while a call runs, so lines for a locked file are soon left to the next.
 const LOCK_PATIENCE: Duration = Duration::from_secs(3);

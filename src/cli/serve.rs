@@ -2,7 +2,7 @@
 
 use super::{Outcome, load};
 use crate::config::Sources;
-use crate::logging::Audience;
+use crate::process::logging::Audience;
 use crate::web;
 
 /// Serve the graphs to a browser, under PNP4Nagios's URLs

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use super::{ConfigError, Settings, file, values};
-use crate::error::if_present;
-use crate::text;
+use super::{ConfigError, Settings, syntax, values};
+use crate::base::error::if_present;
+use crate::base::text;
 
 const SIMPLE_FUNCTIONS: [&str; 4] = ["AVERAGE", "MIN", "MAX", "LAST"];
 const FORECAST_FUNCTIONS: [&str; 6] = [
@@ -58,13 +58,13 @@ impl Archives {
             step: default_step,
             definitions: Vec::new(),
         };
-        for line in file::lines(path, &text) {
+        for line in syntax::lines(path, &text) {
             if line
                 .text
                 .get(..4)
                 .is_some_and(|start| start.eq_ignore_ascii_case("RRA:"))
             {
-                let definition = file::without_comment(line.text).replace([' ', '\t'], "");
+                let definition = syntax::without_comment(line.text).replace([' ', '\t'], "");
                 let valid = normalize(&definition).ok_or_else(|| {
                     line.error(format!(
                         "expected an archive such as RRA:AVERAGE:0.5:1:2880, not {definition:?}"
@@ -80,7 +80,7 @@ impl Archives {
                     })?;
                 }
                 Ok((key, _)) => {
-                    crate::warnings::warn_once(&file::unknown_key(
+                    crate::base::warnings::warn_once(&syntax::unknown_key(
                         &line.place(),
                         key,
                         ["RRA_STEP"].into_iter(),

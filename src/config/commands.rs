@@ -6,11 +6,11 @@ use std::sync::{Arc, Mutex};
 use compact_str::CompactString;
 use foldhash::HashMap;
 
-use super::{Archives, ConfigError, Settings, Storage, doubts, file, values};
-use crate::error::{At, if_present};
-use crate::rrdfile::SourceKind;
-use crate::threads::lock;
-use crate::{names, text};
+use super::{Archives, ConfigError, Settings, Storage, doubts, syntax, values};
+use crate::base::error::{At, if_present};
+use crate::base::threads::lock;
+use crate::base::{names, text};
+use crate::rrd::SourceKind;
 
 const KEYS: [&str; 6] = [
     "CUSTOM_TEMPLATE",
@@ -184,17 +184,17 @@ impl CommandFile {
     fn read(path: &Path) -> Result<Self, ConfigError> {
         let mut command = Self::default();
         let text = if_present(text::read(path))?.unwrap_or_default();
-        for line in file::lines(path, &text) {
+        for line in syntax::lines(path, &text) {
             let (key, value) = line.assignment()?;
             let is_known = command.set(key, value).map_err(|expected| {
                 line.error(format!("{key} must be {expected}, not {value:?}"))
             })?;
             if let Some(doubt) = doubts::about_value(key, value) {
-                crate::warnings::warn_once(&format!("{}: {key} {doubt}", line.place()));
+                crate::base::warnings::warn_once(&format!("{}: {key} {doubt}", line.place()));
             }
             if !is_known {
-                let warning = file::unknown_key(&line.place(), key, KEYS.into_iter());
-                crate::warnings::warn_once(&warning);
+                let warning = syntax::unknown_key(&line.place(), key, KEYS.into_iter());
+                crate::base::warnings::warn_once(&warning);
             }
         }
         Ok(command)

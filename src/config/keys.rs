@@ -1,7 +1,9 @@
 //! The table of keys.
 
 use super::Settings;
-use super::values::{self as v, Parsed, Pattern, Secret};
+use super::values::{
+    Parsed, Pattern, Secret, {self as v},
+};
 
 pub struct Key {
     pub name: &'static str,

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::keys::{KEYS, Key, WITHOUT_EFFECT};
-use super::{ConfigError, LogType, Settings, doubts, file};
-use crate::error::At;
-use crate::text;
+use super::{ConfigError, LogType, Settings, doubts, syntax};
+use crate::base::error::At;
+use crate::base::text;
 
 const COMPANION: &str = "process_perfdata.cfg";
 const PNP_KEY_FILE: &str = "secret.key";
@@ -119,7 +119,7 @@ impl Loaded {
                     .iter()
                     .map(|key| key.name)
                     .chain(WITHOUT_EFFECT.iter().copied());
-                self.warnings.push(file::unknown_key(place, key, known));
+                self.warnings.push(syntax::unknown_key(place, key, known));
             }
         }
         Ok(())
@@ -127,7 +127,7 @@ impl Loaded {
 }
 
 fn read(path: &Path) -> Result<Vec<Assignment>, ConfigError> {
-    file::lines(path, &text::read(path)?)
+    syntax::lines(path, &text::read(path)?)
         .map(|line| {
             let (key, value) = line.assignment()?;
             Ok(Assignment {

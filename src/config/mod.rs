@@ -1,14 +1,13 @@
 //! Settings: PNP's `key = value` files, and the per-command files beside them.
 
 mod archives;
-pub mod blocks;
 mod commands;
 mod doubts;
-mod file;
 mod keys;
 mod load;
 pub mod pages;
 mod settings;
+mod syntax;
 #[cfg(test)]
 mod tests;
 mod values;
@@ -21,7 +20,7 @@ pub use load::{Loaded, Sources};
 pub use settings::{Endpoint, Gearman, LogType, Settings, Storage, View};
 pub use values::{Pattern, Secret, seconds};
 
-use crate::error::FileError;
+use crate::base::error::FileError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ConfigError {

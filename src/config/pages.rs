@@ -3,11 +3,13 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use super::blocks::{self, Block};
-use super::{Pattern, Settings, file, values};
-use crate::error::{FileError, if_present};
-use crate::folder::Folder;
-use crate::text;
+use super::{Pattern, Settings, syntax, values};
+use crate::base::error::{FileError, if_present};
+use crate::base::folder::Folder;
+use crate::base::text;
+use crate::pnp::objects::{
+    Block, {self},
+};
 
 const PAGE_KEYS: [&str; 3] = ["page_name", "use_regex", "background_pdf"];
 const GRAPH_KEYS: [&str; 3] = ["host_name", "service_desc", "source"];
@@ -75,7 +77,7 @@ impl Page {
             title: name.into(),
             ..Self::default()
         };
-        let blocks = blocks::parse(text, '#');
+        let blocks = objects::parse(text, '#');
 
         if let Some(block) = blocks.iter().find(|block| block.kind == "page") {
             page.read_page_block(block);
@@ -149,7 +151,7 @@ impl Page {
             if !known.contains(&key.as_str()) {
                 let place = format!("{}.cfg", self.name);
                 self.complaints
-                    .push(file::unknown_key(&place, key, known.iter().copied()));
+                    .push(syntax::unknown_key(&place, key, known.iter().copied()));
                 continue;
             }
 

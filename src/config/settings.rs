@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::{ConfigError, Pattern, Secret};
-use crate::error::At;
-use crate::names::INTERNAL_FOLDER;
+use crate::base::error::At;
+use crate::base::names::INTERNAL_FOLDER;
 
 #[derive(Debug, Clone)]
 pub struct Settings {

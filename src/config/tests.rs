@@ -141,7 +141,7 @@ proptest! {
 
     #[test]
     fn no_text_causes_a_panic(text in "(define x \\{|\\}|[=#;'\" \n\r\\\\]|\\PC){0,30}") {
-        blocks::parse(&text, '#');
-        file::lines(Path::new("a"), &text).for_each(|line| drop(line.assignment()));
+        crate::pnp::objects::parse(&text, '#');
+        syntax::lines(Path::new("a"), &text).for_each(|line| drop(line.assignment()));
     }
 }

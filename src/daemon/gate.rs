@@ -5,8 +5,8 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use super::worker::Health;
-use crate::threads::lock;
-use crate::{clock, failpoint, warnings};
+use crate::base::threads::lock;
+use crate::base::{clock, failpoint, warnings};
 
 pub struct Gate<'a> {
     limit: Option<f64>,

@@ -11,11 +11,11 @@ use axum::routing::get;
 
 use super::DaemonError;
 use super::worker::Health;
-use crate::error::FileError;
-use crate::net;
-use crate::pipeline::Pipeline;
-use crate::spool::scan;
-use crate::threads::lock;
+use crate::base::error::FileError;
+use crate::base::net;
+use crate::base::threads::lock;
+use crate::ingest::pipeline::Pipeline;
+use crate::ingest::spool::scan;
 
 pub fn serve(
     address: SocketAddr,

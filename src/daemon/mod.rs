@@ -1,10 +1,8 @@
 //! The daemon's life: start-up, signals, reloads and the end. The work is a [`Session`]'s.
 
-pub mod detach;
-mod foreign;
+mod external;
 mod gate;
 mod metrics;
-mod pid_file;
 mod session;
 mod watcher;
 mod worker;
@@ -17,16 +15,20 @@ use std::time::Duration;
 use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
 
-use self::pid_file::PidFile;
 use self::session::Session;
+use crate::base::error::FileError;
+use crate::base::threads::lock;
 use crate::config::{ConfigError, Gearman, Loaded, LogType, Settings, Sources};
-use crate::error::FileError;
-use crate::logging::{self, Audience};
-use crate::pipeline::{BatchError, Totals};
-use crate::privileges::{self, Account, PrivilegeError};
-use crate::systemd;
-use crate::threads::lock;
-use crate::verdict::Tally;
+use crate::ingest::pipeline::{BatchError, Totals};
+use crate::line::verdict::Tally;
+use crate::process::logging::{
+    Audience, {self},
+};
+use crate::process::pid_file::{PidFile, PidFileError};
+use crate::process::privileges::{
+    Account, PrivilegeError, {self},
+};
+use crate::process::{detach, systemd};
 
 #[derive(Debug, thiserror::Error)]
 pub enum DaemonError {
@@ -36,6 +38,8 @@ pub enum DaemonError {
     Batch(#[from] BatchError),
     #[error(transparent)]
     Privileges(#[from] PrivilegeError),
+    #[error(transparent)]
+    PidFile(#[from] PidFileError),
     #[error(
         "there is nothing to watch; name a spool with --spool or perfdata_spool_dir, or a server with --gearman"
     )]

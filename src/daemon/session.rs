@@ -8,13 +8,15 @@ use tokio::sync::oneshot;
 use super::watcher::Watcher;
 use super::worker::{Health, Spool, Worker};
 use super::{DaemonError, metrics};
+use crate::base::folder::Folder;
+use crate::base::pool;
+use crate::base::threads::{Bell, Stop, Stopper, lock};
 use crate::config::Settings;
-use crate::folder::Folder;
-use crate::gearman::{self, Cipher};
-use crate::pipeline::{BatchError, Pipeline, Totals};
-use crate::pool;
-use crate::spool::Handover;
-use crate::threads::{Bell, Stop, Stopper, lock};
+use crate::ingest::gearman::{
+    Cipher, {self},
+};
+use crate::ingest::pipeline::{BatchError, Pipeline, Totals};
+use crate::ingest::spool::Handover;
 
 /// Settings that have passed every check that can be made beside a running session.
 pub struct Prepared {

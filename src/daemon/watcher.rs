@@ -9,10 +9,10 @@ use notify::{
     Config, Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher as _,
 };
 
-use crate::folder::Folder;
-use crate::spool::Handover;
-use crate::threads::Bell;
-use crate::warnings::warn_once;
+use crate::base::folder::Folder;
+use crate::base::threads::Bell;
+use crate::base::warnings::warn_once;
+use crate::ingest::spool::Handover;
 
 pub struct Watcher {
     path: PathBuf,

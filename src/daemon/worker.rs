@@ -7,15 +7,17 @@ use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
 use std::time::{Duration, Instant};
 
 use super::DaemonError;
-use super::foreign::Foreign;
+use super::external::Foreign;
 use super::gate::Gate;
-use crate::clock::{self, Backoff};
-use crate::error::FileError;
-use crate::folder::Folder;
-use crate::pipeline::{BatchError, Pipeline};
-use crate::spool::{Claimer, Drain, Handover, Inbox, Readiness};
-use crate::text;
-use crate::threads::{Bell, Stop};
+use crate::base::clock::{
+    Backoff, {self},
+};
+use crate::base::error::FileError;
+use crate::base::folder::Folder;
+use crate::base::text;
+use crate::base::threads::{Bell, Stop};
+use crate::ingest::pipeline::{BatchError, Pipeline};
+use crate::ingest::spool::{Claimer, Drain, Handover, Inbox, Readiness};
 
 /// A batch that takes longer than this is taken to hang.
 const LONGEST_BATCH: i64 = 600;

@@ -11,9 +11,9 @@ use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
 use super::influx::Dialect;
 use super::{Point, influx, remote_write};
+use crate::base::text;
+use crate::base::threads::lock;
 use crate::config::{ConfigError, Endpoint, Settings};
-use crate::text;
-use crate::threads::lock;
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 
@@ -239,7 +239,7 @@ impl Client {
         {
             Ok(Some(value)) => *lock(&self.authorization) = Some(value),
             Ok(None) => {}
-            Err(error) => crate::warnings::warn_once(&error.to_string()),
+            Err(error) => crate::base::warnings::warn_once(&error.to_string()),
         }
     }
 }

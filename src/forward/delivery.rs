@@ -1,11 +1,12 @@
 //! Gets one request's worth of lines to a receiver, and singles out those that it refuses.
 
 use super::{Client, Point, SendError};
+use crate::base::warnings::Throttle;
+use crate::base::{clock, text};
 use crate::config::Settings;
-use crate::record::Record;
+use crate::line::record::Record;
+use crate::line::{check_result, reader};
 use crate::store::StoredBlocks;
-use crate::warnings::Throttle;
-use crate::{check, clock, input, text};
 
 /// Prometheus takes what is up to an hour older than its newest sample.
 const SURELY_ACCEPTED_AGE: i64 = 3600;
@@ -100,13 +101,13 @@ impl<'l> Delivery<'_, 'l> {
         let texts: Vec<_> = lines.iter().map(|line| text::decode(line)).collect();
         let records: Vec<_> = texts
             .iter()
-            .filter_map(|text| Record::parse(input::trim_line(text)).ok()?)
+            .filter_map(|text| Record::parse(reader::trim_line(text)).ok()?)
             .collect();
 
         let mut checks = Vec::new();
         for record in &records {
             // These lines have passed the same reading before they were queued.
-            let _ = check::read(
+            let _ = check_result::read(
                 record,
                 self.settings,
                 record.time,
@@ -137,7 +138,7 @@ fn is_about_age(refusal: &str) -> bool {
 }
 
 fn time_of(line: &[u8]) -> i64 {
-    Record::parse(input::trim_line(&text::decode(line)))
+    Record::parse(reader::trim_line(&text::decode(line)))
         .ok()
         .flatten()
         .map_or(0, |record| record.time)

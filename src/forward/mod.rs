@@ -3,7 +3,6 @@
 //! The pipeline only appends lines to each output's queue on disk. A sender works the queue off,
 //! so a receiver that is down delays nothing else.
 
-pub mod backfill;
 mod client;
 mod counts;
 mod delivery;
@@ -20,13 +19,13 @@ use std::time::Instant;
 pub use client::{Client, Protocol, SendError};
 pub use counts::refused_lines;
 pub use patience::Patience;
-pub use point::{Point, Series};
+pub use point::{Point, Series, Unsplit};
 pub use queue::{Parcels, Queue};
 pub use sender::Sender;
 
+use crate::base::folder::Unsynced;
 use crate::config::{ConfigError, Settings};
-use crate::folder::Unsynced;
-use crate::rejects::Rejects;
+use crate::line::rejects::Rejects;
 use crate::store::Outage;
 
 #[derive(Debug, thiserror::Error)]

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use crate::clock;
+use crate::base::clock;
+use crate::base::folder::Folder;
 use crate::config::Settings;
-use crate::folder::Folder;
 
 /// After a timeout the calls leave the receiver alone for this many times as long.
 const REST_FACTOR: u64 = 60;

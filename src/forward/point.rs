@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 use perfspool::perfdata::{Bound, Metric, Number, Threshold};
 
-use crate::check::Check;
-use crate::names;
+use crate::base::names;
+use crate::line::check_result::Check;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Series<'a> {

@@ -4,14 +4,16 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Protocol;
-use super::counts::{self, Counts};
-use crate::backlog::Backlog;
-use crate::clock;
+use super::counts::{
+    Counts, {self},
+};
+use crate::base::backlog::Backlog;
+use crate::base::clock;
+use crate::base::error::{FileError, if_present};
+use crate::base::folder::{Folder, Unsynced, size_on_disk};
+use crate::base::text::count;
+use crate::base::warnings::Throttle;
 use crate::config::Settings;
-use crate::error::{FileError, if_present};
-use crate::folder::{Folder, Unsynced, size_on_disk};
-use crate::text::count;
-use crate::warnings::Throttle;
 
 /// Lines to be forwarded, in an order that keeps each series in time order.
 #[derive(Default)]

@@ -4,7 +4,7 @@ use foldhash::HashMap;
 use prost::Message;
 
 use super::point::{FIELDS, Point, Series};
-use crate::names;
+use crate::base::names;
 
 #[derive(Message)]
 struct WriteRequest {

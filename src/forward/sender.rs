@@ -8,13 +8,13 @@ use std::time::{Duration, Instant};
 use super::delivery::{Delivery, Unfinished};
 use super::patience::Patience;
 use super::{Client, Queue, SendError};
-use crate::clock::Backoff;
+use crate::base::clock::Backoff;
+use crate::base::error::{FileError, if_present};
+use crate::base::threads::{Bell, Stop};
 use crate::config::Settings;
-use crate::error::{FileError, if_present};
-use crate::rejects::Rejects;
+use crate::line::rejects::Rejects;
+use crate::line::verdict::Reason;
 use crate::store::{Store, StoredBlocks};
-use crate::threads::{Bell, Stop};
-use crate::verdict::Reason;
 
 /// How often the queue is looked at for what other processes have added.
 const IDLE_INTERVAL: Duration = Duration::from_secs(5);

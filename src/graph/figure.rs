@@ -2,8 +2,8 @@
 //! only inside an argument whose start we wrote.
 
 use crate::query::catalog::Column;
-use crate::query::librrd;
-use crate::rrdfile::Function;
+use crate::query::engine;
+use crate::rrd::Function;
 
 /// The rrdgraph options that a template may set. None of them names a file or a server.
 const OPTIONS: [&str; 24] = [
@@ -100,7 +100,7 @@ impl Figure {
 
     /// `kind` is CDEF or VDEF.
     pub fn compute(&mut self, kind: &'static str, rpn: &str) -> Checked<String> {
-        if !librrd::is_rpn(rpn) {
+        if !engine::is_rpn(rpn) {
             return Err(format!("{rpn:?} is not RPN"));
         }
         let variable = self.new_variable();

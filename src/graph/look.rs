@@ -1,10 +1,14 @@
 //! What a graph looks like whatever its template: size, colours and fonts.
 
-use super::figure::{self, Figure};
+use super::figure::{
+    Figure, {self},
+};
 use crate::config::Settings;
-use crate::ffi::Graph;
-use crate::query::librrd::{self, Librrd, LibrrdError};
+use crate::query::engine::{
+    Librrd, LibrrdError, {self},
+};
 use crate::query::range::Range;
+use crate::rrd::librrd::Graph;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -119,7 +123,7 @@ pub fn draw(
         figure::plain(&keep_end(&figure.title, look.columns() * 3 / 4))
     ));
     let defs = figure.defs.iter().map(|(variable, column, function)| {
-        librrd::def(variable, column, column.kept_or_other(*function))
+        engine::def(variable, column, column.kept_or_other(*function))
     });
     arguments.extend(
         figure
@@ -128,7 +132,7 @@ pub fn draw(
             .chain(defs)
             .chain(figure.elements),
     );
-    librrd::flush(
+    engine::flush(
         settings,
         figure.defs.iter().map(|(_, column, _)| &column.path),
     );

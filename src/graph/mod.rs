@@ -1,11 +1,10 @@
 //! Graphs: a template turns a service into figures, and a figure and a look into an image.
 
 mod figure;
-mod helpers;
 mod look;
 mod plot;
-mod templates;
+mod template;
 
 pub use figure::Figure;
 pub use look::{Format, Look, Theme, draw, draw_message};
-pub use templates::Figures;
+pub use template::lookup::Figures;

@@ -1,10 +1,10 @@
 //! The standard way to show a data source: scaled unit, min/max band, limits, and a legend row.
 
 use super::figure::{Checked, Figure, Paint};
+use crate::pnp::units;
+use crate::pnp::xml::{DataSource, Field};
 use crate::query::catalog::Service;
-use crate::rrdfile::Function;
-use crate::units;
-use crate::xml::{DataSource, Field};
+use crate::rrd::Function;
 
 const PALETTE: [&str; 8] = [
     "#2f7ed8", "#1a9e77", "#8e63ce", "#e0782f", "#d6569b", "#20a9c4", "#8c9a2b", "#8a8f98",

@@ -5,13 +5,15 @@ use std::path::{Path, PathBuf};
 use compact_str::CompactString;
 use rustix::fs::OFlags;
 
-use crate::error::{At, FileError, if_present};
-use crate::folder::Folder;
-use crate::identity::{self, Identity};
-use crate::rrdfile::{Access, Function, OpenError, RrdFile, SourceKind, UNKNOWN};
-use crate::warnings::warn_once;
-use crate::xml::{Broken, DataSource, Document, Field};
-use crate::{clock, names};
+use crate::base::error::{At, FileError, if_present};
+use crate::base::folder::Folder;
+use crate::base::warnings::warn_once;
+use crate::base::{clock, names};
+use crate::pnp::identity::{
+    Identity, {self},
+};
+use crate::pnp::xml::{Broken, DataSource, Document, Field};
+use crate::rrd::{Access, Function, OpenError, RrdFile, SourceKind, UNKNOWN};
 
 #[derive(Debug, thiserror::Error)]
 pub enum CatalogError {

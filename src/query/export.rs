@@ -1,10 +1,12 @@
 //! Stored rows as a table, with columns computed in RRDtool's RPN. librrd does the work.
 
 use super::catalog::{CatalogError, Column};
-use super::librrd::{self, Librrd, LibrrdError};
+use super::engine::{
+    Librrd, LibrrdError, {self},
+};
 use super::range::Range;
 use crate::config::Settings;
-use crate::rrdfile::Function;
+use crate::rrd::Function;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ExportError {
@@ -54,7 +56,7 @@ impl Export {
         ]);
         let mut names: Vec<String> = Vec::new();
         for (name, column, function) in &self.stored {
-            arguments.push(librrd::def(&variable(names.len()), column, *function));
+            arguments.push(engine::def(&variable(names.len()), column, *function));
             names.push(name.clone());
         }
         for (name, rpn) in &self.computed {
@@ -65,7 +67,7 @@ impl Export {
                     .map_or_else(|| token.trim().into(), variable)
             };
             let translated = Some(rpn.split(',').map(token).collect::<Vec<_>>().join(","))
-                .filter(|rpn| librrd::is_rpn(rpn));
+                .filter(|rpn| engine::is_rpn(rpn));
             arguments.push(format!(
                 "CDEF:{}={}",
                 variable(names.len()),
@@ -74,7 +76,7 @@ impl Export {
             names.push(name.clone());
         }
         arguments.extend((0..names.len()).map(|index| format!("XPORT:{}", variable(index))));
-        librrd::flush(
+        engine::flush(
             settings,
             self.stored.iter().map(|(_, column, _)| &column.path),
         );

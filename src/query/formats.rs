@@ -5,7 +5,7 @@ use std::fmt::Write;
 use serde_json::{Value, json};
 
 use super::export::Table;
-use crate::xml;
+use crate::pnp::xml;
 
 pub struct CsvStyle {
     pub time_heading: &'static str,

@@ -2,7 +2,7 @@
 
 use super::catalog::{CatalogError, Column};
 use super::range::Range;
-use crate::rrdfile::{FetchError, Function, SourceKind, Span};
+use crate::rrd::{FetchError, Function, SourceKind, Span};
 
 #[derive(Debug, thiserror::Error)]
 pub enum HistoryError {

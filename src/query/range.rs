@@ -3,7 +3,8 @@
 use jiff::civil::{Date, DateTime, ISOWeekDate, Weekday};
 use jiff::tz::TimeZone;
 
-use crate::{clock, ffi};
+use crate::base::clock;
+use crate::rrd::librrd;
 
 /// librrd knows no time before 1980.
 const EARLIEST: i64 = 315_360_000;
@@ -62,7 +63,7 @@ impl Range {
             end = now.to_string();
         }
 
-        let (start, end) = ffi::parse_times(&start, &end).map_err(|_| RangeError::Backwards)?;
+        let (start, end) = librrd::parse_times(&start, &end).map_err(|_| RangeError::Backwards)?;
         match Self::until(end, end.saturating_sub(start)) {
             _ if start >= end => Err(RangeError::Backwards),
             range if range.end <= EARLIEST || range.end > LATEST => Err(RangeError::OutOfBounds),
@@ -109,7 +110,7 @@ fn at_style(original: &str, now: i64) -> Result<String, RangeError> {
         .split(|c: char| !c.is_ascii_digit())
         .any(|digits| digits.len() > 10);
     let is_readable =
-        || ffi::parse_times(&text, "now").is_ok() || ffi::parse_times("now", &text).is_ok();
+        || librrd::parse_times(&text, "now").is_ok() || librrd::parse_times("now", &text).is_ok();
     (text.is_ascii() && !text.is_empty() && !has_huge_number && is_readable())
         .then(|| text.clone())
         .ok_or_else(unreadable)

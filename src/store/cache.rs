@@ -7,9 +7,9 @@ use compact_str::CompactString;
 use foldhash::HashMap;
 
 use super::layout::Layout;
-use crate::identity::Identity;
-use crate::names;
-use crate::threads::lock;
+use crate::base::names;
+use crate::base::threads::lock;
+use crate::pnp::identity::Identity;
 
 /// How long the layout of a service that sends nothing stays.
 const LIFETIME: Duration = Duration::from_secs(3600);

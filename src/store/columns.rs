@@ -6,7 +6,7 @@
 use compact_str::CompactString;
 use foldhash::HashMap;
 
-use crate::rrdfile::RrdFile;
+use crate::rrd::RrdFile;
 
 /// What a SINGLE file says about itself.
 pub struct Columns {

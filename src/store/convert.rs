@@ -8,14 +8,14 @@ use rustix::fs::OFlags;
 
 use super::columns::Columns;
 use super::layout::{Layout, Slot};
-use super::{Fault, Store, load, xml_file};
+use super::{Fault, Store, load, xml_writer};
+use crate::base::error::FileError;
+use crate::base::folder::Folder;
+use crate::base::{failpoint, names};
 use crate::config::Storage;
-use crate::error::FileError;
-use crate::folder::Folder;
-use crate::rrdfile::cached::CachedError;
-use crate::rrdfile::{Access, FetchError, OpenError, RrdFile};
-use crate::xml::{Document, Field};
-use crate::{failpoint, names};
+use crate::pnp::xml::{Document, Field};
+use crate::rrd::cached::CachedError;
+use crate::rrd::{Access, FetchError, OpenError, RrdFile};
 
 const LOCK_PATIENCE: Duration = Duration::from_secs(60);
 
@@ -65,7 +65,7 @@ impl Store {
         if !folder.lock(LOCK_PATIENCE)? {
             return Err(ConvertError::Busy);
         }
-        let Some(document) = xml_file::read(&folder, stem)? else {
+        let Some(document) = xml_writer::read(&folder, stem)? else {
             return Ok(Vec::new());
         };
         let mut layout = Layout::from_document(stem.into(), &document);
@@ -123,7 +123,7 @@ impl Store {
         }
         folder.sync()?;
         failpoint::reach("split");
-        xml_file::replace_now(
+        xml_writer::replace_now(
             &folder,
             stem,
             redirect(document, &folder, &targets).render(&self.settings.xml_encoding),

@@ -3,8 +3,8 @@
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
-use crate::error::FileError;
-use crate::folder::Folder;
+use crate::base::error::FileError;
+use crate::base::folder::Folder;
 
 /// Gives such a file its UTF-8 name, so that its history continues.
 pub fn adopt(folder: &Folder, name: &str) -> Result<(), FileError> {

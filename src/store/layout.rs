@@ -6,11 +6,12 @@ use perfspool::perfdata::Metric;
 
 use super::Fault;
 use super::columns::Columns;
-use crate::check::Check;
-use crate::folder::Stamp;
-use crate::units;
-use crate::xml::{Document, Field};
-use crate::{multi, names};
+use crate::base::folder::Stamp;
+use crate::base::names;
+use crate::line::check_result::Check;
+use crate::line::multi;
+use crate::pnp::units;
+use crate::pnp::xml::{Document, Field};
 
 /// What is remembered of a service's XML file between batches.
 #[derive(Debug, Default)]

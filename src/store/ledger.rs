@@ -10,13 +10,13 @@ use foldhash::{HashMap, HashSet};
 use rustix::fs::OFlags;
 
 use super::Outage;
-use crate::check::Check;
-use crate::error::{FileError, if_present};
-use crate::folder::Folder;
-use crate::names::StableHash;
-use crate::rrdfile::Samples;
-use crate::threads::lock;
-use crate::warnings::warn_once;
+use crate::base::error::{FileError, if_present};
+use crate::base::folder::Folder;
+use crate::base::names::StableHash;
+use crate::base::threads::lock;
+use crate::base::warnings::warn_once;
+use crate::line::check_result::Check;
+use crate::rrd::Samples;
 
 const CURRENT: &str = ".samples";
 const PREVIOUS: &str = ".samples.old";

@@ -5,13 +5,13 @@ use rustix::fs::OFlags;
 
 use super::columns::Columns;
 use super::layout::Layout;
-use super::{Fault, latin1, xml_file};
-use crate::check::Check;
+use super::{Fault, latin1, xml_writer};
+use crate::base::error::if_present;
+use crate::base::folder::Folder;
+use crate::base::names;
 use crate::config::Storage;
-use crate::error::if_present;
-use crate::folder::Folder;
-use crate::names;
-use crate::rrdfile::{Access, OpenError, RrdFile};
+use crate::line::check_result::Check;
+use crate::rrd::{Access, OpenError, RrdFile};
 
 /// The layout for the service of `check`: the cached one if its XML file is still the same.
 pub fn layout(
@@ -82,7 +82,7 @@ fn read_layout(folder: &Folder, check: &Check<'_>) -> Result<Layout, Fault> {
 
     for stem in identity.stems() {
         latin1::adopt(folder, &names::xml_file(&stem))?;
-        let Some((document, stamp)) = xml_file::read_or_clear(folder, &stem)? else {
+        let Some((document, stamp)) = xml_writer::read_or_clear(folder, &stem)? else {
             folder.require_no_link(&names::xml_file(&stem))?;
             free_stem = stem;
             break;
@@ -134,7 +134,7 @@ pub fn is_taken(folder: &Folder, stem: &str, file: &str) -> Result<bool, Fault> 
         .map(|(at, _)| at)
         .chain([file.len() - ".rrd".len()]);
     for other in ends.map(|end| &file[..end]).filter(|other| *other != stem) {
-        let document = xml_file::read(folder, other)?;
+        let document = xml_writer::read(folder, other)?;
         if document.is_some_and(|document| {
             document
                 .sources

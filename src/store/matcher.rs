@@ -5,8 +5,8 @@ use foldhash::{HashMap, HashSet};
 
 use super::Fault;
 use super::layout::{IsTaken, Layout, Names};
-use crate::check::{Check, MOST_SOURCES};
-use crate::names;
+use crate::base::names;
+use crate::line::check_result::{Check, MOST_SOURCES};
 
 /// For one batch, during which the layout loses no slot.
 pub struct Matcher<'f> {

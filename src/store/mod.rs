@@ -3,47 +3,46 @@
 //! Whoever writes holds the lock of the host's folder, so one-shot calls, a daemon and a
 //! conversion can work side by side.
 
-mod blueprint;
 mod cache;
 mod columns;
 mod convert;
-mod describe;
 mod latin1;
 mod layout;
 mod ledger;
 mod load;
 mod matcher;
 mod mount;
+mod new_rrd;
 mod own_blocks;
 mod plan;
 mod repeats;
 mod rrd_writer;
-mod service;
-mod xml_file;
+mod service_writer;
+mod xml_content;
+mod xml_writer;
 
 use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use foldhash::HashMap;
-use rustix::fs::OFlags;
-
 pub use convert::Conversion;
+use foldhash::HashMap;
 pub use mount::DataFolder;
 pub use own_blocks::StoredBlocks;
+use rustix::fs::OFlags;
 
 use self::cache::LayoutCache;
 use self::ledger::Ledger;
-use self::service::Service;
-use self::xml_file::Drafts;
-use crate::check::Check;
+use self::service_writer::Service;
+use self::xml_writer::Drafts;
+use crate::base::error::FileError;
+use crate::base::folder::{Folder, Unsynced};
+use crate::base::threads::lock;
 use crate::config::{Commands, ConfigError, Settings};
-use crate::error::FileError;
-use crate::folder::{Folder, Unsynced};
-use crate::rrdfile::cached::{CachedError, Client};
-use crate::threads::lock;
-use crate::verdict::{Reason, Rejection, Tally, Verdict};
+use crate::line::check_result::Check;
+use crate::line::verdict::{Reason, Rejection, Tally, Verdict};
+use crate::rrd::cached::{CachedError, Client};
 
 const HOST_LOCK_PATIENCE: Duration = Duration::from_secs(5);
 

@@ -8,9 +8,9 @@ use std::sync::Mutex;
 
 use rustix::fs::{AtFlags, CWD, StatxAttributes, StatxFlags};
 
-use crate::error::{At, FileError};
-use crate::folder::Folder;
-use crate::threads::lock;
+use crate::base::error::{At, FileError};
+use crate::base::folder::Folder;
+use crate::base::threads::lock;
 
 /// What each data folder's path last led to. It outlives a reload, which logrotate can ask for at any time.
 static KNOWN: Mutex<BTreeMap<PathBuf, Place>> = Mutex::new(BTreeMap::new());

@@ -3,12 +3,14 @@
 use compact_str::CompactString;
 use foldhash::HashMap;
 
-use super::{Store, xml_file};
-use crate::folder::Folder;
-use crate::identity::Identity;
-use crate::multi::{self, OwnBlocks};
-use crate::names;
-use crate::record::Record;
+use super::{Store, xml_writer};
+use crate::base::folder::Folder;
+use crate::base::names;
+use crate::line::multi::{
+    OwnBlocks, {self},
+};
+use crate::line::record::Record;
+use crate::pnp::identity::Identity;
 
 /// For one batch. It also remembers the blocks of the services that are new in it.
 pub struct StoredBlocks<'s> {
@@ -60,7 +62,7 @@ fn on_disk(store: &Store, identity: Identity<'_>) -> Option<CompactString> {
     .ok()?;
 
     for stem in identity.stems() {
-        let document = xml_file::read(&folder, &stem).ok()??;
+        let document = xml_writer::read(&folder, &stem).ok()??;
         if identity.owns(&document, &stem) {
             return multi::own_block_in(&document);
         }

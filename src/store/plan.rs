@@ -7,11 +7,14 @@ use compact_str::CompactString;
 use super::layout::{IsTaken, Layout};
 use super::matcher::Matcher;
 use super::{Entry, Fault};
-use crate::rrdfile::{Samples, UNKNOWN};
-use crate::units::{self, is_counter_unit};
-use crate::verdict::{Reason, Rejection, Verdict};
-use crate::warnings::warn_once;
-use crate::{check, names};
+use crate::base::names;
+use crate::base::warnings::warn_once;
+use crate::line::check_result;
+use crate::line::verdict::{Reason, Rejection, Verdict};
+use crate::pnp::units::{
+    is_counter_unit, {self},
+};
+use crate::rrd::{Samples, UNKNOWN};
 
 pub struct Plan<'a> {
     pub series: Vec<Series<'a>>,
@@ -61,7 +64,7 @@ impl<'a> Plan<'a> {
                 }
             };
             if slots.contains(&None) {
-                plan.verdicts[index] = Verdict::Rejected(check::too_many_sources());
+                plan.verdicts[index] = Verdict::Rejected(check_result::too_many_sources());
             }
             if slots.iter().all(Option::is_none) {
                 plan.slots.push(Vec::new());

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::Entry;
 use super::ledger::{FileKey, Ledger};
 use super::rrd_writer::Written;
-use crate::rrdfile::{RrdFile, Samples, UNKNOWN};
+use crate::rrd::{RrdFile, Samples, UNKNOWN};
 
 /// For a `row` that was too old for its file.
 pub fn is_repeat(

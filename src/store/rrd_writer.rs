@@ -6,19 +6,21 @@ use std::time::Duration;
 
 use rustix::fs::OFlags;
 
-use super::blueprint::Blueprint;
+use super::new_rrd::Blueprint;
 use super::plan::Series;
 use super::{Fault, Round, load, repeats};
-use crate::error::{At, FileError, if_present};
-use crate::ffi::{self, RrdError};
-use crate::folder::Folder;
-use crate::rrdfile::cached::{Client, Refusal};
-use crate::rrdfile::{
+use crate::base::error::{At, FileError, if_present};
+use crate::base::folder::Folder;
+use crate::base::warnings::warn_once;
+use crate::base::{failpoint, names};
+use crate::line::verdict::Verdict;
+use crate::rrd::cached::{Client, Refusal};
+use crate::rrd::librrd::{
+    RrdError, {self},
+};
+use crate::rrd::{
     Access, Damage, Definition, HEARTBEAT_REMEDY, OpenError, RrdFile, Samples, Stale,
 };
-use crate::verdict::Verdict;
-use crate::warnings::warn_once;
-use crate::{failpoint, names};
 
 /// With this many samples for one file, the batch is part of a backlog, and its sync is waited for.
 const BACKLOG_SAMPLES: usize = 8;
@@ -192,7 +194,7 @@ impl RrdWriter<'_> {
         }
         // librrd makes a temp file of its own, with six more characters in its name.
         let short_draft = ".librrd.new";
-        ffi::create(
+        librrd::create(
             &path.with_file_name(short_draft),
             blueprint.archives.step,
             start,
@@ -234,7 +236,7 @@ impl RrdWriter<'_> {
         // Closing gives up our lock, which would stand in the way of librrd's.
         drop(rrd);
         if stale.count < samples.times().len() {
-            ffi::update(&path, &samples.arguments(stale.count))
+            librrd::update(&path, &samples.arguments(stale.count))
                 .map_err(|error| librrd_fault(error, path))?;
         }
         Ok(stale)

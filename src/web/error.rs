@@ -2,10 +2,10 @@
 
 use axum::http::StatusCode;
 
-use crate::error::FileError;
+use crate::base::error::FileError;
 use crate::query::catalog::CatalogError;
+use crate::query::engine::LibrrdError;
 use crate::query::export::ExportError;
-use crate::query::librrd::LibrrdError;
 use crate::query::range::RangeError;
 
 #[derive(Debug, thiserror::Error)]

@@ -8,8 +8,10 @@ use base64::prelude::BASE64_STANDARD;
 
 use super::error::WebError;
 use super::request::{Answer, Request, reply};
-use crate::ffi::Graph;
-use crate::graph::{self, Format, Look, Theme};
+use crate::graph::{
+    Format, Look, Theme, {self},
+};
+use crate::rrd::librrd::Graph;
 
 /// Below this height there is no room for axes and legend.
 const LOWEST_WITH_AXES: u32 = 81;

@@ -3,22 +3,16 @@
 //! axum takes each request to a blocking thread, where a plain function answers it. librrd's
 //! drawing runs in worker processes, so a crash or a runaway graph costs one request.
 
+mod access;
 mod admission;
 mod api;
-mod assets;
-mod auth;
-mod collections;
-mod data;
 mod error;
-mod html;
 mod image;
 mod pages;
-mod pdf;
+mod period;
 mod renderers;
 mod request;
 mod routes;
-mod search;
-mod views;
 
 use std::io;
 use std::net::SocketAddr;
@@ -31,17 +25,19 @@ use axum::extract::{Request, State};
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
+pub use renderers::run_worker as run_render_worker;
 use tokio::signal::unix::{SignalKind, signal};
 
-pub use renderers::run_worker as run_render_worker;
-
+use self::access::htpasswd::Passwords;
 use self::admission::{Admission, Busy};
-use self::auth::Passwords;
+use self::pages::{html, search};
 use self::renderers::Renderers;
+use crate::base::error::FileError;
+use crate::base::net;
 use crate::config::{ConfigError, Settings};
-use crate::error::FileError;
-use crate::net;
-use crate::privileges::{self, PrivilegeError};
+use crate::process::privileges::{
+    PrivilegeError, {self},
+};
 
 const LARGEST_BODY: usize = 256 << 10;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
@@ -104,7 +100,7 @@ pub fn serve(settings: Settings) -> Result<(), ServeError> {
             settings,
         };
         tracing::info!("serving http://{}{}/", listener.local_addr()?, site.settings.web.prefix);
-        crate::systemd::notify(sd_notify::NotifyState::Ready);
+        crate::process::systemd::notify(sd_notify::NotifyState::Ready);
         tokio::select! {
             () = net::serve_http(listener, Router::new().fallback(handle).with_state(Arc::new(site))) => {}
             _ = terminate.recv() => {}

@@ -1,6 +1,8 @@
 //! A bounded pool of processes that run librrd's graph and xport calls, one call each at a time.
 
-use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
+use std::io::{
+    BufRead, BufReader, ErrorKind, Read, Write, {self},
+};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
@@ -13,9 +15,9 @@ use rustix::process::{Resource, Rlimit};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::ffi::{Exported, Graph, RrdError};
-use crate::query::librrd::{InProcess, Librrd, LibrrdError};
-use crate::threads::lock;
+use crate::base::threads::lock;
+use crate::query::engine::{InProcess, Librrd, LibrrdError};
+use crate::rrd::librrd::{Exported, Graph, RrdError};
 
 /// A process is replaced after this many calls, as librrd leaks a little with each.
 const CALLS_PER_PROCESS: u32 = 2000;

@@ -11,10 +11,10 @@ use axum::response::{IntoResponse, Response};
 use super::Site;
 use super::error::WebError;
 use super::renderers::Session;
+use crate::base::{names, text};
 use crate::config::{Pattern, Settings};
 use crate::graph::{Figures, Theme};
 use crate::query::catalog::{Catalog, Service};
-use crate::{names, text};
 
 const LONGEST_PATTERN: usize = 4096;
 

@@ -5,9 +5,13 @@ use axum::http::{Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde_json::json;
 
+use super::api::{grafana_pnp, pnp};
 use super::error::WebError;
-use super::request::{self, Answer, Request};
-use super::{Site, api, assets, data, image, pages, pdf, search};
+use super::pages::{assets, graphs, pdf, search};
+use super::request::{
+    Answer, Request, {self},
+};
+use super::{Site, image};
 
 const LONGEST_QUERY: usize = 8192;
 
@@ -66,20 +70,20 @@ pub fn is_bulk(parts: &Parts) -> bool {
 
 fn dispatch(request: &Request<'_>, route: &[&str]) -> Answer {
     match route {
-        [] | ["graph"] | ["graph", "index"] | ["mobile"] => pages::graph(request),
-        ["zoom"] => pages::zoom(request),
-        ["popup"] => pages::popup(request),
-        ["page"] => pages::collection(request),
+        [] | ["graph"] | ["graph", "index"] | ["mobile"] => graphs::graph(request),
+        ["zoom"] => graphs::zoom(request),
+        ["popup"] => graphs::popup(request),
+        ["page"] => graphs::collection(request),
         ["search"] => search::page(request),
         ["image"] => image::image(request),
-        ["json"] => data::json(request),
-        ["xml"] => data::xml(request),
-        ["xport", format] => data::xport(request, format),
+        ["json"] => pnp::json(request),
+        ["xml"] => pnp::xml(request),
+        ["xport", format] => pnp::xport(request, format),
         ["pdf"] => pdf::graphs(request),
         ["pdf", "page", name] => pdf::collection(request, name),
         ["ajax", "search"] => search::hosts(request),
         ["ajax", "find"] => search::suggestions(request),
-        ["api", route @ ..] => api::answer(request, route),
+        ["api", route @ ..] => grafana_pnp::answer(request, route),
         ["assets", name] | ["media", "js", name] => assets::asset(name),
         ["special"] | [_, "basket"] => Err(request::no_special_templates()),
         _ => Err(WebError::NotFound("there is no such page".into())),
@@ -88,7 +92,7 @@ fn dispatch(request: &Request<'_>, route: &[&str]) -> Answer {
 
 fn explain(request: &Request<'_>, route: &[&str], error: &WebError) -> Response {
     if error.status().is_server_error() {
-        crate::warnings::warn_once(&error.to_string());
+        crate::base::warnings::warn_once(&error.to_string());
     }
     let as_text = || request::reply("text/plain; charset=utf-8", format!("{error}\n"));
     let as_json = || request::json(&json!({ "error": error.to_string() }));
@@ -101,11 +105,11 @@ fn explain(request: &Request<'_>, route: &[&str], error: &WebError) -> Response 
             "application/xml",
             format!(
                 "<NAGIOS><ERROR>{}</ERROR></NAGIOS>\n",
-                crate::xml::escape(&error.to_string())
+                crate::pnp::xml::escape(&error.to_string())
             ),
         ),
         ["xport", ..] | ["assets" | "media", ..] => as_text(),
-        _ => pages::error(request, error, route == ["popup"]).unwrap_or_else(|_| as_text()),
+        _ => graphs::error(request, error, route == ["popup"]).unwrap_or_else(|_| as_text()),
     };
     (error.status(), response).into_response()
 }

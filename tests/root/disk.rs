@@ -1,6 +1,8 @@
 //! A data folder on an ext4 image that loses power, fills up, or turns read-only.
 
-use std::fs::{self, File};
+use std::fs::{
+    File, {self},
+};
 use std::os::fd::AsRawFd;
 use std::path::PathBuf;
 use std::process::Command;

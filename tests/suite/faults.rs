@@ -1,6 +1,8 @@
 //! Damaged files, locks, and a spool that misbehaves.
 
-use std::fs::{self, File};
+use std::fs::{
+    File, {self},
+};
 
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;

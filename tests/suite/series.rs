@@ -1,6 +1,8 @@
 //! Which value goes into which file, and what the XML says about it.
 
-use std::fs::{self, File};
+use std::fs::{
+    File, {self},
+};
 use std::io::Read;
 use std::sync::atomic::{AtomicBool, Ordering};
 

@@ -1,0 +1,4 @@
+//! Templates, which turn a service into figures.
+
+pub mod jinja;
+pub mod lookup;

@@ -1,0 +1,67 @@
+//! Claims the files of one folder, also when its disk is too full for a rename.
+
+use std::ffi::OsStr;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::{Claim, Journal};
+use crate::base::error::FileError;
+use crate::base::folder::Folder;
+use crate::config::Settings;
+use crate::line::reader;
+
+pub struct Claimer {
+    pub folder: Folder,
+    /// `None` while there is no room to make its folder.
+    journal: Option<Arc<Journal>>,
+    /// Beside the data, which may well have room.
+    spare_parent: PathBuf,
+}
+
+impl Claimer {
+    pub fn new(folder: Folder, settings: &Settings) -> Result<Self, FileError> {
+        let journal = unless_full(Journal::open(&folder))?;
+        Ok(Self {
+            folder,
+            journal,
+            spare_parent: settings.internal_dir(),
+        })
+    }
+
+    pub fn is_in_place(&self) -> bool {
+        self.folder.is_in_place()
+            && self
+                .journal
+                .as_ref()
+                .is_none_or(|journal| journal.is_in_place())
+    }
+
+    pub fn adopt_orphans(&self) -> Result<Vec<Claim>, FileError> {
+        self.journal
+            .as_ref()
+            .map_or(Ok(Vec::new()), Journal::adopt_orphans)
+    }
+
+    /// `None` if the file has gone meanwhile.
+    pub fn claim(&mut self, name: &OsStr) -> Result<Option<Claim>, FileError> {
+        if self.journal.is_none() {
+            self.journal = unless_full(Journal::open(&self.folder))?;
+        }
+        if let Some(journal) = &self.journal
+            && let Some(claim) = unless_full(journal.claim(&self.folder, name))?
+        {
+            return Ok(claim);
+        }
+
+        reader::require_lines(&self.folder, name)?;
+        let spare = Journal::open(&Folder::make(&self.spare_parent)?)?;
+        spare.claim_by_copy(&self.folder, name).map(Some)
+    }
+}
+
+fn unless_full<T>(result: Result<T, FileError>) -> Result<Option<T>, FileError> {
+    match result {
+        Err(error) if error.is_disk_full() => Ok(None),
+        other => other.map(Some),
+    }
+}

@@ -1,0 +1,7 @@
+//! The process and its surroundings: the log, its user, systemd, and going into the background.
+
+pub mod detach;
+pub mod logging;
+pub mod pid_file;
+pub mod privileges;
+pub mod systemd;

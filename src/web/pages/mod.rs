@@ -1,0 +1,8 @@
+//! The routes that people read: HTML pages, their assets, and PDF.
+
+pub mod assets;
+pub mod collections;
+pub mod graphs;
+pub mod html;
+pub mod pdf;
+pub mod search;
