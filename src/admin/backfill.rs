@@ -7,9 +7,9 @@ use perfspool::perfdata;
 use crate::base::clock::Backoff;
 use crate::base::names;
 use crate::config::Settings;
-use crate::forward::{Client, Point, SendError, Series, Unsplit};
+use crate::forward::{OutputClient, Point, SendError, Series, Unsplit};
 use crate::line::multi;
-use crate::pnp::xml::DataSource;
+use crate::pnp::xml::SourceElement;
 use crate::query::catalog::{CatalogError, Service};
 use crate::query::engine;
 use crate::query::history::{History, HistoryError};
@@ -20,7 +20,7 @@ const PATIENCE: Duration = Duration::from_secs(30);
 
 pub struct Backfill<'a> {
     pub settings: &'a Settings,
-    pub clients: &'a [Client],
+    pub clients: &'a [OutputClient],
     pub range: Range,
     pub sent: u64,
     pub faults: u64,
@@ -99,7 +99,7 @@ impl Backfill<'_> {
         Ok(())
     }
 
-    fn read(&self, service: &Service, source: &DataSource<'_>) -> Result<History, HistoryError> {
+    fn read(&self, service: &Service, source: &SourceElement<'_>) -> Result<History, HistoryError> {
         let column = service.column(source)?;
         engine::flush(self.settings, [&column.path]);
         History::read(&column, self.range)

@@ -8,9 +8,7 @@ use crate::base::backlog::Backlog;
 use crate::base::clock;
 use crate::base::error::if_present;
 use crate::base::folder::Folder;
-use crate::base::text::{
-    count, {self},
-};
+use crate::base::text::{self, count};
 use crate::config::Settings;
 use crate::forward::{Protocol, Queue};
 use crate::ingest::spool::scan;

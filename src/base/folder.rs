@@ -2,18 +2,14 @@
 
 use std::ffi::OsStr;
 use std::fs::{File, Metadata};
-use std::io::{
-    Read, Write, {self},
-};
+use std::io::{self, Read, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::{Path, PathBuf};
 use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
-use rustix::fs::{
-    AtFlags, Mode, OFlags, RenameFlags, {self},
-};
+use rustix::fs::{self, AtFlags, Mode, OFlags, RenameFlags};
 use rustix::io::Errno;
 
 use super::error::{At, FileError, if_present};
@@ -119,7 +115,7 @@ impl Folder {
         match fs::mkdirat(&self.handle, name, Mode::from_raw_mode(0o777)) {
             Err(Errno::EXIST) => self.child(name, flags),
             made => {
-                self.check(made, "create the folder", name)?;
+                self.context(made, "create the folder", name)?;
                 let child = self.child(name, OFlags::NOFOLLOW)?;
                 self.hand_to_owner(&child.handle);
                 Self::new(child.path, child.handle)
@@ -157,7 +153,7 @@ impl Folder {
     }
 
     /// Adds the path to an error, and builds it only then.
-    pub fn check<T>(
+    pub fn context<T>(
         &self,
         result: Result<T, impl Into<io::Error>>,
         action: &'static str,
@@ -188,7 +184,7 @@ impl Folder {
         };
         let is_creating = flags.contains(OFlags::CREATE);
         let file = self
-            .check(file, if is_creating { "create" } else { "open" }, name)?
+            .context(file, if is_creating { "create" } else { "open" }, name)?
             .into();
         if is_creating {
             self.hand_to_owner(&file);
@@ -221,16 +217,16 @@ impl Folder {
 
     pub fn read(&self, name: impl AsRef<Path>) -> Result<(Vec<u8>, Stamp), FileError> {
         let mut file = self.open_file(&name, OFlags::RDONLY)?;
-        let stamp = self.check(fs::fstat(&file), "read", &name)?.into();
+        let stamp = self.context(fs::fstat(&file), "read", &name)?.into();
         let mut bytes = Vec::new();
-        self.check(file.read_to_end(&mut bytes), "read", name)?;
+        self.context(file.read_to_end(&mut bytes), "read", name)?;
         Ok((bytes, stamp))
     }
 
     /// Writes a new file, and leaves nothing behind if that fails.
     pub fn write(&self, name: impl AsRef<Path>, bytes: &[u8]) -> Result<File, FileError> {
         let mut file = self.create(&name)?;
-        self.check(file.write_all(bytes), "write", &name)
+        self.context(file.write_all(bytes), "write", &name)
             .inspect_err(|_| drop(self.remove(&name)))?;
         Ok(file)
     }
@@ -264,7 +260,7 @@ impl Folder {
     pub fn stamp(&self, name: impl AsRef<Path>) -> Result<Option<Stamp>, FileError> {
         match fs::statat(&self.handle, name.as_ref(), AtFlags::empty()) {
             Err(Errno::NOENT) => Ok(None),
-            stat => Ok(Some(self.check(stat, "look at", name)?.into())),
+            stat => Ok(Some(self.context(stat, "look at", name)?.into())),
         }
     }
 
@@ -276,7 +272,7 @@ impl Folder {
     pub fn require_no_link(&self, name: &str) -> Result<(), FileError> {
         match fs::statat(&self.handle, name, AtFlags::SYMLINK_NOFOLLOW) {
             Ok(stat) if fs::FileType::from_raw_mode(stat.st_mode).is_symlink() => {
-                self.check(Err(Errno::NOENT), "follow the link", name)
+                self.context(Err(Errno::NOENT), "follow the link", name)
             }
             _ => Ok(()),
         }
@@ -292,7 +288,7 @@ impl Folder {
         folder: &Self,
         to: impl AsRef<Path>,
     ) -> Result<(), FileError> {
-        self.check(
+        self.context(
             fs::renameat(&self.handle, from.as_ref(), &folder.handle, to.as_ref()),
             "rename",
             from,
@@ -309,14 +305,14 @@ impl Folder {
             RenameFlags::EXCHANGE,
         ) {
             Err(Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP | Errno::NOENT) => Ok(false),
-            swapped => self.check(swapped, "rename", one).map(|()| true),
+            swapped => self.context(swapped, "rename", one).map(|()| true),
         }
     }
 
     /// A file that is gone already is no error.
     pub fn remove(&self, name: impl AsRef<Path>) -> Result<(), FileError> {
         let removed = fs::unlinkat(&self.handle, name.as_ref(), AtFlags::empty());
-        if_present(self.check(removed, "delete", name)).map(drop)
+        if_present(self.context(removed, "delete", name)).map(drop)
     }
 
     /// Renames a file to `<name>.<why>-<time>`, and returns that name.

@@ -35,15 +35,15 @@ impl Stop {
 
 /// Wakes a thread. Rings that come while it is busy count as one.
 #[derive(Clone)]
-pub struct Bell(Sender<()>, Receiver<()>);
+pub struct Wakeup(Sender<()>, Receiver<()>);
 
-impl Bell {
+impl Wakeup {
     pub fn new() -> Self {
         let (sender, receiver) = crossbeam_channel::bounded(1);
         Self(sender, receiver)
     }
 
-    pub fn ring(&self) {
+    pub fn wake(&self) {
         let _ = self.0.try_send(());
     }
 

@@ -3,8 +3,8 @@
 use super::{Outcome, PARTLY, RangeArgs, load_for_reading, print, progress};
 use crate::admin::backfill::Backfill;
 use crate::base::text::count;
-use crate::config::Sources;
-use crate::forward::{Client, Protocol};
+use crate::config::ConfigFiles;
+use crate::forward::{OutputClient, Protocol};
 
 /// Send the history in the RRD files to remote_write_url or influx_url
 #[derive(clap::Args)]
@@ -14,7 +14,7 @@ Without --start it sends all there is: the averages, each at the finest resoluti
 Examples:
   perfspool backfill --set remote_write_url=http://localhost:8428/api/v1/write
   perfspool backfill web1 --to influx --end 2025-10-01")]
-pub struct Args {
+pub struct BackfillArgs {
     /// Only this host
     host: Option<String>,
     /// Only this service
@@ -30,11 +30,11 @@ pub struct Args {
 #[error("there is nowhere to send it; set remote_write_url or influx_url")]
 struct NoOutput;
 
-pub fn run(args: Args, sources: Sources) -> Outcome {
+pub fn run(args: BackfillArgs, config_files: ConfigFiles) -> Outcome {
     const ALL_THERE_IS: i64 = 50 * 365 * 86400;
     let range = args.range.range(ALL_THERE_IS)?;
-    let (settings, catalog) = load_for_reading(&sources)?;
-    let mut clients = Client::configured(&settings)?;
+    let (settings, catalog) = load_for_reading(&config_files)?;
+    let mut clients = OutputClient::configured(&settings)?;
     clients.retain(|client| args.to.is_none_or(|protocol| protocol == client.protocol));
     if clients.is_empty() {
         return Err(NoOutput.into());

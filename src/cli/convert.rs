@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Outcome, PARTLY, load_for_reading, print, progress};
 use crate::base::text::{count, printable};
-use crate::config::Sources;
+use crate::config::ConfigFiles;
 use crate::process::privileges;
 use crate::store::{Conversion, Store};
 
@@ -17,7 +17,7 @@ Examples:
   perfspool convert --all --dry-run
   perfspool convert --command check_disk
   perfspool convert web1 'Current Load'")]
-pub struct Args {
+pub struct ConvertArgs {
     /// Only this host's services
     #[arg(group = "selection")]
     host: Option<String>,
@@ -42,8 +42,8 @@ pub struct Args {
     delete_originals: bool,
 }
 
-pub fn run(args: Args, sources: Sources) -> Outcome {
-    let (settings, catalog) = load_for_reading(&sources)?;
+pub fn run(args: ConvertArgs, config_files: ConfigFiles) -> Outcome {
+    let (settings, catalog) = load_for_reading(&config_files)?;
     privileges::drop_if_configured(&settings)?;
     let store = Store::new(Arc::new(settings));
     let how = Conversion {

@@ -1,8 +1,8 @@
 //! `daemon`
 
 use super::{Outcome, PARTLY, print};
-use crate::config::Sources;
-use crate::daemon::{Daemon, Inputs};
+use crate::config::ConfigFiles;
+use crate::daemon::{Daemon, InputMode};
 use crate::forward;
 
 /// Watch the spool and store what arrives, in the foreground
@@ -13,7 +13,7 @@ SIGTERM and SIGINT end it after the batch in hand. SIGHUP reloads the settings a
 Examples:
   perfspool daemon --spool /var/spool/perfspool --data /var/lib/perfspool/rrd
   perfspool daemon -c /etc/pnp4nagios/npcd.cfg --once")]
-pub struct Args {
+pub struct DaemonArgs {
     /// The folder into which the core moves its perfdata files (perfdata_spool_dir)
     #[arg(long, value_name = "DIR")]
     spool: Option<String>,
@@ -25,20 +25,20 @@ pub struct Args {
     gearman: Option<Option<String>>,
 }
 
-pub fn run(args: Args, mut sources: Sources) -> Outcome {
+pub fn run(args: DaemonArgs, mut config_files: ConfigFiles) -> Outcome {
     args.spool
         .iter()
-        .for_each(|spool| sources.set("perfdata_spool_dir", spool));
+        .for_each(|spool| config_files.set("perfdata_spool_dir", spool));
     args.gearman
         .iter()
         .flatten()
-        .for_each(|servers| sources.set("GEARMAN_HOST", servers));
-    let inputs = Inputs::Configured {
+        .for_each(|servers| config_files.set("GEARMAN_HOST", servers));
+    let input_mode = InputMode::Configured {
         asks_for_gearman: args.gearman.is_some(),
     };
     let tally = Daemon {
-        sources,
-        inputs,
+        config_files,
+        input_mode,
         once: args.once,
     }
     .run()?;

@@ -1,7 +1,7 @@
 //! `export`
 
 use super::{Outcome, RangeArgs, key_and_value, load_for_reading, print};
-use crate::config::Sources;
+use crate::config::ConfigFiles;
 use crate::pnp::xml::Field;
 use crate::query::engine::InProcess;
 use crate::query::export::Export;
@@ -17,7 +17,7 @@ Examples:
   perfspool export web1 PING --start -1week > ping.csv
   perfspool export web1 _HOST_ --cf max --step 3600 --format json
   perfspool export sw1 eth0 --cdef 'bits=in_octets,8,*'")]
-pub struct Args {
+pub struct ExportArgs {
     /// The host
     host: String,
     /// The service, or _HOST_ for the host's own check
@@ -26,7 +26,7 @@ pub struct Args {
     range: RangeArgs,
     /// The output format
     #[arg(long, value_enum, default_value = "csv")]
-    format: Format,
+    format: TableFormat,
     /// The consolidation function
     #[arg(long, value_enum, ignore_case = true, default_value = "average")]
     cf: Function,
@@ -42,15 +42,15 @@ pub struct Args {
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Format {
+enum TableFormat {
     Csv,
     Json,
     Xml,
 }
 
-pub fn run(args: Args, sources: Sources) -> Outcome {
+pub fn run(args: ExportArgs, config_files: ConfigFiles) -> Outcome {
     let range = args.range.range(86400)?;
-    let (settings, catalog) = load_for_reading(&sources)?;
+    let (settings, catalog) = load_for_reading(&config_files)?;
     let service = catalog.service(&args.host, &args.service)?;
     let mut export = Export {
         stored: Vec::new(),
@@ -67,9 +67,9 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
     }
     let table = export.run(range, &settings, &InProcess)?;
     print(match args.format {
-        Format::Csv => table.to_csv(&CsvStyle::PLAIN),
-        Format::Json => format!("{}\n", table.to_json()),
-        Format::Xml => table.to_xport_xml(),
+        TableFormat::Csv => table.to_csv(&CsvStyle::PLAIN),
+        TableFormat::Json => format!("{}\n", table.to_json()),
+        TableFormat::Xml => table.to_xport_xml(),
     })?;
     Ok(0)
 }

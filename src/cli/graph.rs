@@ -6,10 +6,8 @@ use std::sync::Arc;
 
 use super::{Outcome, RangeArgs, load_for_reading, print};
 use crate::base::error::At;
-use crate::config::Sources;
-use crate::graph::{
-    Figures, Format, Look, Theme, {self},
-};
+use crate::config::ConfigFiles;
+use crate::graph::{self, Figures, ImageFormat, Look, Theme};
 use crate::query::engine::InProcess;
 
 /// Draw one of a service's graphs as PNG or SVG
@@ -20,7 +18,7 @@ Without --start it covers one day.
 Examples:
   perfspool graph web1 PING -o ping.png
   perfspool graph web1 PING --source 1 --start -1week --theme dark -o loss.svg")]
-pub struct Args {
+pub struct GraphArgs {
     /// The host
     host: String,
     /// The service, or _HOST_ for the host's own check
@@ -35,7 +33,7 @@ pub struct Args {
     source: usize,
     /// The image format [default: by the file's extension, else png]
     #[arg(long, value_enum)]
-    format: Option<Format>,
+    format: Option<ImageFormat>,
     /// The width of the plot area [default: zoom_width]
     #[arg(long, value_name = "PIXELS", value_parser = clap::value_parser!(u32).range(10..=i64::from(Look::LARGEST.0)))]
     width: Option<u32>,
@@ -55,9 +53,9 @@ struct NoSuchGraph(usize, String);
 #[error("the file's name must end in .png or .svg, unless --format is given")]
 struct UnknownFormat;
 
-pub fn run(args: Args, sources: Sources) -> Outcome {
+pub fn run(args: GraphArgs, config_files: ConfigFiles) -> Outcome {
     let range = args.range.range(86400)?;
-    let (settings, catalog) = load_for_reading(&sources)?;
+    let (settings, catalog) = load_for_reading(&config_files)?;
     let figures = Figures::of(
         &Arc::new(catalog.service(&args.host, &args.service)?),
         &settings.template_dirs(),
@@ -89,7 +87,7 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
         .format
         .map(Ok)
         .or_else(|| args.output.extension().map(by_extension))
-        .unwrap_or(Ok(Format::Png))?;
+        .unwrap_or(Ok(ImageFormat::Png))?;
     let size = (
         args.width.unwrap_or(settings.web.zoom_size.0),
         args.height.unwrap_or(settings.web.zoom_size.1),

@@ -1,9 +1,7 @@
 //! `ingest`
 
 use std::fs::File;
-use std::io::{
-    IsTerminal, Read, {self},
-};
+use std::io::{self, IsTerminal, Read};
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
@@ -16,15 +14,13 @@ use super::{Outcome, PARTLY, load, print, progress};
 use crate::base::error::{At, FileError};
 use crate::base::folder::Folder;
 use crate::base::{clock, text};
-use crate::config::{Settings, Sources};
+use crate::config::{ConfigFiles, Settings};
 use crate::forward;
 use crate::ingest::gearman::Cipher;
 use crate::ingest::oneshot::OneShot;
 use crate::ingest::pipeline::Pipeline;
-use crate::ingest::spool::Source;
-use crate::ingest::spool::name_time::{
-    NameTime, {self},
-};
+use crate::ingest::spool::InputSpec;
+use crate::ingest::spool::name_time::{self, NameTime};
 use crate::line::reader::{LONGEST_KEPT, Reader};
 use crate::line::verdict::Reason;
 use crate::line::{record, rejects};
@@ -38,7 +34,7 @@ Examples:
   perfspool ingest --data /var/lib/perfspool/rrd service-perfdata.1760000000
   perfspool ingest --delete /var/lib/perfspool/rrd/.pnp-internal/rejected
   check_load -w 5 -c 10 | perfspool ingest --host web1 --service Load --command check_load")]
-pub struct Args {
+pub struct IngestArgs {
     /// Files of spool lines, or folders of them; - is stdin, which is also the default
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
@@ -71,20 +67,20 @@ pub enum InputError {
     NoEnvironment,
 }
 
-pub fn run(args: Args, sources: Sources) -> Outcome {
-    let settings = load(&sources, Audience::Terminal)?;
+pub fn run(args: IngestArgs, config_files: ConfigFiles) -> Outcome {
+    let settings = load(&config_files, Audience::Terminal)?;
     privileges::drop_if_configured(&settings)?;
     settings.require_writable_data_dir()?;
     let pipeline = Pipeline::new(Arc::new(settings))?;
     pipeline.store.commands.check_all()?;
 
-    let mut inputs = Inputs::default();
+    let mut inputs = IngestInputs::default();
     match &args.host {
         Some(_) if args.files.iter().any(|file| file != "-") => {
             return Err(InputError::FileWithHost.into());
         }
-        Some(host) => inputs.sources.push(plugin_output(host, &args)?),
-        None if args.env => inputs.sources.push(environment(None)?),
+        Some(host) => inputs.streams.push(plugin_output(host, &args)?),
+        None if args.env => inputs.streams.push(environment(None)?),
         None if args.files.is_empty() && io::stdin().is_terminal() => {
             return Err(InputError::Nothing.into());
         }
@@ -104,7 +100,7 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
         is_for_core: false,
         progress: progress::for_bytes(inputs.size),
     };
-    let result = one_shot.run(inputs.into_sorted_sources());
+    let result = one_shot.run(inputs.into_sorted());
     let tally = pipeline.tally();
     if result.is_ok() || tally.read() > 0 {
         print(format!("{tally}\n"))?;
@@ -121,15 +117,15 @@ pub fn run(args: Args, sources: Sources) -> Outcome {
 }
 
 #[derive(Default)]
-struct Inputs {
-    sources: Vec<Source>,
+struct IngestInputs {
+    streams: Vec<InputSpec>,
     /// Files with the time that orders them.
-    files: Vec<(NameTime, Source)>,
+    files: Vec<(NameTime, InputSpec)>,
     size: u64,
     undecryptable: u64,
 }
 
-impl Inputs {
+impl IngestInputs {
     fn add(
         &mut self,
         path: &Path,
@@ -137,7 +133,7 @@ impl Inputs {
         settings: &Settings,
     ) -> Result<(), Box<dyn std::error::Error>> {
         if path == "-" {
-            self.sources.push(stdin()?);
+            self.streams.push(stdin()?);
             self.size += rustix::fs::fstat(io::stdin()).map_or(0, |stat| stat.st_size as u64);
             return Ok(());
         }
@@ -152,28 +148,33 @@ impl Inputs {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let time = name_time::read(rejects::origin_of(&name).unwrap_or(&name).as_ref());
         let time = time.unwrap_or((metadata.mtime(), metadata.mtime_nsec() as u64));
-        let source = if path
+        let input = if path
             .extension()
             .is_some_and(|extension| extension == Reason::Undecryptable.extension())
         {
             self.decrypt(path, &Cipher::new(&settings.gearman)?, delete)?
         } else if !metadata.is_file() {
-            Source::Stream(Reader::from_file(
+            InputSpec::Stream(Reader::from_file(
                 path.into(),
                 File::open(path).at("read", path)?,
             ))
         } else if delete {
-            Source::Consumed(path.into())
+            InputSpec::Consumed(path.into())
         } else {
-            Source::Kept(path.into())
+            InputSpec::Kept(path.into())
         };
-        self.files.push((time, source));
+        self.files.push((time, input));
         self.size += metadata.len();
         Ok(())
     }
 
     /// Gearman jobs that were rejected under a wrong key. Their file stays while one still fails.
-    fn decrypt(&mut self, path: &Path, cipher: &Cipher, delete: bool) -> Result<Source, FileError> {
+    fn decrypt(
+        &mut self,
+        path: &Path,
+        cipher: &Cipher,
+        delete: bool,
+    ) -> Result<InputSpec, FileError> {
         let jobs = std::fs::read(path).at("read", path)?;
         let lines: Vec<_> = jobs
             .split_inclusive(|&byte| byte == b'\n')
@@ -189,24 +190,24 @@ impl Inputs {
         }
         self.undecryptable += failed;
         let reader = Reader::from_bytes(path, lines.into_iter().flatten().flatten().collect());
-        Ok(Source::Decoded {
+        Ok(InputSpec::Decoded {
             reader,
             to_delete: (delete && failed == 0).then(|| path.into()),
         })
     }
 
     /// Oldest first, as a daemon would take them.
-    fn into_sorted_sources(mut self) -> Vec<Source> {
+    fn into_sorted(mut self) -> Vec<InputSpec> {
         self.files.sort_by_key(|(time, _)| *time);
         self.files
             .into_iter()
-            .map(|(_, source)| source)
-            .chain(self.sources)
+            .map(|(_, input)| input)
+            .chain(self.streams)
             .collect()
     }
 }
 
-pub fn stdin() -> Result<Source, FileError> {
+pub fn stdin() -> Result<InputSpec, FileError> {
     // Without the standard library's buffer, which `poll` cannot see into.
     let stdin = File::from(
         io::stdin()
@@ -214,11 +215,11 @@ pub fn stdin() -> Result<Source, FileError> {
             .try_clone_to_owned()
             .at("read", "stdin")?,
     );
-    Ok(Source::Stream(Reader::from_file("stdin".into(), stdin)))
+    Ok(InputSpec::Stream(Reader::from_file("stdin".into(), stdin)))
 }
 
 /// The core's macros as one line. `datatype` overrides the one among them.
-pub fn environment(datatype: Option<&str>) -> Result<Source, InputError> {
+pub fn environment(datatype: Option<&str>) -> Result<InputSpec, InputError> {
     let mut fields =
         std::collections::BTreeMap::from([("TIMET".to_owned(), clock::now().to_string())]);
     for (name, value) in std::env::vars_os().filter(|(_, value)| !value.is_empty()) {
@@ -240,11 +241,11 @@ pub fn environment(datatype: Option<&str>) -> Result<Source, InputError> {
     );
     fields
         .contains_key("HOSTNAME")
-        .then(|| Source::Stream(Reader::from_bytes("environment", line.into())))
+        .then(|| InputSpec::Stream(Reader::from_bytes("environment", line.into())))
         .ok_or(InputError::NoEnvironment)
 }
 
-fn plugin_output(host: &str, args: &Args) -> Result<Source, FileError> {
+fn plugin_output(host: &str, args: &IngestArgs) -> Result<InputSpec, FileError> {
     let mut output = Vec::new();
     io::stdin()
         .take(LONGEST_KEPT as u64)
@@ -273,5 +274,5 @@ fn plugin_output(host: &str, args: &Args) -> Result<Source, FileError> {
             output.split(['|', '\n']).next().unwrap_or("").trim(),
         ),
     ]);
-    Ok(Source::Stream(Reader::from_bytes("stdin", line.into())))
+    Ok(InputSpec::Stream(Reader::from_bytes("stdin", line.into())))
 }

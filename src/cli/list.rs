@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::{Outcome, load_for_reading, print, table};
 use crate::base::clock;
-use crate::config::Sources;
+use crate::config::ConfigFiles;
 use crate::pnp::xml::Field;
 
 /// List hosts, services and data sources, with their last value and its age
@@ -12,7 +12,7 @@ use crate::pnp::xml::Field;
 #[command(
     after_help = "Examples:\n  perfspool list\n  perfspool list web1 --json\n  perfspool list .pnp-internal"
 )]
-pub struct Args {
+pub struct ListArgs {
     /// Only this host
     host: Option<String>,
     /// Print a JSON object for each data source
@@ -20,8 +20,8 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: Args, sources: Sources) -> Outcome {
-    let (settings, catalog) = load_for_reading(&sources)?;
+pub fn run(args: ListArgs, config_files: ConfigFiles) -> Outcome {
+    let (settings, catalog) = load_for_reading(&config_files)?;
     let mut rows = vec![["HOST", "SERVICE", "SOURCE", "LAST", "AGE", ""].map(String::from)];
     for (host, stem) in catalog.select(args.host.as_deref(), None)? {
         let Ok(service) = catalog

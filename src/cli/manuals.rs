@@ -9,12 +9,12 @@ use super::{Cli, Outcome};
 use crate::base::error::At;
 
 #[derive(clap::Args)]
-pub struct Args {
+pub struct ManualsArgs {
     /// The `share` folder of an installation
     share: PathBuf,
 }
 
-pub fn run(args: Args) -> Outcome {
+pub fn run(args: ManualsArgs) -> Outcome {
     let make = |folder: &str| {
         let path = args.share.join(folder);
         std::fs::create_dir_all(&path)

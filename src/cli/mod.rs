@@ -1,9 +1,9 @@
 //! The command line: one module per group of commands.
 
 mod backfill;
+mod check;
 mod convert;
 mod daemon;
-mod diagnose;
 mod export;
 mod graph;
 mod ingest;
@@ -13,19 +13,16 @@ mod parse;
 mod pnp;
 mod progress;
 mod serve;
+mod verify;
 
-use std::io::{
-    Write, {self},
-};
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::config::{Loaded, Settings, Sources};
-use crate::process::logging::{
-    Audience, {self},
-};
+use crate::config::{ConfigFiles, Loaded, Settings};
+use crate::process::logging::{self, Audience};
 use crate::process::privileges;
 
 /// Some input was rejected, or some fault was found.
@@ -60,21 +57,21 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Daemon(Native<daemon::Args>),
-    Ingest(Native<ingest::Args>),
-    Parse(Native<parse::Args>),
-    List(Native<list::Args>),
-    Export(Native<export::Args>),
-    Graph(Native<graph::Args>),
-    Serve(Native<serve::Args>),
-    Verify(Native<diagnose::VerifyArgs>),
-    Check(Native<diagnose::CheckArgs>),
-    Convert(Native<convert::Args>),
-    Backfill(Native<backfill::Args>),
+    Daemon(Native<daemon::DaemonArgs>),
+    Ingest(Native<ingest::IngestArgs>),
+    Parse(Native<parse::ParseArgs>),
+    List(Native<list::ListArgs>),
+    Export(Native<export::ExportArgs>),
+    Graph(Native<graph::GraphArgs>),
+    Serve(Native<serve::ServeArgs>),
+    Verify(Native<verify::VerifyArgs>),
+    Check(Native<check::CheckArgs>),
+    Convert(Native<convert::ConvertArgs>),
+    Backfill(Native<backfill::BackfillArgs>),
     Npcd(pnp::NpcdArgs),
     ProcessPerfdata(pnp::ProcessPerfdataArgs),
     #[command(hide = true)]
-    Manuals(manuals::Args),
+    Manuals(manuals::ManualsArgs),
     #[command(hide = true)]
     RenderWorker,
 }
@@ -111,18 +108,18 @@ fn key_and_value(text: &str) -> Result<(String, String), &'static str> {
 }
 
 impl ConfigArgs {
-    fn add_to(self, mut sources: Sources) -> Sources {
-        sources.file = self.config.or(sources.file);
-        sources.overrides.extend(self.set);
+    fn add_to(self, mut config_files: ConfigFiles) -> ConfigFiles {
+        config_files.file = self.config.or(config_files.file);
+        config_files.overrides.extend(self.set);
         self.data
             .into_iter()
-            .for_each(|data| sources.set("RRDPATH", data));
-        sources
+            .for_each(|data| config_files.set("RRDPATH", data));
+        config_files
     }
 }
 
 impl<T: Args> Native<T> {
-    fn run(self, before: Sources, run: fn(T, Sources) -> Outcome) -> Outcome {
+    fn run(self, before: ConfigFiles, run: fn(T, ConfigFiles) -> Outcome) -> Outcome {
         run(self.args, self.config.add_to(before).or_installed(None))
     }
 }
@@ -134,25 +131,25 @@ pub fn main() -> ExitCode {
         Ok(cli) => cli,
         Err(error) if error.use_stderr() && is_for_check() => {
             let _ = error.print();
-            return diagnose::UNKNOWN.into();
+            return check::UNKNOWN.into();
         }
         Err(error) => error.exit(),
     };
-    let sources = cli.config.add_to(Sources::default());
+    let config_files = cli.config.add_to(ConfigFiles::default());
     let outcome = match cli.command {
-        Command::Daemon(command) => command.run(sources, daemon::run),
-        Command::Ingest(command) => command.run(sources, ingest::run),
+        Command::Daemon(command) => command.run(config_files, daemon::run),
+        Command::Ingest(command) => command.run(config_files, ingest::run),
         Command::Parse(command) => parse::run(command.args),
-        Command::List(command) => command.run(sources, list::run),
-        Command::Export(command) => command.run(sources, export::run),
-        Command::Graph(command) => command.run(sources, graph::run),
-        Command::Serve(command) => command.run(sources, serve::run),
-        Command::Verify(command) => command.run(sources, diagnose::verify),
-        Command::Check(command) => command.run(sources, diagnose::check),
-        Command::Convert(command) => command.run(sources, convert::run),
-        Command::Backfill(command) => command.run(sources, backfill::run),
-        Command::Npcd(args) => pnp::npcd(args, sources),
-        Command::ProcessPerfdata(args) => pnp::process_perfdata(args, sources),
+        Command::List(command) => command.run(config_files, list::run),
+        Command::Export(command) => command.run(config_files, export::run),
+        Command::Graph(command) => command.run(config_files, graph::run),
+        Command::Serve(command) => command.run(config_files, serve::run),
+        Command::Verify(command) => command.run(config_files, verify::run),
+        Command::Check(command) => command.run(config_files, check::run),
+        Command::Convert(command) => command.run(config_files, convert::run),
+        Command::Backfill(command) => command.run(config_files, backfill::run),
+        Command::Npcd(args) => pnp::npcd(args, config_files),
+        Command::ProcessPerfdata(args) => pnp::process_perfdata(args, config_files),
         Command::Manuals(args) => manuals::run(args),
         Command::RenderWorker => crate::web::run_render_worker()
             .map(|()| 0)
@@ -176,10 +173,13 @@ fn is_for_check() -> bool {
 }
 
 /// Loads the settings of a command that does its job and ends.
-fn load(sources: &Sources, audience: Audience) -> Result<Settings, Box<dyn std::error::Error>> {
+fn load(
+    config_files: &ConfigFiles,
+    audience: Audience,
+) -> Result<Settings, Box<dyn std::error::Error>> {
     let Loaded {
         settings, warnings, ..
-    } = sources.load()?;
+    } = config_files.load()?;
     logging::configure(&settings, audience)?;
     // The log file is opened when first needed, which must not be as root.
     if audience == Audience::Core {
@@ -193,9 +193,9 @@ fn load(sources: &Sources, audience: Audience) -> Result<Settings, Box<dyn std::
 
 /// For a command that only reads the data folder.
 fn load_for_reading(
-    sources: &Sources,
+    config_files: &ConfigFiles,
 ) -> Result<(Settings, crate::query::catalog::Catalog), Box<dyn std::error::Error>> {
-    let settings = load(sources, Audience::Terminal)?;
+    let settings = load(config_files, Audience::Terminal)?;
     settings.require_data_dir()?;
     let catalog = crate::query::catalog::Catalog::open(&settings.data_dir)?;
     Ok((settings, catalog))

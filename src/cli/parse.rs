@@ -1,12 +1,8 @@
 //! `parse`
 
-use std::io::{
-    Read, {self},
-};
+use std::io::{self, Read};
 
-use perfspool::perfdata::{
-    Metric, Perfdata, {self},
-};
+use perfspool::perfdata::{self, Metric, Perfdata};
 use serde_json::{Value, json};
 
 use super::{Outcome, PARTLY, print, table};
@@ -22,7 +18,7 @@ It takes bare perfdata, a plugin's whole output, or spool lines. The exit status
 Examples:
   perfspool parse \"rta=1,25ms;100;500 'packet loss'=0%\"
   check_disk -w 20% -c 10% | perfspool parse --json")]
-pub struct Args {
+pub struct ParseArgs {
     /// The text to read [default: stdin]
     #[arg(allow_hyphen_values = true)]
     text: Option<std::ffi::OsString>,
@@ -31,7 +27,7 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(args: Args) -> Outcome {
+pub fn run(args: ParseArgs) -> Outcome {
     let mut bytes = args
         .text
         .clone()

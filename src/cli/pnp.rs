@@ -8,11 +8,11 @@ use indicatif::ProgressBar;
 
 use super::{FAILED, Outcome, ingest, load};
 use crate::base::error::At;
-use crate::config::Sources;
-use crate::daemon::{Daemon, Inputs};
+use crate::config::ConfigFiles;
+use crate::daemon::{Daemon, InputMode};
 use crate::ingest::oneshot::OneShot;
 use crate::ingest::pipeline::Pipeline;
-use crate::ingest::spool::Source;
+use crate::ingest::spool::InputSpec;
 use crate::process::detach;
 use crate::process::logging::Audience;
 
@@ -82,7 +82,7 @@ pub struct ProcessPerfdataArgs {
     stray: Vec<String>,
 }
 
-pub fn npcd(args: NpcdArgs, mut sources: Sources) -> Outcome {
+pub fn npcd(args: NpcdArgs, mut config_files: ConfigFiles) -> Outcome {
     if args.license {
         super::print(concat!(
             "perfspool is licensed under ",
@@ -91,24 +91,24 @@ pub fn npcd(args: NpcdArgs, mut sources: Sources) -> Outcome {
         ))?;
         return Ok(0);
     }
-    sources.file = args.config.or(sources.file);
+    config_files.file = args.config.or(config_files.file);
     if args.daemon {
         // PNP's pages read the files under another account.
         rustix::process::umask(rustix::fs::Mode::WOTH);
     }
     run_daemon(
-        sources.or_installed(Some("npcd.cfg")),
-        Inputs::Spool,
+        config_files.or_installed(Some("npcd.cfg")),
+        InputMode::Spool,
         args.daemon,
     )
 }
 
-fn run_daemon(sources: Sources, inputs: Inputs, in_background: bool) -> Outcome {
+fn run_daemon(config_files: ConfigFiles, input_mode: InputMode, in_background: bool) -> Outcome {
     match in_background.then(detach::detach).transpose()?.flatten() {
         Some(is_up) => Ok(if is_up { 0 } else { FAILED }),
         None => Ok(Daemon {
-            sources,
-            inputs,
+            config_files,
+            input_mode,
             once: false,
         }
         .run()
@@ -116,22 +116,22 @@ fn run_daemon(sources: Sources, inputs: Inputs, in_background: bool) -> Outcome 
     }
 }
 
-pub fn process_perfdata(args: ProcessPerfdataArgs, mut sources: Sources) -> Outcome {
-    sources.file = args.config.or(sources.file);
-    sources = sources.or_installed(Some("process_perfdata.cfg"));
+pub fn process_perfdata(args: ProcessPerfdataArgs, mut config_files: ConfigFiles) -> Outcome {
+    config_files.file = args.config.or(config_files.file);
+    config_files = config_files.or_installed(Some("process_perfdata.cfg"));
     args.timeout
         .iter()
-        .for_each(|seconds| sources.set("TIMEOUT", seconds));
+        .for_each(|seconds| config_files.set("TIMEOUT", seconds));
     if let Some(servers) = args.gearman {
         servers
             .iter()
             .filter(|servers| !servers.is_empty())
-            .for_each(|servers| sources.set("GEARMAN_HOST", servers));
-        sources.set("pid_file", args.pidfile.unwrap_or_default());
-        return run_daemon(sources, Inputs::Gearman, args.daemon);
+            .for_each(|servers| config_files.set("GEARMAN_HOST", servers));
+        config_files.set("pid_file", args.pidfile.unwrap_or_default());
+        return run_daemon(config_files, InputMode::Gearman, args.daemon);
     }
 
-    let settings = load(&sources, Audience::Core)?;
+    let settings = load(&config_files, Audience::Core)?;
     for argument in &args.stray {
         tracing::warn!("the argument {argument:?} is ignored; a file is named with --bulk");
     }
@@ -143,10 +143,10 @@ pub fn process_perfdata(args: ProcessPerfdataArgs, mut sources: Sources) -> Outc
         .bulk
         .as_ref()
         .map(|path| path.metadata().at("read", path));
-    let source = match args.bulk {
+    let input = match args.bulk {
         Some(path) => {
             pipeline.store.commands.check_all()?;
-            Source::Consumed(path)
+            InputSpec::Consumed(path)
         }
         None if args.stdin || args.inetd => ingest::stdin()?,
         None => ingest::environment(args.datatype.as_deref())?,
@@ -164,7 +164,7 @@ pub fn process_perfdata(args: ProcessPerfdataArgs, mut sources: Sources) -> Outc
         is_for_core: true,
         progress: ProgressBar::hidden(),
     }
-    .run(vec![source])?;
+    .run(vec![input])?;
     match bulk_file {
         // A call without a file has done its job if it took up what an earlier one left.
         Some(Err(missing)) if pipeline.tally().read() == 0 => Err(missing.into()),

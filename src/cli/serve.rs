@@ -1,7 +1,7 @@
 //! `serve`
 
 use super::{Outcome, load};
-use crate::config::Sources;
+use crate::config::ConfigFiles;
 use crate::process::logging::Audience;
 use crate::web;
 
@@ -13,16 +13,16 @@ Any address but the loopback one needs web_htpasswd, or web_proxy_login=1.
 Examples:
   perfspool serve --data /var/lib/perfspool/rrd
   perfspool serve --listen 0.0.0.0:8080 --set web_htpasswd=/etc/nagios4/htpasswd.users")]
-pub struct Args {
+pub struct ServeArgs {
     /// The address and port (web_listen) [default: 127.0.0.1:8080]
     #[arg(long, value_name = "ADDR")]
     listen: Option<String>,
 }
 
-pub fn run(args: Args, mut sources: Sources) -> Outcome {
+pub fn run(args: ServeArgs, mut config_files: ConfigFiles) -> Outcome {
     args.listen
         .iter()
-        .for_each(|address| sources.set("web_listen", address));
-    web::serve(load(&sources, Audience::Terminal)?)?;
+        .for_each(|address| config_files.set("web_listen", address));
+    web::serve(load(&config_files, Audience::Terminal)?)?;
     Ok(0)
 }

@@ -23,7 +23,7 @@ const KEYS: [&str; 6] = [
 
 /// How the files of one check command are made.
 #[derive(Debug, Clone)]
-pub struct Recipe {
+pub struct CommandSettings {
     pub template: CompactString,
     pub storage: Storage,
     pub heartbeat: u32,
@@ -32,7 +32,7 @@ pub struct Recipe {
     kinds: Vec<SourceKind>,
 }
 
-impl Recipe {
+impl CommandSettings {
     /// The configured type of the data source at `position`. A lone type holds for all.
     pub fn kind(&self, position: usize) -> Option<SourceKind> {
         self.kinds
@@ -91,7 +91,7 @@ impl Commands {
     }
 
     /// `command` is a whole check command, with its `!` arguments.
-    pub fn recipe(&self, command: &str) -> Result<Recipe, ConfigError> {
+    pub fn settings_of(&self, command: &str) -> Result<CommandSettings, ConfigError> {
         let name = names::clean(command.split('!').next().unwrap_or(command).trim());
         let own = self.file(&name)?;
         let parts = own
@@ -105,7 +105,7 @@ impl Commands {
             custom
         };
         let last = self.file(&template)?;
-        Ok(Recipe {
+        Ok(CommandSettings {
             template,
             storage: last
                 .storage
@@ -200,7 +200,7 @@ impl CommandFile {
         Ok(command)
     }
 
-    fn set(&mut self, key: &str, value: &str) -> values::Parsed<bool> {
+    fn set(&mut self, key: &str, value: &str) -> values::ValueResult<bool> {
         let kind = |text: &str| {
             SourceKind::from_name(&text.to_uppercase()).ok_or_else(|| {
                 "GAUGE, COUNTER, DERIVE, ABSOLUTE, DCOUNTER or DDERIVE, or a list of them".into()

@@ -2,12 +2,12 @@
 
 use super::Settings;
 use super::values::{
-    Parsed, Pattern, Secret, {self as v},
+    Pattern, Secret, ValueResult, {self as v},
 };
 
 pub struct Key {
     pub name: &'static str,
-    set: fn(&mut Settings, &str) -> Parsed<()>,
+    set: fn(&mut Settings, &str) -> ValueResult<()>,
 }
 
 impl Key {
@@ -120,6 +120,6 @@ pub const WITHOUT_EFFECT: &[&str] = &[
 ];
 
 /// These patterns meet cleaned names, which have no spaces, and PNP drops theirs.
-fn name_pattern(text: &str) -> Parsed<Pattern> {
+fn name_pattern(text: &str) -> ValueResult<Pattern> {
     Pattern::new(&text.replace(' ', ""))
 }

@@ -14,7 +14,7 @@ const PNP_FOLDERS: [&str; 2] = ["/etc/pnp4nagios", "/usr/local/pnp4nagios/etc"];
 
 /// Where settings come from. A reload reads the same sources again.
 #[derive(Debug, Clone, Default)]
-pub struct Sources {
+pub struct ConfigFiles {
     pub file: Option<PathBuf>,
     /// Keys and values from the command line.
     pub overrides: Vec<(String, String)>,
@@ -34,7 +34,7 @@ struct Assignment {
     value: String,
 }
 
-impl Sources {
+impl ConfigFiles {
     /// Without a named file: our own, else PNP's `pnp_file` in its usual places.
     pub fn or_installed(mut self, pnp_file: Option<&str>) -> Self {
         let pnp = pnp_file

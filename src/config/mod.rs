@@ -15,8 +15,8 @@ mod values;
 use std::path::PathBuf;
 
 pub use archives::Archives;
-pub use commands::{Commands, Recipe};
-pub use load::{Loaded, Sources};
+pub use commands::{CommandSettings, Commands};
+pub use load::{ConfigFiles, Loaded};
 pub use settings::{Endpoint, Gearman, LogType, Settings, Storage, View};
 pub use values::{Pattern, Secret, seconds};
 

@@ -7,15 +7,13 @@ use super::{Pattern, Settings, syntax, values};
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::text;
-use crate::pnp::objects::{
-    Block, {self},
-};
+use crate::pnp::objects::{self, Object};
 
 const PAGE_KEYS: [&str; 3] = ["page_name", "use_regex", "background_pdf"];
 const GRAPH_KEYS: [&str; 3] = ["host_name", "service_desc", "source"];
 
 #[derive(Debug, Default)]
-pub struct Page {
+pub struct PageFile {
     /// The file's name without `.cfg`.
     pub name: String,
     pub title: String,
@@ -32,7 +30,7 @@ pub struct Selection {
     pub source: Option<usize>,
 }
 
-impl Page {
+impl PageFile {
     /// Sorted by name. Editors and macOS leave dot files, which are no pages.
     pub fn all(settings: &Settings) -> Result<Vec<Self>, FileError> {
         let folder = settings
@@ -99,7 +97,7 @@ impl Page {
         page
     }
 
-    fn read_page_block(&mut self, block: &Block) {
+    fn read_page_block(&mut self, block: &Object) {
         let mut entries = self.entries(block, &PAGE_KEYS);
         if let Some(title) = entries.remove("page_name") {
             self.title = title;
@@ -114,7 +112,7 @@ impl Page {
         }
     }
 
-    fn read_graph_block(&mut self, block: &Block) {
+    fn read_graph_block(&mut self, block: &Object) {
         let complaints_before = self.complaints.len();
         let mut entries = self.entries(block, &GRAPH_KEYS);
 
@@ -145,7 +143,7 @@ impl Page {
         });
     }
 
-    fn entries(&mut self, block: &Block, known: &[&str]) -> HashMap<String, String> {
+    fn entries(&mut self, block: &Object, known: &[&str]) -> HashMap<String, String> {
         let mut entries = HashMap::new();
         for (key, text) in &block.entries {
             if !known.contains(&key.as_str()) {
@@ -212,7 +210,7 @@ mod tests {
             "define page { use_regex yes }\ndefine graph { host_name ^a{2} service_desc 'Disk source' source 1 }",
             "define page\r{\r\tuse_regex\t1\r}\rdefine graph{\r\thost_name ^a{2}\r\tservice_desc Disk source\r source 1\r}\r",
         ] {
-            let page = Page::parse("p", text);
+            let page = PageFile::parse("p", text);
 
             assert_eq!(page.complaints, [""; 0], "{text}");
             assert!(page.uses_regex);
@@ -230,7 +228,7 @@ mod tests {
     proptest! {
         #[test]
         fn a_file_gives_graphs_or_a_reason(text in "(define |page|graph|host_name |service_desc |source |use_regex 1|[{}=;#\"' \r\n]|\\PC){0,30}") {
-            let page = Page::parse("p", &text);
+            let page = PageFile::parse("p", &text);
             prop_assert!(!page.graphs.is_empty() || !page.complaints.is_empty());
         }
     }

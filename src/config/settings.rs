@@ -245,7 +245,7 @@ impl Settings {
     }
 
     /// Where lines wait that are dated ahead of the clock.
-    pub fn future_dir(&self) -> PathBuf {
+    pub fn early_dir(&self) -> PathBuf {
         self.internal_dir().join("future")
     }
 
@@ -287,14 +287,14 @@ impl Settings {
     }
 
     /// The program that gets each spool file, when they are not stored in-process.
-    pub fn foreign_command(&self) -> Option<&Path> {
+    pub fn external_command(&self) -> Option<&Path> {
         self.run_command
             .as_deref()
             .filter(|command| !command.ends_with("process_perfdata.pl"))
     }
 
     /// How long that program may take over a file, if there is a limit.
-    pub fn foreign_time_limit(&self) -> Option<Duration> {
+    pub fn external_time_limit(&self) -> Option<Duration> {
         Some(self.run_timeout.unwrap_or(self.timeout * 10)).filter(|limit| !limit.is_zero())
     }
 

@@ -5,16 +5,16 @@ use std::path::Path;
 use super::ConfigError;
 
 /// A line with something on it besides a comment.
-pub struct Line<'a> {
+pub struct ConfigLine<'a> {
     pub path: &'a Path,
     pub number: usize,
     pub text: &'a str,
 }
 
-pub fn lines<'a>(path: &'a Path, text: &'a str) -> impl Iterator<Item = Line<'a>> {
+pub fn lines<'a>(path: &'a Path, text: &'a str) -> impl Iterator<Item = ConfigLine<'a>> {
     (1..)
         .zip(text.lines().flat_map(|line| line.split('\r')))
-        .map(move |(number, text)| Line {
+        .map(move |(number, text)| ConfigLine {
             path,
             number,
             text: text.trim_matches(is_padding),
@@ -26,7 +26,7 @@ fn is_padding(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{feff}' | '\u{1a}' | '\0')
 }
 
-impl<'a> Line<'a> {
+impl<'a> ConfigLine<'a> {
     /// The key and the value. A `#` starts a comment unless the value is quoted.
     pub fn assignment(&self) -> Result<(&'a str, &'a str), ConfigError> {
         let (key, value) = self

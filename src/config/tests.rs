@@ -10,11 +10,11 @@ fn load(files: &[(&str, &[u8])]) -> Result<Loaded, String> {
     files
         .iter()
         .for_each(|(name, bytes)| std::fs::write(folder.path().join(name), bytes).unwrap());
-    let sources = Sources {
+    let config_files = ConfigFiles {
         file: Some(folder.path().join(files[0].0)),
         overrides: Vec::new(),
     };
-    sources.load().map_err(|error| {
+    config_files.load().map_err(|error| {
         error
             .to_string()
             .replace(&format!("{}/", folder.path().display()), "")

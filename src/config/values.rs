@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::{LogType, Storage, View};
 
-pub type Parsed<T> = Result<T, String>;
+pub type ValueResult<T> = Result<T, String>;
 
 /// A regular expression in Perl's syntax.
 #[derive(Debug, Clone)]
@@ -18,7 +18,7 @@ impl Pattern {
     const BACKTRACK_LIMIT: usize = 100_000;
     const COMPILED_SIZE_LIMIT: usize = 1 << 20;
 
-    pub fn new(text: &str) -> Parsed<Self> {
+    pub fn new(text: &str) -> ValueResult<Self> {
         fancy_regex::RegexBuilder::new(&expand_quoted(text))
             .backtrack_limit(Self::BACKTRACK_LIMIT)
             .delegate_size_limit(Self::COMPILED_SIZE_LIMIT)
@@ -71,11 +71,11 @@ impl fmt::Debug for Secret {
 }
 
 /// An empty value unsets a key.
-pub fn optional<T>(text: &str, parse: impl Fn(&str) -> Parsed<T>) -> Parsed<Option<T>> {
+pub fn optional<T>(text: &str, parse: impl Fn(&str) -> ValueResult<T>) -> ValueResult<Option<T>> {
     (!text.is_empty()).then(|| parse(text)).transpose()
 }
 
-pub fn list<T>(text: &str, parse: impl Fn(&str) -> Parsed<T>) -> Parsed<Vec<T>> {
+pub fn list<T>(text: &str, parse: impl Fn(&str) -> ValueResult<T>) -> ValueResult<Vec<T>> {
     text.split(',')
         .map(str::trim)
         .filter(|item| !item.is_empty())
@@ -83,22 +83,22 @@ pub fn list<T>(text: &str, parse: impl Fn(&str) -> Parsed<T>) -> Parsed<Vec<T>> 
         .collect()
 }
 
-pub fn string(text: &str) -> Parsed<String> {
+pub fn string(text: &str) -> ValueResult<String> {
     Ok(text.into())
 }
 
-pub fn words(text: &str) -> Parsed<Vec<String>> {
+pub fn words(text: &str) -> ValueResult<Vec<String>> {
     shlex::split(text).ok_or_else(|| "arguments with balanced quotes".into())
 }
 
-pub fn path(text: &str) -> Parsed<PathBuf> {
+pub fn path(text: &str) -> ValueResult<PathBuf> {
     let path = std::path::absolute(text)
         .ok()
         .filter(|_| !text.contains('\0'));
     Ok(path.ok_or("a path")?.components().collect())
 }
 
-pub fn switch(text: &str) -> Parsed<bool> {
+pub fn switch(text: &str) -> ValueResult<bool> {
     match text.to_lowercase().as_str() {
         "1" | "yes" | "on" | "true" => Ok(true),
         "0" | "no" | "off" | "false" => Ok(false),
@@ -106,7 +106,7 @@ pub fn switch(text: &str) -> Parsed<bool> {
     }
 }
 
-pub fn number<T>(text: &str, range: RangeInclusive<T>) -> Parsed<T>
+pub fn number<T>(text: &str, range: RangeInclusive<T>) -> ValueResult<T>
 where
     T: std::str::FromStr + PartialOrd + fmt::Display,
 {
@@ -125,7 +125,7 @@ fn scaled(text: &str, units: &[(&str, u64)]) -> Option<u64> {
     digits.parse::<u64>().ok()?.checked_mul(*factor)
 }
 
-pub fn size(text: &str) -> Parsed<u64> {
+pub fn size(text: &str) -> ValueResult<u64> {
     scaled(
         text.trim_end_matches(['B', 'i']),
         &[("", 1), ("k", 1 << 10), ("m", 1 << 20), ("g", 1 << 30)],
@@ -133,7 +133,7 @@ pub fn size(text: &str) -> Parsed<u64> {
     .ok_or_else(|| "a size in bytes, or with K, M or G".into())
 }
 
-pub fn seconds(text: &str, least: u32) -> Parsed<u32> {
+pub fn seconds(text: &str, least: u32) -> ValueResult<u32> {
     let units = [
         ("", 1),
         ("s", 1),
@@ -148,18 +148,18 @@ pub fn seconds(text: &str, least: u32) -> Parsed<u32> {
         .ok_or_else(|| format!("a number of seconds, {least} or more"))
 }
 
-pub fn duration(text: &str, least: u32) -> Parsed<Duration> {
+pub fn duration(text: &str, least: u32) -> ValueResult<Duration> {
     seconds(text, least).map(|seconds| Duration::from_secs(seconds.into()))
 }
 
-pub fn storage(text: &str) -> Parsed<Storage> {
+pub fn storage(text: &str) -> ValueResult<Storage> {
     [Storage::Single, Storage::Multiple]
         .into_iter()
         .find(|storage| storage.as_str().eq_ignore_ascii_case(text))
         .ok_or_else(|| "SINGLE or MULTIPLE".into())
 }
 
-pub fn log_type(text: &str) -> Parsed<LogType> {
+pub fn log_type(text: &str) -> ValueResult<LogType> {
     match text.to_lowercase().as_str() {
         "stderr" => Ok(LogType::Stderr),
         "syslog" => Ok(LogType::Syslog),
@@ -168,14 +168,14 @@ pub fn log_type(text: &str) -> Parsed<LogType> {
     }
 }
 
-pub fn xml_encoding(text: &str) -> Parsed<String> {
+pub fn xml_encoding(text: &str) -> ValueResult<String> {
     encoding_rs::Encoding::for_label(text.as_bytes())
         .filter(|encoding| encoding.is_ascii_compatible() && !text.contains([':', ' ']))
         .map(|_| text.into())
         .ok_or_else(|| "an encoding that extends ASCII, such as UTF-8 or ISO-8859-1".into())
 }
 
-pub fn socket_address(text: &str) -> Parsed<SocketAddr> {
+pub fn socket_address(text: &str) -> ValueResult<SocketAddr> {
     let address = text
         .to_socket_addrs()
         .ok()
@@ -183,7 +183,7 @@ pub fn socket_address(text: &str) -> Parsed<SocketAddr> {
     address.ok_or_else(|| "an address and port, such as 127.0.0.1:8080".into())
 }
 
-pub fn url(text: &str) -> Parsed<String> {
+pub fn url(text: &str) -> ValueResult<String> {
     let uri = text.parse::<ureq::http::Uri>().ok();
     let uri = uri
         .filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")) && uri.host().is_some());
@@ -191,7 +191,7 @@ pub fn url(text: &str) -> Parsed<String> {
         .ok_or_else(|| "an http or https URL".into())
 }
 
-pub fn url_prefix(text: &str) -> Parsed<String> {
+pub fn url_prefix(text: &str) -> ValueResult<String> {
     if !text
         .chars()
         .all(|c| c.is_ascii_alphanumeric() || "/-_.~".contains(c))
@@ -205,7 +205,7 @@ pub fn url_prefix(text: &str) -> Parsed<String> {
         .collect())
 }
 
-pub fn views(text: &str) -> Parsed<Vec<View>> {
+pub fn views(text: &str) -> ValueResult<Vec<View>> {
     let view = |item: &str| {
         let (title, length) = item.rsplit_once(':').ok_or("")?;
         Ok(View {

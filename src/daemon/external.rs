@@ -15,7 +15,7 @@ use rustix::process::{Pid, Signal, WaitId, WaitIdOptions};
 
 use crate::base::error::FileError;
 use crate::base::folder::keep_trying;
-use crate::base::threads::Bell;
+use crate::base::threads::Wakeup;
 use crate::base::warnings::Throttle;
 use crate::config::Settings;
 use crate::ingest::spool::Inbox;
@@ -25,17 +25,17 @@ const GRACE: Duration = Duration::from_secs(2);
 /// How long a file rests whose command had to be ended, so that such files cannot take all workers.
 const REST: Duration = Duration::from_secs(3600);
 
-pub struct Foreign<'a> {
+pub struct ExternalCommand<'a> {
     settings: &'a Settings,
     pub inbox: Inbox,
     /// Rung when a command ends.
-    bell: Bell,
-    running: Vec<Job>,
+    wakeup: Wakeup,
+    running: Vec<RunningCommand>,
     resting: HashMap<OsString, Instant>,
     log: Throttle,
 }
 
-struct Job {
+struct RunningCommand {
     name: OsString,
     /// Holding it open keeps a new file from getting its inode number.
     file: File,
@@ -45,12 +45,12 @@ struct Job {
     terminated: Option<Instant>,
 }
 
-impl<'a> Foreign<'a> {
-    pub fn new(settings: &'a Settings, inbox: Inbox, bell: Bell) -> Self {
+impl<'a> ExternalCommand<'a> {
+    pub fn new(settings: &'a Settings, inbox: Inbox, wakeup: Wakeup) -> Self {
         Self {
             settings,
             inbox,
-            bell,
+            wakeup,
             running: Vec::new(),
             resting: HashMap::new(),
             log: Throttle::default(),
@@ -89,7 +89,7 @@ impl<'a> Foreign<'a> {
     }
 
     fn program(&self) -> &'a Path {
-        self.settings.foreign_command().unwrap_or(Path::new(""))
+        self.settings.external_command().unwrap_or(Path::new(""))
     }
 
     fn start(&mut self, name: OsString) {
@@ -99,7 +99,7 @@ impl<'a> Foreign<'a> {
 
         match self.spawn(&self.inbox.folder().path().join(&name)) {
             Ok(child) => {
-                self.running.push(Job {
+                self.running.push(RunningCommand {
                     name,
                     file,
                     child,
@@ -135,7 +135,7 @@ impl<'a> Foreign<'a> {
         let child = command.spawn()?;
 
         let pid = Pid::from_child(&child);
-        let bell = self.bell.clone();
+        let wakeup = self.wakeup.clone();
         // It leaves the child to `reap`. Without the thread, the next timed step finds it.
         let _ = std::thread::Builder::new()
             .name("command".into())
@@ -144,14 +144,14 @@ impl<'a> Foreign<'a> {
                     WaitId::Pid(pid),
                     WaitIdOptions::EXITED | WaitIdOptions::NOWAIT,
                 );
-                bell.ring();
+                wakeup.wake();
             });
         Ok(child)
     }
 
     /// Whether a command has ended.
     fn reap(&mut self) -> bool {
-        let ended: Vec<Job> = self
+        let ended: Vec<RunningCommand> = self
             .running
             .extract_if(.., |job| !matches!(job.child.try_wait(), Ok(None)))
             .collect();
@@ -169,7 +169,7 @@ impl<'a> Foreign<'a> {
     }
 
     /// A file is deleted once the program has succeeded, if the program has not done so itself.
-    fn finish(&self, job: &mut Job) -> Result<(), String> {
+    fn finish(&self, job: &mut RunningCommand) -> Result<(), String> {
         let folder = self.inbox.folder();
         let status = job.child.wait().map_err(|error| error.to_string())?;
         if !status.success() || job.terminated.is_some() {
@@ -219,7 +219,7 @@ impl<'a> Foreign<'a> {
 
             if self
                 .settings
-                .foreign_time_limit()
+                .external_time_limit()
                 .is_some_and(|limit| elapsed >= limit)
             {
                 if job.terminated.is_none() {
@@ -233,7 +233,7 @@ impl<'a> Foreign<'a> {
     }
 }
 
-impl Job {
+impl RunningCommand {
     /// SIGTERM at first, and SIGKILL when called again after the grace.
     fn end(&mut self) {
         let signal = match self.terminated {
@@ -247,13 +247,13 @@ impl Job {
     }
 }
 
-impl Drop for Foreign<'_> {
+impl Drop for ExternalCommand<'_> {
     fn drop(&mut self) {
         let started = Instant::now();
         let _ = keep_trying(3 * GRACE, || {
             self.reap();
             if started.elapsed() >= GRACE {
-                self.running.iter_mut().for_each(Job::end);
+                self.running.iter_mut().for_each(RunningCommand::end);
             }
             Ok::<_, ()>(!self.is_busy())
         });

@@ -50,9 +50,9 @@ pub fn serve(
 }
 
 #[derive(Default)]
-struct Page(String);
+struct MetricsPage(String);
 
-impl Page {
+impl MetricsPage {
     /// Each value comes with what follows the name on its line.
     fn family<V: Display>(
         &mut self,
@@ -83,7 +83,7 @@ impl Page {
 
 fn render(pipeline: &Pipeline, health: &Health) -> Result<String, FileError> {
     let (mut page, backlog, totals) = (
-        Page::default(),
+        MetricsPage::default(),
         scan::backlog(&pipeline.settings)?,
         *lock(&pipeline.totals),
     );

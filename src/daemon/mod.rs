@@ -18,16 +18,12 @@ use tokio::signal::unix::{SignalKind, signal};
 use self::session::Session;
 use crate::base::error::FileError;
 use crate::base::threads::lock;
-use crate::config::{ConfigError, Gearman, Loaded, LogType, Settings, Sources};
+use crate::config::{ConfigError, ConfigFiles, Gearman, Loaded, LogType, Settings};
 use crate::ingest::pipeline::{BatchError, Totals};
 use crate::line::verdict::Tally;
-use crate::process::logging::{
-    Audience, {self},
-};
+use crate::process::logging::{self, Audience};
 use crate::process::pid_file::{PidFile, PidFileError};
-use crate::process::privileges::{
-    Account, PrivilegeError, {self},
-};
+use crate::process::privileges::{self, Account, PrivilegeError};
 use crate::process::{detach, systemd};
 
 #[derive(Debug, thiserror::Error)]
@@ -64,7 +60,7 @@ impl From<FileError> for DaemonError {
 
 /// Where a daemon gets its input.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Inputs {
+pub enum InputMode {
     Spool,
     Gearman,
     /// The spool if one is set, and Gearman if it was asked for or a server is named.
@@ -74,8 +70,8 @@ pub enum Inputs {
 }
 
 pub struct Daemon {
-    pub sources: Sources,
-    pub inputs: Inputs,
+    pub config_files: ConfigFiles,
+    pub input_mode: InputMode,
     /// Whether to exit when all that waits is stored.
     pub once: bool,
 }
@@ -103,19 +99,19 @@ impl Daemon {
     }
 
     fn load(&self) -> Result<Loaded, DaemonError> {
-        let mut loaded = self.sources.load()?;
+        let mut loaded = self.config_files.load()?;
         let settings = &mut loaded.settings;
         let is_gearman_named = settings.names_gearman();
         let servers = &mut settings.gearman.servers;
-        match self.inputs {
-            Inputs::Spool => servers.clear(),
-            Inputs::Configured {
+        match self.input_mode {
+            InputMode::Spool => servers.clear(),
+            InputMode::Configured {
                 asks_for_gearman: false,
             } if !is_gearman_named => servers.clear(),
             _ if servers.is_empty() => servers.push(Gearman::STOCK_SERVER.into()),
             _ => {}
         }
-        if self.inputs == Inputs::Gearman {
+        if self.input_mode == InputMode::Gearman {
             (settings.spool_dir, settings.run_command, settings.workers) =
                 (None, None, settings.gearman.prefork);
         }

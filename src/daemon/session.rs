@@ -10,13 +10,11 @@ use super::worker::{Health, Spool, Worker};
 use super::{DaemonError, metrics};
 use crate::base::folder::Folder;
 use crate::base::pool;
-use crate::base::threads::{Bell, Stop, Stopper, lock};
+use crate::base::threads::{Stop, Stopper, Wakeup, lock};
 use crate::config::Settings;
-use crate::ingest::gearman::{
-    Cipher, {self},
-};
+use crate::ingest::gearman::{self, Cipher};
 use crate::ingest::pipeline::{BatchError, Pipeline, Totals};
-use crate::ingest::spool::Handover;
+use crate::ingest::spool::CloseEvents;
 
 /// Settings that have passed every check that can be made beside a running session.
 pub struct Prepared {
@@ -42,7 +40,7 @@ impl Session {
         let mut pipeline = Pipeline::new(settings.clone())?;
         pipeline.totals = totals.clone();
         let uses_gearman = !settings.gearman.servers.is_empty();
-        if settings.foreign_command().is_none() || uses_gearman {
+        if settings.external_command().is_none() || uses_gearman {
             settings.require_writable_data_dir()?;
             Settings::require_room_for(&settings.reject_dir())?;
             pipeline.store.commands.check_all()?;
@@ -96,14 +94,14 @@ impl Prepared {
 
     pub fn start(self, once: bool) -> Result<Session, DaemonError> {
         let settings = self.pipeline.settings.clone();
-        let (bell, handover, health) = (
-            Bell::new(),
-            Arc::<Handover>::default(),
+        let (wakeup, close_events, health) = (
+            Wakeup::new(),
+            Arc::<CloseEvents>::default(),
             Arc::<Health>::default(),
         );
         let mut spools = Vec::new();
         if let Some(path) = &settings.spool_dir {
-            spools.push(Spool::lock(path, settings.foreign_command().is_some())?);
+            spools.push(Spool::lock(path, settings.external_command().is_some())?);
             tracing::info!("watching {}", path.display());
         }
         if self.cipher.is_some() {
@@ -113,7 +111,7 @@ impl Prepared {
         let watcher = settings
             .spool_dir
             .clone()
-            .map(|path| Watcher::start(path, handover.clone(), bell.clone()));
+            .map(|path| Watcher::start(path, close_events.clone(), wakeup.clone()));
         let metrics = settings
             .metrics_listen
             .map(|address| metrics::serve(address, self.pipeline.clone(), health.clone()))
@@ -125,9 +123,9 @@ impl Prepared {
             let worker = Worker {
                 pipeline: &self.pipeline,
                 spools,
-                handover,
+                close_events,
                 health: &worker_health,
-                bell: &bell,
+                wakeup: &wakeup,
                 stop: &stop,
                 once,
             };
@@ -147,7 +145,7 @@ impl Prepared {
 
     /// Runs the worker, with the Gearman connections and the senders beside it.
     fn work(&self, worker: Worker<'_>) -> Result<(), DaemonError> {
-        let (pipeline, bell) = (worker.pipeline, worker.bell);
+        let (pipeline, wakeup) = (worker.pipeline, worker.wakeup);
         let (helpers_stopper, helpers_stop) = Stop::new();
         let settings = &*pipeline.settings;
         let count_rejected = &|jobs| lock(&pipeline.totals).tally.rejected += jobs;
@@ -161,14 +159,14 @@ impl Prepared {
                 .gearman
                 .servers
                 .iter()
-                .map(move |server| gearman::Worker {
+                .map(move |server| gearman::Consumer {
                     server,
                     settings,
                     cipher,
                     rejects: &pipeline.rejects,
                     count_rejected,
                     data_folder: &pipeline.store.data_folder,
-                    bell,
+                    wakeup,
                     stop,
                 })
         });
@@ -184,7 +182,7 @@ impl Prepared {
         let beside = |work: &dyn Fn()| {
             if pool::contain(work).is_err() {
                 health.note_panic();
-                bell.ring();
+                wakeup.wake();
             }
         };
         thread::scope(|scope| {

@@ -10,24 +10,24 @@ use notify::{
 };
 
 use crate::base::folder::Folder;
-use crate::base::threads::Bell;
+use crate::base::threads::Wakeup;
 use crate::base::warnings::warn_once;
-use crate::ingest::spool::Handover;
+use crate::ingest::spool::CloseEvents;
 
 pub struct Watcher {
     path: PathBuf,
-    handover: Arc<Handover>,
-    bell: Bell,
+    close_events: Arc<CloseEvents>,
+    wakeup: Wakeup,
     /// Keeping the folder open stops a new one from getting its inode number.
     watching: Option<(Folder, Option<RecommendedWatcher>)>,
 }
 
 impl Watcher {
-    pub fn start(path: PathBuf, handover: Arc<Handover>, bell: Bell) -> Self {
+    pub fn start(path: PathBuf, close_events: Arc<CloseEvents>, wakeup: Wakeup) -> Self {
         let mut watcher = Self {
             path,
-            handover,
-            bell,
+            close_events,
+            wakeup,
             watching: None,
         };
         watcher.follow_folder();
@@ -54,15 +54,15 @@ impl Watcher {
             (folder, self.watch().inspect_err(complain).ok())
         });
         if was_watching || self.watching.is_some() {
-            self.bell.ring();
+            self.wakeup.wake();
         }
     }
 
     fn watch(&self) -> notify::Result<RecommendedWatcher> {
-        let (handover, bell) = (self.handover.clone(), self.bell.clone());
+        let (close_events, wakeup) = (self.close_events.clone(), self.wakeup.clone());
         let handle = move |event: notify::Result<Event>| {
-            if event.map_or(true, |event| is_arrival(&event, &handover)) {
-                bell.ring();
+            if event.map_or(true, |event| is_arrival(&event, &close_events)) {
+                wakeup.wake();
             }
         };
         let kinds =
@@ -75,7 +75,7 @@ impl Watcher {
     }
 }
 
-fn is_arrival(event: &Event, handover: &Handover) -> bool {
+fn is_arrival(event: &Event, close_events: &CloseEvents) -> bool {
     let is_closed = match event.kind {
         EventKind::Create(_) => false,
         EventKind::Modify(ModifyKind::Name(RenameMode::To))
@@ -87,6 +87,6 @@ fn is_arrival(event: &Event, handover: &Handover) -> bool {
         .last()
         .and_then(|path| path.file_name())
         .filter(|name| !name.as_bytes().starts_with(b"."));
-    name.inspect(|name| handover.note(name, is_closed))
+    name.inspect(|name| close_events.note(name, is_closed))
         .is_some()
 }

@@ -7,17 +7,15 @@ use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
 use std::time::{Duration, Instant};
 
 use super::DaemonError;
-use super::external::Foreign;
+use super::external::ExternalCommand;
 use super::gate::Gate;
-use crate::base::clock::{
-    Backoff, {self},
-};
+use crate::base::clock::{self, Backoff};
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
 use crate::base::text;
-use crate::base::threads::{Bell, Stop};
+use crate::base::threads::{Stop, Wakeup};
 use crate::ingest::pipeline::{BatchError, Pipeline};
-use crate::ingest::spool::{Claimer, Drain, Handover, Inbox, Readiness};
+use crate::ingest::spool::{Claimer, CloseEvents, Drain, Inbox, Readiness};
 
 /// A batch that takes longer than this is taken to hang.
 const LONGEST_BATCH: i64 = 600;
@@ -51,18 +49,18 @@ pub struct Spool {
     held: Option<Folder>,
     is_exclusive: bool,
     is_own: bool,
-    is_foreign: bool,
+    is_external: bool,
 }
 
 impl Spool {
     /// The core's spool. If `is_foreign`, its files go to another program.
-    pub fn lock(path: &Path, is_foreign: bool) -> Result<Self, DaemonError> {
+    pub fn lock(path: &Path, is_external: bool) -> Result<Self, DaemonError> {
         Self {
             path: path.into(),
             held: None,
             is_exclusive: true,
             is_own: false,
-            is_foreign,
+            is_external,
         }
         .opened()
     }
@@ -74,7 +72,7 @@ impl Spool {
             held: None,
             is_exclusive,
             is_own: true,
-            is_foreign: false,
+            is_external: false,
         }
         .opened()
     }
@@ -106,18 +104,18 @@ impl Spool {
 pub struct Worker<'a> {
     pub pipeline: &'a Pipeline,
     pub spools: Vec<Spool>,
-    pub handover: Arc<Handover>,
+    pub close_events: Arc<CloseEvents>,
     pub health: &'a Health,
-    pub bell: &'a Bell,
+    pub wakeup: &'a Wakeup,
     pub stop: &'a Stop,
     pub once: bool,
 }
 
 /// The state that an error throws away. Its claims are then taken up like those of a crash.
-struct Shift<'a> {
+struct Attempt<'a> {
     drain: Drain<'a>,
     inboxes: Vec<Inbox>,
-    foreign: Option<Foreign<'a>>,
+    external: Option<ExternalCommand<'a>>,
     next_rescan: Instant,
     minute: i64,
 }
@@ -131,9 +129,9 @@ impl<'a> Worker<'a> {
         let mut logged_causes = BTreeSet::new();
 
         while !self.stop.is_set() {
-            let result = self.start_shift().and_then(|mut shift| {
-                let result = self.work(&mut shift, &gate, &mut backoff);
-                let released = shift.drain.release();
+            let result = self.start_attempt().and_then(|mut attempt| {
+                let result = self.work(&mut attempt, &gate, &mut backoff);
+                let released = attempt.drain.release();
                 result.and_then(|is_finished| Ok(released.map(|()| is_finished)?))
             });
             self.health.busy_since.store(0, Ordering::Relaxed);
@@ -158,28 +156,28 @@ impl<'a> Worker<'a> {
         Ok(())
     }
 
-    fn start_shift(&mut self) -> Result<Shift<'a>, DaemonError> {
-        let (mut inboxes, mut foreign) = (Vec::new(), None);
+    fn start_attempt(&mut self) -> Result<Attempt<'a>, DaemonError> {
+        let (mut inboxes, mut external) = (Vec::new(), None);
         for spool in &mut self.spools {
             let inbox = Inbox::new(
                 Claimer::new(spool.open()?, &self.pipeline.settings)?,
-                self.handover.clone(),
+                self.close_events.clone(),
             )?;
-            match spool.is_foreign {
+            match spool.is_external {
                 true => {
-                    foreign = Some(Foreign::new(
+                    external = Some(ExternalCommand::new(
                         &self.pipeline.settings,
                         inbox,
-                        self.bell.clone(),
+                        self.wakeup.clone(),
                     ))
                 }
                 false => inboxes.push(inbox),
             }
         }
-        Ok(Shift {
+        Ok(Attempt {
             drain: Drain::new(self.pipeline),
             inboxes,
-            foreign,
+            external,
             next_rescan: Instant::now(),
             minute: 0,
         })
@@ -188,7 +186,7 @@ impl<'a> Worker<'a> {
     /// `true` when the daemon is done, `false` when a spool folder has been replaced.
     fn work(
         &self,
-        shift: &mut Shift<'_>,
+        attempt: &mut Attempt<'_>,
         gate: &Gate<'_>,
         backoff: &mut Backoff,
     ) -> Result<bool, DaemonError> {
@@ -197,29 +195,29 @@ impl<'a> Worker<'a> {
             if self.health.has_panicked.load(Ordering::Relaxed) {
                 return Err(BatchError::Panic.into());
             }
-            if !shift.all_inboxes().all(Inbox::is_in_place) {
+            if !attempt.all_inboxes().all(Inbox::is_in_place) {
                 return Ok(false);
             }
             self.health
                 .busy_since
                 .store(clock::now(), Ordering::Relaxed);
             let is_open = gate.is_open();
-            let has_worked = is_open && self.step(shift, gate)?;
-            shift.drain.release_in_background(self.bell)?;
-            if is_open && shift.drain.is_proven() && backoff.reset() {
+            let has_worked = is_open && self.step(attempt, gate)?;
+            attempt.drain.release_in_background(self.wakeup)?;
+            if is_open && attempt.drain.is_proven() && backoff.reset() {
                 self.health.is_stalled.store(false, Ordering::Relaxed);
                 tracing::info!("storing again");
             }
             self.health.busy_since.store(0, Ordering::Relaxed);
-            if has_worked || (is_open && shift.drain.has_leftovers()) {
+            if has_worked || (is_open && attempt.drain.has_leftovers()) {
                 idle_since = Instant::now();
-            } else if self.once && is_open && self.is_finished(shift, idle_since)? {
+            } else if self.once && is_open && self.is_finished(attempt, idle_since)? {
                 break;
             } else {
-                self.bell.wait(
+                self.wakeup.wait(
                     self.stop,
                     if is_open {
-                        shift.longest_sleep()
+                        attempt.longest_sleep()
                     } else {
                         Gate::RECHECK
                     },
@@ -229,76 +227,82 @@ impl<'a> Worker<'a> {
         Ok(true)
     }
 
-    fn step(&self, shift: &mut Shift<'_>, gate: &Gate<'_>) -> Result<bool, BatchError> {
+    fn step(&self, attempt: &mut Attempt<'_>, gate: &Gate<'_>) -> Result<bool, BatchError> {
         let settings = &self.pipeline.settings;
-        if shift.next_rescan <= Instant::now() {
-            shift.next_rescan = Instant::now() + settings.rescan_interval.max(SHORTEST_RESCAN);
-            shift
+        if attempt.next_rescan <= Instant::now() {
+            attempt.next_rescan = Instant::now() + settings.rescan_interval.max(SHORTEST_RESCAN);
+            attempt
                 .inboxes
                 .iter_mut()
                 .try_for_each(Inbox::adopt_orphans)?;
-            shift.drain.adopt_parked()?;
-            let inboxes = shift
-                .inboxes
-                .iter_mut()
-                .chain(shift.foreign.as_mut().map(|foreign| &mut foreign.inbox));
+            attempt.drain.adopt_deferred()?;
+            let inboxes = attempt.inboxes.iter_mut().chain(
+                attempt
+                    .external
+                    .as_mut()
+                    .map(|external| &mut external.inbox),
+            );
             inboxes
                 .filter(|_| !self.once)
                 .for_each(|inbox| inbox.set_aside.clear());
         }
-        let set_aside = shift.set_aside();
+        let set_aside = attempt.set_aside();
         let may_start = || !self.stop.is_set() && gate.is_open();
-        let has_run_commands = shift
-            .foreign
+        let has_run_commands = attempt
+            .external
             .as_mut()
-            .map_or(Ok(false), |foreign| foreign.step(&may_start))?;
+            .map_or(Ok(false), |external| external.step(&may_start))?;
 
-        shift.inboxes.iter_mut().try_for_each(Inbox::scan)?;
-        let inboxes = &mut shift.inboxes;
+        attempt.inboxes.iter_mut().try_for_each(Inbox::scan)?;
+        let inboxes = &mut attempt.inboxes;
         let mut feed = || -> Result<_, FileError> {
             inboxes
                 .iter_mut()
                 .find_map(|inbox| inbox.next_input().transpose())
                 .transpose()
         };
-        let has_stored = shift.drain.step(&mut feed)?;
+        let has_stored = attempt.drain.step(&mut feed)?;
         // A backlog in one spool must not starve the other.
         inboxes.reverse();
 
         let minute = clock::now() / 60;
-        if !inboxes.is_empty() && std::mem::replace(&mut shift.minute, minute) != minute {
+        if !inboxes.is_empty() && std::mem::replace(&mut attempt.minute, minute) != minute {
             self.pipeline.start_minute();
         }
-        Ok(has_run_commands || has_stored || shift.set_aside() > set_aside)
+        Ok(has_run_commands || has_stored || attempt.set_aside() > set_aside)
     }
 
     /// For `--once`, when nothing is left that could be done at once.
-    fn is_finished(&self, shift: &mut Shift<'_>, idle_since: Instant) -> Result<bool, DaemonError> {
-        shift.drain.release()?;
-        let left = if shift.drain.has_leftovers() || shift.runs_commands() {
+    fn is_finished(
+        &self,
+        attempt: &mut Attempt<'_>,
+        idle_since: Instant,
+    ) -> Result<bool, DaemonError> {
+        attempt.drain.release()?;
+        let left = if attempt.drain.has_leftovers() || attempt.runs_commands() {
             return Ok(false);
-        } else if let Some(cause) = &shift.drain.waiting.cause {
+        } else if let Some(cause) = &attempt.drain.deferred.cause {
             let left = format!(
                 "{cause}; the lines that wait for it are kept, and the next run takes them up"
             );
-            if !shift.drain.waiting.has_brief_cause {
+            if !attempt.drain.deferred.has_brief_cause {
                 return Err(DaemonError::Unfinished(left));
             }
             left
-        } else if shift
+        } else if attempt
             .all_inboxes()
             .any(|inbox| inbox.held_back != Readiness::Whole)
         {
             "a file in the spool is still being written, and was left there".into()
-        } else if shift.set_aside() > 0 {
-            let files = text::count(shift.set_aside(), "file");
+        } else if attempt.set_aside() > 0 {
+            let files = text::count(attempt.set_aside(), "file");
             return Err(DaemonError::Unfinished(format!(
                 "it failed on {files}, left in the spool"
             )));
         } else {
             return Ok(true);
         };
-        match shift.drain.waiting.waited().max(idle_since.elapsed())
+        match attempt.drain.deferred.waited().max(idle_since.elapsed())
             < self.pipeline.settings.timeout
         {
             true => Ok(false),
@@ -307,15 +311,15 @@ impl<'a> Worker<'a> {
     }
 }
 
-impl Shift<'_> {
+impl Attempt<'_> {
     fn all_inboxes(&self) -> impl Iterator<Item = &Inbox> {
         self.inboxes
             .iter()
-            .chain(self.foreign.as_ref().map(|foreign| &foreign.inbox))
+            .chain(self.external.as_ref().map(|external| &external.inbox))
     }
 
     fn runs_commands(&self) -> bool {
-        self.foreign.as_ref().is_some_and(Foreign::is_busy)
+        self.external.as_ref().is_some_and(ExternalCommand::is_busy)
     }
 
     fn set_aside(&self) -> usize {
@@ -334,7 +338,7 @@ impl Shift<'_> {
             });
         let due = self
             .drain
-            .waiting
+            .deferred
             .next_retry()
             .into_iter()
             .chain([self.next_rescan]);

@@ -58,7 +58,7 @@ pub enum SendError {
     Refused { message: String },
 }
 
-pub struct Client {
+pub struct OutputClient {
     pub protocol: Protocol,
     url: String,
     /// The receiver as the log names it: the URL may hold a password.
@@ -71,7 +71,7 @@ pub struct Client {
     dialect: OnceLock<Dialect>,
 }
 
-impl Client {
+impl OutputClient {
     pub fn configured(settings: &Settings) -> Result<Vec<Self>, ConfigError> {
         Protocol::configured(settings)
             .map(|(protocol, endpoint)| Self::new(protocol, endpoint, settings))

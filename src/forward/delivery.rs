@@ -1,6 +1,6 @@
 //! Gets one request's worth of lines to a receiver, and singles out those that it refuses.
 
-use super::{Client, Point, SendError};
+use super::{OutputClient, Point, SendError};
 use crate::base::warnings::Throttle;
 use crate::base::{clock, text};
 use crate::config::Settings;
@@ -18,7 +18,7 @@ pub enum Unfinished {
 }
 
 pub struct Delivery<'a, 'l> {
-    pub client: &'a Client,
+    pub client: &'a OutputClient,
     pub settings: &'a Settings,
     pub own_blocks: StoredBlocks<'a>,
     pub must_stop: &'a dyn Fn() -> bool,

@@ -16,11 +16,11 @@ mod sender;
 use std::sync::Arc;
 use std::time::Instant;
 
-pub use client::{Client, Protocol, SendError};
+pub use client::{OutputClient, Protocol, SendError};
 pub use counts::refused_lines;
 pub use patience::Patience;
 pub use point::{Point, Series, Unsplit};
-pub use queue::{Parcels, Queue};
+pub use queue::{Outgoing, Queue};
 pub use sender::Sender;
 
 use crate::base::folder::Unsynced;
@@ -29,9 +29,9 @@ use crate::line::rejects::Rejects;
 use crate::store::Outage;
 
 #[derive(Debug, thiserror::Error)]
-#[error("{holdup}; its samples wait in {} for the next run", queue.display())]
+#[error("{failure}; its samples wait in {} for the next run", queue.display())]
 pub struct Unsent {
-    holdup: sender::Holdup,
+    failure: sender::SendFailure,
     queue: std::path::PathBuf,
 }
 
@@ -43,7 +43,7 @@ pub struct Outputs {
 
 impl Outputs {
     pub fn new(settings: &Arc<Settings>, rejects: &Arc<Rejects>) -> Result<Self, ConfigError> {
-        let clients = Client::configured(settings)?;
+        let clients = OutputClient::configured(settings)?;
         let senders = clients
             .into_iter()
             .map(|client| Sender::new(client, settings.clone(), rejects.clone()))
@@ -79,9 +79,9 @@ impl Outputs {
             } else {
                 sender.send_queued(&must_stop)
             };
-            if let Err(holdup) = sent {
+            if let Err(failure) = sent {
                 let unsent = Unsent {
-                    holdup,
+                    failure,
                     queue: sender.queue.path.clone(),
                 };
                 match self.may_drop {
@@ -93,9 +93,9 @@ impl Outputs {
         result
     }
 
-    pub fn enqueue(&self, parcels: &Parcels, unsynced: &Unsynced) -> Result<(), Outage> {
-        for sender in self.senders.iter().filter(|_| !parcels.is_empty()) {
-            sender.queue.append(parcels, unsynced)?;
+    pub fn enqueue(&self, outgoing: &Outgoing, unsynced: &Unsynced) -> Result<(), Outage> {
+        for sender in self.senders.iter().filter(|_| !outgoing.is_empty()) {
+            sender.queue.append(outgoing, unsynced)?;
             if self.may_drop {
                 sender.queue.trim()?;
             }

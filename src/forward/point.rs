@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use perfspool::perfdata::{Bound, Metric, Number, Threshold};
 
 use crate::base::names;
-use crate::line::check_result::Check;
+use crate::line::check_result::CheckResult;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Series<'a> {
@@ -43,7 +43,7 @@ pub const FIELDS: [&str; 9] = [
 
 impl<'a> Point<'a> {
     /// A label that repeats within the check gets `_2`, `_3`.
-    pub fn all_of(check: &'a Check<'a>) -> impl Iterator<Item = Self> {
+    pub fn all_of(check: &'a CheckResult<'a>) -> impl Iterator<Item = Self> {
         let command = check.template_command().split('!').next().unwrap_or("");
         let service = (!check.is_host_check()).then_some(check.service.as_ref());
         let mut seen: HashMap<&str, usize> = HashMap::default();

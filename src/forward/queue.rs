@@ -4,9 +4,7 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Protocol;
-use super::counts::{
-    Counts, {self},
-};
+use super::counts::{self, Counts};
 use crate::base::backlog::Backlog;
 use crate::base::clock;
 use crate::base::error::{FileError, if_present};
@@ -17,13 +15,13 @@ use crate::config::Settings;
 
 /// Lines to be forwarded, in an order that keeps each series in time order.
 #[derive(Default)]
-pub struct Parcels {
+pub struct Outgoing {
     bytes: Vec<u8>,
     /// Each line's length, and how many samples it has.
     lines: Vec<(usize, usize)>,
 }
 
-impl Parcels {
+impl Outgoing {
     pub fn add(&mut self, line: &[u8], samples: usize) {
         self.bytes.extend_from_slice(line);
         self.lines.push((line.len(), samples));
@@ -129,14 +127,14 @@ impl Queue {
         Ok(self.size_at_most.load(Ordering::Relaxed) > self.max_size)
     }
 
-    pub fn append(&self, parcels: &Parcels, unsynced: &Unsynced) -> Result<(), FileError> {
+    pub fn append(&self, outgoing: &Outgoing, unsynced: &Unsynced) -> Result<(), FileError> {
         static LAST_MICROS: AtomicU64 = AtomicU64::new(0);
         let folder = Folder::make(&self.path)?;
         unsynced.note(&folder)?;
         let (mut start, mut length, mut lines, mut samples) = (0, 0, 0, 0);
-        for (index, line) in parcels.lines.iter().enumerate() {
+        for (index, line) in outgoing.lines.iter().enumerate() {
             (length, lines, samples) = (length + line.0, lines + 1, samples + line.1);
-            if parcels
+            if outgoing
                 .lines
                 .get(index + 1)
                 .is_none_or(|next| samples + next.1 > self.batch_size)
@@ -146,7 +144,7 @@ impl Queue {
                 LAST_MICROS.store(micros, Ordering::Relaxed);
                 folder.write_whole(
                     &format!("{micros:017}-{length}-{lines}"),
-                    &parcels.bytes[start..start + length],
+                    &outgoing.bytes[start..start + length],
                 )?;
                 self.size_at_most
                     .fetch_add(size_on_disk(length as u64), Ordering::Relaxed);

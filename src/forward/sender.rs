@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 
 use super::delivery::{Delivery, Unfinished};
 use super::patience::Patience;
-use super::{Client, Queue, SendError};
+use super::{OutputClient, Queue, SendError};
 use crate::base::clock::Backoff;
 use crate::base::error::{FileError, if_present};
-use crate::base::threads::{Bell, Stop};
+use crate::base::threads::{Stop, Wakeup};
 use crate::config::Settings;
 use crate::line::rejects::Rejects;
 use crate::line::verdict::Reason;
@@ -23,7 +23,7 @@ const IDLE_INTERVAL: Duration = Duration::from_secs(5);
 const BYTES_PER_SAMPLE: u64 = 50;
 
 #[derive(Debug, thiserror::Error)]
-pub enum Holdup {
+pub enum SendFailure {
     #[error(transparent)]
     Receiver(SendError),
     #[error(transparent)]
@@ -33,17 +33,17 @@ pub enum Holdup {
 }
 
 pub struct Sender {
-    client: Client,
+    client: OutputClient,
     pub queue: Queue,
     settings: Arc<Settings>,
     rejects: Arc<Rejects>,
     /// Only read, for each service's own multi block.
     store: Store,
-    bell: Bell,
+    wakeup: Wakeup,
 }
 
 impl Sender {
-    pub fn new(client: Client, settings: Arc<Settings>, rejects: Arc<Rejects>) -> Self {
+    pub fn new(client: OutputClient, settings: Arc<Settings>, rejects: Arc<Rejects>) -> Self {
         let queue = Queue::new(client.protocol, &settings);
         let store = Store::new(settings.clone());
         Self {
@@ -52,12 +52,12 @@ impl Sender {
             settings,
             rejects,
             store,
-            bell: Bell::new(),
+            wakeup: Wakeup::new(),
         }
     }
 
     pub fn wake(&self) {
-        self.bell.ring();
+        self.wakeup.wake();
     }
 
     /// Sends whatever is queued, with retries, until told to stop.
@@ -69,21 +69,23 @@ impl Sender {
                     if backoff.reset() {
                         tracing::info!("{} takes samples again", self.client.receiver);
                     }
-                    self.bell.wait(stop, IDLE_INTERVAL);
+                    self.wakeup.wait(stop, IDLE_INTERVAL);
                 }
-                Err(holdup) => {
+                Err(failure) => {
                     if !backoff.is_failing() {
                         tracing::warn!(
-                            "{holdup}; its samples wait in {}",
+                            "{failure}; its samples wait in {}",
                             self.queue.path.display()
                         );
                     }
-                    let asked =
-                        if let Holdup::Receiver(SendError::Unavailable { pause, .. }) = holdup {
-                            pause
-                        } else {
-                            None
-                        };
+                    let asked = if let SendFailure::Receiver(SendError::Unavailable {
+                        pause, ..
+                    }) = failure
+                    {
+                        pause
+                    } else {
+                        None
+                    };
                     stop.sleep(backoff.next_pause().max(asked.unwrap_or_default()));
                 }
             }
@@ -91,23 +93,24 @@ impl Sender {
     }
 
     /// For a call that blocks the core.
-    pub fn send_in_a_hurry(&self, must_stop: &dyn Fn() -> bool) -> Result<(), Holdup> {
+    pub fn send_in_a_hurry(&self, must_stop: &dyn Fn() -> bool) -> Result<(), SendFailure> {
         let patience = Patience::read(&self.settings, self.queue.name);
         if patience.is_resting() {
-            return Err(Holdup::Resting(self.client.receiver.clone()));
+            return Err(SendFailure::Resting(self.client.receiver.clone()));
         }
 
         self.client.set_timeout(patience.timeout);
         let started = Instant::now();
         let result = self.send_queued(must_stop);
-        if matches!(result, Err(Holdup::Receiver(_))) && started.elapsed() >= patience.timeout {
+        if matches!(result, Err(SendFailure::Receiver(_))) && started.elapsed() >= patience.timeout
+        {
             patience.note_timeout(&self.settings, self.queue.name);
         }
         result
     }
 
     /// Does nothing while another process is sending: two senders would mix up the order.
-    pub fn send_queued(&self, must_stop: &dyn Fn() -> bool) -> Result<(), Holdup> {
+    pub fn send_queued(&self, must_stop: &dyn Fn() -> bool) -> Result<(), SendFailure> {
         let Some((folder, segments)) = self.queue.open()? else {
             return Ok(());
         };
@@ -146,7 +149,11 @@ impl Sender {
     }
 
     /// `false` if it was told to stop before it was through.
-    fn send_segment(&self, bytes: &[u8], must_stop: &dyn Fn() -> bool) -> Result<bool, Holdup> {
+    fn send_segment(
+        &self,
+        bytes: &[u8],
+        must_stop: &dyn Fn() -> bool,
+    ) -> Result<bool, SendFailure> {
         let lines: Vec<&[u8]> = bytes.split_inclusive(|&byte| byte == b'\n').collect();
 
         let mut delivery = Delivery {
@@ -160,7 +167,7 @@ impl Sender {
         match delivery.send(&lines) {
             Ok(()) => {}
             Err(Unfinished::Stopped) => return Ok(false),
-            Err(Unfinished::Receiver(error)) => return Err(Holdup::Receiver(error)),
+            Err(Unfinished::Receiver(error)) => return Err(SendFailure::Receiver(error)),
         }
 
         let refused = delivery.refused;

@@ -1,17 +1,13 @@
 //! What a graph looks like whatever its template: size, colours and fonts.
 
-use super::figure::{
-    Figure, {self},
-};
+use super::figure::{self, Figure};
 use crate::config::Settings;
-use crate::query::engine::{
-    Librrd, LibrrdError, {self},
-};
+use crate::query::engine::{self, Librrd, LibrrdError};
 use crate::query::range::Range;
 use crate::rrd::librrd::Graph;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-pub enum Format {
+pub enum ImageFormat {
     Png,
     Svg,
 }
@@ -26,7 +22,7 @@ pub enum Theme {
 pub struct Look {
     /// The size of the plot area. Axes and legend add to it.
     pub size: (u32, u32),
-    pub format: Format,
+    pub format: ImageFormat,
     pub theme: Theme,
     /// Device pixels per pixel.
     pub density: u32,
@@ -40,7 +36,7 @@ impl Look {
     pub fn new(size: (u32, u32)) -> Self {
         Self {
             size,
-            format: Format::Png,
+            format: ImageFormat::Png,
             theme: Theme::Light,
             density: 1,
             is_plot_only: false,
@@ -82,7 +78,7 @@ impl Look {
             ]
             .map(String::from),
         );
-        let format = if self.format == Format::Svg {
+        let format = if self.format == ImageFormat::Svg {
             "SVG"
         } else {
             "PNG"

@@ -6,5 +6,5 @@ mod plot;
 mod template;
 
 pub use figure::Figure;
-pub use look::{Format, Look, Theme, draw, draw_message};
+pub use look::{ImageFormat, Look, Theme, draw, draw_message};
 pub use template::lookup::Figures;

@@ -2,7 +2,7 @@
 
 use super::figure::{Checked, Figure, Paint};
 use crate::pnp::units;
-use crate::pnp::xml::{DataSource, Field};
+use crate::pnp::xml::{Field, SourceElement};
 use crate::query::catalog::Service;
 use crate::rrd::Function;
 
@@ -26,7 +26,7 @@ impl Scale {
     /// A template may give a unit of its own, and the factor that leads there from the plain one.
     pub fn new(
         service: &Service,
-        source: &DataSource<'_>,
+        source: &SourceElement<'_>,
         own_unit: Option<&str>,
         own_factor: Option<f64>,
     ) -> Self {
@@ -59,7 +59,7 @@ impl Scale {
 
     /// One of the source's limits in this scale. A counter's limits are about its total, and
     /// mean nothing for its rate.
-    pub fn of(&self, source: &DataSource<'_>, field: Field) -> Option<f64> {
+    pub fn of(&self, source: &SourceElement<'_>, field: Field) -> Option<f64> {
         number(source, field)
             .filter(|_| !self.is_rate)
             .map(|value| value * self.factor)
@@ -67,7 +67,7 @@ impl Scale {
     }
 
     /// Sets up the axis, as far as the template has not.
-    fn apply(&self, figure: &mut Figure, source: &DataSource<'_>) -> Checked<()> {
+    fn apply(&self, figure: &mut Figure, source: &SourceElement<'_>) -> Checked<()> {
         let is_percent = self.unit == "%";
         let min = self
             .of(source, Field::Min)
@@ -124,7 +124,7 @@ impl Scale {
     }
 }
 
-fn number(source: &DataSource<'_>, field: Field) -> Option<f64> {
+fn number(source: &SourceElement<'_>, field: Field) -> Option<f64> {
     source[field]
         .parse()
         .ok()
@@ -142,7 +142,7 @@ pub enum Style {
 
 pub struct Plot<'a> {
     pub service: &'a Service,
-    pub source: &'a DataSource<'a>,
+    pub source: &'a SourceElement<'a>,
     pub scale: Scale,
 }
 

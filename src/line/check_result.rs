@@ -3,13 +3,9 @@
 use std::borrow::Cow;
 
 use compact_str::CompactString;
-use perfspool::perfdata::{
-    Metric, Problem, {self},
-};
+use perfspool::perfdata::{self, Metric, Problem};
 
-use super::multi::{
-    Block, OwnBlocks, Part, {self},
-};
+use super::multi::{self, Block, OwnBlocks, Part};
 use super::record::Record;
 use super::verdict::{Reason, Rejection};
 use crate::base::names;
@@ -22,7 +18,7 @@ pub const MOST_SECONDS_AHEAD: i64 = 3600;
 
 /// The metrics of one service at one time.
 #[derive(Debug)]
-pub struct Check<'a> {
+pub struct CheckResult<'a> {
     pub record: &'a Record<'a>,
     /// The service as the core names it, or `_HOST_`.
     pub service: Cow<'a, str>,
@@ -33,7 +29,7 @@ pub struct Check<'a> {
     names: Vec<CompactString>,
 }
 
-impl Check<'_> {
+impl CheckResult<'_> {
     pub fn name(&self, metric: usize) -> CompactString {
         self.names
             .get(metric)
@@ -84,7 +80,7 @@ pub fn read<'a>(
     settings: &Settings,
     now: i64,
     own_blocks: &mut dyn OwnBlocks,
-    checks: &mut Vec<Check<'a>>,
+    checks: &mut Vec<CheckResult<'a>>,
 ) -> Result<Vec<Problem<'a>>, Rejection> {
     let service = record.service.unwrap_or(names::HOST_SERVICE);
     let is_ignored_service = |name: &str| {
@@ -135,7 +131,7 @@ pub fn read<'a>(
             } else {
                 block.name.to_string().into()
             };
-            checks.push(Check {
+            checks.push(CheckResult {
                 record,
                 service,
                 command,
@@ -146,7 +142,7 @@ pub fn read<'a>(
         }
     } else {
         let metrics = perfdata.metrics;
-        checks.push(Check {
+        checks.push(CheckResult {
             record,
             service: service.into(),
             command,
@@ -162,7 +158,7 @@ pub fn read<'a>(
         checks.truncate(first_new);
         return Err(too_many_sources());
     }
-    let is_left_out = |check: &mut Check<'_>| {
+    let is_left_out = |check: &mut CheckResult<'_>| {
         drop_ignored_labels(check, settings);
         check.metrics.is_empty() || (check.is_child() && is_ignored_service(&check.service))
     };
@@ -182,7 +178,7 @@ pub fn too_many_sources() -> Rejection {
     )
 }
 
-fn drop_ignored_labels(check: &mut Check<'_>, settings: &Settings) {
+fn drop_ignored_labels(check: &mut CheckResult<'_>, settings: &Settings) {
     let Some(pattern) = &settings.ignore_labels else {
         return;
     };

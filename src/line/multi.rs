@@ -4,9 +4,7 @@
 
 use compact_str::CompactString;
 use foldhash::HashMap;
-use perfspool::perfdata::{
-    Metric, {self},
-};
+use perfspool::perfdata::{self, Metric};
 
 use super::record::Record;
 use crate::base::names;

@@ -1,8 +1,6 @@
 //! Tells text from compressed and other binary input by its first bytes, and unpacks.
 
-use std::io::{
-    BufRead, Read, {self},
-};
+use std::io::{self, BufRead, Read};
 
 use ruzstd::decoding::{FrameDecoder, StreamingDecoder};
 

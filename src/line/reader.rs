@@ -2,9 +2,7 @@
 
 use std::borrow::Cow;
 use std::fs::File;
-use std::io::{
-    BufRead, BufReader, Read, {self},
-};
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -31,7 +29,7 @@ pub struct Origin {
     /// Whether an earlier attempt may have stored some of them.
     pub is_replay: bool,
     /// Whether they have crashed the program so often that another crash must be contained.
-    pub is_last_chance: bool,
+    pub has_crashed_before: bool,
     /// Whether they were dated ahead of the clock, and have waited.
     pub was_early: bool,
 }
@@ -248,7 +246,7 @@ impl<R: Read> Read for WithoutPauses<R> {
 /// Fails unless a file can be read as lines to its end, so that any other file stays whole and in sight.
 pub fn require_lines(folder: &Folder, name: impl AsRef<Path>) -> Result<(), FileError> {
     let file = folder.open_file(&name, OFlags::RDONLY | OFlags::NOFOLLOW)?;
-    folder.check(examine(file), "read", name)
+    folder.context(examine(file), "read", name)
 }
 
 /// Opens a file that can be read as lines to its end.

@@ -8,9 +8,7 @@ use super::verdict::Reason;
 use crate::base::clock;
 use crate::base::error::FileError;
 use crate::base::folder::{Folder, Stamp, Unsynced, size_on_disk};
-use crate::base::names::{
-    StableHash, {self},
-};
+use crate::base::names::{self, StableHash};
 use crate::base::text::count;
 use crate::base::threads::lock;
 use crate::base::warnings::Throttle;

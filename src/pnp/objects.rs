@@ -1,12 +1,12 @@
 //! `define kind { key value }` blocks, as in a core's object files and in PNP's pages.
 
 #[derive(Debug, Default, PartialEq, Eq)]
-pub struct Block {
+pub struct Object {
     pub kind: String,
     pub entries: Vec<(String, String)>,
 }
 
-impl Block {
+impl Object {
     pub fn get(&self, key: &str) -> Option<&str> {
         self.entries
             .iter()
@@ -16,13 +16,13 @@ impl Block {
 }
 
 /// `#` and `;` start a comment at the start of a line, and `inline_comment` does so anywhere.
-pub fn parse(text: &str, inline_comment: char) -> Vec<Block> {
+pub fn parse(text: &str, inline_comment: char) -> Vec<Object> {
     let text = text
         .replace("\r\n", "\n")
         .replace('\r', "\n")
         .replace("\\\n", "");
     let mut blocks = Vec::new();
-    let mut open: Option<Block> = None;
+    let mut open: Option<Object> = None;
 
     for line in text
         .lines()
@@ -39,7 +39,7 @@ pub fn parse(text: &str, inline_comment: char) -> Vec<Block> {
             .filter(|rest| rest.starts_with(char::is_whitespace));
         if let Some(definition) = definition {
             let (kind, rest) = definition.split_once('{').unwrap_or((definition, ""));
-            blocks.extend(open.replace(Block {
+            blocks.extend(open.replace(Object {
                 kind: kind.trim().into(),
                 entries: Vec::new(),
             }));

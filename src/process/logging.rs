@@ -1,14 +1,8 @@
 //! The log: stderr, syslog or a rotated file, behind `tracing`.
 
-use std::fmt::{
-    Write as _, {self},
-};
-use std::fs::{
-    File, {self},
-};
-use std::io::{
-    Write as _, {self},
-};
+use std::fmt::{self, Write as _};
+use std::fs::{self, File};
+use std::io::{self, Write as _};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::os::unix::net::UnixDatagram;
 use std::path::PathBuf;

@@ -4,9 +4,7 @@ use std::ffi::CString;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use nix::unistd::{
-    Gid, Group, Uid, User, {self},
-};
+use nix::unistd::{self, Gid, Group, Uid, User};
 
 use crate::base::error::{At, FileError};
 use crate::config::Settings;

@@ -9,10 +9,8 @@ use crate::base::error::{At, FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::warnings::warn_once;
 use crate::base::{clock, names};
-use crate::pnp::identity::{
-    Identity, {self},
-};
-use crate::pnp::xml::{Broken, DataSource, Document, Field};
+use crate::pnp::identity::{self, Identity};
+use crate::pnp::xml::{Broken, Document, Field, SourceElement};
 use crate::rrd::{Access, Function, OpenError, RrdFile, SourceKind, UNKNOWN};
 
 #[derive(Debug, thiserror::Error)]
@@ -317,7 +315,7 @@ impl Service {
         clock::now() - self.modified
     }
 
-    pub fn is_gauge(&self, source: &DataSource<'_>) -> bool {
+    pub fn is_gauge(&self, source: &SourceElement<'_>) -> bool {
         let stored = self.column(source).and_then(|column| column.look());
         stored.is_ok_and(|(rrd, position)| {
             rrd.definition.sources[position].kind == Some(SourceKind::Gauge)
@@ -347,7 +345,7 @@ impl Service {
         Ok(shortest)
     }
 
-    pub fn column(&self, source: &DataSource<'_>) -> Result<Column, CatalogError> {
+    pub fn column(&self, source: &SourceElement<'_>) -> Result<Column, CatalogError> {
         let ds = &source[Field::Ds];
 
         let file = source

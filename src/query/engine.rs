@@ -6,10 +6,8 @@ use std::path::PathBuf;
 use super::catalog::Column;
 use crate::config::Settings;
 use crate::rrd::Function;
-use crate::rrd::cached::Client;
-use crate::rrd::librrd::{
-    Exported, Graph, RrdError, {self},
-};
+use crate::rrd::cached::CachedClient;
+use crate::rrd::librrd::{self, Exported, Graph, RrdError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum LibrrdError {
@@ -64,7 +62,7 @@ pub fn flush<'p>(settings: &Settings, files: impl IntoIterator<Item = &'p PathBu
         .into_iter()
         .filter_map(|path| path.canonicalize().ok())
         .collect();
-    if let Err(error) = Client::connect(address)
+    if let Err(error) = CachedClient::connect(address)
         .and_then(|mut client| files.iter().try_for_each(|path| client.flush(path)))
     {
         crate::base::warnings::warn_once(&format!("{error}; the newest samples may be missing"));

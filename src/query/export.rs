@@ -1,9 +1,7 @@
 //! Stored rows as a table, with columns computed in RRDtool's RPN. librrd does the work.
 
 use super::catalog::{CatalogError, Column};
-use super::engine::{
-    Librrd, LibrrdError, {self},
-};
+use super::engine::{self, Librrd, LibrrdError};
 use super::range::Range;
 use crate::config::Settings;
 use crate::rrd::Function;

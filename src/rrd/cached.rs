@@ -1,8 +1,6 @@
 //! A client for rrdcached's line protocol.
 
-use std::io::{
-    BufRead, BufReader, Read, Write, {self},
-};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::time::Duration;
@@ -34,20 +32,20 @@ pub enum CachedError {
 /// Why rrdcached did not take an update.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Refusal {
-    Stale { last_update: i64 },
+    Late { last_update: i64 },
     Other(String),
 }
 
 trait Stream: Read + Write + Send {}
 impl<T: Read + Write + Send> Stream for T {}
 
-pub struct Client {
+pub struct CachedClient {
     address: String,
     stream: BufReader<Box<dyn Stream>>,
     may_batch: Option<bool>,
 }
 
-impl Client {
+impl CachedClient {
     /// `address` is `unix:/path`, `/path`, `host`, `host:port` or `[ipv6]:port`.
     pub fn connect(address: &str) -> Result<Self, CachedError> {
         Self::connect_within(address, TIMEOUT)
@@ -243,6 +241,6 @@ fn read_refusal(message: &str) -> Refusal {
         .and_then(|(_, rest)| rest.split(['.', ' ']).next()?.parse().ok());
     last_update.map_or_else(
         || Refusal::Other(message.into()),
-        |last_update| Refusal::Stale { last_update },
+        |last_update| Refusal::Late { last_update },
     )
 }

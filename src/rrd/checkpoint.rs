@@ -1,4 +1,4 @@
-//! The state that a file had before the round of updates in hand, kept in scratch words of the
+//! The state that a file had before the sync group of updates in hand, kept in scratch words of the
 //! header that librrd uses only for forecasting archives. The layout is in docs/storage.md.
 
 use std::borrow::Cow;
@@ -11,10 +11,10 @@ const CREATED_BIT: u64 = 1;
 
 #[derive(Clone, Copy)]
 pub struct Checkpoint {
-    pub round: u64,
-    /// The time of the last update before the round.
+    pub group: u64,
+    /// The time of the last update before the sync group.
     pub time: i64,
-    /// Whether the file was made in the round, so that even its empty rows may be lost.
+    /// Whether the file was made in the sync group, so that even its empty rows may be lost.
     pub is_new_file: bool,
     /// A hash of the samples applied since.
     pub digest: u64,
@@ -22,7 +22,7 @@ pub struct Checkpoint {
 
 impl Checkpoint {
     /// Saves `state`, which later calls to [`Self::write`] leave alone.
-    pub fn take(header: &mut Header, state: &State, round: u64, is_new_file: bool) -> Self {
+    pub fn take(header: &mut Header, state: &State, group: u64, is_new_file: bool) -> Self {
         for (source, reading) in state.readings.iter().enumerate() {
             header.set_text(
                 header.reading_slot(source, 2),
@@ -42,7 +42,7 @@ impl Checkpoint {
             );
         }
         Self {
-            round,
+            group,
             time: state.last_update,
             is_new_file,
             digest: StableHash::new().value(),
@@ -52,7 +52,7 @@ impl Checkpoint {
     pub fn read(header: &Header) -> Option<Self> {
         let mark = header.word(header.row_slot(0, 5));
         (mark & !CREATED_BIT == MARK).then(|| Self {
-            round: header.word(header.reading_slot(0, 8)),
+            group: header.word(header.reading_slot(0, 8)),
             time: header.word(header.reading_slot(0, 9)) as i64,
             is_new_file: mark & CREATED_BIT != 0,
             digest: header.word(header.row_slot(0, 6)),
@@ -60,7 +60,7 @@ impl Checkpoint {
     }
 
     pub fn write(&self, header: &mut Header) {
-        header.set_words(header.reading_slot(0, 8), &[self.round, self.time as u64]);
+        header.set_words(header.reading_slot(0, 8), &[self.group, self.time as u64]);
         header.set_words(
             header.row_slot(0, 5),
             &[MARK | u64::from(self.is_new_file), self.digest],

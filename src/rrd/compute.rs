@@ -6,7 +6,7 @@ use std::borrow::Cow;
 
 use super::header::{Archive, PartialRow, Reading, State};
 use super::samples::read_float;
-use super::{Definition, Function, Source, SourceKind, UNKNOWN};
+use super::{DataSource, Definition, Function, SourceKind, UNKNOWN};
 
 /// Applies samples to a state, and collects the rows that they complete.
 pub struct Update<'d> {
@@ -169,7 +169,7 @@ fn append_rows(bytes: &mut Vec<u8>, archive: &Archive, partial_rows: &[PartialRo
 }
 
 /// Takes in a value, and returns its rate times the interval, or NaN.
-fn amount(source: &Source, reading: &mut Reading, value: &str, interval: f64) -> f64 {
+fn amount(source: &DataSource, reading: &mut Reading, value: &str, interval: f64) -> f64 {
     let previous = std::mem::replace(&mut reading.last_value, value.into());
     if value == UNKNOWN || (source.heartbeat as f64) < interval {
         return f64::NAN;
@@ -226,7 +226,7 @@ fn difference(new: &str, old: &str) -> f64 {
 
 /// Returns the rate of the steps that a crossing closes, and opens the next one.
 fn close_step(
-    source: &Source,
+    source: &DataSource,
     reading: &mut Reading,
     amount: f64,
     step: i64,

@@ -10,9 +10,7 @@ use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
 use rustix::fs::{Advice, FallocateFlags};
 
-use super::checkpoint::{
-    Checkpoint, {self},
-};
+use super::checkpoint::{self, Checkpoint};
 use super::compute::Update;
 use super::header::{Damage, Header, State};
 use super::{Definition, Samples, SourceKind};
@@ -44,21 +42,21 @@ pub enum Access {
 
 /// The leading samples that came too late for a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Stale {
+pub struct LateSamples {
     pub count: usize,
     pub last_update: i64,
-    /// The last update before the round that wrote the file, where that is known.
-    pub round_start: Option<i64>,
-    /// Whether the samples since `round_start` are exactly those that the file has.
+    /// The last update before the sync group that wrote the file, where that is known.
+    pub group_start: Option<i64>,
+    /// Whether the samples since `group_start` are exactly those that the file has.
     pub are_repeats: bool,
 }
 
-impl Stale {
+impl LateSamples {
     pub fn until(last_update: i64, samples: &Samples<'_>) -> Self {
         Self {
             count: samples.count_until(last_update),
             last_update,
-            round_start: None,
+            group_start: None,
             are_repeats: false,
         }
     }
@@ -114,10 +112,10 @@ impl RrdFile {
     }
 
     /// Fills an empty file, which then takes samples later than `start`.
-    pub fn create(file: File, definition: Definition, start: i64, round: u64) -> io::Result<Self> {
+    pub fn create(file: File, definition: Definition, start: i64, group: u64) -> io::Result<Self> {
         let (mut header, state) = (Header::new(&definition), State::new(&definition, start));
         header.set_state(&state);
-        Checkpoint::take(&mut header, &state, round, true).write(&mut header);
+        Checkpoint::take(&mut header, &state, group, true).write(&mut header);
         let rrd = Self {
             file,
             header,
@@ -158,32 +156,32 @@ impl RrdFile {
         }
     }
 
-    /// Applies the samples that are later than the last update. `round` names the set of input
+    /// Applies the samples that are later than the last update. `group` names the set of input
     /// that is released together, and would be replayed together after a crash.
-    pub fn update(&mut self, samples: &Samples<'_>, round: u64) -> io::Result<Stale> {
-        let mut stale = Stale::until(self.state.last_update, samples);
+    pub fn update(&mut self, samples: &Samples<'_>, group: u64) -> io::Result<LateSamples> {
+        let mut late = LateSamples::until(self.state.last_update, samples);
         let saved = Checkpoint::read(&self.header);
         let replayed = saved
-            .filter(|_| stale.count > 0)
-            .and_then(|saved| self.replay(saved, samples, stale.count));
-        stale.round_start = saved.map(|saved| saved.time);
-        stale.are_repeats = replayed.is_some();
-        if stale.count == samples.times().len() && !stale.are_repeats {
-            return Ok(stale);
+            .filter(|_| late.count > 0)
+            .and_then(|saved| self.replay(saved, samples, late.count));
+        late.group_start = saved.map(|saved| saved.time);
+        late.are_repeats = replayed.is_some();
+        if late.count == samples.times().len() && !late.are_repeats {
+            return Ok(late);
         }
 
         let mut header = self.header.clone();
-        let mut checkpoint = match saved.filter(|saved| stale.are_repeats || saved.round == round) {
-            Some(saved) => Checkpoint { round, ..saved },
-            None => Checkpoint::take(&mut header, &self.state, round, false),
+        let mut checkpoint = match saved.filter(|saved| late.are_repeats || saved.group == group) {
+            Some(saved) => Checkpoint { group, ..saved },
+            None => Checkpoint::take(&mut header, &self.state, group, false),
         };
-        if stale.are_repeats && checkpoint.is_new_file {
+        if late.are_repeats && checkpoint.is_new_file {
             // A page of a new file that never reached the disk reads as zeros, which pass for data.
             self.clear_rows()?;
         }
         let mut update =
             replayed.unwrap_or_else(|| Update::new(&self.definition, self.state.clone()));
-        for (index, &time) in samples.times().iter().enumerate().skip(stale.count) {
+        for (index, &time) in samples.times().iter().enumerate().skip(late.count) {
             update.apply(time, samples.row(index));
             checkpoint.digest = checkpoint::digest(checkpoint.digest, time, samples.row(index));
         }
@@ -195,10 +193,10 @@ impl RrdFile {
         self.file
             .write_all_at(&header.bytes[range.clone()], range.start as u64)?;
         (self.state, self.header) = (update.state, header);
-        Ok(stale)
+        Ok(late)
     }
 
-    /// Computes the last round again, if the first `count` samples hold exactly what it applied.
+    /// Computes the last sync group again, if the first `count` samples hold exactly what it applied.
     fn replay(&self, saved: Checkpoint, samples: &Samples<'_>, count: usize) -> Option<Update<'_>> {
         let rows = (samples.count_until(saved.time)..count)
             .map(|index| (samples.times()[index], samples.row(index)));

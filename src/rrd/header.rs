@@ -19,7 +19,7 @@ pub enum Damage {
     #[error("is empty")]
     Empty,
     #[error("is not an RRD file")]
-    Foreign,
+    NotRrd,
     #[error(
         "was made on another architecture; convert it there with `rrdtool dump`, and here with `rrdtool restore`"
     )]
@@ -89,12 +89,12 @@ impl Function {
 #[derive(Debug, Clone)]
 pub struct Definition {
     pub step: i64,
-    pub sources: Vec<Source>,
+    pub sources: Vec<DataSource>,
     pub archives: Vec<Archive>,
 }
 
 #[derive(Debug, Clone)]
-pub struct Source {
+pub struct DataSource {
     pub name: CompactString,
     /// `None` for a computed source, which takes no values.
     pub kind: Option<SourceKind>,
@@ -103,7 +103,7 @@ pub struct Source {
     pub max: f64,
 }
 
-impl Source {
+impl DataSource {
     /// As `rrdtool create` takes it. The limits come as text, since their spelling decides their last bit.
     pub fn argument(&self, min: &str, max: &str) -> String {
         let kind = self.kind.map_or("", SourceKind::name);
@@ -149,7 +149,7 @@ pub struct PartialRow {
 
 impl Definition {
     /// `None` if only librrd understands one of the archives.
-    pub fn new(sources: Vec<Source>, step: u32, archives: &[String]) -> Option<Self> {
+    pub fn new(sources: Vec<DataSource>, step: u32, archives: &[String]) -> Option<Self> {
         let parse = |text: &String| match text.split(':').collect::<Vec<_>>()[..] {
             [_, function, xff, steps, rows] => Some(Archive {
                 function: Some(Function::from_name(function)?),
@@ -168,7 +168,7 @@ impl Definition {
     }
 
     /// The sources that an update gives values for.
-    pub fn columns(&self) -> impl Iterator<Item = &Source> {
+    pub fn columns(&self) -> impl Iterator<Item = &DataSource> {
         self.sources.iter().filter(|source| source.kind.is_some())
     }
 
@@ -219,7 +219,7 @@ impl Header {
         match header.bytes.len() {
             0 => return Err(Damage::Empty),
             length if !header.bytes.starts_with(&COOKIE[..length.min(4)]) => {
-                return Err(Damage::Foreign);
+                return Err(Damage::NotRrd);
             }
             1..FIXED_SIZE => return Err(Damage::CutOff),
             _ => {}
@@ -248,7 +248,7 @@ impl Header {
             time_size: 16,
         };
         header.bytes.resize(header.size(), 0);
-        let needs_version_5 = |source: &Source| {
+        let needs_version_5 = |source: &DataSource| {
             matches!(
                 source.kind,
                 Some(SourceKind::DCounter | SourceKind::DDerive)
@@ -334,7 +334,7 @@ impl Header {
     }
 
     pub fn definition(&self) -> Result<Definition, Damage> {
-        let source = |at: usize| Source {
+        let source = |at: usize| DataSource {
             name: self.text(at, NAME_SIZE).into(),
             kind: SourceKind::from_name(self.text(at + NAME_SIZE, NAME_SIZE)),
             heartbeat: self.word(at + 40),

@@ -17,8 +17,8 @@ mod split;
 mod tests;
 
 pub use fetch::{FetchError, Span};
-pub use file::{Access, OpenError, RrdFile, Stale};
-pub use header::{Archive, Damage, Definition, Function, Source, SourceKind};
+pub use file::{Access, LateSamples, OpenError, RrdFile};
+pub use header::{Archive, Damage, DataSource, Definition, Function, SourceKind};
 pub use samples::{Samples, read_float, spell_float};
 
 pub use crate::pnp::UNKNOWN;

@@ -5,13 +5,13 @@ use std::io;
 use std::os::unix::fs::FileExt;
 
 use super::header::{Header, State};
-use super::{Definition, RrdFile, Source};
+use super::{DataSource, Definition, RrdFile};
 
 impl RrdFile {
     /// Writes `source`, renamed to `name`, into an empty file. Needs an ordinary file.
     pub fn copy_source(&self, source: usize, name: &str, target: &File) -> io::Result<()> {
         let width = self.definition.sources.len();
-        let renamed = Source {
+        let renamed = DataSource {
             name: name.into(),
             ..self.definition.sources[source].clone()
         };

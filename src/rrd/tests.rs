@@ -1,8 +1,6 @@
 //! Holds our own update path to librrd: the same samples must give the same `rrdtool dump`.
 
-use std::fs::{
-    File, {self},
-};
+use std::fs::{self, File};
 use std::io::Write;
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -14,7 +12,7 @@ use super::*;
 use crate::config::Archives;
 
 struct Scenario {
-    sources: Vec<Source>,
+    sources: Vec<DataSource>,
     archives: Archives,
     start: i64,
     rows: Vec<(i64, Vec<String>)>,
@@ -23,14 +21,14 @@ struct Scenario {
 impl Scenario {
     fn random(rng: &mut Rng) -> Self {
         let step = rng.choice([1, 7, 10, 60, 300]).unwrap();
-        let source = |number| Source {
+        let source = |number| DataSource {
             name: format!("s{number}").into(),
             kind: rng.choice(SourceKind::ALL),
             heartbeat: u64::from(step) * rng.choice([1, 2, 5, 141, 5000]).unwrap() + rng.u64(..3),
             min: rng.choice([f64::NAN, f64::NAN, 0.0, -50.0]).unwrap(),
             max: rng.choice([f64::NAN, f64::NAN, 900.0, 1e9]).unwrap(),
         };
-        let sources: Vec<Source> = (0..1 + step as usize % 4).map(source).collect();
+        let sources: Vec<DataSource> = (0..1 + step as usize % 4).map(source).collect();
         let definitions = (0..rng.usize(1..6)).map(|_| {
             let (function, xff) = (
                 rng.choice(Function::ALL).unwrap().name(),
@@ -83,17 +81,17 @@ impl Scenario {
         }
     }
 
-    fn create(&self, path: &Path, round: u64) {
+    fn create(&self, path: &Path, group: u64) {
         let definition = Definition::new(
             self.sources.clone(),
             self.archives.step,
             &self.archives.definitions,
         )
         .unwrap();
-        RrdFile::create(File::create(path).unwrap(), definition, self.start, round).unwrap();
+        RrdFile::create(File::create(path).unwrap(), definition, self.start, group).unwrap();
     }
 
-    fn update(&self, path: &Path, rows: std::ops::Range<usize>, round: u64) -> Stale {
+    fn update(&self, path: &Path, rows: std::ops::Range<usize>, group: u64) -> LateSamples {
         let mut samples = Samples::new(self.sources.len(), 0);
         for (time, values) in &self.rows[rows] {
             samples.push(*time);
@@ -105,7 +103,7 @@ impl Scenario {
         let file = File::options().read(true).write(true).open(path).unwrap();
         RrdFile::open(file, Access::Write(Duration::from_secs(60)))
             .unwrap()
-            .update(&samples, round)
+            .update(&samples, group)
             .unwrap()
     }
 
@@ -139,7 +137,7 @@ impl Scenario {
     }
 }
 
-fn value(rng: &mut Rng, source: &Source, counter: &mut u64) -> String {
+fn value(rng: &mut Rng, source: &DataSource, counter: &mut u64) -> String {
     let is_32_bit = *counter <= u64::from(u32::MAX);
     *counter = if rng.u8(..25) == 0 {
         rng.u64(..500)

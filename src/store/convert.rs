@@ -73,7 +73,7 @@ impl Store {
             return Ok(Vec::new());
         }
         let shared = names::shared_rrd_file(stem);
-        let path = folder.check(folder.path().join(&shared).canonicalize(), "open", &shared)?;
+        let path = folder.context(folder.path().join(&shared).canonicalize(), "open", &shared)?;
         let mut client = self.client()?;
         client
             .as_mut()
@@ -169,7 +169,7 @@ fn copy(
     for (slot, file) in targets {
         let draft = names::helper_file(file, "new");
         let target = folder.create(&draft)?;
-        folder.check(
+        folder.context(
             original
                 .copy_source(slot.column.unwrap_or(0), "1", &target)
                 .and_then(|()| target.sync_all()),

@@ -8,7 +8,7 @@ use super::Fault;
 use super::columns::Columns;
 use crate::base::folder::Stamp;
 use crate::base::names;
-use crate::line::check_result::Check;
+use crate::line::check_result::CheckResult;
 use crate::line::multi;
 use crate::pnp::units;
 use crate::pnp::xml::{Document, Field};
@@ -79,7 +79,7 @@ impl Layout {
             ..Self::new(stem)
         };
         let shared_file = names::shared_rrd_file(&layout.stem);
-        let (mut places, mut names) = (HashSet::default(), Names::default());
+        let (mut places, mut names) = (HashSet::default(), UniqueNames::default());
         for source in &document.sources {
             let Some(file) = source.file_name() else {
                 continue;
@@ -151,10 +151,10 @@ impl Layout {
     }
 
     /// Gives the metrics of `check` the columns of the SINGLE file, by position.
-    pub fn take_columns(&mut self, check: &Check<'_>, ds_names: Vec<CompactString>) {
+    pub fn take_columns(&mut self, check: &CheckResult<'_>, ds_names: Vec<CompactString>) {
         self.columns = ds_names;
 
-        let mut names = Names::default();
+        let mut names = UniqueNames::default();
         for column in 0..self.columns.len() {
             self.add_column(
                 &check.metrics[column],
@@ -250,9 +250,9 @@ impl Layout {
 
 /// Hands out NAMEs that are unique within a service, each with the next number to try.
 #[derive(Default)]
-pub struct Names(HashMap<CompactString, usize>);
+pub struct UniqueNames(HashMap<CompactString, usize>);
 
-impl Names {
+impl UniqueNames {
     pub fn with<'n>(used: impl Iterator<Item = &'n CompactString>) -> Self {
         Self(used.map(|name| (name.clone(), 2)).collect())
     }

@@ -15,7 +15,7 @@ use crate::base::folder::Folder;
 use crate::base::names::StableHash;
 use crate::base::threads::lock;
 use crate::base::warnings::warn_once;
-use crate::line::check_result::Check;
+use crate::line::check_result::CheckResult;
 use crate::rrd::Samples;
 
 const CURRENT: &str = ".samples";
@@ -78,7 +78,12 @@ impl Ledger {
     }
 
     /// Whether `file` has got `values` for the time of `check`.
-    pub fn contains(&self, file: FileKey, check: &Check<'_>, values: &[Cow<'_, str>]) -> bool {
+    pub fn contains(
+        &self,
+        file: FileKey,
+        check: &CheckResult<'_>,
+        values: &[Cow<'_, str>],
+    ) -> bool {
         let time = check.record.time as u32;
         if let Some(known) = self.known().get(&file).filter(|known| known.since < time) {
             return known
@@ -166,7 +171,7 @@ impl Ledger {
             CURRENT,
             OFlags::WRONLY | OFlags::APPEND | OFlags::CREATE | OFlags::NOFOLLOW,
         )?;
-        folder.check(file.write_all(runs), "write", CURRENT)
+        folder.context(file.write_all(runs), "write", CURRENT)
     }
 }
 
@@ -210,7 +215,7 @@ fn fingerprint(values: &[Cow<'_, str>]) -> u32 {
     (hash >> 32 ^ hash) as u32
 }
 
-fn version_1_key(check: &Check<'_>) -> Word {
+fn version_1_key(check: &CheckResult<'_>) -> Word {
     let names = StableHash::new()
         .with(check.record.host.as_bytes())
         .with(b"\t")

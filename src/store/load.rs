@@ -10,14 +10,14 @@ use crate::base::error::if_present;
 use crate::base::folder::Folder;
 use crate::base::names;
 use crate::config::Storage;
-use crate::line::check_result::Check;
+use crate::line::check_result::CheckResult;
 use crate::rrd::{Access, OpenError, RrdFile};
 
 /// The layout for the service of `check`: the cached one if its XML file is still the same.
 pub fn layout(
     folder: &Folder,
     cached: Option<Layout>,
-    check: &Check<'_>,
+    check: &CheckResult<'_>,
     storage: Storage,
 ) -> Result<Layout, Fault> {
     let mut layout = match cached {
@@ -76,7 +76,7 @@ pub fn layout(
 }
 
 /// Two services whose names clean to the same stem are told apart by the names in the XML.
-fn read_layout(folder: &Folder, check: &Check<'_>) -> Result<Layout, Fault> {
+fn read_layout(folder: &Folder, check: &CheckResult<'_>) -> Result<Layout, Fault> {
     let identity = check.identity();
     let mut free_stem = Default::default();
 
@@ -117,7 +117,7 @@ pub fn look_at(folder: &Folder, file: &str) -> Result<Option<RrdFile>, Fault> {
         return Ok(None);
     };
     match RrdFile::open(handle, Access::Look) {
-        Err(OpenError::Io(error)) => Ok(folder.check(Err(error), "read", file)?),
+        Err(OpenError::Io(error)) => Ok(folder.context(Err(error), "read", file)?),
         opened => Ok(opened.ok()),
     }
 }

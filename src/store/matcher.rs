@@ -4,21 +4,21 @@ use compact_str::CompactString;
 use foldhash::{HashMap, HashSet};
 
 use super::Fault;
-use super::layout::{IsTaken, Layout, Names};
+use super::layout::{IsTaken, Layout, UniqueNames};
 use crate::base::names;
-use crate::line::check_result::{Check, MOST_SOURCES};
+use crate::line::check_result::{CheckResult, MOST_SOURCES};
 
 /// For one batch, during which the layout loses no slot.
 pub struct Matcher<'f> {
     is_taken: IsTaken<'f>,
     /// Built only when a check's labels differ from the last one's.
-    index: Option<Index>,
+    index: Option<SlotIndex>,
 }
 
-struct Index {
+struct SlotIndex {
     by_name: HashMap<CompactString, usize>,
     by_label: HashMap<CompactString, Vec<usize>>,
-    names: Names,
+    names: UniqueNames,
     files: HashSet<CompactString>,
     /// The columns of the SINGLE file that have no label, last first.
     spare_columns: Vec<usize>,
@@ -37,7 +37,7 @@ impl<'f> Matcher<'f> {
     pub fn assign(
         &mut self,
         layout: &mut Layout,
-        check: &Check<'_>,
+        check: &CheckResult<'_>,
     ) -> Result<Vec<Option<usize>>, Fault> {
         let labels = check.metrics.iter().map(|metric| metric.label.as_ref());
         if !layout
@@ -55,9 +55,9 @@ impl<'f> Matcher<'f> {
     fn match_or_add(
         &mut self,
         layout: &mut Layout,
-        check: &Check<'_>,
+        check: &CheckResult<'_>,
     ) -> Result<Vec<Option<usize>>, Fault> {
-        let index = self.index.get_or_insert_with(|| Index::of(layout));
+        let index = self.index.get_or_insert_with(|| SlotIndex::of(layout));
         let mut slots = index.find(layout, check);
         let own_files = slots
             .iter()
@@ -86,13 +86,13 @@ impl<'f> Matcher<'f> {
     }
 }
 
-impl Index {
+impl SlotIndex {
     fn of(layout: &Layout) -> Self {
         let column_slots = layout.column_slots();
         let mut index = Self {
             by_name: HashMap::default(),
             by_label: HashMap::default(),
-            names: Names::with(layout.slots.iter().map(|slot| &slot.name)),
+            names: UniqueNames::with(layout.slots.iter().map(|slot| &slot.name)),
             files: layout.files(),
             spare_columns: (0..column_slots.len())
                 .rev()
@@ -115,7 +115,7 @@ impl Index {
     }
 
     /// Matches by LABEL and NAME together, then by LABEL, then by NAME.
-    fn find(&self, layout: &Layout, check: &Check<'_>) -> Vec<Option<usize>> {
+    fn find(&self, layout: &Layout, check: &CheckResult<'_>) -> Vec<Option<usize>> {
         let labels: Vec<_> = check
             .metrics
             .iter()

@@ -34,15 +34,15 @@ use rustix::fs::OFlags;
 
 use self::cache::LayoutCache;
 use self::ledger::Ledger;
-use self::service_writer::Service;
+use self::service_writer::ServiceWriter;
 use self::xml_writer::Drafts;
 use crate::base::error::FileError;
 use crate::base::folder::{Folder, Unsynced};
 use crate::base::threads::lock;
 use crate::config::{Commands, ConfigError, Settings};
-use crate::line::check_result::Check;
+use crate::line::check_result::CheckResult;
 use crate::line::verdict::{Reason, Rejection, Tally, Verdict};
-use crate::rrd::cached::{CachedError, Client};
+use crate::rrd::cached::{CachedClient, CachedError};
 
 const HOST_LOCK_PATIENCE: Duration = Duration::from_secs(5);
 
@@ -137,7 +137,7 @@ impl From<ConfigError> for Fault {
 
 /// A check on its way into the store.
 pub struct Entry<'a> {
-    pub check: Check<'a>,
+    pub check: CheckResult<'a>,
     /// The caller's number for the line that it came from.
     pub line: usize,
     /// Whether an earlier attempt may have stored it in part.
@@ -147,13 +147,13 @@ pub struct Entry<'a> {
 
 /// The input that is synced and released together, named by the time at which it was opened.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Round(Duration);
+pub struct SyncGroup(Duration);
 
-impl Round {
+impl SyncGroup {
     /// Uses the clock that stamps files, so that nothing written from now on looks older.
     pub fn open() -> Self {
         let now = rustix::time::clock_gettime(rustix::time::ClockId::RealtimeCoarse);
-        // The jitter keeps two rounds within one tick apart.
+        // The jitter keeps two sync groups within one tick apart.
         Self(
             Duration::try_from(now)
                 .unwrap_or_default()
@@ -171,14 +171,14 @@ pub struct Store {
     pub commands: Commands,
     pub data_folder: DataFolder,
     layouts: LayoutCache,
-    idle_clients: Mutex<Vec<Client>>,
+    idle_clients: Mutex<Vec<CachedClient>>,
 }
 
 /// One batch's use of the store. Its workers share it.
 pub struct Writer<'s> {
     store: &'s Store,
     root: Folder,
-    round: Round,
+    group: SyncGroup,
     unsynced: &'s Unsynced,
     ledger: Ledger,
     drafts: Drafts,
@@ -199,7 +199,7 @@ impl Store {
 
     pub fn writer<'s>(
         &'s self,
-        round: Round,
+        group: SyncGroup,
         unsynced: &'s Unsynced,
     ) -> Result<Writer<'s>, Outage> {
         let root = Folder::open(&self.settings.data_dir)?;
@@ -208,7 +208,7 @@ impl Store {
         Ok(Writer {
             store: self,
             root,
-            round,
+            group,
             unsynced,
             ledger,
             drafts: Drafts::default(),
@@ -228,14 +228,14 @@ impl Store {
     }
 
     /// A connection to rrdcached if one is configured, to be handed back after use.
-    fn client(&self) -> Result<Option<Client>, CachedError> {
+    fn client(&self) -> Result<Option<CachedClient>, CachedError> {
         let Some(address) = &self.settings.rrdcached else {
             return Ok(None);
         };
         let idle = lock(&self.idle_clients).pop();
         match idle.and_then(|mut client| client.ping().is_ok().then_some(client)) {
             Some(client) => Ok(Some(client)),
-            None => Client::connect(address).map(Some),
+            None => CachedClient::connect(address).map(Some),
         }
     }
 }
@@ -261,7 +261,7 @@ impl Writer<'_> {
         for entries in entries.chunk_by_mut(|a, b| service_of(a) == service_of(b)) {
             let (service, host) = service_of(&entries[0]);
             let key = (host.into(), service.into());
-            let mut service = Service {
+            let mut service = ServiceWriter {
                 writer: self,
                 folder: &folder,
                 client: client.as_mut(),

@@ -5,34 +5,33 @@ use std::sync::Arc;
 use perfspool::perfdata::{Metric, Number};
 
 use super::layout::{Layout, Slot};
-use super::plan::Series;
+use super::plan::FileSamples;
 use super::{Entry, Fault};
-use crate::config::{Archives, Commands, Recipe};
-use crate::pnp::units::{
-    is_counter_unit, {self},
-};
-use crate::rrd::{Source, SourceKind, UNKNOWN, read_float, spell_float};
+use crate::config::{Archives, CommandSettings, Commands};
+use crate::pnp::units::{self, is_counter_unit};
+use crate::rrd::{DataSource, SourceKind, UNKNOWN, read_float, spell_float};
 
-pub struct Blueprint {
-    pub sources: Vec<Source>,
+pub struct NewRrd {
+    pub sources: Vec<DataSource>,
     pub archives: Arc<Archives>,
     /// The definitions as `rrdtool create` takes them.
     pub arguments: Vec<String>,
 }
 
-impl Blueprint {
+impl NewRrd {
     /// `slots` holds, per entry, the slot of each metric.
     pub fn new(
-        series: &Series<'_>,
+        series: &FileSamples<'_>,
         layout: &Layout,
         entries: &[Entry<'_>],
         slots: &[Vec<Option<usize>>],
         commands: &Commands,
     ) -> Result<Self, Fault> {
-        let recipe = commands.recipe(entries[series.entries[0]].check.template_command())?;
+        let command_settings =
+            commands.settings_of(entries[series.entries[0]].check.template_command())?;
         let source = |(column, slot): (usize, Option<usize>)| {
             let Some(slot) = slot else {
-                return define_source(&layout.columns[column], "", column, None, &recipe);
+                return define_source(&layout.columns[column], "", column, None, &command_settings);
             };
             let mut sightings = series.entries.iter().filter_map(|&entry| {
                 let position = slots[entry].iter().position(|&other| other == Some(slot))?;
@@ -49,7 +48,7 @@ impl Blueprint {
                 unit,
                 position,
                 sighting.map(|(_, metric)| metric),
-                &recipe,
+                &command_settings,
             )
         };
         let column_slots = if series.slot.is_some() {
@@ -59,7 +58,7 @@ impl Blueprint {
         };
         let (sources, mut arguments): (_, Vec<_>) =
             column_slots.into_iter().enumerate().map(source).unzip();
-        let archives = commands.archives(&recipe.template)?;
+        let archives = commands.archives(&command_settings.template)?;
         arguments.extend_from_slice(&archives.definitions);
         Ok(Self {
             sources,
@@ -74,8 +73,8 @@ fn define_source(
     unit: &str,
     position: usize,
     metric: Option<&Metric<'_>>,
-    recipe: &Recipe,
-) -> (Source, String) {
+    command_settings: &CommandSettings,
+) -> (DataSource, String) {
     let has_fraction = metric
         .and_then(|metric| metric.value.as_ref())
         .is_some_and(|value| {
@@ -86,7 +85,7 @@ fn define_source(
                 text.contains('.')
             }
         });
-    let kind = match recipe.kind(position) {
+    let kind = match command_settings.kind(position) {
         Some(kind) => kind,
         _ if !is_counter_unit(unit) => SourceKind::Gauge,
         _ if unit == units::DAYS && metric.is_some_and(means_days) => SourceKind::Gauge,
@@ -106,12 +105,12 @@ fn define_source(
     // Without a minimum, a counter that restarts would show as a huge negative rate.
     let default_min = matches!(kind, SourceKind::Derive | SourceKind::DDerive).then(|| "0".into());
     let min = limit(
-        recipe.use_min,
+        command_settings.use_min,
         metric.and_then(|metric| metric.min.as_ref()),
     )
     .or(default_min);
     let max = limit(
-        recipe.use_max,
+        command_settings.use_max,
         metric.and_then(|metric| metric.max.as_ref()),
     );
     let max = max.filter(|max| {
@@ -121,10 +120,10 @@ fn define_source(
     let min = min.as_deref().unwrap_or(UNKNOWN);
     let max = max.as_deref().unwrap_or(UNKNOWN);
     let is_valid_name = (1..20).contains(&ds.len());
-    let source = Source {
+    let source = DataSource {
         name: if is_valid_name { ds.into() } else { "1".into() },
         kind: Some(kind),
-        heartbeat: recipe.heartbeat.into(),
+        heartbeat: command_settings.heartbeat.into(),
         // Read as the values are, or one that equals a limit could lie beyond it.
         min: read_float(min),
         max: read_float(max),

@@ -6,9 +6,7 @@ use foldhash::HashMap;
 use super::{Store, xml_writer};
 use crate::base::folder::Folder;
 use crate::base::names;
-use crate::line::multi::{
-    OwnBlocks, {self},
-};
+use crate::line::multi::{self, OwnBlocks};
 use crate::line::record::Record;
 use crate::pnp::identity::Identity;
 

@@ -11,20 +11,18 @@ use crate::base::names;
 use crate::base::warnings::warn_once;
 use crate::line::check_result;
 use crate::line::verdict::{Reason, Rejection, Verdict};
-use crate::pnp::units::{
-    is_counter_unit, {self},
-};
+use crate::pnp::units::{self, is_counter_unit};
 use crate::rrd::{Samples, UNKNOWN};
 
 pub struct Plan<'a> {
-    pub series: Vec<Series<'a>>,
+    pub series: Vec<FileSamples<'a>>,
     /// Per entry, the slot of each of its metrics. Empty for an entry that was turned down.
     pub slots: Vec<Vec<Option<usize>>>,
     pub verdicts: Vec<Verdict>,
 }
 
 /// What goes into one file.
-pub struct Series<'a> {
+pub struct FileSamples<'a> {
     pub file: CompactString,
     /// The slot whose own file it is. `None` for the SINGLE file.
     pub slot: Option<usize>,
@@ -151,7 +149,7 @@ impl<'a> Plan<'a> {
             Some(slot) => (layout.slots[slot].file.clone(), 1),
             None => (names::shared_rrd_file(&layout.stem), layout.columns.len()),
         };
-        self.series.push(Series {
+        self.series.push(FileSamples {
             file,
             samples: Samples::new(width, capacity),
             slot,
@@ -163,7 +161,7 @@ impl<'a> Plan<'a> {
     }
 }
 
-impl<'a> Series<'a> {
+impl<'a> FileSamples<'a> {
     /// Each row with each entry that has values in it.
     pub fn contributions(&self) -> impl Iterator<Item = (usize, usize)> {
         self.entries

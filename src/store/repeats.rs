@@ -17,24 +17,24 @@ pub fn is_repeat(
 ) -> bool {
     let Written {
         samples,
-        stale,
+        late,
         has_last_values,
         ..
     } = written;
     let time = samples.times()[row];
-    let is_in_last_round = stale.round_start.is_none_or(|start| time > start);
+    let is_in_last_group = late.group_start.is_none_or(|start| time > start);
 
-    let is_last_sample = time == stale.last_update && *has_last_values == Some(true);
+    let is_last_sample = time == late.last_update && *has_last_values == Some(true);
     // The sign that a crash, or PNP, has left an update that neither saved state nor ledger tells of.
-    let is_replay_of_unknown_round = || {
+    let is_replay_of_unknown_group = || {
         entry.is_replay
-            && samples.times()[stale.count - 1] == stale.last_update
+            && samples.times()[late.count - 1] == late.last_update
             && *has_last_values != Some(false)
-            && !ledger.reaches(file, stale.last_update)
+            && !ledger.reaches(file, late.last_update)
     };
 
     is_last_sample
-        || (is_in_last_round && (stale.are_repeats || is_replay_of_unknown_round()))
+        || (is_in_last_group && (late.are_repeats || is_replay_of_unknown_group()))
         || ledger.contains(file, &entry.check, samples.row(row))
 }
 

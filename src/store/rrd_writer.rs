@@ -6,20 +6,18 @@ use std::time::Duration;
 
 use rustix::fs::OFlags;
 
-use super::new_rrd::Blueprint;
-use super::plan::Series;
-use super::{Fault, Round, load, repeats};
+use super::new_rrd::NewRrd;
+use super::plan::FileSamples;
+use super::{Fault, SyncGroup, load, repeats};
 use crate::base::error::{At, FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::warnings::warn_once;
 use crate::base::{failpoint, names};
 use crate::line::verdict::Verdict;
-use crate::rrd::cached::{Client, Refusal};
-use crate::rrd::librrd::{
-    RrdError, {self},
-};
+use crate::rrd::cached::{CachedClient, Refusal};
+use crate::rrd::librrd::{self, RrdError};
 use crate::rrd::{
-    Access, Damage, Definition, HEARTBEAT_REMEDY, OpenError, RrdFile, Samples, Stale,
+    Access, Damage, Definition, HEARTBEAT_REMEDY, LateSamples, OpenError, RrdFile, Samples,
 };
 
 /// With this many samples for one file, the batch is part of a backlog, and its sync is waited for.
@@ -28,9 +26,9 @@ const BACKLOG_SAMPLES: usize = 8;
 pub struct RrdWriter<'a> {
     pub folder: &'a Folder,
     pub stem: &'a str,
-    pub round: Round,
+    pub group: SyncGroup,
     pub use_librrd: bool,
-    pub client: Option<&'a mut Client>,
+    pub client: Option<&'a mut CachedClient>,
     /// How long to wait for a reader's lock.
     pub patience: Duration,
     pub created: u64,
@@ -40,7 +38,7 @@ pub struct RrdWriter<'a> {
 pub struct Written<'s> {
     /// As they were spelled for the file.
     pub samples: Samples<'s>,
-    pub stale: Stale,
+    pub late: LateSamples,
     /// The file had no sample later than this.
     pub previous_update: i64,
     /// Whether the row for its last update is the one that it has, where that can be told.
@@ -50,16 +48,16 @@ pub struct Written<'s> {
 impl RrdWriter<'_> {
     pub fn write<'s>(
         &mut self,
-        series: &Series<'s>,
-        blueprint: &dyn Fn() -> Result<Blueprint, Fault>,
+        series: &FileSamples<'s>,
+        new_rrd: &dyn Fn() -> Result<NewRrd, Fault>,
     ) -> Result<Written<'s>, Fault> {
         let name = series.file.as_str();
         let mut samples = series.samples.clone();
-        let existing = self.open(series, blueprint)?;
+        let existing = self.open(series, new_rrd)?;
         let is_new = existing.is_none();
         let mut rrd = match existing {
             Some(rrd) => rrd,
-            None => self.create(name, &blueprint()?, samples.times()[0] - 1)?,
+            None => self.create(name, &new_rrd()?, samples.times()[0] - 1)?,
         };
 
         samples.fit(&rrd.definition);
@@ -76,30 +74,30 @@ impl RrdWriter<'_> {
         let on_disk_until = rrd.last_update();
         let has_last_values = repeats::has_last_values(&rrd, &samples);
 
-        let stale = if self.client.is_some() {
+        let late = if self.client.is_some() {
             self.send(name, rrd, &samples)?
         } else if self.use_librrd || !rrd.is_ordinary() {
             self.update_with_librrd(name, rrd, &samples)?
         } else {
-            let stale = self
+            let late = self
                 .folder
-                .check(rrd.update(&samples, self.round.id()), "write", name)?;
+                .context(rrd.update(&samples, self.group.id()), "write", name)?;
             if is_new || samples.times().len() >= BACKLOG_SAMPLES {
                 rrd.start_writeback();
             }
-            stale
+            late
         };
 
-        let previous_update = match samples.times().get(stale.count) {
+        let previous_update = match samples.times().get(late.count) {
             _ if is_new => 0,
             // rrdcached may hold samples that the file does not show.
             Some(first_new) if self.client.is_some() => first_new - 1,
-            _ => stale.last_update,
+            _ => late.last_update,
         };
-        let has_last_values = has_last_values.filter(|_| stale.last_update == on_disk_until);
+        let has_last_values = has_last_values.filter(|_| late.last_update == on_disk_until);
         Ok(Written {
             samples,
-            stale,
+            late,
             previous_update,
             has_last_values,
         })
@@ -108,8 +106,8 @@ impl RrdWriter<'_> {
     /// `None` if the series has to start afresh.
     fn open(
         &mut self,
-        series: &Series<'_>,
-        blueprint: &dyn Fn() -> Result<Blueprint, Fault>,
+        series: &FileSamples<'_>,
+        new_rrd: &dyn Fn() -> Result<NewRrd, Fault>,
     ) -> Result<Option<RrdFile>, Fault> {
         let name = series.file.as_str();
         let (flags, access) = match self.client {
@@ -138,7 +136,7 @@ impl RrdWriter<'_> {
             // A counter whose first value was a bare `U` was taken for a gauge.
             Ok(rrd)
                 if series.became_counter
-                    && rrd.definition.sources[0].kind != blueprint()?.sources[0].kind =>
+                    && rrd.definition.sources[0].kind != new_rrd()?.sources[0].kind =>
             {
                 let is_blank = self.client.is_none()
                     && rrd.last_update() < series.samples.times()[0]
@@ -162,10 +160,10 @@ impl RrdWriter<'_> {
     }
 
     /// The file gets its name only once it is whole.
-    fn create(&mut self, name: &str, blueprint: &Blueprint, start: i64) -> Result<RrdFile, Fault> {
+    fn create(&mut self, name: &str, new_rrd: &NewRrd, start: i64) -> Result<RrdFile, Fault> {
         let draft = names::helper_file(name, "new");
         let rrd = self
-            .fill(&draft, blueprint, start)
+            .fill(&draft, new_rrd, start)
             .inspect_err(|_| drop(self.folder.remove(&draft)))?;
         failpoint::reach("rrd-filled");
         self.folder.rename(&draft, name)?;
@@ -180,25 +178,25 @@ impl RrdWriter<'_> {
         Ok(rrd)
     }
 
-    fn fill(&self, draft: &str, blueprint: &Blueprint, start: i64) -> Result<RrdFile, Fault> {
+    fn fill(&self, draft: &str, new_rrd: &NewRrd, start: i64) -> Result<RrdFile, Fault> {
         let path = self.folder.path().join(draft);
         let file = self.folder.create(draft)?;
         if let Some(definition) = Definition::new(
-            blueprint.sources.clone(),
-            blueprint.archives.step,
-            &blueprint.archives.definitions,
+            new_rrd.sources.clone(),
+            new_rrd.archives.step,
+            &new_rrd.archives.definitions,
         )
         .filter(|_| !self.use_librrd)
         {
-            return Ok(RrdFile::create(file, definition, start, self.round.id()).at("write", path)?);
+            return Ok(RrdFile::create(file, definition, start, self.group.id()).at("write", path)?);
         }
         // librrd makes a temp file of its own, with six more characters in its name.
         let short_draft = ".librrd.new";
         librrd::create(
             &path.with_file_name(short_draft),
-            blueprint.archives.step,
+            new_rrd.archives.step,
             start,
-            &blueprint.arguments,
+            &new_rrd.arguments,
         )
         .map_err(|error| match librrd_fault(error, path.clone()) {
             // A line has a say in the data sources alone.
@@ -229,17 +227,17 @@ impl RrdWriter<'_> {
         name: &str,
         rrd: RrdFile,
         samples: &Samples<'_>,
-    ) -> Result<Stale, Fault> {
+    ) -> Result<LateSamples, Fault> {
         let path = self.folder.path().join(name);
-        let stale = Stale::until(rrd.last_update(), samples);
+        let late = LateSamples::until(rrd.last_update(), samples);
         rrd.reserve_space().at("write", &path)?;
         // Closing gives up our lock, which would stand in the way of librrd's.
         drop(rrd);
-        if stale.count < samples.times().len() {
-            librrd::update(&path, &samples.arguments(stale.count))
+        if late.count < samples.times().len() {
+            librrd::update(&path, &samples.arguments(late.count))
                 .map_err(|error| librrd_fault(error, path))?;
         }
-        Ok(stale)
+        Ok(late)
     }
 
     /// rrdcached knows a file by its spelling, and readers spell it with all links resolved.
@@ -248,14 +246,19 @@ impl RrdWriter<'_> {
         path.canonicalize().at("look at", path)
     }
 
-    fn send(&mut self, name: &str, rrd: RrdFile, samples: &Samples<'_>) -> Result<Stale, Fault> {
+    fn send(
+        &mut self,
+        name: &str,
+        rrd: RrdFile,
+        samples: &Samples<'_>,
+    ) -> Result<LateSamples, Fault> {
         let path = self.real_path(name)?;
-        let mut stale = Stale::until(rrd.last_update(), samples);
-        let arguments = samples.arguments(stale.count);
+        let mut late = LateSamples::until(rrd.last_update(), samples);
+        let arguments = samples.arguments(late.count);
         let Some(client) = self.client.as_mut().filter(|_| !arguments.is_empty()) else {
-            return Ok(stale);
+            return Ok(late);
         };
-        if !Client::can_send(&path, &arguments) {
+        if !CachedClient::can_send(&path, &arguments) {
             client.flush(&path)?;
             client.forget(&path)?;
             let flushed = RrdFile::open(self.folder.open_file(name, OFlags::RDWR)?, Access::Look)
@@ -264,7 +267,7 @@ impl RrdWriter<'_> {
         }
         for refusal in client.update(&path, &arguments)? {
             match refusal {
-                Refusal::Stale { last_update } => stale = Stale::until(last_update, samples),
+                Refusal::Late { last_update } => late = LateSamples::until(last_update, samples),
                 Refusal::Other(text) => {
                     return Err(Fault::of_setup(format!(
                         "rrdcached refused {}: {text}",
@@ -273,7 +276,7 @@ impl RrdWriter<'_> {
                 }
             }
         }
-        Ok(stale)
+        Ok(late)
     }
 }
 

@@ -4,36 +4,34 @@ use std::time::Duration;
 
 use super::layout::{Layout, Shown};
 use super::ledger::FileKey;
-use super::new_rrd::Blueprint;
-use super::plan::{Plan, Series};
+use super::new_rrd::NewRrd;
+use super::plan::{FileSamples, Plan};
 use super::repeats::is_repeat;
 use super::rrd_writer::RrdWriter;
-use super::xml_content::Describer;
+use super::xml_content::XmlContent;
 use super::{Entry, Fault, Writer, load, xml_writer};
 use crate::base::folder::Folder;
 use crate::base::warnings::warn_once;
 use crate::base::{clock, failpoint};
-use crate::config::Recipe;
-use crate::line::check_result::{
-    MOST_SOURCES, {self},
-};
+use crate::config::CommandSettings;
+use crate::line::check_result::{self, MOST_SOURCES};
 use crate::line::verdict::{Reason, Rejection, Tally, Verdict};
-use crate::rrd::Stale;
-use crate::rrd::cached::Client;
+use crate::rrd::LateSamples;
+use crate::rrd::cached::CachedClient;
 
 /// Long enough for a graph to be drawn. Lines that wait longer are tried again later.
 const READER_PATIENCE: Duration = Duration::from_millis(20);
 /// How long a label that has its own file stays in the XML without a sample.
 const LABEL_LIFETIME: i64 = 30 * 86400;
 
-pub struct Service<'a> {
+pub struct ServiceWriter<'a> {
     pub writer: &'a Writer<'a>,
     pub folder: &'a Folder,
-    pub client: Option<&'a mut Client>,
+    pub client: Option<&'a mut CachedClient>,
     pub tally: &'a mut Tally,
 }
 
-impl Service<'_> {
+impl ServiceWriter<'_> {
     /// `entries` are in time order, and get their verdicts.
     pub fn store(
         &mut self,
@@ -42,12 +40,12 @@ impl Service<'_> {
     ) -> Result<Layout, Fault> {
         let first = &entries[0].check;
         failpoint::panic_on(&first.service);
-        let recipe = self
+        let command_settings = self
             .writer
             .store
             .commands
-            .recipe(first.template_command())?;
-        let mut layout = load::layout(self.folder, cached, first, recipe.storage)?;
+            .settings_of(first.template_command())?;
+        let mut layout = load::layout(self.folder, cached, first, command_settings.storage)?;
         let stem = layout.stem.clone();
         // An XML that was written while the clock was wrong must not hold later checks back.
         if layout.shown.time > clock::now() + check_result::MOST_SECONDS_AHEAD {
@@ -67,7 +65,7 @@ impl Service<'_> {
         let now = newest.record.time.max(layout.shown.time);
         let expired = self.expired_slots(&mut layout, now)?;
         plan.remove_slots(&mut layout, &expired);
-        self.write_xml(&plan, &mut layout, entries, recipe)?;
+        self.write_xml(&plan, &mut layout, entries, command_settings)?;
         let verdicts = plan.verdicts;
         entries
             .iter_mut()
@@ -131,7 +129,7 @@ impl Service<'_> {
         let mut rrd_writer = RrdWriter {
             folder: self.folder,
             stem: &layout.stem,
-            round: self.writer.round,
+            group: self.writer.group,
             use_librrd: store.settings.use_librrd,
             client: self.client.as_deref_mut(),
             patience: if entries[0].is_replay {
@@ -147,29 +145,28 @@ impl Service<'_> {
             .iter()
             .filter(|series| !series.entries.is_empty())
         {
-            let blueprint =
-                || Blueprint::new(series, layout, entries, &plan.slots, &store.commands);
-            match rrd_writer.write(series, &blueprint) {
+            let new_rrd = || NewRrd::new(series, layout, entries, &plan.slots, &store.commands);
+            match rrd_writer.write(series, &new_rrd) {
                 Ok(written) => {
-                    let stale = written.stale;
+                    let late = written.late;
                     let file = FileKey::new(self.folder, &series.file);
-                    // A crash may have come between the file's last round and its note.
-                    let (previous, first) = match stale.round_start.filter(|_| stale.are_repeats) {
+                    // A crash may have come between the file's last sync group and its note.
+                    let (previous, first) = match late.group_start.filter(|_| late.are_repeats) {
                         Some(start) => (start, written.samples.count_until(start)),
-                        None => (written.previous_update, stale.count),
+                        None => (written.previous_update, late.count),
                     };
                     ledger.note(file, previous, &written.samples, first);
                     self.tally.samples +=
-                        ((series.entries.len() - stale.count) * series.samples.width()) as u64;
+                        ((series.entries.len() - late.count) * series.samples.width()) as u64;
                     for (row, entry) in series.contributions() {
-                        if row >= stale.count {
+                        if row >= late.count {
                             plan.verdicts[entry].raise(&Verdict::Stored);
                         } else if !is_repeat(&written, row, &entries[entry], file, ledger) {
-                            plan.verdicts[entry].raise(&late(
+                            plan.verdicts[entry].raise(&late_verdict(
                                 self.folder,
                                 &entries[entry],
                                 series,
-                                stale,
+                                late,
                             ));
                         }
                     }
@@ -192,7 +189,7 @@ impl Service<'_> {
         plan: &Plan<'_>,
         layout: &mut Layout,
         entries: &[Entry<'_>],
-        first_recipe: Recipe,
+        first_command_settings: CommandSettings,
     ) -> Result<(), Fault> {
         let time = |entry: usize| entries[entry].check.record.time;
         let is_news = |entry: &usize| match plan.verdicts[*entry] {
@@ -232,20 +229,21 @@ impl Service<'_> {
         }
 
         let check = &entries[shown.unwrap_or(newest)].check;
-        let recipe = match check.template_command() == entries[0].check.template_command() {
-            true => first_recipe,
+        let command_settings = match check.template_command() == entries[0].check.template_command()
+        {
+            true => first_command_settings,
             false => self
                 .writer
                 .store
                 .commands
-                .recipe(check.template_command())?,
+                .settings_of(check.template_command())?,
         };
         let stem = layout.stem.clone();
-        let describer = Describer {
+        let content = XmlContent {
             folder: self.folder.path(),
             layout,
             check,
-            recipe: &recipe,
+            command_settings: &command_settings,
         };
         let old = shown
             .is_none()
@@ -253,8 +251,8 @@ impl Service<'_> {
             .transpose()?
             .flatten();
         let mut document = match old {
-            Some(old) => describer.amend(old),
-            None => describer.document(&plan.slots[shown.unwrap_or(newest)]),
+            Some(old) => content.amend(old),
+            None => content.document(&plan.slots[shown.unwrap_or(newest)]),
         };
         document.failure = failure.map(Into::into).or(document.failure);
         let mut xml = document.render(&settings.xml_encoding);
@@ -262,7 +260,7 @@ impl Service<'_> {
 
         let swapped = match layout.stamp.filter(|_| !layout.is_changed) {
             Some(visible) => {
-                xml_writer::swap_in(self.folder, &stem, &mut xml, visible, self.writer.round)?
+                xml_writer::swap_in(self.folder, &stem, &mut xml, visible, self.writer.group)?
             }
             None => None,
         };
@@ -274,12 +272,17 @@ impl Service<'_> {
     }
 }
 
-fn late(folder: &Folder, entry: &Entry<'_>, series: &Series<'_>, stale: Stale) -> Verdict {
+fn late_verdict(
+    folder: &Folder,
+    entry: &Entry<'_>,
+    series: &FileSamples<'_>,
+    late: LateSamples,
+) -> Verdict {
     let (time, path) = (entry.check.record.time, folder.path().join(&series.file));
     let detail = format!(
         "TIMET {time} is late: the last update of {} was at {}",
         path.display(),
-        stale.last_update
+        late.last_update
     );
     Verdict::Rejected(Rejection::new(Reason::Late, detail))
 }

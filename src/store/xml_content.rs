@@ -7,21 +7,21 @@ use perfspool::perfdata::{Metric, Threshold};
 
 use super::layout::{Layout, Slot};
 use crate::base::names;
-use crate::config::{Recipe, Storage};
-use crate::line::check_result::Check;
+use crate::config::{CommandSettings, Storage};
+use crate::line::check_result::CheckResult;
 use crate::line::{multi, record};
 use crate::pnp::units;
-use crate::pnp::xml::{DataSource, Document, Field};
+use crate::pnp::xml::{Document, Field, SourceElement};
 use crate::rrd::UNKNOWN;
 
-pub struct Describer<'a> {
+pub struct XmlContent<'a> {
     pub folder: &'a Path,
     pub layout: &'a Layout,
-    pub check: &'a Check<'a>,
-    pub recipe: &'a Recipe,
+    pub check: &'a CheckResult<'a>,
+    pub command_settings: &'a CommandSettings,
 }
 
-impl<'a> Describer<'a> {
+impl<'a> XmlContent<'a> {
     /// `slots` has the slot of each metric. The other slots follow them, as unknown.
     pub fn document(&self, slots: &[Option<usize>]) -> Document<'a> {
         let mut is_missing = vec![true; self.layout.slots.len()];
@@ -72,16 +72,16 @@ impl<'a> Describer<'a> {
         [&self.folder.to_string_lossy(), "/", file].concat().into()
     }
 
-    fn source(&self, slot: &'a Slot, metric: Option<&'a Metric<'a>>) -> DataSource<'a> {
-        let mut source = DataSource::default();
-        source[Field::Template] = self.recipe.template.as_str().into();
+    fn source(&self, slot: &'a Slot, metric: Option<&'a Metric<'a>>) -> SourceElement<'a> {
+        let mut source = SourceElement::default();
+        source[Field::Template] = self.command_settings.template.as_str().into();
         source[Field::RrdFile] = self.path(&slot.file);
         source[Field::Storage] = slot
             .column
             .map_or(Storage::Multiple, |_| Storage::Single)
             .as_str()
             .into();
-        source[Field::Heartbeat] = self.recipe.heartbeat.to_string().into();
+        source[Field::Heartbeat] = self.command_settings.heartbeat.to_string().into();
         source[Field::IsMulti] = match &self.check.block {
             None => "0".into(),
             Some(block) if block.is_own => "1".into(),

@@ -10,7 +10,7 @@ use std::sync::Mutex;
 use compact_str::CompactString;
 use rustix::fs::OFlags;
 
-use super::{HOST_LOCK_PATIENCE, Outage, Round};
+use super::{HOST_LOCK_PATIENCE, Outage, SyncGroup};
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::{Folder, Stamp, Unsynced};
 use crate::base::lease::Openers;
@@ -87,10 +87,10 @@ pub fn swap_in(
     stem: &str,
     xml: &mut String,
     visible: Stamp,
-    round: Round,
+    group: SyncGroup,
 ) -> Result<Option<Stamp>, FileError> {
     // A power cut can tear a file of several pages, so then the other copy must be on disk.
-    let is_at_risk = visible.size > PAGE_SIZE && visible.modified >= round.0;
+    let is_at_risk = visible.size > PAGE_SIZE && visible.modified >= group.0;
     let is_mostly_padding = visible.size > PAGE_SIZE && (xml.len() as u64) < visible.size / 2;
     if is_at_risk || is_mostly_padding || xml.len() as u64 > visible.size {
         return Ok(None);
@@ -100,7 +100,7 @@ pub fn swap_in(
     let Ok(twin) = folder.open_file(&twin_name, OFlags::WRONLY | OFlags::NOFOLLOW) else {
         return Ok(None);
     };
-    let status = || folder.check(rustix::fs::fstat(&twin), "write", &twin_name);
+    let status = || folder.context(rustix::fs::fstat(&twin), "write", &twin_name);
     let before = status()?;
     // The twin was the visible file once: a slow reader or a backup's hard link may still hold it.
     if before.st_size as u64 != visible.size
@@ -110,7 +110,7 @@ pub fn swap_in(
         return Ok(None);
     }
     pad(xml, visible.size as usize);
-    folder.check(twin.write_all_at(xml.as_bytes(), 0), "write", &twin_name)?;
+    folder.context(twin.write_all_at(xml.as_bytes(), 0), "write", &twin_name)?;
     let stamp = status()?.into();
     drop(twin);
     failpoint::reach("twin-written");
@@ -150,7 +150,7 @@ impl Drafts {
         folder.write(twin_name(&file), xml.as_bytes())?;
         lock(&self.0).push((folder.path().into(), file.clone()));
         Ok(folder
-            .check(rustix::fs::fstat(draft), "write", file)?
+            .context(rustix::fs::fstat(draft), "write", file)?
             .into())
     }
 
@@ -190,7 +190,7 @@ pub fn replace_now(folder: &Folder, stem: &str, xml: String) -> Result<(), FileE
 
 fn sync_draft(folder: &Folder, file: &str) -> Result<(), FileError> {
     let sync = |name| {
-        folder.check(
+        folder.context(
             folder.open_file(&name, OFlags::RDONLY)?.sync_data(),
             "sync",
             name,

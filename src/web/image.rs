@@ -8,9 +8,7 @@ use base64::prelude::BASE64_STANDARD;
 
 use super::error::WebError;
 use super::request::{Answer, Request, reply};
-use crate::graph::{
-    Format, Look, Theme, {self},
-};
+use crate::graph::{self, ImageFormat, Look, Theme};
 use crate::rrd::librrd::Graph;
 
 /// Below this height there is no room for axes and legend.
@@ -46,9 +44,9 @@ fn look(request: &Request<'_>) -> Result<Look, WebError> {
     Ok(Look {
         size,
         format: if request.get("format") == Some("svg") {
-            Format::Svg
+            ImageFormat::Svg
         } else {
-            Format::Png
+            ImageFormat::Png
         },
         theme: if request.get("theme") == Some("dark") {
             Theme::Dark
@@ -119,9 +117,9 @@ pub fn message(request: &Request<'_>, text: &str) -> Answer {
 
 fn respond(graph: Graph, look: &Look) -> Response {
     match look.format {
-        Format::Png => reply("image/png", graph.image),
+        ImageFormat::Png => reply("image/png", graph.image),
         // cairo's SVG has its colours in style attributes.
-        Format::Svg => (
+        ImageFormat::Svg => (
             [(
                 "content-security-policy",
                 "default-src 'none'; style-src 'unsafe-inline'",

@@ -35,9 +35,7 @@ use self::renderers::Renderers;
 use crate::base::error::FileError;
 use crate::base::net;
 use crate::config::{ConfigError, Settings};
-use crate::process::privileges::{
-    PrivilegeError, {self},
-};
+use crate::process::privileges::{self, PrivilegeError};
 
 const LARGEST_BODY: usize = 256 << 10;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
@@ -69,7 +67,7 @@ struct Site {
     passwords: Option<Passwords>,
     renderers: Renderers,
     html: html::Html,
-    index: search::Index,
+    index: search::SearchIndex,
     admission: Admission,
 }
 
@@ -95,7 +93,7 @@ pub fn serve(settings: Settings) -> Result<(), ServeError> {
             passwords: settings.web.htpasswd.as_deref().map(Passwords::open).transpose()?,
             renderers: Renderers::new(settings.web.workers),
             html: html::Html::new()?,
-            index: search::Index::default(),
+            index: search::SearchIndex::default(),
             admission: Admission::new(settings.web.workers, settings.web.timeout),
             settings,
         };

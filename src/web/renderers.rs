@@ -1,8 +1,6 @@
 //! A bounded pool of processes that run librrd's graph and xport calls, one call each at a time.
 
-use std::io::{
-    BufRead, BufReader, ErrorKind, Read, Write, {self},
-};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
@@ -39,7 +37,7 @@ pub struct Renderers {
 }
 
 /// The pool, for one request with its time limit.
-pub struct Session<'a> {
+pub struct TimedPool<'a> {
     pool: &'a Renderers,
     deadline: Instant,
 }
@@ -60,15 +58,15 @@ impl Renderers {
         }
     }
 
-    pub fn until(&self, deadline: Instant) -> Session<'_> {
-        Session {
+    pub fn until(&self, deadline: Instant) -> TimedPool<'_> {
+        TimedPool {
             pool: self,
             deadline,
         }
     }
 }
 
-impl Session<'_> {
+impl TimedPool<'_> {
     pub fn time_left(&self) -> Result<Duration, LibrrdError> {
         self.deadline
             .checked_duration_since(Instant::now())
@@ -110,7 +108,7 @@ impl Session<'_> {
     }
 }
 
-impl Librrd for Session<'_> {
+impl Librrd for TimedPool<'_> {
     fn graph(&self, arguments: &[String]) -> Result<Graph, LibrrdError> {
         self.call(&Call::Graph(arguments.into()))
             .map(|(graph, image)| Graph { image, ..graph })

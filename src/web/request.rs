@@ -10,7 +10,7 @@ use axum::response::{IntoResponse, Response};
 
 use super::Site;
 use super::error::WebError;
-use super::renderers::Session;
+use super::renderers::TimedPool;
 use crate::base::{names, text};
 use crate::config::{Pattern, Settings};
 use crate::graph::{Figures, Theme};
@@ -26,7 +26,7 @@ pub struct Request<'a> {
     pub headers: &'a HeaderMap,
     pub body: &'a [u8],
     pub parameters: Vec<(String, String)>,
-    pub librrd: Session<'a>,
+    pub librrd: TimedPool<'a>,
 }
 
 impl<'a> Request<'a> {

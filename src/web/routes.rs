@@ -8,9 +8,7 @@ use serde_json::json;
 use super::api::{grafana_pnp, pnp};
 use super::error::WebError;
 use super::pages::{assets, graphs, pdf, search};
-use super::request::{
-    Answer, Request, {self},
-};
+use super::request::{self, Answer, Request};
 use super::{Site, image};
 
 const LONGEST_QUERY: usize = 8192;

@@ -5,9 +5,7 @@ use std::path::{Path, PathBuf};
 
 use crate::base::error::FileError;
 use crate::base::text;
-use crate::pnp::objects::{
-    Block, {self},
-};
+use crate::pnp::objects::{self, Object};
 
 /// Ends a loop of includes, links or templates.
 const DEEPEST: usize = 16;
@@ -15,7 +13,7 @@ const DEEPEST: usize = 16;
 #[derive(Default)]
 pub struct Core {
     settings: Vec<(String, String)>,
-    pub objects: Vec<Block>,
+    pub objects: Vec<Object>,
     /// The objects that others can `use`, by kind and name.
     templates: HashMap<(String, String), usize>,
     /// The files that were named but could not be read.
@@ -100,7 +98,7 @@ impl Core {
     }
 
     /// An object's own value, or the one from its templates.
-    pub fn inherited<'o>(&'o self, object: &'o Block, key: &str, depth: usize) -> Option<&'o str> {
+    pub fn inherited<'o>(&'o self, object: &'o Object, key: &str, depth: usize) -> Option<&'o str> {
         object.get(key).or_else(|| {
             let mut templates = object.get("use").filter(|_| depth < DEEPEST)?.split(',');
             templates.find_map(|name| {

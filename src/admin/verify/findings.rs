@@ -1,10 +1,10 @@
 //! What can be wrong with one service's files.
 
 use crate::base::clock;
-use crate::config::{Commands, Recipe};
+use crate::config::{CommandSettings, Commands};
 use crate::line::check_result;
 use crate::pnp::units;
-use crate::pnp::xml::{DataSource, Field};
+use crate::pnp::xml::{Field, SourceElement};
 use crate::query::catalog::{CatalogError, Column, Service};
 use crate::query::history::History;
 use crate::query::range::Range;
@@ -14,7 +14,7 @@ use crate::rrd::{Archive, Definition, HEARTBEAT_REMEDY, SourceKind, UNKNOWN};
 const MOST_AHEAD: i64 = 120;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Kind {
+pub enum FindingKind {
     Failed,
     Late,
     InFuture,
@@ -26,9 +26,9 @@ pub enum Kind {
     OtherArchives,
 }
 
-pub type Finding = (Kind, String);
+pub type Finding = (FindingKind, String);
 
-impl Kind {
+impl FindingKind {
     pub fn is_fault(self) -> bool {
         matches!(
             self,
@@ -84,16 +84,16 @@ pub fn of_service(
     if let Some(failure) = &service.document.failure {
         // The XML keeps only the text of a rejection, not its reason.
         let kind = if failure.contains(" is late: ") {
-            Kind::Late
+            FindingKind::Late
         } else {
-            Kind::Failed
+            FindingKind::Failed
         };
         findings.push((kind, format!("the last update of {name} failed: {failure}")));
     }
     if is_churning(service) {
         let labels = service.document.sources.len();
         findings.push((
-            Kind::Churning,
+            FindingKind::Churning,
             format!("{name} keeps gaining labels: most of its {labels} are not in its last check"),
         ));
     }
@@ -135,7 +135,7 @@ fn of_files(
         let text = format!(
             "the last two checks of {name} were further apart than its heartbeat of {heartbeat} s, which leaves its graph empty"
         );
-        findings.push((Kind::Gappy, text));
+        findings.push((FindingKind::Gappy, text));
     }
 
     let is_block = service
@@ -144,8 +144,8 @@ fn of_files(
         .first()
         .is_some_and(|source| source[Field::IsMulti] != "0");
     // A file with a mistake is reported on its own.
-    let recipe = commands
-        .recipe(if is_block {
+    let command_settings = commands
+        .settings_of(if is_block {
             service.template()
         } else {
             service.document.get("CHECK_COMMAND")
@@ -166,7 +166,7 @@ fn of_files(
         let ahead = rrd.last_update() - clock::now();
         if ahead > MOST_AHEAD {
             findings.push((
-                Kind::InFuture,
+                FindingKind::InFuture,
                 format!(
                     "{path} was last updated {} in the future, and takes no sample until then",
                     clock::span(ahead)
@@ -177,16 +177,16 @@ fn of_files(
             && is_days(&column, source, rrd.last_update())
         {
             findings.push((
-                Kind::DaysAsCounter,
+                FindingKind::DaysAsCounter,
                 format!("{path} has the unit d, which is a counter, and it hardly ever rises"),
             ));
         }
-        if let Some(recipe) = &recipe {
+        if let Some(command_settings) = &command_settings {
             let drift = drift(
                 &rrd.definition,
                 position,
-                recipe.kind(index),
-                recipe,
+                command_settings.kind(index),
+                command_settings,
                 commands,
             );
             findings.extend(
@@ -200,7 +200,7 @@ fn of_files(
 }
 
 /// A number of days rises by one a day at most.
-fn is_days(column: &Column, source: &DataSource<'_>, last_update: i64) -> bool {
+fn is_days(column: &Column, source: &SourceElement<'_>, last_update: i64) -> bool {
     if source.unit() != units::DAYS || source[Field::Act] == "0" {
         return false;
     }
@@ -217,17 +217,17 @@ fn drift(
     file: &Definition,
     position: usize,
     wanted_kind: Option<SourceKind>,
-    recipe: &Recipe,
+    command_settings: &CommandSettings,
     commands: &Commands,
 ) -> Vec<Finding> {
     let mut findings = Vec::new();
     let source = &file.sources[position];
-    if source.heartbeat != u64::from(recipe.heartbeat) {
+    if source.heartbeat != u64::from(command_settings.heartbeat) {
         findings.push((
-            Kind::OtherHeartbeat,
+            FindingKind::OtherHeartbeat,
             format!(
                 "has a heartbeat of {} s, and RRD_HEARTBEAT is {} s",
-                source.heartbeat, recipe.heartbeat
+                source.heartbeat, command_settings.heartbeat
             ),
         ));
     }
@@ -237,12 +237,12 @@ fn drift(
         .filter(|(kind, wanted)| kind != wanted)
     {
         findings.push((
-            Kind::OtherType,
+            FindingKind::OtherType,
             format!("is a {}, and DATATYPE is {}", kind.name(), wanted.name()),
         ));
     }
 
-    let archives = commands.archives(&recipe.template).ok();
+    let archives = commands.archives(&command_settings.template).ok();
     let wanted = archives
         .and_then(|archives| Definition::new(Vec::new(), archives.step, &archives.definitions));
     let shape = |archive: &Archive| (archive.function, archive.steps, archive.rows);
@@ -255,7 +255,7 @@ fn drift(
                 .eq(file.archives.iter().map(shape))
     }) {
         findings.push((
-            Kind::OtherArchives,
+            FindingKind::OtherArchives,
             "has another step or other archives than rra.cfg gives".into(),
         ));
     }

@@ -11,14 +11,12 @@ use super::Report;
 use crate::base::error::At;
 use crate::base::folder::Folder;
 use crate::base::{clock, net, text};
-use crate::config::pages::Page;
+use crate::config::pages::PageFile;
 use crate::config::{Commands, Loaded, Settings};
-use crate::forward::{Client, Queue, SendError};
+use crate::forward::{OutputClient, Queue, SendError};
 use crate::ingest::gearman::Cipher;
-use crate::ingest::spool::{JOURNAL_FOLDER, scan};
-use crate::process::privileges::{
-    Account, {self},
-};
+use crate::ingest::spool::{CLAIM_FOLDER, scan};
+use crate::process::privileges::{self, Account};
 use crate::rrd::cached;
 
 const LONGEST_WAIT: i64 = 300;
@@ -130,12 +128,12 @@ fn folders(settings: &Settings, report: &mut Report) {
 fn waiting_lines(settings: &Settings, report: &mut Report) {
     let places = [
         (
-            settings.internal_dir().join(JOURNAL_FOLDER),
+            settings.internal_dir().join(CLAIM_FOLDER),
             "for a lock or a repair",
             "the log names the cause; they are stored once it is gone",
         ),
         (
-            settings.future_dir(),
+            settings.early_dir(),
             "for their time, as they are dated ahead of the clock",
             "set the clock of the core, or of this machine",
         ),
@@ -228,7 +226,7 @@ fn spool(settings: &Settings, report: &mut Report) {
         ),
     }
     if let Some(command) = settings
-        .foreign_command()
+        .external_command()
         .filter(|command| command.is_absolute())
     {
         match access(command, Access::EXEC_OK).at("run", command) {
@@ -247,7 +245,7 @@ fn servers(settings: &Settings, report: &mut Report) {
             .data_dir
             .canonicalize()
             .unwrap_or_else(|_| settings.data_dir.clone());
-        match cached::Client::connect(address).and_then(|mut client| client.probe(&folder)) {
+        match cached::CachedClient::connect(address).and_then(|mut client| client.probe(&folder)) {
             Ok(()) => report.fine(format!("rrdcached answers at {address}")),
             Err(error @ cached::CachedError::Refused { .. }) => {
                 report.fault(error, "change rrdcached's options")
@@ -293,7 +291,7 @@ fn servers(settings: &Settings, report: &mut Report) {
             "correct KEY_FILE, or delete it; KEY is used meanwhile",
         );
     }
-    match Client::configured(settings) {
+    match OutputClient::configured(settings) {
         Err(error) => report.fault(error, "docs/scaling.md describes the forwarding settings"),
         Ok(clients) => {
             for client in clients {
@@ -334,7 +332,7 @@ fn web(settings: &Settings, report: &mut Report) {
         }
     }
 
-    match Page::all(settings) {
+    match PageFile::all(settings) {
         Ok(pages) => {
             for complaint in pages.iter().flat_map(|page| &page.complaints) {
                 report.warning(
@@ -347,7 +345,7 @@ fn web(settings: &Settings, report: &mut Report) {
     }
 }
 
-fn probe(client: &Client, report: &mut Report) {
+fn probe(client: &OutputClient, report: &mut Report) {
     client.set_timeout(Duration::from_secs(3));
     match client.send(&[]) {
         // InfluxDB 2 and 3 take no request without points.

@@ -6,9 +6,7 @@ use std::sync::Arc;
 use compact_str::CompactString;
 
 use super::Report;
-use super::findings::{
-    Kind, {self},
-};
+use super::findings::{self, FindingKind};
 use crate::base::folder::Folder;
 use crate::base::{pool, text};
 use crate::config::{Commands, Settings};
@@ -46,11 +44,11 @@ pub fn examine(settings: &Settings, report: &mut Report) {
     };
     let looked_at = text::count(services.len(), "service");
 
-    let mut by_kind: BTreeMap<Kind, Vec<String>> = BTreeMap::new();
+    let mut by_kind: BTreeMap<FindingKind, Vec<String>> = BTreeMap::new();
     for (name, found) in services {
         let found = found.unwrap_or_else(|error| {
             vec![(
-                Kind::Failed,
+                FindingKind::Failed,
                 format!("the last update of {name} failed: {error}"),
             )]
         });
@@ -65,14 +63,14 @@ pub fn examine(settings: &Settings, report: &mut Report) {
     moved_aside(settings, report);
 
     let count = |kind| by_kind.get(&kind).map_or(0, Vec::len);
-    let failed = count(Kind::Failed) + count(Kind::Late);
+    let failed = count(FindingKind::Failed) + count(FindingKind::Late);
     report.fine(format!(
         "looked at {looked_at}: {failed} failed, {} checked too seldom",
-        count(Kind::Gappy)
+        count(FindingKind::Gappy)
     ));
 }
 
-fn report_kind(kind: Kind, texts: &[String], report: &mut Report) {
+fn report_kind(kind: FindingKind, texts: &[String], report: &mut Report) {
     let named = texts.len().min(if kind.is_about_settings() {
         1
     } else {

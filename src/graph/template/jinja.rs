@@ -9,10 +9,8 @@ use minijinja::{Environment, Error, ErrorKind, UndefinedBehavior, Value};
 use crate::base::threads::lock;
 use crate::config::Pattern;
 use crate::graph::figure::{Checked, Figure, Paint};
-use crate::graph::plot::{
-    Plot, Scale, Style, {self},
-};
-use crate::pnp::xml::{DataSource, Field};
+use crate::graph::plot::{self, Plot, Scale, Style};
+use crate::pnp::xml::{Field, SourceElement};
 use crate::query::catalog::Service;
 use crate::rrd::Function;
 
@@ -36,7 +34,7 @@ fn misfit(complaint: impl Into<String>) -> Error {
 
 /// Runs a template, and returns the graphs that its calls have built.
 pub fn run(name: &str, template: &str, service: &Arc<Service>) -> Result<Vec<Figure>, Error> {
-    let describe = |(position, source): (usize, &DataSource<'_>)| {
+    let describe = |(position, source): (usize, &SourceElement<'_>)| {
         let fields = source.fields().map(|(tag, text)| {
             (
                 tag,
@@ -127,7 +125,7 @@ impl Canvas {
     }
 
     /// The data source for a DEF.
-    fn show(&self, source: &Value) -> Result<&DataSource<'_>, Error> {
+    fn show(&self, source: &Value) -> Result<&SourceElement<'_>, Error> {
         let position = self.position(source)?;
         lock(&self.shown).insert(position);
         Ok(&self.service.document.sources[position])

@@ -15,7 +15,7 @@ use self::protocol::{Connection, Job};
 use crate::base::clock::Backoff;
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
-use crate::base::threads::{Bell, Stop};
+use crate::base::threads::{Stop, Wakeup};
 use crate::base::{failpoint, names, text};
 use crate::config::Settings;
 use crate::line::rejects::Rejects;
@@ -29,7 +29,7 @@ const MOST_ASKED: usize = 1024;
 const LONGEST_SLEEP: Duration = Duration::from_secs(30);
 
 /// One connection to one server. A second one would let jobs overtake each other.
-pub struct Worker<'a> {
+pub struct Consumer<'a> {
     pub server: &'a str,
     pub settings: &'a Settings,
     pub cipher: &'a Cipher,
@@ -38,11 +38,11 @@ pub struct Worker<'a> {
     pub count_rejected: &'a (dyn Fn(u64) + Sync),
     pub data_folder: &'a DataFolder,
     /// Rung when there is a new spool file.
-    pub bell: &'a Bell,
+    pub wakeup: &'a Wakeup,
     pub stop: &'a Stop,
 }
 
-impl Worker<'_> {
+impl Consumer<'_> {
     /// Works until told to stop, or with `until_empty` until the server has no job left.
     pub fn run(&self, until_empty: bool) -> io::Result<()> {
         let mut backoff = Backoff::default();
@@ -109,7 +109,7 @@ impl Worker<'_> {
                 return false;
             }
         }
-        self.bell.ring();
+        self.wakeup.wake();
         true
     }
 
@@ -165,7 +165,7 @@ impl Worker<'_> {
         let draft = names::helper_file(&name, "new");
         let written = folder.write(&draft, lines)?.sync_data();
         folder
-            .check(written, "sync", &draft)
+            .context(written, "sync", &draft)
             .inspect_err(|_| drop(folder.remove(&draft)))?;
         folder.rename(&draft, name)?;
         folder.sync()

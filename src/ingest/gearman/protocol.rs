@@ -1,8 +1,6 @@
 //! The worker's side of Gearman's binary protocol.
 
-use std::io::{
-    BufRead, BufReader, ErrorKind, Read, Write, {self},
-};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::net::TcpStream;
 use std::time::{Duration, Instant};
 

@@ -10,11 +10,11 @@ use indicatif::ProgressBar;
 
 use self::upkeep::Upkeep;
 use super::pipeline::{BatchError, Pipeline};
-use super::spool::{Drain, Source, Sources};
+use super::spool::{Drain, InputList, InputSpec};
 use crate::base::error::{At, FileError};
 use crate::base::text::count;
 use crate::forward::{Patience, Unsent};
-use crate::rrd::cached::{CachedError, Client};
+use crate::rrd::cached::{CachedClient, CachedError};
 use crate::store::Outage;
 
 #[derive(Debug, thiserror::Error)]
@@ -55,22 +55,22 @@ pub struct OneShot<'p> {
 
 /// What all of a call's sources are, which decides what an error means for them.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Kind {
+enum InputKind {
     Streams,
     ConsumedFiles,
     Other,
 }
 
-impl Kind {
-    fn of(sources: &[Source]) -> Self {
-        if sources
+impl InputKind {
+    fn of(inputs: &[InputSpec]) -> Self {
+        if inputs
             .iter()
-            .all(|source| matches!(source, Source::Consumed(_)))
+            .all(|source| matches!(source, InputSpec::Consumed(_)))
         {
             Self::ConsumedFiles
-        } else if sources
+        } else if inputs
             .iter()
-            .all(|source| matches!(source, Source::Stream(_)))
+            .all(|source| matches!(source, InputSpec::Stream(_)))
         {
             Self::Streams
         } else {
@@ -80,10 +80,10 @@ impl Kind {
 }
 
 impl<'p> OneShot<'p> {
-    pub fn run(&self, sources: Vec<Source>) -> Result<(), OneShotError> {
-        let kind = Kind::of(&sources);
-        let deadline = self.deadline().filter(|_| kind == Kind::ConsumedFiles);
-        let mut feed = Sources::new(sources, &self.pipeline.settings, self.is_for_core);
+    pub fn run(&self, inputs: Vec<InputSpec>) -> Result<(), OneShotError> {
+        let kind = InputKind::of(&inputs);
+        let deadline = self.deadline().filter(|_| kind == InputKind::ConsumedFiles);
+        let mut feed = InputList::new(inputs, &self.pipeline.settings, self.is_for_core);
 
         let stored = self.store_through_outages(&mut feed, kind);
         self.progress.finish_and_clear();
@@ -108,10 +108,10 @@ impl<'p> OneShot<'p> {
             return Err(OneShotError::Unfit(last));
         }
         match drain
-            .waiting
+            .deferred
             .cause
             .take()
-            .filter(|_| drain.waiting.has_new_lines)
+            .filter(|_| drain.deferred.has_new_lines)
         {
             _ if is_timed_out => Err(OneShotError::TimedOut),
             Some(cause) => Err(OneShotError::Waiting(cause)),
@@ -135,8 +135,8 @@ impl<'p> OneShot<'p> {
             return Err(CachedError::Silent(address.clone()).into());
         }
 
-        let answer =
-            Client::connect_within(address, patience.timeout).and_then(|mut client| client.ping());
+        let answer = CachedClient::connect_within(address, patience.timeout)
+            .and_then(|mut client| client.ping());
         if matches!(answer, Err(CachedError::Silent(_))) {
             patience.note_timeout(settings, NAME);
         }
@@ -150,8 +150,8 @@ impl<'p> OneShot<'p> {
 
     fn store_through_outages(
         &self,
-        feed: &mut Sources<'_>,
-        kind: Kind,
+        feed: &mut InputList<'_>,
+        kind: InputKind,
     ) -> Result<Drain<'p>, OneShotError> {
         thread::scope(|scope| {
             let mut upkeep = Upkeep::new(self.pipeline, scope);
@@ -163,9 +163,11 @@ impl<'p> OneShot<'p> {
                 };
 
                 match kind {
-                    Kind::Streams => rescue::park_until_retry(error, drain, feed, &mut upkeep)?,
-                    Kind::ConsumedFiles => return Err(OneShotError::Postponed(error)),
-                    Kind::Other => return Err(OneShotError::Stopped(error)),
+                    InputKind::Streams => {
+                        rescue::defer_until_retry(error, drain, feed, &mut upkeep)?
+                    }
+                    InputKind::ConsumedFiles => return Err(OneShotError::Postponed(error)),
+                    InputKind::Other => return Err(OneShotError::Stopped(error)),
                 }
             }
         })
@@ -174,18 +176,18 @@ impl<'p> OneShot<'p> {
     fn store(
         &self,
         drain: &mut Drain<'_>,
-        feed: &mut Sources<'_>,
+        feed: &mut InputList<'_>,
         upkeep: &mut Upkeep<'_, '_>,
-        kind: Kind,
+        kind: InputKind,
     ) -> Result<(), BatchError> {
         // While rrdcached is down, each call would take up all that the earlier ones have left.
-        if kind == Kind::Streams {
+        if kind == InputKind::Streams {
             self.require_rrdcached()?;
         }
-        drain.adopt_parked()?;
+        drain.adopt_deferred()?;
 
         // Only files can be left to the next call.
-        let mut deadline = self.deadline().filter(|_| kind == Kind::ConsumedFiles);
+        let mut deadline = self.deadline().filter(|_| kind == InputKind::ConsumedFiles);
         while drain.step(&mut || feed.next_input())? || drain.has_leftovers() {
             // Lines that wait come first, and must not use up the time of every call.
             if deadline.is_some() && !feed.unopened.is_empty() {
@@ -205,9 +207,9 @@ impl<'p> OneShot<'p> {
     fn wait_for_locks(&self, drain: &mut Drain<'_>) -> Result<(), BatchError> {
         let given_up = Instant::now() + self.patience;
 
-        while drain.waiting.has_new_lines
-            && drain.waiting.has_brief_cause
-            && let Some(due) = drain.waiting.next_retry().filter(|due| *due < given_up)
+        while drain.deferred.has_new_lines
+            && drain.deferred.has_brief_cause
+            && let Some(due) = drain.deferred.next_retry().filter(|due| *due < given_up)
         {
             thread::sleep(due.saturating_duration_since(Instant::now()));
             while drain.step(&mut || Ok(None))? && drain.has_leftovers() {}

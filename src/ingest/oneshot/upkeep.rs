@@ -40,7 +40,7 @@ impl<'scope, 'p> Upkeep<'scope, 'p> {
         let minute = clock::now() / 60;
         if std::mem::replace(&mut self.minute, minute) != minute {
             self.pipeline.start_minute();
-            drain.adopt_parked()?;
+            drain.adopt_deferred()?;
         }
         Ok(())
     }

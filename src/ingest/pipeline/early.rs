@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use super::group::Parsed;
+use super::group::ParsedLine;
 use super::{Pipeline, ServiceKey};
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
@@ -17,7 +17,7 @@ use crate::line::check_result::MOST_SECONDS_AHEAD;
 pub const TOLERANCE: i64 = 60;
 
 /// Takes the lines that have to wait out of `lines`. Those that are too far ahead stay, to be rejected.
-pub fn take_out<'l, 'a>(lines: &mut Vec<&'l Parsed<'a>>, now: i64) -> Vec<&'l Parsed<'a>> {
+pub fn take_out<'l, 'a>(lines: &mut Vec<&'l ParsedLine<'a>>, now: i64) -> Vec<&'l ParsedLine<'a>> {
     if lines.iter().all(|parsed| parsed.record.time <= now) {
         return Vec::new();
     }
@@ -34,7 +34,7 @@ pub fn take_out<'l, 'a>(lines: &mut Vec<&'l Parsed<'a>>, now: i64) -> Vec<&'l Pa
         }
     }
 
-    let must_wait = |parsed: &mut &Parsed<'_>| {
+    let must_wait = |parsed: &mut &ParsedLine<'_>| {
         let due_until = match newest.get(&ServiceKey::of(&parsed.record)) {
             _ if !parsed.line.chunk.origin.was_early => now + TOLERANCE,
             Some(newest) => *newest,
@@ -45,15 +45,15 @@ pub fn take_out<'l, 'a>(lines: &mut Vec<&'l Parsed<'a>>, now: i64) -> Vec<&'l Pa
     lines.extract_if(.., must_wait).collect()
 }
 
-pub fn keep(pipeline: &Pipeline, lines: &[&Parsed<'_>]) -> Result<(), FileError> {
+pub fn keep(pipeline: &Pipeline, lines: &[&ParsedLine<'_>]) -> Result<(), FileError> {
     if lines.is_empty() {
         return Ok(());
     }
-    let folder = Folder::make(&pipeline.settings.future_dir())?;
+    let folder = Folder::make(&pipeline.settings.early_dir())?;
     pipeline.unsynced.note(&folder)?;
 
     let mut minutes: BTreeMap<i64, Vec<u8>> = BTreeMap::new();
-    for Parsed { line, record } in lines {
+    for ParsedLine { line, record } in lines {
         minutes
             .entry(record.time / 60)
             .or_default()

@@ -3,38 +3,34 @@
 use compact_str::CompactString;
 use foldhash::HashMap;
 
-use super::{BatchError, Findings};
+use super::{BatchError, LineResults};
 use crate::base::names;
-use crate::base::pool::{
-    Panicked, {self},
-};
+use crate::base::pool::{self, Panicked};
 use crate::line::reader::{Chunk, LONGEST_KEPT, Line};
-use crate::line::record::{
-    Record, {self},
-};
+use crate::line::record::{self, Record};
 use crate::line::verdict::{Reason, Rejection, Verdict};
 
 /// Such a line is kept without a newline, so that a replay knows it again.
 pub const CUT_OFF: &str =
     "the last line has no newline and ends in its perfdata, so it is probably cut off";
 
-pub struct Parsed<'a> {
+pub struct ParsedLine<'a> {
     pub line: Line<'a>,
     pub record: Record<'a>,
 }
 
-pub struct Host<'a> {
+pub struct HostLines<'a> {
     pub folder: CompactString,
-    pub lines: Vec<&'a Parsed<'a>>,
+    pub lines: Vec<&'a ParsedLine<'a>>,
 }
 
 /// Each chunk's records. The lines that give none go into `findings`.
 pub fn parse_all<'a>(
     chunks: &'a [Chunk],
     workers: usize,
-    is_last_chance: bool,
-    findings: &mut Findings<'a>,
-) -> Result<Vec<Vec<Parsed<'a>>>, BatchError> {
+    has_crashed_before: bool,
+    results: &mut LineResults<'a>,
+) -> Result<Vec<Vec<ParsedLine<'a>>>, BatchError> {
     let (chunks, mut parsed): (Vec<&Chunk>, _) = (chunks.iter().collect(), Vec::new());
     for (chunk, result) in chunks
         .iter()
@@ -43,16 +39,16 @@ pub fn parse_all<'a>(
         match result {
             Ok((lines, others)) => {
                 parsed.push(lines);
-                findings.merge(others);
+                results.merge(others);
             }
-            Err(Panicked) if is_last_chance => findings.note_crashed(chunk.lines()),
+            Err(Panicked) if has_crashed_before => results.note_crashed(chunk.lines()),
             Err(Panicked) => return Err(BatchError::Panic),
         }
     }
     Ok(parsed)
 }
 
-pub fn by_host<'a>(lines: impl Iterator<Item = &'a Parsed<'a>>) -> Vec<Host<'a>> {
+pub fn by_host<'a>(lines: impl Iterator<Item = &'a ParsedLine<'a>>) -> Vec<HostLines<'a>> {
     let mut hosts = Vec::new();
     let mut by_name: HashMap<&str, usize> = HashMap::default();
     let mut by_folder: HashMap<CompactString, usize> = HashMap::default();
@@ -63,7 +59,7 @@ pub fn by_host<'a>(lines: impl Iterator<Item = &'a Parsed<'a>>) -> Vec<Host<'a>>
                 *by_folder
                     .entry(names::host_folder(name))
                     .or_insert_with_key(|folder| {
-                        hosts.push(Host {
+                        hosts.push(HostLines {
                             folder: folder.clone(),
                             lines: Vec::new(),
                         });
@@ -75,8 +71,8 @@ pub fn by_host<'a>(lines: impl Iterator<Item = &'a Parsed<'a>>) -> Vec<Host<'a>>
     hosts
 }
 
-fn parse(chunk: &Chunk) -> (Vec<Parsed<'_>>, Findings<'_>) {
-    let (mut lines, mut findings) = (Vec::with_capacity(chunk.line_count), Findings::default());
+fn parse(chunk: &Chunk) -> (Vec<ParsedLine<'_>>, LineResults<'_>) {
+    let (mut lines, mut results) = (Vec::with_capacity(chunk.line_count), LineResults::default());
     for line in chunk.lines() {
         if line.is_too_long() {
             let kept = if line.bytes().len() > LONGEST_KEPT {
@@ -85,7 +81,7 @@ fn parse(chunk: &Chunk) -> (Vec<Parsed<'_>>, Findings<'_>) {
                 ""
             };
             let detail = format!("the line is longer than the limit of 1 MiB{kept}");
-            findings.note(
+            results.note(
                 line,
                 Verdict::Rejected(Rejection::new(Reason::Oversize, detail)),
             );
@@ -93,23 +89,23 @@ fn parse(chunk: &Chunk) -> (Vec<Parsed<'_>>, Findings<'_>) {
         }
         match Record::parse(line.text()) {
             Ok(Some(_)) if is_cut_off(line, lines.last()) => {
-                findings.note(
+                results.note(
                     line,
                     Verdict::Rejected(Rejection::new(Reason::Invalid, CUT_OFF)),
                 );
             }
-            Ok(Some(record)) => lines.push(Parsed { line, record }),
-            Ok(None) => findings.note(line, Verdict::Skipped),
-            Err(malformed) => findings.note(
+            Ok(Some(record)) => lines.push(ParsedLine { line, record }),
+            Ok(None) => results.note(line, Verdict::Skipped),
+            Err(malformed) => results.note(
                 line,
                 Verdict::Rejected(Rejection::new(Reason::Invalid, malformed)),
             ),
         }
     }
-    (lines, findings)
+    (lines, results)
 }
 
-fn is_cut_off(line: Line<'_>, before: Option<&Parsed<'_>>) -> bool {
+fn is_cut_off(line: Line<'_>, before: Option<&ParsedLine<'_>>) -> bool {
     let ends_in_perfdata = |line: Line<'_>| {
         record::fields(line.text())
             .last()

@@ -2,8 +2,8 @@
 
 use perfspool::perfdata::Problem;
 
-use super::group::{Host, Parsed};
-use super::{Findings, Pipeline};
+use super::group::{HostLines, ParsedLine};
+use super::{LineResults, Pipeline};
 use crate::base::pool;
 use crate::base::warnings::warn_once;
 use crate::line::check_result;
@@ -18,8 +18,12 @@ pub struct HostWork<'w> {
 }
 
 impl HostWork<'_> {
-    pub fn run<'a>(&self, folder: &str, lines: &[&Parsed<'a>]) -> Result<Findings<'a>, Outage> {
-        let mut findings = Findings::default();
+    pub fn run<'a>(
+        &self,
+        folder: &str,
+        lines: &[&ParsedLine<'a>],
+    ) -> Result<LineResults<'a>, Outage> {
+        let mut results = LineResults::default();
         let mut verdicts = vec![Verdict::Ignored; lines.len()];
         let mut sample_counts = vec![0; lines.len()];
         let (mut entries, mut checks) = (Vec::with_capacity(lines.len()), Vec::new());
@@ -54,12 +58,12 @@ impl HostWork<'_> {
 
         match self.writer {
             Some(_) if entries.is_empty() => {}
-            Some(writer) => findings.tally += writer.write_host(folder, &mut entries)?,
+            Some(writer) => results.tally += writer.write_host(folder, &mut entries)?,
             None => {
                 entries
                     .iter_mut()
                     .for_each(|entry| entry.verdict = Verdict::Stored);
-                findings.tally.samples += sample_counts.iter().sum::<usize>() as u64;
+                results.tally.samples += sample_counts.iter().sum::<usize>() as u64;
             }
         }
         entries
@@ -73,42 +77,40 @@ impl HostWork<'_> {
             let mut due: Vec<usize> = (0..lines.len()).filter(is_due).collect();
             due.sort_by_key(|&index| (lines[index].record.service, lines[index].record.time));
             due.into_iter().for_each(|index| {
-                findings
-                    .parcels
+                results
+                    .outgoing
                     .add(lines[index].line.bytes(), sample_counts[index])
             });
         }
         lines
             .iter()
             .zip(verdicts)
-            .for_each(|(parsed, verdict)| findings.note(parsed.line, verdict));
-        Ok(findings)
+            .for_each(|(parsed, verdict)| results.note(parsed.line, verdict));
+        Ok(results)
     }
 
     /// For a host that keeps causing panics: goes service by service, and rejects the culprits.
-    pub fn run_contained<'a>(&self, host: &Host<'a>) -> Result<Findings<'a>, Outage> {
-        let mut findings = Findings::default();
+    pub fn run_contained<'a>(&self, host: &HostLines<'a>) -> Result<LineResults<'a>, Outage> {
+        let mut results = LineResults::default();
         let mut lines = host.lines.clone();
         lines.sort_by_key(|parsed| parsed.record.service);
         for lines in lines.chunk_by(|a, b| a.record.service == b.record.service) {
             match pool::contain(|| self.run(&host.folder, lines)) {
-                Ok(result) => findings.merge(result?),
-                Err(pool::Panicked) => {
-                    findings.note_crashed(lines.iter().map(|parsed| parsed.line))
-                }
+                Ok(result) => results.merge(result?),
+                Err(pool::Panicked) => results.note_crashed(lines.iter().map(|parsed| parsed.line)),
             }
         }
-        Ok(findings)
+        Ok(results)
     }
 
     /// A bad value or limit is everyday output of some plugins, and shows in the XML.
-    fn report(&self, parsed: &Parsed<'_>, problem: &Problem<'_>) {
+    fn report(&self, parsed: &ParsedLine<'_>, problem: &Problem<'_>) {
         let (host, service) = (
             parsed.record.host,
             parsed.record.service.unwrap_or("host check"),
         );
         match problem.kind.is_left_out() {
-            true => self.pipeline.oddities.warn(format_args!(
+            true => self.pipeline.perfdata_warnings.warn(format_args!(
                 "{}: {host}/{service}: {problem}",
                 parsed.line.place()
             )),

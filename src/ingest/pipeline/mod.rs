@@ -19,17 +19,15 @@ pub use deferred::{Deferred, Held, ServiceKey};
 use self::host::HostWork;
 use crate::base::failpoint;
 use crate::base::folder::{Folder, Unsynced};
-use crate::base::pool::{
-    Panicked, {self},
-};
+use crate::base::pool::{self, Panicked};
 use crate::base::threads::lock;
 use crate::base::warnings::{Throttle, warn_once};
 use crate::config::{ConfigError, Settings};
-use crate::forward::{Outputs, Parcels};
+use crate::forward::{Outgoing, Outputs};
 use crate::line::reader::{Chunk, Line};
 use crate::line::rejects::Rejects;
 use crate::line::verdict::{Reason, Rejection, Tally, Verdict};
-use crate::store::{Outage, Round, Store};
+use crate::store::{Outage, Store, SyncGroup};
 
 /// For fewer bytes than this, more threads cost more CPU than they save time. If one thread falls
 /// behind, the next batch is larger.
@@ -64,19 +62,19 @@ pub struct Pipeline {
     pub outputs: Outputs,
     pub unsynced: Unsynced,
     pub totals: Arc<Mutex<Totals>>,
-    oddities: Throttle,
+    perfdata_warnings: Throttle,
 }
 
 /// What has become of some lines.
 #[derive(Default)]
-struct Findings<'a> {
+struct LineResults<'a> {
     tally: Tally,
     /// The lines that are rejected or deferred. They are not counted yet.
     unstored: Vec<(Line<'a>, Verdict)>,
-    parcels: Parcels,
+    outgoing: Outgoing,
 }
 
-impl<'a> Findings<'a> {
+impl<'a> LineResults<'a> {
     fn note(&mut self, line: Line<'a>, verdict: Verdict) {
         match verdict {
             Verdict::Rejected(_) | Verdict::Deferred { .. } => self.unstored.push((line, verdict)),
@@ -95,7 +93,7 @@ impl<'a> Findings<'a> {
     fn merge(&mut self, other: Self) {
         self.tally += other.tally;
         self.unstored.extend(other.unstored);
-        self.parcels.extend(other.parcels);
+        self.outgoing.extend(other.outgoing);
     }
 }
 
@@ -109,7 +107,7 @@ impl Pipeline {
             rejects,
             unsynced: Unsynced::default(),
             totals: Arc::default(),
-            oddities: Throttle::default(),
+            perfdata_warnings: Throttle::default(),
         })
     }
 
@@ -121,21 +119,21 @@ impl Pipeline {
     pub fn process(
         &self,
         chunks: &[Chunk],
-        round: Round,
+        group: SyncGroup,
         held: &Held,
         now: i64,
     ) -> Result<Deferred, BatchError> {
         let started = Instant::now();
-        let is_last_chance = chunks.iter().any(|chunk| chunk.origin.is_last_chance);
+        let has_crashed_before = chunks.iter().any(|chunk| chunk.origin.has_crashed_before);
         let is_small = chunks.iter().map(Chunk::size).sum::<usize>() < SMALL_BATCH;
         let workers = if is_small { 1 } else { self.settings.workers };
         self.store.data_folder.require()?;
         self.outputs.require_room()?;
-        let mut findings = Findings::default();
-        let parsed = group::parse_all(chunks, workers, is_last_chance, &mut findings)?;
+        let mut results = LineResults::default();
+        let parsed = group::parse_all(chunks, workers, has_crashed_before, &mut results)?;
         let mut due: Vec<_> = parsed.iter().flatten().collect();
         let early = early::take_out(&mut due, now);
-        let waiting: Vec<_> = due
+        let held_lines: Vec<_> = due
             .extract_if(.., |parsed| held.holds(parsed.line, &parsed.record))
             .collect();
         let hosts = group::by_host(due.into_iter());
@@ -143,7 +141,7 @@ impl Pipeline {
         let writer = self
             .settings
             .store_rrd
-            .then(|| self.store.writer(round, &self.unsynced))
+            .then(|| self.store.writer(group, &self.unsynced))
             .transpose()?;
         let work = HostWork {
             pipeline: self,
@@ -151,44 +149,44 @@ impl Pipeline {
             now,
         };
         let has_outage = AtomicBool::new(false);
-        let results = pool::map(&hosts, workers, |host| {
+        let by_host = pool::map(&hosts, workers, |host| {
             match has_outage.load(Ordering::Relaxed) {
-                true => Ok(Findings::default()),
+                true => Ok(LineResults::default()),
                 false => work
                     .run(&host.folder, &host.lines)
                     .inspect_err(|_| has_outage.store(true, Ordering::Relaxed)),
             }
         });
-        for (host, result) in hosts.iter().zip(results) {
-            findings.merge(match result {
+        for (host, result) in hosts.iter().zip(by_host) {
+            results.merge(match result {
                 Ok(result) => result?,
-                Err(Panicked) if is_last_chance => work.run_contained(host)?,
+                Err(Panicked) if has_crashed_before => work.run_contained(host)?,
                 Err(Panicked) => return Err(BatchError::Panic),
             });
         }
         writer.map(|writer| writer.finish()).transpose()?;
         failpoint::reach("stored");
 
-        self.outputs.enqueue(&findings.parcels, &self.unsynced)?;
+        self.outputs.enqueue(&results.outgoing, &self.unsynced)?;
         early::keep(self, &early)?;
-        let mut deferred = self.settle(&mut findings)?;
-        for parsed in waiting {
+        let mut deferred = self.settle(&mut results)?;
+        for parsed in held_lines {
             deferred.add(parsed.line, None);
         }
-        self.record(findings.tally, started.elapsed());
+        self.record(results.tally, started.elapsed());
         Ok(deferred)
     }
 
     /// Keeps the rejected lines, and gathers the deferred ones.
-    fn settle(&self, findings: &mut Findings<'_>) -> Result<Deferred, BatchError> {
-        findings
+    fn settle(&self, results: &mut LineResults<'_>) -> Result<Deferred, BatchError> {
+        results
             .unstored
             .sort_by_key(|(line, _)| (std::ptr::from_ref(line.chunk), line.number()));
         let mut deferred = Deferred::default();
         let mut causes = BTreeSet::new();
         let mut files: BTreeMap<_, Vec<u8>> = BTreeMap::new();
 
-        for (line, verdict) in &findings.unstored {
+        for (line, verdict) in &results.unstored {
             match verdict {
                 Verdict::Deferred { cause, is_brief } => {
                     deferred.has_brief_cause |= is_brief;
@@ -212,7 +210,7 @@ impl Pipeline {
                 }
                 _ => {}
             }
-            findings.tally.count(verdict);
+            results.tally.count(verdict);
         }
         if !files.is_empty() {
             let folder = self.rejects.open()?;
@@ -222,7 +220,7 @@ impl Pipeline {
             })?;
             failpoint::reach("rejects-kept");
         }
-        for (line, verdict) in &findings.unstored {
+        for (line, verdict) in &results.unstored {
             if let Verdict::Rejected(Rejection { detail, .. }) = verdict {
                 self.rejects
                     .log
@@ -263,7 +261,7 @@ impl Pipeline {
             .map(|sender| sender.queue.path.clone());
         for path in queues.chain([
             self.settings.gearman_dir(),
-            self.settings.future_dir(),
+            self.settings.early_dir(),
             self.settings.reject_dir(),
         ]) {
             // A folder that cannot be tidied is reported by the work that needs it.

@@ -13,11 +13,9 @@ use crate::base::{clock, names};
 use crate::config::Settings;
 use crate::line::check_result;
 use crate::line::multi::FirstBlock;
-use crate::line::record::{
-    Record, {self},
-};
+use crate::line::record::{self, Record};
 use crate::line::verdict::{Tally, Verdict};
-use crate::store::{Entry, Outage, Round, Store};
+use crate::store::{Entry, Outage, Store, SyncGroup};
 
 /// The labels in the order of the XML, each with its column in a line. Column 0 is the time, and
 /// the columns up to 7 are PNP's.
@@ -59,7 +57,7 @@ pub fn append(settings: &Settings, tally: Tally, time: Duration) {
             &name,
             OFlags::WRONLY | OFlags::APPEND | OFlags::CREATE | OFlags::NOFOLLOW,
         )?;
-        Ok(folder.check(file.write_all(line.as_bytes()), "write", name)?)
+        Ok(folder.context(file.write_all(line.as_bytes()), "write", name)?)
     };
     if settings.store_rrd {
         report(settings, write());
@@ -131,7 +129,7 @@ fn try_fold(settings: &Settings, store: &Store) -> Result<(), Outage> {
         .collect();
 
     let unsynced = Unsynced::default();
-    let writer = store.writer(Round::open(), &unsynced)?;
+    let writer = store.writer(SyncGroup::open(), &unsynced)?;
     writer.write_host(names::INTERNAL_FOLDER, &mut entries)?;
     writer.finish()?;
     Ok(minutes

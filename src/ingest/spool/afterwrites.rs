@@ -2,9 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{
-    BufRead, BufReader, Read, Seek, SeekFrom, {self},
-};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::sync::Mutex;
@@ -59,7 +57,7 @@ pub fn collect(spool: &Folder) -> Result<(), FileError> {
         .iter_mut()
         .filter(|watched| watched.spool == spool.path())
     {
-        let (lines, end) = spool.check(watched.additions(), "read", &watched.name)?;
+        let (lines, end) = spool.context(watched.additions(), "read", &watched.name)?;
         if end <= watched.read_until {
             continue;
         }

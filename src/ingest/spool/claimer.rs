@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{Claim, Journal};
+use super::{Claim, ClaimDir};
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
 use crate::config::Settings;
@@ -13,17 +13,17 @@ use crate::line::reader;
 pub struct Claimer {
     pub folder: Folder,
     /// `None` while there is no room to make its folder.
-    journal: Option<Arc<Journal>>,
+    claim_dir: Option<Arc<ClaimDir>>,
     /// Beside the data, which may well have room.
     spare_parent: PathBuf,
 }
 
 impl Claimer {
     pub fn new(folder: Folder, settings: &Settings) -> Result<Self, FileError> {
-        let journal = unless_full(Journal::open(&folder))?;
+        let claim_dir = unless_full(ClaimDir::open(&folder))?;
         Ok(Self {
             folder,
-            journal,
+            claim_dir,
             spare_parent: settings.internal_dir(),
         })
     }
@@ -31,30 +31,30 @@ impl Claimer {
     pub fn is_in_place(&self) -> bool {
         self.folder.is_in_place()
             && self
-                .journal
+                .claim_dir
                 .as_ref()
-                .is_none_or(|journal| journal.is_in_place())
+                .is_none_or(|claim_dir| claim_dir.is_in_place())
     }
 
     pub fn adopt_orphans(&self) -> Result<Vec<Claim>, FileError> {
-        self.journal
+        self.claim_dir
             .as_ref()
-            .map_or(Ok(Vec::new()), Journal::adopt_orphans)
+            .map_or(Ok(Vec::new()), ClaimDir::adopt_orphans)
     }
 
     /// `None` if the file has gone meanwhile.
     pub fn claim(&mut self, name: &OsStr) -> Result<Option<Claim>, FileError> {
-        if self.journal.is_none() {
-            self.journal = unless_full(Journal::open(&self.folder))?;
+        if self.claim_dir.is_none() {
+            self.claim_dir = unless_full(ClaimDir::open(&self.folder))?;
         }
-        if let Some(journal) = &self.journal
-            && let Some(claim) = unless_full(journal.claim(&self.folder, name))?
+        if let Some(claim_dir) = &self.claim_dir
+            && let Some(claim) = unless_full(claim_dir.claim(&self.folder, name))?
         {
             return Ok(claim);
         }
 
         reader::require_lines(&self.folder, name)?;
-        let spare = Journal::open(&Folder::make(&self.spare_parent)?)?;
+        let spare = ClaimDir::open(&Folder::make(&self.spare_parent)?)?;
         spare.claim_by_copy(&self.folder, name).map(Some)
     }
 }

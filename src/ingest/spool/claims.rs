@@ -20,12 +20,12 @@ use crate::line::reader::{Origin, Reader};
 
 pub const FOLDER: &str = ".perfspool";
 /// The crashes after which an input gets its last chance.
-const MOST_STRIKES: u32 = 2;
+const MOST_CRASHES: u32 = 2;
 const LONGEST_ORIGINAL: usize = 190;
 
 /// Several processes may share the folder. Each holds a lock on one byte of it, at the offset
 /// that its claims carry in their names, so a claim without a lock has lost its owner.
-pub struct Journal {
+pub struct ClaimDir {
     folder: Folder,
     owner: u64,
     next_number: AtomicU64,
@@ -38,14 +38,14 @@ pub struct Journal {
 pub struct ClaimName {
     owner: u64,
     number: u64,
-    strikes: u32,
+    crashes: u32,
     lines_done: u64,
     pub original: OsString,
 }
 
 #[derive(Clone)]
 pub struct Claim {
-    journal: Arc<Journal>,
+    claim_dir: Arc<ClaimDir>,
     name: ClaimName,
     is_replay: bool,
     pub was_early: bool,
@@ -57,12 +57,12 @@ impl ClaimName {
         let mut parts = name.as_bytes().splitn(5, |&byte| byte == b'-');
         let mut number =
             |radix| u64::from_str_radix(str::from_utf8(parts.next()?).ok()?, radix).ok();
-        let (owner, number, strikes, lines_done) =
+        let (owner, number, crashes, lines_done) =
             (number(16)?, number(10)?, number(10)? as u32, number(10)?);
         Some(Self {
             owner,
             number,
-            strikes,
+            crashes,
             lines_done,
             original: OsStr::from_bytes(parts.next()?).into(),
         })
@@ -71,7 +71,7 @@ impl ClaimName {
     fn file_name(&self) -> OsString {
         let mut name = OsString::from(format!(
             "{:x}-{}-{}-{}-",
-            self.owner, self.number, self.strikes, self.lines_done
+            self.owner, self.number, self.crashes, self.lines_done
         ));
         name.push(&self.original);
         name
@@ -97,7 +97,7 @@ fn lock_as(owner: u64, folder: &Folder) -> Result<(), FileError> {
     .at("lock", folder.path())
 }
 
-impl Journal {
+impl ClaimDir {
     pub fn open(parent: &Folder) -> Result<Arc<Self>, FileError> {
         Self::new(parent.make_child(FOLDER, OFlags::NOFOLLOW)?)
     }
@@ -150,12 +150,12 @@ impl Journal {
         let name = ClaimName {
             owner: self.owner,
             number,
-            strikes: 0,
+            crashes: 0,
             lines_done: 0,
             original,
         };
         Claim {
-            journal: self.clone(),
+            claim_dir: self.clone(),
             name,
             is_replay,
             was_early: false,
@@ -193,7 +193,7 @@ impl Journal {
         let mut copy = self.folder.create(&draft)?;
         let copied = std::io::copy(&mut original, &mut copy).and_then(|_| copy.sync_data());
         self.folder
-            .check(copied, "write", &draft)
+            .context(copied, "write", &draft)
             .inspect_err(|_| drop(self.folder.remove(&draft)))?;
 
         self.folder.rename(&draft, claim.name.file_name())?;
@@ -203,7 +203,7 @@ impl Journal {
     }
 
     /// Keeps lines that have no file of their own.
-    pub fn park(
+    pub fn defer(
         self: &Arc<Self>,
         name: &str,
         lines: &[u8],
@@ -235,7 +235,7 @@ impl Journal {
         let mut claims = Vec::new();
         for old in orphans {
             let mut claim = self.new_claim(&old.original, true);
-            (claim.name.strikes, claim.name.lines_done) = (old.strikes, old.lines_done);
+            (claim.name.crashes, claim.name.lines_done) = (old.crashes, old.lines_done);
             match if_present(self.folder.rename(old.file_name(), claim.name.file_name())) {
                 Err(error) if error.is_disk_full() => {
                     self.inherit(old.owner)?;
@@ -254,7 +254,7 @@ impl Claim {
     }
 
     pub fn original_path(&self) -> PathBuf {
-        self.journal
+        self.claim_dir
             .folder
             .path()
             .with_file_name(&self.name.original)
@@ -262,7 +262,7 @@ impl Claim {
 
     /// `None` if it is gone, or was swapped for something that is no plain file.
     pub fn open(mut self) -> Result<Option<Input>, FileError> {
-        let (folder, name) = (&self.journal.folder, self.name.file_name());
+        let (folder, name) = (&self.claim_dir.folder, self.name.file_name());
         // Format version 1 claimed whatever it found.
         let examined = if self.is_replay {
             reader::require_lines(folder, &name)
@@ -279,13 +279,13 @@ impl Claim {
             }
             Ok(file) => file,
         };
-        let metadata = folder.check(file.metadata(), "read", &name)?;
+        let metadata = folder.context(file.metadata(), "read", &name)?;
         self.size_when_opened = metadata.len();
         let origin = Origin {
             path: self.original_path(),
             is_replay: self.is_replay,
             was_early: self.was_early,
-            is_last_chance: self.name.strikes >= MOST_STRIKES,
+            has_crashed_before: self.name.crashes >= MOST_CRASHES,
         };
         Ok(metadata.is_file().then(|| Input {
             reader: Reader::new(origin, file),
@@ -309,16 +309,16 @@ impl Claim {
         }
     }
 
-    pub fn strike(&mut self) -> Result<(), FileError> {
+    pub fn note_crash(&mut self) -> Result<(), FileError> {
         self.rename(ClaimName {
-            strikes: self.name.strikes.saturating_add(1),
+            crashes: self.name.crashes.saturating_add(1),
             ..self.name.clone()
         })
     }
 
     fn rename(&mut self, name: ClaimName) -> Result<(), FileError> {
         if_present(
-            self.journal
+            self.claim_dir
                 .folder
                 .rename(self.name.file_name(), name.file_name()),
         )?;
@@ -328,7 +328,7 @@ impl Claim {
 
     /// Deletes the file. If somebody was still writing to it, it comes back to be read again.
     pub fn release(&self) -> Result<Option<Self>, FileError> {
-        let (folder, name) = (&self.journal.folder, self.name.file_name());
+        let (folder, name) = (&self.claim_dir.folder, self.name.file_name());
         if folder
             .stamp(&name)?
             .is_some_and(|stamp| stamp.size > self.size_when_opened)
@@ -348,7 +348,7 @@ impl Claim {
 fn a_claim_name_reads_back() {
     let name = ClaimName::parse("1f-7-2-4096-service-perfdata.1760000000".as_ref()).unwrap();
     assert_eq!(
-        (name.owner, name.number, name.strikes, name.lines_done),
+        (name.owner, name.number, name.crashes, name.lines_done),
         (31, 7, 2, 4096)
     );
     assert_eq!(name.file_name(), "1f-7-2-4096-service-perfdata.1760000000");

@@ -10,10 +10,8 @@ use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
 
-use super::{Claim, Journal};
-use crate::base::clock::{
-    Backoff, {self},
-};
+use super::{Claim, ClaimDir};
+use crate::base::clock::{self, Backoff};
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
 use crate::ingest::pipeline::{Deferred, Held, Pipeline, ServiceKey};
@@ -24,9 +22,9 @@ const LARGEST_HEAD: usize = 1 << 20;
 /// The head has this name alone, and so sorts before the others, which go on with a rising number.
 const NAME: &str = "waiting";
 
-pub struct WaitingRoom<'p> {
+pub struct DeferredQueue<'p> {
     pipeline: &'p Pipeline,
-    journal: Option<Arc<Journal>>,
+    claim_dir: Option<Arc<ClaimDir>>,
     /// With the time for its next try.
     head: Option<(Claim, Instant)>,
     tail: Vec<Claim>,
@@ -41,11 +39,11 @@ pub struct WaitingRoom<'p> {
     pub has_new_lines: bool,
 }
 
-impl<'p> WaitingRoom<'p> {
+impl<'p> DeferredQueue<'p> {
     pub fn new(pipeline: &'p Pipeline) -> Self {
         Self {
             pipeline,
-            journal: None,
+            claim_dir: None,
             head: None,
             tail: Vec::new(),
             held: Held::default(),
@@ -132,7 +130,7 @@ impl<'p> WaitingRoom<'p> {
     }
 
     /// Keeps input that cannot be read again, for whoever takes up this room's files next.
-    pub fn park(&mut self, chunk: &Chunk) -> Result<(), FileError> {
+    pub fn defer(&mut self, chunk: &Chunk) -> Result<(), FileError> {
         let lines: Vec<u8> = chunk
             .lines()
             .flat_map(|line| line.bytes())
@@ -145,13 +143,17 @@ impl<'p> WaitingRoom<'p> {
     fn write(&mut self, name: &str, lines: &[u8]) -> Result<Claim, FileError> {
         self.pipeline.store.data_folder.require()?;
 
-        let journal = match self.journal.take().filter(|journal| journal.is_in_place()) {
-            Some(journal) => journal,
-            None => Journal::open(&Folder::make(&self.pipeline.settings.internal_dir())?)?,
+        let claim_dir = match self
+            .claim_dir
+            .take()
+            .filter(|claim_dir| claim_dir.is_in_place())
+        {
+            Some(claim_dir) => claim_dir,
+            None => ClaimDir::open(&Folder::make(&self.pipeline.settings.internal_dir())?)?,
         };
-        self.journal
-            .insert(journal)
-            .park(name, lines, &self.pipeline.unsynced)
+        self.claim_dir
+            .insert(claim_dir)
+            .defer(name, lines, &self.pipeline.unsynced)
     }
 }
 

@@ -1,30 +1,28 @@
 //! Feeds input to the pipeline in bounded batches, and releases it once its effects are on disk.
 //!
-//! Batches go on while the disk syncs. The input since the last release is a round; it is released
-//! as a whole, after a sync that no batch has followed. A round is never larger than one batch can
+//! Batches go on while the disk syncs. The input since the last release is a sync group; it is released
+//! as a whole, after a sync that no batch has followed. A sync group is never larger than one batch can
 //! be, so a replay sees all of it at once.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use super::claims::Claim;
-use super::deferred_queue::{
-    WaitingRoom, {self},
-};
-use super::early_queue::Future;
+use super::deferred_queue::{self, DeferredQueue};
+use super::early_queue::EarlyQueue;
 use super::syncer::BackgroundSync;
-use super::{Journal, scan};
+use super::{ClaimDir, scan};
 use crate::base::error::FileError;
-use crate::base::threads::Bell;
+use crate::base::threads::Wakeup;
 use crate::base::{clock, failpoint, pool};
 use crate::ingest::pipeline::{BatchError, Deferred, Pipeline};
 use crate::line::reader::{Chunk, Reader};
-use crate::store::{Outage, Round};
+use crate::store::{Outage, SyncGroup};
 
-/// The weight at which a round takes no further file, and at which it cuts the file in hand.
-const ROUND_WEIGHT: usize = 64 << 20;
-const CUTTING_WEIGHT: usize = ROUND_WEIGHT + ROUND_WEIGHT / 4;
-const LONGEST_ROUND: Duration = Duration::from_secs(10);
+/// The weight at which a sync group takes no further file, and at which it cuts the file in hand.
+const GROUP_WEIGHT: usize = 64 << 20;
+const CUTTING_WEIGHT: usize = GROUP_WEIGHT + GROUP_WEIGHT / 4;
+const LONGEST_GROUP: Duration = Duration::from_secs(10);
 
 pub struct Input {
     pub reader: Reader,
@@ -34,8 +32,8 @@ pub struct Input {
 
 pub type Feed<'f> = &'f mut dyn FnMut() -> Result<Option<Input>, FileError>;
 
-struct OpenRound {
-    round: Round,
+struct OpenGroup {
+    group: SyncGroup,
     opened: Instant,
     weight: usize,
     claims: Vec<Claim>,
@@ -72,10 +70,10 @@ pub struct Drain<'p> {
     reading: Option<Input>,
     batch: Vec<Chunk>,
     batch_claims: Vec<Claim>,
-    round: Option<OpenRound>,
+    group: Option<OpenGroup>,
     sync: Option<BackgroundSync>,
-    pub waiting: WaitingRoom<'p>,
-    future: Future<'p>,
+    pub deferred: DeferredQueue<'p>,
+    early: EarlyQueue<'p>,
     pub bytes_read: u64,
     /// Whether its input may be one file of a backlog, whose others go to later calls.
     pub is_one_of_many: bool,
@@ -90,10 +88,10 @@ impl<'p> Drain<'p> {
             reading: None,
             batch: Vec::new(),
             batch_claims: Vec::new(),
-            round: None,
+            group: None,
             sync: None,
-            waiting: WaitingRoom::new(pipeline),
-            future: Future::new(&pipeline.settings),
+            deferred: DeferredQueue::new(pipeline),
+            early: EarlyQueue::new(&pipeline.settings),
             bytes_read: 0,
             is_one_of_many: false,
             has_released: false,
@@ -101,8 +99,8 @@ impl<'p> Drain<'p> {
     }
 
     /// Picks up the lines that an ended process could not store.
-    pub fn adopt_parked(&mut self) -> Result<(), FileError> {
-        match Journal::orphans_in(&self.pipeline.settings.internal_dir()) {
+    pub fn adopt_deferred(&mut self) -> Result<(), FileError> {
+        match ClaimDir::orphans_in(&self.pipeline.settings.internal_dir()) {
             Err(error) if !error.is_outage() => {
                 crate::base::warnings::warn_once(&error.to_string())
             }
@@ -113,19 +111,19 @@ impl<'p> Drain<'p> {
 
     /// Stores one batch. `false` if there was nothing to do.
     pub fn step(&mut self, feed: Feed<'_>) -> Result<bool, BatchError> {
-        let is_full = |round: &OpenRound| {
-            round.weight >= ROUND_WEIGHT / 2
-                || round.claims.len() >= scan::MOST_FILES
-                || round.opened.elapsed() >= LONGEST_ROUND
+        let is_full = |group: &OpenGroup| {
+            group.weight >= GROUP_WEIGHT / 2
+                || group.claims.len() >= scan::MOST_FILES
+                || group.opened.elapsed() >= LONGEST_GROUP
         };
-        if self.round.as_ref().is_some_and(is_full) {
+        if self.group.as_ref().is_some_and(is_full) {
             self.release()?;
         }
-        self.future.advance(clock::now())?;
+        self.early.advance(clock::now())?;
 
         let weight = self.fill_batch(feed)?;
         let is_retry_due = self
-            .waiting
+            .deferred
             .next_retry()
             .is_some_and(|due| due <= Instant::now());
         if self.batch.is_empty() && self.batch_claims.is_empty() && !is_retry_due {
@@ -134,26 +132,26 @@ impl<'p> Drain<'p> {
         // Whatever this batch could overtake joins it.
         let now = clock::now();
         let is_caught_up = self.is_paused()
-            || (weight < ROUND_WEIGHT / 2 && self.batch_claims.len() < scan::MOST_FILES);
+            || (weight < GROUP_WEIGHT / 2 && self.batch_claims.len() < scan::MOST_FILES);
         let nearly_due = self
-            .future
+            .early
             .claim_nearly_due(&self.batch, is_caught_up, now)?;
-        for claim in nearly_due.into_iter().chain(self.waiting.take_head()) {
+        for claim in nearly_due.into_iter().chain(self.deferred.take_head()) {
             self.add_whole(claim)?;
         }
 
-        let round = self.round.get_or_insert_with(|| OpenRound {
-            round: Round::open(),
+        let group = self.group.get_or_insert_with(|| OpenGroup {
+            group: SyncGroup::open(),
             opened: Instant::now(),
             weight: 0,
             claims: Vec::new(),
             is_dirty: true,
         });
-        round.is_dirty = true;
-        round.weight += weight;
+        group.is_dirty = true;
+        group.weight += weight;
         match self
             .pipeline
-            .process(&self.batch, round.round, &self.waiting.held, now)
+            .process(&self.batch, group.group, &self.deferred.held, now)
         {
             Ok(deferred) => self.defer(deferred)?,
             Err(BatchError::Panic) => {
@@ -164,20 +162,20 @@ impl<'p> Drain<'p> {
                 self.batch_claims
                     .iter_mut()
                     .chain(in_hand)
-                    .try_for_each(Claim::strike)?;
+                    .try_for_each(Claim::note_crash)?;
                 return Err(BatchError::Panic);
             }
             Err(error @ BatchError::Outage(Outage::Disk(_))) => {
                 // It may have been a sync. The next one would succeed, with the pages dropped.
-                self.round = None;
+                self.group = None;
                 return Err(error);
             }
             Err(outage) => return Err(outage),
         }
         self.batch.clear();
-        self.round
+        self.group
             .iter_mut()
-            .for_each(|round| round.claims.append(&mut self.batch_claims));
+            .for_each(|group| group.claims.append(&mut self.batch_claims));
         if self
             .reading
             .as_ref()
@@ -196,10 +194,10 @@ impl<'p> Drain<'p> {
     }
 
     fn fill_batch(&mut self, feed: Feed<'_>) -> Result<usize, FileError> {
-        let (weight_so_far, mut weight) = (self.round.as_ref().map_or(0, |round| round.weight), 0);
+        let (weight_so_far, mut weight) = (self.group.as_ref().map_or(0, |group| group.weight), 0);
         while weight_so_far + weight < CUTTING_WEIGHT {
             let Some(input) = &mut self.reading else {
-                if weight_so_far + weight >= ROUND_WEIGHT
+                if weight_so_far + weight >= GROUP_WEIGHT
                     || self.batch_claims.len() >= scan::MOST_FILES
                 {
                     break;
@@ -217,9 +215,9 @@ impl<'p> Drain<'p> {
             let earlier = if chunk.origin.was_early {
                 Vec::new()
             } else if input.reader.is_paused {
-                self.future.take_overdue()
+                self.early.take_overdue()
             } else {
-                self.future.take_before(&chunk)
+                self.early.take_before(&chunk)
             };
             if !earlier.is_empty() {
                 input.reader.put_back = Some(chunk);
@@ -259,7 +257,7 @@ impl<'p> Drain<'p> {
         if self.is_one_of_many && self.bytes_read > 0 {
             return Ok(false);
         }
-        let overdue = self.future.take_overdue();
+        let overdue = self.early.take_overdue();
         self.read_first(overdue);
         Ok(!self.pending.is_empty())
     }
@@ -279,7 +277,7 @@ impl<'p> Drain<'p> {
         let mut unread = in_hand.chain(self.pending.iter().filter_map(Pending::claim));
         let next_unread = unread.find_map(|claim| deferred_queue::number(claim.original_name()));
 
-        let freed = self.waiting.keep(deferred, next_unread)?;
+        let freed = self.deferred.keep(deferred, next_unread)?;
         self.read_first(freed);
         Ok(())
     }
@@ -338,17 +336,17 @@ impl<'p> Drain<'p> {
 
     /// Moves the release along without waiting for the disk. The bell rings when it is time to
     /// call this again.
-    pub fn release_in_background(&mut self, bell: &Bell) -> Result<(), FileError> {
+    pub fn release_in_background(&mut self, wakeup: &Wakeup) -> Result<(), FileError> {
         if self.sync.as_ref().is_some_and(|sync| !sync.is_done()) {
             return Ok(());
         }
         self.await_sync()?;
-        match &mut self.round {
-            Some(round) if round.is_dirty => {
-                round.is_dirty = false;
+        match &mut self.group {
+            Some(group) if group.is_dirty => {
+                group.is_dirty = false;
                 self.sync = Some(BackgroundSync::start(
                     self.pipeline.unsynced.take(),
-                    bell.clone(),
+                    wakeup.clone(),
                 ));
                 Ok(())
             }
@@ -357,40 +355,40 @@ impl<'p> Drain<'p> {
     }
 
     fn await_sync(&mut self) -> Result<(), FileError> {
-        // A failed sync may have dropped the pages, so only a replay makes the round safe.
+        // A failed sync may have dropped the pages, so only a replay makes the sync group safe.
         self.sync
             .take()
             .map_or(Ok(()), BackgroundSync::finish)
-            .inspect_err(|_| self.round = None)
+            .inspect_err(|_| self.group = None)
     }
 
     /// Whether nothing has failed so far, and nothing that is under way may yet show an outage.
     pub fn is_proven(&self) -> bool {
-        self.has_released || self.round.is_none()
+        self.has_released || self.group.is_none()
     }
 
     pub fn has_claims(&self) -> bool {
-        self.waiting.next_retry().is_some()
+        self.deferred.next_retry().is_some()
             || self
-                .round
+                .group
                 .as_ref()
-                .is_some_and(|round| !round.claims.is_empty())
+                .is_some_and(|group| !group.claims.is_empty())
     }
 
     /// Waits until all that was stored is on disk, and deletes the input that it came from.
     pub fn release(&mut self) -> Result<(), FileError> {
         self.await_sync()?;
-        let Some(round) = self.round.take() else {
+        let Some(group) = self.group.take() else {
             return Ok(());
         };
-        if round.is_dirty {
+        if group.is_dirty {
             self.pipeline.unsynced.take().sync()?;
         }
         self.has_released = true;
         failpoint::reach("synced");
         // Deleting a file can mean waiting for the disk. A claim that a panic leaves is replayed.
         for released in pool::map(
-            &round.claims,
+            &group.claims,
             self.pipeline.settings.workers,
             Claim::release,
         )

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::ops::RangeBounds;
 use std::sync::Arc;
 
-use super::{Claim, Journal};
+use super::{Claim, ClaimDir};
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::warnings::warn_once;
@@ -13,20 +13,20 @@ use crate::ingest::pipeline::early;
 use crate::line::reader::Chunk;
 use crate::line::record::Record;
 
-pub struct Future<'s> {
+pub struct EarlyQueue<'s> {
     settings: &'s Settings,
-    journal: Option<Arc<Journal>>,
+    claim_dir: Option<Arc<ClaimDir>>,
     /// The start of the minute in which the folder was last looked at.
     minute: i64,
     /// The files for earlier minutes, in order. They must not overtake a backlog.
     overdue: VecDeque<Claim>,
 }
 
-impl<'s> Future<'s> {
+impl<'s> EarlyQueue<'s> {
     pub fn new(settings: &'s Settings) -> Self {
         Self {
             settings,
-            journal: None,
+            claim_dir: None,
             minute: 0,
             overdue: VecDeque::new(),
         }
@@ -89,19 +89,23 @@ impl<'s> Future<'s> {
     }
 
     fn try_claim(&mut self, starts: impl RangeBounds<i64>) -> Result<Vec<Claim>, FileError> {
-        let Some(folder) = if_present(Folder::open(&self.settings.future_dir()))? else {
+        let Some(folder) = if_present(Folder::open(&self.settings.early_dir()))? else {
             return Ok(Vec::new());
         };
-        let journal = match self.journal.take().filter(|journal| journal.is_in_place()) {
-            Some(journal) => journal,
-            None => Journal::open(&folder)?,
+        let claim_dir = match self
+            .claim_dir
+            .take()
+            .filter(|claim_dir| claim_dir.is_in_place())
+        {
+            Some(claim_dir) => claim_dir,
+            None => ClaimDir::open(&folder)?,
         };
-        let journal = self.journal.insert(journal);
+        let claim_dir = self.claim_dir.insert(claim_dir);
 
-        let mut claims = journal.adopt_orphans()?;
+        let mut claims = claim_dir.adopt_orphans()?;
         for file in folder.files()? {
             if early::start_of(&file).is_some_and(|start| starts.contains(&start)) {
-                claims.extend(journal.claim(&folder, file.as_ref())?);
+                claims.extend(claim_dir.claim(&folder, file.as_ref())?);
             }
         }
 

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use rustix::fs::OFlags;
 
 use super::claims::Claim;
-use super::{Claimer, Handover, Input, Readiness, afterwrites, scan};
+use super::{Claimer, CloseEvents, Input, Readiness, afterwrites, scan};
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::warnings::warn_once;
@@ -19,7 +19,7 @@ const LONGEST_HOLD: Duration = Duration::from_secs(30);
 
 pub struct Inbox {
     claimer: Claimer,
-    handover: Arc<Handover>,
+    close_events: Arc<CloseEvents>,
     orphans: VecDeque<Claim>,
     waiting: VecDeque<OsString>,
 
@@ -33,11 +33,11 @@ pub struct Inbox {
 }
 
 impl Inbox {
-    pub fn new(claimer: Claimer, handover: Arc<Handover>) -> Result<Self, FileError> {
+    pub fn new(claimer: Claimer, close_events: Arc<CloseEvents>) -> Result<Self, FileError> {
         let orphans = claimer.adopt_orphans()?.into();
         Ok(Self {
             claimer,
-            handover,
+            close_events,
             orphans,
             waiting: VecDeque::new(),
 
@@ -106,13 +106,13 @@ impl Inbox {
             let Some(file) = self.unless_its_own_fault(&name, opened)? else {
                 continue;
             };
-            let metadata = self.folder().check(file.metadata(), "read", &name)?;
-            match self.handover.readiness(&name, &file, &metadata) {
+            let metadata = self.folder().context(file.metadata(), "read", &name)?;
+            match self.close_events.readiness(&name, &file, &metadata) {
                 readiness @ (Readiness::Whole | Readiness::Presumed) => {
                     if readiness == Readiness::Presumed {
                         afterwrites::watch(self.folder(), name.clone(), file, metadata.len());
                     }
-                    self.handover.forget(&name);
+                    self.close_events.forget(&name);
                     self.unfinished_since.remove(&name);
                     return Ok(Some(name));
                 }

@@ -8,11 +8,9 @@ use super::{Claim, Claimer, Input, name_time, scan};
 use crate::base::error::{At, FileError};
 use crate::base::folder::Folder;
 use crate::config::Settings;
-use crate::line::reader::{
-    Reader, {self},
-};
+use crate::line::reader::{self, Reader};
 
-pub enum Source {
+pub enum InputSpec {
     /// A file that stays where it is.
     Kept(PathBuf),
     /// A file that is deleted once it is stored, with what earlier calls have left beside it.
@@ -26,11 +24,11 @@ pub enum Source {
     },
 }
 
-pub struct Sources<'s> {
+pub struct InputList<'s> {
     settings: &'s Settings,
     /// Whether the files that PNP has left half done beside a consumed one are taken up.
     takes_stranded: bool,
-    pub unopened: VecDeque<Source>,
+    pub unopened: VecDeque<InputSpec>,
     pub claims: VecDeque<Claim>,
     claimer: Option<Claimer>,
     pub to_delete: Vec<PathBuf>,
@@ -38,12 +36,12 @@ pub struct Sources<'s> {
     pub unfit: Vec<FileError>,
 }
 
-impl<'s> Sources<'s> {
-    pub fn new(sources: Vec<Source>, settings: &'s Settings, takes_stranded: bool) -> Self {
+impl<'s> InputList<'s> {
+    pub fn new(inputs: Vec<InputSpec>, settings: &'s Settings, takes_stranded: bool) -> Self {
         Self {
             settings,
             takes_stranded,
-            unopened: sources.into(),
+            unopened: inputs.into(),
             claims: VecDeque::new(),
             claimer: None,
             to_delete: Vec::new(),
@@ -62,19 +60,19 @@ impl<'s> Sources<'s> {
 
             let reader = match self.unopened.pop_front() {
                 None => return Ok(None),
-                Some(Source::Stream(reader)) => reader,
-                Some(Source::Decoded { reader, to_delete }) => {
+                Some(InputSpec::Stream(reader)) => reader,
+                Some(InputSpec::Decoded { reader, to_delete }) => {
                     self.to_delete.extend(to_delete);
                     reader
                 }
-                Some(Source::Kept(path)) => match reader::open_lines(path) {
+                Some(InputSpec::Kept(path)) => match reader::open_lines(path) {
                     Err(error) if !error.is_outage() => {
                         self.unfit.push(error);
                         continue;
                     }
                     reader => reader?,
                 },
-                Some(Source::Consumed(path)) => {
+                Some(InputSpec::Consumed(path)) => {
                     self.claim(&std::path::absolute(&path).at("read", &path)?)?;
                     continue;
                 }

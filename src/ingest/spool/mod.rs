@@ -15,9 +15,9 @@ pub mod scan;
 mod syncer;
 
 pub use claimer::Claimer;
-pub use claims::{Claim, FOLDER as JOURNAL_FOLDER, Journal};
-pub use deferred_queue::WaitingRoom;
+pub use claims::{Claim, ClaimDir, FOLDER as CLAIM_FOLDER};
+pub use deferred_queue::DeferredQueue;
 pub use drain::{Drain, Input};
 pub use inbox::Inbox;
-pub use input_list::{Source, Sources};
-pub use readiness::{Handover, Readiness};
+pub use input_list::{InputList, InputSpec};
+pub use readiness::{CloseEvents, Readiness};

@@ -36,9 +36,9 @@ pub enum Readiness {
 
 /// What the watcher has seen of the files in the spool: `true` once one is closed or moved in.
 #[derive(Default)]
-pub struct Handover(Mutex<HashMap<OsString, bool>>);
+pub struct CloseEvents(Mutex<HashMap<OsString, bool>>);
 
-impl Handover {
+impl CloseEvents {
     const MOST_NOTED: usize = 20_000;
 
     pub fn note(&self, name: &OsStr, is_closed: bool) {

@@ -9,9 +9,7 @@ use nix::errno::Errno;
 use nix::unistd::Pid;
 
 use super::claims;
-use super::name_time::{
-    NameTime, {self},
-};
+use super::name_time::{self, NameTime};
 use crate::base::backlog::Backlog;
 use crate::base::clock;
 use crate::base::error::{FileError, if_present};
@@ -112,13 +110,13 @@ pub fn backlog(settings: &Settings) -> Result<Backlog, FileError> {
         .chain([settings.gearman_dir()])
         .collect();
     let internal = settings.internal_dir();
-    let journals: Vec<_> = spools
+    let claim_dirs: Vec<_> = spools
         .iter()
         .chain([&internal])
         .map(|parent| parent.join(claims::FOLDER))
         .collect();
     let mut backlog = Backlog::default();
-    for path in spools.iter().chain(&journals) {
+    for path in spools.iter().chain(&claim_dirs) {
         let Some(folder) = if_present(Folder::open(path))? else {
             continue;
         };

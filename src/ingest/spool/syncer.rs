@@ -6,7 +6,7 @@ use crossbeam_channel::Receiver;
 
 use crate::base::error::FileError;
 use crate::base::folder::Unsynced;
-use crate::base::threads::Bell;
+use crate::base::threads::Wakeup;
 
 pub struct BackgroundSync {
     unsynced: Arc<Unsynced>,
@@ -14,7 +14,7 @@ pub struct BackgroundSync {
 }
 
 impl BackgroundSync {
-    pub fn start(unsynced: Unsynced, when_done: Bell) -> Self {
+    pub fn start(unsynced: Unsynced, when_done: Wakeup) -> Self {
         let (sender, result) = crossbeam_channel::bounded(1);
         let unsynced = Arc::new(unsynced);
         let for_thread = unsynced.clone();
@@ -23,7 +23,7 @@ impl BackgroundSync {
             .name("sync".into())
             .spawn(move || {
                 let _ = sender.send(for_thread.sync());
-                when_done.ring();
+                when_done.wake();
             });
         Self { unsynced, result }
     }

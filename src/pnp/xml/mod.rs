@@ -14,7 +14,7 @@ use crate::base::names;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Document<'a> {
-    pub sources: Vec<DataSource<'a>>,
+    pub sources: Vec<SourceElement<'a>>,
     /// Why the last update failed, if it did.
     pub failure: Option<Cow<'a, str>>,
     /// The `NAGIOS_*` elements, without that prefix.
@@ -22,7 +22,7 @@ pub struct Document<'a> {
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct DataSource<'a>([Cow<'a, str>; FIELD_TAGS.len()]);
+pub struct SourceElement<'a>([Cow<'a, str>; FIELD_TAGS.len()]);
 
 /// The elements of a data source, in the order of [`FIELD_TAGS`].
 #[derive(Debug, Clone, Copy)]
@@ -99,7 +99,7 @@ impl Document<'_> {
     }
 }
 
-impl DataSource<'_> {
+impl SourceElement<'_> {
     pub fn fields(&self) -> impl Iterator<Item = (&'static str, &str)> {
         FIELD_TAGS.into_iter().zip(self.0.iter().map(AsRef::as_ref))
     }
@@ -129,7 +129,7 @@ impl DataSource<'_> {
     }
 }
 
-impl<'a> Index<Field> for DataSource<'a> {
+impl<'a> Index<Field> for SourceElement<'a> {
     type Output = Cow<'a, str>;
 
     fn index(&self, field: Field) -> &Self::Output {
@@ -137,7 +137,7 @@ impl<'a> Index<Field> for DataSource<'a> {
     }
 }
 
-impl IndexMut<Field> for DataSource<'_> {
+impl IndexMut<Field> for SourceElement<'_> {
     fn index_mut(&mut self, field: Field) -> &mut Self::Output {
         &mut self.0[field as usize]
     }
@@ -171,7 +171,7 @@ mod tests {
     proptest! {
         #[test]
         fn any_text_survives_in_any_encoding(text in "[<>&\"' \\]ü€😀\\PC]{1,30}", encoding in "UTF-8|ISO-8859-1") {
-            let mut document = Document { sources: vec![DataSource::default()], ..Document::default() };
+            let mut document = Document { sources: vec![SourceElement::default()], ..Document::default() };
             document.sources[0][Field::Label] = text.as_str().into();
             document.macros.insert("OUTPUT".into(), text.as_str().into());
             document.failure = Some(text.as_str().into());

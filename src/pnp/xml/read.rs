@@ -2,7 +2,7 @@
 
 use quick_xml::events::Event;
 
-use super::{DataSource, Document, FIELD_TAGS, escape};
+use super::{Document, FIELD_TAGS, SourceElement, escape};
 use crate::base::text;
 
 #[derive(Debug, thiserror::Error)]
@@ -25,8 +25,12 @@ fn parse_strictly(xml: &str) -> Result<Document<'static>, Broken> {
     let mut reader = quick_xml::Reader::from_str(xml);
     reader.config_mut().expand_empty_elements = true;
     let mut document = Document::default();
-    let (mut source, mut text, mut status, mut has_failed) =
-        (DataSource::default(), String::new(), String::new(), false);
+    let (mut source, mut text, mut status, mut has_failed) = (
+        SourceElement::default(),
+        String::new(),
+        String::new(),
+        false,
+    );
     loop {
         match reader.read_event()? {
             Event::Start(_) => text.clear(),

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::pnp::MOST_ROWS;
 use crate::base::warnings::warn_once;
 use crate::config::Pattern;
-use crate::pnp::xml::{DataSource, Field};
+use crate::pnp::xml::{Field, SourceElement};
 use crate::query::catalog::{CatalogError, Service};
 use crate::query::engine::LibrrdError;
 use crate::query::export::Export;
@@ -15,9 +15,7 @@ use crate::query::formats::rounded;
 use crate::query::range::Range;
 use crate::rrd::Function;
 use crate::web::error::WebError;
-use crate::web::request::{
-    Answer, Request, {self},
-};
+use crate::web::request::{self, Answer, Request};
 
 const MOST_SERIES: usize = 1000;
 
@@ -49,9 +47,9 @@ impl Selector {
 }
 
 /// The fields of a request or a target: from its JSON, else from the query string.
-struct Fields<'a>(&'a Request<'a>, &'a Value);
+struct TargetFields<'a>(&'a Request<'a>, &'a Value);
 
-impl Fields<'_> {
+impl TargetFields<'_> {
     fn get(&self, key: &str) -> Option<String> {
         let text = match &self.1[key] {
             Value::String(text) => Some(text.clone()),
@@ -154,12 +152,12 @@ pub fn answer(request: &Request<'_>, route: &[&str]) -> Answer {
                     .collect(),
             )
         }
-        ["services"] => list("services", services(&Fields(request, &body()?))?),
-        ["labels"] => list("labels", labels(&Fields(request, &body()?))?),
+        ["services"] => list("services", services(&TargetFields(request, &body()?))?),
+        ["labels"] => list("labels", labels(&TargetFields(request, &body()?))?),
         ["metrics"] => {
             return Ok(request::reply(
                 "application/json",
-                metrics(&Fields(request, &body()?))?,
+                metrics(&TargetFields(request, &body()?))?,
             ));
         }
         _ => {
@@ -170,7 +168,7 @@ pub fn answer(request: &Request<'_>, route: &[&str]) -> Answer {
     }))
 }
 
-fn services(fields: &Fields<'_>) -> Result<Vec<Value>, WebError> {
+fn services(fields: &TargetFields<'_>) -> Result<Vec<Value>, WebError> {
     let (mut seen, mut services) = (HashSet::new(), Vec::new());
     fields.each_service(None, |service| {
         let entry = || {
@@ -186,7 +184,7 @@ fn services(fields: &Fields<'_>) -> Result<Vec<Value>, WebError> {
     Ok(services)
 }
 
-fn labels(fields: &Fields<'_>) -> Result<Vec<Value>, WebError> {
+fn labels(fields: &TargetFields<'_>) -> Result<Vec<Value>, WebError> {
     let (mut seen, mut labels) = (HashSet::new(), Vec::new());
     fields.each_service(Some(&fields.selector("service")?), |service| {
         for source in service
@@ -208,7 +206,7 @@ fn labels(fields: &Fields<'_>) -> Result<Vec<Value>, WebError> {
 }
 
 /// Each series becomes text at once, since as a tree the answer takes many times its size.
-fn metrics(fields: &Fields<'_>) -> Result<String, WebError> {
+fn metrics(fields: &TargetFields<'_>) -> Result<String, WebError> {
     let request = fields.0;
     let [start, end] = ["start", "end"].map(|key| fields.get(key).filter(|time| time != "0"));
     let range = Range::parse(start.as_deref(), end.as_deref(), 86400)?;
@@ -218,7 +216,7 @@ fn metrics(fields: &Fields<'_>) -> Result<String, WebError> {
         .as_array()
         .map_or(std::slice::from_ref(fields.1), Vec::as_slice)
     {
-        let target = Fields(request, target);
+        let target = TargetFields(request, target);
         let (labels, kind) = (
             target.selector("perflabel")?,
             target.get("type").unwrap_or_else(|| "AVERAGE".into()),
@@ -263,7 +261,7 @@ fn push_item(json: &mut String, item: &str) {
 fn series(
     request: &Request<'_>,
     service: &Service,
-    source: &DataSource<'_>,
+    source: &SourceElement<'_>,
     kind: &str,
     range: Range,
 ) -> Result<Value, WebError> {

@@ -13,9 +13,7 @@ use crate::query::formats::CsvStyle;
 use crate::rrd::Function;
 use crate::web::error::WebError;
 use crate::web::period::Period;
-use crate::web::request::{
-    Answer, Request, reply, {self},
-};
+use crate::web::request::{self, Answer, Request, reply};
 
 pub const MOST_ROWS: u32 = 2000;
 /// A service with many data sources gets fewer rows.

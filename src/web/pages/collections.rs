@@ -3,12 +3,10 @@
 use std::sync::Arc;
 
 use crate::base::warnings::warn_once;
-use crate::config::pages::Page;
+use crate::config::pages::PageFile;
 use crate::query::catalog::{Catalog, Service};
 use crate::web::error::WebError;
-use crate::web::request::{
-    Request, {self},
-};
+use crate::web::request::{self, Request};
 
 /// A service that is read only if it is shown, and the one graph of it that is wanted.
 pub struct Member {
@@ -36,8 +34,8 @@ impl Member {
 }
 
 /// The page with this name, or the first.
-pub fn find(request: &Request<'_>, name: Option<&str>) -> Result<Page, WebError> {
-    let found = Page::all(request.settings)?
+pub fn find(request: &Request<'_>, name: Option<&str>) -> Result<PageFile, WebError> {
+    let found = PageFile::all(request.settings)?
         .into_iter()
         .find(|page| name.is_none_or(|name| name == page.name));
     found.ok_or_else(|| {
@@ -45,7 +43,7 @@ pub fn find(request: &Request<'_>, name: Option<&str>) -> Result<Page, WebError>
     })
 }
 
-pub fn members(request: &Request<'_>, page: &Page) -> Result<Vec<Member>, WebError> {
+pub fn members(request: &Request<'_>, page: &PageFile) -> Result<Vec<Member>, WebError> {
     if page.uses_regex {
         matched_members(request, page)
     } else {
@@ -53,7 +51,7 @@ pub fn members(request: &Request<'_>, page: &Page) -> Result<Vec<Member>, WebErr
     }
 }
 
-fn listed_members(request: &Request<'_>, page: &Page) -> Result<Vec<Member>, WebError> {
+fn listed_members(request: &Request<'_>, page: &PageFile) -> Result<Vec<Member>, WebError> {
     let catalog = request.catalog()?;
     let mut members = Vec::new();
 
@@ -73,7 +71,7 @@ fn listed_members(request: &Request<'_>, page: &Page) -> Result<Vec<Member>, Web
     Ok(members)
 }
 
-fn matched_members(request: &Request<'_>, page: &Page) -> Result<Vec<Member>, WebError> {
+fn matched_members(request: &Request<'_>, page: &PageFile) -> Result<Vec<Member>, WebError> {
     let compile = |text: &str| {
         request::pattern(text)
             .map_err(|error| WebError::Broken(format!("{}.cfg: {error}", page.name)))

@@ -4,14 +4,12 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::collections::{
-    Member, {self},
-};
+use super::collections::{self, Member};
 use super::html::Paging;
 use crate::base::{clock, names};
-use crate::config::pages::Page;
+use crate::config::pages::PageFile;
 use crate::graph::{Figure, Figures};
-use crate::pnp::xml::{DataSource, Field};
+use crate::pnp::xml::{Field, SourceElement};
 use crate::query::catalog::Service;
 use crate::rrd::HEARTBEAT_REMEDY;
 use crate::web::error::WebError;
@@ -129,7 +127,7 @@ pub fn collection(request: &Request<'_>) -> Answer {
         &collections::members(request, &collection)?,
         |service| format!("{} / {}", service.host_title(), service.title()),
     )?;
-    let entry = |other: &Page| {
+    let entry = |other: &PageFile| {
         json!({
             "title": other.title,
             "url": request.url_with("page", &["page"], &[("page", &other.name)]),
@@ -143,7 +141,7 @@ pub fn collection(request: &Request<'_>) -> Answer {
     page["exports"] = json!([{ "title": "PDF", "url": request.url_with(&pdf, &["page"], &[]) }]);
     page["sidebar"] = json!({
         "title": "Pages",
-        "entries": Page::all(request.settings)?.iter().map(entry).collect::<Value>(),
+        "entries": PageFile::all(request.settings)?.iter().map(entry).collect::<Value>(),
     });
     page["heading"] = collection.title.as_str().into();
     page["notices"] = collection.complaints.as_slice().into();
@@ -339,7 +337,7 @@ fn heartbeat_notice(service: &Service) -> Option<String> {
     ))
 }
 
-fn current_value(source: &DataSource<'_>) -> Value {
+fn current_value(source: &SourceElement<'_>) -> Value {
     let value = source[Field::Act].parse::<f64>().ok();
     let shown = value.map(|value| {
         if source[Field::Act].contains('.') {

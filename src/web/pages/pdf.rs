@@ -4,13 +4,9 @@ use axum::http::header;
 use axum::response::IntoResponse;
 use pdf_writer::{Content, Filter, Finish, Name, Pdf, Rect, Ref, Str};
 
-use super::collections::{
-    Member, {self},
-};
+use super::collections::{self, Member};
 use super::graphs::{choose, overview_members};
-use crate::graph::{
-    Look, {self},
-};
+use crate::graph::{self, Look};
 use crate::web::error::WebError;
 use crate::web::period::{Period, local_time};
 use crate::web::request::{Answer, Request, reply};

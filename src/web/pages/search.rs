@@ -10,9 +10,7 @@ use crate::base::threads::lock;
 use crate::base::{clock, names};
 use crate::query::catalog::Catalog;
 use crate::web::error::WebError;
-use crate::web::request::{
-    Answer, Request, {self},
-};
+use crate::web::request::{self, Answer, Request};
 
 const PER_PAGE: usize = 200;
 const MOST_SUGGESTIONS: usize = 12;
@@ -23,9 +21,9 @@ type Names = Vec<(String, Vec<String>)>;
 
 /// Kept for a while in proportion to what it took to build, so a small site's is always fresh.
 #[derive(Default)]
-pub struct Index(Mutex<Option<(Instant, Arc<Names>)>>);
+pub struct SearchIndex(Mutex<Option<(Instant, Arc<Names>)>>);
 
-impl Index {
+impl SearchIndex {
     fn get(&self, catalog: &Catalog) -> Result<Arc<Names>, WebError> {
         let mut cached = lock(&self.0);
         if let Some((_, names)) = cached

@@ -1,33 +1,12 @@
-//! `verify` and `check`
+//! `check`
 
-use std::path::PathBuf;
-
-use super::{Outcome, PARTLY, load, print};
-use crate::admin::health::{
-    Status, Thresholds, {self},
-};
-use crate::admin::verify::Report;
-use crate::config::Sources;
+use super::{Outcome, load, print};
+use crate::admin::health::{self, Status, Thresholds};
+use crate::config::ConfigFiles;
 use crate::process::logging::Audience;
 
 /// A plugin's exit code when it cannot tell.
 pub const UNKNOWN: u8 = 3;
-
-/// Check the set-up, and say how to mend what is wrong
-#[derive(clap::Args)]
-#[command(after_help = "\
-The exit status is 1 if there is a fault, and 2 if the settings cannot be read.
-
-Example:
-  perfspool verify -c /etc/pnp4nagios/npcd.cfg --core-config /etc/nagios4/nagios.cfg")]
-pub struct VerifyArgs {
-    /// Check this nagios.cfg or naemon.cfg, and its commands, too
-    #[arg(long, value_name = "FILE")]
-    core_config: Option<PathBuf>,
-    /// The spool folder (perfdata_spool_dir)
-    #[arg(long, value_name = "DIR")]
-    spool: Option<String>,
-}
 
 /// A monitoring plugin for the pipeline itself
 #[derive(clap::Args)]
@@ -64,21 +43,12 @@ fn seconds(text: &str) -> Result<i64, String> {
         .map_err(|expected| format!("expected {expected}"))
 }
 
-pub fn verify(args: VerifyArgs, mut sources: Sources) -> Outcome {
+pub fn run(args: CheckArgs, mut config_files: ConfigFiles) -> Outcome {
     args.spool
         .iter()
-        .for_each(|spool| sources.set("perfdata_spool_dir", spool));
-    let report = Report::new(&sources.load()?, args.core_config.as_deref());
-    print(report.to_string())?;
-    Ok(if report.has_faults() { PARTLY } else { 0 })
-}
-
-pub fn check(args: CheckArgs, mut sources: Sources) -> Outcome {
-    args.spool
-        .iter()
-        .for_each(|spool| sources.set("perfdata_spool_dir", spool));
+        .for_each(|spool| config_files.set("perfdata_spool_dir", spool));
     let gather = || -> Result<Status, Box<dyn std::error::Error>> {
-        let settings = load(&sources, Audience::Terminal)?;
+        let settings = load(&config_files, Audience::Terminal)?;
         settings.require_data_dir()?;
         settings.require_spool_dir()?;
         let stale = (

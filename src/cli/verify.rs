@@ -1,0 +1,32 @@
+//! `verify`
+
+use std::path::PathBuf;
+
+use super::{Outcome, PARTLY, print};
+use crate::admin::verify::Report;
+use crate::config::ConfigFiles;
+
+/// Check the set-up, and say how to mend what is wrong
+#[derive(clap::Args)]
+#[command(after_help = "\
+The exit status is 1 if there is a fault, and 2 if the settings cannot be read.
+
+Example:
+  perfspool verify -c /etc/pnp4nagios/npcd.cfg --core-config /etc/nagios4/nagios.cfg")]
+pub struct VerifyArgs {
+    /// Check this nagios.cfg or naemon.cfg, and its commands, too
+    #[arg(long, value_name = "FILE")]
+    core_config: Option<PathBuf>,
+    /// The spool folder (perfdata_spool_dir)
+    #[arg(long, value_name = "DIR")]
+    spool: Option<String>,
+}
+
+pub fn run(args: VerifyArgs, mut config_files: ConfigFiles) -> Outcome {
+    args.spool
+        .iter()
+        .for_each(|spool| config_files.set("perfdata_spool_dir", spool));
+    let report = Report::new(&config_files.load()?, args.core_config.as_deref());
+    print(report.to_string())?;
+    Ok(if report.has_faults() { PARTLY } else { 0 })
+}
