@@ -6,7 +6,7 @@ use perfspool::perfdata;
 
 use crate::base::clock::Backoff;
 use crate::base::names;
-use crate::config::Settings;
+use crate::config::DataSettings;
 use crate::forward::{OutputClient, Point, SendError, Series, Unsplit};
 use crate::line::multi;
 use crate::pnp::xml::SourceElement;
@@ -19,7 +19,9 @@ use crate::query::range::Range;
 const PATIENCE: Duration = Duration::from_secs(30);
 
 pub struct Backfill<'a> {
-    pub settings: &'a Settings,
+    pub data: &'a DataSettings,
+    /// The most samples in one request.
+    pub batch_size: usize,
     pub clients: &'a [OutputClient],
     pub range: Range,
     pub sent: u64,
@@ -83,7 +85,7 @@ impl Backfill<'_> {
                 unit: &unit,
                 unsplit,
             };
-            for rows in history.rows.chunks(self.settings.forward_batch_size) {
+            for rows in history.rows.chunks(self.batch_size) {
                 let points: Vec<_> = rows
                     .iter()
                     .map(|&(time, value)| Point {
@@ -101,7 +103,7 @@ impl Backfill<'_> {
 
     fn read(&self, service: &Service, source: &SourceElement<'_>) -> Result<History, HistoryError> {
         let column = service.column(source)?;
-        engine::flush(self.settings, [&column.path]);
+        engine::flush(self.data, [&column.path]);
         History::read(&column, self.range)
     }
 

@@ -81,23 +81,27 @@ impl Status {
                 )),
             }
         }
-        let rejects = if_present(Folder::open(&settings.reject_dir()))?
+        let rejects = if_present(Folder::open(&settings.data.reject_dir()))?
             .map(|folder| rejects::list(&folder))
             .transpose()?
             .unwrap_or_default();
         let is_recent = |file: &&rejects::RejectFile| file.stamp.age() < thresholds.recent;
         let mut forward_lag = 0;
-        for (protocol, _) in Protocol::configured(settings) {
-            forward_lag = forward_lag.max(Queue::new(protocol, settings).backlog()?.age());
+        for (protocol, _) in Protocol::configured(&settings.forward) {
+            forward_lag = forward_lag.max(
+                Queue::new(protocol, &settings.forward, &settings.data)
+                    .backlog()?
+                    .age(),
+            );
         }
         let (backlog, recent_rejects) = (
-            scan::backlog(settings)?,
+            scan::backlog(settings.input.spool_dir.as_deref(), &settings.data)?,
             rejects.iter().filter(is_recent).count(),
         );
         Ok(Self {
             thresholds,
             backlog,
-            has_spool: settings.spool_dir.is_some(),
+            has_spool: settings.input.spool_dir.is_some(),
             forward_lag,
             services: services.len(),
             failed,

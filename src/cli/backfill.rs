@@ -34,7 +34,7 @@ pub fn run(args: BackfillArgs, config_files: ConfigFiles) -> Outcome {
     const ALL_THERE_IS: i64 = 50 * 365 * 86400;
     let range = args.range.range(ALL_THERE_IS)?;
     let (settings, catalog) = load_for_reading(&config_files)?;
-    let mut clients = OutputClient::configured(&settings)?;
+    let mut clients = OutputClient::configured(&settings.forward)?;
     clients.retain(|client| args.to.is_none_or(|protocol| protocol == client.protocol));
     if clients.is_empty() {
         return Err(NoOutput.into());
@@ -42,7 +42,8 @@ pub fn run(args: BackfillArgs, config_files: ConfigFiles) -> Outcome {
     let selected = catalog.select(args.host.as_deref(), args.service.as_deref())?;
     let progress = progress::for_services(selected.len());
     let mut backfill = Backfill {
-        settings: &settings,
+        data: &settings.data,
+        batch_size: settings.forward.batch_size,
         clients: &clients,
         range,
         sent: 0,

@@ -49,8 +49,8 @@ pub fn run(args: CheckArgs, mut config_files: ConfigFiles) -> Outcome {
         .for_each(|spool| config_files.set("perfdata_spool_dir", spool));
     let gather = || -> Result<Status, Box<dyn std::error::Error>> {
         let settings = load(&config_files, Audience::Terminal)?;
-        settings.require_data_dir()?;
-        settings.require_spool_dir()?;
+        settings.data.require_dir()?;
+        settings.input.require_spool_dir()?;
         let stale = (
             args.stale.unwrap_or(settings.web.max_age.into()),
             args.removed,

@@ -1,7 +1,5 @@
 //! `convert`
 
-use std::sync::Arc;
-
 use super::{Outcome, PARTLY, load_for_reading, print, progress};
 use crate::base::text::{count, printable};
 use crate::config::ConfigFiles;
@@ -44,8 +42,8 @@ pub struct ConvertArgs {
 
 pub fn run(args: ConvertArgs, config_files: ConfigFiles) -> Outcome {
     let (settings, catalog) = load_for_reading(&config_files)?;
-    privileges::drop_if_configured(&settings)?;
-    let store = Store::new(Arc::new(settings));
+    privileges::drop_if_configured(&settings.account)?;
+    let store = Store::new(&settings.data, &settings.store, &settings.new_files);
     let how = Conversion {
         is_dry_run: args.dry_run,
         deletes_original: args.delete_originals,

@@ -65,7 +65,7 @@ pub fn run(args: ExportArgs, config_files: ConfigFiles) -> Outcome {
             args.cf,
         ));
     }
-    let table = export.run(range, &settings, &InProcess)?;
+    let table = export.run(range, &settings.data, &InProcess)?;
     print(match args.format {
         TableFormat::Csv => table.to_csv(&CsvStyle::PLAIN),
         TableFormat::Json => format!("{}\n", table.to_json()),

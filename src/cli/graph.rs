@@ -102,7 +102,7 @@ pub fn run(args: GraphArgs, config_files: ConfigFiles) -> Outcome {
         figures.note.as_deref(),
         range,
         &look,
-        &settings,
+        &settings.data,
         &InProcess,
     )?
     .image;

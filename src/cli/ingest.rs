@@ -69,8 +69,8 @@ pub enum InputError {
 
 pub fn run(args: IngestArgs, config_files: ConfigFiles) -> Outcome {
     let settings = load(&config_files, Audience::Terminal)?;
-    privileges::drop_if_configured(&settings)?;
-    settings.require_writable_data_dir()?;
+    privileges::drop_if_configured(&settings.account)?;
+    settings.data.require_writable_dir()?;
     let pipeline = Pipeline::new(Arc::new(settings))?;
     pipeline.store.commands.check_all()?;
 
@@ -92,7 +92,7 @@ pub fn run(args: IngestArgs, config_files: ConfigFiles) -> Outcome {
     }
     let undecryptable = inputs.undecryptable;
     let is_durable = !args.env && args.host.is_none();
-    let patience = pipeline.settings.timeout;
+    let patience = pipeline.settings.input.timeout;
     let one_shot = OneShot {
         pipeline: &pipeline,
         is_durable,
@@ -111,7 +111,7 @@ pub fn run(args: IngestArgs, config_files: ConfigFiles) -> Outcome {
     }
     tracing::info!(
         "the rejected lines are kept in {}",
-        pipeline.settings.reject_dir().display()
+        pipeline.settings.data.reject_dir().display()
     );
     Ok(PARTLY)
 }

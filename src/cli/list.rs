@@ -71,7 +71,7 @@ pub fn run(args: ListArgs, config_files: ConfigFiles) -> Outcome {
     }
     match rows.len() {
         _ if args.json => {}
-        1 => tracing::info!("nothing is stored in {} yet", settings.data_dir.display()),
+        1 => tracing::info!("nothing is stored in {} yet", settings.data.dir.display()),
         _ => print(table(&rows))?,
     }
     Ok(0)

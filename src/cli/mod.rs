@@ -180,10 +180,10 @@ fn load(
     let Loaded {
         settings, warnings, ..
     } = config_files.load()?;
-    logging::configure(&settings, audience)?;
+    logging::configure(&settings.log, audience)?;
     // The log file is opened when first needed, which must not be as root.
     if audience == Audience::Core {
-        privileges::drop_if_configured(&settings)?;
+        privileges::drop_if_configured(&settings.account)?;
     }
     warnings
         .iter()
@@ -196,8 +196,8 @@ fn load_for_reading(
     config_files: &ConfigFiles,
 ) -> Result<(Settings, crate::query::catalog::Catalog), Box<dyn std::error::Error>> {
     let settings = load(config_files, Audience::Terminal)?;
-    settings.require_data_dir()?;
-    let catalog = crate::query::catalog::Catalog::open(&settings.data_dir)?;
+    settings.data.require_dir()?;
+    let catalog = crate::query::catalog::Catalog::open(&settings.data.dir)?;
     Ok((settings, catalog))
 }
 

@@ -136,8 +136,8 @@ pub fn process_perfdata(args: ProcessPerfdataArgs, mut config_files: ConfigFiles
         tracing::warn!("the argument {argument:?} is ignored; a file is named with --bulk");
     }
     // PNP makes the last folder of RRDPATH too. If that fails, the next line says what to do.
-    let _ = std::fs::create_dir(&settings.data_dir);
-    settings.require_writable_data_dir()?;
+    let _ = std::fs::create_dir(&settings.data.dir);
+    settings.data.require_writable_dir()?;
     let pipeline = Pipeline::new(Arc::new(settings))?;
     let bulk_file = args
         .bulk
@@ -151,10 +151,10 @@ pub fn process_perfdata(args: ProcessPerfdataArgs, mut config_files: ConfigFiles
         None if args.stdin || args.inetd => ingest::stdin()?,
         None => ingest::environment(args.datatype.as_deref())?,
     };
-    let patience = if pipeline.settings.timeout.is_zero() {
+    let patience = if pipeline.settings.input.timeout.is_zero() {
         LOCK_PATIENCE
     } else {
-        pipeline.settings.timeout.min(LOCK_PATIENCE)
+        pipeline.settings.input.timeout.min(LOCK_PATIENCE)
     };
     let is_durable = args.stdin || args.inetd;
     OneShot {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{ConfigError, Settings, syntax, values};
+use super::{ConfigError, NewFileSettings, syntax, values};
 use crate::base::error::if_present;
 use crate::base::text;
 
@@ -37,7 +37,7 @@ impl Archives {
     }
 
     /// Those of a template without a file of its own.
-    pub fn general(settings: &Settings) -> Result<Self, ConfigError> {
+    pub fn general(settings: &NewFileSettings) -> Result<Self, ConfigError> {
         let path = settings
             .archives_file
             .clone()

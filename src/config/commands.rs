@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use compact_str::CompactString;
 use foldhash::HashMap;
 
-use super::{Archives, ConfigError, Settings, Storage, doubts, syntax, values};
+use super::{Archives, ConfigError, NewFileSettings, Storage, doubts, syntax, values};
 use crate::base::error::{At, if_present};
 use crate::base::threads::lock;
 use crate::base::{names, text};
@@ -55,13 +55,13 @@ type Cache<T> = Mutex<HashMap<CompactString, Arc<T>>>;
 
 /// Reads these files when first needed.
 pub struct Commands {
-    settings: Arc<Settings>,
+    settings: NewFileSettings,
     files: Cache<CommandFile>,
     archives: Cache<Archives>,
 }
 
 impl Commands {
-    pub fn new(settings: Arc<Settings>) -> Self {
+    pub fn new(settings: NewFileSettings) -> Self {
         Self {
             settings,
             files: Cache::default(),

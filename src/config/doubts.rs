@@ -45,9 +45,9 @@ pub fn about_settings(settings: &Settings) -> Vec<String> {
     let mut doubts = missing_paths(settings);
 
     let patterns = [
-        ("IGNORE_HOST_PATTERN", &settings.ignore_hosts),
-        ("IGNORE_SERVICE_PATTERN", &settings.ignore_services),
-        ("IGNORE_LABEL_PATTERN", &settings.ignore_labels),
+        ("IGNORE_HOST_PATTERN", &settings.ignore.hosts),
+        ("IGNORE_SERVICE_PATTERN", &settings.ignore.services),
+        ("IGNORE_LABEL_PATTERN", &settings.ignore.labels),
     ];
     for (key, pattern) in patterns {
         if pattern
@@ -61,8 +61,8 @@ pub fn about_settings(settings: &Settings) -> Vec<String> {
     }
 
     for (output, endpoint) in [
-        ("remote_write", &settings.remote_write),
-        ("influx", &settings.influx),
+        ("remote_write", &settings.forward.remote_write),
+        ("influx", &settings.forward.influx),
     ] {
         if endpoint.auth_file.is_some() && endpoint.url.is_none() {
             doubts.push(format!(
@@ -79,12 +79,12 @@ pub fn about_settings(settings: &Settings) -> Vec<String> {
         ));
     }
 
-    let step = Archives::general(settings).map_or(0, |archives| archives.step);
-    if settings.heartbeat < step {
+    let step = Archives::general(&settings.new_files).map_or(0, |archives| archives.step);
+    if settings.new_files.heartbeat < step {
         doubts.push(format!(
             "RRD_HEARTBEAT of {} s is below RRA_STEP of {step} s, \
              so a check for each step leaves the graph empty",
-            settings.heartbeat
+            settings.new_files.heartbeat
         ));
     }
     doubts
@@ -92,8 +92,9 @@ pub fn about_settings(settings: &Settings) -> Vec<String> {
 
 fn missing_paths(settings: &Settings) -> Vec<String> {
     // PNP's sample settings name this file, and PNP does not install it.
-    let stock_archives = settings.default_archives_file();
+    let stock_archives = settings.new_files.default_archives_file();
     let archives_file = settings
+        .new_files
         .archives_file
         .iter()
         .filter(|path| Some(*path) != stock_archives.as_ref());
@@ -102,6 +103,7 @@ fn missing_paths(settings: &Settings) -> Vec<String> {
     named.extend(archives_file.map(|path| ("RRA_CFG", path, "new files get the default archives")));
     named.extend(
         settings
+            .new_files
             .config_dir
             .iter()
             .map(|path| ("CFG_DIR", path, "no check_commands file is read")),

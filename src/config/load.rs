@@ -67,7 +67,7 @@ impl ConfigFiles {
             .at("read", path)?;
             main = read(&path)?;
             let companion = companion(&path, &main);
-            loaded.settings.config_dir =
+            loaded.settings.new_files.config_dir =
                 companion.as_ref().unwrap_or(&path).parent().map(Into::into);
             if let Some(companion) = companion {
                 loaded.apply(&read(&companion)?)?;
@@ -82,7 +82,7 @@ impl ConfigFiles {
         }));
         loaded.apply(&main)?;
         if value_of(&main, "log_type").is_none() && value_of(&main, "log_file").is_some() {
-            loaded.settings.log_type = LogType::File;
+            loaded.settings.log.target = LogType::File;
         }
         if loaded.settings.gearman.key_file.is_none() {
             let beside = loaded.files.iter().filter(|file| file.ends_with(COMPANION));
@@ -173,11 +173,11 @@ fn companion(path: &Path, assignments: &[Assignment]) -> Option<PathBuf> {
 }
 
 fn check_together(settings: &Settings) -> Result<(), ConfigError> {
-    let complaint = if settings.log_type == LogType::File && settings.log_file.is_none() {
+    let complaint = if settings.log.target == LogType::File && settings.log.file.is_none() {
         "log_type is file, but log_file is not set"
-    } else if !settings.store_rrd
-        && settings.remote_write.url.is_none()
-        && settings.influx.url.is_none()
+    } else if !settings.store.is_on
+        && settings.forward.remote_write.url.is_none()
+        && settings.forward.influx.url.is_none()
     {
         "store_rrd is 0, so remote_write_url or influx_url must be set"
     } else {

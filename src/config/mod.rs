@@ -3,9 +3,11 @@
 mod archives;
 mod commands;
 mod doubts;
+mod folders;
 mod keys;
 mod load;
 pub mod pages;
+mod sections;
 mod settings;
 mod syntax;
 #[cfg(test)]
@@ -16,8 +18,14 @@ use std::path::PathBuf;
 
 pub use archives::Archives;
 pub use commands::{CommandSettings, Commands};
+pub use folders::require_room_for;
 pub use load::{ConfigFiles, Loaded};
-pub use settings::{Endpoint, Gearman, LogType, Settings, Storage, View};
+pub use sections::{
+    AccountSettings, DataSettings, Endpoint, ExternalSettings, ForwardSettings, GearmanSettings,
+    IgnoreSettings, InputSettings, LogSettings, LogType, NewFileSettings, Storage, StoreSettings,
+    View,
+};
+pub use settings::Settings;
 pub use values::{Pattern, Secret, seconds};
 
 use crate::base::error::FileError;

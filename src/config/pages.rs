@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use super::{Pattern, Settings, syntax, values};
+use super::{Pattern, syntax, values};
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::text;
@@ -32,10 +32,9 @@ pub struct Selection {
 
 impl PageFile {
     /// Sorted by name. Editors and macOS leave dot files, which are no pages.
-    pub fn all(settings: &Settings) -> Result<Vec<Self>, FileError> {
-        let folder = settings
-            .page_dir()
-            .map(|path| if_present(Folder::open(&path)))
+    pub fn all(page_dir: Option<&Path>) -> Result<Vec<Self>, FileError> {
+        let folder = page_dir
+            .map(|path| if_present(Folder::open(path)))
             .transpose()?
             .flatten();
         let Some(folder) = folder else {

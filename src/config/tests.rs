@@ -31,9 +31,9 @@ fn reads_any_case_comments_quotes_and_windows_files() {
         } = load(&[("a.cfg", bytes)]).unwrap();
         assert_eq!(
             (
-                settings.heartbeat,
+                settings.new_files.heartbeat,
                 settings.gearman.key.0.as_str(),
-                settings.rrdcached
+                settings.data.rrdcached
             ),
             (300, "a#b", None)
         );
@@ -72,7 +72,7 @@ fn the_companion_file_is_read_and_yields_to_the_main_one() {
     let settings = load(&[("npcd.cfg", b"log_level = 1"), beside])
         .unwrap()
         .settings;
-    assert_eq!((settings.heartbeat, settings.log_level), (1, 1));
+    assert_eq!((settings.new_files.heartbeat, settings.log.level), (1, 1));
     let named = [
         (
             "npcd.cfg",
@@ -81,7 +81,7 @@ fn the_companion_file_is_read_and_yields_to_the_main_one() {
         beside,
         ("other.cfg", b"RRD_HEARTBEAT = 2"),
     ];
-    assert_eq!(load(&named).unwrap().settings.heartbeat, 2);
+    assert_eq!(load(&named).unwrap().settings.new_files.heartbeat, 2);
     assert!(
         load(&named[..2])
             .err()

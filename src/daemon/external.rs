@@ -17,7 +17,7 @@ use crate::base::error::FileError;
 use crate::base::folder::keep_trying;
 use crate::base::threads::Wakeup;
 use crate::base::warnings::Throttle;
-use crate::config::Settings;
+use crate::config::{ExternalSettings, InputSettings};
 use crate::ingest::spool::Inbox;
 
 /// How long a command gets to finish when the daemon stops, and to obey SIGTERM.
@@ -26,7 +26,8 @@ const GRACE: Duration = Duration::from_secs(2);
 const REST: Duration = Duration::from_secs(3600);
 
 pub struct ExternalCommand<'a> {
-    settings: &'a Settings,
+    settings: &'a ExternalSettings,
+    input: &'a InputSettings,
     pub inbox: Inbox,
     /// Rung when a command ends.
     wakeup: Wakeup,
@@ -46,9 +47,15 @@ struct RunningCommand {
 }
 
 impl<'a> ExternalCommand<'a> {
-    pub fn new(settings: &'a Settings, inbox: Inbox, wakeup: Wakeup) -> Self {
+    pub fn new(
+        settings: &'a ExternalSettings,
+        input: &'a InputSettings,
+        inbox: Inbox,
+        wakeup: Wakeup,
+    ) -> Self {
         Self {
             settings,
+            input,
             inbox,
             wakeup,
             running: Vec::new(),
@@ -69,7 +76,7 @@ impl<'a> ExternalCommand<'a> {
         self.inbox.set_aside.extend(self.resting.keys().cloned());
 
         let mut has_scanned = false;
-        while self.running.len() < self.settings.workers && may_start() {
+        while self.running.len() < self.input.workers && may_start() {
             match self.inbox.next_whole_file()? {
                 Some(name)
                     if self.inbox.set_aside.contains(&name)
@@ -89,7 +96,7 @@ impl<'a> ExternalCommand<'a> {
     }
 
     fn program(&self) -> &'a Path {
-        self.settings.external_command().unwrap_or(Path::new(""))
+        self.settings.program().unwrap_or(Path::new(""))
     }
 
     fn start(&mut self, name: OsString) {
@@ -125,7 +132,7 @@ impl<'a> ExternalCommand<'a> {
         let mut command = Command::new(self.program());
         command
             .args(self.settings.identify_npcd.then_some(OsStr::new("-n")))
-            .args(&self.settings.run_arguments)
+            .args(&self.settings.arguments)
             .arg(file);
         command
             .stdin(Stdio::null())
@@ -203,7 +210,7 @@ impl<'a> ExternalCommand<'a> {
 
     fn enforce_time_limit(&mut self) {
         let program = self.program().display();
-        let timeout = self.settings.timeout;
+        let timeout = self.input.timeout;
 
         for job in &mut self.running {
             let name = job.name.display();
@@ -219,7 +226,7 @@ impl<'a> ExternalCommand<'a> {
 
             if self
                 .settings
-                .external_time_limit()
+                .time_limit(self.input)
                 .is_some_and(|limit| elapsed >= limit)
             {
                 if job.terminated.is_none() {

@@ -84,7 +84,10 @@ impl MetricsPage {
 fn render(pipeline: &Pipeline, health: &Health) -> Result<String, FileError> {
     let (mut page, backlog, totals) = (
         MetricsPage::default(),
-        scan::backlog(&pipeline.settings)?,
+        scan::backlog(
+            pipeline.settings.input.spool_dir.as_deref(),
+            &pipeline.settings.data,
+        )?,
         *lock(&pipeline.totals),
     );
     let tally = totals.tally;

@@ -18,7 +18,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use self::session::Session;
 use crate::base::error::FileError;
 use crate::base::threads::lock;
-use crate::config::{ConfigError, ConfigFiles, Gearman, Loaded, LogType, Settings};
+use crate::config::{ConfigError, ConfigFiles, GearmanSettings, Loaded, LogType, Settings};
 use crate::ingest::pipeline::{BatchError, Totals};
 use crate::line::verdict::Tally;
 use crate::process::logging::{self, Audience};
@@ -83,7 +83,7 @@ impl Daemon {
             warnings,
             files,
         } = self.load()?;
-        let account = Account::wanted(&settings)?;
+        let account = Account::wanted(&settings.account)?;
         let pid_file = self.open_log_and_pid_file(&settings, account.as_ref())?;
         warnings
             .iter()
@@ -108,18 +108,21 @@ impl Daemon {
             InputMode::Configured {
                 asks_for_gearman: false,
             } if !is_gearman_named => servers.clear(),
-            _ if servers.is_empty() => servers.push(Gearman::STOCK_SERVER.into()),
+            _ if servers.is_empty() => servers.push(GearmanSettings::STOCK_SERVER.into()),
             _ => {}
         }
         if self.input_mode == InputMode::Gearman {
-            (settings.spool_dir, settings.run_command, settings.workers) =
-                (None, None, settings.gearman.prefork);
+            (
+                settings.input.spool_dir,
+                settings.external.command,
+                settings.input.workers,
+            ) = (None, None, settings.gearman.prefork);
         }
-        if settings.spool_dir.is_none() && settings.gearman.servers.is_empty() {
+        if settings.input.spool_dir.is_none() && settings.gearman.servers.is_empty() {
             return Err(DaemonError::NoInput);
         }
-        if detach::is_detached() && settings.log_type == LogType::Stderr {
-            settings.log_type = LogType::Syslog;
+        if detach::is_detached() && settings.log.target == LogType::Stderr {
+            settings.log.target = LogType::Syslog;
         }
         Ok(loaded)
     }
@@ -133,27 +136,30 @@ impl Daemon {
         let is_for_root =
             |path: &&PathBuf| account.is_some() && privileges::is_controlled_by_root(path);
         let mut pid_file = settings
+            .daemon
             .pid_file
             .as_ref()
             .filter(is_for_root)
             .map(|path| PidFile::open(path))
             .transpose()?;
         let root_log = settings
-            .log_file
+            .log
+            .file
             .as_ref()
             .filter(is_for_root)
-            .filter(|_| settings.log_type == LogType::File);
+            .filter(|_| settings.log.target == LogType::File);
         if let Some((path, account)) = root_log.zip(account) {
             let is_new = !path.exists();
-            logging::configure(settings, Audience::Service)?;
+            logging::configure(&settings.log, Audience::Service)?;
             is_new.then(|| account.take_over(path)).transpose()?;
         }
         account.map(Account::switch_to).transpose()?;
         if root_log.is_none() {
-            logging::configure(settings, Audience::Service)?;
+            logging::configure(&settings.log, Audience::Service)?;
         }
         if pid_file.is_none() {
             pid_file = settings
+                .daemon
                 .pid_file
                 .as_deref()
                 .map(PidFile::open)
@@ -234,7 +240,7 @@ impl Daemon {
                 settings, warnings, ..
             } = self.load()?;
             let prepared = Session::prepare(Arc::new(settings), totals)?;
-            if let Err(error) = logging::configure(prepared.settings(), Audience::Service) {
+            if let Err(error) = logging::configure(&prepared.settings().log, Audience::Service) {
                 tracing::warn!("{error}; the log stays where it is");
             }
             warnings
@@ -258,6 +264,6 @@ enum Next {
 
 fn keep_old_configuration(settings: &Settings, error: &DaemonError) {
     // The signal may have come from logrotate, so the log is reopened all the same.
-    let _ = logging::configure(settings, Audience::Service);
+    let _ = logging::configure(&settings.log, Audience::Service);
     tracing::error!("{error}; the old configuration stays in use");
 }

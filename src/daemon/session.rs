@@ -36,13 +36,13 @@ impl Session {
         settings: Arc<Settings>,
         totals: &Arc<Mutex<Totals>>,
     ) -> Result<Prepared, DaemonError> {
-        settings.require_writable_spool_dir()?;
+        settings.input.require_writable_spool_dir()?;
         let mut pipeline = Pipeline::new(settings.clone())?;
         pipeline.totals = totals.clone();
         let uses_gearman = !settings.gearman.servers.is_empty();
-        if settings.external_command().is_none() || uses_gearman {
-            settings.require_writable_data_dir()?;
-            Settings::require_room_for(&settings.reject_dir())?;
+        if settings.external.program().is_none() || uses_gearman {
+            settings.data.require_writable_dir()?;
+            crate::config::require_room_for(&settings.data.reject_dir())?;
             pipeline.store.commands.check_all()?;
         }
         let cipher = uses_gearman
@@ -100,19 +100,24 @@ impl Prepared {
             Arc::<Health>::default(),
         );
         let mut spools = Vec::new();
-        if let Some(path) = &settings.spool_dir {
-            spools.push(Spool::lock(path, settings.external_command().is_some())?);
+        if let Some(path) = &settings.input.spool_dir {
+            spools.push(Spool::lock(path, settings.external.program().is_some())?);
             tracing::info!("watching {}", path.display());
         }
         if self.cipher.is_some() {
-            Folder::make(&settings.gearman_dir())?;
-            spools.push(Spool::own(&settings.gearman_dir(), settings.store_rrd)?);
+            Folder::make(&settings.data.gearman_dir())?;
+            spools.push(Spool::own(
+                &settings.data.gearman_dir(),
+                settings.store.is_on,
+            )?);
         }
         let watcher = settings
+            .input
             .spool_dir
             .clone()
             .map(|path| Watcher::start(path, close_events.clone(), wakeup.clone()));
         let metrics = settings
+            .daemon
             .metrics_listen
             .map(|address| metrics::serve(address, self.pipeline.clone(), health.clone()))
             .transpose()?;
@@ -161,7 +166,8 @@ impl Prepared {
                 .iter()
                 .map(move |server| gearman::Consumer {
                     server,
-                    settings,
+                    queue: &settings.gearman.queue,
+                    data: &settings.data,
                     cipher,
                     rejects: &pipeline.rejects,
                     count_rejected,

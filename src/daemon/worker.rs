@@ -124,7 +124,7 @@ impl<'a> Worker<'a> {
     pub fn run(mut self) -> Result<(), DaemonError> {
         let (mut backoff, gate) = (
             Backoff::default(),
-            Gate::new(self.pipeline.settings.load_limit(), self.health),
+            Gate::new(self.pipeline.settings.daemon.load_limit(), self.health),
         );
         let mut logged_causes = BTreeSet::new();
 
@@ -160,13 +160,14 @@ impl<'a> Worker<'a> {
         let (mut inboxes, mut external) = (Vec::new(), None);
         for spool in &mut self.spools {
             let inbox = Inbox::new(
-                Claimer::new(spool.open()?, &self.pipeline.settings)?,
+                Claimer::new(spool.open()?, &self.pipeline.settings.data)?,
                 self.close_events.clone(),
             )?;
             match spool.is_external {
                 true => {
                     external = Some(ExternalCommand::new(
-                        &self.pipeline.settings,
+                        &self.pipeline.settings.external,
+                        &self.pipeline.settings.input,
                         inbox,
                         self.wakeup.clone(),
                     ))
@@ -230,7 +231,8 @@ impl<'a> Worker<'a> {
     fn step(&self, attempt: &mut Attempt<'_>, gate: &Gate<'_>) -> Result<bool, BatchError> {
         let settings = &self.pipeline.settings;
         if attempt.next_rescan <= Instant::now() {
-            attempt.next_rescan = Instant::now() + settings.rescan_interval.max(SHORTEST_RESCAN);
+            attempt.next_rescan =
+                Instant::now() + settings.daemon.rescan_interval.max(SHORTEST_RESCAN);
             attempt
                 .inboxes
                 .iter_mut()
@@ -303,7 +305,7 @@ impl<'a> Worker<'a> {
             return Ok(true);
         };
         match attempt.drain.deferred.waited().max(idle_since.elapsed())
-            < self.pipeline.settings.timeout
+            < self.pipeline.settings.input.timeout
         {
             true => Ok(false),
             false => Err(DaemonError::Unfinished(left)),

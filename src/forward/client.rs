@@ -13,7 +13,7 @@ use super::influx::Dialect;
 use super::{Point, influx, remote_write};
 use crate::base::text;
 use crate::base::threads::lock;
-use crate::config::{ConfigError, Endpoint, Settings};
+use crate::config::{ConfigError, Endpoint, ForwardSettings};
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 
@@ -32,7 +32,7 @@ impl Protocol {
     }
 
     /// The outputs that have a URL.
-    pub fn configured(settings: &Settings) -> impl Iterator<Item = (Self, &Endpoint)> {
+    pub fn configured(settings: &ForwardSettings) -> impl Iterator<Item = (Self, &Endpoint)> {
         [
             (Self::RemoteWrite, &settings.remote_write),
             (Self::Influx, &settings.influx),
@@ -72,7 +72,7 @@ pub struct OutputClient {
 }
 
 impl OutputClient {
-    pub fn configured(settings: &Settings) -> Result<Vec<Self>, ConfigError> {
+    pub fn configured(settings: &ForwardSettings) -> Result<Vec<Self>, ConfigError> {
         Protocol::configured(settings)
             .map(|(protocol, endpoint)| Self::new(protocol, endpoint, settings))
             .collect()
@@ -81,7 +81,7 @@ impl OutputClient {
     fn new(
         protocol: Protocol,
         endpoint: &Endpoint,
-        settings: &Settings,
+        settings: &ForwardSettings,
     ) -> Result<Self, ConfigError> {
         let url = endpoint.url.as_ref().map_or("", |url| &url.0);
         let uri: Uri = url.parse().unwrap_or_default();
@@ -108,7 +108,7 @@ impl OutputClient {
             .proxy(None)
             .user_agent(concat!("perfspool/", env!("CARGO_PKG_VERSION")));
         if uri.scheme_str() == Some("https") {
-            config = config.tls_config(tls(settings.forward_ca_file.as_deref())?);
+            config = config.tls_config(tls(settings.ca_file.as_deref())?);
         }
         Ok(Self {
             protocol,
@@ -121,7 +121,7 @@ impl OutputClient {
             auth_file: endpoint.auth_file.clone(),
             authorization: Mutex::new(from_file.or_else(|| basic_login(login?))),
             agent: config.build().into(),
-            timeout: Mutex::new(settings.forward_timeout),
+            timeout: Mutex::new(settings.timeout),
             dialect: OnceLock::new(),
         })
     }

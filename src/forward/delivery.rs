@@ -3,7 +3,7 @@
 use super::{OutputClient, Point, SendError};
 use crate::base::warnings::Throttle;
 use crate::base::{clock, text};
-use crate::config::Settings;
+use crate::config::IgnoreSettings;
 use crate::line::record::Record;
 use crate::line::{check_result, reader};
 use crate::store::StoredBlocks;
@@ -19,7 +19,7 @@ pub enum Unfinished {
 
 pub struct Delivery<'a, 'l> {
     pub client: &'a OutputClient,
-    pub settings: &'a Settings,
+    pub ignore: &'a IgnoreSettings,
     pub own_blocks: StoredBlocks<'a>,
     pub must_stop: &'a dyn Fn() -> bool,
     pub log: &'a Throttle,
@@ -109,7 +109,7 @@ impl<'l> Delivery<'_, 'l> {
             // These lines have passed the same reading before they were queued.
             let _ = check_result::read(
                 record,
-                self.settings,
+                self.ignore,
                 record.time,
                 &mut self.own_blocks,
                 &mut checks,

@@ -24,7 +24,7 @@ pub use queue::{Outgoing, Queue};
 pub use sender::Sender;
 
 use crate::base::folder::Unsynced;
-use crate::config::{ConfigError, Settings};
+use crate::config::{ConfigError, DataSettings, ForwardSettings, IgnoreSettings, StoreSettings};
 use crate::line::rejects::Rejects;
 use crate::store::Outage;
 
@@ -42,15 +42,21 @@ pub struct Outputs {
 }
 
 impl Outputs {
-    pub fn new(settings: &Arc<Settings>, rejects: &Arc<Rejects>) -> Result<Self, ConfigError> {
+    pub fn new(
+        settings: &ForwardSettings,
+        data: &DataSettings,
+        ignore: &IgnoreSettings,
+        store: &StoreSettings,
+        rejects: &Arc<Rejects>,
+    ) -> Result<Self, ConfigError> {
         let clients = OutputClient::configured(settings)?;
         let senders = clients
             .into_iter()
-            .map(|client| Sender::new(client, settings.clone(), rejects.clone()))
+            .map(|client| Sender::new(client, settings, data, ignore, rejects.clone()))
             .collect();
         Ok(Self {
             senders,
-            may_drop: settings.store_rrd,
+            may_drop: store.is_on,
         })
     }
 

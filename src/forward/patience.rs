@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::base::clock;
 use crate::base::folder::Folder;
-use crate::config::Settings;
+use crate::config::DataSettings;
 
 /// After a timeout the calls leave the receiver alone for this many times as long.
 const REST_FACTOR: u64 = 60;
@@ -15,17 +15,16 @@ pub struct Patience {
 }
 
 impl Patience {
-    pub fn read(settings: &Settings, output: &str) -> Self {
+    pub fn read(data: &DataSettings, output: &str, longest: Duration) -> Self {
         let noted = || {
-            let text =
-                std::fs::read_to_string(settings.internal_dir().join(file_name(output))).ok()?;
+            let text = std::fs::read_to_string(data.internal_dir().join(file_name(output))).ok()?;
             let (seconds, rests_until) = text.trim().split_once(' ')?;
             Some((seconds.parse().ok()?, rests_until.parse().ok()?))
         };
 
         let (seconds, rests_until) = noted().unwrap_or((1, 0));
         Self {
-            timeout: Duration::from_secs(seconds).min(settings.forward_timeout),
+            timeout: Duration::from_secs(seconds).min(longest),
             rests_until,
         }
     }
@@ -36,7 +35,7 @@ impl Patience {
             .contains(&self.rests_until.saturating_sub(clock::now()))
     }
 
-    pub fn note_timeout(&self, settings: &Settings, output: &str) {
+    pub fn note_timeout(&self, data: &DataSettings, output: &str) {
         let seconds = self.timeout.as_secs();
         let note = format!(
             "{} {}\n",
@@ -44,7 +43,7 @@ impl Patience {
             clock::now() + (seconds * REST_FACTOR) as i64
         );
         // Without the note the next call only waits again.
-        let _ = Folder::make(&settings.internal_dir())
+        let _ = Folder::make(&data.internal_dir())
             .and_then(|folder| folder.write_whole(&file_name(output), note.as_bytes()));
     }
 }

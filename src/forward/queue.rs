@@ -11,7 +11,7 @@ use crate::base::error::{FileError, if_present};
 use crate::base::folder::{Folder, Unsynced, size_on_disk};
 use crate::base::text::count;
 use crate::base::warnings::Throttle;
-use crate::config::Settings;
+use crate::config::{DataSettings, ForwardSettings};
 
 /// Lines to be forwarded, in an order that keeps each series in time order.
 #[derive(Default)]
@@ -73,15 +73,12 @@ pub struct Queue {
 }
 
 impl Queue {
-    pub fn new(protocol: Protocol, settings: &Settings) -> Self {
+    pub fn new(protocol: Protocol, settings: &ForwardSettings, data: &DataSettings) -> Self {
         Self {
             name: protocol.name(),
-            path: settings
-                .internal_dir()
-                .join("forward")
-                .join(protocol.name()),
-            max_size: settings.forward_max_size,
-            batch_size: settings.forward_batch_size,
+            path: data.internal_dir().join("forward").join(protocol.name()),
+            max_size: settings.max_size,
+            batch_size: settings.batch_size,
             size_at_most: AtomicU64::new(u64::MAX / 2),
             counts: counts::of(protocol),
             log: Throttle::default(),

@@ -11,10 +11,10 @@ use super::{OutputClient, Queue, SendError};
 use crate::base::clock::Backoff;
 use crate::base::error::{FileError, if_present};
 use crate::base::threads::{Stop, Wakeup};
-use crate::config::Settings;
+use crate::config::{DataSettings, ForwardSettings, IgnoreSettings};
 use crate::line::rejects::Rejects;
 use crate::line::verdict::Reason;
-use crate::store::{Store, StoredBlocks};
+use crate::store::StoredBlocks;
 
 /// How often the queue is looked at for what other processes have added.
 const IDLE_INTERVAL: Duration = Duration::from_secs(5);
@@ -35,23 +35,30 @@ pub enum SendFailure {
 pub struct Sender {
     client: OutputClient,
     pub queue: Queue,
-    settings: Arc<Settings>,
+    settings: ForwardSettings,
+    data: DataSettings,
+    ignore: IgnoreSettings,
     rejects: Arc<Rejects>,
-    /// Only read, for each service's own multi block.
-    store: Store,
+
     wakeup: Wakeup,
 }
 
 impl Sender {
-    pub fn new(client: OutputClient, settings: Arc<Settings>, rejects: Arc<Rejects>) -> Self {
-        let queue = Queue::new(client.protocol, &settings);
-        let store = Store::new(settings.clone());
+    pub fn new(
+        client: OutputClient,
+        settings: &ForwardSettings,
+        data: &DataSettings,
+        ignore: &IgnoreSettings,
+        rejects: Arc<Rejects>,
+    ) -> Self {
+        let queue = Queue::new(client.protocol, settings, data);
         Self {
             client,
             queue,
-            settings,
+            settings: settings.clone(),
+            data: data.clone(),
+            ignore: ignore.clone(),
             rejects,
-            store,
             wakeup: Wakeup::new(),
         }
     }
@@ -94,7 +101,7 @@ impl Sender {
 
     /// For a call that blocks the core.
     pub fn send_in_a_hurry(&self, must_stop: &dyn Fn() -> bool) -> Result<(), SendFailure> {
-        let patience = Patience::read(&self.settings, self.queue.name);
+        let patience = Patience::read(&self.data, self.queue.name, self.settings.timeout);
         if patience.is_resting() {
             return Err(SendFailure::Resting(self.client.receiver.clone()));
         }
@@ -104,7 +111,7 @@ impl Sender {
         let result = self.send_queued(must_stop);
         if matches!(result, Err(SendFailure::Receiver(_))) && started.elapsed() >= patience.timeout
         {
-            patience.note_timeout(&self.settings, self.queue.name);
+            patience.note_timeout(&self.data, self.queue.name);
         }
         result
     }
@@ -119,7 +126,7 @@ impl Sender {
         }
         // Small segments share a request, so that catching up does not take one for each.
         let (most_bytes, mut rest) = (
-            self.settings.forward_batch_size as u64 * BYTES_PER_SAMPLE,
+            self.settings.batch_size as u64 * BYTES_PER_SAMPLE,
             &segments[..],
         );
         while !rest.is_empty() && !must_stop() {
@@ -158,8 +165,8 @@ impl Sender {
 
         let mut delivery = Delivery {
             client: &self.client,
-            settings: &self.settings,
-            own_blocks: StoredBlocks::new(&self.store),
+            ignore: &self.ignore,
+            own_blocks: StoredBlocks::on_disk(&self.data.dir),
             must_stop,
             log: &self.rejects.log,
             refused: Vec::new(),

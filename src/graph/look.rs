@@ -1,7 +1,7 @@
 //! What a graph looks like whatever its template: size, colours and fonts.
 
 use super::figure::{self, Figure};
-use crate::config::Settings;
+use crate::config::DataSettings;
 use crate::query::engine::{self, Librrd, LibrrdError};
 use crate::query::range::Range;
 use crate::rrd::librrd::Graph;
@@ -106,7 +106,7 @@ pub fn draw(
     note: Option<&str>,
     range: Range,
     look: &Look,
-    settings: &Settings,
+    settings: &DataSettings,
     librrd: &dyn Librrd,
 ) -> Result<Graph, LibrrdError> {
     let mut figure = figure.clone();

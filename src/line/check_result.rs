@@ -9,7 +9,7 @@ use super::multi::{self, Block, OwnBlocks, Part};
 use super::record::Record;
 use super::verdict::{Reason, Rejection};
 use crate::base::names;
-use crate::config::Settings;
+use crate::config::IgnoreSettings;
 use crate::pnp::identity::Identity;
 
 pub const MOST_SOURCES: usize = 5000;
@@ -77,7 +77,7 @@ impl CheckResult<'_> {
 /// its perfdata.
 pub fn read<'a>(
     record: &'a Record<'a>,
-    settings: &Settings,
+    settings: &IgnoreSettings,
     now: i64,
     own_blocks: &mut dyn OwnBlocks,
     checks: &mut Vec<CheckResult<'a>>,
@@ -85,12 +85,12 @@ pub fn read<'a>(
     let service = record.service.unwrap_or(names::HOST_SERVICE);
     let is_ignored_service = |name: &str| {
         settings
-            .ignore_services
+            .services
             .as_ref()
             .is_some_and(|pattern| pattern.matches(&names::clean(name)))
     };
     if settings
-        .ignore_hosts
+        .hosts
         .as_ref()
         .is_some_and(|pattern| pattern.matches(&names::clean(record.host)))
         || is_ignored_service(service)
@@ -178,8 +178,8 @@ pub fn too_many_sources() -> Rejection {
     )
 }
 
-fn drop_ignored_labels(check: &mut CheckResult<'_>, settings: &Settings) {
-    let Some(pattern) = &settings.ignore_labels else {
+fn drop_ignored_labels(check: &mut CheckResult<'_>, settings: &IgnoreSettings) {
+    let Some(pattern) = &settings.labels else {
         return;
     };
     let is_kept: Vec<bool> = check

@@ -12,7 +12,7 @@ use crate::base::names::{self, StableHash};
 use crate::base::text::count;
 use crate::base::threads::lock;
 use crate::base::warnings::Throttle;
-use crate::config::Settings;
+use crate::config::DataSettings;
 
 /// Holds a large folder's size and when it was counted, so that not every process has to list it.
 const SIZE_NOTE: &str = ".size";
@@ -59,7 +59,7 @@ pub struct Rejects {
 }
 
 impl Rejects {
-    pub fn new(settings: &Settings) -> Self {
+    pub fn new(settings: &DataSettings) -> Self {
         Self {
             path: settings.reject_dir(),
             max_size: settings.reject_max_size,

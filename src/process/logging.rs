@@ -16,7 +16,7 @@ use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 use crate::base::error::{At, FileError};
 use crate::base::text;
 use crate::base::threads::lock;
-use crate::config::{LogType, Settings};
+use crate::config::{LogSettings, LogType};
 
 static LOG: Mutex<Log> = Mutex::new(Log {
     level: Level::INFO,
@@ -57,26 +57,23 @@ pub fn start() {
 }
 
 /// Sends the log where the settings say, and reopens its file.
-pub fn configure(settings: &Settings, audience: Audience) -> Result<(), FileError> {
+pub fn configure(settings: &LogSettings, audience: Audience) -> Result<(), FileError> {
     let target = if audience == Audience::Terminal {
         LogType::Stderr
     } else {
-        settings.log_type
+        settings.target
     };
-    let mut file = (settings
-        .log_file
-        .clone()
-        .filter(|_| target == LogType::File))
-    .map(|path| LogFile {
-        path,
-        max_size: settings.log_max_size,
-        file: None,
-    });
+    let mut file =
+        (settings.file.clone().filter(|_| target == LogType::File)).map(|path| LogFile {
+            path,
+            max_size: settings.max_size,
+            file: None,
+        });
     if let Some(file) = file.as_mut().filter(|_| audience == Audience::Service) {
         file.open()?;
     }
     *lock(&LOG) = Log {
-        level: match settings.log_level {
+        level: match settings.level {
             0 => Level::INFO,
             1 => Level::DEBUG,
             _ => Level::TRACE,

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use nix::unistd::{self, Gid, Group, Uid, User};
 
 use crate::base::error::{At, FileError};
-use crate::config::Settings;
+use crate::config::AccountSettings;
 
 #[derive(Debug, thiserror::Error)]
 pub enum PrivilegeError {
@@ -25,7 +25,7 @@ pub struct Account {
 
 impl Account {
     /// The account to switch to: none unless `user` is set and we are root.
-    pub fn wanted(settings: &Settings) -> Result<Option<Self>, PrivilegeError> {
+    pub fn wanted(settings: &AccountSettings) -> Result<Option<Self>, PrivilegeError> {
         let Some(name) = settings
             .user
             .as_ref()
@@ -90,7 +90,7 @@ pub fn is_open_to_user(path: &Path) -> bool {
 }
 
 /// Switches to the configured user, if there is one.
-pub fn drop_if_configured(settings: &Settings) -> Result<(), PrivilegeError> {
+pub fn drop_if_configured(settings: &AccountSettings) -> Result<(), PrivilegeError> {
     Account::wanted(settings)?
         .as_ref()
         .map_or(Ok(()), Account::switch_to)

@@ -4,7 +4,7 @@
 use std::path::PathBuf;
 
 use super::catalog::Column;
-use crate::config::Settings;
+use crate::config::DataSettings;
 use crate::rrd::Function;
 use crate::rrd::cached::CachedClient;
 use crate::rrd::librrd::{self, Exported, Graph, RrdError};
@@ -54,7 +54,7 @@ pub fn is_rpn(text: &str) -> bool {
 }
 
 /// Has rrdcached write what it holds for these files. If it is down, what is on disk still shows.
-pub fn flush<'p>(settings: &Settings, files: impl IntoIterator<Item = &'p PathBuf>) {
+pub fn flush<'p>(settings: &DataSettings, files: impl IntoIterator<Item = &'p PathBuf>) {
     let Some(address) = &settings.rrdcached else {
         return;
     };

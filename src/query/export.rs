@@ -3,7 +3,7 @@
 use super::catalog::{CatalogError, Column};
 use super::engine::{self, Librrd, LibrrdError};
 use super::range::Range;
-use crate::config::Settings;
+use crate::config::DataSettings;
 use crate::rrd::Function;
 
 #[derive(Debug, thiserror::Error)]
@@ -39,7 +39,7 @@ impl Export {
     pub fn run(
         &self,
         range: Range,
-        settings: &Settings,
+        settings: &DataSettings,
         librrd: &dyn Librrd,
     ) -> Result<Table, ExportError> {
         // librrd rounds the range outwards, which adds up to two rows.

@@ -61,7 +61,7 @@ impl Store {
         stem: &str,
         how: Conversion,
     ) -> Result<Vec<CompactString>, ConvertError> {
-        let folder = Folder::open(&self.settings.data_dir.join(host))?;
+        let folder = Folder::open(&self.data.dir.join(host))?;
         if !folder.lock(LOCK_PATIENCE)? {
             return Err(ConvertError::Busy);
         }

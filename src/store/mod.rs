@@ -23,7 +23,7 @@ mod xml_writer;
 
 use std::borrow::Cow;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 pub use convert::Conversion;
@@ -39,7 +39,7 @@ use self::xml_writer::Drafts;
 use crate::base::error::FileError;
 use crate::base::folder::{Folder, Unsynced};
 use crate::base::threads::lock;
-use crate::config::{Commands, ConfigError, Settings};
+use crate::config::{Commands, ConfigError, DataSettings, NewFileSettings, StoreSettings};
 use crate::line::check_result::CheckResult;
 use crate::line::verdict::{Reason, Rejection, Tally, Verdict};
 use crate::rrd::cached::{CachedClient, CachedError};
@@ -167,7 +167,8 @@ impl SyncGroup {
 }
 
 pub struct Store {
-    settings: Arc<Settings>,
+    data: DataSettings,
+    settings: StoreSettings,
     pub commands: Commands,
     pub data_folder: DataFolder,
     layouts: LayoutCache,
@@ -185,11 +186,12 @@ pub struct Writer<'s> {
 }
 
 impl Store {
-    pub fn new(settings: Arc<Settings>) -> Self {
-        let commands = Commands::new(settings.clone());
-        let data_folder = DataFolder::new(&settings.data_dir);
+    pub fn new(data: &DataSettings, settings: &StoreSettings, new_files: &NewFileSettings) -> Self {
+        let commands = Commands::new(new_files.clone());
+        let data_folder = DataFolder::new(&data.dir);
         Self {
-            settings,
+            data: data.clone(),
+            settings: settings.clone(),
             commands,
             data_folder,
             layouts: LayoutCache::default(),
@@ -202,9 +204,9 @@ impl Store {
         group: SyncGroup,
         unsynced: &'s Unsynced,
     ) -> Result<Writer<'s>, Outage> {
-        let root = Folder::open(&self.settings.data_dir)?;
+        let root = Folder::open(&self.data.dir)?;
         unsynced.note(&root)?;
-        let ledger = Ledger::new(self.settings.internal_dir());
+        let ledger = Ledger::new(self.data.internal_dir());
         Ok(Writer {
             store: self,
             root,
@@ -229,7 +231,7 @@ impl Store {
 
     /// A connection to rrdcached if one is configured, to be handed back after use.
     fn client(&self) -> Result<Option<CachedClient>, CachedError> {
-        let Some(address) = &self.settings.rrdcached else {
+        let Some(address) = &self.data.rrdcached else {
             return Ok(None);
         };
         let idle = lock(&self.idle_clients).pop();

@@ -1,8 +1,11 @@
 //! Looks up which multi block is a service's own, before its checks are split.
 
+use std::path::Path;
+
 use compact_str::CompactString;
 use foldhash::HashMap;
 
+use super::cache::LayoutCache;
 use super::{Store, xml_writer};
 use crate::base::folder::Folder;
 use crate::base::names;
@@ -12,14 +15,25 @@ use crate::pnp::identity::Identity;
 
 /// For one batch. It also remembers the blocks of the services that are new in it.
 pub struct StoredBlocks<'s> {
-    store: &'s Store,
+    data_dir: &'s Path,
+    layouts: Option<&'s LayoutCache>,
     known: HashMap<(CompactString, CompactString), CompactString>,
 }
 
 impl<'s> StoredBlocks<'s> {
     pub fn new(store: &'s Store) -> Self {
         Self {
-            store,
+            data_dir: &store.data.dir,
+            layouts: Some(&store.layouts),
+            known: HashMap::default(),
+        }
+    }
+
+    /// For whoever has no store, and so reads the XML files each time.
+    pub fn on_disk(data_dir: &'s Path) -> Self {
+        Self {
+            data_dir,
+            layouts: None,
             known: HashMap::default(),
         }
     }
@@ -35,10 +49,9 @@ impl OwnBlocks for StoredBlocks<'_> {
         };
         let look_up = || {
             let stored = self
-                .store
                 .layouts
-                .own_block(identity)
-                .or_else(|| on_disk(self.store, identity));
+                .and_then(|layouts| layouts.own_block(identity))
+                .or_else(|| on_disk(self.data_dir, identity));
             stored.unwrap_or_else(|| first.into())
         };
 
@@ -50,14 +63,8 @@ impl OwnBlocks for StoredBlocks<'_> {
 }
 
 /// An XML file that cannot be read is reported when the service is stored.
-fn on_disk(store: &Store, identity: Identity<'_>) -> Option<CompactString> {
-    let folder = Folder::open(
-        &store
-            .settings
-            .data_dir
-            .join(names::host_folder(identity.host)),
-    )
-    .ok()?;
+fn on_disk(data_dir: &Path, identity: Identity<'_>) -> Option<CompactString> {
+    let folder = Folder::open(&data_dir.join(names::host_folder(identity.host))).ok()?;
 
     for stem in identity.stems() {
         let document = xml_writer::read(&folder, &stem).ok()??;

@@ -81,7 +81,7 @@ pub fn image(request: &Request<'_>) -> Answer {
         figures.note.as_deref(),
         range,
         &look,
-        request.settings,
+        &request.settings.data,
         &request.librrd,
     )?;
     // The page's script turns a drag into times with these.

@@ -83,8 +83,8 @@ pub fn serve(settings: Settings) -> Result<(), ServeError> {
     let result = runtime.block_on(async {
         let listener = net::listen(settings.web.listen)
             .map_err(|error| ServeError::Listen(settings.web.listen, error))?;
-        privileges::drop_if_configured(&settings)?;
-        settings.require_data_dir()?;
+        privileges::drop_if_configured(&settings.account)?;
+        settings.data.require_dir()?;
         let (mut terminate, mut interrupt) =
             (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
         // The password file and the templates are read as they are needed, so there is nothing to reload.

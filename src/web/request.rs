@@ -121,7 +121,7 @@ impl<'a> Request<'a> {
     }
 
     pub fn catalog(&self) -> Result<Catalog, WebError> {
-        Ok(Catalog::open(&self.settings.data_dir)?)
+        Ok(Catalog::open(&self.settings.data.dir)?)
     }
 
     /// The service that `host` and `srv` name. Without `srv` it is the host's own check.

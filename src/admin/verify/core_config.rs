@@ -69,7 +69,7 @@ pub fn examine(path: &Path, settings: &Settings, report: &mut Report) {
             .is_some_and(|module| module.contains("gearman"))
         {
             if kind == "service" {
-                mod_gearman::examine(&module[1..], folder, settings, report);
+                mod_gearman::examine(&module[1..], folder, &settings.gearman, report);
             }
         } else if let Some(module) = module.first() {
             report.fine(format!("{module} hands over the {kind} perfdata"));
@@ -234,7 +234,7 @@ impl Handover<'_> {
     }
 
     fn move_command(&self, name: &str, file: &Path, target: &Path, report: &mut Report) {
-        let Some(spool) = &self.settings.spool_dir else {
+        let Some(spool) = &self.settings.input.spool_dir else {
             return report.fault(
                 format!("the command {name} moves files into a spool, but none is set"),
                 "set perfdata_spool_dir",
@@ -339,7 +339,7 @@ impl Handover<'_> {
 fn intervals(core: &Core, settings: &Settings, report: &mut Report) {
     let number = |text: Option<&str>| text?.parse::<f64>().ok();
     let unit = number(core.get("interval_length")).unwrap_or(60.0);
-    let catalog = Catalog::open(&settings.data_dir).ok();
+    let catalog = Catalog::open(&settings.data.dir).ok();
     let services = core
         .objects
         .iter()
@@ -353,7 +353,7 @@ fn intervals(core: &Core, settings: &Settings, report: &mut Report) {
             let (rrd, position) = service.column(service.document.sources.first()?).ok()?.look().ok()?;
             Some(rrd.definition.sources[position].heartbeat)
         };
-        let heartbeat = stored().unwrap_or(settings.heartbeat.into());
+        let heartbeat = stored().unwrap_or(settings.new_files.heartbeat.into());
         (seconds > heartbeat as f64 && get("process_perf_data") != Some("0")).then(|| {
             format!(
                 "{host}/{name} is checked every {seconds} s, less often than its heartbeat of {heartbeat} s"

@@ -4,10 +4,10 @@ use std::path::Path;
 
 use super::Report;
 use crate::base::text;
-use crate::config::Settings;
+use crate::config::GearmanSettings;
 
 /// `arguments` follow the module in its `broker_module` line. Paths are relative to `folder`.
-pub fn examine(arguments: &[&str], folder: &Path, settings: &Settings, report: &mut Report) {
+pub fn examine(arguments: &[&str], folder: &Path, settings: &GearmanSettings, report: &mut Report) {
     let mut lines = Vec::new();
     for argument in arguments {
         let Some(file) = argument
@@ -46,12 +46,12 @@ pub fn examine(arguments: &[&str], folder: &Path, settings: &Settings, report: &
 
     if !queues
         .split(',')
-        .any(|queue| queue.trim() == settings.gearman.queue)
+        .any(|queue| queue.trim() == settings.queue)
     {
         report.fault(
             format!(
                 "mod_gearman sends perfdata to {queues}, and gearman_queue is {}",
-                settings.gearman.queue
+                settings.queue
             ),
             "make the two agree",
         );

@@ -2,7 +2,6 @@
 
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
-use std::sync::Arc;
 use std::time::Duration;
 
 use rustix::fs::{Access, access};
@@ -34,7 +33,7 @@ pub fn examine(loaded: &Loaded, report: &mut Report) {
         .iter()
         .for_each(|warning| report.warning(warning, "correct the setting, or delete its line"));
     switch_user(loaded, report);
-    if let Err(error) = Commands::new(Arc::new(settings.clone())).check_all() {
+    if let Err(error) = Commands::new(settings.new_files.clone()).check_all() {
         report.fault(error, "correct that file; docs/settings.md has its keys");
     }
     folders(settings, report);
@@ -49,7 +48,8 @@ pub fn examine(loaded: &Loaded, report: &mut Report) {
 fn switch_user(loaded: &Loaded, report: &mut Report) {
     let owner = loaded
         .settings
-        .data_dir
+        .data
+        .dir
         .metadata()
         .ok()
         .map(|folder| folder.uid())
@@ -58,8 +58,8 @@ fn switch_user(loaded: &Loaded, report: &mut Report) {
         .and_then(|uid| nix::unistd::User::from_uid(uid.into()).ok()?)
         .map(|user| user.name);
     let mut settings = loaded.settings.clone();
-    settings.user = settings.user.or(owner);
-    match Account::wanted(&settings)
+    settings.account.user = settings.account.user.or(owner);
+    match Account::wanted(&settings.account)
         .and_then(|account| account.as_ref().map(Account::switch_to).transpose())
     {
         Err(error) => report.fault(
@@ -67,11 +67,9 @@ fn switch_user(loaded: &Loaded, report: &mut Report) {
             "set `user` and `group` to the account that the core runs as",
         ),
         Ok(Some(())) => {
-            for path in loaded
-                .files
-                .iter()
-                .filter(|path| loaded.settings.user.is_some() && privileges::is_open_to_user(path))
-            {
+            for path in loaded.files.iter().filter(|path| {
+                loaded.settings.account.user.is_some() && privileges::is_open_to_user(path)
+            }) {
                 report.warning(
                     format!(
                         "the daemon's user can change {}, which root reads",
@@ -86,30 +84,30 @@ fn switch_user(loaded: &Loaded, report: &mut Report) {
 }
 
 fn folders(settings: &Settings, report: &mut Report) {
-    match settings.require_writable_data_dir() {
-        Ok(()) => free_space(&settings.data_dir, "data folder", report),
+    match settings.data.require_writable_dir() {
+        Ok(()) => free_space(&settings.data.dir, "data folder", report),
         Err(error) => {
             return report.fault(
                 error,
                 format!(
                     "install -d -o USER {}, for the user that perfspool runs as",
-                    settings.data_dir.display()
+                    settings.data.dir.display()
                 ),
             );
         }
     }
     for (key, path) in [
-        ("reject_dir", settings.reject_dir()),
-        ("STATS_DIR", settings.stats_dir()),
+        ("reject_dir", settings.data.reject_dir()),
+        ("STATS_DIR", settings.data.stats_dir()),
     ] {
-        if let Err(error) = Settings::require_room_for(&path) {
+        if let Err(error) = crate::config::require_room_for(&path) {
             report.fault(
                 error,
                 format!("change its owner, or set {key} to another folder"),
             );
         }
     }
-    let hosts = std::fs::read_dir(&settings.data_dir)
+    let hosts = std::fs::read_dir(&settings.data.dir)
         .into_iter()
         .flatten()
         .flatten()
@@ -128,12 +126,12 @@ fn folders(settings: &Settings, report: &mut Report) {
 fn waiting_lines(settings: &Settings, report: &mut Report) {
     let places = [
         (
-            settings.internal_dir().join(CLAIM_FOLDER),
+            settings.data.internal_dir().join(CLAIM_FOLDER),
             "for a lock or a repair",
             "the log names the cause; they are stored once it is gone",
         ),
         (
-            settings.early_dir(),
+            settings.data.early_dir(),
             "for their time, as they are dated ahead of the clock",
             "set the clock of the core, or of this machine",
         ),
@@ -193,10 +191,10 @@ fn free_space(path: &Path, what: &str, report: &mut Report) {
 }
 
 fn spool(settings: &Settings, report: &mut Report) {
-    let Some(path) = &settings.spool_dir else {
+    let Some(path) = &settings.input.spool_dir else {
         return report.fine("no spool is set, so only one-shot calls and Gearman can feed it");
     };
-    if let Err(error) = settings.require_writable_spool_dir() {
+    if let Err(error) = settings.input.require_writable_spool_dir() {
         return report.fault(
             error,
             "the core's user and perfspool's must both be able to write there",
@@ -210,7 +208,7 @@ fn spool(settings: &Settings, report: &mut Report) {
             "start `perfspool daemon`, or `systemctl start perfspool`",
         ),
     }
-    match scan::backlog(settings) {
+    match scan::backlog(settings.input.spool_dir.as_deref(), &settings.data) {
         Ok(backlog) if backlog.age() > LONGEST_WAIT => report.warning(
             format!(
                 "the spool holds {}, the oldest for {}",
@@ -226,7 +224,8 @@ fn spool(settings: &Settings, report: &mut Report) {
         ),
     }
     if let Some(command) = settings
-        .external_command()
+        .external
+        .program()
         .filter(|command| command.is_absolute())
     {
         match access(command, Access::EXEC_OK).at("run", command) {
@@ -240,11 +239,12 @@ fn spool(settings: &Settings, report: &mut Report) {
 }
 
 fn servers(settings: &Settings, report: &mut Report) {
-    if let Some(address) = &settings.rrdcached {
+    if let Some(address) = &settings.data.rrdcached {
         let folder = settings
-            .data_dir
+            .data
+            .dir
             .canonicalize()
-            .unwrap_or_else(|_| settings.data_dir.clone());
+            .unwrap_or_else(|_| settings.data.dir.clone());
         match cached::CachedClient::connect(address).and_then(|mut client| client.probe(&folder)) {
             Ok(()) => report.fine(format!("rrdcached answers at {address}")),
             Err(error @ cached::CachedError::Refused { .. }) => {
@@ -291,12 +291,12 @@ fn servers(settings: &Settings, report: &mut Report) {
             "correct KEY_FILE, or delete it; KEY is used meanwhile",
         );
     }
-    match OutputClient::configured(settings) {
+    match OutputClient::configured(&settings.forward) {
         Err(error) => report.fault(error, "docs/scaling.md describes the forwarding settings"),
         Ok(clients) => {
             for client in clients {
                 probe(&client, report);
-                match Queue::new(client.protocol, settings)
+                match Queue::new(client.protocol, &settings.forward, &settings.data)
                     .backlog()
                     .map_or(0, |backlog| backlog.age())
                 {
@@ -332,7 +332,7 @@ fn web(settings: &Settings, report: &mut Report) {
         }
     }
 
-    match PageFile::all(settings) {
+    match PageFile::all(settings.page_dir().as_deref()) {
         Ok(pages) => {
             for complaint in pages.iter().flat_map(|page| &page.complaints) {
                 report.warning(

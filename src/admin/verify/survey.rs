@@ -1,7 +1,6 @@
 //! Goes through all services, to find those that fail or leave gaps.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use compact_str::CompactString;
 
@@ -20,12 +19,12 @@ pub fn survey<T: Send>(
     settings: &Settings,
     judge: impl Fn(Result<Service, CatalogError>) -> Option<T> + Sync,
 ) -> Result<Vec<(String, T)>, CatalogError> {
-    let catalog = Catalog::open(&settings.data_dir)?;
+    let catalog = Catalog::open(&settings.data.dir)?;
     let visit = |(host, stem): &(CompactString, String)| {
         judge(catalog.selected(host, stem)).map(|verdict| (format!("{host}/{stem}"), verdict))
     };
     Ok(
-        pool::map(&catalog.select(None, None)?, settings.workers, visit)
+        pool::map(&catalog.select(None, None)?, settings.input.workers, visit)
             .into_iter()
             .flatten()
             .flatten()
@@ -34,7 +33,7 @@ pub fn survey<T: Send>(
 }
 
 pub fn examine(settings: &Settings, report: &mut Report) {
-    let commands = Commands::new(Arc::new(settings.clone()));
+    let commands = Commands::new(settings.new_files.clone());
     let judge = |service: Result<Service, CatalogError>| {
         let name = |service: &Service| format!("{}/{}", service.host, service.stem);
         Some(service.and_then(|service| findings::of_service(&name(&service), &service, &commands)))
@@ -111,12 +110,12 @@ fn moved_aside(settings: &Settings, report: &mut Report) {
         ),
     ];
 
-    let hosts = Catalog::open(&settings.data_dir)
+    let hosts = Catalog::open(&settings.data.dir)
         .and_then(|catalog| catalog.host_names())
         .unwrap_or_default();
     let mut found = Vec::new();
     for host in hosts {
-        let path = settings.data_dir.join(host);
+        let path = settings.data.dir.join(host);
         for file in Folder::open(&path)
             .and_then(|folder| folder.files())
             .unwrap_or_default()

@@ -7,7 +7,7 @@ use base64::prelude::BASE64_STANDARD;
 
 use crate::base::error::At;
 use crate::base::text;
-use crate::config::{ConfigError, Gearman};
+use crate::config::{ConfigError, GearmanSettings};
 use crate::line::record;
 
 const KEY_SIZE: usize = 32;
@@ -16,7 +16,7 @@ const KEY_SIZE: usize = 32;
 pub struct Cipher(Vec<Aes256>);
 
 impl Cipher {
-    pub fn new(settings: &Gearman) -> Result<Self, ConfigError> {
+    pub fn new(settings: &GearmanSettings) -> Result<Self, ConfigError> {
         if !settings.encryption {
             return Ok(Self(Vec::new()));
         }
@@ -26,7 +26,7 @@ impl Cipher {
             .map(|path| std::fs::read(path).at("read the key file", path))
             .transpose()
         {
-            Err(error) if settings.key.0 != Gearman::STOCK_KEY => {
+            Err(error) if settings.key.0 != GearmanSettings::STOCK_KEY => {
                 tracing::warn!("{error}; KEY is used instead of KEY_FILE");
                 None
             }
@@ -35,7 +35,7 @@ impl Cipher {
         let key = file.as_deref().map_or(settings.key.0.as_bytes(), |file| {
             file.split(|&byte| byte == b'\n').next().unwrap_or(file)
         });
-        if key.trim_ascii_end() == Gearman::STOCK_KEY.as_bytes() {
+        if key.trim_ascii_end() == GearmanSettings::STOCK_KEY.as_bytes() {
             tracing::warn!(
                 "the Gearman key is still the stock one, which everybody knows; set KEY or KEY_FILE"
             );

@@ -17,7 +17,7 @@ use crate::base::error::FileError;
 use crate::base::folder::Folder;
 use crate::base::threads::{Stop, Wakeup};
 use crate::base::{failpoint, names, text};
-use crate::config::Settings;
+use crate::config::DataSettings;
 use crate::line::rejects::Rejects;
 use crate::line::verdict::Reason;
 use crate::store::DataFolder;
@@ -31,7 +31,8 @@ const LONGEST_SLEEP: Duration = Duration::from_secs(30);
 /// One connection to one server. A second one would let jobs overtake each other.
 pub struct Consumer<'a> {
     pub server: &'a str,
-    pub settings: &'a Settings,
+    pub queue: &'a str,
+    pub data: &'a DataSettings,
     pub cipher: &'a Cipher,
     pub rejects: &'a Rejects,
     /// Told how many jobs were rejected.
@@ -66,7 +67,7 @@ impl Consumer<'_> {
     }
 
     fn serve(&self, backoff: &mut Backoff, until_empty: bool) -> io::Result<()> {
-        let mut connection = Connection::open(self.server, &self.settings.gearman.queue)?;
+        let mut connection = Connection::open(self.server, self.queue)?;
         let (mut asked, mut is_announced) = (FEWEST_ASKED, false);
         while !self.stop.is_set() {
             let mut jobs = Vec::new();
@@ -79,7 +80,7 @@ impl Consumer<'_> {
                 backoff.reset();
                 tracing::info!(
                     "taking jobs from queue {} of gearmand at {}",
-                    self.settings.gearman.queue,
+                    self.queue,
                     self.server
                 );
             }
@@ -152,7 +153,7 @@ impl Consumer<'_> {
     }
 
     fn write_spool_file(&self, lines: &[u8]) -> Result<(), FileError> {
-        let folder = Folder::make(&self.settings.gearman_dir())?;
+        let folder = Folder::make(&self.data.gearman_dir())?;
         let now = SystemTime::now()
             .duration_since(UNIX_EPOCH)
             .unwrap_or_default();

@@ -83,7 +83,7 @@ impl<'p> OneShot<'p> {
     pub fn run(&self, inputs: Vec<InputSpec>) -> Result<(), OneShotError> {
         let kind = InputKind::of(&inputs);
         let deadline = self.deadline().filter(|_| kind == InputKind::ConsumedFiles);
-        let mut feed = InputList::new(inputs, &self.pipeline.settings, self.is_for_core);
+        let mut feed = InputList::new(inputs, &self.pipeline.settings.data, self.is_for_core);
 
         let stored = self.store_through_outages(&mut feed, kind);
         self.progress.finish_and_clear();
@@ -127,10 +127,15 @@ impl<'p> OneShot<'p> {
         const NAME: &str = "rrdcached";
 
         let settings = &self.pipeline.settings;
-        let Some(address) = settings.rrdcached.as_ref().filter(|_| self.blocks_core()) else {
+        let Some(address) = settings
+            .data
+            .rrdcached
+            .as_ref()
+            .filter(|_| self.blocks_core())
+        else {
             return self.pipeline.store.require_rrdcached();
         };
-        let patience = Patience::read(settings, NAME);
+        let patience = Patience::read(&settings.data, NAME, settings.forward.timeout);
         if patience.is_resting() {
             return Err(CachedError::Silent(address.clone()).into());
         }
@@ -138,13 +143,13 @@ impl<'p> OneShot<'p> {
         let answer = CachedClient::connect_within(address, patience.timeout)
             .and_then(|mut client| client.ping());
         if matches!(answer, Err(CachedError::Silent(_))) {
-            patience.note_timeout(settings, NAME);
+            patience.note_timeout(&settings.data, NAME);
         }
         Ok(answer?)
     }
 
     fn deadline(&self) -> Option<Instant> {
-        let timeout = self.pipeline.settings.timeout;
+        let timeout = self.pipeline.settings.input.timeout;
         (self.is_for_core && !timeout.is_zero()).then(|| Instant::now() + timeout)
     }
 

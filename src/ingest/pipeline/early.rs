@@ -49,7 +49,7 @@ pub fn keep(pipeline: &Pipeline, lines: &[&ParsedLine<'_>]) -> Result<(), FileEr
     if lines.is_empty() {
         return Ok(());
     }
-    let folder = Folder::make(&pipeline.settings.early_dir())?;
+    let folder = Folder::make(&pipeline.settings.data.early_dir())?;
     pipeline.unsynced.note(&folder)?;
 
     let mut minutes: BTreeMap<i64, Vec<u8>> = BTreeMap::new();

@@ -31,7 +31,7 @@ impl HostWork<'_> {
         for (index, parsed) in lines.iter().enumerate() {
             match check_result::read(
                 &parsed.record,
-                &self.pipeline.settings,
+                &self.pipeline.settings.ignore,
                 self.now,
                 &mut own_blocks,
                 &mut checks,

@@ -99,10 +99,16 @@ impl<'a> LineResults<'a> {
 
 impl Pipeline {
     pub fn new(settings: Arc<Settings>) -> Result<Self, ConfigError> {
-        let rejects = Arc::new(Rejects::new(&settings));
+        let rejects = Arc::new(Rejects::new(&settings.data));
         Ok(Self {
-            store: Store::new(settings.clone()),
-            outputs: Outputs::new(&settings, &rejects)?,
+            store: Store::new(&settings.data, &settings.store, &settings.new_files),
+            outputs: Outputs::new(
+                &settings.forward,
+                &settings.data,
+                &settings.ignore,
+                &settings.store,
+                &rejects,
+            )?,
             settings,
             rejects,
             unsynced: Unsynced::default(),
@@ -126,7 +132,11 @@ impl Pipeline {
         let started = Instant::now();
         let has_crashed_before = chunks.iter().any(|chunk| chunk.origin.has_crashed_before);
         let is_small = chunks.iter().map(Chunk::size).sum::<usize>() < SMALL_BATCH;
-        let workers = if is_small { 1 } else { self.settings.workers };
+        let workers = if is_small {
+            1
+        } else {
+            self.settings.input.workers
+        };
         self.store.data_folder.require()?;
         self.outputs.require_room()?;
         let mut results = LineResults::default();
@@ -140,7 +150,8 @@ impl Pipeline {
 
         let writer = self
             .settings
-            .store_rrd
+            .store
+            .is_on
             .then(|| self.store.writer(group, &self.unsynced))
             .transpose()?;
         let work = HostWork {
@@ -260,9 +271,9 @@ impl Pipeline {
             .iter()
             .map(|sender| sender.queue.path.clone());
         for path in queues.chain([
-            self.settings.gearman_dir(),
-            self.settings.early_dir(),
-            self.settings.reject_dir(),
+            self.settings.data.gearman_dir(),
+            self.settings.data.early_dir(),
+            self.settings.data.reject_dir(),
         ]) {
             // A folder that cannot be tidied is reported by the work that needs it.
             let _ = Folder::open(&path).and_then(|folder| folder.remove_abandoned_drafts());

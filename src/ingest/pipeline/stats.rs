@@ -10,7 +10,7 @@ use crate::base::error::if_present;
 use crate::base::folder::{Folder, Unsynced};
 use crate::base::warnings::warn_once;
 use crate::base::{clock, names};
-use crate::config::Settings;
+use crate::config::{IgnoreSettings, Settings};
 use crate::line::check_result;
 use crate::line::multi::FirstBlock;
 use crate::line::record::{self, Record};
@@ -52,20 +52,23 @@ pub fn append(settings: &Settings, tally: Tally, time: Duration) {
         "{now} {runtime:.6} {rows} {samples} {created} {errors} {invalid} {skipped} {stored} {ignored} {rejected}\n"
     );
     let write = || {
-        let (folder, name) = (Folder::make(&settings.stats_dir())?, (now / 60).to_string());
+        let (folder, name) = (
+            Folder::make(&settings.data.stats_dir())?,
+            (now / 60).to_string(),
+        );
         let mut file = folder.open_file(
             &name,
             OFlags::WRONLY | OFlags::APPEND | OFlags::CREATE | OFlags::NOFOLLOW,
         )?;
         Ok(folder.context(file.write_all(line.as_bytes()), "write", name)?)
     };
-    if settings.store_rrd {
+    if settings.store.is_on {
         report(settings, write());
     }
 }
 
 pub fn fold(settings: &Settings, store: &Store) {
-    if settings.store_rrd {
+    if settings.store.is_on {
         report(settings, try_fold(settings, store));
     }
 }
@@ -76,7 +79,7 @@ fn report(settings: &Settings, result: Result<(), Outage>) {
         Err(Outage::Disk(error)) if !error.is_outage() => {
             warn_once(&format!(
                 "no statistics are kept in {}: {}",
-                settings.stats_dir().display(),
+                settings.data.stats_dir().display(),
                 error.source
             ));
         }
@@ -85,7 +88,7 @@ fn report(settings: &Settings, result: Result<(), Outage>) {
 }
 
 fn try_fold(settings: &Settings, store: &Store) -> Result<(), Outage> {
-    let Some(folder) = if_present(Folder::open(&settings.stats_dir()))? else {
+    let Some(folder) = if_present(Folder::open(&settings.data.stats_dir()))? else {
         return Ok(());
     };
     let this_minute = clock::now() / 60;
@@ -108,7 +111,7 @@ fn try_fold(settings: &Settings, store: &Store) -> Result<(), Outage> {
         .iter()
         .filter_map(|line| Record::parse(line.trim_end()).ok()?)
         .collect();
-    let (mut checks, ignoring_nothing) = (Vec::new(), Settings::default());
+    let (mut checks, ignoring_nothing) = (Vec::new(), IgnoreSettings::default());
     records.iter().for_each(|record| {
         drop(check_result::read(
             record,

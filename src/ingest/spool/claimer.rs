@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{Claim, ClaimDir};
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
-use crate::config::Settings;
+use crate::config::DataSettings;
 use crate::line::reader;
 
 pub struct Claimer {
@@ -19,7 +19,7 @@ pub struct Claimer {
 }
 
 impl Claimer {
-    pub fn new(folder: Folder, settings: &Settings) -> Result<Self, FileError> {
+    pub fn new(folder: Folder, settings: &DataSettings) -> Result<Self, FileError> {
         let claim_dir = unless_full(ClaimDir::open(&folder))?;
         Ok(Self {
             folder,

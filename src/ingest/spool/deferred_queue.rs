@@ -149,7 +149,7 @@ impl<'p> DeferredQueue<'p> {
             .filter(|claim_dir| claim_dir.is_in_place())
         {
             Some(claim_dir) => claim_dir,
-            None => ClaimDir::open(&Folder::make(&self.pipeline.settings.internal_dir())?)?,
+            None => ClaimDir::open(&Folder::make(&self.pipeline.settings.data.internal_dir())?)?,
         };
         self.claim_dir
             .insert(claim_dir)

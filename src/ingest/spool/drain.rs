@@ -91,7 +91,7 @@ impl<'p> Drain<'p> {
             group: None,
             sync: None,
             deferred: DeferredQueue::new(pipeline),
-            early: EarlyQueue::new(&pipeline.settings),
+            early: EarlyQueue::new(&pipeline.settings.data),
             bytes_read: 0,
             is_one_of_many: false,
             has_released: false,
@@ -100,7 +100,7 @@ impl<'p> Drain<'p> {
 
     /// Picks up the lines that an ended process could not store.
     pub fn adopt_deferred(&mut self) -> Result<(), FileError> {
-        match ClaimDir::orphans_in(&self.pipeline.settings.internal_dir()) {
+        match ClaimDir::orphans_in(&self.pipeline.settings.data.internal_dir()) {
             Err(error) if !error.is_outage() => {
                 crate::base::warnings::warn_once(&error.to_string())
             }
@@ -389,7 +389,7 @@ impl<'p> Drain<'p> {
         // Deleting a file can mean waiting for the disk. A claim that a panic leaves is replayed.
         for released in pool::map(
             &group.claims,
-            self.pipeline.settings.workers,
+            self.pipeline.settings.input.workers,
             Claim::release,
         )
         .into_iter()

@@ -8,13 +8,13 @@ use super::{Claim, ClaimDir};
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::warnings::warn_once;
-use crate::config::Settings;
+use crate::config::DataSettings;
 use crate::ingest::pipeline::early;
 use crate::line::reader::Chunk;
 use crate::line::record::Record;
 
 pub struct EarlyQueue<'s> {
-    settings: &'s Settings,
+    settings: &'s DataSettings,
     claim_dir: Option<Arc<ClaimDir>>,
     /// The start of the minute in which the folder was last looked at.
     minute: i64,
@@ -23,7 +23,7 @@ pub struct EarlyQueue<'s> {
 }
 
 impl<'s> EarlyQueue<'s> {
-    pub fn new(settings: &'s Settings) -> Self {
+    pub fn new(settings: &'s DataSettings) -> Self {
         Self {
             settings,
             claim_dir: None,

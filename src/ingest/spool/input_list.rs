@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::{Claim, Claimer, Input, name_time, scan};
 use crate::base::error::{At, FileError};
 use crate::base::folder::Folder;
-use crate::config::Settings;
+use crate::config::DataSettings;
 use crate::line::reader::{self, Reader};
 
 pub enum InputSpec {
@@ -25,7 +25,7 @@ pub enum InputSpec {
 }
 
 pub struct InputList<'s> {
-    settings: &'s Settings,
+    settings: &'s DataSettings,
     /// Whether the files that PNP has left half done beside a consumed one are taken up.
     takes_stranded: bool,
     pub unopened: VecDeque<InputSpec>,
@@ -37,7 +37,7 @@ pub struct InputList<'s> {
 }
 
 impl<'s> InputList<'s> {
-    pub fn new(inputs: Vec<InputSpec>, settings: &'s Settings, takes_stranded: bool) -> Self {
+    pub fn new(inputs: Vec<InputSpec>, settings: &'s DataSettings, takes_stranded: bool) -> Self {
         Self {
             settings,
             takes_stranded,

@@ -15,7 +15,7 @@ use crate::base::clock;
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::warnings::warn_once;
-use crate::config::Settings;
+use crate::config::DataSettings;
 
 /// The most files in one batch, which also bounds the memory that a scan takes.
 pub const MOST_FILES: usize = 4096;
@@ -102,14 +102,16 @@ pub fn oldest(folder: &Folder, set_aside: &HashSet<OsString>) -> Result<Vec<OsSt
 }
 
 /// What waits, claimed or not, in the spool, in Gearman's spool, and for a locked file.
-pub fn backlog(settings: &Settings) -> Result<Backlog, FileError> {
-    let spools: Vec<_> = settings
-        .spool_dir
-        .iter()
-        .cloned()
-        .chain([settings.gearman_dir()])
+pub fn backlog(
+    spool_dir: Option<&std::path::Path>,
+    data: &DataSettings,
+) -> Result<Backlog, FileError> {
+    let spools: Vec<_> = spool_dir
+        .into_iter()
+        .map(Into::into)
+        .chain([data.gearman_dir()])
         .collect();
-    let internal = settings.internal_dir();
+    let internal = data.internal_dir();
     let claim_dirs: Vec<_> = spools
         .iter()
         .chain([&internal])

@@ -298,7 +298,7 @@ fn series(
         most_rows: Some(MOST_ROWS),
         ..Export::default()
     }
-    .run(range, request.settings, &request.librrd)?;
+    .run(range, &request.settings.data, &request.librrd)?;
     let points: Value = table
         .rows()
         .map(|(time, row)| json!([constant.unwrap_or(rounded(row[0])), time * 1000]))

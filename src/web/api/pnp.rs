@@ -126,7 +126,7 @@ pub fn xport(request: &Request<'_>, format: &str) -> Answer {
             ));
         }
     }
-    let table = export.run(range, request.settings, &request.librrd)?;
+    let table = export.run(range, &request.settings.data, &request.librrd)?;
     Ok(match format {
         "xml" => reply("application/xml", table.to_xport_xml()),
         "json" => request::json(&table.to_xport_json()),

@@ -141,7 +141,7 @@ pub fn collection(request: &Request<'_>) -> Answer {
     page["exports"] = json!([{ "title": "PDF", "url": request.url_with(&pdf, &["page"], &[]) }]);
     page["sidebar"] = json!({
         "title": "Pages",
-        "entries": PageFile::all(request.settings)?.iter().map(entry).collect::<Value>(),
+        "entries": PageFile::all(request.settings.page_dir().as_deref())?.iter().map(entry).collect::<Value>(),
     });
     page["heading"] = collection.title.as_str().into();
     page["notices"] = collection.complaints.as_slice().into();
