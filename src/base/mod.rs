@@ -6,6 +6,7 @@ pub mod error;
 pub mod failpoint;
 pub mod folder;
 pub mod lease;
+pub mod locks;
 pub mod names;
 pub mod net;
 pub mod pool;

@@ -178,7 +178,7 @@ impl Daemon {
         let mut interrupt = signal(SignalKind::interrupt())?;
         let mut hangup = signal(SignalKind::hangup())?;
         // A file size limit then shows as an error that is waited out, like a full disk.
-        let _too_large = signal(SignalKind::from_raw(nix::libc::SIGXFSZ))?;
+        let _too_large = signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?;
         let mut session = Session::prepare(settings, totals)?.start(self.once)?;
         pid_file.as_mut().map(PidFile::write).transpose()?;
         tracing::info!("perfspool {} started", env!("CARGO_PKG_VERSION"));

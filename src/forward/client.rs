@@ -17,7 +17,7 @@ use crate::config::{ConfigError, Endpoint, ForwardSettings};
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Protocol {
     RemoteWrite,
     Influx,

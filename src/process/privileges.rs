@@ -116,3 +116,22 @@ pub fn is_controlled_by_root(path: &Path) -> bool {
         is_safe(folder) && folder.canonicalize().is_ok_and(|real| is_safe(&real))
     })
 }
+
+/// The name of the user with this id.
+pub fn user_name(uid: u32) -> Option<String> {
+    let user = User::from_uid(uid.into()).ok()??;
+    Some(user.name)
+}
+
+/// By the folder's mode alone. `None` if the user or the folder is unknown.
+pub fn can_write(user: &str, folder: &Path) -> Option<bool> {
+    let (user, folder) = (User::from_name(user).ok()??, folder.metadata().ok()?);
+    let groups = unistd::getgrouplist(&CString::new(user.name).ok()?, user.gid).ok()?;
+    let bit = match user.uid.as_raw() {
+        0 => return Some(true),
+        uid if uid == folder.uid() => 0o200,
+        _ if groups.contains(&folder.gid().into()) => 0o020,
+        _ => 0o002,
+    };
+    Some(folder.mode() & bit != 0)
+}

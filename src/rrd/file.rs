@@ -5,18 +5,15 @@ use std::io;
 use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
-use nix::errno::Errno;
-use nix::fcntl::{FcntlArg, fcntl};
-use nix::libc;
 use rustix::fs::{Advice, FallocateFlags};
 
 use super::checkpoint::{self, Checkpoint};
 use super::compute::Update;
 use super::header::{Damage, Header, State};
 use super::{Definition, Samples, SourceKind};
-use crate::base::failpoint;
 use crate::base::folder::keep_trying;
 use crate::base::names::StableHash;
+use crate::base::{failpoint, locks};
 
 const PAGE_SIZE: usize = 4096;
 /// The NaN that librrd writes on x86.
@@ -72,7 +69,7 @@ pub struct RrdFile {
 impl RrdFile {
     pub fn open(file: File, access: Access) -> Result<Self, OpenError> {
         if let Access::Write(patience) = access
-            && !keep_trying(patience, || try_lock(&file))?
+            && !keep_trying(patience, || locks::try_lock_whole(&file))?
         {
             return Err(OpenError::Locked);
         }
@@ -314,20 +311,4 @@ fn read_value(bytes: &[u8]) -> f64 {
     bytes
         .first_chunk()
         .map_or(f64::NAN, |bytes| f64::from_ne_bytes(*bytes))
-}
-
-/// A lock of the open file rather than of the process, so that it also separates threads.
-fn try_lock(file: &File) -> io::Result<bool> {
-    let whole_file = libc::flock {
-        l_type: libc::F_WRLCK as _,
-        l_whence: 0,
-        l_start: 0,
-        l_len: 0,
-        l_pid: 0,
-    };
-    match fcntl(file, FcntlArg::F_OFD_SETLK(&whole_file)) {
-        Ok(_) => Ok(true),
-        Err(Errno::EAGAIN | Errno::EACCES) => Ok(false),
-        Err(errno) => Err(errno.into()),
-    }
 }

@@ -63,7 +63,7 @@ impl SourceKind {
 }
 
 /// A consolidation function.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Function {
     Average,
     Min,

@@ -117,7 +117,7 @@ impl<'a> Request<'a> {
         self.get("theme")
             .into_iter()
             .chain(cookie())
-            .find_map(|name| clap::ValueEnum::from_str(name, true).ok())
+            .find_map(Theme::from_name)
     }
 
     pub fn catalog(&self) -> Result<Catalog, WebError> {

@@ -273,7 +273,8 @@ impl Handover<'_> {
                 ),
                 wanted,
             );
-        } else if let Some(user) = user.filter(|user| setup::can_write(user, spool) == Some(false))
+        } else if let Some(user) =
+            user.filter(|user| crate::process::privileges::can_write(user, spool) == Some(false))
         {
             report.fault(
                 format!("the core's user {user} cannot write to the spool"),

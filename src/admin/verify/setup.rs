@@ -54,9 +54,7 @@ fn switch_user(loaded: &Loaded, report: &mut Report) {
         .ok()
         .map(|folder| folder.uid())
         .filter(|uid| *uid != 0);
-    let owner = owner
-        .and_then(|uid| nix::unistd::User::from_uid(uid.into()).ok()?)
-        .map(|user| user.name);
+    let owner = owner.and_then(privileges::user_name);
     let mut settings = loaded.settings.clone();
     settings.account.user = settings.account.user.or(owner);
     match Account::wanted(&settings.account)
@@ -363,23 +361,6 @@ fn probe(client: &OutputClient, report: &mut Report) {
         }
         Ok(()) => report.fine(format!("{} answers", client.receiver)),
     }
-}
-
-/// By the folder's mode alone. `None` if the user or the folder is unknown.
-pub fn can_write(user: &str, folder: &Path) -> Option<bool> {
-    let (user, folder) = (
-        nix::unistd::User::from_name(user).ok()??,
-        folder.metadata().ok()?,
-    );
-    let groups =
-        nix::unistd::getgrouplist(&std::ffi::CString::new(user.name).ok()?, user.gid).ok()?;
-    let bit = match user.uid.as_raw() {
-        0 => return Some(true),
-        uid if uid == folder.uid() => 0o200,
-        _ if groups.contains(&folder.gid().into()) => 0o020,
-        _ => 0o002,
-    };
-    Some(folder.mode() & bit != 0)
 }
 
 pub fn is_on_same_file_system(one: &Path, other: &Path) -> Option<bool> {

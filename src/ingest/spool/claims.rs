@@ -6,15 +6,13 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
-use nix::fcntl::{FcntlArg, fcntl};
-use nix::libc;
 use rustix::fs::OFlags;
 
 use super::{Input, name_time, scan};
 use crate::base::error::{At, FileError, if_present};
-use crate::base::failpoint;
 use crate::base::folder::{Folder, Unsynced};
 use crate::base::threads::lock;
+use crate::base::{failpoint, locks};
 use crate::line::reader;
 use crate::line::reader::{Origin, Reader};
 
@@ -78,23 +76,12 @@ impl ClaimName {
     }
 }
 
-fn owner_byte(kind: libc::c_int, owner: u64) -> libc::flock {
-    libc::flock {
-        l_type: kind as _,
-        l_whence: 0,
-        l_start: (owner >> 1) as i64,
-        l_len: 1,
-        l_pid: 0,
-    }
+fn owner_byte(owner: u64) -> i64 {
+    (owner >> 1) as i64
 }
 
 fn lock_as(owner: u64, folder: &Folder) -> Result<(), FileError> {
-    fcntl(
-        folder.handle(),
-        FcntlArg::F_OFD_SETLK(&owner_byte(libc::F_RDLCK, owner)),
-    )
-    .map(drop)
-    .at("lock", folder.path())
+    locks::share_byte(folder.handle(), owner_byte(owner)).at("lock", folder.path())
 }
 
 impl ClaimDir {
@@ -130,9 +117,7 @@ impl ClaimDir {
             return true;
         }
 
-        let mut holder = owner_byte(libc::F_WRLCK, owner);
-        fcntl(self.folder.handle(), FcntlArg::F_OFD_GETLK(&mut holder)).is_ok()
-            && holder.l_type != libc::F_UNLCK as libc::c_short
+        locks::is_byte_locked(self.folder.handle(), owner_byte(owner))
     }
 
     fn inherit(&self, owner: u64) -> Result<(), FileError> {

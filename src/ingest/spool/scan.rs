@@ -5,8 +5,8 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 
-use nix::errno::Errno;
-use nix::unistd::Pid;
+use rustix::io::Errno;
+use rustix::process::{Pid, test_kill_process};
 
 use super::claims;
 use super::name_time::{self, NameTime};
@@ -23,19 +23,19 @@ pub const MOST_FILES: usize = 4096;
 /// The process of PNP's that renamed a file to `<name>-PID-<n>` to work on it.
 pub fn worker_pid(name: &OsStr) -> Option<Pid> {
     let pid = name.to_str()?.rsplit_once("-PID-")?.1.parse::<i64>().ok()?;
-    Some(Pid::from_raw(
+    Pid::from_raw(
         i32::try_from(pid)
             .ok()
             .filter(|pid| *pid > 0)
             .unwrap_or(i32::MAX),
-    ))
+    )
 }
 
 /// PNP gives up on a file within seconds, so later its process id is some other program's.
 pub fn is_being_worked_on(folder: &Folder, name: &OsStr) -> bool {
     const LONGEST_WORK: i64 = 600;
     let is_recent = |file: std::fs::Metadata| clock::now() - file.ctime() < LONGEST_WORK;
-    worker_pid(name).is_some_and(|pid| nix::sys::signal::kill(pid, None) != Err(Errno::ESRCH))
+    worker_pid(name).is_some_and(|pid| test_kill_process(pid) != Err(Errno::SRCH))
         && folder
             .path()
             .join(name)
