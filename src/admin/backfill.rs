@@ -6,6 +6,7 @@ use perfspool::perfdata;
 
 use crate::base::clock::Backoff;
 use crate::base::names;
+use crate::base::warnings::warn_once;
 use crate::config::DataSettings;
 use crate::forward::{OutputClient, Point, SendError, Series, Unsplit};
 use crate::line::multi;
@@ -133,6 +134,6 @@ impl Backfill<'_> {
 
     fn note_fault(&mut self, error: &dyn std::error::Error) {
         self.faults += 1;
-        crate::base::warnings::warn_once(&error.to_string());
+        warn_once!("{error}");
     }
 }

@@ -1,63 +1,116 @@
 //! Warnings that must not flood the log.
+//!
+//! Both macros take the fields and the message as `tracing::warn!` does.
 
 use std::collections::BTreeSet;
-use std::fmt;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use super::threads::lock;
 
-/// Logs a lasting state of affairs at most once an hour.
-pub fn warn_once(message: &str) {
-    const MOST_PER_HOUR: usize = 1000;
-    static SAID: Mutex<Option<(Instant, BTreeSet<String>)>> = Mutex::new(None);
-    let mut said = lock(&SAID);
-    said.take_if(|(since, _)| since.elapsed() > Duration::from_secs(3600));
-    let (_, said) = said.get_or_insert_with(|| (Instant::now(), BTreeSet::new()));
-    if said.len() > MOST_PER_HOUR || !said.insert(message.into()) {
-        return;
-    }
+/// The name of the events from [`warn_once!`]. The log shows them only if [`novelty`] says so.
+pub const ONCE: &str = "once";
+/// Bounds the memory for messages that name ever new files or services.
+pub const MOST_PER_HOUR: usize = 1000;
 
-    if said.len() > MOST_PER_HOUR {
-        tracing::warn!(
-            "{MOST_PER_HOUR} different warnings have come within an hour; further ones are left out until it ends"
-        );
+const HOUR: Duration = Duration::from_secs(3600);
+const MINUTE: Duration = Duration::from_secs(60);
+
+/// Logs a lasting state of affairs at most once an hour.
+macro_rules! warn_once {
+    ($($event:tt)+) => {
+        tracing::event!(name: $crate::base::warnings::ONCE, tracing::Level::WARN, $($event)+)
+    };
+}
+pub(crate) use warn_once;
+
+/// Logs a warning unless the [`Throttle`] has had its fill for this minute.
+macro_rules! warn_throttled {
+    ($throttle:expr, $($event:tt)+) => {
+        if $throttle.admits() {
+            tracing::warn!($($event)+)
+        }
+    };
+}
+pub(crate) use warn_throttled;
+
+/// How a message from [`warn_once!`] relates to the others of this hour.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Novelty {
+    New,
+    /// It is the first that is left out for the limit, and the log should say so.
+    OneTooMany,
+    LeftOut,
+}
+
+/// The messages of one hour.
+struct Said {
+    since: Instant,
+    messages: BTreeSet<String>,
+}
+
+/// Remembers a message for the rest of the hour.
+pub fn novelty(message: &str) -> Novelty {
+    static SAID: Mutex<Option<Said>> = Mutex::new(None);
+
+    let mut said = lock(&SAID);
+    said.take_if(|said| said.since.elapsed() > HOUR);
+    let said = said.get_or_insert_with(|| Said {
+        since: Instant::now(),
+        messages: BTreeSet::new(),
+    });
+
+    if said.messages.len() > MOST_PER_HOUR || !said.messages.insert(message.into()) {
+        Novelty::LeftOut
+    } else if said.messages.len() > MOST_PER_HOUR {
+        Novelty::OneTooMany
     } else {
-        tracing::warn!("{message}");
+        Novelty::New
     }
 }
 
 /// Lets a number of warnings through each minute, and counts the rest.
 #[derive(Default)]
-pub struct Throttle(Mutex<Option<(Instant, usize)>>);
+pub struct Throttle(Mutex<Option<Minute>>);
+
+/// The warnings of one minute, logged or not.
+struct Minute {
+    since: Instant,
+    count: usize,
+}
 
 impl Throttle {
     const PER_MINUTE: usize = 20;
 
-    pub fn warn(&self, message: fmt::Arguments<'_>) {
-        let mut state = lock(&self.0);
-        state
-            .take_if(|(since, _)| since.elapsed() > Duration::from_secs(60))
-            .inspect(Self::report_held);
-        let (_, count) = state.get_or_insert_with(|| (Instant::now(), 0));
-        *count += 1;
-        if *count <= Self::PER_MINUTE {
-            tracing::warn!("{message}");
+    /// Counts a warning, and tells whether it is to be logged.
+    pub fn admits(&self) -> bool {
+        let mut current = lock(&self.0);
+        if let Some(past) = current.take_if(|minute| minute.since.elapsed() > MINUTE) {
+            past.report_left_out();
         }
-    }
 
-    fn report_held(&(_, count): &(Instant, usize)) {
-        if count > Self::PER_MINUTE {
-            tracing::warn!(
-                "{} more warnings of this kind were not logged",
-                count - Self::PER_MINUTE
-            );
-        }
+        let minute = current.get_or_insert_with(|| Minute {
+            since: Instant::now(),
+            count: 0,
+        });
+        minute.count += 1;
+        minute.count <= Self::PER_MINUTE
     }
 }
 
 impl Drop for Throttle {
     fn drop(&mut self) {
-        lock(&self.0).inspect(Self::report_held);
+        if let Some(minute) = lock(&self.0).take() {
+            minute.report_left_out();
+        }
+    }
+}
+
+impl Minute {
+    fn report_left_out(&self) {
+        let count = self.count.saturating_sub(Throttle::PER_MINUTE);
+        if count > 0 {
+            tracing::warn!(count, "{count} more warnings of this kind were not logged");
+        }
     }
 }

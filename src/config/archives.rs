@@ -5,6 +5,7 @@ use std::path::Path;
 use super::{ConfigError, NewFileSettings, syntax, values};
 use crate::base::error::if_present;
 use crate::base::text;
+use crate::base::warnings::warn_once;
 
 const SIMPLE_FUNCTIONS: [&str; 4] = ["AVERAGE", "MIN", "MAX", "LAST"];
 const FORECAST_FUNCTIONS: [&str; 6] = [
@@ -80,11 +81,10 @@ impl Archives {
                     })?;
                 }
                 Ok((key, _)) => {
-                    crate::base::warnings::warn_once(&syntax::unknown_key(
-                        &line.place(),
-                        key,
-                        ["RRA_STEP"].into_iter(),
-                    ));
+                    warn_once!(
+                        "{}",
+                        syntax::unknown_key(&line.place(), key, ["RRA_STEP"].into_iter(),)
+                    );
                 }
                 Err(_) => return Err(line.error("expected `RRA_STEP=seconds` or `RRA:...`")),
             }

@@ -9,6 +9,7 @@ use foldhash::HashMap;
 use super::{Archives, ConfigError, NewFileSettings, Storage, doubts, syntax, values};
 use crate::base::error::{At, if_present};
 use crate::base::threads::lock;
+use crate::base::warnings::warn_once;
 use crate::base::{names, text};
 use crate::rrd::SourceKind;
 
@@ -190,11 +191,11 @@ impl CommandFile {
                 line.error(format!("{key} must be {expected}, not {value:?}"))
             })?;
             if let Some(doubt) = doubts::about_value(key, value) {
-                crate::base::warnings::warn_once(&format!("{}: {key} {doubt}", line.place()));
+                warn_once!("{}: {key} {doubt}", line.place());
             }
             if !is_known {
                 let warning = syntax::unknown_key(&line.place(), key, KEYS.into_iter());
-                crate::base::warnings::warn_once(&warning);
+                warn_once!("{warning}");
             }
         }
         Ok(command)

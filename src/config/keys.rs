@@ -42,6 +42,7 @@ pub const KEYS: &[Key] = keys! { text;
     "max_logfile_size" => log.max_size = v::size(text),
     "LOG_FILE_MAX_SIZE" => log.max_size = v::size(text),
     "log_level" => log.level = v::number(text, -1..=2),
+    "log_fields" => log.shows_fields = v::switch(text),
     "syslog_socket" => log.syslog_socket = v::path(text),
     "metrics_listen" => daemon.metrics_listen = v::optional(text, v::socket_address),
 

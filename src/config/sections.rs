@@ -26,6 +26,8 @@ pub struct LogSettings {
     pub max_size: u64,
     /// NPCD's number: 0 is the least, and -1 is everything.
     pub level: i8,
+    /// Whether an event's fields follow its message.
+    pub shows_fields: bool,
     pub syslog_socket: PathBuf,
 }
 
@@ -44,6 +46,7 @@ impl Default for LogSettings {
             file: None,
             max_size: 10 << 20,
             level: 0,
+            shows_fields: false,
             syslog_socket: "/dev/log".into(),
         }
     }

@@ -16,7 +16,7 @@ use rustix::process::{Pid, Signal, WaitId, WaitIdOptions};
 use crate::base::error::FileError;
 use crate::base::folder::keep_trying;
 use crate::base::threads::Wakeup;
-use crate::base::warnings::Throttle;
+use crate::base::warnings::{Throttle, warn_throttled};
 use crate::config::{ExternalSettings, InputSettings};
 use crate::ingest::spool::Inbox;
 
@@ -203,8 +203,7 @@ impl<'a> ExternalCommand<'a> {
     }
 
     fn give_up(&mut self, name: OsString, complaint: &str) {
-        self.log
-            .warn(format_args!("{complaint}; the file stays in the spool"));
+        warn_throttled!(self.log, "{complaint}; the file stays in the spool");
         self.inbox.set_aside.insert(name);
     }
 
@@ -219,9 +218,10 @@ impl<'a> ExternalCommand<'a> {
                 && elapsed >= timeout
                 && !std::mem::replace(&mut job.is_reported, true)
             {
-                self.log.warn(format_args!(
+                warn_throttled!(
+                    self.log,
                     "{program} takes longer than TIMEOUT over {name}; other files go on"
-                ));
+                );
             }
 
             if self
@@ -230,9 +230,10 @@ impl<'a> ExternalCommand<'a> {
                 .is_some_and(|limit| elapsed >= limit)
             {
                 if job.terminated.is_none() {
-                    self.log.warn(format_args!(
+                    warn_throttled!(
+                        self.log,
                         "{program} has reached perfdata_file_run_cmd_timeout over {name}, and is ended"
-                    ));
+                    );
                 }
                 job.end();
             }

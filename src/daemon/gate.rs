@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 
 use super::worker::Health;
 use crate::base::threads::lock;
-use crate::base::{clock, failpoint, warnings};
+use crate::base::warnings::warn_once;
+use crate::base::{clock, failpoint};
 
 pub struct Gate<'a> {
     limit: Option<f64>,
@@ -101,7 +102,7 @@ fn load_average() -> Option<f64> {
     let text =
         std::fs::read_to_string(failpoint::load_file().unwrap_or_else(|| "/proc/loadavg".into()));
     let text = text
-        .inspect_err(|error| warnings::warn_once(&format!("cannot read the load average: {error}")))
+        .inspect_err(|error| warn_once!("cannot read the load average: {error}"))
         .ok()?;
     text.split_whitespace().next()?.parse().ok()
 }

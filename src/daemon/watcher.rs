@@ -46,10 +46,10 @@ impl Watcher {
         let was_watching = self.watching.take().is_some();
         self.watching = Folder::open(&self.path).ok().map(|folder| {
             let complain = |error: &_| {
-                warn_once(&format!(
+                warn_once!(
                     "cannot watch {}: {error}; it is scanned every sleep_time",
                     self.path.display()
-                ))
+                )
             };
             (folder, self.watch().inspect_err(complain).ok())
         });

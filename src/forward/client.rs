@@ -13,6 +13,7 @@ use super::influx::Dialect;
 use super::{Point, influx, remote_write};
 use crate::base::text;
 use crate::base::threads::lock;
+use crate::base::warnings::warn_once;
 use crate::config::{ConfigError, Endpoint, ForwardSettings};
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
@@ -239,7 +240,7 @@ impl OutputClient {
         {
             Ok(Some(value)) => *lock(&self.authorization) = Some(value),
             Ok(None) => {}
-            Err(error) => crate::base::warnings::warn_once(&error.to_string()),
+            Err(error) => warn_once!("{error}"),
         }
     }
 }

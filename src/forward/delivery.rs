@@ -1,7 +1,7 @@
 //! Gets one request's worth of lines to a receiver, and singles out those that it refuses.
 
 use super::{OutputClient, Point, SendError};
-use crate::base::warnings::Throttle;
+use crate::base::warnings::{Throttle, warn_throttled};
 use crate::base::{clock, text};
 use crate::config::IgnoreSettings;
 use crate::line::record::Record;
@@ -81,10 +81,11 @@ impl<'l> Delivery<'_, 'l> {
     }
 
     fn refuse(&mut self, lines: &[&'l [u8]], refusal: &str) {
-        self.log.warn(format_args!(
+        warn_throttled!(
+            self.log,
             "{} rejected: {refusal}",
             text::count(lines.len(), "line")
-        ));
+        );
         self.refused.extend(lines);
     }
 

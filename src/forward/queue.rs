@@ -10,7 +10,7 @@ use crate::base::clock;
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::{Folder, Unsynced, size_on_disk};
 use crate::base::text::count;
-use crate::base::warnings::Throttle;
+use crate::base::warnings::{Throttle, warn_throttled};
 use crate::config::{DataSettings, ForwardSettings};
 
 /// Lines to be forwarded, in an order that keeps each series in time order.
@@ -168,12 +168,13 @@ impl Queue {
         self.size_at_most.store(size, Ordering::Relaxed);
         if dropped > 0 {
             self.counts.dropped.fetch_add(dropped, Ordering::Relaxed);
-            self.log.warn(format_args!(
+            warn_throttled!(
+                self.log,
                 "the queue for {} has reached forward_max_size: dropped its oldest {}, \
                  which `perfspool backfill` can send from the RRD files",
                 self.name,
                 count(dropped, "line")
-            ));
+            );
         }
         Ok(())
     }

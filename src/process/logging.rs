@@ -1,4 +1,7 @@
 //! The log: stderr, syslog or a rotated file, behind `tracing`.
+//!
+//! An event's message is a whole sentence, since that is all that most sites see. Its fields
+//! repeat for programs what the sentence is about, and show with `log_fields`.
 
 use std::fmt::{self, Write as _};
 use std::fs::{self, File};
@@ -16,10 +19,12 @@ use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 use crate::base::error::{At, FileError};
 use crate::base::text;
 use crate::base::threads::lock;
+use crate::base::warnings::{self, MOST_PER_HOUR, Novelty};
 use crate::config::{LogSettings, LogType};
 
 static LOG: Mutex<Log> = Mutex::new(Log {
     level: Level::INFO,
+    shows_fields: false,
     stderr: Stderr::Plain,
     syslog: None,
     file: None,
@@ -27,6 +32,7 @@ static LOG: Mutex<Log> = Mutex::new(Log {
 
 struct Log {
     level: Level,
+    shows_fields: bool,
     stderr: Stderr,
     syslog: Option<PathBuf>,
     file: Option<LogFile>,
@@ -78,6 +84,7 @@ pub fn configure(settings: &LogSettings, audience: Audience) -> Result<(), FileE
             1 => Level::DEBUG,
             _ => Level::TRACE,
         },
+        shows_fields: settings.shows_fields,
         stderr: match (audience, target) {
             (Audience::Service, LogType::Stderr)
                 if std::env::var_os("JOURNAL_STREAM").is_none() =>
@@ -112,17 +119,52 @@ impl<S: Subscriber> Layer<S> for ToLog {
     }
 
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
-        let mut message = Message(String::new());
-        event.record(&mut message);
-        lock(&LOG).write(*event.metadata().level(), &message.0);
+        let mut text = EventText::default();
+        event.record(&mut text);
+
+        if event.metadata().name() == warnings::ONCE {
+            match warnings::novelty(&text.message) {
+                Novelty::New => {}
+                Novelty::LeftOut => return,
+                Novelty::OneTooMany => {
+                    text.fields.clear();
+                    text.message = format!(
+                        "{MOST_PER_HOUR} different warnings have come within an hour; \
+                         further ones are left out until it ends"
+                    );
+                }
+            }
+        }
+
+        let mut log = lock(&LOG);
+        if log.shows_fields {
+            text.message += &text.fields;
+        }
+        log.write(*event.metadata().level(), &text.message);
     }
 }
 
-struct Message(String);
+/// An event as text.
+#[derive(Default)]
+struct EventText {
+    message: String,
+    /// Each as ` name="value"`.
+    fields: String,
+}
 
-impl Visit for Message {
-    fn record_debug(&mut self, _: &Field, value: &dyn fmt::Debug) {
-        let _ = write!(self.0, "{value:?}");
+impl Visit for EventText {
+    fn record_str(&mut self, field: &Field, value: &str) {
+        // Quoted and escaped, so that a name from outside cannot pass for another field.
+        let _ = write!(self.fields, " {field}={value:?}");
+    }
+
+    fn record_debug(&mut self, field: &Field, value: &dyn fmt::Debug) {
+        let text = format!("{value:?}");
+        if field.name() == "message" {
+            self.message = text;
+        } else {
+            self.record_str(field, &text);
+        }
     }
 }
 

@@ -6,6 +6,6 @@ use crate::base::warnings::warn_once;
 
 pub fn notify(state: NotifyState<'_>) {
     if let Err(error) = sd_notify::notify(&[state]) {
-        warn_once(&format!("cannot notify systemd: {error}"));
+        warn_once!("cannot notify systemd: {error}");
     }
 }

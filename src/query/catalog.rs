@@ -151,7 +151,7 @@ impl Catalog {
                     selected.extend(stems.into_iter().map(|stem| (name.clone(), stem)))
                 }
                 Err(error) if host.is_some() => return Err(error),
-                Err(error) => warn_once(&error.to_string()),
+                Err(error) => warn_once!("{error}"),
             }
         }
         Ok(selected)
@@ -187,7 +187,7 @@ impl Host {
     pub fn services(&self) -> Result<Vec<Service>, FileError> {
         let read = |stem: &String| {
             self.read(stem)
-                .inspect_err(|error| warn_once(&error.to_string()))
+                .inspect_err(|error| warn_once!("{error}"))
                 .ok()?
         };
         Ok(self.stems()?.iter().filter_map(read).collect())

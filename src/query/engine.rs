@@ -4,6 +4,7 @@
 use std::path::PathBuf;
 
 use super::catalog::Column;
+use crate::base::warnings::warn_once;
 use crate::config::DataSettings;
 use crate::rrd::Function;
 use crate::rrd::cached::CachedClient;
@@ -65,6 +66,6 @@ pub fn flush<'p>(settings: &DataSettings, files: impl IntoIterator<Item = &'p Pa
     if let Err(error) = CachedClient::connect(address)
         .and_then(|mut client| files.iter().try_for_each(|path| client.flush(path)))
     {
-        crate::base::warnings::warn_once(&format!("{error}; the newest samples may be missing"));
+        warn_once!("{error}; the newest samples may be missing");
     }
 }

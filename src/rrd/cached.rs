@@ -130,7 +130,7 @@ impl CachedClient {
     /// that was made anew refuses old samples, and those are kept as rejects.
     pub fn forget(&mut self, path: &Path) -> Result<(), CachedError> {
         match self.command("FORGET", path) {
-            Err(refusal @ CachedError::Refused { .. }) => warn_once(&refusal.to_string()),
+            Err(refusal @ CachedError::Refused { .. }) => warn_once!("{refusal}"),
             result => result?,
         }
         Ok(())

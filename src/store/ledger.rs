@@ -131,9 +131,7 @@ impl Ledger {
     pub fn save(&self) -> Result<(), Outage> {
         match self.append(lock(&self.new).as_flattened()) {
             Err(error) if error.is_outage() => return Err(error.into()),
-            Err(error) => warn_once(&format!(
-                "{error}; until then, repeated lines may be rejected as late"
-            )),
+            Err(error) => warn_once!("{error}; until then, repeated lines may be rejected as late"),
             Ok(()) => {}
         }
         Ok(())

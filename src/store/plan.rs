@@ -82,10 +82,13 @@ impl<'a> Plan<'a> {
                 if (time > layout.shown.time || layout.slots[slot].unit.is_empty())
                     && let Some(old) = layout.follow_unit(slot, metric.unit)
                 {
-                    warn_once(&format!(
+                    warn_once!(
                         "the unit of {} in {}/{} changes from {old} to {}, which cannot be converted",
-                        metric.label, check.record.host, check.service, metric.unit
-                    ));
+                        metric.label,
+                        check.record.host,
+                        check.service,
+                        metric.unit
+                    );
                 }
                 let unit = &layout.slots[slot].unit;
                 let value = metric.value.as_ref().map_or(UNKNOWN.into(), |value| {

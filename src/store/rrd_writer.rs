@@ -65,10 +65,10 @@ impl RrdWriter<'_> {
         if self.client.is_none()
             && let Some(heartbeat) = heartbeat_missed_twice(&rrd, &samples)
         {
-            warn_once(&format!(
+            warn_once!(
                 "the checks of {} are further apart than its heartbeat of {heartbeat} s, which leaves its graph empty; {HEARTBEAT_REMEDY}",
                 self.folder.path().join(self.stem).display()
-            ));
+            );
         }
 
         let on_disk_until = rrd.last_update();

@@ -77,11 +77,11 @@ impl ServiceWriter<'_> {
     fn warn_of_churn(&self, layout: &Layout, present: usize) {
         if check_result::is_churning(present, layout.slots.len().saturating_sub(present)) {
             let service = self.folder.path().join(&layout.stem);
-            warn_once(&format!(
+            warn_once!(
                 "{} keeps gaining labels, each with a file; {}",
                 service.display(),
                 check_result::CHURN_REMEDY
-            ));
+            );
         }
     }
 

@@ -15,6 +15,7 @@ use crate::base::error::{FileError, if_present};
 use crate::base::folder::{Folder, Stamp, Unsynced};
 use crate::base::lease::Openers;
 use crate::base::threads::lock;
+use crate::base::warnings::warn_once;
 use crate::base::{failpoint, lease, names};
 use crate::pnp::identity;
 use crate::pnp::xml::{Broken, Document};
@@ -204,7 +205,7 @@ fn sync_draft(folder: &Folder, file: &str) -> Result<(), FileError> {
 fn put_in_place(folder: &Folder, file: &str) -> Result<(), FileError> {
     match if_present(folder.rename(draft_name(file), file)) {
         Err(error) if error.is_outage() => return Err(error),
-        Err(error) => crate::base::warnings::warn_once(&error.to_string()),
+        Err(error) => warn_once!("{error}"),
         Ok(_) => failpoint::reach("published"),
     }
     Ok(())

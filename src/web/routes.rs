@@ -10,6 +10,7 @@ use super::error::WebError;
 use super::pages::{assets, graphs, pdf, search};
 use super::request::{self, Answer, Request};
 use super::{Site, image};
+use crate::base::warnings::warn_once;
 
 const LONGEST_QUERY: usize = 8192;
 
@@ -90,7 +91,7 @@ fn dispatch(request: &Request<'_>, route: &[&str]) -> Answer {
 
 fn explain(request: &Request<'_>, route: &[&str], error: &WebError) -> Response {
     if error.status().is_server_error() {
-        crate::base::warnings::warn_once(&error.to_string());
+        warn_once!("{error}");
     }
     let as_text = || request::reply("text/plain; charset=utf-8", format!("{error}\n"));
     let as_json = || request::json(&json!({ "error": error.to_string() }));

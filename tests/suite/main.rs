@@ -16,6 +16,7 @@ mod gearman;
 mod identity;
 mod ingest;
 mod live;
+mod log_fields;
 mod nagios;
 mod repeats;
 mod rrdcached;

@@ -16,6 +16,7 @@ use crate::base::clock::Backoff;
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
 use crate::base::threads::{Stop, Wakeup};
+use crate::base::warnings::warn_throttled;
 use crate::base::{failpoint, names, text};
 use crate::config::DataSettings;
 use crate::line::rejects::Rejects;
@@ -138,12 +139,13 @@ impl Consumer<'_> {
                 &undecryptable.concat(),
             )?;
             (self.count_rejected)(undecryptable.len() as u64);
-            self.rejects.log.warn(format_args!(
+            warn_throttled!(
+                self.rejects.log,
                 "{} from gearmand at {} rejected: cannot decrypt, so the key is probably wrong; \
                  KEY, KEY_FILE and ENCRYPTION must match mod_gearman's",
                 text::count(undecryptable.len(), "job"),
                 self.server
-            ));
+            );
         }
         if lines.is_empty() {
             Ok(())

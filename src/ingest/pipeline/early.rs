@@ -60,10 +60,10 @@ pub fn keep(pipeline: &Pipeline, lines: &[&ParsedLine<'_>]) -> Result<(), FileEr
             .extend(line.bytes());
         if !line.chunk.origin.was_early {
             let path = folder.path().display();
-            warn_once(&format!(
+            warn_once!(
                 "checks of {} are dated ahead of the clock; each waits for its time in {path}",
                 record.host
-            ));
+            );
         }
     }
 

@@ -5,7 +5,7 @@ use perfspool::perfdata::Problem;
 use super::group::{HostLines, ParsedLine};
 use super::{LineResults, Pipeline};
 use crate::base::pool;
-use crate::base::warnings::warn_once;
+use crate::base::warnings::{warn_once, warn_throttled};
 use crate::line::check_result;
 use crate::line::verdict::Verdict;
 use crate::store::{Entry, Outage, StoredBlocks, Writer};
@@ -110,10 +110,11 @@ impl HostWork<'_> {
             parsed.record.service.unwrap_or("host check"),
         );
         match problem.kind.is_left_out() {
-            true => self.pipeline.perfdata_warnings.warn(format_args!(
+            true => warn_throttled!(
+                self.pipeline.perfdata_warnings,
                 "{}: {host}/{service}: {problem}",
                 parsed.line.place()
-            )),
+            ),
             false => tracing::debug!("{}: {host}/{service}: {problem}", parsed.line.place()),
         }
     }
@@ -122,8 +123,8 @@ impl HostWork<'_> {
 /// Trimming would cut off the history that PNP has stored under the padded name.
 fn warn_of_padding(key: &str, name: &str) {
     if name.starts_with(' ') || name.ends_with(' ') {
-        warn_once(&format!(
+        warn_once!(
             "{key} {name:?} starts or ends with a space, and so has files of its own; check the core's perfdata file template"
-        ));
+        );
     }
 }

@@ -21,7 +21,7 @@ use crate::base::failpoint;
 use crate::base::folder::{Folder, Unsynced};
 use crate::base::pool::{self, Panicked};
 use crate::base::threads::lock;
-use crate::base::warnings::{Throttle, warn_once};
+use crate::base::warnings::{Throttle, warn_once, warn_throttled};
 use crate::config::{ConfigError, Settings};
 use crate::forward::{Outgoing, Outputs};
 use crate::line::reader::{Chunk, Line};
@@ -202,7 +202,7 @@ impl Pipeline {
                 Verdict::Deferred { cause, is_brief } => {
                     deferred.has_brief_cause |= is_brief;
                     if causes.insert(cause) {
-                        warn_once(&format!("{cause}; its lines wait, and the others go on"));
+                        warn_once!("{cause}; its lines wait, and the others go on");
                     }
                     deferred.add(*line, Some(cause));
                 }
@@ -232,10 +232,9 @@ impl Pipeline {
             failpoint::reach("rejects-kept");
         }
         for (line, verdict) in &results.unstored {
-            if let Verdict::Rejected(Rejection { detail, .. }) = verdict {
-                self.rejects
-                    .log
-                    .warn(format_args!("{}: rejected: {detail}", line.place()));
+            if let Verdict::Rejected(Rejection { reason, detail }) = verdict {
+                warn_throttled!(self.rejects
+                    .log, path = %line.chunk.origin.path.display(), line = line.number(), reason = reason.extension(), "{}: rejected: {detail}", line.place());
             }
         }
         Ok(deferred)

@@ -77,11 +77,11 @@ pub fn fold(settings: &Settings, store: &Store) {
 fn report(settings: &Settings, result: Result<(), Outage>) {
     match result {
         Err(Outage::Disk(error)) if !error.is_outage() => {
-            warn_once(&format!(
+            warn_once!(
                 "no statistics are kept in {}: {}",
                 settings.data.stats_dir().display(),
                 error.source
-            ));
+            );
         }
         _ => {}
     }

@@ -68,10 +68,10 @@ pub fn collect(spool: &Folder) -> Result<(), FileError> {
         );
         spool.write_whole(&name, &lines)?;
         let path = spool.path().join(&watched.name);
-        warn_once(&format!(
+        warn_once!(
             "{} was written to after it had been stored; the additions are stored too",
             path.display()
-        ));
+        );
         watched.read_until = end;
         watched.since = Instant::now();
     }

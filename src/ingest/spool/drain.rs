@@ -14,6 +14,7 @@ use super::syncer::BackgroundSync;
 use super::{ClaimDir, scan};
 use crate::base::error::FileError;
 use crate::base::threads::Wakeup;
+use crate::base::warnings::warn_once;
 use crate::base::{clock, failpoint, pool};
 use crate::ingest::pipeline::{BatchError, Deferred, Pipeline};
 use crate::line::reader::{Chunk, Reader};
@@ -102,7 +103,7 @@ impl<'p> Drain<'p> {
     pub fn adopt_deferred(&mut self) -> Result<(), FileError> {
         match ClaimDir::orphans_in(&self.pipeline.settings.data.internal_dir()) {
             Err(error) if !error.is_outage() => {
-                crate::base::warnings::warn_once(&error.to_string())
+                warn_once!("{error}")
             }
             orphans => self.add_pending(orphans?),
         }

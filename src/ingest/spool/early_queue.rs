@@ -81,7 +81,7 @@ impl<'s> EarlyQueue<'s> {
     fn claim(&mut self, starts: impl RangeBounds<i64>) -> Result<Vec<Claim>, FileError> {
         match self.try_claim(starts) {
             Err(error) if !error.is_outage() => {
-                warn_once(&error.to_string());
+                warn_once!("{error}");
                 Ok(Vec::new())
             }
             claims => claims,

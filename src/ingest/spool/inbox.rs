@@ -70,7 +70,7 @@ impl Inbox {
     pub fn scan(&mut self) -> Result<(), FileError> {
         // The file stays open, so the next scan tries again.
         if let Err(error) = afterwrites::collect(&self.claimer.folder) {
-            warn_once(&error.to_string());
+            warn_once!("{error}");
         }
         self.held_back = Readiness::Whole;
         let folder = &self.claimer.folder;
@@ -134,10 +134,10 @@ impl Inbox {
 
         if readiness == Readiness::Growing && held < LONGEST_HOLD {
             if has_newer && held >= NOTABLE_HOLD {
-                warn_once(&format!(
+                warn_once!(
                     "{} is still being written; newer files wait for it",
                     path.display()
-                ));
+                );
             }
             self.held_back = Readiness::Growing;
             self.waiting.clear();
@@ -145,10 +145,10 @@ impl Inbox {
         }
 
         if has_newer {
-            warn_once(&format!(
+            warn_once!(
                 "{} stays open for writing; newer files go ahead, which may make its lines late. Have its writer move whole files into the spool",
                 path.display()
-            ));
+            );
         }
         self.held_back = Readiness::Unfinished;
     }
@@ -167,7 +167,7 @@ impl Inbox {
     ) -> Result<Option<T>, FileError> {
         match if_present(result) {
             Err(error) if !error.is_outage() => {
-                warn_once(&format!("{error}; it stays in the spool"));
+                warn_once!("{error}; it stays in the spool");
                 self.set_aside.insert(name.into());
                 Ok(None)
             }

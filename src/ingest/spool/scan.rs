@@ -49,10 +49,10 @@ fn each_waiting(folder: &Folder, mut visit: impl FnMut(&OsStr)) -> Result<(), Fi
             || kind.is_dir()
             || is_being_worked_on(folder, name) => {}
         _ if kind.is_file() => visit(name),
-        _ => warn_once(&format!(
+        _ => warn_once!(
             "{} is not a plain file, and is left alone",
             folder.path().join(name).display()
-        )),
+        ),
     })
 }
 

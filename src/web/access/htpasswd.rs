@@ -58,7 +58,7 @@ impl Passwords {
             return false;
         };
         let file = text::read(&self.path)
-            .inspect_err(|error| warn_once(&format!("{error}; nobody can log in")))
+            .inspect_err(|error| warn_once!("{error}; nobody can log in"))
             .unwrap_or_default();
         let Some((_, hash)) = entries(&file).find(|(name, _)| *name == user) else {
             return false;

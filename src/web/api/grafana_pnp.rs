@@ -83,7 +83,7 @@ impl TargetFields<'_> {
             let services = match services {
                 Err(CatalogError::NoHost(_) | CatalogError::NoService(..)) => continue,
                 services => services
-                    .inspect_err(|error| warn_once(&error.to_string()))
+                    .inspect_err(|error| warn_once!("{error}"))
                     .unwrap_or_default(),
             };
             for service in services {
@@ -238,7 +238,7 @@ fn metrics(fields: &TargetFields<'_>) -> Result<String, WebError> {
                         Err(
                             error @ (WebError::Catalog(_)
                             | WebError::Librrd(LibrrdError::Refused(_))),
-                        ) => warn_once(&error.to_string()),
+                        ) => warn_once!("{error}"),
                         series => push_item(&mut answer, &request::inert_json(&series?)),
                     }
                 }

@@ -27,7 +27,7 @@ impl Member {
     pub fn read(&self, catalog: &Catalog) -> Option<Arc<Service>> {
         catalog
             .selected(&self.host, &self.stem)
-            .inspect_err(|error| warn_once(&error.to_string()))
+            .inspect_err(|error| warn_once!("{error}"))
             .ok()
             .map(Arc::new)
     }
