@@ -2,12 +2,18 @@
 #![no_main]
 
 #[allow(dead_code)]
+#[path = "../../src/base"]
+mod base {
+    pub mod epoch;
+}
+
+#[allow(dead_code)]
 #[path = "../../src/line/record/mod.rs"]
 mod record;
 
 libfuzzer_sys::fuzz_target!(|line: &str| {
     if let Ok(Some(record)) = record::Record::parse(line) {
-        assert!(record.time > 0 && !record.host.is_empty() && !record.perfdata.is_empty());
+        assert!(record.time.seconds() > 0 && !record.host.is_empty() && !record.perfdata.is_empty());
         assert!(record::fields(line).any(|(key, value)| key == "HOSTNAME" && value == record.host));
     }
 });

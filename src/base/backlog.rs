@@ -1,16 +1,16 @@
 //! How much waits in a spool or a queue.
 
-use super::clock;
+use crate::base::epoch::Epoch;
 
 #[derive(Debug, Default, Clone, Copy)]
 pub struct Backlog {
     pub files: u64,
     pub bytes: u64,
-    oldest: Option<i64>,
+    oldest: Option<Epoch>,
 }
 
 impl Backlog {
-    pub fn add(&mut self, bytes: u64, written: i64) {
+    pub fn add(&mut self, bytes: u64, written: Epoch) {
         self.files += 1;
         self.bytes += bytes;
         self.oldest = Some(self.oldest.map_or(written, |oldest| oldest.min(written)));
@@ -18,7 +18,6 @@ impl Backlog {
 
     /// How long the oldest file has waited, in seconds.
     pub fn age(&self) -> i64 {
-        self.oldest
-            .map_or(0, |oldest| (clock::now() - oldest).max(0))
+        self.oldest.map_or(0, |oldest| oldest.age().max(0))
     }
 }

@@ -1,20 +1,11 @@
-//! Wall-clock time in epoch seconds, and waiting between retries.
+//! Lengths of time, and waiting between retries.
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
-
-pub fn now() -> i64 {
-    epoch(SystemTime::now())
-}
 
 pub fn microseconds() -> u64 {
     SystemTime::now()
         .duration_since(UNIX_EPOCH)
         .map_or(0, |elapsed| elapsed.as_micros() as u64)
-}
-
-pub fn epoch(time: SystemTime) -> i64 {
-    time.duration_since(UNIX_EPOCH)
-        .map_or(0, |elapsed| elapsed.as_secs() as i64)
 }
 
 /// A length of time in its largest fitting unit: `45 s`, `12 min`, `3 h`, `9 d`.

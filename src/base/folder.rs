@@ -13,8 +13,9 @@ use rustix::fs::{self, AtFlags, Mode, OFlags, RenameFlags};
 use rustix::io::Errno;
 
 use super::error::{At, FileError, if_present};
+use super::names;
 use super::threads::lock;
-use super::{clock, names};
+use crate::base::epoch::Epoch;
 
 static IS_ROOT: LazyLock<bool> = LazyLock::new(|| nix::unistd::geteuid().is_root());
 
@@ -36,13 +37,13 @@ pub struct Stamp {
 }
 
 impl Stamp {
-    /// When it was last written, in epoch seconds.
-    pub fn written(&self) -> i64 {
-        self.modified.as_secs() as i64
+    /// When it was last written.
+    pub fn written(&self) -> Epoch {
+        Epoch::from_seconds(self.modified.as_secs() as i64)
     }
 
     pub fn age(&self) -> i64 {
-        clock::now() - self.written()
+        self.written().age()
     }
 }
 

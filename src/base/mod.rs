@@ -2,6 +2,7 @@
 
 pub mod backlog;
 pub mod clock;
+pub mod epoch;
 pub mod error;
 pub mod failpoint;
 pub mod folder;

@@ -11,9 +11,10 @@ use std::sync::Arc;
 use perfspool::perfdata;
 
 use super::{Outcome, PARTLY, load, print, progress};
+use crate::base::epoch::Epoch;
 use crate::base::error::{At, FileError};
 use crate::base::folder::Folder;
-use crate::base::{clock, text};
+use crate::base::text;
 use crate::config::{ConfigFiles, Settings};
 use crate::forward;
 use crate::ingest::gearman::Cipher;
@@ -147,7 +148,10 @@ impl IngestInputs {
         // The hash in a reject file's name can look like an epoch.
         let name = path.file_name().unwrap_or_default().to_string_lossy();
         let time = name_time::read(rejects::origin_of(&name).unwrap_or(&name).as_ref());
-        let time = time.unwrap_or((metadata.mtime(), metadata.mtime_nsec() as u64));
+        let time = time.unwrap_or((
+            Epoch::from_seconds(metadata.mtime()),
+            metadata.mtime_nsec() as u64,
+        ));
         let input = if path
             .extension()
             .is_some_and(|extension| extension == Reason::Undecryptable.extension())
@@ -221,7 +225,7 @@ pub fn stdin() -> Result<InputSpec, FileError> {
 /// The core's macros as one line. `datatype` overrides the one among them.
 pub fn environment(datatype: Option<&str>) -> Result<InputSpec, InputError> {
     let mut fields =
-        std::collections::BTreeMap::from([("TIMET".to_owned(), clock::now().to_string())]);
+        std::collections::BTreeMap::from([("TIMET".to_owned(), Epoch::now().to_string())]);
     for (name, value) in std::env::vars_os().filter(|(_, value)| !value.is_empty()) {
         let key = name.to_str().and_then(|name| {
             name.strip_prefix("NAGIOS_")
@@ -252,7 +256,7 @@ fn plugin_output(host: &str, args: &IngestArgs) -> Result<InputSpec, FileError> 
         .read_to_end(&mut output)
         .at("read", "stdin")?;
     let output = text::decode_file(&output);
-    let (perfdata, time) = (perfdata::extract(&output), clock::now().to_string());
+    let (perfdata, time) = (perfdata::extract(&output), Epoch::now().to_string());
     if perfdata.is_empty() {
         tracing::info!("the output has no perfdata, which would follow a `|`");
     }

@@ -4,6 +4,7 @@ use serde_json::json;
 
 use super::{Outcome, load_for_reading, print, table};
 use crate::base::clock;
+use crate::base::epoch::Epoch;
 use crate::config::ConfigFiles;
 use crate::pnp::xml::Field;
 
@@ -63,7 +64,7 @@ pub fn run(args: ListArgs, config_files: ConfigFiles) -> Outcome {
                     title.clone(),
                     name.to_string(),
                     format!("{value} {unit}"),
-                    clock::span(clock::now() - document.time()),
+                    clock::span(Epoch::now() - document.time()),
                     failure,
                 ]);
             }

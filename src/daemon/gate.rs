@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use super::worker::Health;
+use crate::base::epoch::Epoch;
 use crate::base::threads::lock;
 use crate::base::warnings::warn_once;
 use crate::base::{clock, failpoint};
@@ -19,7 +20,7 @@ pub struct Gate<'a> {
 struct ClockWatch {
     /// Both clocks, when they last agreed.
     steady: Instant,
-    wall: i64,
+    wall: Epoch,
     leapt_at: Option<Instant>,
 }
 
@@ -28,7 +29,7 @@ impl ClockWatch {
     /// A clock that stays there for this long is taken to be right.
     const LONGEST_DOUBT: Duration = Duration::from_secs(3600);
 
-    fn is_trusted(&mut self, steady: Instant, wall: i64) -> bool {
+    fn is_trusted(&mut self, steady: Instant, wall: Epoch) -> bool {
         let leap = wall - self.wall - steady.duration_since(self.steady).as_secs() as i64;
         if leap.abs() >= Self::SMALLEST_LEAP {
             if self.leapt_at.is_none() {
@@ -61,7 +62,7 @@ impl<'a> Gate<'a> {
     pub fn new(limit: Option<f64>, health: &'a Health) -> Self {
         let clock = Mutex::new(ClockWatch {
             steady: Instant::now(),
-            wall: clock::now(),
+            wall: Epoch::now(),
             leapt_at: None,
         });
         Self {
@@ -73,7 +74,7 @@ impl<'a> Gate<'a> {
 
     /// Logs each change once.
     pub fn is_open(&self) -> bool {
-        lock(&self.clock).is_trusted(Instant::now(), clock::now()) && self.is_load_low()
+        lock(&self.clock).is_trusted(Instant::now(), Epoch::now()) && self.is_load_low()
     }
 
     fn is_load_low(&self) -> bool {

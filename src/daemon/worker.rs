@@ -9,7 +9,8 @@ use std::time::{Duration, Instant};
 use super::DaemonError;
 use super::external::ExternalCommand;
 use super::gate::Gate;
-use crate::base::clock::{self, Backoff};
+use crate::base::clock::Backoff;
+use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
 use crate::base::text;
@@ -35,7 +36,7 @@ pub struct Health {
 impl Health {
     pub fn is_hung(&self) -> bool {
         let since = self.busy_since.load(Ordering::Relaxed);
-        since != 0 && clock::now() - since > LONGEST_BATCH
+        since != 0 && Epoch::from_seconds(since).age() > LONGEST_BATCH
     }
 
     pub fn note_panic(&self) {
@@ -201,7 +202,7 @@ impl<'a> Worker<'a> {
             }
             self.health
                 .busy_since
-                .store(clock::now(), Ordering::Relaxed);
+                .store(Epoch::now().seconds(), Ordering::Relaxed);
             let is_open = gate.is_open();
             let has_worked = is_open && self.step(attempt, gate)?;
             attempt.drain.release_in_background(self.wakeup)?;
@@ -267,7 +268,7 @@ impl<'a> Worker<'a> {
         // A backlog in one spool must not starve the other.
         inboxes.reverse();
 
-        let minute = clock::now() / 60;
+        let minute = Epoch::now().minute();
         if !inboxes.is_empty() && std::mem::replace(&mut attempt.minute, minute) != minute {
             self.pipeline.start_minute();
         }
@@ -344,7 +345,7 @@ impl Attempt<'_> {
             .next_retry()
             .into_iter()
             .chain([self.next_rescan]);
-        let next_minute = Duration::from_secs((60 - clock::now() % 60) as u64);
+        let next_minute = Duration::from_secs((60 - Epoch::now().seconds() % 60) as u64);
         recheck
             .chain(self.runs_commands().then_some(SHORTEST_RESCAN))
             .chain(due.map(|due| due.saturating_duration_since(Instant::now())))

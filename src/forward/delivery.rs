@@ -1,8 +1,9 @@
 //! Gets one request's worth of lines to a receiver, and singles out those that it refuses.
 
 use super::{OutputClient, Point, SendError};
+use crate::base::epoch::Epoch;
+use crate::base::text;
 use crate::base::warnings::{Throttle, warn_throttled};
-use crate::base::{clock, text};
 use crate::config::IgnoreSettings;
 use crate::line::record::Record;
 use crate::line::{check_result, reader};
@@ -54,7 +55,7 @@ impl<'l> Delivery<'_, 'l> {
         // If the newest of the old lines is too old, all of them are. A younger line is not tried
         // alone, since its success would put the earlier ones of its series out of order.
         let (old, young) = lines.split_at(
-            lines.partition_point(|line| time_of(line) < clock::now() - SURELY_ACCEPTED_AGE),
+            lines.partition_point(|line| time_of(line) < Epoch::now() - SURELY_ACCEPTED_AGE),
         );
         if let Some(newest_old) = old.last().filter(|_| is_about_age(refusal))
             && let Some(refusal) = self
@@ -138,11 +139,11 @@ fn is_about_age(refusal: &str) -> bool {
     refusal.contains("out of bounds") || refusal.contains("too old sample")
 }
 
-fn time_of(line: &[u8]) -> i64 {
+fn time_of(line: &[u8]) -> Epoch {
     Record::parse(reader::trim_line(&text::decode(line)))
         .ok()
         .flatten()
-        .map_or(0, |record| record.time)
+        .map_or(Epoch::ZERO, |record| record.time)
 }
 
 /// Ports, lengths and request ids differ, and with them where a long message is cut.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::base::clock;
+use crate::base::epoch::Epoch;
 use crate::base::folder::Folder;
 use crate::config::DataSettings;
 
@@ -11,7 +11,7 @@ const REST_FACTOR: u64 = 60;
 
 pub struct Patience {
     pub timeout: Duration,
-    rests_until: i64,
+    rests_until: Epoch,
 }
 
 impl Patience {
@@ -22,7 +22,7 @@ impl Patience {
             Some((seconds.parse().ok()?, rests_until.parse().ok()?))
         };
 
-        let (seconds, rests_until) = noted().unwrap_or((1, 0));
+        let (seconds, rests_until) = noted().unwrap_or((1, Epoch::ZERO));
         Self {
             timeout: Duration::from_secs(seconds).min(longest),
             rests_until,
@@ -32,7 +32,7 @@ impl Patience {
     /// A rest that is longer than any that we note comes from a clock that was wrong.
     pub fn is_resting(&self) -> bool {
         (1..=(self.timeout.as_secs() * REST_FACTOR) as i64)
-            .contains(&self.rests_until.saturating_sub(clock::now()))
+            .contains(&(self.rests_until - Epoch::now()))
     }
 
     pub fn note_timeout(&self, data: &DataSettings, output: &str) {
@@ -40,7 +40,7 @@ impl Patience {
         let note = format!(
             "{} {}\n",
             seconds * 2,
-            clock::now() + (seconds * REST_FACTOR) as i64
+            Epoch::now() + (seconds * REST_FACTOR) as i64
         );
         // Without the note the next call only waits again.
         let _ = Folder::make(&data.internal_dir())

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 use perfspool::perfdata::{Bound, Metric, Number, Threshold};
 
+use crate::base::epoch::Epoch;
 use crate::base::names;
 use crate::line::check_result::CheckResult;
 
@@ -30,7 +31,7 @@ pub struct Unsplit<'a> {
 
 pub struct Point<'a> {
     pub series: Series<'a>,
-    pub time: i64,
+    pub time: Epoch,
     pub value: Option<f64>,
     /// Where the limits come from. History has none.
     pub metric: Option<&'a Metric<'a>>,

@@ -7,6 +7,7 @@ use super::Protocol;
 use super::counts::{self, Counts};
 use crate::base::backlog::Backlog;
 use crate::base::clock;
+use crate::base::epoch::Epoch;
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::{Folder, Unsynced, size_on_disk};
 use crate::base::text::count;
@@ -104,9 +105,12 @@ impl Queue {
             .map(|(_, segments)| segments)
             .unwrap_or_default();
         let mut backlog = Backlog::default();
-        segments
-            .iter()
-            .for_each(|segment| backlog.add(segment.bytes, (segment.micros / 1_000_000) as i64));
+        segments.iter().for_each(|segment| {
+            backlog.add(
+                segment.bytes,
+                Epoch::from_seconds((segment.micros / 1_000_000) as i64),
+            )
+        });
         Ok(backlog)
     }
 

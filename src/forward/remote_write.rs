@@ -55,8 +55,10 @@ pub fn encode(points: &[Point<'_>]) -> Vec<u8> {
                 });
                 request.series.len() - 1
             });
-            let (samples, milliseconds) =
-                (&mut request.series[position].samples, point.time * 1000);
+            let (samples, milliseconds) = (
+                &mut request.series[position].samples,
+                point.time.seconds() * 1000,
+            );
             if samples
                 .last()
                 .is_none_or(|last| last.milliseconds < milliseconds)

@@ -8,6 +8,7 @@ use perfspool::perfdata::{self, Metric, Problem};
 use super::multi::{self, Block, OwnBlocks, Part};
 use super::record::Record;
 use super::verdict::{Reason, Rejection};
+use crate::base::epoch::Epoch;
 use crate::base::names;
 use crate::config::IgnoreSettings;
 use crate::pnp::identity::Identity;
@@ -78,7 +79,7 @@ impl CheckResult<'_> {
 pub fn read<'a>(
     record: &'a Record<'a>,
     settings: &IgnoreSettings,
-    now: i64,
+    now: Epoch,
     own_blocks: &mut dyn OwnBlocks,
     checks: &mut Vec<CheckResult<'a>>,
 ) -> Result<Vec<Problem<'a>>, Rejection> {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use super::verdict::Reason;
-use crate::base::clock;
+use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
 use crate::base::folder::{Folder, Stamp, Unsynced, size_on_disk};
 use crate::base::names::{self, StableHash};
@@ -23,7 +23,7 @@ const NOTE_LIFETIME: u64 = 3600;
 #[derive(Clone, Copy)]
 struct Size {
     bytes: u64,
-    counted: i64,
+    counted: Epoch,
 }
 
 impl Size {
@@ -34,7 +34,7 @@ impl Size {
             bytes: bytes.parse().ok()?,
             counted: counted.parse().ok()?,
         };
-        (clock::now().abs_diff(size.counted) < NOTE_LIFETIME).then_some(size)
+        (Epoch::now().abs_diff(size.counted) < NOTE_LIFETIME).then_some(size)
     }
 
     /// Without the note the next process counts again, so a failure costs nothing else.
@@ -103,7 +103,7 @@ impl Rejects {
             Some(grown) => grown,
             None => Size {
                 bytes: self.trim(folder, &name)?,
-                counted: clock::now(),
+                counted: Epoch::now(),
             },
         };
 

@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 use compact_str::CompactString;
 use rustix::fs::OFlags;
 
+use crate::base::epoch::Epoch;
 use crate::base::error::{At, FileError, if_present};
 use crate::base::folder::Folder;
+use crate::base::names;
 use crate::base::warnings::warn_once;
-use crate::base::{clock, names};
 use crate::pnp::identity::{self, Identity};
 use crate::pnp::xml::{Broken, Document, Field, SourceElement};
 use crate::rrd::{Access, Function, OpenError, RrdFile, SourceKind, UNKNOWN};
@@ -47,7 +48,7 @@ pub struct Service {
     pub folder: PathBuf,
     pub document: Document<'static>,
     /// When the XML file was last written.
-    pub modified: i64,
+    pub modified: Epoch,
 }
 
 /// Which of the names that were asked for a stored service has, from worst to best.
@@ -88,13 +89,13 @@ impl Catalog {
 
     /// The seconds since anything was stored for a listed host.
     pub fn host_age(&self, name: &str) -> i64 {
-        clock::now()
+        Epoch::now()
             - self
                 .root
                 .stamp(name)
                 .ok()
                 .flatten()
-                .map_or(0, |stamp| stamp.written())
+                .map_or(Epoch::ZERO, |stamp| stamp.written())
     }
 
     /// `name` is the core's, or the folder's.
@@ -312,7 +313,7 @@ impl Service {
 
     /// The seconds since the XML file was written.
     pub fn age(&self) -> i64 {
-        clock::now() - self.modified
+        Epoch::now() - self.modified
     }
 
     pub fn is_gauge(&self, source: &SourceElement<'_>) -> bool {

@@ -3,6 +3,7 @@
 use super::catalog::{CatalogError, Column};
 use super::engine::{self, Librrd, LibrrdError};
 use super::range::Range;
+use crate::base::epoch::Epoch;
 use crate::config::DataSettings;
 use crate::rrd::Function;
 
@@ -29,7 +30,7 @@ pub struct Export {
 pub struct Table {
     pub names: Vec<String>,
     /// The end of the first row.
-    pub start: i64,
+    pub start: Epoch,
     pub step: i64,
     values: Vec<f64>,
 }
@@ -94,7 +95,7 @@ fn variable(column: usize) -> String {
 
 impl Table {
     /// Each row's end, and its values. NaN is unknown.
-    pub fn rows(&self) -> impl ExactSizeIterator<Item = (i64, &[f64])> {
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = (Epoch, &[f64])> {
         self.values
             .chunks_exact(self.names.len().max(1))
             .enumerate()
@@ -102,7 +103,7 @@ impl Table {
     }
 
     /// The end of the last row.
-    pub fn end(&self) -> i64 {
+    pub fn end(&self) -> Epoch {
         self.start + (self.rows().len() as i64 - 1) * self.step
     }
 }

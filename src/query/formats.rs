@@ -5,6 +5,7 @@ use std::fmt::Write;
 use serde_json::{Value, json};
 
 use super::export::Table;
+use crate::base::epoch::Epoch;
 use crate::pnp::xml;
 
 pub struct CsvStyle {
@@ -49,7 +50,7 @@ impl Table {
     }
 
     pub fn to_json(&self) -> Value {
-        let row = |(time, row): (i64, &[f64])| {
+        let row = |(time, row): (Epoch, &[f64])| {
             [json!(time)]
                 .into_iter()
                 .chain(row.iter().map(|value| json!(rounded(*value))))
@@ -100,14 +101,14 @@ impl Table {
             .map(|(tag, value)| (tag, value.to_string()))
             .collect();
         meta["legend"] = json!({ "entry": self.names });
-        let row = |(_, row): (i64, &[f64])| json!({ "v": row.iter().copied().map(scientific).collect::<Vec<_>>() });
+        let row = |(_, row): (Epoch, &[f64])| json!({ "v": row.iter().copied().map(scientific).collect::<Vec<_>>() });
         json!({ "meta": meta, "data": { "row": self.rows().map(row).collect::<Vec<_>>() } })
     }
 
     fn meta(&self) -> [(&'static str, i64); 5] {
         [
-            ("start", self.start),
-            ("end", self.end()),
+            ("start", self.start.seconds()),
+            ("end", self.end().seconds()),
             ("step", self.step),
             ("rows", self.rows().len() as i64),
             ("columns", self.names.len() as i64),

@@ -2,6 +2,7 @@
 
 use super::catalog::{CatalogError, Column};
 use super::range::Range;
+use crate::base::epoch::Epoch;
 use crate::rrd::{FetchError, Function, SourceKind, Span};
 
 #[derive(Debug, thiserror::Error)]
@@ -14,7 +15,7 @@ pub enum HistoryError {
 
 pub struct History {
     /// The known averages in time order, each with the end of its row.
-    pub rows: Vec<(i64, f64)>,
+    pub rows: Vec<(Epoch, f64)>,
     /// Whether they are rates per second rather than the values that the plugin printed.
     pub is_rate: bool,
 }
@@ -29,7 +30,7 @@ impl History {
         spans.sort_by_key(|span| span.step);
         let (mut stretches, mut until) = (Vec::new(), range.end);
         for span in spans.into_iter().filter(|span| span.start < span.end) {
-            let is_wanted = |(time, value): &(i64, f64)| {
+            let is_wanted = |(time, value): &(Epoch, f64)| {
                 value.is_finite() && (range.start..=until).contains(time)
             };
             stretches.push(

@@ -3,12 +3,12 @@
 use jiff::civil::{Date, DateTime, ISOWeekDate, Weekday};
 use jiff::tz::TimeZone;
 
-use crate::base::clock;
+use crate::base::epoch::Epoch;
 use crate::rrd::librrd;
 
 /// librrd knows no time before 1980.
-const EARLIEST: i64 = 315_360_000;
-const LATEST: i64 = 4_102_444_800;
+const EARLIEST: Epoch = Epoch::from_seconds(315_360_000);
+const LATEST: Epoch = Epoch::from_seconds(4_102_444_800);
 const LONGEST_TEXT: usize = 100;
 
 #[derive(Debug, thiserror::Error, PartialEq, Eq)]
@@ -26,14 +26,14 @@ pub enum RangeError {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
 pub struct Range {
-    pub start: i64,
-    pub end: i64,
+    pub start: Epoch,
+    pub end: Epoch,
 }
 
 impl Range {
-    pub fn until(end: i64, seconds: i64) -> Self {
+    pub fn until(end: Epoch, seconds: i64) -> Self {
         Self {
-            start: end.saturating_sub(seconds).max(EARLIEST),
+            start: (end - seconds).max(EARLIEST),
             end,
         }
     }
@@ -48,11 +48,11 @@ impl Range {
         Self::parse_at(
             start.unwrap_or(&default_start),
             end.unwrap_or("now"),
-            clock::now(),
+            Epoch::now(),
         )
     }
 
-    fn parse_at(start: &str, end: &str, now: i64) -> Result<Self, RangeError> {
+    fn parse_at(start: &str, end: &str, now: Epoch) -> Result<Self, RangeError> {
         let start = at_style(start, now)?;
         let mut end = at_style(end, now)?;
 
@@ -64,7 +64,7 @@ impl Range {
         }
 
         let (start, end) = librrd::parse_times(&start, &end).map_err(|_| RangeError::Backwards)?;
-        match Self::until(end, end.saturating_sub(start)) {
+        match Self::until(end, end - start) {
             _ if start >= end => Err(RangeError::Backwards),
             range if range.end <= EARLIEST || range.end > LATEST => Err(RangeError::OutOfBounds),
             range => Ok(range),
@@ -84,7 +84,7 @@ impl Range {
 }
 
 /// Rewrites the forms that librrd lacks, and checks the others.
-fn at_style(original: &str, now: i64) -> Result<String, RangeError> {
+fn at_style(original: &str, now: Epoch) -> Result<String, RangeError> {
     let unreadable = || RangeError::Unreadable(original.chars().take(LONGEST_TEXT).collect());
     let text = Some(original.trim())
         .filter(|text| text.len() <= LONGEST_TEXT)
@@ -116,20 +116,20 @@ fn at_style(original: &str, now: i64) -> Result<String, RangeError> {
         .ok_or_else(unreadable)
 }
 
-fn absolute(text: &str, now: i64) -> Option<i64> {
+fn absolute(text: &str, now: Epoch) -> Option<Epoch> {
     let is_compact_date = text.len() == 8 && (text.starts_with("19") || text.starts_with("20"));
     match text.strip_prefix('@').unwrap_or(text).parse::<i64>() {
-        Ok(seconds @ ..0) => Some(now.saturating_add(seconds)),
-        Ok(epoch) if !is_compact_date && !text.starts_with('+') => Some(epoch),
+        Ok(seconds @ ..0) => Some(now + seconds),
+        Ok(epoch) if !is_compact_date && !text.starts_with('+') => Some(Epoch::from_seconds(epoch)),
         _ => match text.parse::<jiff::Timestamp>() {
-            Ok(timestamp) => Some(timestamp.as_second()),
-            Err(_) => Some(
+            Ok(timestamp) => Some(Epoch::from_seconds(timestamp.as_second())),
+            Err(_) => Some(Epoch::from_seconds(
                 local(text)?
                     .to_zoned_datetime(TimeZone::system())
                     .ok()?
                     .timestamp()
                     .as_second(),
-            ),
+            )),
         },
     }
 }
@@ -180,6 +180,7 @@ mod tests {
         Range::parse(Some(text), None, 0)
             .unwrap_or_else(|error| panic!("{error}"))
             .start
+            .seconds()
     }
 
     #[test]
@@ -215,13 +216,16 @@ mod tests {
         assert_eq!(length(None, Some("noon yesterday")), 60);
         assert_eq!(start("yesterday"), start("00:00 yesterday"));
         for text in ["-2 hours", "2 hours ago", "-7200", "now-2h"] {
-            assert!((start(text) + 7200 - clock::now()).abs() < 60, "{text}");
+            assert!(
+                (start(text) + 7200 - Epoch::now().seconds()).abs() < 60,
+                "{text}"
+            );
         }
     }
 
     #[test]
     fn seconds_back_and_now_count_from_one_reading_of_the_clock() {
-        let now = 1_760_000_000;
+        let now = Epoch::from_seconds(1_760_000_000);
         assert_eq!(
             Range::parse_at("-14400", "now", now),
             Ok(Range {

@@ -5,6 +5,7 @@ use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::time::Duration;
 
+use crate::base::epoch::Epoch;
 use crate::base::warnings::warn_once;
 
 const DEFAULT_PORT: u16 = 42217;
@@ -32,7 +33,7 @@ pub enum CachedError {
 /// Why rrdcached did not take an update.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Refusal {
-    Late { last_update: i64 },
+    Late { last_update: Epoch },
     Other(String),
 }
 

@@ -4,6 +4,7 @@
 use std::borrow::Cow;
 
 use super::header::{Header, LAST_VALUE_SIZE, State};
+use crate::base::epoch::Epoch;
 use crate::base::names::StableHash;
 
 const MARK: u64 = u64::from_be_bytes(*b"pspool\x01\0");
@@ -13,7 +14,7 @@ const CREATED_BIT: u64 = 1;
 pub struct Checkpoint {
     pub group: u64,
     /// The time of the last update before the sync group.
-    pub time: i64,
+    pub time: Epoch,
     /// Whether the file was made in the sync group, so that even its empty rows may be lost.
     pub is_new_file: bool,
     /// A hash of the samples applied since.
@@ -53,14 +54,17 @@ impl Checkpoint {
         let mark = header.word(header.row_slot(0, 5));
         (mark & !CREATED_BIT == MARK).then(|| Self {
             group: header.word(header.reading_slot(0, 8)),
-            time: header.word(header.reading_slot(0, 9)) as i64,
+            time: Epoch::from_seconds(header.word(header.reading_slot(0, 9)) as i64),
             is_new_file: mark & CREATED_BIT != 0,
             digest: header.word(header.row_slot(0, 6)),
         })
     }
 
     pub fn write(&self, header: &mut Header) {
-        header.set_words(header.reading_slot(0, 8), &[self.group, self.time as u64]);
+        header.set_words(
+            header.reading_slot(0, 8),
+            &[self.group, self.time.seconds() as u64],
+        );
         header.set_words(
             header.row_slot(0, 5),
             &[MARK | u64::from(self.is_new_file), self.digest],
@@ -87,9 +91,9 @@ impl Checkpoint {
     }
 }
 
-pub fn digest(so_far: u64, time: i64, values: &[Cow<'_, str>]) -> u64 {
+pub fn digest(so_far: u64, time: Epoch, values: &[Cow<'_, str>]) -> u64 {
     StableHash::resume(so_far)
-        .with(&time.to_le_bytes())
+        .with(&time.seconds().to_le_bytes())
         .with_row(values)
         .value()
 }

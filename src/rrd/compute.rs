@@ -7,6 +7,7 @@ use std::borrow::Cow;
 use super::header::{Archive, PartialRow, Reading, State};
 use super::samples::read_float;
 use super::{DataSource, Definition, Function, SourceKind, UNKNOWN};
+use crate::base::epoch::Epoch;
 
 /// Applies samples to a state, and collects the rows that they complete.
 pub struct Update<'d> {
@@ -45,8 +46,10 @@ impl<'d> Update<'d> {
     }
 
     /// `time` is later than the last update.
-    pub fn apply(&mut self, time: i64, values: &[Cow<'_, str>]) {
-        let (last, step) = (self.state.last_update, self.definition.step);
+    pub fn apply(&mut self, time: Epoch, values: &[Cow<'_, str>]) {
+        let (last, step) = (self.state.last_update.seconds(), self.definition.step);
+        self.state.last_update = time;
+        let time = time.seconds();
         let interval = (time - last) as f64;
         for (index, source) in self.definition.sources.iter().enumerate() {
             self.amounts[index] = amount(
@@ -56,7 +59,6 @@ impl<'d> Update<'d> {
                 interval,
             );
         }
-        self.state.last_update = time;
 
         let steps = (time / step - last / step) as u64;
         if steps == 0 {

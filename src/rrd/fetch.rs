@@ -8,7 +8,7 @@ use rrd::data::Data;
 use rrd::ops::fetch::{Array, fetch};
 
 use super::{Function, RrdFile};
-use crate::base::clock;
+use crate::base::epoch::Epoch;
 
 #[derive(Debug, thiserror::Error)]
 #[error("cannot read {}: {source}", path.display())]
@@ -22,8 +22,8 @@ pub struct FetchError {
 pub struct Span {
     pub function: Function,
     pub step: i64,
-    pub start: i64,
-    pub end: i64,
+    pub start: Epoch,
+    pub end: Epoch,
 }
 
 pub struct Rows(Data<Array>);
@@ -32,10 +32,8 @@ impl RrdFile {
     pub fn spans(&self) -> impl Iterator<Item = Span> {
         self.definition.archives.iter().filter_map(|archive| {
             let step = self.definition.step * archive.steps as i64;
-            let end = self.last_update() / step * step;
-            let start = end
-                .saturating_sub(step.saturating_mul(archive.rows as i64))
-                .max(0);
+            let end = self.last_update().round_down(step);
+            let start = (end - step.saturating_mul(archive.rows as i64)).max(Epoch::ZERO);
             Some(Span {
                 function: archive.function?,
                 step,
@@ -54,7 +52,7 @@ impl Span {
             Function::Max => ConsolidationFn::Max,
             Function::Last => ConsolidationFn::Last,
         };
-        let time = |epoch: i64| UNIX_EPOCH + Duration::from_secs(epoch.max(0) as u64);
+        let time = |epoch: Epoch| UNIX_EPOCH + Duration::from_secs(epoch.seconds().max(0) as u64);
         let attempt = || {
             fetch(
                 path,
@@ -75,11 +73,11 @@ impl Span {
 
 impl Rows {
     /// Each row's end, and its value in one column.
-    pub fn column(&self, column: usize) -> impl Iterator<Item = (i64, f64)> {
+    pub fn column(&self, column: usize) -> impl Iterator<Item = (Epoch, f64)> {
         let rows: Vec<_> = (self.0.rows().iter())
             .map(|row| {
                 (
-                    clock::epoch(row.timestamp()),
+                    Epoch::from(row.timestamp()),
                     row.as_slice().get(column).copied().unwrap_or(f64::NAN),
                 )
             })

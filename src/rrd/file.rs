@@ -11,6 +11,7 @@ use super::checkpoint::{self, Checkpoint};
 use super::compute::Update;
 use super::header::{Damage, Header, State};
 use super::{Definition, Samples, SourceKind};
+use crate::base::epoch::Epoch;
 use crate::base::folder::keep_trying;
 use crate::base::names::StableHash;
 use crate::base::{failpoint, locks};
@@ -41,15 +42,15 @@ pub enum Access {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct LateSamples {
     pub count: usize,
-    pub last_update: i64,
+    pub last_update: Epoch,
     /// The last update before the sync group that wrote the file, where that is known.
-    pub group_start: Option<i64>,
+    pub group_start: Option<Epoch>,
     /// Whether the samples since `group_start` are exactly those that the file has.
     pub are_repeats: bool,
 }
 
 impl LateSamples {
-    pub fn until(last_update: i64, samples: &Samples<'_>) -> Self {
+    pub fn until(last_update: Epoch, samples: &Samples<'_>) -> Self {
         Self {
             count: samples.count_until(last_update),
             last_update,
@@ -109,7 +110,12 @@ impl RrdFile {
     }
 
     /// Fills an empty file, which then takes samples later than `start`.
-    pub fn create(file: File, definition: Definition, start: i64, group: u64) -> io::Result<Self> {
+    pub fn create(
+        file: File,
+        definition: Definition,
+        start: Epoch,
+        group: u64,
+    ) -> io::Result<Self> {
         let (mut header, state) = (Header::new(&definition), State::new(&definition, start));
         header.set_state(&state);
         Checkpoint::take(&mut header, &state, group, true).write(&mut header);
@@ -124,7 +130,7 @@ impl RrdFile {
         Ok(rrd)
     }
 
-    pub fn last_update(&self) -> i64 {
+    pub fn last_update(&self) -> Epoch {
         self.state.last_update
     }
 

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use compact_str::CompactString;
 
+use crate::base::epoch::Epoch;
+
 const COOKIE: &[u8] = b"RRD\0";
 const FLOAT_COOKIE: f64 = 8.642135E130;
 pub const FIXED_SIZE: usize = 128;
@@ -123,7 +125,7 @@ pub struct Archive {
 /// What changes with each update.
 #[derive(Debug, Clone)]
 pub struct State {
-    pub last_update: i64,
+    pub last_update: Epoch,
     pub readings: Vec<Reading>,
     /// One per archive and source, archive by archive.
     pub partial_rows: Vec<PartialRow>,
@@ -376,7 +378,7 @@ impl Header {
             later_written: self.float(self.row_slot(index, 9)),
         };
         State {
-            last_update: self.word(self.time_at()) as i64,
+            last_update: Epoch::from_seconds(self.word(self.time_at()) as i64),
             readings: (0..self.sources).map(reading).collect(),
             partial_rows: (0..self.sources * self.archives).map(partial_row).collect(),
             current_rows: (0..self.archives)
@@ -386,7 +388,7 @@ impl Header {
     }
 
     pub fn set_state(&mut self, state: &State) {
-        self.set_words(self.time_at(), &[state.last_update as u64]);
+        self.set_words(self.time_at(), &[state.last_update.seconds() as u64]);
         for (source, reading) in state.readings.iter().enumerate() {
             self.set_text(
                 self.reading_at(source),
@@ -443,8 +445,8 @@ impl Header {
 impl State {
     /// The state of a new file. Its archives start at random rows, so that the files of a site
     /// do not all move on to a new disk page in the same minute.
-    pub fn new(definition: &Definition, start: i64) -> Self {
-        let (step, start_seconds) = (definition.step as u64, start as u64);
+    pub fn new(definition: &Definition, start: Epoch) -> Self {
+        let (step, start_seconds) = (definition.step as u64, start.seconds() as u64);
         let reading = Reading {
             last_value: super::UNKNOWN.into(),
             unknown_seconds: start_seconds % step,
@@ -475,7 +477,7 @@ impl State {
     /// Whether computing from this state stays within the file and within the integers.
     pub fn fits(&self, definition: &Definition) -> bool {
         const LARGEST: u64 = 1 << 40;
-        (self.last_update as u64) < LARGEST
+        (self.last_update.seconds() as u64) < LARGEST
             && self
                 .current_rows
                 .iter()

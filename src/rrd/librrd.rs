@@ -10,6 +10,7 @@ use std::{mem, ptr, slice};
 
 use serde::{Deserialize, Serialize};
 
+use crate::base::epoch::Epoch;
 use crate::base::threads::lock;
 
 /// Held around the librrd calls that are not thread-safe.
@@ -94,13 +95,20 @@ pub fn retry_if_locked<T, E: ToString>(mut read: impl FnMut() -> Result<T, E>) -
     read()
 }
 
-pub fn create(path: &Path, step: u32, start: i64, definitions: &[String]) -> Result<(), RrdError> {
+pub fn create(
+    path: &Path,
+    step: u32,
+    start: Epoch,
+    definitions: &[String],
+) -> Result<(), RrdError> {
     let path = c_string(path.as_os_str().as_bytes())?;
     let mut arguments = Arguments::new(definitions.iter().map(String::as_str))?;
     let (count, argv) = (arguments.count(), arguments.argv());
     // SAFETY: `path` and `count` strings in `argv` outlive the call.
-    checked(|| unsafe { rrd_sys::rrd_create_r(path.as_ptr(), step.into(), start, count, argv) })
-        .map(drop)
+    checked(|| unsafe {
+        rrd_sys::rrd_create_r(path.as_ptr(), step.into(), start.seconds(), count, argv)
+    })
+    .map(drop)
 }
 
 /// Each sample is `time:value:...`.
@@ -113,7 +121,7 @@ pub fn update(path: &Path, samples: &[String]) -> Result<(), RrdError> {
 }
 
 /// Reads two times in rrdfetch's at-style, each of which may refer to the other.
-pub fn parse_times(start: &str, end: &str) -> Result<(i64, i64), RrdError> {
+pub fn parse_times(start: &str, end: &str) -> Result<(Epoch, Epoch), RrdError> {
     let _serial = lock(&SERIAL);
     let parse = |text: &str| {
         let text = c_string(text.as_bytes())?;
@@ -135,7 +143,7 @@ pub fn parse_times(start: &str, end: &str) -> Result<(i64, i64), RrdError> {
     checked(|| unsafe {
         rrd_sys::rrd_proc_start_end(&mut start, &mut end, &mut range.0, &mut range.1)
     })?;
-    Ok(range)
+    Ok((Epoch::from_seconds(range.0), Epoch::from_seconds(range.1)))
 }
 
 /// An image, and the whole numbers that librrd reports about it, such as `graph_left`.
@@ -183,7 +191,7 @@ pub fn graph(arguments: &[String]) -> Result<Graph, RrdError> {
 /// Rows that end at `start + step`, `start + 2 * step` and so on up to `end`.
 #[derive(Serialize, Deserialize)]
 pub struct Exported {
-    pub start: i64,
+    pub start: Epoch,
     pub step: i64,
     #[serde(skip)]
     pub values: Vec<f64>,
@@ -231,7 +239,7 @@ pub fn export(arguments: &[String]) -> Result<Exported, RrdError> {
         values
     };
     Ok(Exported {
-        start,
+        start: Epoch::from_seconds(start),
         step,
         values,
     })

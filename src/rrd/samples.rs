@@ -4,12 +4,13 @@ use std::borrow::Cow;
 
 use super::header::LAST_VALUE_SIZE;
 use super::{Definition, SourceKind, UNKNOWN};
+use crate::base::epoch::Epoch;
 
 /// Rows of decimal texts, in strictly rising time.
 #[derive(Debug, Clone)]
 pub struct Samples<'a> {
     width: usize,
-    times: Vec<i64>,
+    times: Vec<Epoch>,
     values: Vec<Cow<'a, str>>,
 }
 
@@ -23,7 +24,7 @@ impl<'a> Samples<'a> {
     }
 
     /// Adds a row of unknowns, unless `time` is no later than the newest row's.
-    pub fn push(&mut self, time: i64) -> bool {
+    pub fn push(&mut self, time: Epoch) -> bool {
         let is_later = self.times.last().is_none_or(|newest| *newest < time);
         if is_later {
             self.times.push(time);
@@ -42,7 +43,7 @@ impl<'a> Samples<'a> {
         self.width
     }
 
-    pub fn times(&self) -> &[i64] {
+    pub fn times(&self) -> &[Epoch] {
         &self.times
     }
 
@@ -51,7 +52,7 @@ impl<'a> Samples<'a> {
     }
 
     /// How many rows are not later than `time`.
-    pub fn count_until(&self, time: i64) -> usize {
+    pub fn count_until(&self, time: Epoch) -> usize {
         self.times.partition_point(|row_time| *row_time <= time)
     }
 

@@ -9,13 +9,14 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::*;
+use crate::base::epoch::Epoch;
 use crate::config::Archives;
 
 struct Scenario {
     sources: Vec<DataSource>,
     archives: Archives,
-    start: i64,
-    rows: Vec<(i64, Vec<String>)>,
+    start: Epoch,
+    rows: Vec<(Epoch, Vec<String>)>,
 }
 
 impl Scenario {
@@ -48,6 +49,7 @@ impl Scenario {
             1_700_000_000 + rng.i64(..100_000).rem_euclid(100_000),
             i64::from(step),
         );
+        let start = Epoch::from_seconds(start);
         let mut time = start;
         let mut counters: Vec<u64> = sources
             .iter()
@@ -58,12 +60,13 @@ impl Scenario {
             })
             .collect();
         let rows = (0..rng.usize(1..120)).map(|_| {
-            time += match rng.u8(..20) {
-                0 => rng.i64(1..step * 2000),
-                1..4 => rng.i64(1..step * 12),
-                4..7 => step - time % step,
-                _ => rng.i64(1..=step * 2),
-            };
+            time = time
+                + match rng.u8(..20) {
+                    0 => rng.i64(1..step * 2000),
+                    1..4 => rng.i64(1..step * 12),
+                    4..7 => step - time.seconds() % step,
+                    _ => rng.i64(1..=step * 2),
+                };
             (
                 time,
                 sources

@@ -6,13 +6,14 @@
 use compact_str::CompactString;
 use foldhash::HashMap;
 
+use crate::base::epoch::Epoch;
 use crate::rrd::RrdFile;
 
 /// What a SINGLE file says about itself.
 pub struct Columns {
     pub names: Vec<CompactString>,
     has_value: Vec<bool>,
-    pub last_update: i64,
+    pub last_update: Epoch,
 }
 
 impl Columns {
@@ -33,7 +34,7 @@ impl Columns {
         Self {
             has_value: vec![false; names.len()],
             names,
-            last_update: 0,
+            last_update: Epoch::ZERO,
         }
     }
 

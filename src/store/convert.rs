@@ -9,6 +9,7 @@ use rustix::fs::OFlags;
 use super::columns::Columns;
 use super::layout::{Layout, Slot};
 use super::{Fault, Store, load, xml_writer};
+use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
 use crate::base::{failpoint, names};
@@ -181,7 +182,7 @@ fn copy(
         let wanted = span.fetch(&folder.path().join(shared))?;
         for (slot, file) in targets {
             let found = span.fetch(&folder.path().join(names::helper_file(file, "new")))?;
-            let bits = |(time, value): (i64, f64)| (time, value.to_bits());
+            let bits = |(time, value): (Epoch, f64)| (time, value.to_bits());
             if !found
                 .column(0)
                 .map(bits)

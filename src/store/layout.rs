@@ -6,6 +6,7 @@ use perfspool::perfdata::Metric;
 
 use super::Fault;
 use super::columns::Columns;
+use crate::base::epoch::Epoch;
 use crate::base::folder::Stamp;
 use crate::base::names;
 use crate::line::check_result::CheckResult;
@@ -32,7 +33,7 @@ pub struct Layout {
 /// The check that the XML shows.
 #[derive(Debug, Default)]
 pub struct Shown {
-    pub time: i64,
+    pub time: Epoch,
     pub has_failed: bool,
     pub own_block: Option<CompactString>,
 }
@@ -58,7 +59,7 @@ pub struct Slot {
     pub ds: CompactString,
     /// Its position in the service's SINGLE file. `None` if it has a file of its own.
     pub column: Option<usize>,
-    pub last_sample: Option<i64>,
+    pub last_sample: Option<Epoch>,
 }
 
 /// Tells whether a file name belongs to another service.

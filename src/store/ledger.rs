@@ -10,6 +10,7 @@ use foldhash::{HashMap, HashSet};
 use rustix::fs::OFlags;
 
 use super::Outage;
+use crate::base::epoch::Epoch;
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::names::StableHash;
@@ -84,7 +85,7 @@ impl Ledger {
         check: &CheckResult<'_>,
         values: &[Cow<'_, str>],
     ) -> bool {
-        let time = check.record.time as u32;
+        let time = check.record.time.seconds() as u32;
         if let Some(known) = self.known().get(&file).filter(|known| known.since < time) {
             return known
                 .samples
@@ -99,12 +100,12 @@ impl Ledger {
     }
 
     /// Whether it was written after `file` got its sample for `time`.
-    pub fn reaches(&self, file: FileKey, time: i64) -> bool {
+    pub fn reaches(&self, file: FileKey, time: Epoch) -> bool {
         let newest = self
             .known()
             .get(&file)
             .and_then(|known| known.samples.last());
-        newest.is_some_and(|(newest, _)| i64::from(*newest) == time)
+        newest.is_some_and(|(newest, _)| i64::from(*newest) == time.seconds())
     }
 
     fn known(&self) -> &HashMap<FileKey, Known> {
@@ -113,7 +114,7 @@ impl Ledger {
     }
 
     /// Notes the rows from `first` on, for a file whose last update had been at `previous`.
-    pub fn note(&self, file: FileKey, mut previous: i64, samples: &Samples<'_>, first: usize) {
+    pub fn note(&self, file: FileKey, mut previous: Epoch, samples: &Samples<'_>, first: usize) {
         let times = samples.times();
         let mut new = lock(&self.new);
 
@@ -121,10 +122,12 @@ impl Ledger {
             let rows = start..times.len().min(start + LONGEST_RUN);
             new.extend([
                 file.0,
-                join(previous as u32, MARK << 16 | rows.len() as u32),
+                join(previous.seconds() as u32, MARK << 16 | rows.len() as u32),
             ]);
             previous = times[rows.end - 1];
-            new.extend(rows.map(|row| join(times[row] as u32, fingerprint(samples.row(row)))));
+            new.extend(
+                rows.map(|row| join(times[row].seconds() as u32, fingerprint(samples.row(row)))),
+            );
         }
     }
 
@@ -219,7 +222,7 @@ fn version_1_key(check: &CheckResult<'_>) -> Word {
         .with(b"\t")
         .with(check.service.as_bytes());
     names
-        .with(&check.record.time.to_le_bytes())
+        .with(&check.record.time.seconds().to_le_bytes())
         .value()
         .to_le_bytes()
 }

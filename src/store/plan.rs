@@ -7,6 +7,7 @@ use compact_str::CompactString;
 use super::layout::{IsTaken, Layout};
 use super::matcher::Matcher;
 use super::{Entry, Fault};
+use crate::base::epoch::Epoch;
 use crate::base::names;
 use crate::base::warnings::warn_once;
 use crate::line::check_result;
@@ -174,7 +175,7 @@ impl<'a> FileSamples<'a> {
             .chain(self.merged.iter().copied())
     }
 
-    fn add_row(&mut self, time: i64, entry: usize) {
+    fn add_row(&mut self, time: Epoch, entry: usize) {
         if self.samples.push(time) {
             self.entries.push(entry);
         }

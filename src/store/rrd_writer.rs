@@ -9,6 +9,7 @@ use rustix::fs::OFlags;
 use super::new_rrd::NewRrd;
 use super::plan::FileSamples;
 use super::{Fault, SyncGroup, load, repeats};
+use crate::base::epoch::Epoch;
 use crate::base::error::{At, FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::warnings::warn_once;
@@ -40,7 +41,7 @@ pub struct Written<'s> {
     pub samples: Samples<'s>,
     pub late: LateSamples,
     /// The file had no sample later than this.
-    pub previous_update: i64,
+    pub previous_update: Epoch,
     /// Whether the row for its last update is the one that it has, where that can be told.
     pub has_last_values: Option<bool>,
 }
@@ -89,9 +90,9 @@ impl RrdWriter<'_> {
         };
 
         let previous_update = match samples.times().get(late.count) {
-            _ if is_new => 0,
+            _ if is_new => Epoch::ZERO,
             // rrdcached may hold samples that the file does not show.
-            Some(first_new) if self.client.is_some() => first_new - 1,
+            Some(first_new) if self.client.is_some() => *first_new - 1,
             _ => late.last_update,
         };
         let has_last_values = has_last_values.filter(|_| late.last_update == on_disk_until);
@@ -160,7 +161,7 @@ impl RrdWriter<'_> {
     }
 
     /// The file gets its name only once it is whole.
-    fn create(&mut self, name: &str, new_rrd: &NewRrd, start: i64) -> Result<RrdFile, Fault> {
+    fn create(&mut self, name: &str, new_rrd: &NewRrd, start: Epoch) -> Result<RrdFile, Fault> {
         let draft = names::helper_file(name, "new");
         let rrd = self
             .fill(&draft, new_rrd, start)
@@ -178,7 +179,7 @@ impl RrdWriter<'_> {
         Ok(rrd)
     }
 
-    fn fill(&self, draft: &str, new_rrd: &NewRrd, start: i64) -> Result<RrdFile, Fault> {
+    fn fill(&self, draft: &str, new_rrd: &NewRrd, start: Epoch) -> Result<RrdFile, Fault> {
         let path = self.folder.path().join(draft);
         let file = self.folder.create(draft)?;
         if let Some(definition) = Definition::new(
@@ -283,7 +284,7 @@ impl RrdWriter<'_> {
 /// The heartbeat, if each of the two newest samples comes too long after the one before it.
 fn heartbeat_missed_twice(rrd: &RrdFile, samples: &Samples<'_>) -> Option<u64> {
     let heartbeat = rrd.definition.sources[0].heartbeat;
-    let is_too_long = |from: i64, to: i64| from.abs_diff(to) > heartbeat;
+    let is_too_long = |from: Epoch, to: Epoch| from.abs_diff(to) > heartbeat;
 
     let is_missed = match samples.times()[samples.count_until(rrd.last_update())..] {
         [] => false,

@@ -10,9 +10,10 @@ use super::repeats::is_repeat;
 use super::rrd_writer::RrdWriter;
 use super::xml_content::XmlContent;
 use super::{Entry, Fault, Writer, load, xml_writer};
+use crate::base::epoch::Epoch;
+use crate::base::failpoint;
 use crate::base::folder::Folder;
 use crate::base::warnings::warn_once;
-use crate::base::{clock, failpoint};
 use crate::config::CommandSettings;
 use crate::line::check_result::{self, MOST_SOURCES};
 use crate::line::verdict::{Reason, Rejection, Tally, Verdict};
@@ -48,8 +49,8 @@ impl ServiceWriter<'_> {
         let mut layout = load::layout(self.folder, cached, first, command_settings.storage)?;
         let stem = layout.stem.clone();
         // An XML that was written while the clock was wrong must not hold later checks back.
-        if layout.shown.time > clock::now() + check_result::MOST_SECONDS_AHEAD {
-            layout.shown.time = 0;
+        if layout.shown.time > Epoch::now() + check_result::MOST_SECONDS_AHEAD {
+            layout.shown.time = Epoch::ZERO;
         }
 
         let slots_before = layout.slots.len();
@@ -87,7 +88,7 @@ impl ServiceWriter<'_> {
 
     /// The slots that leave the XML: those that have had no sample for too long, and as many of
     /// the longest absent as the service is over its limit.
-    fn expired_slots(&self, layout: &mut Layout, now: i64) -> Result<Vec<usize>, Fault> {
+    fn expired_slots(&self, layout: &mut Layout, now: Epoch) -> Result<Vec<usize>, Fault> {
         let oldest_kept = Some(now - LABEL_LIFETIME);
         let excess = layout.slots.len().saturating_sub(MOST_SOURCES);
 

@@ -5,6 +5,7 @@ use jiff::tz::TimeZone;
 
 use super::error::WebError;
 use super::request::Request;
+use crate::base::epoch::Epoch;
 use crate::query::range::Range;
 
 /// As a `datetime-local` field has it.
@@ -33,8 +34,8 @@ impl Period {
     }
 }
 
-pub fn local_time(epoch: i64, format: &str) -> String {
-    Timestamp::from_second(epoch)
+pub fn local_time(epoch: Epoch, format: &str) -> String {
+    Timestamp::from_second(epoch.seconds())
         .map(|time| {
             time.to_zoned_datetime(TimeZone::system())
                 .strftime(format)

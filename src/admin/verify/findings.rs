@@ -1,6 +1,7 @@
 //! What can be wrong with one service's files.
 
 use crate::base::clock;
+use crate::base::epoch::Epoch;
 use crate::config::{CommandSettings, Commands};
 use crate::line::check_result;
 use crate::pnp::units;
@@ -163,7 +164,7 @@ fn of_files(
         let (rrd, position) = column.look()?;
         let path = column.path.display();
 
-        let ahead = rrd.last_update() - clock::now();
+        let ahead = rrd.last_update() - Epoch::now();
         if ahead > MOST_AHEAD {
             findings.push((
                 FindingKind::InFuture,
@@ -200,7 +201,7 @@ fn of_files(
 }
 
 /// A number of days rises by one a day at most.
-fn is_days(column: &Column, source: &SourceElement<'_>, last_update: i64) -> bool {
+fn is_days(column: &Column, source: &SourceElement<'_>, last_update: Epoch) -> bool {
     if source.unit() != units::DAYS || source[Field::Act] == "0" {
         return false;
     }

@@ -2,7 +2,7 @@
 
 use std::thread::Scope;
 
-use crate::base::clock;
+use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
 use crate::base::threads::{Stop, Stopper};
 use crate::ingest::pipeline::{BatchError, Pipeline};
@@ -37,7 +37,7 @@ impl<'scope, 'p> Upkeep<'scope, 'p> {
         }
 
         self.start_senders();
-        let minute = clock::now() / 60;
+        let minute = Epoch::now().minute();
         if std::mem::replace(&mut self.minute, minute) != minute {
             self.pipeline.start_minute();
             drain.adopt_deferred()?;

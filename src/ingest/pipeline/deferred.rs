@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use foldhash::HashSet;
 
+use crate::base::epoch::Epoch;
 use crate::base::names::StableHash;
 use crate::line::reader::Line;
 use crate::line::record::Record;
@@ -37,7 +38,7 @@ impl Held {
 
 pub struct DeferredLine {
     pub service: ServiceKey,
-    pub time: i64,
+    pub time: Epoch,
     pub bytes: Vec<u8>,
     /// If not, it was held behind older lines.
     pub was_tried: bool,

@@ -7,6 +7,7 @@ use foldhash::HashMap;
 
 use super::group::ParsedLine;
 use super::{Pipeline, ServiceKey};
+use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
 use crate::base::names::StableHash;
@@ -17,13 +18,16 @@ use crate::line::check_result::MOST_SECONDS_AHEAD;
 pub const TOLERANCE: i64 = 60;
 
 /// Takes the lines that have to wait out of `lines`. Those that are too far ahead stay, to be rejected.
-pub fn take_out<'l, 'a>(lines: &mut Vec<&'l ParsedLine<'a>>, now: i64) -> Vec<&'l ParsedLine<'a>> {
+pub fn take_out<'l, 'a>(
+    lines: &mut Vec<&'l ParsedLine<'a>>,
+    now: Epoch,
+) -> Vec<&'l ParsedLine<'a>> {
     if lines.iter().all(|parsed| parsed.record.time <= now) {
         return Vec::new();
     }
 
     // A line that has waited goes on waiting until the last moment, unless it would be overtaken.
-    let mut newest: HashMap<ServiceKey, i64> = HashMap::default();
+    let mut newest: HashMap<ServiceKey, Epoch> = HashMap::default();
     for parsed in lines
         .iter()
         .filter(|parsed| !parsed.line.chunk.origin.was_early)
@@ -55,7 +59,7 @@ pub fn keep(pipeline: &Pipeline, lines: &[&ParsedLine<'_>]) -> Result<(), FileEr
     let mut minutes: BTreeMap<i64, Vec<u8>> = BTreeMap::new();
     for ParsedLine { line, record } in lines {
         minutes
-            .entry(record.time / 60)
+            .entry(record.time.minute())
             .or_default()
             .extend(line.bytes());
         if !line.chunk.origin.was_early {
@@ -77,6 +81,11 @@ pub fn keep(pipeline: &Pipeline, lines: &[&ParsedLine<'_>]) -> Result<(), FileEr
 }
 
 /// The start of the minute that a file's lines are for.
-pub fn start_of(file: &str) -> Option<i64> {
-    file.split_once('.')?.0.parse::<i64>().ok()?.checked_mul(60)
+pub fn start_of(file: &str) -> Option<Epoch> {
+    file.split_once('.')?
+        .0
+        .parse::<i64>()
+        .ok()?
+        .checked_mul(60)
+        .map(Epoch::from_seconds)
 }

@@ -4,6 +4,7 @@ use perfspool::perfdata::Problem;
 
 use super::group::{HostLines, ParsedLine};
 use super::{LineResults, Pipeline};
+use crate::base::epoch::Epoch;
 use crate::base::pool;
 use crate::base::warnings::{warn_once, warn_throttled};
 use crate::line::check_result;
@@ -14,7 +15,7 @@ pub struct HostWork<'w> {
     pub pipeline: &'w Pipeline,
     /// `None` when no RRD files are kept.
     pub writer: Option<&'w Writer<'w>>,
-    pub now: i64,
+    pub now: Epoch,
 }
 
 impl HostWork<'_> {

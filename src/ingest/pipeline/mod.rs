@@ -17,6 +17,7 @@ use std::time::{Duration, Instant};
 pub use deferred::{Deferred, Held, ServiceKey};
 
 use self::host::HostWork;
+use crate::base::epoch::Epoch;
 use crate::base::failpoint;
 use crate::base::folder::{Folder, Unsynced};
 use crate::base::pool::{self, Panicked};
@@ -127,7 +128,7 @@ impl Pipeline {
         chunks: &[Chunk],
         group: SyncGroup,
         held: &Held,
-        now: i64,
+        now: Epoch,
     ) -> Result<Deferred, BatchError> {
         let started = Instant::now();
         let has_crashed_before = chunks.iter().any(|chunk| chunk.origin.has_crashed_before);

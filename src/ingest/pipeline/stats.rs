@@ -6,10 +6,11 @@ use std::time::Duration;
 
 use rustix::fs::OFlags;
 
+use crate::base::epoch::Epoch;
 use crate::base::error::if_present;
 use crate::base::folder::{Folder, Unsynced};
+use crate::base::names;
 use crate::base::warnings::warn_once;
-use crate::base::{clock, names};
 use crate::config::{IgnoreSettings, Settings};
 use crate::line::check_result;
 use crate::line::multi::FirstBlock;
@@ -43,7 +44,7 @@ pub fn append(settings: &Settings, tally: Tally, time: Duration) {
         created,
     } = tally;
     let (now, runtime, rows, errors) = (
-        clock::now(),
+        Epoch::now(),
         time.as_secs_f64(),
         tally.read(),
         rejected - invalid,
@@ -54,7 +55,7 @@ pub fn append(settings: &Settings, tally: Tally, time: Duration) {
     let write = || {
         let (folder, name) = (
             Folder::make(&settings.data.stats_dir())?,
-            (now / 60).to_string(),
+            now.minute().to_string(),
         );
         let mut file = folder.open_file(
             &name,
@@ -91,7 +92,7 @@ fn try_fold(settings: &Settings, store: &Store) -> Result<(), Outage> {
     let Some(folder) = if_present(Folder::open(&settings.data.stats_dir()))? else {
         return Ok(());
     };
-    let this_minute = clock::now() / 60;
+    let this_minute = Epoch::now().minute();
     let is_over = |name: &String| {
         name.parse()
             .is_ok_and(|minute| (0..this_minute).contains(&minute))

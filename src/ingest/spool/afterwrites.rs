@@ -8,11 +8,12 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
+use crate::base::names;
 use crate::base::threads::lock;
 use crate::base::warnings::warn_once;
-use crate::base::{clock, names};
 
 /// How long a file is watched after its last growth.
 const LIFETIME: Duration = Duration::from_secs(600);
@@ -93,7 +94,7 @@ impl Watched {
             .file
             .seek(SeekFrom::Start(self.read_until.saturating_sub(1 << 20)))?;
         let mut source = BufReader::new(self.file.by_ref().take(MOST_AT_ONCE));
-        let is_quiet = clock::now() - status.mtime() >= QUIET_SECONDS;
+        let is_quiet = Epoch::from_seconds(status.mtime()).age() >= QUIET_SECONDS;
         let mut lines = Vec::new();
         loop {
             let mut line = Vec::new();

@@ -12,10 +12,11 @@ use super::deferred_queue::{self, DeferredQueue};
 use super::early_queue::EarlyQueue;
 use super::syncer::BackgroundSync;
 use super::{ClaimDir, scan};
+use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
 use crate::base::threads::Wakeup;
 use crate::base::warnings::warn_once;
-use crate::base::{clock, failpoint, pool};
+use crate::base::{failpoint, pool};
 use crate::ingest::pipeline::{BatchError, Deferred, Pipeline};
 use crate::line::reader::{Chunk, Reader};
 use crate::store::{Outage, SyncGroup};
@@ -120,7 +121,7 @@ impl<'p> Drain<'p> {
         if self.group.as_ref().is_some_and(is_full) {
             self.release()?;
         }
-        self.early.advance(clock::now())?;
+        self.early.advance(Epoch::now())?;
 
         let weight = self.fill_batch(feed)?;
         let is_retry_due = self
@@ -131,7 +132,7 @@ impl<'p> Drain<'p> {
             return Ok(false);
         }
         // Whatever this batch could overtake joins it.
-        let now = clock::now();
+        let now = Epoch::now();
         let is_caught_up = self.is_paused()
             || (weight < GROUP_WEIGHT / 2 && self.batch_claims.len() < scan::MOST_FILES);
         let nearly_due = self

@@ -5,6 +5,7 @@ use std::ops::RangeBounds;
 use std::sync::Arc;
 
 use super::{Claim, ClaimDir};
+use crate::base::epoch::Epoch;
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::warnings::warn_once;
@@ -17,7 +18,7 @@ pub struct EarlyQueue<'s> {
     settings: &'s DataSettings,
     claim_dir: Option<Arc<ClaimDir>>,
     /// The start of the minute in which the folder was last looked at.
-    minute: i64,
+    minute: Epoch,
     /// The files for earlier minutes, in order. They must not overtake a backlog.
     overdue: VecDeque<Claim>,
 }
@@ -27,14 +28,14 @@ impl<'s> EarlyQueue<'s> {
         Self {
             settings,
             claim_dir: None,
-            minute: 0,
+            minute: Epoch::ZERO,
             overdue: VecDeque::new(),
         }
     }
 
     /// Claims what has become overdue, once a minute.
-    pub fn advance(&mut self, now: i64) -> Result<(), FileError> {
-        let minute = now / 60 * 60;
+    pub fn advance(&mut self, now: Epoch) -> Result<(), FileError> {
+        let minute = now.round_down(60);
         if std::mem::replace(&mut self.minute, minute) != minute {
             let claims = self.claim(..minute)?;
             self.overdue.extend(claims);
@@ -65,7 +66,7 @@ impl<'s> EarlyQueue<'s> {
         &mut self,
         batch: &[Chunk],
         is_caught_up: bool,
-        now: i64,
+        now: Epoch,
     ) -> Result<Vec<Claim>, FileError> {
         if !is_caught_up
             && batch
@@ -78,7 +79,7 @@ impl<'s> EarlyQueue<'s> {
     }
 
     /// Claims the files whose minute starts within `starts`, after those that a crash has left.
-    fn claim(&mut self, starts: impl RangeBounds<i64>) -> Result<Vec<Claim>, FileError> {
+    fn claim(&mut self, starts: impl RangeBounds<Epoch>) -> Result<Vec<Claim>, FileError> {
         match self.try_claim(starts) {
             Err(error) if !error.is_outage() => {
                 warn_once!("{error}");
@@ -88,7 +89,7 @@ impl<'s> EarlyQueue<'s> {
         }
     }
 
-    fn try_claim(&mut self, starts: impl RangeBounds<i64>) -> Result<Vec<Claim>, FileError> {
+    fn try_claim(&mut self, starts: impl RangeBounds<Epoch>) -> Result<Vec<Claim>, FileError> {
         let Some(folder) = if_present(Folder::open(&self.settings.early_dir()))? else {
             return Ok(Vec::new());
         };
@@ -118,11 +119,11 @@ impl<'s> EarlyQueue<'s> {
 }
 
 /// The time of the last check in a chunk, which is about its newest.
-fn end_of(chunk: &Chunk) -> i64 {
+fn end_of(chunk: &Chunk) -> Epoch {
     let lines: Vec<_> = chunk.lines().collect();
     lines
         .iter()
         .rev()
         .find_map(|line| Record::parse(line.text()).ok()?)
-        .map_or(0, |record| record.time)
+        .map_or(Epoch::ZERO, |record| record.time)
 }

@@ -5,13 +5,13 @@ use std::ffi::OsStr;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
-use crate::base::clock;
+use crate::base::epoch::Epoch;
 
-/// Epoch seconds, and a number that orders the files of one second.
-pub type NameTime = (i64, u64);
+/// The second, and a number that orders the files of one second.
+pub type NameTime = (Epoch, u64);
 
 /// The first time with ten digits, in 2001.
-const EARLIEST: i64 = 1_000_000_000;
+const EARLIEST: Epoch = Epoch::from_seconds(1_000_000_000);
 /// A number that would be further ahead is no time.
 const MOST_AHEAD: i64 = 86400;
 
@@ -23,7 +23,7 @@ pub fn read(name: &OsStr) -> Option<NameTime> {
         .split(|c: char| !c.is_ascii_digit())
         .filter(|run| !run.is_empty())
         .collect();
-    let plausible = EARLIEST..=clock::now() + MOST_AHEAD;
+    let plausible = EARLIEST..=Epoch::now() + MOST_AHEAD;
 
     let candidates =
         (0..runs.len()).flat_map(|start| [epoch(&runs[start..]), date(&runs[start..])]);
@@ -68,7 +68,10 @@ fn date(runs: &[&str]) -> Option<NameTime> {
         .ok()?
         .to_zoned_datetime(TimeZone::system())
         .ok()?;
-    Some((time.timestamp().as_second(), number(rest.first().copied())))
+    Some((
+        Epoch::from_seconds(time.timestamp().as_second()),
+        number(rest.first().copied()),
+    ))
 }
 
 fn number(run: Option<&str>) -> u64 {
@@ -93,7 +96,7 @@ mod tests {
         ] {
             assert_eq!(
                 read(name.as_ref()),
-                Some((1_760_000_000, following)),
+                Some((Epoch::from_seconds(1_760_000_000), following)),
                 "{name}"
             );
         }
@@ -121,7 +124,7 @@ mod tests {
         ] {
             assert_eq!(
                 read(name.as_ref()),
-                Some((noon.timestamp().as_second(), 0)),
+                Some((Epoch::from_seconds(noon.timestamp().as_second()), 0)),
                 "{name}"
             );
         }

@@ -11,7 +11,7 @@ use rustix::process::{Pid, test_kill_process};
 use super::claims;
 use super::name_time::{self, NameTime};
 use crate::base::backlog::Backlog;
-use crate::base::clock;
+use crate::base::epoch::Epoch;
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::warnings::warn_once;
@@ -34,7 +34,8 @@ pub fn worker_pid(name: &OsStr) -> Option<Pid> {
 /// PNP gives up on a file within seconds, so later its process id is some other program's.
 pub fn is_being_worked_on(folder: &Folder, name: &OsStr) -> bool {
     const LONGEST_WORK: i64 = 600;
-    let is_recent = |file: std::fs::Metadata| clock::now() - file.ctime() < LONGEST_WORK;
+    let is_recent =
+        |file: std::fs::Metadata| Epoch::from_seconds(file.ctime()).age() < LONGEST_WORK;
     worker_pid(name).is_some_and(|pid| test_kill_process(pid) != Err(Errno::SRCH))
         && folder
             .path()

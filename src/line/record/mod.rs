@@ -1,5 +1,7 @@
 //! One line of a spool file: `KEY::value` fields, or the core's default positional template.
 
+use crate::base::epoch::Epoch;
+
 #[cfg(test)]
 mod tests;
 
@@ -30,7 +32,7 @@ const POSITIONAL_HOST: &[&str] = &[
 /// A check result that has perfdata.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Record<'a> {
-    pub time: i64,
+    pub time: Epoch,
     pub host: &'a str,
     /// `None` for a host check.
     pub service: Option<&'a str>,
@@ -141,13 +143,14 @@ impl<'a> Found<'a> {
     }
 }
 
-fn parse_time(text: &str) -> Result<i64, Malformed> {
+fn parse_time(text: &str) -> Result<Epoch, Malformed> {
     let (seconds, fraction) = text.trim().split_once('.').unwrap_or((text.trim(), ""));
     let time = seconds.parse().ok().filter(|time| *time >= EARLIEST_TIME);
     if let Some(time) = time.filter(|time| *time >= EARLIEST_TIME * 1000) {
         return Err(Malformed::NotSeconds(time));
     }
     time.filter(|_| fraction.bytes().all(|byte| byte.is_ascii_digit()))
+        .map(Epoch::from_seconds)
         .ok_or_else(|| Malformed::BadTime(text.chars().take(40).collect()))
 }
 

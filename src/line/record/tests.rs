@@ -36,7 +36,7 @@ fn positional_lines() {
     let host = parse("[HOSTPERFDATA]\t1760000000\th\t0.1\tOK\trta=1\tpl=0");
     assert_eq!(
         (host.time, host.service, host.perfdata),
-        (1760000000, None, "rta=1\tpl=0")
+        (Epoch::from_seconds(1760000000), None, "rta=1\tpl=0")
     );
     assert_eq!(
         Record::parse("[SERVICEPERFDATA]\t1760000000\th\tS\t0.1\t0.2\tOK\t"),

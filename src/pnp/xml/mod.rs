@@ -10,6 +10,7 @@ use std::ops::{Index, IndexMut};
 pub use read::Broken;
 pub use write::escape;
 
+use crate::base::epoch::Epoch;
 use crate::base::names;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -94,8 +95,8 @@ impl Document<'_> {
             })
     }
 
-    pub fn time(&self) -> i64 {
-        self.get("TIMET").parse().unwrap_or(0)
+    pub fn time(&self) -> Epoch {
+        self.get("TIMET").parse().unwrap_or(Epoch::ZERO)
     }
 }
 

@@ -301,11 +301,11 @@ fn series(
     .run(range, &request.settings.data, &request.librrd)?;
     let points: Value = table
         .rows()
-        .map(|(time, row)| json!([constant.unwrap_or(rounded(row[0])), time * 1000]))
+        .map(|(time, row)| json!([constant.unwrap_or(rounded(row[0])), time.seconds() * 1000]))
         .collect();
     Ok(json!({
-        "start": table.start * 1000,
-        "end": table.end() * 1000,
+        "start": table.start.seconds() * 1000,
+        "end": table.end().seconds() * 1000,
         "host": service.host.as_str(),
         "service": service.stem.as_str(),
         "perflabel": source[Field::Name],

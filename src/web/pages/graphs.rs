@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 
 use super::collections::{self, Member};
 use super::html::Paging;
+use crate::base::epoch::Epoch;
 use crate::base::{clock, names};
 use crate::config::pages::PageFile;
 use crate::graph::{Figure, Figures};
@@ -322,7 +323,7 @@ fn status(request: &Request<'_>, service: &Service, figures: &Figures) -> Value 
     json!({
         "state": state,
         "checked": local_time(service.document.time(), "%F %T"),
-        "age": clock::span(clock::now() - service.document.time()),
+        "age": clock::span(Epoch::now() - service.document.time()),
         "is_inactive": !request.is_active(service.age()),
         "output": service.document.name(if service.is_host_check() { "HOSTOUTPUT" } else { "SERVICEOUTPUT" }),
         "failure": service.document.failure,
