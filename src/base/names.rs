@@ -1,6 +1,9 @@
 //! How hosts, services and labels are spelled in file names and XML. The spelling is PNP's, so
 //! that old files continue.
 
+use std::fmt;
+use std::ops::Deref;
+
 use compact_str::{CompactString, format_compact};
 
 /// The service under which a host's own checks are stored.
@@ -28,43 +31,120 @@ pub fn clean(name: &str) -> CompactString {
     }
 }
 
-/// A leading dot is replaced too: it would hide the host, or lead out of the data folder.
-pub fn host_folder(host: &str) -> CompactString {
-    let name = clean(host);
+/// The name of a host's folder in the data folder. Several hosts can share one.
+///
+/// It has a type of its own so that it is never compared with, or passed for, the core's name.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct HostFolder(CompactString);
+
+impl HostFolder {
+    /// The folder of the host that the core calls `host`.
+    pub fn of(host: &str) -> Self {
+        Self(visible_file_name(host))
+    }
+
+    /// The name of a folder that was found in the data folder.
+    pub fn listed(name: &str) -> Self {
+        Self(name.into())
+    }
+
+    /// The folder that holds our own statistics as if they were a host's.
+    pub fn internal() -> Self {
+        Self(INTERNAL_FOLDER.into())
+    }
+}
+
+/// Makes a name fit for a file. A leading dot is replaced too: it would hide the file, or lead out
+/// of the folder.
+pub fn visible_file_name(name: &str) -> CompactString {
+    let name = clean(name);
     match name.strip_prefix('.') {
         Some(rest) => shorten(format_compact!("_{rest}"), LONGEST_FILE_NAME),
         None => shorten(name, LONGEST_FILE_NAME),
     }
 }
 
-/// The name of a service's XML file, and of its SINGLE file, without the extension.
-pub fn service_stem(service: &str) -> CompactString {
-    shorten(clean(service), LONGEST_STEM)
-}
+/// What the names of a service's files start with: its XML file's name without the extension.
+///
+/// It has a type of its own so that it is never compared with, or passed for, the core's name.
+#[derive(Debug, Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Stem(CompactString);
 
-pub fn xml_file(stem: &str) -> CompactString {
-    format_compact!("{stem}.xml")
-}
+impl Stem {
+    /// The stem of the service that the core calls `service`, unless a namesake has taken it.
+    pub fn of(service: &str) -> Self {
+        Self(shorten(clean(service), LONGEST_STEM))
+    }
 
-pub fn shared_rrd_file(stem: &str) -> CompactString {
-    format_compact!("{stem}.rrd")
-}
+    /// The stem in the name of a file that was found in a host's folder.
+    pub fn listed(stem: &str) -> Self {
+        Self(stem.into())
+    }
 
-pub fn own_rrd_file(stem: &str, source: &str) -> CompactString {
-    shorten(format_compact!("{stem}_{source}"), LONGEST_STEM) + ".rrd"
-}
+    /// Whether the files hold a host's own check.
+    pub fn is_host_check(&self) -> bool {
+        self.0 == HOST_SERVICE
+    }
 
-/// Whether a service with this stem could have named `file`, which may be shortened.
-pub fn is_rrd_file_of(stem: &str, file: &str) -> bool {
-    const NEVER_CUT: usize = 200;
+    /// The service's XML file.
+    pub fn xml_file(&self) -> CompactString {
+        format_compact!("{self}.xml")
+    }
 
-    match file.strip_prefix(stem) {
-        Some(rest) => rest == ".rrd" || rest.starts_with('_'),
-        None => {
-            stem.len() > NEVER_CUT && file.starts_with(&stem[..stem.floor_char_boundary(NEVER_CUT)])
+    /// The service's SINGLE file, in which its data sources are columns.
+    pub fn shared_rrd_file(&self) -> CompactString {
+        format_compact!("{self}.rrd")
+    }
+
+    /// The file for the one data source with the NAME `source`.
+    pub fn own_rrd_file(&self, source: &str) -> CompactString {
+        shorten(format_compact!("{self}_{source}"), LONGEST_STEM) + ".rrd"
+    }
+
+    /// Whether a service with this stem could have named `file`, which may be shortened.
+    pub fn could_have_named(&self, file: &str) -> bool {
+        const NEVER_CUT: usize = 200;
+
+        if let Some(rest) = file.strip_prefix(self.as_str()) {
+            return rest == ".rrd" || rest.starts_with('_');
         }
+        let uncut = &self[..self.floor_char_boundary(NEVER_CUT)];
+        self.len() > NEVER_CUT && file.starts_with(uncut)
     }
 }
+
+/// Lets a name be read as text. Text does not turn into one without saying how.
+macro_rules! readable_as_text {
+    ($name:ty) => {
+        impl $name {
+            pub fn as_str(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl Deref for $name {
+            type Target = str;
+
+            fn deref(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl serde::Serialize for $name {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.serialize_str(&self.0)
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.pad(&self.0)
+            }
+        }
+    };
+}
+readable_as_text!(HostFolder);
+readable_as_text!(Stem);
 
 /// The dot file that serves `file` for some `purpose`.
 pub fn helper_file(file: &str, purpose: &str) -> CompactString {
@@ -152,18 +232,18 @@ mod tests {
 
     #[test]
     fn no_host_leaves_or_hides_in_the_data_folder() {
-        assert_eq!(host_folder(".."), "_.");
-        assert_eq!(host_folder("../etc"), "_._etc");
-        assert_eq!(host_folder(INTERNAL_FOLDER), "_pnp-internal");
-        assert_eq!(host_folder("a\0b"), "a_b");
+        assert_eq!(HostFolder::of("..").as_str(), "_.");
+        assert_eq!(HostFolder::of("../etc").as_str(), "_._etc");
+        assert_eq!(HostFolder::of(INTERNAL_FOLDER).as_str(), "_pnp-internal");
+        assert_eq!(HostFolder::of("a\0b").as_str(), "a_b");
     }
 
     #[test]
     fn long_names_are_cut_stably_and_stay_apart() {
         let long = "ü".repeat(200);
         let (a, b) = (
-            own_rrd_file("s", &format!("{long}a")),
-            own_rrd_file("s", &format!("{long}b")),
+            Stem::of("s").own_rrd_file(&format!("{long}a")),
+            Stem::of("s").own_rrd_file(&format!("{long}b")),
         );
         assert!(a != b && a.len() <= 255 && a.ends_with(".rrd"));
         assert!(helper_file(&a, "new").len() <= 255);

@@ -1,6 +1,7 @@
 //! `convert`
 
 use super::{Outcome, PARTLY, load_for_reading, print, progress};
+use crate::base::names::{HostFolder, Stem};
 use crate::base::text::{count, printable};
 use crate::config::ConfigFiles;
 use crate::process::privileges;
@@ -50,7 +51,7 @@ pub fn run(args: ConvertArgs, config_files: ConfigFiles) -> Outcome {
     };
     let selected = catalog.select(args.host.as_deref(), args.service.as_deref())?;
     let progress = progress::for_services(selected.len());
-    let has_command = |host: &str, stem: &str, command: &str| {
+    let has_command = |host: &HostFolder, stem: &Stem, command: &str| {
         catalog
             .selected(host, stem)
             .is_ok_and(|service| [service.command(), service.template()].contains(&command))

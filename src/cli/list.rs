@@ -34,7 +34,7 @@ pub fn run(args: ListArgs, config_files: ConfigFiles) -> Outcome {
         let (document, title) = (
             &service.document,
             if service.is_host_check() {
-                stem
+                stem.to_string()
             } else {
                 service.title()
             },

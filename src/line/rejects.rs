@@ -82,7 +82,7 @@ impl Rejects {
         lines: &[u8],
     ) -> Result<(), FileError> {
         let origin = origin.file_name().unwrap_or_default().to_string_lossy();
-        let origin = names::host_folder(origin_of(&origin).unwrap_or(&origin));
+        let origin = names::visible_file_name(origin_of(&origin).unwrap_or(&origin));
         let name = names::with_suffix(
             &origin,
             &format!(

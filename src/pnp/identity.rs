@@ -4,6 +4,7 @@ use compact_str::CompactString;
 
 use super::xml::{Document, Field};
 use crate::base::names;
+use crate::base::names::{HostFolder, Stem};
 
 /// A service as the core names it.
 #[derive(Debug, Clone, Copy)]
@@ -16,25 +17,25 @@ pub struct Identity<'a> {
 
 impl Identity<'_> {
     /// The stems that its files may have. Services whose names clean to one stem get numbers.
-    pub fn stems(&self) -> impl Iterator<Item = CompactString> {
-        (1..).map(|number| names::service_stem(&names::numbered(self.service, number)))
+    pub fn stems(&self) -> impl Iterator<Item = Stem> {
+        (1..).map(|number| Stem::of(&names::numbered(self.service, number)))
     }
 
     /// Whether the `document` at one of its stems is its own, rather than a namesake's.
-    pub fn owns(&self, document: &Document<'_>, stem: &str) -> bool {
+    pub fn owns(&self, document: &Document<'_>, stem: &Stem) -> bool {
         !self.is_other_service(document, stem) && !self.is_other_host(document)
     }
 
     /// A name that does not lead to this file was put there by hand, and is nobody else's claim.
-    fn is_other_service(&self, document: &Document<'_>, stem: &str) -> bool {
-        let is_pnp_child = self.is_child && document.get("DISP_SERVICEDESC") == stem;
-        let was_renamed = written_stem(document).is_some_and(|written| written != stem);
+    fn is_other_service(&self, document: &Document<'_>, stem: &Stem) -> bool {
+        let is_pnp_child = self.is_child && document.get("DISP_SERVICEDESC") == stem.as_str();
+        let was_renamed = written_stem(document).is_some_and(|written| written != stem.as_str());
         if is_pnp_child || was_renamed || is_named(document, "DISP_SERVICEDESC", self.service) {
             return false;
         }
 
         // A character that the XML could not keep is an underscore in the stem.
-        let theirs = names::service_stem(&document.name("DISP_SERVICEDESC")).replace('_', "");
+        let theirs = Stem::of(&document.name("DISP_SERVICEDESC")).replace('_', "");
         let is_theirs = |stem: &str| stem.replace('_', "") == theirs;
         let is_numbered =
             |(base, number): (&str, &str)| is_theirs(base) && number.parse::<usize>().is_ok();
@@ -43,7 +44,7 @@ impl Identity<'_> {
 
     fn is_other_host(&self, document: &Document<'_>) -> bool {
         !is_named(document, "DISP_HOSTNAME", self.host)
-            && names::host_folder(&document.name("DISP_HOSTNAME")) == names::host_folder(self.host)
+            && HostFolder::of(&document.name("DISP_HOSTNAME")) == HostFolder::of(self.host)
     }
 }
 
@@ -66,8 +67,8 @@ fn written_stem(document: &Document<'_>) -> Option<String> {
 
 /// Points a document that was renamed or copied to `stem` at the RRD files of that stem.
 /// Otherwise the new service would write into the old one's.
-pub fn follow_file_name(document: &mut Document<'_>, stem: &str) {
-    let written = written_stem(document).filter(|written| written != stem);
+pub fn follow_file_name(document: &mut Document<'_>, stem: &Stem) {
+    let written = written_stem(document).filter(|written| written != stem.as_str());
 
     for source in &mut document.sources {
         let Some(file) = source.file_name() else {
@@ -80,13 +81,13 @@ pub fn follow_file_name(document: &mut Document<'_>, stem: &str) {
             old_suffix.and_then(|suffix| suffix.strip_prefix('_')?.strip_suffix(".rrd"));
 
         let followed = if old_suffix == Some(".rrd") || source[Field::Storage] == "SINGLE" {
-            names::shared_rrd_file(stem)
+            stem.shared_rrd_file()
         } else if let Some(old_source) = old_source {
-            names::own_rrd_file(stem, old_source)
-        } else if names::is_rrd_file_of(stem, file) {
+            stem.own_rrd_file(old_source)
+        } else if stem.could_have_named(file) {
             continue;
         } else {
-            names::own_rrd_file(stem, &source[Field::Name])
+            stem.own_rrd_file(&source[Field::Name])
         };
 
         let path = &source[Field::RrdFile];

@@ -9,6 +9,7 @@ use crate::base::epoch::Epoch;
 use crate::base::error::{At, FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::names;
+use crate::base::names::{HostFolder, Stem};
 use crate::base::warnings::warn_once;
 use crate::pnp::identity::{self, Identity};
 use crate::pnp::xml::{Broken, Document, Field, SourceElement};
@@ -36,15 +37,15 @@ pub struct Catalog {
 
 pub struct Host {
     /// The name of its folder.
-    pub name: CompactString,
+    pub name: HostFolder,
     /// The name by which it was asked for. Several hosts can share a folder.
     asked: CompactString,
     folder: Folder,
 }
 
 pub struct Service {
-    pub host: CompactString,
-    pub stem: CompactString,
+    pub host: HostFolder,
+    pub stem: Stem,
     pub folder: PathBuf,
     pub document: Document<'static>,
     /// When the XML file was last written.
@@ -72,7 +73,7 @@ impl Catalog {
     }
 
     /// Sorted, and without our own statistics.
-    pub fn host_names(&self) -> Result<Vec<String>, FileError> {
+    pub fn host_folders(&self) -> Result<Vec<HostFolder>, FileError> {
         let mut hosts = Vec::new();
         self.root.list(|name, kind| {
             let is_folder =
@@ -80,7 +81,7 @@ impl Catalog {
             hosts.extend(
                 name.to_str()
                     .filter(|name| is_folder && !name.starts_with('.') && *name != "lost+found")
-                    .map(String::from),
+                    .map(HostFolder::listed),
             );
         })?;
         hosts.sort_by_cached_key(|name| (name.to_lowercase(), name.clone()));
@@ -88,11 +89,11 @@ impl Catalog {
     }
 
     /// The seconds since anything was stored for a listed host.
-    pub fn host_age(&self, name: &str) -> i64 {
+    pub fn host_age(&self, name: &HostFolder) -> i64 {
         Epoch::now()
             - self
                 .root
-                .stamp(name)
+                .stamp(name.as_str())
                 .ok()
                 .flatten()
                 .map_or(Epoch::ZERO, |stamp| stamp.written())
@@ -101,11 +102,11 @@ impl Catalog {
     /// `name` is the core's, or the folder's.
     pub fn host(&self, name: &str) -> Result<Host, CatalogError> {
         let folder_name = if name == names::INTERNAL_FOLDER {
-            name.into()
+            HostFolder::internal()
         } else {
-            names::host_folder(name)
+            HostFolder::of(name)
         };
-        match self.root.child(&folder_name, OFlags::empty()) {
+        match self.root.child(folder_name.as_str(), OFlags::empty()) {
             Err(error)
                 if error.is_missing()
                     || error.source.kind() == std::io::ErrorKind::NotADirectory =>
@@ -125,10 +126,10 @@ impl Catalog {
     }
 
     /// The service of one of the pairs that [`Self::select`] gives.
-    pub fn selected(&self, host: &str, stem: &str) -> Result<Service, CatalogError> {
+    pub fn selected(&self, host: &HostFolder, stem: &Stem) -> Result<Service, CatalogError> {
         self.host(host)?
             .read(stem)?
-            .ok_or_else(|| CatalogError::NoService(host.into(), stem.into()))
+            .ok_or_else(|| CatalogError::NoService(host.to_string(), stem.to_string()))
     }
 
     /// The host and stem of one service, of a host's services, or of all.
@@ -136,57 +137,58 @@ impl Catalog {
         &self,
         host: Option<&str>,
         service: Option<&str>,
-    ) -> Result<Vec<(CompactString, String)>, CatalogError> {
+    ) -> Result<Vec<(HostFolder, Stem)>, CatalogError> {
         if let Some((host, service)) = host.zip(service) {
             return self
                 .service(host, service)
-                .map(|service| vec![(service.host, service.stem.into())]);
+                .map(|service| vec![(service.host, service.stem)]);
         }
+        if let Some(host) = host {
+            return self.select_host(host);
+        }
+
         let mut selected = Vec::new();
-        for name in host.map_or_else(|| self.host_names(), |host| Ok(vec![host.into()]))? {
-            match self
-                .host(&name)
-                .and_then(|host| Ok((host.stems()?, host.name)))
-            {
-                Ok((stems, name)) => {
-                    selected.extend(stems.into_iter().map(|stem| (name.clone(), stem)))
-                }
-                Err(error) if host.is_some() => return Err(error),
-                Err(error) => warn_once!("{error}"),
+        for host in self.host_folders()? {
+            match self.select_host(&host) {
+                Ok(services) => selected.extend(services),
+                Err(error) => warn_once!(%host, %error, "{error}"),
             }
         }
         Ok(selected)
+    }
+
+    fn select_host(&self, name: &str) -> Result<Vec<(HostFolder, Stem)>, CatalogError> {
+        let host = self.host(name)?;
+        let stems = host.stems()?;
+        Ok(stems
+            .into_iter()
+            .map(|stem| (host.name.clone(), stem))
+            .collect())
     }
 }
 
 impl Host {
     /// Sorted, with the host's own check first.
-    pub fn stems(&self) -> Result<Vec<String>, FileError> {
+    pub fn stems(&self) -> Result<Vec<Stem>, FileError> {
         let mut stems = Vec::new();
         self.folder.list(|name, _| {
             stems.extend(
                 name.to_str()
                     .and_then(|name| name.strip_suffix(".xml"))
-                    .map(String::from),
+                    .map(Stem::listed),
             )
         })?;
         // What `rrdtool dump` and macOS leave. A service could have such a name too.
         stems.retain(|stem| {
             !(stem.ends_with(".rrd") || stem.starts_with("._")) || self.read(stem).is_ok()
         });
-        stems.sort_by_cached_key(|stem| {
-            (
-                stem != names::HOST_SERVICE,
-                stem.to_lowercase(),
-                stem.clone(),
-            )
-        });
+        stems.sort_by_cached_key(|stem| (!stem.is_host_check(), stem.to_lowercase(), stem.clone()));
         Ok(stems)
     }
 
     /// Leaves out, with a warning, those that cannot be read.
     pub fn services(&self) -> Result<Vec<Service>, FileError> {
-        let read = |stem: &String| {
+        let read = |stem: &Stem| {
             self.read(stem)
                 .inspect_err(|error| warn_once!("{error}"))
                 .ok()?
@@ -197,12 +199,14 @@ impl Host {
     /// `name` is the core's, or the stem. Of services that share a stem, the core's names pick one.
     pub fn service(&self, name: &str) -> Result<Service, CatalogError> {
         let missing = || CatalogError::NoService(self.name.to_string(), name.into());
-        let first = match self.read(&names::service_stem(name))? {
-            None if name == names::HOST_SERVICE_TITLE => self.read(names::HOST_SERVICE)?,
+        let first = match self.read(&Stem::of(name))? {
+            None if name == names::HOST_SERVICE_TITLE => {
+                self.read(&Stem::of(names::HOST_SERVICE))?
+            }
             found => found,
         };
         let first = first.ok_or_else(missing)?;
-        let stem_title = (first.stem == name).then(|| first.title());
+        let stem_title = (first.stem.as_str() == name).then(|| first.title());
         let fit = |service: &Service| {
             if !identity::is_named(&service.document, "DISP_SERVICEDESC", name)
                 && stem_title != Some(service.title())
@@ -235,8 +239,8 @@ impl Host {
         Ok(best)
     }
 
-    fn read(&self, stem: &str) -> Result<Option<Service>, CatalogError> {
-        let file = names::xml_file(stem);
+    fn read(&self, stem: &Stem) -> Result<Option<Service>, CatalogError> {
+        let file = stem.xml_file();
         let Some((bytes, stamp)) = if_present(self.folder.read(&file))? else {
             return Ok(None);
         };
@@ -246,7 +250,7 @@ impl Host {
         identity::follow_file_name(&mut document, stem);
         Ok(Some(Service {
             host: self.name.clone(),
-            stem: stem.into(),
+            stem: stem.clone(),
             folder,
             document,
             modified: stamp.written(),
@@ -275,16 +279,17 @@ impl Service {
         let title = self.host_title();
         let namesake = || {
             self.folder
-                .join(names::xml_file(&names::numbered(&self.stem, 2)))
+                .join(Stem::listed(&names::numbered(&self.stem, 2)).xml_file())
         };
-        if title != self.host && names::host_folder(&title) == self.host && namesake().exists() {
+        if title != self.host.as_str() && HostFolder::of(&title) == self.host && namesake().exists()
+        {
             return title;
         }
         self.host.to_string()
     }
 
     pub fn is_host_check(&self) -> bool {
-        self.stem == names::HOST_SERVICE
+        self.stem.is_host_check()
     }
 
     pub fn template(&self) -> &str {

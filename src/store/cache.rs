@@ -7,7 +7,7 @@ use compact_str::CompactString;
 use foldhash::HashMap;
 
 use super::layout::Layout;
-use crate::base::names;
+use crate::base::names::HostFolder;
 use crate::base::threads::lock;
 use crate::pnp::identity::Identity;
 
@@ -18,21 +18,21 @@ const LIFETIME: Duration = Duration::from_secs(3600);
 pub type Layouts = HashMap<(CompactString, CompactString), (Instant, Box<Layout>)>;
 
 #[derive(Default)]
-pub struct LayoutCache(Mutex<HashMap<CompactString, Layouts>>);
+pub struct LayoutCache(Mutex<HashMap<HostFolder, Layouts>>);
 
 impl LayoutCache {
     /// For the holder of the folder's lock, who puts them back.
-    pub fn take(&self, folder: &str) -> Layouts {
+    pub fn take(&self, folder: &HostFolder) -> Layouts {
         lock(&self.0).remove(folder).unwrap_or_default()
     }
 
-    pub fn put_back(&self, folder: &str, layouts: Layouts) {
-        lock(&self.0).insert(folder.into(), layouts);
+    pub fn put_back(&self, folder: &HostFolder, layouts: Layouts) {
+        lock(&self.0).insert(folder.clone(), layouts);
     }
 
     pub fn own_block(&self, identity: Identity<'_>) -> Option<CompactString> {
         let folders = lock(&self.0);
-        let layouts = folders.get(&names::host_folder(identity.host))?;
+        let layouts = folders.get(&HostFolder::of(identity.host))?;
         let (_, layout) = layouts.get(&(identity.host.into(), identity.service.into()))?;
         layout.shown.own_block.clone()
     }
@@ -51,14 +51,17 @@ fn a_removed_service_expires_while_its_host_lives() {
     let start = Instant::now();
     let used = |service: &str, when| (("h".into(), service.into()), (when, Box::default()));
     cache.put_back(
-        "h",
+        &HostFolder::of("h"),
         Layouts::from_iter([used("removed", start), used("alive", start + LIFETIME)]),
     );
 
     cache.expire(start + LIFETIME);
 
     assert_eq!(
-        cache.take("h").into_keys().collect::<Vec<_>>(),
+        cache
+            .take(&HostFolder::of("h"))
+            .into_keys()
+            .collect::<Vec<_>>(),
         [("h".into(), "alive".into())]
     );
 }

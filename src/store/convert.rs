@@ -12,6 +12,7 @@ use super::{Fault, Store, load, xml_writer};
 use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
+use crate::base::names::{HostFolder, Stem};
 use crate::base::{failpoint, names};
 use crate::config::Storage;
 use crate::pnp::xml::{Document, Field};
@@ -58,22 +59,22 @@ impl Store {
     /// Returns the names of the new files: none if the service has no SINGLE file.
     pub fn convert(
         &self,
-        host: &str,
-        stem: &str,
+        host: &HostFolder,
+        stem: &Stem,
         how: Conversion,
     ) -> Result<Vec<CompactString>, ConvertError> {
-        let folder = Folder::open(&self.data.dir.join(host))?;
+        let folder = Folder::open(&self.data.dir.join(host.as_str()))?;
         if !folder.lock(LOCK_PATIENCE)? {
             return Err(ConvertError::Busy);
         }
         let Some(document) = xml_writer::read(&folder, stem)? else {
             return Ok(Vec::new());
         };
-        let mut layout = Layout::from_document(stem.into(), &document);
+        let mut layout = Layout::from_document(stem.clone(), &document);
         if layout.column_count() == 0 {
             return Ok(Vec::new());
         }
-        let shared = names::shared_rrd_file(stem);
+        let shared = stem.shared_rrd_file();
         let path = folder.context(folder.path().join(&shared).canonicalize(), "open", &shared)?;
         let mut client = self.client()?;
         client
@@ -88,7 +89,7 @@ impl Store {
         };
         let (original, ages) = (
             open()?,
-            [folder.stamp(".")?, folder.stamp(names::xml_file(stem))?],
+            [folder.stamp(".")?, folder.stamp(stem.xml_file())?],
         );
         if !original.is_ordinary() {
             return Err(ConvertError::Unusual);
@@ -134,7 +135,7 @@ impl Store {
             false => drop(folder.move_aside(&shared, "converted")?),
         }
         // These times say whether a host and a service are active.
-        for (name, stamp) in [".".into(), names::xml_file(stem)].into_iter().zip(ages) {
+        for (name, stamp) in [".".into(), stem.xml_file()].into_iter().zip(ages) {
             let _ = stamp.map(|stamp| {
                 folder
                     .open_file(name, OFlags::RDONLY)

@@ -9,6 +9,7 @@ use super::columns::Columns;
 use crate::base::epoch::Epoch;
 use crate::base::folder::Stamp;
 use crate::base::names;
+use crate::base::names::Stem;
 use crate::line::check_result::CheckResult;
 use crate::line::multi;
 use crate::pnp::units;
@@ -17,7 +18,7 @@ use crate::pnp::xml::{Document, Field};
 /// What is remembered of a service's XML file between batches.
 #[derive(Debug, Default)]
 pub struct Layout {
-    pub stem: CompactString,
+    pub stem: Stem,
     pub slots: Vec<Slot>,
     /// The data sources of the SINGLE file, if it is in use. Some may be spare, and have no slot.
     pub columns: Vec<CompactString>,
@@ -66,7 +67,7 @@ pub struct Slot {
 pub type IsTaken<'f> = &'f dyn Fn(&str) -> Result<bool, Fault>;
 
 impl Layout {
-    pub fn new(stem: CompactString) -> Self {
+    pub fn new(stem: Stem) -> Self {
         Self {
             stem,
             ..Self::default()
@@ -74,12 +75,12 @@ impl Layout {
     }
 
     /// PNP lists a repeated label twice: with one file for both, or one NAME for two columns.
-    pub fn from_document(stem: CompactString, document: &Document<'_>) -> Self {
+    pub fn from_document(stem: Stem, document: &Document<'_>) -> Self {
         let mut layout = Self {
             shown: Shown::of(document),
             ..Self::new(stem)
         };
-        let shared_file = names::shared_rrd_file(&layout.stem);
+        let shared_file = layout.stem.shared_rrd_file();
         let (mut places, mut names) = (HashSet::default(), UniqueNames::default());
         for source in &document.sources {
             let Some(file) = source.file_name() else {
@@ -169,7 +170,7 @@ impl Layout {
         self.add(
             metric,
             name,
-            names::shared_rrd_file(&self.stem),
+            self.stem.shared_rrd_file(),
             self.columns[column].clone(),
             Some(column),
         )
@@ -206,7 +207,7 @@ impl Layout {
     ) -> Result<CompactString, Fault> {
         let mut number = 1;
         loop {
-            let file = names::own_rrd_file(&self.stem, &names::numbered(name, number));
+            let file = self.stem.own_rrd_file(&names::numbered(name, number));
             if used.insert(file.clone()) && !is_taken(&file)? {
                 return Ok(file);
             }

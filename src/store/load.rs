@@ -8,7 +8,7 @@ use super::layout::Layout;
 use super::{Fault, latin1, xml_writer};
 use crate::base::error::if_present;
 use crate::base::folder::Folder;
-use crate::base::names;
+use crate::base::names::Stem;
 use crate::config::Storage;
 use crate::line::check_result::CheckResult;
 use crate::rrd::{Access, OpenError, RrdFile};
@@ -23,7 +23,7 @@ pub fn layout(
     let mut layout = match cached {
         Some(cached)
             if cached.stamp.is_some()
-                && cached.stamp == folder.stamp(names::xml_file(&cached.stem))? =>
+                && cached.stamp == folder.stamp(cached.stem.xml_file())? =>
         {
             cached
         }
@@ -32,7 +32,7 @@ pub fn layout(
     if layout.column_count() == 0 && !layout.slots.is_empty() {
         return Ok(layout);
     }
-    let shared_file = names::shared_rrd_file(&layout.stem);
+    let shared_file = layout.stem.shared_rrd_file();
     latin1::adopt(folder, &shared_file)?;
     let columns = look_at(folder, &shared_file)?.map(|rrd| Columns::of(&rrd));
     if layout.column_count() > 0 {
@@ -61,7 +61,7 @@ pub fn layout(
             check.metrics.len()
         ),
         None if storage == Storage::Single
-            && !folder.has(names::own_rrd_file(&layout.stem, &check.name(0)))? =>
+            && !folder.has(layout.stem.own_rrd_file(&check.name(0)))? =>
         {
             layout.take_columns(
                 check,
@@ -78,12 +78,12 @@ pub fn layout(
 /// Two services whose names clean to the same stem are told apart by the names in the XML.
 fn read_layout(folder: &Folder, check: &CheckResult<'_>) -> Result<Layout, Fault> {
     let identity = check.identity();
-    let mut free_stem = Default::default();
+    let mut free_stem = Stem::default();
 
     for stem in identity.stems() {
-        latin1::adopt(folder, &names::xml_file(&stem))?;
+        latin1::adopt(folder, &stem.xml_file())?;
         let Some((document, stamp)) = xml_writer::read_or_clear(folder, &stem)? else {
-            folder.require_no_link(&names::xml_file(&stem))?;
+            folder.require_no_link(&stem.xml_file())?;
             free_stem = stem;
             break;
         };
@@ -100,8 +100,8 @@ fn read_layout(folder: &Folder, check: &CheckResult<'_>) -> Result<Layout, Fault
         }
     }
 
-    if free_stem != names::service_stem(&check.service) {
-        let path = folder.path().join(names::xml_file(&free_stem));
+    if free_stem != Stem::of(&check.service) {
+        let path = folder.path().join(free_stem.xml_file());
         tracing::warn!(
             "another service has the file name of {:?}, which gets {}",
             check.service,
@@ -124,7 +124,7 @@ pub fn look_at(folder: &Folder, file: &str) -> Result<Option<RrdFile>, Fault> {
 
 /// Whether `file` exists and a service other than `stem` lists it, as happens when service `a`
 /// has a label `b_c` and service `a_b` has a label `c`.
-pub fn is_taken(folder: &Folder, stem: &str, file: &str) -> Result<bool, Fault> {
+pub fn is_taken(folder: &Folder, stem: &Stem, file: &str) -> Result<bool, Fault> {
     latin1::adopt(folder, file)?;
     if !folder.has(file)? {
         return Ok(false);
@@ -133,8 +133,11 @@ pub fn is_taken(folder: &Folder, stem: &str, file: &str) -> Result<bool, Fault> 
         .match_indices('_')
         .map(|(at, _)| at)
         .chain([file.len() - ".rrd".len()]);
-    for other in ends.map(|end| &file[..end]).filter(|other| *other != stem) {
-        let document = xml_writer::read(folder, other)?;
+    for other in ends
+        .map(|end| &file[..end])
+        .filter(|other| *other != stem.as_str())
+    {
+        let document = xml_writer::read(folder, &Stem::listed(other))?;
         if document.is_some_and(|document| {
             document
                 .sources

@@ -38,6 +38,7 @@ use self::service_writer::ServiceWriter;
 use self::xml_writer::Drafts;
 use crate::base::error::FileError;
 use crate::base::folder::{Folder, Unsynced};
+use crate::base::names::HostFolder;
 use crate::base::threads::lock;
 use crate::config::{Commands, ConfigError, DataSettings, NewFileSettings, StoreSettings};
 use crate::line::check_result::CheckResult;
@@ -244,7 +245,11 @@ impl Store {
 
 impl Writer<'_> {
     /// Stores the checks that belong in one host folder, and gives each its verdict.
-    pub fn write_host(&self, name: &str, entries: &mut [Entry<'_>]) -> Result<Tally, Outage> {
+    pub fn write_host(
+        &self,
+        name: &HostFolder,
+        entries: &mut [Entry<'_>],
+    ) -> Result<Tally, Outage> {
         let mut tally = Tally::default();
         let mut client = self.store.client()?;
         let folder = match self.open_host(name) {

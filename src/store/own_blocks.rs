@@ -9,6 +9,7 @@ use super::cache::LayoutCache;
 use super::{Store, xml_writer};
 use crate::base::folder::Folder;
 use crate::base::names;
+use crate::base::names::HostFolder;
 use crate::line::multi::{self, OwnBlocks};
 use crate::line::record::Record;
 use crate::pnp::identity::Identity;
@@ -64,7 +65,7 @@ impl OwnBlocks for StoredBlocks<'_> {
 
 /// An XML file that cannot be read is reported when the service is stored.
 fn on_disk(data_dir: &Path, identity: Identity<'_>) -> Option<CompactString> {
-    let folder = Folder::open(&data_dir.join(names::host_folder(identity.host))).ok()?;
+    let folder = Folder::open(&data_dir.join(HostFolder::of(identity.host).as_str())).ok()?;
 
     for stem in identity.stems() {
         let document = xml_writer::read(&folder, &stem).ok()??;

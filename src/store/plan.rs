@@ -8,7 +8,6 @@ use super::layout::{IsTaken, Layout};
 use super::matcher::Matcher;
 use super::{Entry, Fault};
 use crate::base::epoch::Epoch;
-use crate::base::names;
 use crate::base::warnings::warn_once;
 use crate::line::check_result;
 use crate::line::verdict::{Reason, Rejection, Verdict};
@@ -151,7 +150,7 @@ impl<'a> Plan<'a> {
         let capacity = entries_to_come.min(64);
         let (file, width) = match slot {
             Some(slot) => (layout.slots[slot].file.clone(), 1),
-            None => (names::shared_rrd_file(&layout.stem), layout.columns.len()),
+            None => (layout.stem.shared_rrd_file(), layout.columns.len()),
         };
         self.series.push(FileSamples {
             file,

@@ -12,6 +12,7 @@ use super::{Fault, SyncGroup, load, repeats};
 use crate::base::epoch::Epoch;
 use crate::base::error::{At, FileError, if_present};
 use crate::base::folder::Folder;
+use crate::base::names::Stem;
 use crate::base::warnings::warn_once;
 use crate::base::{failpoint, names};
 use crate::line::verdict::Verdict;
@@ -26,7 +27,7 @@ const BACKLOG_SAMPLES: usize = 8;
 
 pub struct RrdWriter<'a> {
     pub folder: &'a Folder,
-    pub stem: &'a str,
+    pub stem: &'a Stem,
     pub group: SyncGroup,
     pub use_librrd: bool,
     pub client: Option<&'a mut CachedClient>,
@@ -68,7 +69,7 @@ impl RrdWriter<'_> {
         {
             warn_once!(
                 "the checks of {} are further apart than its heartbeat of {heartbeat} s, which leaves its graph empty; {HEARTBEAT_REMEDY}",
-                self.folder.path().join(self.stem).display()
+                self.folder.path().join(self.stem.as_str()).display()
             );
         }
 

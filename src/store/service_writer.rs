@@ -77,7 +77,7 @@ impl ServiceWriter<'_> {
 
     fn warn_of_churn(&self, layout: &Layout, present: usize) {
         if check_result::is_churning(present, layout.slots.len().saturating_sub(present)) {
-            let service = self.folder.path().join(&layout.stem);
+            let service = self.folder.path().join(layout.stem.as_str());
             warn_once!(
                 "{} keeps gaining labels, each with a file; {}",
                 service.display(),

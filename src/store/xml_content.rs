@@ -7,6 +7,7 @@ use perfspool::perfdata::{Metric, Threshold};
 
 use super::layout::{Layout, Slot};
 use crate::base::names;
+use crate::base::names::Stem;
 use crate::config::{CommandSettings, Storage};
 use crate::line::check_result::CheckResult;
 use crate::line::{multi, record};
@@ -138,7 +139,7 @@ impl<'a> XmlContent<'a> {
 
     /// The line's own fields, and then those that PNP derives.
     fn macros(&self) -> impl Iterator<Item = (Cow<'a, str>, Cow<'a, str>)> {
-        let (check, stem) = (self.check, self.layout.stem.as_str());
+        let (check, stem) = (self.check, &self.layout.stem);
         let record = check.record;
         let parent = record.service.unwrap_or(names::HOST_SERVICE_TITLE);
         let host = self
@@ -148,8 +149,8 @@ impl<'a> XmlContent<'a> {
             .to_string_lossy();
         let multi_parent = match check.block {
             None => "".into(),
-            _ => names::service_stem(record.service.unwrap_or(names::HOST_SERVICE))
-                .into_string()
+            _ => Stem::of(record.service.unwrap_or(names::HOST_SERVICE))
+                .to_string()
                 .into(),
         };
         let has_columns = self.layout.column_count() > 0;
@@ -182,14 +183,14 @@ impl<'a> XmlContent<'a> {
             (
                 "RRDFILE",
                 if has_columns {
-                    self.path(&names::shared_rrd_file(stem))
+                    self.path(&stem.shared_rrd_file())
                 } else {
                     "".into()
                 },
             ),
-            ("SERVICEDESC", stem.into()),
+            ("SERVICEDESC", stem.as_str().into()),
             ("TIMET", record.time.to_string().into()),
-            ("XMLFILE", self.path(&names::xml_file(stem))),
+            ("XMLFILE", self.path(&stem.xml_file())),
         ];
         let own = record::fields(record.line)
             .filter(|(key, value)| !value.is_empty() && !key.starts_with(record::NAGFLUX_PREFIX))

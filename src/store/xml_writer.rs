@@ -14,6 +14,7 @@ use super::{HOST_LOCK_PATIENCE, Outage, SyncGroup};
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::{Folder, Stamp, Unsynced};
 use crate::base::lease::Openers;
+use crate::base::names::Stem;
 use crate::base::threads::lock;
 use crate::base::warnings::warn_once;
 use crate::base::{failpoint, lease, names};
@@ -30,7 +31,7 @@ fn twin_name(file: &str) -> CompactString {
     names::helper_file(file, "twin")
 }
 
-fn parse(bytes: &[u8], stem: &str) -> Result<Document<'static>, Broken> {
+fn parse(bytes: &[u8], stem: &Stem) -> Result<Document<'static>, Broken> {
     let mut document = Document::parse(bytes)?;
     identity::follow_file_name(&mut document, stem);
     Ok(document)
@@ -39,14 +40,14 @@ fn parse(bytes: &[u8], stem: &str) -> Result<Document<'static>, Broken> {
 fn read_if_sound(
     folder: &Folder,
     file: &str,
-    stem: &str,
+    stem: &Stem,
 ) -> Result<Option<Document<'static>>, FileError> {
     Ok(if_present(folder.read(file))?.and_then(|(bytes, _)| parse(&bytes, stem).ok()))
 }
 
 /// The newest sound version of a service's XML.
-pub fn read(folder: &Folder, stem: &str) -> Result<Option<Document<'static>>, FileError> {
-    let file = names::xml_file(stem);
+pub fn read(folder: &Folder, stem: &Stem) -> Result<Option<Document<'static>>, FileError> {
+    let file = stem.xml_file();
     match read_if_sound(folder, &draft_name(&file), stem)? {
         Some(draft) => Ok(Some(draft)),
         None => read_if_sound(folder, &file, stem),
@@ -57,9 +58,9 @@ pub fn read(folder: &Folder, stem: &str) -> Result<Option<Document<'static>>, Fi
 /// that readers see.
 pub fn read_or_clear(
     folder: &Folder,
-    stem: &str,
+    stem: &Stem,
 ) -> Result<Option<(Document<'static>, Option<Stamp>)>, FileError> {
-    let file = names::xml_file(stem);
+    let file = stem.xml_file();
     if let Some((bytes, _)) = if_present(folder.read(draft_name(&file)))? {
         match parse(&bytes, stem) {
             Ok(draft) => return Ok(Some((draft, None))),
@@ -85,7 +86,7 @@ pub fn read_or_clear(
 /// Replaces the file that has the stamp `visible` by way of its twin. `None` if that is not safe.
 pub fn swap_in(
     folder: &Folder,
-    stem: &str,
+    stem: &Stem,
     xml: &mut String,
     visible: Stamp,
     group: SyncGroup,
@@ -96,7 +97,7 @@ pub fn swap_in(
     if is_at_risk || is_mostly_padding || xml.len() as u64 > visible.size {
         return Ok(None);
     }
-    let file = names::xml_file(stem);
+    let file = stem.xml_file();
     let twin_name = twin_name(&file);
     let Ok(twin) = folder.open_file(&twin_name, OFlags::WRONLY | OFlags::NOFOLLOW) else {
         return Ok(None);
@@ -133,7 +134,7 @@ impl Drafts {
     /// Beyond this many, one sync of the file system is quicker than one for each.
     const MOST_SYNCED_SINGLY: usize = 16;
 
-    pub fn add(&self, folder: &Folder, stem: &str, mut xml: String) -> Result<Stamp, FileError> {
+    pub fn add(&self, folder: &Folder, stem: &Stem, mut xml: String) -> Result<Stamp, FileError> {
         const ROOM_TO_GROW: usize = 128;
         let size = (xml.len() + ROOM_TO_GROW + xml.len() / 32).next_multiple_of(512);
         let fits_a_page = xml.len() + ROOM_TO_GROW / 2 <= PAGE_SIZE as usize;
@@ -145,7 +146,7 @@ impl Drafts {
                 size
             },
         );
-        let file = names::xml_file(stem);
+        let file = stem.xml_file();
         let draft = folder.write(draft_name(&file), xml.as_bytes())?;
         failpoint::reach("draft-written");
         folder.write(twin_name(&file), xml.as_bytes())?;
@@ -181,8 +182,8 @@ impl Drafts {
 }
 
 /// For a caller that holds the host's lock throughout.
-pub fn replace_now(folder: &Folder, stem: &str, xml: String) -> Result<(), FileError> {
-    let file = names::xml_file(stem);
+pub fn replace_now(folder: &Folder, stem: &Stem, xml: String) -> Result<(), FileError> {
+    let file = stem.xml_file();
     Drafts::default().add(folder, stem, xml)?;
     sync_draft(folder, &file)?;
     folder.rename(draft_name(&file), file)?;

@@ -11,6 +11,7 @@ use axum::response::{IntoResponse, Response};
 use super::Site;
 use super::error::WebError;
 use super::renderers::TimedPool;
+use crate::base::names::HostFolder;
 use crate::base::{names, text};
 use crate::config::{Pattern, Settings};
 use crate::graph::{Figures, Theme};
@@ -146,9 +147,9 @@ impl<'a> Request<'a> {
         age <= self.settings.web.max_age.into()
     }
 
-    pub fn active_hosts(&self, catalog: &Catalog) -> Result<Vec<String>, WebError> {
+    pub fn active_hosts(&self, catalog: &Catalog) -> Result<Vec<HostFolder>, WebError> {
         Ok(catalog
-            .host_names()?
+            .host_folders()?
             .into_iter()
             .filter(|host| self.is_active(catalog.host_age(host)))
             .collect())

@@ -2,11 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use compact_str::CompactString;
-
 use super::Report;
 use super::findings::{self, FindingKind};
 use crate::base::folder::Folder;
+use crate::base::names::{HostFolder, Stem};
 use crate::base::{pool, text};
 use crate::config::{Commands, Settings};
 use crate::query::catalog::{Catalog, CatalogError, Service};
@@ -20,7 +19,7 @@ pub fn survey<T: Send>(
     judge: impl Fn(Result<Service, CatalogError>) -> Option<T> + Sync,
 ) -> Result<Vec<(String, T)>, CatalogError> {
     let catalog = Catalog::open(&settings.data.dir)?;
-    let visit = |(host, stem): &(CompactString, String)| {
+    let visit = |(host, stem): &(HostFolder, Stem)| {
         judge(catalog.selected(host, stem)).map(|verdict| (format!("{host}/{stem}"), verdict))
     };
     Ok(
@@ -111,11 +110,11 @@ fn moved_aside(settings: &Settings, report: &mut Report) {
     ];
 
     let hosts = Catalog::open(&settings.data.dir)
-        .and_then(|catalog| catalog.host_names())
+        .and_then(|catalog| catalog.host_folders())
         .unwrap_or_default();
     let mut found = Vec::new();
     for host in hosts {
-        let path = settings.data.dir.join(host);
+        let path = settings.data.dir.join(host.as_str());
         for file in Folder::open(&path)
             .and_then(|folder| folder.files())
             .unwrap_or_default()

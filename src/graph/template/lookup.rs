@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::jinja;
 use crate::base::error::{FileError, if_present};
+use crate::base::names::Stem;
 use crate::base::{names, text};
 use crate::graph::Figure;
 use crate::query::catalog::Service;
@@ -44,7 +45,7 @@ pub struct Figures {
 
 impl Figures {
     pub fn of(service: &Arc<Service>, folders: &[PathBuf]) -> Self {
-        let own = names::service_stem(service.template());
+        let own = Stem::of(service.template());
         let mut note = None;
         for (name, folders) in [(own.as_str(), folders), (DEFAULT, folders), (DEFAULT, &[])] {
             let complaint = match find(name, folders) {

@@ -1,10 +1,9 @@
 //! The first phase: lines become records, grouped by the host folder that they belong in.
 
-use compact_str::CompactString;
 use foldhash::HashMap;
 
 use super::{BatchError, LineResults};
-use crate::base::names;
+use crate::base::names::HostFolder;
 use crate::base::pool::{self, Panicked};
 use crate::line::reader::{Chunk, LONGEST_KEPT, Line};
 use crate::line::record::{self, Record};
@@ -20,7 +19,7 @@ pub struct ParsedLine<'a> {
 }
 
 pub struct HostLines<'a> {
-    pub folder: CompactString,
+    pub folder: HostFolder,
     pub lines: Vec<&'a ParsedLine<'a>>,
 }
 
@@ -51,13 +50,13 @@ pub fn parse_all<'a>(
 pub fn by_host<'a>(lines: impl Iterator<Item = &'a ParsedLine<'a>>) -> Vec<HostLines<'a>> {
     let mut hosts = Vec::new();
     let mut by_name: HashMap<&str, usize> = HashMap::default();
-    let mut by_folder: HashMap<CompactString, usize> = HashMap::default();
+    let mut by_folder: HashMap<HostFolder, usize> = HashMap::default();
     for parsed in lines {
         let host = *by_name
             .entry(parsed.record.host)
             .or_insert_with_key(|name| {
                 *by_folder
-                    .entry(names::host_folder(name))
+                    .entry(HostFolder::of(name))
                     .or_insert_with_key(|folder| {
                         hosts.push(HostLines {
                             folder: folder.clone(),

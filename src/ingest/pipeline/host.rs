@@ -5,6 +5,7 @@ use perfspool::perfdata::Problem;
 use super::group::{HostLines, ParsedLine};
 use super::{LineResults, Pipeline};
 use crate::base::epoch::Epoch;
+use crate::base::names::HostFolder;
 use crate::base::pool;
 use crate::base::warnings::{warn_once, warn_throttled};
 use crate::line::check_result;
@@ -21,7 +22,7 @@ pub struct HostWork<'w> {
 impl HostWork<'_> {
     pub fn run<'a>(
         &self,
-        folder: &str,
+        folder: &HostFolder,
         lines: &[&ParsedLine<'a>],
     ) -> Result<LineResults<'a>, Outage> {
         let mut results = LineResults::default();

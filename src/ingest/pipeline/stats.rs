@@ -9,7 +9,7 @@ use rustix::fs::OFlags;
 use crate::base::epoch::Epoch;
 use crate::base::error::if_present;
 use crate::base::folder::{Folder, Unsynced};
-use crate::base::names;
+use crate::base::names::HostFolder;
 use crate::base::warnings::warn_once;
 use crate::config::{IgnoreSettings, Settings};
 use crate::line::check_result;
@@ -134,7 +134,7 @@ fn try_fold(settings: &Settings, store: &Store) -> Result<(), Outage> {
 
     let unsynced = Unsynced::default();
     let writer = store.writer(SyncGroup::open(), &unsynced)?;
-    writer.write_host(names::INTERNAL_FOLDER, &mut entries)?;
+    writer.write_host(&HostFolder::internal(), &mut entries)?;
     writer.finish()?;
     Ok(minutes
         .iter()

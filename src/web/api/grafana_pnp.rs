@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use serde_json::{Value, json};
 
 use super::pnp::MOST_ROWS;
+use crate::base::names::HostFolder;
 use crate::base::warnings::warn_once;
 use crate::config::Pattern;
 use crate::pnp::xml::{Field, SourceElement};
@@ -99,13 +100,13 @@ impl TargetFields<'_> {
 }
 
 /// A host that is named exactly need not be active.
-fn hosts(request: &Request<'_>, selector: Option<&Selector>) -> Result<Vec<String>, WebError> {
+fn hosts(request: &Request<'_>, selector: Option<&Selector>) -> Result<Vec<HostFolder>, WebError> {
     let catalog = request.catalog()?;
     if let Some(Selector::Exact(name)) = selector {
         return Ok(catalog
             .host(name)
             .into_iter()
-            .map(|host| host.name.into())
+            .map(|host| host.name)
             .collect());
     }
     let mut hosts = Vec::new();

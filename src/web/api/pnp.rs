@@ -5,7 +5,6 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 
 use crate::base::error::At;
-use crate::base::names;
 use crate::pnp::xml::Field;
 use crate::query::catalog::Service;
 use crate::query::export::Export;
@@ -91,7 +90,7 @@ fn lightly_encoded(name: &str) -> String {
 
 pub fn xml(request: &Request<'_>) -> Answer {
     let service = request.service()?;
-    let path = service.folder.join(names::xml_file(&service.stem));
+    let path = service.folder.join(service.stem.xml_file());
     Ok(reply(
         "application/xml",
         std::fs::read(&path).at("read", &path)?,

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::base::names::{HostFolder, Stem};
 use crate::base::warnings::warn_once;
 use crate::config::pages::PageFile;
 use crate::query::catalog::{Catalog, Service};
@@ -10,16 +11,16 @@ use crate::web::request::{self, Request};
 
 /// A service that is read only if it is shown, and the one graph of it that is wanted.
 pub struct Member {
-    pub host: String,
-    pub stem: String,
+    pub host: HostFolder,
+    pub stem: Stem,
     pub source: Option<usize>,
 }
 
 impl Member {
     pub fn of(service: &Service, source: Option<usize>) -> Self {
         Self {
-            host: service.host.to_string(),
-            stem: service.stem.to_string(),
+            host: service.host.clone(),
+            stem: service.stem.clone(),
             source,
         }
     }

@@ -39,7 +39,7 @@ pub fn graph(request: &Request<'_>) -> Answer {
         (None, _) => {
             let catalog = request.catalog()?;
             let first = catalog
-                .host_names()?
+                .host_folders()?
                 .into_iter()
                 .find(|host| request.is_active(catalog.host_age(host)));
             Ok(redirect(first.map_or_else(

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 
 use super::html::Paging;
+use crate::base::names::{HostFolder, Stem};
 use crate::base::threads::lock;
 use crate::base::{clock, names};
 use crate::query::catalog::Catalog;
@@ -17,7 +18,7 @@ const MOST_SUGGESTIONS: usize = 12;
 const MOST_WORDS: usize = 8;
 
 /// Each host with the stems of its services.
-type Names = Vec<(String, Vec<String>)>;
+type Names = Vec<(HostFolder, Vec<Stem>)>;
 
 /// Kept for a while in proportion to what it took to build, so a small site's is always fresh.
 #[derive(Default)]
@@ -33,7 +34,7 @@ impl SearchIndex {
             return Ok(names.clone());
         }
         let started = Instant::now();
-        let with_stems = |host: String| {
+        let with_stems = |host: HostFolder| {
             let stems = catalog
                 .host(&host)
                 .ok()
@@ -41,8 +42,13 @@ impl SearchIndex {
                 .unwrap_or_default();
             (host, stems)
         };
-        let names: Arc<Names> =
-            Arc::new(catalog.host_names()?.into_iter().map(with_stems).collect());
+        let names: Arc<Names> = Arc::new(
+            catalog
+                .host_folders()?
+                .into_iter()
+                .map(with_stems)
+                .collect(),
+        );
         let expiry = Instant::now() + lifetime(names.len(), started.elapsed());
         Ok(cached.insert((expiry, names)).1.clone())
     }
@@ -61,7 +67,7 @@ fn find(
     request: &Request<'_>,
     catalog: &Catalog,
     term: &str,
-) -> Result<Vec<(String, Option<String>)>, WebError> {
+) -> Result<Vec<(HostFolder, Option<Stem>)>, WebError> {
     let words: Vec<String> = term
         .split_whitespace()
         .take(MOST_WORDS)
@@ -69,7 +75,7 @@ fn find(
         .collect();
     if words.is_empty() {
         return Ok(catalog
-            .host_names()?
+            .host_folders()?
             .into_iter()
             .map(|host| (host, None))
             .collect());
@@ -82,7 +88,7 @@ fn find(
             hosts.push((host.clone(), None));
             continue;
         }
-        let is_found = |stem: &&String| {
+        let is_found = |stem: &&Stem| {
             let stem = stem.to_lowercase();
             missing.iter().all(|word| stem.contains(*word))
         };
@@ -100,7 +106,7 @@ fn find(
 fn describe(
     request: &Request<'_>,
     catalog: &Catalog,
-    (host, stem): &(String, Option<String>),
+    (host, stem): &(HostFolder, Option<Stem>),
 ) -> Value {
     let service = stem
         .as_ref()
@@ -152,9 +158,9 @@ pub fn suggestions(request: &Request<'_>) -> Answer {
 pub fn hosts(request: &Request<'_>) -> Answer {
     let pattern = request::pattern(&format!("(?i){}", request.get("term").unwrap_or("")))?;
     let mut hosts = Vec::new();
-    for host in request.catalog()?.host_names()? {
+    for host in request.catalog()?.host_folders()? {
         request.check_time()?;
-        hosts.extend(request::is_match(&pattern, &host)?.then_some(host));
+        hosts.extend(request::is_match(&pattern, &host)?.then(|| host.to_string()));
     }
     Ok(request::json(&hosts.into()))
 }
