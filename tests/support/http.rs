@@ -2,12 +2,16 @@
 
 use ureq::http::{HeaderMap, Request};
 
+const MAX_BODY_BYTES: u64 = 1 << 30;
+
+/// A response, with its whole body.
 pub struct Reply {
     pub status: u16,
     pub headers: HeaderMap,
     pub body: Vec<u8>,
 }
 
+/// Sends one request on a new connection. Only a POST carries `body`.
 pub fn request(
     method: &str,
     url: &str,
@@ -20,20 +24,22 @@ pub fn request(
         .proxy(None)
         .build()
         .into();
-    let request = headers.iter().fold(
-        Request::builder().method(method).uri(url),
-        |request, (name, value)| request.header(*name, *value),
-    );
+
+    let mut request = Request::builder().method(method).uri(url);
+    for (name, value) in headers {
+        request = request.header(*name, *value);
+    }
     let response = if method == "POST" {
         agent.run(request.body(body)?)
     } else {
         agent.run(request.body(())?)
     };
+
     let (parts, mut body) = response?.into_parts();
     Ok(Reply {
         status: parts.status.as_u16(),
         headers: parts.headers,
-        body: body.with_config().limit(1 << 30).read_to_vec()?,
+        body: body.with_config().limit(MAX_BODY_BYTES).read_to_vec()?,
     })
 }
 
@@ -48,20 +54,23 @@ impl Reply {
             .unwrap_or_else(|error| panic!("{error}: {}", self.text()))
     }
 
+    /// Empty if there is no such header.
     pub fn header(&self, name: &str) -> &str {
         self.headers
             .get(name)
             .map_or("", |value| value.to_str().unwrap())
     }
 
+    /// Width and height. Fails unless the reply is a PNG image.
     #[track_caller]
     pub fn png_size(&self) -> (u32, u32) {
-        assert!(
-            self.header("content-type") == "image/png" && self.body.starts_with(b"\x89PNG"),
-            "{}",
-            self.text()
-        );
+        const WIDTH_AT: usize = 16;
+        const HEIGHT_AT: usize = 20;
+
+        assert_eq!(self.header("content-type"), "image/png", "{}", self.text());
+        assert!(self.body.starts_with(b"\x89PNG"), "{}", self.text());
+
         let number = |at: usize| u32::from_be_bytes(self.body[at..at + 4].try_into().unwrap());
-        (number(16), number(20))
+        (number(WIDTH_AT), number(HEIGHT_AT))
     }
 }

@@ -36,17 +36,21 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     }
 }
 
-/// From below the range that the kernel hands out, so nothing else takes it while a server restarts.
+/// A port from below the range that the kernel hands out, so that nothing else takes it while a
+/// server restarts.
 pub fn free_port() -> u16 {
     static NEXT: AtomicU16 = AtomicU16::new(0);
     let first = 12_000 + (std::process::id() % 64) as u16 * 300;
-    let ports = std::iter::repeat_with(|| first + NEXT.fetch_add(1, Ordering::Relaxed));
-    ports
-        .into_iter()
-        .find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok())
-        .unwrap()
+
+    loop {
+        let port = first + NEXT.fetch_add(1, Ordering::Relaxed);
+        if TcpListener::bind(("127.0.0.1", port)).is_ok() {
+            return port;
+        }
+    }
 }
 
+/// How a program ended, and what it printed. The methods are assertions that can be chained.
 #[derive(Debug)]
 pub struct Finished {
     /// `None` if a signal ended it.
@@ -62,6 +66,7 @@ impl Finished {
         self
     }
 
+    /// Asserts that stdout or stderr holds `text`.
     #[track_caller]
     pub fn says(self, text: &str) -> Self {
         assert!(
@@ -81,6 +86,7 @@ impl Finished {
     }
 }
 
+/// Runs a program to its end, with `input` on its stdin.
 pub fn run(command: &mut Command, input: &[u8]) -> Finished {
     let mut child = command
         .stdin(Stdio::piped())
@@ -88,17 +94,17 @@ pub fn run(command: &mut Command, input: &[u8]) -> Finished {
         .stderr(Stdio::piped())
         .spawn()
         .unwrap();
+
     let mut stdin = child.stdin.take().unwrap();
     let output = std::thread::scope(|scope| {
         scope.spawn(move || stdin.write_all(input));
         child.wait_with_output().unwrap()
     });
-    let [stdout, stderr] =
-        [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+
     Finished {
         code: output.status.code(),
-        stdout,
-        stderr,
+        stdout: String::from_utf8_lossy(&output.stdout).into_owned(),
+        stderr: String::from_utf8_lossy(&output.stderr).into_owned(),
     }
 }
 
@@ -127,21 +133,22 @@ impl Process {
             .stdin(stdin)
             .stdout(output())
             .stderr(output())
-            .spawn();
-        Self {
-            child: child.unwrap_or_else(|error| panic!("cannot start {command:?}: {error}")),
-            log,
-        }
+            .spawn()
+            .unwrap_or_else(|error| panic!("cannot start {command:?}: {error}"));
+
+        Self { child, log }
     }
 
     pub fn id(&self) -> u32 {
         self.child.id()
     }
 
+    /// Its stdout and stderr so far.
     pub fn log(&self) -> String {
         String::from_utf8_lossy(&std::fs::read(self.log.path()).unwrap()).into_owned()
     }
 
+    /// Waits until the log holds `text`.
     #[track_caller]
     pub fn wait_for(&self, text: &str) {
         wait_until(&format!("the log says {text:?}"), || {
@@ -186,12 +193,10 @@ impl Drop for Process {
     fn drop(&mut self) {
         let _ = self.child.kill();
         let _ = self.child.wait();
+
         if std::thread::panicking() {
-            eprintln!(
-                "--- log of process {} ---\n{}",
-                self.id(),
-                self.log().chars().take(6000).collect::<String>()
-            );
+            let start_of_log: String = self.log().chars().take(6000).collect();
+            eprintln!("--- log of process {} ---\n{start_of_log}", self.id());
         }
     }
 }

@@ -1,16 +1,19 @@
 //! Debian's servers, each on a loopback port of its own.
 
-use std::io::{Read, Write};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::os::unix::net::UnixStream;
 use std::process::Command;
 
+use aes::Aes256;
 use aes::cipher::{BlockCipherEncrypt, KeyInit};
 use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
 use tempfile::TempDir;
 
 use super::{Process, Reply, free_port, request, wait_until};
 
+/// An rrdcached that holds updates for an hour, unless it is flushed or stopped.
 pub struct Rrdcached {
     pub address: String,
     folder: TempDir,
@@ -18,6 +21,7 @@ pub struct Rrdcached {
 }
 
 impl Rrdcached {
+    /// Picks its address, but does not start it.
     pub fn new(over_tcp: bool) -> Self {
         let folder = TempDir::new().unwrap();
         let address = if over_tcp {
@@ -25,6 +29,7 @@ impl Rrdcached {
         } else {
             format!("unix:{}/socket", folder.path().display())
         };
+
         Self {
             address,
             folder,
@@ -38,23 +43,14 @@ impl Rrdcached {
 
     pub fn start_with(&mut self, options: &[&str]) {
         let mut command = Command::new("rrdcached");
-        command.args(options);
         command
-            .args([
-                "-g",
-                "-F",
-                "-t",
-                "2",
-                "-w",
-                "3600",
-                "-f",
-                "7200",
-                "-l",
-                &self.address,
-                "-p",
-            ])
+            .args(options)
+            .args(["-g", "-F", "-t", "2", "-w", "3600", "-f", "7200"])
+            .args(["-l", &self.address])
+            .arg("-p")
             .arg(self.folder.path().join("pid"));
         self.process = Some(Process::start(&mut command));
+
         wait_until("rrdcached listens", || {
             match self.address.strip_prefix("unix:") {
                 Some(path) => UnixStream::connect(path).is_ok(),
@@ -69,6 +65,7 @@ impl Rrdcached {
     }
 }
 
+/// A gearmand, and a client for its `perfdata` queue.
 pub struct Gearmand {
     pub address: String,
     process: Option<Process>,
@@ -87,74 +84,48 @@ impl Gearmand {
     /// Its queue is lost.
     pub fn restart(&mut self) {
         self.process = None;
+
         let port = self.address.rsplit(':').next().unwrap();
-        self.process = Some(Process::start(Command::new("/usr/sbin/gearmand").args([
-            "-L",
-            "127.0.0.1",
-            "-p",
-            port,
-            "-l",
-            "stderr",
-            "-P",
-            "",
-        ])));
+        let mut command = Command::new("/usr/sbin/gearmand");
+        command.args(["-L", "127.0.0.1", "-p", port, "-l", "stderr", "-P", ""]);
+        self.process = Some(Process::start(&mut command));
+
         wait_until("gearmand listens", || {
             TcpStream::connect(&self.address).is_ok()
         });
     }
 
+    /// A request in Gearman's binary protocol.
     pub fn packet(kind: u32, data: &[u8]) -> Vec<u8> {
-        [
-            b"\0REQ",
-            &kind.to_be_bytes(),
-            &(data.len() as u32).to_be_bytes(),
-            data,
-        ]
-        .concat()
+        let size = data.len() as u32;
+        [b"\0REQ", &kind.to_be_bytes(), &size.to_be_bytes(), data].concat()
     }
 
+    /// The kind and the data of the next packet.
     pub fn read_packet(stream: &mut impl Read) -> (u32, Vec<u8>) {
         let mut header = [[0; 4]; 3];
         stream.read_exact(header.as_flattened_mut()).unwrap();
-        let mut data = vec![0; u32::from_be_bytes(header[2]) as usize];
+        let [_magic, kind, size] = header;
+
+        let mut data = vec![0; u32::from_be_bytes(size) as usize];
         stream.read_exact(&mut data).unwrap();
-        (u32::from_be_bytes(header[1]), data)
+        (u32::from_be_bytes(kind), data)
     }
 
     /// Submits background jobs as mod_gearman does.
     pub fn submit<'a>(&self, key: Option<&str>, jobs: impl IntoIterator<Item = &'a str>) {
-        const SUBMIT_JOB_BG: u32 = 18;
-        let cipher = key.map(|key| {
-            aes::Aes256::new(
-                &std::array::from_fn::<u8, 32, _>(|at| *key.as_bytes().get(at).unwrap_or(&0))
-                    .into(),
-            )
-        });
-        let encode = |job: &str| {
-            let mut bytes = format!("{job}\n").into_bytes();
-            if let Some(cipher) = &cipher {
-                bytes.resize((bytes.len() + 1).next_multiple_of(16), 0);
-                bytes
-                    .as_chunks_mut::<16>()
-                    .0
-                    .iter_mut()
-                    .for_each(|block| cipher.encrypt_block(block.into()));
-            }
-            Self::packet(
-                SUBMIT_JOB_BG,
-                format!(
-                    "perfdata\0\0{}",
-                    base64::prelude::BASE64_STANDARD.encode(bytes)
-                )
-                .as_bytes(),
-            )
-        };
+        let cipher = key.map(cipher_for);
         let mut stream = TcpStream::connect(&self.address).unwrap();
-        for packets in jobs.into_iter().map(encode).collect::<Vec<_>>().chunks(500) {
-            stream.write_all(&packets.concat()).unwrap();
-            packets
-                .iter()
-                .for_each(|_| drop(Self::read_packet(&mut stream)));
+        let packets: Vec<Vec<u8>> = jobs
+            .into_iter()
+            .map(|job| job_packet(job, cipher.as_ref()))
+            .collect();
+
+        for batch in packets.chunks(500) {
+            stream.write_all(&batch.concat()).unwrap();
+            for _ in batch {
+                Self::read_packet(&mut stream);
+            }
         }
     }
 
@@ -162,19 +133,46 @@ impl Gearmand {
     pub fn unfinished(&self) -> usize {
         let mut stream = TcpStream::connect(&self.address).unwrap();
         stream.write_all(b"status\n").unwrap();
-        let lines = std::io::BufRead::lines(std::io::BufReader::new(stream))
+
+        BufReader::new(stream)
+            .lines()
             .map(Result::unwrap)
-            .take_while(|line| line != ".");
-        lines
-            .filter_map(|line| {
-                line.strip_prefix("perfdata\t")?
-                    .split('\t')
-                    .next()?
-                    .parse::<usize>()
-                    .ok()
-            })
+            .take_while(|line| line != ".")
+            .filter_map(|line| perfdata_jobs(&line))
             .sum()
     }
+}
+
+/// The key is cut, or padded with zeros, to 32 bytes.
+fn cipher_for(key: &str) -> Aes256 {
+    let mut padded = [0; 32];
+    let length = key.len().min(padded.len());
+    padded[..length].copy_from_slice(&key.as_bytes()[..length]);
+    Aes256::new(&padded.into())
+}
+
+/// The request that submits one job.
+fn job_packet(job: &str, cipher: Option<&Aes256>) -> Vec<u8> {
+    const SUBMIT_JOB_BG: u32 = 18;
+    const BLOCK_BYTES: usize = 16;
+
+    let mut bytes = format!("{job}\n").into_bytes();
+    if let Some(cipher) = cipher {
+        bytes.resize((bytes.len() + 1).next_multiple_of(BLOCK_BYTES), 0);
+        let (blocks, _) = bytes.as_chunks_mut::<BLOCK_BYTES>();
+        for block in blocks {
+            cipher.encrypt_block(block.into());
+        }
+    }
+
+    let data = format!("perfdata\0\0{}", BASE64_STANDARD.encode(bytes));
+    Gearmand::packet(SUBMIT_JOB_BG, data.as_bytes())
+}
+
+/// The number of jobs in a line of gearmand's status, if it is about the `perfdata` queue.
+fn perfdata_jobs(status_line: &str) -> Option<usize> {
+    let counts = status_line.strip_prefix("perfdata\t")?;
+    counts.split('\t').next()?.parse().ok()
 }
 
 /// VictoriaMetrics, Prometheus or InfluxDB. Its data outlasts a restart.
@@ -182,24 +180,26 @@ pub struct Receiver {
     pub url: String,
     pub folder: TempDir,
     command: Command,
-    ready_path: &'static str,
+    /// Answers once the server is ready. Without one, an open port is enough.
+    ready_path: Option<&'static str>,
     process: Option<Process>,
 }
 
 impl Receiver {
+    /// `arguments` is given the server's address and its folder.
     fn new(
         program: &str,
-        ready_path: &'static str,
+        ready_path: Option<&'static str>,
         arguments: impl FnOnce(&str, &str) -> Vec<String>,
     ) -> Self {
-        let (folder, address) = (
-            TempDir::new().unwrap(),
-            format!("127.0.0.1:{}", free_port()),
-        );
+        let folder = TempDir::new().unwrap();
+        let address = format!("127.0.0.1:{}", free_port());
+
         let mut command = Command::new(program);
         command
             .args(arguments(&address, folder.path().to_str().unwrap()))
             .current_dir(folder.path());
+
         Self {
             url: format!("http://{address}"),
             folder,
@@ -209,8 +209,9 @@ impl Receiver {
         }
     }
 
+    /// `more` is added to its arguments.
     pub fn victoria_metrics(more: &[String]) -> Self {
-        Self::new("victoria-metrics", "", |address, folder| {
+        Self::new("victoria-metrics", None, |address, folder| {
             let own = [
                 format!("-httpListenAddr={address}"),
                 format!("-storageDataPath={folder}/data"),
@@ -226,26 +227,32 @@ impl Receiver {
     }
 
     pub fn prometheus_with(config: &str) -> Self {
-        Self::new("prometheus", "/-/ready", |address, folder| {
+        Self::new("prometheus", Some("/-/ready"), |address, folder| {
             std::fs::write(format!("{folder}/config.yml"), config).unwrap();
-            let fixed = [
-                "--config.file=config.yml",
-                "--storage.tsdb.path=data",
-                "--web.enable-remote-write-receiver",
-            ];
-            fixed
-                .map(String::from)
-                .into_iter()
-                .chain([format!("--web.listen-address={address}")])
-                .collect()
+            vec![
+                "--config.file=config.yml".into(),
+                "--storage.tsdb.path=data".into(),
+                "--web.enable-remote-write-receiver".into(),
+                format!("--web.listen-address={address}"),
+            ]
         })
     }
 
     pub fn influxdb() -> Self {
-        Self::new("influxd", "/ping", |address, folder| {
+        Self::new("influxd", Some("/ping"), |address, folder| {
             let config = format!(
-                "reporting-enabled = false\nreporting-disabled = true\nbind-address = \"127.0.0.1:{}\"\n[meta]\ndir = \"{folder}/meta\"\n\
-                 [data]\ndir = \"{folder}/data\"\nwal-dir = \"{folder}/wal\"\n[http]\nbind-address = \"{address}\"\n[monitor]\nstore-enabled = false\n",
+                "reporting-enabled = false\n\
+                 reporting-disabled = true\n\
+                 bind-address = \"127.0.0.1:{}\"\n\
+                 [meta]\n\
+                 dir = \"{folder}/meta\"\n\
+                 [data]\n\
+                 dir = \"{folder}/data\"\n\
+                 wal-dir = \"{folder}/wal\"\n\
+                 [http]\n\
+                 bind-address = \"{address}\"\n\
+                 [monitor]\n\
+                 store-enabled = false\n",
                 free_port()
             );
             std::fs::write(format!("{folder}/config"), config).unwrap();
@@ -255,17 +262,24 @@ impl Receiver {
 
     pub fn start(&mut self) {
         self.process = Some(Process::start(&mut self.command));
-        let url = format!("{}{}", self.url, self.ready_path);
-        wait_until("the receiver is up", || match self.ready_path {
-            "" => TcpStream::connect(&self.url["http://".len()..]).is_ok(),
-            _ => request("GET", &url, &[], "").is_ok_and(|reply| reply.status < 300),
-        });
+        wait_until("the receiver is up", || self.is_ready());
+    }
+
+    fn is_ready(&self) -> bool {
+        let Some(path) = self.ready_path else {
+            let address = self.url.trim_start_matches("http://");
+            return TcpStream::connect(address).is_ok();
+        };
+
+        let url = format!("{}{path}", self.url);
+        request("GET", &url, &[], "").is_ok_and(|reply| reply.status < 300)
     }
 
     pub fn stop(&mut self) {
         self.process.take().unwrap().stop();
     }
 
+    /// Sends a request to its HTTP API.
     pub fn ask(&self, method: &str, path: &str, query: &[(&str, &str)]) -> Reply {
         let query = form_urlencoded::Serializer::new(String::new())
             .extend_pairs(query)

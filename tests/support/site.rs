@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::ops::{Range, RangeInclusive};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -15,6 +16,7 @@ use super::{
 /// Small enough to dump quickly, and large enough to span several pages.
 pub const SHORT_ARCHIVES: &str = "RRA:AVERAGE:0.5:1:600\nRRA:MAX:0.5:5:100\nRRA:MIN:0.5:30:20\n";
 
+/// In seconds since 1970.
 pub fn now() -> i64 {
     jiff::Timestamp::now().as_second()
 }
@@ -24,30 +26,37 @@ pub fn line(minute: i64, service: &str, perfdata: &str) -> String {
     line_at(EPOCH + minute * 60, service, perfdata)
 }
 
+/// A spool line for host `web1`, at a time in seconds since 1970.
 pub fn line_at(time: i64, service: &str, perfdata: &str) -> String {
     format!(
-        "DATATYPE::SERVICEPERFDATA\tTIMET::{time}\tHOSTNAME::web1\tSERVICEDESC::{service}\tSERVICEPERFDATA::{perfdata}\tSERVICECHECKCOMMAND::check_probe\n"
+        "DATATYPE::SERVICEPERFDATA\tTIMET::{time}\tHOSTNAME::web1\tSERVICEDESC::{service}\t\
+         SERVICEPERFDATA::{perfdata}\tSERVICECHECKCOMMAND::check_probe\n"
     )
 }
 
-/// The relative paths of all files, sorted.
+/// The relative paths of all files, sorted. A folder that cannot be read has none.
 pub fn files_under(folder: &Path) -> Vec<String> {
+    let Ok(entries) = fs::read_dir(folder) else {
+        return Vec::new();
+    };
+
     let mut files = Vec::new();
-    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+    for entry in entries.flatten() {
         let name = entry.file_name().to_string_lossy().into_owned();
-        match entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-            true => files.extend(
-                files_under(&entry.path())
-                    .iter()
-                    .map(|file| format!("{name}/{file}")),
-            ),
-            false => files.push(name),
+        if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+            for file in files_under(&entry.path()) {
+                files.push(format!("{name}/{file}"));
+            }
+        } else {
+            files.push(name);
         }
     }
+
     files.sort();
     files
 }
 
+/// A temp folder that holds a data folder, a spool and a configuration.
 pub struct Site {
     pub root: TempDir,
     pub data: PathBuf,
@@ -68,43 +77,42 @@ impl Site {
         Self::within(&std::env::temp_dir(), settings)
     }
 
+    /// With the default archives, in a new folder under `parent`.
     pub fn within(parent: &Path, settings: &str) -> Self {
         let root = tempfile::Builder::new()
             .prefix("perfspool-")
             .permissions(fs::Permissions::from_mode(0o755))
             .tempdir_in(parent)
             .unwrap();
-        let [data, spool, config] =
-            ["data", "spool", "etc/perfspool.cfg"].map(|name| root.path().join(name));
-        [&data, &spool]
-            .iter()
-            .for_each(|folder| fs::create_dir(folder).unwrap());
         let site = Self {
+            data: root.path().join("data"),
+            spool: root.path().join("spool"),
+            config: root.path().join("etc/perfspool.cfg"),
             root,
-            data,
-            spool,
-            config,
         };
+
+        fs::create_dir(&site.data).unwrap();
+        fs::create_dir(&site.spool).unwrap();
         site.configure(settings);
         site
     }
 
+    /// Replaces the configuration. In `settings`, `$ROOT` stands for the site's folder.
     pub fn configure(&self, settings: &str) {
         let folders = format!(
             "RRDPATH = {}\nperfdata_spool_dir = {}\n",
             self.data.display(),
             self.spool.display()
         );
-        self.write(
-            "etc/perfspool.cfg",
-            folders + &settings.replace("$ROOT", self.root.path().to_str().unwrap()) + "\n",
-        );
+        let settings = settings.replace("$ROOT", self.root.path().to_str().unwrap());
+        self.write("etc/perfspool.cfg", format!("{folders}{settings}\n"));
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
         self.root.path().join(name)
     }
 
+    /// Writes a file under the site's folder, makes its parents, and returns its path.
     pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) -> PathBuf {
         let path = self.path(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -112,6 +120,7 @@ impl Site {
         path
     }
 
+    /// Empty if the file cannot be read.
     pub fn read(&self, name: &str) -> String {
         fs::read_to_string(self.path(name)).unwrap_or_default()
     }
@@ -123,10 +132,11 @@ impl Site {
         fs::rename(outside, self.spool.join(name)).unwrap();
     }
 
-    pub fn hand_over_workload(&self, hosts: i64, minutes: std::ops::Range<i64>) {
-        workload::files(workload::checks(EPOCH, hosts, minutes))
-            .iter()
-            .for_each(|(name, text)| self.hand_over(name, text));
+    pub fn hand_over_workload(&self, hosts: i64, minutes: Range<i64>) {
+        let checks = workload::checks(EPOCH, hosts, minutes);
+        for (name, text) in workload::files(checks) {
+            self.hand_over(&name, &text);
+        }
     }
 
     /// The arguments are split as a shell would, and run in the site's folder.
@@ -148,6 +158,7 @@ impl Site {
         run(&mut self.command("ingest"), lines.as_ref())
     }
 
+    /// Starts the daemon, and waits until it is at work.
     pub fn daemon(&self) -> Process {
         let daemon = Process::start(&mut self.command("daemon"));
         daemon.wait_for("started");
@@ -156,6 +167,7 @@ impl Site {
 
     #[track_caller]
     pub fn wait_until_drained(&self) {
+        // A claim moves a file into a subfolder, so one listing can miss it in both places.
         wait_until("the spool is empty", || {
             files_under(&self.spool).is_empty() && files_under(&self.spool).is_empty()
         });
@@ -163,13 +175,15 @@ impl Site {
 
     /// The last values of one of web1's files.
     pub fn last(&self, file: &str) -> String {
-        last_update(&self.data.join("web1").join(file))
-            .split_once(": ")
-            .map_or(String::new(), |(_, values)| values.into())
+        let update = last_update(&self.data.join("web1").join(file));
+        match update.split_once(": ") {
+            Some((_time, values)) => values.into(),
+            None => String::new(),
+        }
     }
 
     /// The rows of one of web1's files that end at these minutes, as in `1 2.5 U`.
-    pub fn rows(&self, file: &str, minutes: std::ops::RangeInclusive<i64>) -> String {
+    pub fn rows(&self, file: &str, minutes: RangeInclusive<i64>) -> String {
         let start = EPOCH + (minutes.start() - 1) * 60;
         let end = EPOCH + minutes.end() * 60 - 1;
         let table = rrdtool(
@@ -181,11 +195,11 @@ impl Site {
         let mut values = Vec::new();
         for row in table.lines().skip(2) {
             let value: f64 = row.split_whitespace().nth(1).unwrap().parse().unwrap();
-            values.push(if value.is_nan() {
-                "U".into()
+            if value.is_nan() {
+                values.push("U".into());
             } else {
-                value.to_string()
-            });
+                values.push(value.to_string());
+            }
         }
         values.join(" ")
     }
@@ -193,15 +207,12 @@ impl Site {
     /// Runs a shell script in the site's folder.
     #[track_caller]
     pub fn shell(&self, script: &str) -> Finished {
-        run(
-            Command::new("sh")
-                .args(["-ec", script])
-                .current_dir(self.root.path()),
-            b"",
-        )
-        .exits(0)
+        let mut shell = Command::new("sh");
+        shell.args(["-ec", script]).current_dir(self.root.path());
+        run(&mut shell, b"").exits(0)
     }
 
+    /// The XML file of one of web1's services.
     #[track_caller]
     pub fn xml(&self, service: &str) -> Xml {
         Xml::read(&self.data.join(format!("web1/{service}.xml")))
@@ -210,42 +221,53 @@ impl Site {
     /// The lines in the reject files with this extension.
     pub fn rejects(&self, reason: &str) -> Vec<u8> {
         let folder = self.data.join(".pnp-internal/rejected");
-        let files = files_under(&folder)
-            .into_iter()
-            .filter(|file| file.ends_with(reason) && !file.starts_with('.'));
-        files
-            .flat_map(|file| fs::read(folder.join(file)).unwrap())
-            .collect()
+
+        let mut lines = Vec::new();
+        for file in files_under(&folder) {
+            if file.ends_with(reason) && !file.starts_with('.') {
+                lines.extend(fs::read(folder.join(file)).unwrap());
+            }
+        }
+        lines
     }
 
-    /// Every file of every host: RRD files as dumps, XML files as text, and the others by name alone.
+    /// Every file of every host: RRD files as dumps, XML files as text, and the others by name
+    /// alone.
     pub fn contents(&self) -> BTreeMap<String, String> {
-        let content = |file: String| {
-            let path = self.data.join(&file);
-            let text = match file.rsplit('.').next() {
-                Some("rrd") => dump(&path),
-                Some("xml") => fs::read_to_string(path)
-                    .unwrap()
-                    .trim_end()
-                    .replace(self.data.to_str().unwrap(), "$DATA"),
-                _ => String::new(),
-            };
-            (file, text)
-        };
-        files_under(&self.data)
-            .into_iter()
-            .filter(|file| !file.starts_with('.') && !file.ends_with(".twin"))
-            .map(content)
-            .collect()
+        let mut contents = BTreeMap::new();
+        for file in files_under(&self.data) {
+            if file.starts_with('.') || file.ends_with(".twin") {
+                continue;
+            }
+            let text = self.comparable_text(&file);
+            contents.insert(file, text);
+        }
+        contents
     }
 
+    /// A file under the data folder, in a form that does not depend on where the site is.
+    fn comparable_text(&self, file: &str) -> String {
+        let path = self.data.join(file);
+        match file.rsplit('.').next() {
+            Some("rrd") => dump(&path),
+            Some("xml") => {
+                // XML files are padded with spaces.
+                let text = fs::read_to_string(path).unwrap();
+                text.trim_end()
+                    .replace(self.data.to_str().unwrap(), "$DATA")
+            }
+            _ => String::new(),
+        }
+    }
+
+    /// Asserts that [`Self::contents`] is `wanted`, and names the first line that differs.
     #[track_caller]
     pub fn assert_holds(&self, wanted: &BTreeMap<String, String>) {
         let found = self.contents();
-        assert_eq!(
-            found.keys().collect::<Vec<_>>(),
-            wanted.keys().collect::<Vec<_>>()
-        );
+        let found_files: Vec<_> = found.keys().collect();
+        let wanted_files: Vec<_> = wanted.keys().collect();
+        assert_eq!(found_files, wanted_files);
+
         for (file, text) in wanted {
             let difference = found[file]
                 .lines()
@@ -267,6 +289,7 @@ impl Site {
 /// An XML file, as a strict parser reads it.
 #[derive(Debug)]
 pub struct Xml {
+    /// The leaves of each `DATASOURCE`, by tag.
     pub sources: Vec<BTreeMap<String, String>>,
     /// All other leaves by tag.
     pub fields: BTreeMap<String, String>,
@@ -279,37 +302,40 @@ impl Xml {
             fs::read_to_string(path).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
         let document = roxmltree::Document::parse(&text)
             .unwrap_or_else(|error| panic!("{}: {error}", path.display()));
-        let leaves = |node: roxmltree::Node<'_, '_>| {
-            let elements = node
-                .descendants()
-                .filter(|node| node.is_element() && node.first_element_child().is_none());
-            elements
-                .map(|leaf| {
-                    (
-                        leaf.tag_name().name().into(),
-                        leaf.text().unwrap_or("").into(),
-                    )
-                })
-                .collect()
-        };
+
+        let sources = document
+            .descendants()
+            .filter(|node| node.has_tag_name("DATASOURCE"))
+            .map(leaves)
+            .collect();
         Self {
-            sources: document
-                .descendants()
-                .filter(|node| node.has_tag_name("DATASOURCE"))
-                .map(leaves)
-                .collect(),
+            sources,
             fields: leaves(document.root_element()),
         }
     }
 
-    /// Some fields of each data source, as in `a=1 b=2`.
+    /// Some fields of each data source, as in `a=1 b=2`. Of a path, only the file's name is given.
     pub fn summary(&self, tags: &[&str]) -> String {
-        let one = |source: &BTreeMap<String, String>| {
-            tags.iter()
+        let mut summaries = Vec::new();
+        for source in &self.sources {
+            let fields: Vec<&str> = tags
+                .iter()
                 .map(|tag| source[*tag].rsplit('/').next().unwrap())
-                .collect::<Vec<_>>()
-                .join("=")
-        };
-        self.sources.iter().map(one).collect::<Vec<_>>().join(" ")
+                .collect();
+            summaries.push(fields.join("="));
+        }
+        summaries.join(" ")
     }
+}
+
+/// The text of each element under `parent` that holds no other element, by tag.
+fn leaves(parent: roxmltree::Node<'_, '_>) -> BTreeMap<String, String> {
+    let mut leaves = BTreeMap::new();
+    for node in parent.descendants() {
+        if node.is_element() && node.first_element_child().is_none() {
+            let text = node.text().unwrap_or("");
+            leaves.insert(node.tag_name().name().into(), text.into());
+        }
+    }
+    leaves
 }

@@ -2,6 +2,7 @@
 
 use super::{EPOCH, Process, Reply, Site, now, request, workload};
 
+/// A running web server, and the site that it serves.
 pub struct Web {
     pub server: Process,
     pub site: Site,
@@ -15,35 +16,29 @@ impl Web {
     }
 
     pub fn start_with(site: Site, environment: &[(&str, &str)]) -> Self {
-        let server = Process::start(
-            site.command("serve --listen 127.0.0.1:0")
-                .envs(environment.iter().copied()),
-        );
+        let mut command = site.command("serve --listen 127.0.0.1:0");
+        command.envs(environment.iter().copied());
+        let server = Process::start(&mut command);
         server.wait_for("serving http");
-        let url = server
-            .log()
-            .split("serving ")
-            .nth(1)
-            .unwrap()
-            .lines()
-            .next()
-            .unwrap()
-            .into();
+
+        let log = server.log();
+        let (_, from_url) = log.split_once("serving ").unwrap();
+        let url = from_url.lines().next().unwrap().into();
         Self { server, site, url }
     }
 
     /// With five hours of the workload that end now, for hosts web0 and web1.
     pub fn with_data(site: Site) -> Self {
         let minute = (now() - EPOCH) / 60;
-        let lines: String = workload::files(workload::checks(EPOCH, 2, minute - 300..minute))
-            .into_values()
-            .collect();
+        let checks = workload::checks(EPOCH, 2, minute - 300..minute);
+        let lines: String = workload::files(checks).into_values().collect();
+        let lines = lines.replace("node0000", "web").replace(".example.org", "");
         let host_check = format!(
             "TIMET::{}\tHOSTNAME::web1\tHOSTPERFDATA::rta=1ms pl=0%\tHOSTCHECKCOMMAND::hostalive\n",
             now()
         );
-        site.ingest(lines.replace("node0000", "web").replace(".example.org", "") + &host_check)
-            .exits(0);
+
+        site.ingest(lines + &host_check).exits(0);
         Self::start(site)
     }
 
