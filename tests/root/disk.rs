@@ -1,83 +1,96 @@
 //! A data folder on an ext4 image that loses power, fills up, or turns read-only.
 
-use std::fs::{
-    File, {self},
-};
+use std::fs::{self, File};
+use std::io::Write;
 use std::os::fd::AsRawFd;
 use std::path::PathBuf;
 use std::process::Command;
 use std::time::Duration;
 
+use nix::libc;
+
 use crate::support::*;
 
+/// A mounted ext4 image.
 struct Disk {
     image: PathBuf,
     mount_point: PathBuf,
 }
 
+/// Which of a site's folders are on the image.
+#[derive(Clone, Copy, PartialEq)]
+enum Folders {
+    Data,
+    DataAndSpool,
+}
+
+/// What becomes of the journal in a power cut. The values are the flags of `EXT4_IOC_SHUTDOWN`.
+#[derive(Clone, Copy)]
+enum Journal {
+    Committed = 1,
+    Lost = 2,
+}
+
 impl Disk {
-    /// Moves the site's data folder, and if asked its spool, onto a new image.
-    fn under(site: &mut Site, megabytes: u64, with_spool: bool) -> Self {
+    /// Moves some of the site's folders onto a new image.
+    fn under(site: &mut Site, megabytes: u64, folders: Folders) -> Self {
         let disk = Self {
             image: site.path("image"),
             mount_point: site.path("disk"),
         };
-        File::create(&disk.image)
-            .unwrap()
-            .set_len(megabytes << 20)
-            .unwrap();
-        run(
-            Command::new("/sbin/mkfs.ext4")
-                .args(["-q", "-b", "4096", "-m", "0", "-E", "lazy_itable_init=0"])
-                .arg(&disk.image),
-            b"",
-        )
-        .exits(0);
+        disk.format(megabytes);
         fs::create_dir(&disk.mount_point).unwrap();
         disk.mount("loop");
+
         site.data = disk.mount_point.join("data");
-        site.spool = if with_spool {
-            disk.mount_point.join("spool")
-        } else {
-            site.spool.clone()
-        };
-        [&site.data, &site.spool]
-            .iter()
-            .for_each(|folder| fs::create_dir_all(folder).unwrap());
+        if folders == Folders::DataAndSpool {
+            site.spool = disk.mount_point.join("spool");
+        }
+        fs::create_dir_all(&site.data).unwrap();
+        fs::create_dir_all(&site.spool).unwrap();
         site.configure("");
+
         disk.sync();
         disk
     }
 
+    fn format(&self, megabytes: u64) {
+        File::create(&self.image)
+            .unwrap()
+            .set_len(megabytes << 20)
+            .unwrap();
+
+        let mut mkfs = Command::new("/sbin/mkfs.ext4");
+        mkfs.args(["-q", "-b", "4096", "-m", "0", "-E", "lazy_itable_init=0"])
+            .arg(&self.image);
+        run(&mut mkfs, b"").exits(0);
+    }
+
     fn mount(&self, options: &str) {
-        let source = (!options.starts_with("remount")).then_some(&self.image);
-        wait_until("it is mounted", || {
-            run(
-                Command::new("mount")
-                    .args(["-o", options])
-                    .args(source)
-                    .arg(&self.mount_point),
-                b"",
-            )
-            .code
-                == Some(0)
-        });
+        let mut mount = Command::new("mount");
+        mount.args(["-o", options]);
+        if !options.starts_with("remount") {
+            mount.arg(&self.image);
+        }
+        mount.arg(&self.mount_point);
+
+        wait_until("it is mounted", || run(&mut mount, b"").code == Some(0));
     }
 
     fn sync(&self) {
         rustix::fs::syncfs(File::open(&self.mount_point).unwrap()).unwrap();
     }
 
-    /// Stops all writing. With flag 1 the journal is committed first, with flag 2 not even that.
+    /// Stops all writing.
     #[allow(unsafe_code)]
-    fn cut_power(&self, flag: u32) {
+    fn cut_power(&self, journal: Journal) {
         const EXT4_IOC_SHUTDOWN: u64 = 0x8004_587D;
         let root = File::open(&self.mount_point).unwrap();
+        let flag = journal as u32;
+
         // SAFETY: the call reads one u32 through the pointer.
-        assert_eq!(
-            unsafe { nix::libc::ioctl(root.as_raw_fd(), EXT4_IOC_SHUTDOWN, &flag) },
-            0
-        );
+        let status = unsafe { libc::ioctl(root.as_raw_fd(), EXT4_IOC_SHUTDOWN, &flag) };
+        assert_eq!(status, 0);
     }
 
     fn reboot(&self) {
@@ -97,43 +110,78 @@ impl Drop for Disk {
     }
 }
 
+/// The paths of the files in the data folder whose names end like this.
+fn data_files(site: &Site, ending: &str) -> Vec<PathBuf> {
+    files_under(&site.data)
+        .iter()
+        .filter(|file| file.ends_with(ending))
+        .map(|file| site.data.join(file))
+        .collect()
+}
+
+/// Runs the daemon until it is killed at the failpoint `stored`.
+fn store_and_get_killed(site: &Site) {
+    let mut daemon = site.command("daemon --once");
+    daemon.env("PERFSPOOL_KILL_AT", "stored:1");
+    assert_eq!(run(&mut daemon, b"").code, None);
+}
+
+#[allow(unsafe_code)]
+fn sync_first_page(file: &File) {
+    let flags = libc::SYNC_FILE_RANGE_WAIT_BEFORE
+        | libc::SYNC_FILE_RANGE_WRITE
+        | libc::SYNC_FILE_RANGE_WAIT_AFTER;
+
+    // SAFETY: the call takes only integers.
+    let status = unsafe { libc::sync_file_range(file.as_raw_fd(), 0, 4096, flags) };
+    assert_eq!(status, 0);
+}
+
 fn assert_undisturbed(site: &Site, hosts: i64, minutes: i64) {
     // A new file whose pages never reached the disk is moved aside, and made again.
-    for file in files_under(&site.data)
-        .iter()
-        .filter(|file| file.contains(".rrd.damaged-"))
-    {
-        fs::remove_file(site.data.join(file)).unwrap();
+    for file in files_under(&site.data) {
+        if file.contains(".rrd.damaged-") {
+            fs::remove_file(site.data.join(file)).unwrap();
+        }
     }
+
     site.assert_holds(&Site::undisturbed(hosts, minutes));
-    assert_eq!(
-        (files_under(&site.spool), site.rejects("")),
-        (vec![], vec![])
-    );
+    assert_eq!(files_under(&site.spool), [""; 0]);
+    assert_eq!(site.rejects(""), b"");
 }
 
 #[test]
 fn power_cuts_at_random_moments_lose_nothing() {
-    for (seed, with_spool) in [(1, true), (2, false)] {
-        let (mut site, mut rng) = (Site::new(""), fastrand::Rng::with_seed(seed));
-        let disk = Disk::under(&mut site, 64, with_spool);
+    for (seed, folders) in [(1, Folders::DataAndSpool), (2, Folders::Data)] {
+        let mut site = Site::new("");
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let disk = Disk::under(&mut site, 64, folders);
+
         for round in 0..12 {
             site.hand_over_workload(3, round * 5..round * 5 + 5);
             disk.sync();
             let daemon = site.daemon();
-            match round % 3 {
+            if round % 3 == 2 {
+                site.wait_until_drained();
+            } else {
                 // The moment is the test's input, not a wait for anything.
-                0 | 1 => std::thread::sleep(Duration::from_micros(rng.u64(..60_000))),
-                _ => site.wait_until_drained(),
+                std::thread::sleep(Duration::from_micros(rng.u64(..60_000)));
             }
-            disk.cut_power(1 + round as u32 % 2);
+
+            if round % 2 == 0 {
+                disk.cut_power(Journal::Committed);
+            } else {
+                disk.cut_power(Journal::Lost);
+            }
             drop(daemon);
             disk.reboot();
-            files_under(&site.data)
-                .iter()
-                .filter(|file| file.ends_with(".xml"))
-                .for_each(|file| drop(Xml::read(&site.data.join(file))));
+
+            // Reading fails on a file that is not whole.
+            for path in data_files(&site, ".xml") {
+                Xml::read(&path);
+            }
         }
+
         site.run("daemon --once").exits(0);
         assert_undisturbed(&site, 3, 60);
     }
@@ -142,60 +190,37 @@ fn power_cuts_at_random_moments_lose_nothing() {
 #[test]
 fn an_xml_file_that_readers_can_see_is_whole_after_a_power_cut() {
     let mut site = Site::new("");
-    let disk = Disk::under(&mut site, 64, false);
+    let disk = Disk::under(&mut site, 64, Folders::Data);
     site.hand_over_workload(3, 0..5);
-    assert_eq!(
-        run(
-            site.command("daemon --once")
-                .env("PERFSPOOL_KILL_AT", "stored:1"),
-            b""
-        )
-        .code,
-        None
-    );
-    disk.cut_power(1);
+
+    store_and_get_killed(&site);
+    disk.cut_power(Journal::Committed);
     disk.reboot();
-    let files = files_under(&site.data)
-        .into_iter()
-        .filter(|file| file.ends_with(".xml"));
-    assert_eq!(
-        files
-            .map(|file| Xml::read(&site.data.join(file)).sources.len())
-            .sum::<usize>(),
-        72
-    );
+
+    let sources: usize = data_files(&site, ".xml")
+        .iter()
+        .map(|path| Xml::read(path).sources.len())
+        .sum();
+    assert_eq!(sources, 72);
 }
 
 #[test]
 fn rows_that_a_power_cut_took_from_under_their_header_are_written_again() {
     let mut site = Site::new("");
-    let disk = Disk::under(&mut site, 64, true);
+    let disk = Disk::under(&mut site, 64, Folders::DataAndSpool);
     site.hand_over_workload(3, 0..5);
     site.run("daemon --once").exits(0);
     site.hand_over_workload(3, 5..60);
     disk.sync();
-    assert_eq!(
-        run(
-            site.command("daemon --once")
-                .env("PERFSPOOL_KILL_AT", "stored:1"),
-            b""
-        )
-        .code,
-        None
-    );
+
+    store_and_get_killed(&site);
     // The kernel may write a file's pages in any order: here the first one, and no other.
-    for file in files_under(&site.data)
-        .iter()
-        .filter(|file| file.ends_with(".rrd"))
-    {
-        let file = File::open(site.data.join(file)).unwrap();
-        #[allow(unsafe_code)]
-        // SAFETY: the call takes only integers.
-        let status = unsafe { nix::libc::sync_file_range(file.as_raw_fd(), 0, 4096, 7) };
-        assert_eq!(status, 0);
+    for path in data_files(&site, ".rrd") {
+        sync_first_page(&File::open(path).unwrap());
     }
-    disk.cut_power(2);
+    disk.cut_power(Journal::Lost);
     disk.reboot();
+
     site.run("daemon --once").exits(0).says("0 rejected");
     assert_undisturbed(&site, 3, 60);
 }
@@ -204,23 +229,24 @@ fn rows_that_a_power_cut_took_from_under_their_header_are_written_again() {
 fn a_full_or_read_only_disk_is_waited_out() {
     for settings in ["", "use_librrd = 1"] {
         let mut site = Site::new("");
-        let disk = Disk::under(&mut site, 16, false);
+        let disk = Disk::under(&mut site, 16, Folders::Data);
         // On another disk, so that a line that is wrongly rejected shows.
         site.configure(&format!("{settings}\nreject_dir = $ROOT/rejects"));
+
         let filler = disk.mount_point.join("filler");
-        let free = rustix::fs::statvfs(&disk.mount_point)
-            .map(|disk| disk.f_bavail * disk.f_frsize)
-            .unwrap();
+        let space = rustix::fs::statvfs(&disk.mount_point).unwrap();
+        let free = space.f_bavail * space.f_frsize;
         fs::write(&filler, vec![1; free as usize - 200_000]).unwrap();
         let daemon = site.daemon();
 
         site.hand_over_workload(3, 0..10);
         daemon.wait_for("No space left on device");
         assert_eq!(files_under(&site.spool).len(), 40);
-        files_under(&site.data)
-            .iter()
-            .filter(|file| file.ends_with(".rrd"))
-            .for_each(|file| drop(dump(&site.data.join(file))));
+        // Dumping fails on a file that is not whole.
+        for path in data_files(&site, ".rrd") {
+            dump(&path);
+        }
+
         fs::remove_file(filler).unwrap();
         site.wait_until_drained();
         daemon.wait_for("storing again");
@@ -230,6 +256,7 @@ fn a_full_or_read_only_disk_is_waited_out() {
         daemon.wait_for("Read-only file system");
         disk.mount("remount,rw");
         site.wait_until_drained();
+
         assert_eq!(daemon.stop().matches(" error: ").count(), 2);
         assert_undisturbed(&site, 3, 20);
         assert!(!site.path("rejects").exists());
@@ -240,17 +267,17 @@ fn a_full_or_read_only_disk_is_waited_out() {
 fn a_spool_on_a_full_disk_is_worked_off() {
     for command in ["daemon --once", "ingest --delete disk/spool"] {
         let mut site = Site::new("");
-        let _disk = Disk::under(&mut site, 16, true);
+        let _disk = Disk::under(&mut site, 16, Folders::DataAndSpool);
         site.data = site.path("data");
         site.configure("");
+
         for minute in 0..300 {
-            site.hand_over(
-                &format!("service-perfdata.{}", EPOCH + minute * 60),
-                &line(minute, "S", "a=1"),
-            );
+            let name = format!("service-perfdata.{}", EPOCH + minute * 60);
+            site.hand_over(&name, &line(minute, "S", "a=1"));
         }
         site.shell(
-            "cat /dev/zero >disk/filler || true; sync -f disk; while mkdir disk/$((n += 1)); do :; done",
+            "cat /dev/zero >disk/filler || true; sync -f disk; \
+             while mkdir disk/$((n += 1)); do :; done",
         );
 
         site.run(command).exits(0).says("300 stored");
@@ -262,14 +289,15 @@ fn a_spool_on_a_full_disk_is_worked_off() {
 #[test]
 fn an_open_pipe_waits_for_a_read_only_disk_and_a_closed_one_counts_its_loss() {
     let mut site = Site::new("");
-    let disk = Disk::under(&mut site, 16, false);
+    let disk = Disk::under(&mut site, 16, Folders::Data);
     disk.mount("remount,ro");
+
     site.ingest(line(0, "S", "a=1") + &line(1, "S", "a=2"))
         .exits(2)
         .says("2 lines that had been read could not be kept");
 
     let (ingest, mut pipe) = Process::start_piped(&mut site.command("ingest"));
-    std::io::Write::write_all(&mut pipe, line(0, "S", "a=1").as_bytes()).unwrap();
+    pipe.write_all(line(0, "S", "a=1").as_bytes()).unwrap();
     ingest.wait_for("Read-only file system");
     disk.mount("remount,rw");
 
@@ -282,12 +310,10 @@ fn an_open_pipe_waits_while_the_data_folder_is_unmounted() {
     site.shell("mkdir disk data/web1; mount --bind disk data");
     let (ingest, mut pipe) = Process::start_piped(&mut site.command("ingest"));
     let mut feed = |minute| {
-        std::io::Write::write_all(
-            &mut pipe,
-            line(minute, "S", &format!("a={minute}")).as_bytes(),
-        )
-        .unwrap()
+        let text = line(minute, "S", &format!("a={minute}"));
+        pipe.write_all(text.as_bytes()).unwrap();
     };
+
     feed(0);
     wait_until("it is at work", || site.last("S_a.rrd") == "0");
 

@@ -1,20 +1,20 @@
 //! A daemon that root starts for an unprivileged user.
 
-use std::fs::{
-    Permissions, {self},
-};
+use std::fs::{self, File, Permissions};
 use std::io::Write;
 use std::os::unix::fs::{MetadataExt, PermissionsExt, chown, symlink};
+use std::process::Command;
 
+use nix::sys::signal::Signal;
 use nix::unistd::User;
 
 use crate::support::*;
 
+/// A site that runs as `nobody`, who owns its folders `data`, `spool` and `home`.
 fn site_of_nobody(settings: &str) -> (Site, User) {
-    let (site, nobody) = (
-        Site::new(&format!("user = nobody\n{settings}")),
-        User::from_name("nobody").unwrap().unwrap(),
-    );
+    let site = Site::new(&format!("user = nobody\n{settings}"));
+    let nobody = User::from_name("nobody").unwrap().unwrap();
+
     fs::create_dir(site.path("home")).unwrap();
     for folder in ["data", "spool", "home"] {
         chown(site.path(folder), Some(nobody.uid.as_raw()), None).unwrap();
@@ -25,20 +25,19 @@ fn site_of_nobody(settings: &str) -> (Site, User) {
 #[test]
 fn it_drops_root_and_roots_groups_and_keeps_roots_pid_file_and_log() {
     let (site, nobody) = site_of_nobody("pid_file = $ROOT/pid\nlog_file = $ROOT/log");
-    let mut command = std::process::Command::new("setpriv");
-    let daemon = Process::start(
-        command
-            .args(["--groups=0,4", program(), "daemon", "-c"])
-            .arg(&site.config),
-    );
+    let mut command = Command::new("setpriv");
+    command
+        .args(["--groups=0,4", program(), "daemon", "-c"])
+        .arg(&site.config);
+
+    let daemon = Process::start(&mut command);
     wait_until("it has started", || site.read("log").contains("started"));
     site.hand_over("perfdata.1", &line(0, "S", "a=1"));
     site.wait_until_drained();
-    let (status, uid, gid) = (
-        fs::read_to_string(format!("/proc/{}/status", daemon.id())).unwrap(),
-        nobody.uid,
-        nobody.gid,
-    );
+
+    let status = fs::read_to_string(format!("/proc/{}/status", daemon.id())).unwrap();
+    let uid = nobody.uid;
+    let gid = nobody.gid;
     for wanted in [
         format!("Uid:\t{uid}\t{uid}\t{uid}\t{uid}\n"),
         format!("Gid:\t{gid}\t{gid}\t{gid}\t{gid}\n"),
@@ -46,13 +45,10 @@ fn it_drops_root_and_roots_groups_and_keeps_roots_pid_file_and_log() {
     ] {
         assert!(status.contains(&wanted), "{status}");
     }
-    assert_eq!(
-        (
-            site.read("pid"),
-            site.data.join("web1/S_a.rrd").metadata().unwrap().uid()
-        ),
-        (format!("{}\n", daemon.id()), uid.as_raw())
-    );
+    assert_eq!(site.read("pid"), format!("{}\n", daemon.id()));
+    let owner = site.data.join("web1/S_a.rrd").metadata().unwrap().uid();
+    assert_eq!(owner, uid.as_raw());
+
     daemon.stop();
     assert_eq!(site.read("pid"), "");
 }
@@ -62,20 +58,14 @@ fn a_link_that_the_user_has_planted_does_not_lead_root_anywhere() {
     for key in ["pid_file", "log_file"] {
         for path in ["home/file", "home/folder/precious", "home/folder/new"] {
             let (site, _) = site_of_nobody(&format!("{key} = $ROOT/{path}"));
-            symlink(
-                site.write("roots/precious", "root's"),
-                site.path("home/file"),
-            )
-            .unwrap();
+            let precious = site.write("roots/precious", "root's");
+            symlink(precious, site.path("home/file")).unwrap();
             symlink(site.path("roots"), site.path("home/folder")).unwrap();
+
             site.run("daemon --once").exits(2).says("cannot open the");
-            assert_eq!(
-                (
-                    site.read("roots/precious"),
-                    files_under(&site.path("roots")).len()
-                ),
-                ("root's".into(), 1)
-            );
+
+            assert_eq!(site.read("roots/precious"), "root's");
+            assert_eq!(files_under(&site.path("roots")).len(), 1);
         }
     }
 }
@@ -86,6 +76,7 @@ fn an_unwritable_host_folder_holds_up_only_its_own_lines() {
     let closed = site.data.join("node00001.example.org");
     fs::create_dir(&closed).unwrap();
     site.hand_over_workload(3, 0..5);
+
     site.run("daemon --once")
         .exits(2)
         .says("the next run takes them up")
@@ -93,8 +84,10 @@ fn an_unwritable_host_folder_holds_up_only_its_own_lines() {
     site.run("verify")
         .exits(1)
         .says("node00001.example.org cannot be written to");
+
     fs::set_permissions(closed, Permissions::from_mode(0o777)).unwrap();
     site.run("daemon --once").exits(0).says("50 stored");
+
     site.assert_holds(&Site::undisturbed(3, 5));
     assert_eq!(site.rejects(""), b"");
 }
@@ -102,6 +95,7 @@ fn an_unwritable_host_folder_holds_up_only_its_own_lines() {
 #[test]
 fn an_unwritable_data_folder_is_named() {
     let (site, _) = site_of_nobody("RRDPATH = $ROOT/etc");
+
     site.run("daemon")
         .exits(2)
         .says("etc: Permission denied")
@@ -114,12 +108,13 @@ fn an_unwritable_data_folder_is_named() {
 #[test]
 fn what_root_stores_in_a_users_folder_is_the_users() {
     let (site, nobody) = site_of_nobody("user =");
+
     site.ingest(line(0, "S", "a=1") + "nonsense\n").exits(1);
-    assert!(
-        files_under(&site.data)
-            .iter()
-            .all(|file| site.data.join(file).metadata().unwrap().uid() == nobody.uid.as_raw())
-    );
+
+    for file in files_under(&site.data) {
+        let owner = site.data.join(&file).metadata().unwrap().uid();
+        assert_eq!(owner, nobody.uid.as_raw(), "{file}");
+    }
 }
 
 #[test]
@@ -128,16 +123,19 @@ fn another_users_file_that_is_being_copied_in_is_not_taken_half_written() {
     let daemon = site.daemon();
     let text = line(1, "Copied", "a=12345");
     let (first, rest) = text.split_at(text.find("345").unwrap());
-    let mut file = fs::File::create(site.spool.join("perfdata.1760000100")).unwrap();
-    std::io::Write::write_all(&mut file, first.as_bytes()).unwrap();
+
+    let mut file = File::create(site.spool.join("perfdata.1760000100")).unwrap();
+    file.write_all(first.as_bytes()).unwrap();
     site.hand_over("perfdata.1760000200", &line(1, "Other", "a=1"));
     wait_until("the newer file is stored", || {
         site.last("Other_a.rrd") == "1"
     });
-    std::io::Write::write_all(&mut file, rest.as_bytes()).unwrap();
+
+    file.write_all(rest.as_bytes()).unwrap();
     drop(file);
     site.wait_until_drained();
     daemon.stop();
+
     assert_eq!(site.last("Copied_a.rrd"), "12345");
 }
 
@@ -145,30 +143,29 @@ fn another_users_file_that_is_being_copied_in_is_not_taken_half_written() {
 fn more_unreadable_files_than_a_batch_holds_do_not_hide_the_newer_ones() {
     let (site, _) = site_of_nobody("");
     for number in 0..5000 {
-        fs::set_permissions(
-            site.write(&format!("spool/perfdata.{}", EPOCH + number), ""),
-            Permissions::from_mode(0o600),
-        )
-        .unwrap();
+        let path = site.write(&format!("spool/perfdata.{}", EPOCH + number), "");
+        fs::set_permissions(path, Permissions::from_mode(0o600)).unwrap();
     }
     site.hand_over(&format!("perfdata.{}", EPOCH + 5000), &line(0, "S", "a=1"));
+
     site.run("daemon --once")
         .exits(2)
         .says("failed on 5000 files");
+
     assert_eq!(site.last("S_a.rrd"), "1");
 }
 
 #[test]
 fn what_another_user_adds_to_a_file_that_was_taken_for_whole_is_stored() {
     let (site, _) = site_of_nobody("");
-    let mut roots_file = fs::File::create(site.spool.join("service-perfdata.1760000100")).unwrap();
+    let mut roots_file = File::create(site.spool.join("service-perfdata.1760000100")).unwrap();
     roots_file
         .write_all(line(0, "S", "a=1").as_bytes())
         .unwrap();
     let daemon = site.daemon();
     site.wait_until_drained();
 
-    daemon.signal(nix::sys::signal::Signal::SIGHUP);
+    daemon.signal(Signal::SIGHUP);
     daemon.wait_for("reloaded");
     roots_file
         .write_all(line(1, "S", "a=2").as_bytes())
