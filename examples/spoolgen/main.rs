@@ -19,12 +19,8 @@ struct Args {
 fn main() -> std::io::Result<()> {
     let args = Args::parse();
     let this_minute = (jiff::Timestamp::now().as_second() - workload::EPOCH) / 60;
-    workload::write(
-        &args.spool,
-        workload::checks(
-            workload::EPOCH,
-            args.hosts,
-            this_minute - args.minutes..this_minute,
-        ),
-    )
+    let minutes = this_minute - args.minutes..this_minute;
+
+    let checks = workload::checks(workload::EPOCH, args.hosts, minutes);
+    workload::write(&args.spool, checks)
 }
