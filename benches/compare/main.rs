@@ -1,4 +1,5 @@
-//! Runs the release binary beside its peers, and prints the ratios. docs/performance.md has the method.
+//! Runs the release binary beside its peers, and prints the ratios. docs/performance.md has the
+//! method.
 #![allow(clippy::unwrap_used, reason = "a benchmark fails by panicking")]
 
 mod peers;
@@ -11,37 +12,43 @@ use std::fs::File;
 use std::path::Path;
 use std::time::Instant;
 
+use storing::Bench;
 use support::Site;
-
-type Row = fn(&mut storing::Bench);
 
 fn main() {
     let only = std::env::var("ONLY").unwrap_or_default();
     let is_wanted = |name: &str| only.is_empty() || only.split(',').any(|wanted| wanted == name);
-    if ["create", "steady", "call", "backlog", "growth"]
-        .into_iter()
-        .any(is_wanted)
-    {
-        let mut bench = storing::Bench::create();
-        let rows: [(&str, Row); 4] = [
-            ("steady", storing::Bench::steady),
-            ("call", storing::Bench::call),
-            ("backlog", storing::Bench::backlog),
-            ("growth", storing::Bench::growth),
-        ];
-        rows.into_iter()
-            .filter(|(name, _)| is_wanted(name))
-            .for_each(|(_, row)| row(&mut bench));
+
+    // These rows continue the files that the first one creates.
+    let storing_rows = ["create", "steady", "call", "backlog", "growth"];
+    if storing_rows.into_iter().any(is_wanted) {
+        let mut bench = Bench::create();
+        if is_wanted("steady") {
+            bench.steady();
+        }
+        if is_wanted("call") {
+            bench.call();
+        }
+        if is_wanted("backlog") {
+            bench.backlog();
+        }
+        if is_wanted("growth") {
+            bench.growth();
+        }
     }
-    let rows: [(&str, fn()); 4] = [
-        ("large", storing::large_site),
-        ("image", services::image),
-        ("forward", services::forward),
-        ("gearman", services::gearman),
-    ];
-    rows.into_iter()
-        .filter(|(name, _)| is_wanted(name))
-        .for_each(|(_, row)| row());
+
+    if is_wanted("large") {
+        storing::large_site();
+    }
+    if is_wanted("image") {
+        services::image();
+    }
+    if is_wanted("forward") {
+        services::forward();
+    }
+    if is_wanted("gearman") {
+        services::gearman();
+    }
 }
 
 /// On the build's disk, as the temp folder may be in memory.
@@ -65,16 +72,25 @@ fn timed(work: impl FnOnce()) -> f64 {
     started.elapsed().as_secs_f64()
 }
 
+/// How long the work takes, without a sync.
+fn milliseconds(work: impl FnOnce()) -> f64 {
+    let started = Instant::now();
+    work();
+    started.elapsed().as_secs_f64() * 1e3
+}
+
 fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
 }
 
+/// The bound that a result is meant to keep.
 enum Target {
     AtLeast(f64),
     AtMost(f64),
 }
 
+/// Prints one row of the table.
 fn report(what: &str, value: f64, unit: &str, target: Option<Target>, detail: &str) {
     let verdict = |is_met: bool| if is_met { "met" } else { "MISSED" };
     let target = match target {

@@ -1,8 +1,6 @@
 //! The programs to compare with. rrdtool and rrdcached get the samples already parsed.
 
-use std::fs::{
-    Permissions, {self},
-};
+use std::fs::{self, Permissions};
 use std::io::{BufRead, BufReader, Write};
 use std::ops::Range;
 use std::os::unix::fs::PermissionsExt;
@@ -10,45 +8,51 @@ use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdout, Command, Stdio};
+use std::time::Duration;
 
 use nix::time::ClockId;
 use nix::unistd::Pid;
 
-use crate::support::workload::{
-    Check, {self},
-};
+use crate::support::workload::{self, Check};
 use crate::support::{EPOCH, Site, run, samples};
 
 const NOBODY: u32 = 65534;
 
 /// One `update` for each sample, with paths under `root`.
 pub fn updates(root: &Path, checks: impl Iterator<Item = Check>) -> String {
-    let of_check = |check: Check| {
-        samples(&check)
-            .iter()
-            .map(|(file, value, _)| {
-                format!("update {}/{file} {}:{value}\n", root.display(), check.time)
-            })
-            .collect::<String>()
-    };
-    checks.map(of_check).collect()
+    let root = root.display();
+    let mut script = String::new();
+    for check in checks {
+        for (file, value, _) in samples(&check) {
+            script += &format!("update {root}/{file} {}:{value}\n", check.time);
+        }
+    }
+    script
 }
 
-/// The CPU seconds that a process has used, and the bytes that it has caused to be written.
-pub fn usage(pid: u32) -> (f64, f64) {
-    let cpu = ClockId::pid_cpu_clock_id(Pid::from_raw(pid as i32))
-        .unwrap()
-        .now()
-        .unwrap();
-    let io = fs::read_to_string(format!("/proc/{pid}/io")).unwrap();
-    (
-        std::time::Duration::from(cpu).as_secs_f64(),
-        io.lines()
+/// What a process has used since it started.
+pub struct Usage {
+    pub cpu_seconds: f64,
+    /// The bytes that it has caused to be written.
+    pub written_bytes: f64,
+}
+
+impl Usage {
+    pub fn of(pid: u32) -> Self {
+        let clock = ClockId::pid_cpu_clock_id(Pid::from_raw(pid as i32)).unwrap();
+        let cpu = Duration::from(clock.now().unwrap());
+
+        let io = fs::read_to_string(format!("/proc/{pid}/io")).unwrap();
+        let written = io
+            .lines()
             .find_map(|line| line.strip_prefix("write_bytes: "))
-            .unwrap()
-            .parse()
-            .unwrap(),
-    )
+            .unwrap();
+
+        Self {
+            cpu_seconds: cpu.as_secs_f64(),
+            written_bytes: written.parse().unwrap(),
+        }
+    }
 }
 
 /// A running `rrdtool -`.
@@ -71,21 +75,17 @@ impl Rrdtool {
         }
     }
 
+    /// Runs commands, one to a line, and returns when each has succeeded.
     pub fn run(&mut self, script: &str) {
+        let stdin = self.child.stdin.as_mut().unwrap();
         std::thread::scope(|scope| {
-            scope.spawn(|| {
-                self.child
-                    .stdin
-                    .as_mut()
-                    .unwrap()
-                    .write_all(script.as_bytes())
-                    .unwrap()
-            });
-            (&mut self.replies)
-                .lines()
-                .take(script.lines().count())
-                .map(Result::unwrap)
-                .for_each(|reply| assert!(reply.starts_with("OK"), "{reply}"));
+            scope.spawn(|| stdin.write_all(script.as_bytes()).unwrap());
+
+            let commands = script.lines().count();
+            for reply in (&mut self.replies).lines().take(commands) {
+                let reply = reply.unwrap();
+                assert!(reply.starts_with("OK"), "{reply}");
+            }
         });
     }
 }
@@ -98,20 +98,21 @@ impl Drop for Rrdtool {
 
 /// Sends one BATCH, and returns when rrdcached has written every file.
 pub fn batch_and_flush(address: &str, updates: &str, files: &[PathBuf]) {
-    let mut stream =
-        BufReader::new(UnixStream::connect(address.trim_start_matches("unix:")).unwrap());
+    let socket = address.trim_start_matches("unix:");
+    let mut stream = BufReader::new(UnixStream::connect(socket).unwrap());
     let mut ask = |request: &str| {
         let mut reply = String::new();
         stream.get_mut().write_all(request.as_bytes()).unwrap();
         stream.read_line(&mut reply).unwrap();
         assert!(reply.starts_with('0'), "{reply}");
     };
-    ["BATCH\n", &format!("{updates}.\n"), "FLUSHALL\n"]
-        .into_iter()
-        .for_each(&mut ask);
-    files
-        .iter()
-        .for_each(|file| ask(&format!("FLUSH {}\n", file.display())));
+
+    ask("BATCH\n");
+    ask(&format!("{updates}.\n"));
+    ask("FLUSHALL\n");
+    for file in files {
+        ask(&format!("FLUSH {}\n", file.display()));
+    }
 }
 
 /// An installed PNP4Nagios, with a data folder of its own.
@@ -123,29 +124,36 @@ pub struct Pnp {
 impl Pnp {
     /// `PNP` names its folder, or its process_perfdata.pl.
     pub fn from_environment() -> Option<Self> {
-        let path = PathBuf::from(std::env::var_os("PNP").filter(|path| !path.is_empty())?);
+        let path = std::env::var_os("PNP")?;
+        if path.is_empty() {
+            return None;
+        }
+        let mut script = PathBuf::from(path);
+        if script.is_dir() {
+            script.push("libexec/process_perfdata.pl");
+        }
+
         let site = crate::site(
-            "RRD_STORAGE_TYPE = MULTIPLE\nTIMEOUT = 900\nCFG_DIR = $ROOT/etc\nRRA_CFG = $ROOT/etc/rra.cfg\nSTATS_DIR = $ROOT/spool\nLOG_FILE = $ROOT/log",
+            "RRD_STORAGE_TYPE = MULTIPLE\n\
+             TIMEOUT = 900\n\
+             CFG_DIR = $ROOT/etc\n\
+             RRA_CFG = $ROOT/etc/rra.cfg\n\
+             STATS_DIR = $ROOT/spool\n\
+             LOG_FILE = $ROOT/log",
         );
         site.write("etc/rra.cfg", include_str!("../../etc/rra.cfg"));
-        [site.root.path(), &site.data, &site.spool]
-            .iter()
-            .for_each(|folder| fs::set_permissions(folder, Permissions::from_mode(0o777)).unwrap());
-        Some(Self {
-            script: if path.is_dir() {
-                path.join("libexec/process_perfdata.pl")
-            } else {
-                path
-            },
-            site,
-        })
+        for folder in [site.root.path(), &site.data, &site.spool] {
+            fs::set_permissions(folder, Permissions::from_mode(0o777)).unwrap();
+        }
+
+        Some(Self { script, site })
     }
 
+    /// A call of process_perfdata.pl on its site.
     pub fn command(&self) -> Command {
         let mut command = Command::new("perl");
+        // PNP does not run as root.
         if nix::unistd::geteuid().is_root() {
-            // PNP does not run as root.
-
             command.uid(NOBODY).gid(NOBODY);
         }
         command.arg(&self.script).arg("-c").arg(&self.site.config);
@@ -155,22 +163,21 @@ impl Pnp {
     /// One call for each file, two at a time as under NPCD. Each thread has its own hosts, so
     /// that no sample is lost to the order.
     pub fn store(&self, hosts: i64, minutes: Range<i64>) {
-        let work = |half: u8| {
-            let checks = workload::checks(EPOCH, hosts, minutes.clone())
-                .filter(|check| check.host.as_bytes()[8] % 2 == half);
-            for (name, text) in workload::files(checks) {
-                run(
-                    self.command()
-                        .arg("--bulk")
-                        .arg(self.site.write(&format!("{half}-{name}"), text)),
-                    b"",
-                )
-                .exits(0);
-            }
-        };
         std::thread::scope(|scope| {
-            scope.spawn(|| work(0));
-            work(1);
+            scope.spawn(|| self.store_half(0, hosts, minutes.clone()));
+            self.store_half(1, hosts, minutes.clone());
         });
+    }
+
+    /// Stores the hosts with even numbers if `half` is 0, and the others if it is 1.
+    fn store_half(&self, half: u8, hosts: i64, minutes: Range<i64>) {
+        const LAST_DIGIT: usize = "node00000".len() - 1;
+        let checks = workload::checks(EPOCH, hosts, minutes)
+            .filter(|check| check.host.as_bytes()[LAST_DIGIT] % 2 == half);
+
+        for (name, text) in workload::files(checks) {
+            let file = self.site.write(&format!("{half}-{name}"), text);
+            run(self.command().arg("--bulk").arg(file), b"").exits(0);
+        }
     }
 }

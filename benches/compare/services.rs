@@ -7,46 +7,53 @@ use std::time::Instant;
 
 use crate::Target::{AtLeast, AtMost};
 use crate::support::{EPOCH, Gearmand, Receiver, Web, now, run, workload};
-use crate::{median, report, site, timed};
+use crate::{median, milliseconds, report, site, timed};
+
+/// The default template's graph for `rrdtool graph`, with `|` between the arguments.
+const GRAPH_ARGUMENTS: &str = "\
+    DEF:AVERAGE_=Sensors_cpu.rrd:1:AVERAGE|\
+    DEF:MIN_=Sensors_cpu.rrd:1:MIN|\
+    DEF:MAX_=Sensors_cpu.rrd:1:MAX|\
+    -s|-4h|-w|500|-h|100|-E|-t|web1 / Sensors: cpu|\
+    -n|TITLE:8.5:DejaVu Sans Bold|\
+    -n|AXIS:7:DejaVu Sans|\
+    -n|LEGEND:7.5:DejaVu Sans Mono|\
+    CDEF:height=MAX_,MIN_,-|\
+    AREA:AVERAGE_#2f7ed826|\
+    LINE1:MIN_|\
+    AREA:height#2f7ed840:STACK|\
+    COMMENT:last average max\\l|\
+    LINE1.4:AVERAGE_#2f7ed8:cpu|\
+    GPRINT:AVERAGE_:LAST:%7.2lf|\
+    GPRINT:AVERAGE_:AVERAGE:%7.2lf|\
+    GPRINT:MAX_:MAX:%7.2lf\\l|\
+    HRULE:85#e0a000:warning 85|\
+    HRULE:95#e03c3c:critical 95";
+
+const GEARMAN_JOBS: usize = 60_000;
+
+fn median_milliseconds(work: impl Fn()) -> f64 {
+    median((0..41).map(|_| milliseconds(&work)).collect())
+}
 
 /// The default template's graph, against rrdtool with the same elements and fonts.
 pub fn image() {
     let web = Web::with_data(site(""));
-    let mut arguments: Vec<String> = ["AVERAGE", "MIN", "MAX"]
-        .map(|function| format!("DEF:{function}_=Sensors_cpu.rrd:1:{function}"))
-        .into();
-    let rest = "-s|-4h|-w|500|-h|100|-E|-t|web1 / Sensors: cpu|-n|TITLE:8.5:DejaVu Sans Bold|-n|AXIS:7:DejaVu Sans|-n|LEGEND:7.5:DejaVu Sans Mono|\
-                CDEF:height=MAX_,MIN_,-|AREA:AVERAGE_#2f7ed826|LINE1:MIN_|AREA:height#2f7ed840:STACK|COMMENT:last average max\\l|\
-                LINE1.4:AVERAGE_#2f7ed8:cpu|GPRINT:AVERAGE_:LAST:%7.2lf|GPRINT:AVERAGE_:AVERAGE:%7.2lf|GPRINT:MAX_:MAX:%7.2lf\\l|\
-                HRULE:85#e0a000:warning 85|HRULE:95#e03c3c:critical 95";
-    arguments.extend(rest.split('|').map(String::from));
-    let milliseconds = |work: &dyn Fn()| {
-        let once = |_| {
-            let started = Instant::now();
-            work();
-            started.elapsed().as_secs_f64() * 1e3
-        };
-        median((0..41).map(once).collect())
-    };
-    let own = milliseconds(&|| {
-        assert_eq!(
-            web.get("image?host=web1&srv=Sensors&source=1&view=0")
-                .status,
-            200
-        )
+    let arguments: Vec<&str> = GRAPH_ARGUMENTS.split('|').collect();
+
+    let own = median_milliseconds(|| {
+        let reply = web.get("image?host=web1&srv=Sensors&source=1&view=0");
+        assert_eq!(reply.status, 200);
     });
-    let peer = milliseconds(&|| {
-        drop(
-            run(
-                Command::new("rrdtool")
-                    .current_dir(web.site.data.join("web1"))
-                    .args(["graph", "-"])
-                    .args(&arguments),
-                b"",
-            )
-            .exits(0),
-        )
+    let peer = median_milliseconds(|| {
+        let mut rrdtool = Command::new("rrdtool");
+        rrdtool
+            .current_dir(web.site.data.join("web1"))
+            .args(["graph", "-"])
+            .args(&arguments);
+        run(&mut rrdtool, b"").exits(0);
     });
+
     report(
         "an image, time against rrdtool graph",
         own / peer,
@@ -56,6 +63,7 @@ pub fn image() {
     );
 }
 
+/// Four hours of the workload to VictoriaMetrics, without RRD files.
 pub fn forward() {
     let mut receiver = Receiver::victoria_metrics(&[]);
     receiver.start();
@@ -65,7 +73,11 @@ pub fn forward() {
     ));
     let first = (now() - EPOCH) / 60 - 240;
     site.hand_over_workload(100, first..first + 240);
-    let seconds = timed(|| drop(site.run("daemon --once").exits(0).says("576000 samples")));
+
+    let seconds = timed(|| {
+        site.run("daemon --once").exits(0).says("576000 samples");
+    });
+
     report(
         "forwarding to VictoriaMetrics",
         576_000.0 / seconds,
@@ -75,43 +87,26 @@ pub fn forward() {
     );
 }
 
+/// An hour of the workload as Gearman jobs, against the most that gearmand can hand out.
 pub fn gearman() {
-    const JOBS: usize = 60_000;
-    let (server, site) = (Gearmand::start(), site("KEY = benchmark"));
+    let server = Gearmand::start();
+    let site = site("KEY = benchmark");
     site.hand_over_workload(100, 0..1);
     site.run("daemon --once").exits(0);
-    let jobs: String = workload::files(workload::checks(EPOCH, 100, 1..61))
-        .into_values()
-        .collect();
-    server.submit(Some("benchmark"), jobs.lines());
-    let own = JOBS as f64
-        / timed(|| {
-            drop(
-                site.run(&format!("daemon --once --gearman={}", server.address))
-                    .exits(0)
-                    .says("60000 stored"),
-            )
-        });
+    let checks = workload::checks(EPOCH, 100, 1..61);
+    let jobs: String = workload::files(checks).into_values().collect();
 
-    // A worker that does nothing but complete them.
     server.submit(Some("benchmark"), jobs.lines());
-    let started = Instant::now();
-    let mut stream = BufReader::new(TcpStream::connect(&server.address).unwrap());
-    stream.get_ref().set_nodelay(true).unwrap();
-    let mut requests = Gearmand::packet(1, b"perfdata");
-    for _ in 0..JOBS / 100 {
-        stream
-            .get_mut()
-            .write_all(&[requests, Gearmand::packet(9, b"").repeat(100)].concat())
-            .unwrap();
-        let complete = |(_, job): (u32, Vec<u8>)| {
-            Gearmand::packet(13, &job[..=job.iter().position(|byte| *byte == 0).unwrap()])
-        };
-        requests = (0..100)
-            .flat_map(|_| complete(Gearmand::read_packet(&mut stream)))
-            .collect();
-    }
-    let most = JOBS as f64 / started.elapsed().as_secs_f64();
+    let seconds = timed(|| {
+        site.run(&format!("daemon --once --gearman={}", server.address))
+            .exits(0)
+            .says("60000 stored");
+    });
+    let own = GEARMAN_JOBS as f64 / seconds;
+
+    server.submit(Some("benchmark"), jobs.lines());
+    let most = rate_of_an_idle_worker(&server);
+
     report(
         "Gearman jobs into RRD files",
         own,
@@ -119,4 +114,32 @@ pub fn gearman() {
         Some(AtLeast((0.8 * most).min(5000.0).round())),
         &format!("gearmand hands out {most:.0}"),
     );
+}
+
+/// The jobs a second of a worker that does nothing but complete them.
+fn rate_of_an_idle_worker(server: &Gearmand) -> f64 {
+    const CAN_DO: u32 = 1;
+    const GRAB_JOB: u32 = 9;
+    const WORK_COMPLETE: u32 = 13;
+    const JOBS_AT_ONCE: usize = 100;
+
+    let started = Instant::now();
+    let mut stream = BufReader::new(TcpStream::connect(&server.address).unwrap());
+    stream.get_ref().set_nodelay(true).unwrap();
+
+    // Each write completes the jobs of the one before, and asks for the next.
+    let mut requests = Gearmand::packet(CAN_DO, b"perfdata");
+    for _ in 0..GEARMAN_JOBS / JOBS_AT_ONCE {
+        requests.extend(Gearmand::packet(GRAB_JOB, b"").repeat(JOBS_AT_ONCE));
+        stream.get_mut().write_all(&requests).unwrap();
+        requests.clear();
+
+        for _ in 0..JOBS_AT_ONCE {
+            let (_, job) = Gearmand::read_packet(&mut stream);
+            let end_of_handle = job.iter().position(|byte| *byte == 0).unwrap();
+            requests.extend(Gearmand::packet(WORK_COMPLETE, &job[..=end_of_handle]));
+        }
+    }
+
+    GEARMAN_JOBS as f64 / started.elapsed().as_secs_f64()
 }

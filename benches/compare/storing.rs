@@ -4,26 +4,25 @@ use std::fs;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::process::Command;
-use std::time::Instant;
+use std::time::Duration;
 
 use crate::Target::{AtLeast, AtMost};
-use crate::peers::{
-    Pnp, Rrdtool, usage, {self},
-};
-use crate::support::workload::{
-    Check, {self},
-};
-use crate::support::{EPOCH, Rrdcached, Site, run, samples, wait_until};
-use crate::{median, report, site, sync, timed};
+use crate::peers::{self, Pnp, Rrdtool, Usage};
+use crate::support::workload::{self, Check};
+use crate::support::{EPOCH, Process, Rrdcached, Site, line, run, samples, wait_until};
+use crate::{median, milliseconds, report, site, sync, timed};
 
 const HOSTS: i64 = 100;
+const SOURCES_PER_HOST: f64 = 24.0;
 
 /// Three data folders with the same files: ours, the peers', and perhaps PNP's.
 pub struct Bench {
     ours: Site,
     theirs: Site,
+    /// The RRD files in the peers' folder.
     files: Vec<PathBuf>,
     pnp: Option<Pnp>,
+    /// The first minute of the workload that no row has taken.
     next_minute: i64,
 }
 
@@ -31,60 +30,98 @@ fn checks(minutes: &Range<i64>) -> impl Iterator<Item = Check> + use<> {
     workload::checks(EPOCH, HOSTS, minutes.clone())
 }
 
-/// Drains the spool with 1,024 file descriptors, and returns the seconds and the peak MiB.
-fn drain(site: &Site) -> (f64, f64) {
+/// What it took to drain a spool.
+struct Drained {
+    seconds: f64,
+    peak_mib: f64,
+}
+
+/// Drains the spool with 1,024 file descriptors.
+fn drain(site: &Site) -> Drained {
     let mut command = Command::new("sh");
     command
         .args([
             "-c",
             "ulimit -n 1024; exec /usr/bin/time -f %M \"$@\"",
             "sh",
-            env!("CARGO_BIN_EXE_perfspool"),
-            "daemon",
-            "--once",
-            "-c",
         ])
+        .args([env!("CARGO_BIN_EXE_perfspool"), "daemon", "--once", "-c"])
         .arg(&site.config);
+
     let mut log = String::new();
     let seconds = timed(|| log = run(&mut command, b"").exits(0).says(" 0 skipped").stderr);
-    (
+
+    let peak_kib: f64 = log.lines().last().unwrap().parse().unwrap();
+    Drained {
         seconds,
-        log.lines().last().unwrap().parse::<f64>().unwrap() / 1024.0,
-    )
+        peak_mib: peak_kib / 1024.0,
+    }
+}
+
+/// What a process has used for each sample.
+struct Cost {
+    cpu_microseconds: f64,
+    written_kib: f64,
+}
+
+impl Cost {
+    fn between(before: Usage, after: Usage, samples: f64) -> Self {
+        Self {
+            cpu_microseconds: (after.cpu_seconds - before.cpu_seconds) / samples * 1e6,
+            written_kib: (after.written_bytes - before.written_bytes) / samples / 1024.0,
+        }
+    }
+}
+
+/// Makes the hosts' folders, and returns a script for `rrdtool -` that creates the workload's
+/// files in them, and the paths of those files.
+fn create_script(site: &Site) -> (String, Vec<PathBuf>) {
+    let archives = include_str!("../../etc/rra.cfg")
+        .lines()
+        .filter(|line| line.starts_with("RRA:"))
+        .collect::<Vec<_>>()
+        .join(" ");
+
+    let mut script = String::new();
+    let mut files = Vec::new();
+    for check in checks(&(0..1)) {
+        fs::create_dir_all(site.data.join(&check.host)).unwrap();
+        for (file, _, is_counter) in samples(&check) {
+            let path = site.data.join(file);
+            let source = if is_counter {
+                "DERIVE:8460:0:U"
+            } else {
+                "GAUGE:8460:U:U"
+            };
+            script += &format!(
+                "create {} -b {} -s 60 DS:1:{source} {archives}\n",
+                path.display(),
+                check.time - 1
+            );
+            files.push(path);
+        }
+    }
+    (script, files)
+}
+
+fn milliseconds_of_call(command: &mut Command) -> f64 {
+    milliseconds(|| {
+        run(command, b"").exits(0);
+    })
 }
 
 impl Bench {
+    /// Times the first minute, in which every file is created.
     pub fn create() -> Self {
-        let (ours, theirs) = (site(""), site(""));
-        let archives = include_str!("../../etc/rra.cfg")
-            .lines()
-            .filter(|line| line.starts_with("RRA:"))
-            .collect::<Vec<_>>()
-            .join(" ");
-        let (mut script, mut files) = (String::new(), Vec::new());
-        for check in checks(&(0..1)) {
-            fs::create_dir_all(theirs.data.join(&check.host)).unwrap();
-            for (file, _, is_counter) in samples(&check) {
-                let (path, source) = (
-                    theirs.data.join(file),
-                    if is_counter {
-                        "DERIVE:8460:0:U"
-                    } else {
-                        "GAUGE:8460:U:U"
-                    },
-                );
-                script += &format!(
-                    "create {} -b {} -s 60 DS:1:{source} {archives}\n",
-                    path.display(),
-                    check.time - 1
-                );
-                files.push(path);
-            }
-        }
+        let ours = site("");
+        let theirs = site("");
+
+        let (mut script, files) = create_script(&theirs);
         script += &peers::updates(&theirs.data, checks(&(0..1)));
         let peer = timed(|| Rrdtool::start().run(&script));
+
         ours.hand_over_workload(HOSTS, 0..1);
-        let (own, _) = drain(&ours);
+        let own = drain(&ours).seconds;
         report(
             "first run, time against rrdtool -",
             own / peer,
@@ -92,7 +129,12 @@ impl Bench {
             Some(AtMost(1.0)),
             &format!("{own:.2} s, {peer:.2} s"),
         );
-        let pnp = Pnp::from_environment().inspect(|pnp| pnp.store(HOSTS, 0..1));
+
+        let pnp = Pnp::from_environment();
+        if let Some(pnp) = &pnp {
+            pnp.store(HOSTS, 0..1);
+        }
+
         Self {
             ours,
             theirs,
@@ -103,123 +145,135 @@ impl Bench {
     }
 
     fn take_minutes(&mut self, count: i64) -> Range<i64> {
+        let first = self.next_minute;
         self.next_minute += count;
-        self.next_minute - count..self.next_minute
+        first..self.next_minute
     }
 
+    /// A daemon that gets one spool file at a time, and then the same daemon when it is idle.
     pub fn steady(&mut self) {
-        let (daemon, mut rrdtool) = (self.ours.daemon(), Rrdtool::start());
-        let mut measure = |minutes: Range<i64>| {
-            let before = [usage(daemon.id()), usage(rrdtool.child.id())];
-            for quarter in minutes.start * 4..minutes.end * 4 {
-                let checks = || {
-                    checks(&(quarter / 4..quarter / 4 + 1))
-                        .filter(|check| (check.time - EPOCH) / 15 == quarter)
-                };
-                workload::files(checks())
-                    .iter()
-                    .for_each(|(name, text)| self.ours.hand_over(name, text));
-                self.ours.wait_until_drained();
-                sync();
-                rrdtool.run(&peers::updates(&self.theirs.data, checks()));
-                sync();
-            }
-            let (after, samples) = (
-                [usage(daemon.id()), usage(rrdtool.child.id())],
-                (minutes.end - minutes.start) as f64 * HOSTS as f64 * 24.0,
-            );
-            [0, 1].map(|who| {
-                (
-                    (after[who].0 - before[who].0) / samples * 1e6,
-                    (after[who].1 - before[who].1) / samples / 1024.0,
-                )
-            })
-        };
-        let first = self.next_minute;
-        measure(first..first + 2);
-        let [(own_cpu, own_bytes), (peer_cpu, peer_bytes)] = measure(first + 2..first + 32);
-        self.next_minute += 32;
+        let daemon = self.ours.daemon();
+        let mut rrdtool = Rrdtool::start();
+        let warm_up = self.take_minutes(2);
+        self.feed_both(&mut rrdtool, warm_up);
+
+        let minutes = self.take_minutes(30);
+        let samples = (minutes.end - minutes.start) as f64 * HOSTS as f64 * SOURCES_PER_HOST;
+        let own_before = Usage::of(daemon.id());
+        let peer_before = Usage::of(rrdtool.child.id());
+        self.feed_both(&mut rrdtool, minutes);
+        let own = Cost::between(own_before, Usage::of(daemon.id()), samples);
+        let peer = Cost::between(peer_before, Usage::of(rrdtool.child.id()), samples);
+
         report(
             "steady, CPU against rrdtool -",
-            own_cpu / peer_cpu,
+            own.cpu_microseconds / peer.cpu_microseconds,
             "x",
             Some(AtMost(0.8)),
-            &format!("{own_cpu:.0} µs, {peer_cpu:.0} µs a sample"),
+            &format!(
+                "{:.0} µs, {:.0} µs a sample",
+                own.cpu_microseconds, peer.cpu_microseconds
+            ),
         );
         report(
             "steady, written per sample",
-            own_bytes,
+            own.written_kib,
             "KiB",
             Some(AtMost(24.0)),
-            &format!("rrdtool -: {peer_bytes:.0} KiB"),
+            &format!("rrdtool -: {:.0} KiB", peer.written_kib),
         );
 
-        let wait = |minute: i64| {
-            let text = crate::support::line(minute, "Latency", "a=1");
-            let started = Instant::now();
-            self.ours.hand_over("perfdata", &text);
-            wait_until("it is stored", || {
-                self.ours
-                    .read("data/web1/Latency.xml")
-                    .contains(&(EPOCH + minute * 60).to_string())
-            });
-            let waited = started.elapsed().as_secs_f64() * 1e3;
+        self.idle(&daemon);
+    }
+
+    /// Gives each quarter of a minute to the daemon and then to rrdtool, with a sync after each.
+    fn feed_both(&self, rrdtool: &mut Rrdtool, minutes: Range<i64>) {
+        for quarter in minutes.start * 4..minutes.end * 4 {
+            let minute = quarter / 4;
+            let checks_of_quarter = || {
+                checks(&(minute..minute + 1)).filter(|check| (check.time - EPOCH) / 15 == quarter)
+            };
+
+            for (name, text) in workload::files(checks_of_quarter()) {
+                self.ours.hand_over(&name, &text);
+            }
             self.ours.wait_until_drained();
-            waited
-        };
+            sync();
+
+            rrdtool.run(&peers::updates(&self.theirs.data, checks_of_quarter()));
+            sync();
+        }
+    }
+
+    fn idle(&self, daemon: &Process) {
+        let latencies = (0..21).map(|minute| self.latency(minute)).collect();
         report(
             "idle daemon, a new file is stored in",
-            median((0..21).map(wait).collect()),
+            median(latencies),
             "ms",
             Some(AtMost(100.0)),
             "",
         );
-        let (before, _) = usage(daemon.id());
-        std::thread::sleep(std::time::Duration::from_secs(5));
-        report(
-            "idle daemon, CPU",
-            (usage(daemon.id()).0 - before) / 5.0 * 100.0,
-            "%",
-            None,
-            "",
-        );
+
+        let pause = Duration::from_secs(5);
+        let before = Usage::of(daemon.id());
+        std::thread::sleep(pause);
+        let cpu_seconds = Usage::of(daemon.id()).cpu_seconds - before.cpu_seconds;
+        let percent = cpu_seconds / pause.as_secs_f64() * 100.0;
+        report("idle daemon, CPU", percent, "%", None, "");
     }
 
+    /// The milliseconds from handing over one line until the XML file shows it.
+    fn latency(&self, minute: i64) -> f64 {
+        let text = line(minute, "Latency", "a=1");
+        let time = (EPOCH + minute * 60).to_string();
+
+        let waited = milliseconds(|| {
+            self.ours.hand_over("perfdata", &text);
+            wait_until("it is stored", || {
+                self.ours.read("data/web1/Latency.xml").contains(&time)
+            });
+        });
+
+        self.ours.wait_until_drained();
+        waited
+    }
+
+    /// One process for each check, as in PNP's synchronous mode.
     pub fn call(&mut self) {
         let first = EPOCH + self.take_minutes(2).start * 60;
-        let milliseconds = |command: &mut Command| {
-            let started = Instant::now();
-            run(command, b"").exits(0);
-            started.elapsed().as_secs_f64() * 1e3
-        };
-        let (mut own, mut peer, mut pnp) = (Vec::new(), Vec::new(), Vec::new());
-        for time in (first..first + 101).map(|time| time.to_string()) {
+
+        let mut own_times = Vec::new();
+        let mut peer_times = Vec::new();
+        let mut pnp_times = Vec::new();
+        for time in first..first + 101 {
+            let time = time.to_string();
             let variables = [
-                ("HOSTNAME", "node00000.example.org"),
-                ("SERVICEDESC", "PING"),
-                ("SERVICEPERFDATA", "rta=1ms;100;500;0 pl=0%;20;60;0"),
-                ("SERVICECHECKCOMMAND", "check_ping"),
-                ("TIMET", &time),
+                ("NAGIOS_HOSTNAME", "node00000.example.org"),
+                ("NAGIOS_SERVICEDESC", "PING"),
+                ("NAGIOS_SERVICEPERFDATA", "rta=1ms;100;500;0 pl=0%;20;60;0"),
+                ("NAGIOS_SERVICECHECKCOMMAND", "check_ping"),
+                ("NAGIOS_TIMET", &time),
             ];
-            let variables = variables.map(|(name, value)| (format!("NAGIOS_{name}"), value));
-            own.push(milliseconds(
-                self.ours
-                    .command("process-perfdata")
-                    .envs(variables.clone()),
-            ));
-            peer.push(milliseconds(
-                Command::new("rrdtool")
-                    .arg("update")
-                    .arg(&self.files[0])
-                    .arg(format!("{time}:1")),
-            ));
-            pnp.extend(
-                self.pnp
-                    .as_ref()
-                    .map(|pnp| milliseconds(pnp.command().envs(variables))),
-            );
+
+            let mut perfspool = self.ours.command("process-perfdata");
+            perfspool.envs(variables);
+            own_times.push(milliseconds_of_call(&mut perfspool));
+
+            let mut rrdtool = Command::new("rrdtool");
+            rrdtool
+                .arg("update")
+                .arg(&self.files[0])
+                .arg(format!("{time}:1"));
+            peer_times.push(milliseconds_of_call(&mut rrdtool));
+
+            if let Some(pnp) = &self.pnp {
+                pnp_times.push(milliseconds_of_call(pnp.command().envs(variables)));
+            }
         }
-        let (own, peer) = (median(own), median(peer));
+
+        let own = median(own_times);
+        let peer = median(peer_times);
         report(
             "one call, time against rrdtool update",
             own / peer,
@@ -227,8 +281,8 @@ impl Bench {
             Some(AtMost(1.3)),
             &format!("{own:.1} ms, {peer:.1} ms"),
         );
-        if !pnp.is_empty() {
-            report("one call of PNP4Nagios", median(pnp), "ms", None, "");
+        if !pnp_times.is_empty() {
+            report("one call of PNP4Nagios", median(pnp_times), "ms", None, "");
         }
     }
 
@@ -236,25 +290,36 @@ impl Bench {
     pub fn backlog(&mut self) {
         let mut rrdcached = Rrdcached::new(false);
         rrdcached.start();
-        let (mut own, mut plain, mut cached) = (Vec::new(), Vec::new(), Vec::new());
-        let mut peer_minute = self.next_minute;
-        let mut peer_updates = |theirs: &Site| {
-            peer_minute += 60;
-            peers::updates(&theirs.data, checks(&(peer_minute - 60..peer_minute)))
-        };
         let first = self.next_minute;
+
+        // rrdtool and rrdcached share their files, so they take the hours in turn.
+        let mut peer_minute = first;
+        let mut next_peer_hour = |theirs: &Site| {
+            let hour = peer_minute..peer_minute + 60;
+            peer_minute = hour.end;
+            peers::updates(&theirs.data, checks(&hour))
+        };
+
+        let mut own_times = Vec::new();
+        let mut plain_times = Vec::new();
+        let mut cached_times = Vec::new();
         for _ in 0..3 {
             let hour = self.take_minutes(60);
             self.ours.hand_over_workload(HOSTS, hour);
-            own.push(drain(&self.ours).0);
-            let updates = peer_updates(&self.theirs);
-            plain.push(timed(|| Rrdtool::start().run(&updates)));
-            let updates = peer_updates(&self.theirs);
-            cached.push(timed(|| {
+            own_times.push(drain(&self.ours).seconds);
+
+            let updates = next_peer_hour(&self.theirs);
+            plain_times.push(timed(|| Rrdtool::start().run(&updates)));
+
+            let updates = next_peer_hour(&self.theirs);
+            cached_times.push(timed(|| {
                 peers::batch_and_flush(&rrdcached.address, &updates, &self.files)
             }));
         }
-        let [own, plain, cached] = [own, plain, cached].map(median);
+
+        let own = median(own_times);
+        let plain = median(plain_times);
+        let cached = median(cached_times);
         report(
             "one-hour backlog, speed against rrdtool -",
             plain / own,
@@ -269,6 +334,7 @@ impl Bench {
             Some(AtLeast(1.5)),
             &format!("{own:.2} s, {cached:.2} s"),
         );
+
         if let Some(pnp) = &self.pnp {
             let seconds = timed(|| pnp.store(HOSTS, first..first + 60));
             report(
@@ -281,49 +347,57 @@ impl Bench {
         }
     }
 
+    /// How time and memory grow with the backlog.
     pub fn growth(&mut self) {
-        let [(small, _), (large, peak)] = [80, 800].map(|count| {
-            let minutes = self.take_minutes(count);
-            workload::write(&self.ours.spool, checks(&minutes)).unwrap();
-            drain(&self.ours)
-        });
+        let small = self.drain_backlog(80);
+        let large = self.drain_backlog(800);
+
         report(
             "ten times the backlog, time",
-            large / small,
+            large.seconds / small.seconds,
             "x",
             Some(AtMost(12.0)),
-            &format!("{small:.2} s, {large:.2} s"),
+            &format!("{:.2} s, {:.2} s", small.seconds, large.seconds),
         );
         report(
             "ten times the backlog, memory",
-            peak,
+            large.peak_mib,
             "MiB",
             Some(AtMost(256.0)),
             "",
         );
     }
+
+    fn drain_backlog(&mut self, minute_count: i64) -> Drained {
+        let minutes = self.take_minutes(minute_count);
+        workload::write(&self.ours.spool, checks(&minutes)).unwrap();
+        drain(&self.ours)
+    }
 }
 
+/// Two minutes of 100,000 services. The first creates the files.
 pub fn large_site() {
     let site = site("");
     site.write(
         "etc/rra.cfg",
         "RRA:AVERAGE:0.5:1:60\nRRA:MAX:0.5:1:60\nRRA:MIN:0.5:1:60\n",
     );
-    let [(creating, _), (seconds, peak)] = [0, 1].map(|minute| {
-        site.hand_over_workload(10_000, minute..minute + 1);
-        drain(&site)
-    });
+
+    site.hand_over_workload(10_000, 0..1);
+    let creating = drain(&site);
+    site.hand_over_workload(10_000, 1..2);
+    let updating = drain(&site);
+
     report(
         "100,000 services, a minute's checks",
-        seconds,
+        updating.seconds,
         "s",
         Some(AtMost(20.0)),
-        &format!("creating the files: {creating:.0} s"),
+        &format!("creating the files: {:.0} s", creating.seconds),
     );
     report(
         "100,000 services, memory",
-        peak,
+        updating.peak_mib,
         "MiB",
         Some(AtMost(512.0)),
         "",
