@@ -2,37 +2,34 @@
 
 use crate::support::*;
 
+/// Stores one check of this minute.
 fn store(site: &Site, service: &str, command: &str, perfdata: &str) {
-    site.ingest(line((now() - EPOCH) / 60, service, perfdata).replace("check_probe", command))
-        .exits(0);
+    let minute = (now() - EPOCH) / 60;
+    let check = line(minute, service, perfdata).replace("check_probe", command);
+    site.ingest(check).exits(0);
 }
 
 /// The names of a service's graphs, each of which must draw.
 fn graphs(web: &Web, service: &str) -> String {
-    let entries = web
-        .get(&format!("json?host=web1&srv={service}&view=0"))
-        .json();
-    let name = |entry: &serde_json::Value| {
+    let route = format!("json?host=web1&srv={service}&view=0");
+    let entries = web.get(&route).json();
+
+    let mut names = Vec::new();
+    for entry in entries.as_array().unwrap() {
         let image = web.get(&format!("image?{}", entry["image_url"].as_str().unwrap()));
-        assert!(
-            image.status == 200 && image.png_size().0 > 500,
-            "{entry}: {}",
-            web.server.log()
-        );
-        entry["ds_name"].as_str().unwrap().to_owned()
-    };
-    entries
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(name)
-        .collect::<Vec<_>>()
-        .join("|")
+        assert_eq!(image.status, 200, "{entry}: {}", web.server.log());
+        let (width, _) = image.png_size();
+        assert!(width > 500, "{entry}: {}", web.server.log());
+
+        names.push(entry["ds_name"].as_str().unwrap());
+    }
+    names.join("|")
 }
 
 #[test]
 fn each_shipped_template_draws_under_nagios_and_icinga_names() {
     let web = Web::start(Site::new(""));
+    // The commands, the perfdata of each, and the names of its graphs.
     let cases = [
         (
             "check_ping hostalive check-host-alive ping4",
@@ -83,16 +80,14 @@ fn each_shipped_template_draws_under_nagios_and_icinga_names() {
             "Time spent|Lines|RRD files",
         ),
     ];
+
     for (commands, perfdata, wanted) in cases {
         for command in commands.split(' ') {
             store(&web.site, command, command, perfdata);
+
             assert_eq!(graphs(&web, command), wanted, "{command}");
-            assert!(
-                !web.get(&format!("graph?host=web1&srv={command}"))
-                    .text()
-                    .contains("does not fit"),
-                "{command}"
-            );
+            let page = web.get(&format!("graph?host=web1&srv={command}")).text();
+            assert!(!page.contains("does not fit"), "{command}");
         }
     }
 }
@@ -101,15 +96,15 @@ fn each_shipped_template_draws_under_nagios_and_icinga_names() {
 fn the_users_folders_come_first_and_in_each_the_longest_prefix() {
     let web = Web::start(Site::new("template_dirs = $ROOT/first"));
     store(&web.site, "S", "check_load_avg", "load1=1 load5=1 load15=1");
+
+    // Each file takes precedence over those before it.
     for file in [
         "etc/templates/check_load",
         "etc/templates/check_load_avg",
         "first/check",
     ] {
-        web.site.write(
-            &format!("{file}.jinja"),
-            format!("{{{{ graph('{file}') }}}}{{{{ plot(DS[0]) }}}}"),
-        );
+        let template = format!("{{{{ graph('{file}') }}}}{{{{ plot(DS[0]) }}}}");
+        web.site.write(&format!("{file}.jinja"), template);
         assert_eq!(graphs(&web, "S"), file);
     }
 }
@@ -117,15 +112,13 @@ fn the_users_folders_come_first_and_in_each_the_longest_prefix() {
 #[test]
 fn the_template_in_the_migration_page_draws() {
     let web = Web::start(Site::new(""));
-    let template = include_str!("../../docs/migration.md")
-        .split("```jinja\n")
-        .nth(1)
-        .unwrap()
-        .split("```")
-        .next()
-        .unwrap();
+    let page = include_str!("../../docs/migration.md");
+    let (_, from_template) = page.split_once("```jinja\n").unwrap();
+    let (template, _) = from_template.split_once("```").unwrap();
     web.site.write("etc/templates/check_mailq.jinja", template);
+
     store(&web.site, "S", "check_mailq", "unsent=3;10;20;0");
+
     assert_eq!(graphs(&web, "S"), "Mail queue");
 }
 
@@ -137,6 +130,7 @@ fn a_template_that_does_not_fit_or_oversteps_falls_back_and_says_why() {
         .run("graph web1 S -o x.png")
         .exits(0)
         .says("template load does not fit: the service has no data source \"load1\" (line 2)");
+
     for (template, why) in [
         (
             "{{ graph('x') }}{{ option('imginfo', '%s') }}",
@@ -155,12 +149,14 @@ fn a_template_that_does_not_fit_or_oversteps_falls_back_and_says_why() {
         ("{{ graph('x' }}", "unexpected"),
     ] {
         web.site.write("etc/templates/check_load.jinja", template);
+
         assert_eq!(graphs(&web, "S"), "a");
         let page = web.get("graph?host=web1&srv=S").text();
         assert!(
-            page.contains("These are the default graphs") && page.contains(why),
+            page.contains("These are the default graphs"),
             "{why}: {page}"
         );
+        assert!(page.contains(why), "{why}: {page}");
     }
 }
 
@@ -169,6 +165,7 @@ fn no_label_or_unit_becomes_an_argument_or_breaks_a_graph() {
     let site = Site::new("RRDPATH = $ROOT/a:b c=%d");
     std::fs::create_dir(site.path("a:b c=%d")).unwrap();
     let web = Web::start(site);
+
     let labels = [
         "--imginfo=%s",
         "a:STACK",
@@ -181,12 +178,15 @@ fn no_label_or_unit_becomes_an_argument_or_breaks_a_graph() {
         "a\\:b",
         &"long".repeat(200),
     ];
-    let perfdata: String = labels
-        .iter()
-        .zip(["%s", "%", "\\", "a:b", "%%"].iter().cycle())
-        .map(|(label, unit)| format!("'{label}'=1{unit};2;3 "))
-        .collect();
+    let units = ["%s", "%", "\\", "a:b", "%%"];
+    let mut perfdata = String::new();
+    for (label, unit) in labels.iter().zip(units.iter().cycle()) {
+        perfdata += &format!("'{label}'=1{unit};2;3 ");
+    }
+
     store(&web.site, "-S: \\", "check_other", &perfdata);
+
+    // Past the last graph comes an image of one pixel.
     let draws = |source: &usize| {
         let image = web.get(&format!("image?host=web1&srv=-S___&source={source}"));
         assert_eq!(image.status, 200, "{}", web.server.log());
