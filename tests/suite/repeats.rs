@@ -44,6 +44,7 @@ fn other_values_for_a_time_that_is_stored_are_late() {
             .exits(1)
             .says("is late");
     }
+
     site.ingest(line(0, "S", "a=1") + &line(1, "S", "b=5") + &line(2, "S", "a=3.0"))
         .exits(0)
         .says("3 skipped");
@@ -54,6 +55,7 @@ fn what_a_restore_has_taken_out_again_is_late() {
     let site = Site::new("");
     let between = line(1, "S", "a=2") + &line(2, "S", "a=3");
     site.ingest(line(0, "S", "a=1")).exits(0);
+
     site.shell("cp -a data/web1 backup");
     site.ingest(&between).exits(0);
     site.shell("rm -r data/web1; mv backup data/web1");
@@ -68,15 +70,10 @@ fn what_a_restore_has_taken_out_again_is_late() {
 fn what_was_stored_just_before_a_kill_is_still_known_as_a_repeat() {
     let site = Site::new("");
     site.hand_over("perfdata.1", &line(0, "S", "a=1"));
-    assert_eq!(
-        run(
-            site.command("daemon --once")
-                .env("PERFSPOOL_KILL_AT", "rrds-written:1"),
-            b""
-        )
-        .code,
-        None
-    );
+    let mut daemon = site.command("daemon --once");
+    daemon.env("PERFSPOOL_KILL_AT", "rrds-written:1");
+    assert_eq!(run(&mut daemon, b"").code, None);
+
     site.run("daemon --once").exits(0);
     site.ingest(line(1, "S", "a=2")).exits(0);
 

@@ -54,7 +54,10 @@ fn doubtful_settings_are_logged_and_reported() {
 #[test]
 fn sound_settings_that_look_like_those_get_no_warning() {
     let site = Site::standard(
-        "RRA_CFG = $ROOT/etc/rra.cfg\nIGNORE_HOST_PATTERN = ^(?!web)\nIGNORE_LABEL_PATTERN = /run/\nreject_max_size = 1M",
+        "RRA_CFG = $ROOT/etc/rra.cfg\n\
+         IGNORE_HOST_PATTERN = ^(?!web)\n\
+         IGNORE_LABEL_PATTERN = /run/\n\
+         reject_max_size = 1M",
     );
 
     site.ingest(line(0, "S", "a=1"))
@@ -77,11 +80,13 @@ fn a_mistake_in_a_page_file_is_shown_and_costs_no_other_page() {
     site.shell(
         "cd etc/pages; ln -s nowhere .#good.cfg; ln -s nowhere dangling.cfg; echo x >._good.cfg",
     );
+
     site.run("verify")
         .says("typo.cfg: unknown key \"hostname\"");
-    let web = Web::start(site);
 
+    let web = Web::start(site);
     assert!(web.get("page").text().contains("srv=S"));
+
     let typo = web.get("page?page=typo").text();
     assert!(typo.contains("did you mean host_name?"));
     assert!(!typo.contains("srv=S"));

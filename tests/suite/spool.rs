@@ -31,7 +31,12 @@ fn compressed_files_are_unpacked_with_all_their_members() {
                 line(minute, "S", &format!("a={minute}")),
             );
         }
-        site.shell(&format!("{tool} <line0 >spool/packed; {tool} <line1 >>spool/packed; {tool} <line2 >kept; {tool} <line3 >piped"));
+        site.shell(&format!(
+            "{tool} <line0 >spool/packed; \
+             {tool} <line1 >>spool/packed; \
+             {tool} <line2 >kept; \
+             {tool} <line3 >piped"
+        ));
 
         site.run("daemon --once").exits(0).says("2 stored");
         site.run("ingest kept").exits(0);
@@ -44,13 +49,16 @@ fn compressed_files_are_unpacked_with_all_their_members() {
 #[test]
 fn binary_files_and_damaged_archives_stay_whole_and_the_others_go_on() {
     let site = Site::new("");
-    site.write(
-        "lines",
-        (0..500)
-            .map(|minute| line(minute, "S", "a=1"))
-            .collect::<String>(),
+    let lines: String = (0..500).map(|minute| line(minute, "S", "a=1")).collect();
+    site.write("lines", lines);
+    site.shell(
+        "mkdir in; \
+         gzip <lines | head -c 900 >in/cut.gz; \
+         tar cf in/all.tar lines; \
+         tar czf in/all.tgz lines; \
+         cp /bin/sh in; \
+         cp in/* spool",
     );
-    site.shell("mkdir in; gzip <lines | head -c 900 >in/cut.gz; tar cf in/all.tar lines; tar czf in/all.tgz lines; cp /bin/sh in; cp in/* spool");
     site.hand_over("sound", &line(0, "Other", "a=1"));
 
     site.run("daemon --once")
