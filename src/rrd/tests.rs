@@ -10,7 +10,11 @@ use fastrand::Rng;
 
 use super::*;
 use crate::base::epoch::Epoch;
-use crate::config::Archives;
+
+struct Archives {
+    step: u32,
+    definitions: Vec<String>,
+}
 
 struct Scenario {
     sources: Vec<DataSource>,

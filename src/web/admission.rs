@@ -23,12 +23,12 @@ pub struct Admission {
 }
 
 /// A body that gives its share of the budget back when it has been sent.
-struct Outgoing {
+struct OutgoingBody {
     bytes: Bytes,
     _share: OwnedSemaphorePermit,
 }
 
-impl AsRef<[u8]> for Outgoing {
+impl AsRef<[u8]> for OutgoingBody {
     fn as_ref(&self) -> &[u8] {
         &self.bytes
     }
@@ -65,7 +65,7 @@ impl Admission {
             .await?;
         Ok(Response::from_parts(
             parts,
-            Body::from(Bytes::from_owner(Outgoing { bytes, _share })),
+            Body::from(Bytes::from_owner(OutgoingBody { bytes, _share })),
         ))
     }
 
