@@ -67,6 +67,23 @@ pub struct RrdFile {
     pub definition: Definition,
 }
 
+/// An update that is computed, and not yet written.
+pub struct PendingUpdate {
+    /// The samples that it leaves out.
+    pub late: LateSamples,
+    /// `None` if the file stays as it is.
+    changes: Option<Changes>,
+}
+
+/// What an update writes.
+struct Changes {
+    clears_rows: bool,
+    /// Per archive, the bytes of its new rows.
+    rows: Vec<Vec<u8>>,
+    state: State,
+    header: Header,
+}
+
 impl RrdFile {
     pub fn open(file: File, access: Access) -> Result<Self, OpenError> {
         if let Access::Write(patience) = access
@@ -142,7 +159,7 @@ impl RrdFile {
             .map(|(_, reading)| reading.last_value.as_str())
     }
 
-    /// Whether [`Self::update`] can do the job. If not, librrd can.
+    /// Whether [`Self::prepare`] can do the job. If not, librrd can.
     pub fn is_ordinary(&self) -> bool {
         self.header.is_ordinary() && self.definition.is_ordinary()
     }
@@ -159,44 +176,75 @@ impl RrdFile {
         }
     }
 
-    /// Applies the samples that are later than the last update. `group` names the set of input
-    /// that is released together, and would be replayed together after a crash.
-    pub fn update(&mut self, samples: &Samples<'_>, group: u64) -> io::Result<LateSamples> {
+    /// Computes what the samples that are later than the last update do to the file, without I/O.
+    /// `group` names their sync group, which would be replayed as a whole after a crash.
+    pub fn prepare(&self, samples: &Samples<'_>, group: u64) -> PendingUpdate {
         let mut late = LateSamples::until(self.state.last_update, samples);
         let saved = Checkpoint::read(&self.header);
-        let replayed = saved
-            .filter(|_| late.count > 0)
-            .and_then(|saved| self.replay(saved, samples, late.count));
+        let replayed = match saved {
+            Some(saved) if late.count > 0 => self.replay(saved, samples, late.count),
+            _ => None,
+        };
         late.group_start = saved.map(|saved| saved.time);
         late.are_repeats = replayed.is_some();
+
+        // Repeats are written again, since a power cut can keep the header and lose the rows.
         if late.count == samples.times().len() && !late.are_repeats {
-            return Ok(late);
+            return PendingUpdate {
+                late,
+                changes: None,
+            };
         }
 
         let mut header = self.header.clone();
-        let mut checkpoint = match saved.filter(|saved| late.are_repeats || saved.group == group) {
-            Some(saved) => Checkpoint { group, ..saved },
-            None => Checkpoint::take(&mut header, &self.state, group, false),
+        let mut checkpoint = match saved {
+            Some(saved) if late.are_repeats || saved.group == group => {
+                Checkpoint { group, ..saved }
+            }
+            _ => Checkpoint::take(&mut header, &self.state, group, false),
         };
-        if late.are_repeats && checkpoint.is_new_file {
-            // A page of a new file that never reached the disk reads as zeros, which pass for data.
-            self.clear_rows()?;
-        }
+
         let mut update =
             replayed.unwrap_or_else(|| Update::new(&self.definition, self.state.clone()));
         for (index, &time) in samples.times().iter().enumerate().skip(late.count) {
             update.apply(time, samples.row(index));
             checkpoint.digest = checkpoint::digest(checkpoint.digest, time, samples.row(index));
         }
-        self.write_rows(&update)?;
-        failpoint::reach("rows-written");
         header.set_state(&update.state);
         checkpoint.write(&mut header);
-        let range = header.state_range();
+
+        let changes = Changes {
+            // A page of a new file that never reached the disk reads as zeros, which pass for data.
+            clears_rows: late.are_repeats && checkpoint.is_new_file,
+            rows: update.rows,
+            state: update.state,
+            header,
+        };
+        PendingUpdate {
+            late,
+            changes: Some(changes),
+        }
+    }
+
+    /// Writes an update that [`Self::prepare`] has computed for this file.
+    pub fn commit(&mut self, update: PendingUpdate) -> io::Result<()> {
+        let Some(changes) = update.changes else {
+            return Ok(());
+        };
+
+        if changes.clears_rows {
+            self.clear_rows()?;
+        }
+        self.write_rows(&changes)?;
+        failpoint::reach("rows-written");
+
+        // The header goes last: until then a kill leaves the file at its old update.
+        let range = changes.header.state_range();
         self.file
-            .write_all_at(&header.bytes[range.clone()], range.start as u64)?;
-        (self.state, self.header) = (update.state, header);
-        Ok(late)
+            .write_all_at(&changes.header.bytes[range.clone()], range.start as u64)?;
+        self.state = changes.state;
+        self.header = changes.header;
+        Ok(())
     }
 
     /// Computes the last sync group again, if the first `count` samples hold exactly what it applied.
@@ -224,7 +272,7 @@ impl RrdFile {
         self.header.size() as u64 + self.definition.size_before(archive)
     }
 
-    fn write_rows(&self, update: &Update<'_>) -> io::Result<()> {
+    fn write_rows(&self, update: &Changes) -> io::Result<()> {
         let row_size = self.definition.row_size();
         for (index, rows) in update
             .rows

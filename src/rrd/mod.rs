@@ -17,7 +17,7 @@ mod split;
 mod tests;
 
 pub use fetch::{FetchError, Span};
-pub use file::{Access, LateSamples, OpenError, RrdFile};
+pub use file::{Access, LateSamples, OpenError, PendingUpdate, RrdFile};
 pub use header::{Archive, Damage, DataSource, Definition, Function, SourceKind};
 pub use samples::{Samples, read_float, spell_float};
 

@@ -108,10 +108,12 @@ impl Scenario {
                 .for_each(|(column, value)| samples.set_newest(column, value.into()));
         }
         let file = File::options().read(true).write(true).open(path).unwrap();
-        RrdFile::open(file, Access::Write(Duration::from_secs(60)))
-            .unwrap()
-            .update(&samples, group)
-            .unwrap()
+        let mut rrd = RrdFile::open(file, Access::Write(Duration::from_secs(60))).unwrap();
+
+        let update = rrd.prepare(&samples, group);
+        let late = update.late;
+        rrd.commit(update).unwrap();
+        late
     }
 
     fn create_command(&self, file: &str) -> String {

@@ -81,9 +81,9 @@ impl RrdWriter<'_> {
         } else if self.use_librrd || !rrd.is_ordinary() {
             self.update_with_librrd(name, rrd, &samples)?
         } else {
-            let late = self
-                .folder
-                .context(rrd.update(&samples, self.group.id()), "write", name)?;
+            let update: crate::rrd::PendingUpdate = rrd.prepare(&samples, self.group.id());
+            let late = update.late;
+            self.folder.context(rrd.commit(update), "write", name)?;
             if is_new || samples.times().len() >= BACKLOG_SAMPLES {
                 rrd.start_writeback();
             }
