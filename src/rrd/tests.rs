@@ -11,14 +11,14 @@ use fastrand::Rng;
 use super::*;
 use crate::base::epoch::Epoch;
 
-struct Archives {
+struct Retention {
     step: u32,
     definitions: Vec<String>,
 }
 
 struct Scenario {
     sources: Vec<DataSource>,
-    archives: Archives,
+    archives: Retention,
     start: Epoch,
     rows: Vec<(Epoch, Vec<String>)>,
 }
@@ -45,7 +45,7 @@ impl Scenario {
                 rng.usize(1..60)
             )
         });
-        let archives = Archives {
+        let archives = Retention {
             step,
             definitions: definitions.collect(),
         };
