@@ -41,6 +41,8 @@ lint:
 	@scripts/install-packages build lint
 	$(CARGO) fmt --check
 	$(CARGO) check --locked
+	$(CARGO) check --locked --no-default-features
+	! $(CARGO) tree --locked --no-default-features --edges no-dev | grep rrd
 	$(CARGO) clippy --locked --all-targets --test root -- -D warnings
 	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
 	shellcheck $(SCRIPTS)
