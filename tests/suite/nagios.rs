@@ -1,61 +1,127 @@
 //! A real Nagios, set up by the snippets in contrib/.
 
+use std::fs;
+use std::path::PathBuf;
 use std::process::Command;
+
+use nix::unistd::{getgid, getuid};
+use perfspool::perfdata;
 
 use crate::support::*;
 
-#[test]
-fn nagios_fills_the_spool_and_every_metric_is_stored() {
-    let site = Site::new("");
+/// The name of each service, and its plugin with arguments.
+const PLUGINS: [(&str, &str); 4] = [
+    ("load", "check_load -w 900 -c 999"),
+    ("users", "check_users -w 900 -c 999"),
+    ("disk", "check_disk -w 1 -c 1 -p /"),
+    ("answer", "check_dummy 0 'fine|rta=42ms;50;60'"),
+];
+
+const HOST_AND_CONTACT: &str = "\
+define host {
+ host_name web1
+ use graphed-host
+ check_command check_answer
+ max_check_attempts 1
+ check_interval 2
+}
+define contact {
+ contact_name nobody
+ host_notification_commands check_answer
+ service_notification_commands check_answer
+}
+";
+
+/// Points a snippet at the site's folders, and has it hand over its perfdata sooner.
+fn adapt(site: &Site, snippet: &str) -> String {
+    snippet
+        .replace("/var/lib/nagios4", site.root.path().to_str().unwrap())
+        .replace("/var/spool/perfspool", site.spool.to_str().unwrap())
+        .replace("interval=15", "interval=2")
+}
+
+/// Writes a nagios.cfg that keeps all of Nagios's files inside the site.
+fn write_core_config(site: &Site) -> PathBuf {
     let root = site.root.path().to_str().unwrap();
-    let adapt = |text: &str| {
-        text.replace("/var/lib/nagios4", root)
-            .replace("/var/spool/perfspool", site.spool.to_str().unwrap())
-            .replace("interval=15", "interval=2")
-    };
-    let (uid, gid) = (nix::unistd::getuid(), nix::unistd::getgid());
-    let own = format!(
-        "cfg_file={root}/objects.cfg\ninterval_length=1\nnagios_user={uid}\nnagios_group={gid}\nuse_syslog=0\ncheck_for_updates=0\n\
-         check_external_commands=0\nretain_state_information=0\ncheck_workers=2\ncheck_result_path={root}/results\ntemp_path={root}\n\
+    let uid = getuid();
+    let gid = getgid();
+    let mut config = format!(
+        "cfg_file={root}/objects.cfg\n\
+         interval_length=1\n\
+         nagios_user={uid}\n\
+         nagios_group={gid}\n\
+         use_syslog=0\n\
+         check_for_updates=0\n\
+         check_external_commands=0\n\
+         retain_state_information=0\n\
+         check_workers=2\n\
+         check_result_path={root}/results\n\
+         temp_path={root}\n\
          illegal_macro_output_chars=`~$&|'\"<>\n"
     );
-    let files = [
+    for key in [
         "log_file",
         "lock_file",
         "status_file",
         "object_cache_file",
         "temp_file",
         "query_socket",
-    ]
-    .map(|key| format!("{key}={root}/{key}\n"));
-    let core_config = site.write(
-        "nagios.cfg",
-        own + &files.concat() + &adapt(include_str!("../../contrib/nagios/nagios.cfg")),
-    );
-    std::fs::create_dir(site.path("results")).unwrap();
+    ] {
+        config += &format!("{key}={root}/{key}\n");
+    }
+    config += &adapt(site, include_str!("../../contrib/nagios/nagios.cfg"));
 
-    let plugins = [
-        ("load", "check_load -w 900 -c 999"),
-        ("users", "check_users -w 900 -c 999"),
-        ("disk", "check_disk -w 1 -c 1 -p /"),
-        ("answer", "check_dummy 0 'fine|rta=42ms;50;60'"),
-    ];
-    let mut objects = adapt(include_str!("../../contrib/nagios/commands.cfg"));
-    objects += "define host {\n host_name web1\n use graphed-host\n check_command check_answer\n max_check_attempts 1\n check_interval 2\n}\n";
-    objects += "define contact {\n contact_name nobody\n host_notification_commands check_answer\n service_notification_commands check_answer\n}\n";
-    for (name, plugin) in plugins {
+    fs::create_dir(site.path("results")).unwrap();
+    site.write("nagios.cfg", config)
+}
+
+/// Defines the host web1, with a service for each of the plugins.
+fn write_objects(site: &Site) {
+    let mut objects = adapt(site, include_str!("../../contrib/nagios/commands.cfg"));
+    objects += HOST_AND_CONTACT;
+
+    for (name, plugin) in PLUGINS {
+        let plugin = plugin.replace(';', "\\;");
         objects += &format!(
-            "define command {{\n command_name check_{name}\n command_line /usr/lib/nagios/plugins/{}\n}}\n",
-            plugin.replace(';', "\\;")
-        );
-        objects += &format!(
-            "define service {{\n host_name web1\n use graphed-service\n service_description Local {name}\n check_command check_{name}\n max_check_attempts 1\n check_interval 2\n}}\n"
+            "\
+define command {{
+ command_name check_{name}
+ command_line /usr/lib/nagios/plugins/{plugin}
+}}
+define service {{
+ host_name web1
+ use graphed-service
+ service_description Local {name}
+ check_command check_{name}
+ max_check_attempts 1
+ check_interval 2
+}}
+"
         );
     }
-    site.write("objects.cfg", objects);
 
-    let daemon = site.daemon();
-    let nagios = Process::start(Command::new("/usr/sbin/nagios4").arg(&core_config));
+    site.write("objects.cfg", objects);
+}
+
+/// Asserts that each metric of a service's last check is the last update of its RRD file.
+fn assert_last_check_is_stored(site: &Site, service: &str) {
+    let xml = site.xml(service);
+    let time = &xml.fields["NAGIOS_TIMET"];
+    let printed = perfdata::parse(&xml.fields["NAGIOS_PERFDATA"]).metrics;
+    assert_eq!(printed.len(), xml.sources.len());
+
+    for (metric, source) in printed.iter().zip(&xml.sources) {
+        let value = metric.value.as_ref().unwrap();
+        let stored = last_update(source["RRDFILE"].as_ref());
+        assert_eq!(stored, format!("{time}: {value}"));
+    }
+}
+
+#[test]
+fn nagios_fills_the_spool_and_every_metric_is_stored() {
+    let site = Site::new("");
+    let core_config = write_core_config(&site);
+    write_objects(&site);
     let services = [
         "Local_load",
         "Local_users",
@@ -63,15 +129,16 @@ fn nagios_fills_the_spool_and_every_metric_is_stored() {
         "Local_answer",
         "_HOST_",
     ];
-    wait_until("all are stored", || {
-        services
-            .iter()
-            .all(|service| site.data.join(format!("web1/{service}.xml")).exists())
-    });
-    let first = site.xml("Local_load").fields["NAGIOS_TIMET"].clone();
-    wait_until("a later check is stored", || {
-        site.xml("Local_load").fields["NAGIOS_TIMET"] != first
-    });
+
+    let daemon = site.daemon();
+    let nagios = Process::start(Command::new("/usr/sbin/nagios4").arg(&core_config));
+    let is_stored = |service| site.data.join(format!("web1/{service}.xml")).exists();
+    wait_until("all are stored", || services.into_iter().all(is_stored));
+
+    let last_check = || site.xml("Local_load").fields["NAGIOS_TIMET"].clone();
+    let first_check = last_check();
+    wait_until("a later check is stored", || last_check() != first_check);
+
     nagios.stop();
     site.wait_until_drained();
     site.run("verify --core-config nagios.cfg")
@@ -80,24 +147,10 @@ fn nagios_fills_the_spool_and_every_metric_is_stored() {
     daemon.stop();
 
     for service in services {
-        let xml = site.xml(service);
-        let printed = perfspool::perfdata::parse(&xml.fields["NAGIOS_PERFDATA"]).metrics;
-        assert_eq!(printed.len(), xml.sources.len());
-        for (metric, source) in printed.iter().zip(&xml.sources) {
-            let wanted = format!(
-                "{}: {}",
-                xml.fields["NAGIOS_TIMET"],
-                metric.value.as_ref().unwrap()
-            );
-            assert_eq!(last_update(source["RRDFILE"].as_ref()), wanted);
-        }
+        assert_last_check_is_stored(&site, service);
     }
-    assert_eq!(
-        site.xml("Local_load").summary(&["NAME"]),
-        "load1 load5 load15"
-    );
-    assert_eq!(
-        (site.last("_HOST__rta.rrd"), site.rejects("")),
-        ("42".into(), vec![])
-    );
+    let load_names = site.xml("Local_load").summary(&["NAME"]);
+    assert_eq!(load_names, "load1 load5 load15");
+    assert_eq!(site.last("_HOST__rta.rrd"), "42");
+    assert_eq!(site.rejects(""), b"");
 }
