@@ -5,21 +5,12 @@ use crate::support::*;
 /// The values of the row that ends at `minute`, as `export` gives them for a host and a service.
 fn exported(site: &Site, names: &str, minute: i64) -> String {
     let end = EPOCH + minute * 60;
-    let csv = site
-        .run(&format!(
-            "export {names} --start {} --end {}",
-            end - 60,
-            end - 1
-        ))
-        .exits(0)
-        .stdout;
-    csv.lines()
-        .nth(1)
-        .unwrap()
-        .split_once(',')
-        .unwrap()
-        .1
-        .into()
+    let export = format!("export {names} --start {} --end {}", end - 60, end - 1);
+    let csv = site.run(&export).exits(0).stdout;
+
+    let row = csv.lines().nth(1).unwrap();
+    let (_time, values) = row.split_once(',').unwrap();
+    values.into()
 }
 
 fn files(site: &Site) -> Vec<String> {
@@ -42,16 +33,21 @@ fn a_name_with_control_characters_is_found_again() {
                 .exits(0);
         }
 
-        assert_eq!(files(&site).len(), 4, "{:?}", files(&site));
+        let files = files(&site);
+        assert_eq!(files.len(), 4, "{files:?}");
     }
 }
 
 #[test]
 fn a_namesake_with_a_control_character_is_read_by_its_name() {
     let site = Site::new("");
+    let lines = [
+        line(1, "a b", "v=1"),
+        line(1, "a\u{1}b", "v=2"),
+        line(2, "a\u{1}b", "v=2"),
+    ];
 
-    site.ingest(line(1, "a b", "v=1") + &line(1, "a\u{1}b", "v=2") + &line(2, "a\u{1}b", "v=2"))
-        .exits(0);
+    site.ingest(lines.concat()).exits(0);
 
     assert_eq!(exported(&site, "web1 'a\u{1}b'", 2), "2");
 }
@@ -80,6 +76,7 @@ fn files_that_were_renamed_or_copied_are_continued_under_their_new_name() {
             let site = Site::new(&format!("RRD_STORAGE_TYPE = {storage}"));
             site.ingest(line(0, old, "v=1") + &line(1, old, "v=1"))
                 .exits(0);
+
             site.shell(&format!(
                 "cd data/web1; {tool} {old}.xml {new}.xml; {tool} {old}{suffix} {new}{suffix}"
             ));
@@ -90,14 +87,13 @@ fn files_that_were_renamed_or_copied_are_continued_under_their_new_name() {
                 .says("0 new RRD files");
 
             assert_eq!(site.rows(&format!("{new}{suffix}"), 1..=2), "1 50");
-            assert_eq!(
-                site.last(&format!("{old}{suffix}")),
-                if tool == "cp" { "1" } else { "" }
-            );
+            let left_in_old_file = if tool == "cp" { "1" } else { "" };
+            assert_eq!(site.last(&format!("{old}{suffix}")), left_in_old_file);
         }
     }
 }
 
+/// A site whose SINGLE file, with the labels a, b and c, was changed by `rrdtool tune`.
 fn tuned_single_file(tuning: &str) -> Site {
     let site = Site::new("RRD_STORAGE_TYPE = SINGLE");
     site.ingest(line(0, "S", "a=1 b=2 c=3") + &line(1, "S", "a=1 b=2 c=3"))
@@ -131,10 +127,8 @@ fn a_column_that_is_renamed_or_deleted_costs_the_others_nothing() {
 
 #[test]
 fn a_renamed_data_source_can_be_read() {
-    assert_eq!(
-        exported(&tuned_single_file("-r 2:middle"), "web1 S", 1),
-        "1,2,3"
-    );
+    let single = tuned_single_file("-r 2:middle");
+    assert_eq!(exported(&single, "web1 S", 1), "1,2,3");
 
     let site = Site::new("");
     site.ingest(line(0, "S", "a=1")).exits(0);
@@ -145,16 +139,12 @@ fn a_renamed_data_source_can_be_read() {
 
 #[test]
 fn a_service_keeps_its_own_multi_block() {
-    let checks = [
-        "e::vol::used=1 f::vol::used=2",
-        "f::vol::used=2 e::vol::used=1",
-        "d::vol::used=3 e::vol::used=1",
-        "f::vol::used=2",
+    let lines = [
+        line(0, "S", "e::vol::used=1 f::vol::used=2"),
+        line(1, "S", "f::vol::used=2 e::vol::used=1"),
+        line(2, "S", "d::vol::used=3 e::vol::used=1"),
+        line(3, "S", "f::vol::used=2"),
     ];
-    let lines: Vec<String> = (0..)
-        .zip(checks)
-        .map(|(minute, perfdata)| line(minute, "S", perfdata))
-        .collect();
     let together = Site::new("");
     let apart = Site::new("");
 
@@ -185,21 +175,17 @@ fn the_own_block_of_an_xml_that_does_not_name_it_is_the_first_of_its_last_check(
 fn of_two_hosts_that_share_a_folder_each_is_read_by_its_name() {
     let site = Site::new("");
     for (host, perfdata) in [("db 1", "v=1"), ("db_1", "v=2")] {
-        site.ingest(
-            (line(0, "My Load", perfdata) + &line(1, "My Load", perfdata)).replace("web1", host),
-        )
-        .exits(0);
+        let lines = line(0, "My Load", perfdata) + &line(1, "My Load", perfdata);
+        site.ingest(lines.replace("web1", host)).exits(0);
     }
 
     assert_eq!(exported(&site, "'db 1' 'My Load'", 1), "1");
     assert_eq!(exported(&site, "db_1 'My Load'", 1), "2");
     assert_eq!(exported(&site, "db_1 My_Load", 1), "2");
-    assert!(
-        Web::start(site)
-            .get("graph?host=db_1")
-            .text()
-            .contains("host=db+1&amp;srv=My_Load&")
-    );
+
+    let web = Web::start(site);
+    let page = web.get("graph?host=db_1").text();
+    assert!(page.contains("host=db+1&amp;srv=My_Load&"));
 }
 
 #[test]
@@ -209,8 +195,6 @@ fn a_name_with_a_control_character_keeps_its_files_from_a_later_namesake() {
     site.ingest(line(0, "a\u{1}b", "v=1")).exits(0);
     site.ingest(line(1, "a b", "v=2")).exits(0);
 
-    assert_eq!(
-        [site.last("a_b_v.rrd"), site.last("a_b_2_v.rrd")],
-        ["1", "2"]
-    );
+    assert_eq!(site.last("a_b_v.rrd"), "1");
+    assert_eq!(site.last("a_b_2_v.rrd"), "2");
 }
