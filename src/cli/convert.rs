@@ -1,11 +1,13 @@
 //! `convert`
 
 use super::{Outcome, PARTLY, load_for_reading, print, progress};
+use crate::admin::convert::Conversion;
 use crate::base::names::{HostFolder, Stem};
 use crate::base::text::{count, printable};
 use crate::config::ConfigFiles;
 use crate::process::privileges;
-use crate::store::{Conversion, Store};
+use crate::query::catalog::Catalog;
+use crate::store::Store;
 
 /// Split SINGLE files into one RRD file per data source, with all their history
 #[derive(clap::Args)]
@@ -45,55 +47,53 @@ pub fn run(args: ConvertArgs, config_files: ConfigFiles) -> Outcome {
     let (settings, catalog) = load_for_reading(&config_files)?;
     privileges::drop_if_configured(&settings.account)?;
     let store = Store::new(&settings.data, &settings.store, &settings.new_files);
-    let how = Conversion {
+    let conversion = Conversion {
         is_dry_run: args.dry_run,
         deletes_original: args.delete_originals,
     };
-    let selected = catalog.select(args.host.as_deref(), args.service.as_deref())?;
-    let progress = progress::for_services(selected.len());
-    let has_command = |host: &HostFolder, stem: &Stem, command: &str| {
-        catalog
-            .selected(host, stem)
-            .is_ok_and(|service| [service.command(), service.template()].contains(&command))
-    };
-    let (mut converted, mut failed) = (0, 0);
     let verb = if args.dry_run {
         "would be split"
     } else {
         "split"
     };
+
+    let selected = catalog.select(args.host.as_deref(), args.service.as_deref())?;
+    let progress = progress::for_services(selected.len());
+    let mut converted = 0;
+    let mut failed = 0;
+
     for (host, stem) in progress.wrap_iter(selected.iter()) {
-        if args
-            .command
-            .as_ref()
-            .is_some_and(|command| !has_command(host, stem, command))
+        if let Some(command) = &args.command
+            && !has_command(&catalog, host, stem, command)
         {
             continue;
         }
-        match store.convert(host, stem, how) {
+
+        match conversion.run(&store, host, stem) {
             Ok(files) if files.is_empty() => {}
             Ok(files) => {
                 converted += 1;
-                progress.suspend(|| {
-                    print(format!(
-                        "{}\n",
-                        printable(&format!(
-                            "{host}/{stem}.rrd {verb} into {}",
-                            files.join(", ")
-                        ))
-                    ))
-                })?;
+                let report = format!("{host}/{stem}.rrd {verb} into {}", files.join(", "));
+                progress.suspend(|| print(format!("{}\n", printable(&report))))?;
             }
             Err(error) => {
                 failed += 1;
-                progress.suspend(|| tracing::error!("{host}/{stem}: {error}"));
+                progress.suspend(|| {
+                    tracing::error!(%host, service = %stem, %error, "{host}/{stem}: {error}");
+                });
             }
         }
     }
     progress.finish_and_clear();
-    print(format!(
-        "{} {verb}, {failed} failed\n",
-        count(converted, "SINGLE file")
-    ))?;
+
+    let converted = count(converted, "SINGLE file");
+    print(format!("{converted} {verb}, {failed} failed\n"))?;
     Ok(if failed > 0 { PARTLY } else { 0 })
+}
+
+fn has_command(catalog: &Catalog, host: &HostFolder, stem: &Stem, command: &str) -> bool {
+    let Ok(service) = catalog.selected(host, stem) else {
+        return false;
+    };
+    service.command() == command || service.template() == command
 }

@@ -198,6 +198,11 @@ impl Layout {
         self.slots.iter().map(|slot| slot.file.clone()).collect()
     }
 
+    /// The names that the own file of the data source `name` may have, the best first.
+    pub fn possible_files(&self, name: &str) -> impl Iterator<Item = CompactString> {
+        (1..).map(move |number| self.stem.own_rrd_file(&names::numbered(name, number)))
+    }
+
     /// A file for the data source `name`, which is then among the `used` ones.
     pub fn unused_file(
         &self,

@@ -6,7 +6,7 @@ use rustix::fs::OFlags;
 use super::columns::Columns;
 use super::layout::Layout;
 use super::{Fault, latin1, xml_writer};
-use crate::base::error::if_present;
+use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::names::Stem;
 use crate::config::Storage;
@@ -124,7 +124,7 @@ pub fn look_at(folder: &Folder, file: &str) -> Result<Option<RrdFile>, Fault> {
 
 /// Whether `file` exists and a service other than `stem` lists it, as happens when service `a`
 /// has a label `b_c` and service `a_b` has a label `c`.
-pub fn is_taken(folder: &Folder, stem: &Stem, file: &str) -> Result<bool, Fault> {
+pub fn is_taken(folder: &Folder, stem: &Stem, file: &str) -> Result<bool, FileError> {
     latin1::adopt(folder, file)?;
     if !folder.has(file)? {
         return Ok(false);

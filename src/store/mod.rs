@@ -5,7 +5,7 @@
 
 mod cache;
 mod columns;
-mod convert;
+mod edit;
 mod latin1;
 mod layout;
 mod ledger;
@@ -26,8 +26,10 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-pub use convert::Conversion;
+pub use columns::Columns;
+pub use edit::{Disposal, Edit, EditError};
 use foldhash::HashMap;
+pub use layout::{Layout, Slot};
 pub use mount::DataFolder;
 pub use own_blocks::StoredBlocks;
 use rustix::fs::OFlags;
@@ -74,7 +76,7 @@ impl Outage {
 
 /// Why a step of storing could not be done.
 #[derive(Debug, thiserror::Error)]
-enum Fault {
+pub enum Fault {
     #[error(transparent)]
     Outage(Outage),
     /// It concerns only the lines in hand.
@@ -225,13 +227,13 @@ impl Store {
     }
 
     pub fn require_rrdcached(&self) -> Result<(), Outage> {
-        let client = self.client()?;
+        let client = self.take_client()?;
         lock(&self.idle_clients).extend(client);
         Ok(())
     }
 
     /// A connection to rrdcached if one is configured, to be handed back after use.
-    fn client(&self) -> Result<Option<CachedClient>, CachedError> {
+    fn take_client(&self) -> Result<Option<CachedClient>, CachedError> {
         let Some(address) = &self.data.rrdcached else {
             return Ok(None);
         };
@@ -251,7 +253,7 @@ impl Writer<'_> {
         entries: &mut [Entry<'_>],
     ) -> Result<Tally, Outage> {
         let mut tally = Tally::default();
-        let mut client = self.store.client()?;
+        let mut client = self.store.take_client()?;
         let folder = match self.open_host(name) {
             Ok(folder) => folder,
             Err(fault) => {

@@ -55,7 +55,7 @@ impl ServiceWriter<'_> {
 
         let slots_before = layout.slots.len();
         let mut plan = Plan::new(&mut layout, entries, &|file| {
-            load::is_taken(self.folder, &stem, file)
+            Ok(load::is_taken(self.folder, &stem, file)?)
         })?;
         self.write_series(&mut plan, &layout, entries)?;
         failpoint::reach("rrds-written");

@@ -1,0 +1,186 @@
+//! Splits a SINGLE file into one file per data source.
+//!
+//! The XML switches over only when every new file is verified and on disk, so after a crash the
+//! service has either its SINGLE file or all the new ones.
+
+use std::path::Path;
+
+use compact_str::CompactString;
+use rustix::fs::OFlags;
+
+use crate::base::epoch::Epoch;
+use crate::base::error::FileError;
+use crate::base::failpoint;
+use crate::base::names::{HostFolder, Stem};
+use crate::config::Storage;
+use crate::pnp::xml::{Document, Field, SourceElement};
+use crate::rrd::{Access, FetchError, OpenError, RrdFile};
+use crate::store::{Columns, Disposal, Edit, EditError, Layout, Slot, Store};
+
+/// Why a service keeps its SINGLE file.
+#[derive(Debug, thiserror::Error)]
+pub enum ConvertError {
+    #[error(transparent)]
+    Edit(#[from] EditError),
+    #[error(transparent)]
+    File(#[from] FileError),
+    #[error("the SINGLE file {0}")]
+    Unreadable(#[from] OpenError),
+    #[error(transparent)]
+    Fetch(#[from] FetchError),
+    #[error("the SINGLE file has computed sources or forecasting archives, which cannot be split")]
+    Unusual,
+    #[error("the XML does not match the SINGLE file, so nothing says which column is which")]
+    Mismatch,
+    #[error("the copy of {0} differs from the original, which stays in use")]
+    Differs(CompactString),
+}
+
+/// How to convert.
+#[derive(Debug, Clone, Copy)]
+pub struct Conversion {
+    pub is_dry_run: bool,
+    pub deletes_original: bool,
+}
+
+/// A column of the SINGLE file, and the file that it gets.
+struct Target<'l> {
+    slot: &'l Slot,
+    column: usize,
+    file: CompactString,
+}
+
+impl Conversion {
+    /// Converts one service, and returns the names of its new files: none if it has no SINGLE file.
+    pub fn run(
+        self,
+        store: &Store,
+        host: &HostFolder,
+        stem: &Stem,
+    ) -> Result<Vec<CompactString>, ConvertError> {
+        let mut edit = store.edit(host)?;
+        let Some(mut document) = edit.read_xml(stem)? else {
+            return Ok(Vec::new());
+        };
+        let mut layout = Layout::from_document(stem.clone(), &document);
+        if layout.column_count() == 0 {
+            return Ok(Vec::new());
+        }
+
+        let shared = stem.shared_rrd_file();
+        edit.flush(&shared)?;
+        let original = look_at(&edit, &shared)?;
+        if !original.is_ordinary() {
+            return Err(ConvertError::Unusual);
+        }
+        if !layout.locate_columns(&Columns::of(&original)) || layout.is_changed {
+            return Err(ConvertError::Mismatch);
+        }
+
+        let targets = choose_files(&edit, &layout)?;
+        let files = targets.iter().map(|target| target.file.clone()).collect();
+        if self.is_dry_run {
+            return Ok(files);
+        }
+
+        copy(&mut edit, &shared, &original, &targets)?;
+        edit.publish()?;
+        failpoint::reach("split");
+
+        redirect(&mut document, edit.folder().path(), &targets);
+        edit.replace_xml(stem, &document)?;
+        edit.retire(&shared, self.disposal())?;
+        edit.finish();
+        Ok(files)
+    }
+
+    fn disposal(self) -> Disposal {
+        if self.deletes_original {
+            Disposal::Delete
+        } else {
+            Disposal::KeepAs("converted")
+        }
+    }
+}
+
+fn look_at(edit: &Edit<'_>, file: &str) -> Result<RrdFile, ConvertError> {
+    let handle = edit.folder().open_file(file, OFlags::RDONLY)?;
+    Ok(RrdFile::open(handle, Access::Look)?)
+}
+
+fn choose_files<'l>(edit: &Edit<'_>, layout: &'l Layout) -> Result<Vec<Target<'l>>, EditError> {
+    let mut used = layout.files();
+    let mut targets = Vec::new();
+
+    for slot in &layout.slots {
+        let Some(column) = slot.column else { continue };
+
+        for file in layout.possible_files(&slot.name) {
+            if used.insert(file.clone()) && !edit.is_taken(&layout.stem, &file)? {
+                targets.push(Target { slot, column, file });
+                break;
+            }
+        }
+    }
+    Ok(targets)
+}
+
+/// Writes a draft for each target, and makes sure that it has all of its column.
+fn copy(
+    edit: &mut Edit<'_>,
+    shared: &str,
+    original: &RrdFile,
+    targets: &[Target<'_>],
+) -> Result<(), ConvertError> {
+    for target in targets {
+        edit.draft(&target.file, |draft| {
+            original.copy_source(target.column, "1", draft)
+        })?;
+    }
+
+    // librrd reads both sides, so that a mistake in our idea of the format cannot hide itself.
+    for span in original.spans() {
+        let all_columns = span.fetch(&edit.folder().path().join(shared))?;
+        for target in targets {
+            let copied = span.fetch(&edit.draft_path(&target.file))?;
+            let wanted = all_columns.column(target.column).map(as_bits);
+            if !copied.column(0).map(as_bits).eq(wanted) {
+                return Err(ConvertError::Differs(target.slot.name.clone()));
+            }
+        }
+    }
+
+    // PNP knows nothing of the host's lock.
+    if look_at(edit, shared)?.last_update() != original.last_update() {
+        return Err(EditError::Busy.into());
+    }
+    Ok(())
+}
+
+/// As a float, an unknown value would not equal itself.
+fn as_bits((time, value): (Epoch, f64)) -> (Epoch, u64) {
+    (time, value.to_bits())
+}
+
+/// Points the data sources at their new files.
+fn redirect(document: &mut Document<'_>, folder: &Path, targets: &[Target<'_>]) {
+    for source in &mut document.sources {
+        let Some(target) = targets.iter().find(|target| target.is_for(source)) else {
+            continue;
+        };
+
+        let path = folder.join(&target.file);
+        source[Field::RrdFile] = path.to_string_lossy().into_owned().into();
+        source[Field::Storage] = Storage::Multiple.as_str().into();
+        source[Field::Ds] = "1".into();
+        source[Field::Name] = target.slot.name.to_string().into();
+    }
+
+    document.macros.insert("RRDFILE".into(), "".into());
+}
+
+impl Target<'_> {
+    fn is_for(&self, source: &SourceElement<'_>) -> bool {
+        source.file_name() == Some(&self.slot.file) && source[Field::Ds] == self.slot.ds
+    }
+}
