@@ -1,38 +1,53 @@
-//! The table of keys.
+//! The table of keys: how each is parsed, and which field of the settings it sets.
+
+use std::path::PathBuf;
+use std::time::Duration;
 
 use super::Settings;
-use super::values::{
-    Pattern, Secret, ValueResult, {self as v},
-};
+use super::values::{self as v, Pattern, Secret, ValueResult};
 
+/// A key of the main config file.
 pub struct Key {
     pub name: &'static str,
     set: fn(&mut Settings, &str) -> ValueResult<()>,
 }
 
 impl Key {
+    /// Case does not matter.
     pub fn find(name: &str) -> Option<&'static Self> {
         KEYS.iter().find(|key| key.name.eq_ignore_ascii_case(name))
     }
 
-    /// The complaint leaves out a URL, which may hold a password.
+    /// Parses `value` into this key's field. The error is a complaint for the user.
     pub fn set(&self, settings: &mut Settings, value: &str) -> Result<(), String> {
-        (self.set)(settings, value).map_err(|expected| match self.name.ends_with("_url") {
-            true => format!("{} must be {expected}", self.name),
-            false => format!("{} must be {expected}, not {value:?}", self.name),
-        })
+        let Err(expected) = (self.set)(settings, value) else {
+            return Ok(());
+        };
+
+        // A URL may hold a password, so it is not repeated.
+        if self.name.ends_with("_url") {
+            Err(format!("{} must be {expected}", self.name))
+        } else {
+            Err(format!("{} must be {expected}, not {value:?}", self.name))
+        }
     }
 }
 
+/// Makes a [`Key`] of each `"name" => section.field = parser(text)`. The first argument is the
+/// name by which the parsers know the value's text.
 macro_rules! keys {
     ($text:ident; $($name:literal => $($field:tt).+ = $value:expr,)*) => {
         &[$(Key {
             name: $name,
-            set: |settings, $text| $value.map(|value| settings.$($field).+ = value),
+            set: |settings, $text| {
+                settings.$($field).+ = $value?;
+                Ok(())
+            },
         },)*]
     };
 }
 
+/// Every key that has an effect. docs/settings.md says what they mean.
 pub const KEYS: &[Key] = keys! { text;
     "user" => account.user = v::optional(text, v::string),
     "group" => account.group = v::optional(text, v::string),
@@ -47,13 +62,13 @@ pub const KEYS: &[Key] = keys! { text;
     "metrics_listen" => daemon.metrics_listen = v::optional(text, v::socket_address),
 
     "perfdata_spool_dir" => input.spool_dir = v::optional(text, v::path),
-    "perfdata_file_run_cmd" => external.command = v::optional(text, |text| Ok(text.into())),
+    "perfdata_file_run_cmd" => external.command = v::optional(text, program),
     "perfdata_file_run_cmd_args" => external.arguments = v::words(text),
-    "perfdata_file_run_cmd_timeout" => external.timeout = v::optional(text, |text| v::duration(text, 0)),
+    "perfdata_file_run_cmd_timeout" => external.timeout = v::optional(text, time_limit),
     "identify_npcd" => external.identify_npcd = v::switch(text),
     "npcd_max_threads" => input.workers = v::number(text, 1..=1024),
     "sleep_time" => daemon.rescan_interval = v::duration(text, 0),
-    "load_threshold" => daemon.load_threshold = v::number(&text.replace(',', "."), 0.0..=1e6),
+    "load_threshold" => daemon.load_threshold = load_average(text),
     "use_load_threshold" => daemon.use_load_threshold = v::switch(text),
     "TIMEOUT" => input.timeout = v::duration(text, 0),
 
@@ -78,14 +93,14 @@ pub const KEYS: &[Key] = keys! { text;
 
     "GEARMAN_HOST" => gearman.servers = v::list(text, v::string),
     "gearman_queue" => gearman.queue = v::string(text),
-    "PREFORK" => gearman.prefork = v::number(text, 0..=256).map(|count: usize| count.max(1)),
+    "PREFORK" => gearman.prefork = prefork(text),
     "ENCRYPTION" => gearman.encryption = v::switch(text),
     "KEY" => gearman.key = v::string(text).map(Secret),
     "KEY_FILE" => gearman.key_file = v::optional(text, v::path),
 
-    "remote_write_url" => forward.remote_write.url = v::optional(text, |text| v::url(text).map(Secret)),
+    "remote_write_url" => forward.remote_write.url = v::optional(text, secret_url),
     "remote_write_auth_file" => forward.remote_write.auth_file = v::optional(text, v::path),
-    "influx_url" => forward.influx.url = v::optional(text, |text| v::url(text).map(Secret)),
+    "influx_url" => forward.influx.url = v::optional(text, secret_url),
     "influx_auth_file" => forward.influx.auth_file = v::optional(text, v::path),
     "forward_ca_file" => forward.ca_file = v::optional(text, v::path),
     "forward_timeout" => forward.timeout = v::duration(text, 1),
@@ -120,7 +135,44 @@ pub const WITHOUT_EFFECT: &[&str] = &[
     "perfdata_file_processing_interval",
 ];
 
-/// These patterns meet cleaned names, which have no spaces, and PNP drops theirs.
+/// Whether `name`, in any case, is one of [`WITHOUT_EFFECT`].
+pub fn is_without_effect(name: &str) -> bool {
+    WITHOUT_EFFECT
+        .iter()
+        .any(|key| key.eq_ignore_ascii_case(name))
+}
+
+/// The names of all keys that a file may have, with an effect or without.
+pub fn names() -> impl Iterator<Item = &'static str> {
+    let with_effect = KEYS.iter().map(|key| key.name);
+    with_effect.chain(WITHOUT_EFFECT.iter().copied())
+}
+
+/// Unlike other paths, it is not made absolute.
+fn program(text: &str) -> ValueResult<PathBuf> {
+    Ok(text.into())
+}
+
+fn time_limit(text: &str) -> ValueResult<Duration> {
+    v::duration(text, 0)
+}
+
+/// It may have a decimal comma.
+fn load_average(text: &str) -> ValueResult<f64> {
+    v::number(&text.replace(',', "."), 0.0..=1e6)
+}
+
+/// 0 counts as 1.
+fn prefork(text: &str) -> ValueResult<usize> {
+    let count: usize = v::number(text, 0..=256)?;
+    Ok(count.max(1))
+}
+
+fn secret_url(text: &str) -> ValueResult<Secret> {
+    v::url(text).map(Secret)
+}
+
+/// Spaces are dropped, as PNP drops them: the cleaned names that it is matched against have none.
 fn name_pattern(text: &str) -> ValueResult<Pattern> {
     Pattern::new(&text.replace(' ', ""))
 }

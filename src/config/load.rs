@@ -1,27 +1,34 @@
 //! Finds the config files and layers them: companion file, main file, command line.
+//!
+//! PNP splits its settings over two files. When the main file is an npcd.cfg, its companion is
+//! the process_perfdata.cfg that goes with it.
 
-use std::path::{Path, PathBuf};
+use std::path::{self, Path, PathBuf};
 
-use super::keys::{KEYS, Key, WITHOUT_EFFECT};
+use super::keys::{self, Key};
 use super::{ConfigError, LogType, Settings, doubts, syntax};
 use crate::base::error::At;
 use crate::base::text;
 
 const COMPANION: &str = "process_perfdata.cfg";
 const PNP_KEY_FILE: &str = "secret.key";
-const OWN_FILE: &str = "/etc/perfspool/perfspool.cfg";
 const PNP_FOLDERS: [&str; 2] = ["/etc/pnp4nagios", "/usr/local/pnp4nagios/etc"];
+const OWN_FOLDER: &str = "/etc/perfspool";
+const OWN_FILE: &str = "perfspool.cfg";
 
-/// Where settings come from. A reload reads the same sources again.
+/// Where settings come from. A reload reads the same files again.
 #[derive(Debug, Clone, Default)]
 pub struct ConfigFiles {
+    /// The main file.
     pub file: Option<PathBuf>,
     /// Keys and values from the command line.
     pub overrides: Vec<(String, String)>,
 }
 
+/// The settings, and what came to light while they were read.
 pub struct Loaded {
     pub settings: Settings,
+    /// The files that were read, in that order.
     pub files: Vec<PathBuf>,
     /// To be logged once the settings have said where the log goes.
     pub warnings: Vec<String>,
@@ -35,156 +42,227 @@ struct Assignment {
 }
 
 impl ConfigFiles {
-    /// Without a named file: our own, else PNP's `pnp_file` in its usual places.
+    /// Unless a main file is named, takes the first that exists: `pnp_file` in one of PNP's usual
+    /// folders, or else our own.
     pub fn or_installed(mut self, pnp_file: Option<&str>) -> Self {
-        let pnp = pnp_file
-            .into_iter()
-            .flat_map(|name| PNP_FOLDERS.map(|folder| Path::new(folder).join(name)));
-        self.file = self
-            .file
-            .or_else(|| pnp.chain([OWN_FILE.into()]).find(|path| path.exists()));
+        if self.file.is_none() {
+            self.file = find_installed(pnp_file);
+        }
         self
     }
 
+    /// Overrides what the files say about `key`.
     pub fn set(&mut self, key: &str, value: impl ToString) {
         self.overrides.push((key.into(), value.to_string()));
     }
 
+    /// Reads the files, and checks the settings that result.
     pub fn load(&self) -> Result<Loaded, ConfigError> {
         let mut loaded = Loaded {
             settings: Settings::default(),
             files: Vec::new(),
             warnings: Vec::new(),
         };
-        let mut main = Vec::new();
+
+        let mut assignments = Vec::new();
         if let Some(path) = &self.file {
-            // A link from perfspool.cfg to PNP's npcd.cfg makes that site the default one.
-            let path = if path.ends_with("perfspool.cfg") {
-                path.canonicalize()
-            } else {
-                std::path::absolute(path)
-            }
-            .at("read", path)?;
-            main = read(&path)?;
-            let companion = companion(&path, &main);
-            loaded.settings.new_files.config_dir =
-                companion.as_ref().unwrap_or(&path).parent().map(Into::into);
+            let path = resolve(path)?;
+            assignments = read(&path)?;
+
+            let companion = find_companion(&path, &assignments);
+            let first_file = companion.as_ref().unwrap_or(&path);
+            loaded.settings.new_files.config_dir = first_file.parent().map(PathBuf::from);
+
             if let Some(companion) = companion {
                 loaded.apply(&read(&companion)?)?;
                 loaded.files.push(companion);
             }
             loaded.files.push(path);
         }
-        main.extend(self.overrides.iter().map(|(key, value)| Assignment {
-            place: "command line".into(),
-            key: key.clone(),
-            value: value.clone(),
-        }));
-        loaded.apply(&main)?;
-        if value_of(&main, "log_type").is_none() && value_of(&main, "log_file").is_some() {
-            loaded.settings.log.target = LogType::File;
+
+        for (key, value) in &self.overrides {
+            assignments.push(Assignment {
+                place: "command line".into(),
+                key: key.clone(),
+                value: value.clone(),
+            });
         }
-        if loaded.settings.gearman.key_file.is_none() {
-            let beside = loaded.files.iter().filter(|file| file.ends_with(COMPANION));
-            loaded.settings.gearman.key_file = beside
-                .map(|file| file.with_file_name(PNP_KEY_FILE))
-                .find(|file| file.exists());
-        }
+        loaded.apply(&assignments)?;
+        loaded.fill_in_implied(&assignments);
+
         check_together(&loaded.settings)?;
-        loaded
-            .warnings
-            .extend(doubts::about_settings(&loaded.settings));
+        let doubts = doubts::about_settings(&loaded.settings);
+        loaded.warnings.extend(doubts);
         Ok(loaded)
     }
 }
 
 impl Loaded {
     fn apply(&mut self, assignments: &[Assignment]) -> Result<(), ConfigError> {
-        for Assignment { place, key, value } in assignments {
-            if let Some(key) = Key::find(key) {
-                key.set(&mut self.settings, value)
-                    .map_err(|complaint| ConfigError::Invalid {
-                        place: place.clone(),
-                        complaint,
-                    })?;
-                self.warnings.extend(
-                    doubts::about_value(key.name, value)
-                        .map(|doubt| format!("{place}: {} {doubt}", key.name)),
-                );
-            } else if !WITHOUT_EFFECT
-                .iter()
-                .any(|known| known.eq_ignore_ascii_case(key))
-            {
-                let known = KEYS
-                    .iter()
-                    .map(|key| key.name)
-                    .chain(WITHOUT_EFFECT.iter().copied());
-                self.warnings.push(syntax::unknown_key(place, key, known));
-            }
+        for assignment in assignments {
+            self.assign(assignment)?;
         }
         Ok(())
     }
+
+    fn assign(&mut self, assignment: &Assignment) -> Result<(), ConfigError> {
+        let Assignment { place, key, value } = assignment;
+
+        let Some(key) = Key::find(key) else {
+            if !keys::is_without_effect(key) {
+                let warning = syntax::unknown_key(place, key, keys::names());
+                self.warnings.push(warning);
+            }
+            return Ok(());
+        };
+
+        if let Err(complaint) = key.set(&mut self.settings, value) {
+            return Err(ConfigError::Invalid {
+                place: place.clone(),
+                complaint,
+            });
+        }
+
+        if let Some(doubt) = doubts::about_value(key.name, value) {
+            self.warnings.push(format!("{place}: {} {doubt}", key.name));
+        }
+        Ok(())
+    }
+
+    /// Sets what follows from other keys and files. `assignments` are those of the main file and
+    /// the command line.
+    fn fill_in_implied(&mut self, assignments: &[Assignment]) {
+        let names_log_type = value_of(assignments, "log_type").is_some();
+        let names_log_file = value_of(assignments, "log_file").is_some();
+        if names_log_file && !names_log_type {
+            self.settings.log.target = LogType::File;
+        }
+
+        if self.settings.gearman.key_file.is_none() {
+            self.settings.gearman.key_file = find_key_file(&self.files);
+        }
+    }
+}
+
+fn find_installed(pnp_file: Option<&str>) -> Option<PathBuf> {
+    let mut candidates = Vec::new();
+    if let Some(name) = pnp_file {
+        for folder in PNP_FOLDERS {
+            candidates.push(Path::new(folder).join(name));
+        }
+    }
+    candidates.push(Path::new(OWN_FOLDER).join(OWN_FILE));
+
+    candidates.into_iter().find(|path| path.exists())
+}
+
+/// The absolute path of the main file.
+fn resolve(path: &Path) -> Result<PathBuf, ConfigError> {
+    // A link from perfspool.cfg to PNP's npcd.cfg makes that site the default one.
+    let resolved = if path.ends_with(OWN_FILE) {
+        path.canonicalize()
+    } else {
+        path::absolute(path)
+    };
+    Ok(resolved.at("read", path)?)
 }
 
 fn read(path: &Path) -> Result<Vec<Assignment>, ConfigError> {
-    syntax::lines(path, &text::read(path)?)
-        .map(|line| {
-            let (key, value) = line.assignment()?;
-            Ok(Assignment {
-                place: line.place(),
-                key: key.into(),
-                value: value.into(),
-            })
-        })
-        .collect()
+    let text = text::read(path)?;
+
+    let mut assignments = Vec::new();
+    for line in syntax::lines(path, &text) {
+        let (key, value) = line.assignment()?;
+        assignments.push(Assignment {
+            place: line.place(),
+            key: key.into(),
+            value: value.into(),
+        });
+    }
+    Ok(assignments)
 }
 
+/// The last value of `key`, unless that is empty.
 fn value_of<'a>(assignments: &'a [Assignment], key: &str) -> Option<&'a str> {
     let last = assignments
         .iter()
         .rfind(|assignment| assignment.key.eq_ignore_ascii_case(key))?;
-    Some(last.value.as_str()).filter(|value| !value.is_empty())
+
+    if last.value.is_empty() {
+        return None;
+    }
+    Some(&last.value)
 }
 
-/// The process_perfdata.cfg that goes with an npcd.cfg.
-fn companion(path: &Path, assignments: &[Assignment]) -> Option<PathBuf> {
-    let command = value_of(assignments, "perfdata_file_run_cmd");
-    let arguments = value_of(assignments, "perfdata_file_run_cmd_args")
-        .filter(|_| {
-            command.is_none_or(|command| Path::new(command).ends_with("process_perfdata.pl"))
-        })
-        .and_then(shlex::split)
-        .unwrap_or_default();
-    let named = arguments
-        .iter()
-        .enumerate()
-        .find_map(|(at, argument)| match argument.as_str() {
-            "-c" | "--config" => arguments.get(at + 1).map(String::as_str),
-            other => ["--config=", "-c=", "-c"]
-                .iter()
-                .find_map(|flag| other.strip_prefix(flag)),
-        });
-    let companion = match named {
-        Some(named) => path.with_file_name("").join(named),
-        None if path.ends_with("perfspool.cfg") => return None,
-        None => Some(path.with_file_name(COMPANION)).filter(|beside| beside.exists())?,
-    };
-    (companion != path).then_some(companion)
-}
-
-fn check_together(settings: &Settings) -> Result<(), ConfigError> {
-    let complaint = if settings.log.target == LogType::File && settings.log.file.is_none() {
-        "log_type is file, but log_file is not set"
-    } else if !settings.store.is_on
-        && settings.forward.remote_write.url.is_none()
-        && settings.forward.influx.url.is_none()
-    {
-        "store_rrd is 0, so remote_write_url or influx_url must be set"
+/// The process_perfdata.cfg that goes with an npcd.cfg: the one that it names, or else the one
+/// beside it.
+fn find_companion(main_file: &Path, assignments: &[Assignment]) -> Option<PathBuf> {
+    let companion = if let Some(named) = named_companion(assignments) {
+        main_file.with_file_name("").join(named)
     } else {
-        return Ok(());
+        let beside = main_file.with_file_name(COMPANION);
+        if main_file.ends_with(OWN_FILE) || !beside.exists() {
+            return None;
+        }
+        beside
     };
-    Err(ConfigError::Invalid {
+
+    if companion == main_file {
+        return None;
+    }
+    Some(companion)
+}
+
+/// The config file that NPCD is told to pass to process_perfdata.pl.
+fn named_companion(assignments: &[Assignment]) -> Option<String> {
+    // Another program's `-c` need not name a file of PNP's.
+    if let Some(command) = value_of(assignments, "perfdata_file_run_cmd")
+        && !Path::new(command).ends_with("process_perfdata.pl")
+    {
+        return None;
+    }
+
+    let arguments = value_of(assignments, "perfdata_file_run_cmd_args")?;
+    let mut arguments = shlex::split(arguments)?.into_iter();
+    while let Some(argument) = arguments.next() {
+        if argument == "-c" || argument == "--config" {
+            return arguments.next();
+        }
+        for flag in ["--config=", "-c=", "-c"] {
+            if let Some(named) = argument.strip_prefix(flag) {
+                return Some(named.into());
+            }
+        }
+    }
+    None
+}
+
+/// The Gearman key that PNP keeps beside its process_perfdata.cfg.
+fn find_key_file(config_files: &[PathBuf]) -> Option<PathBuf> {
+    config_files
+        .iter()
+        .filter(|file| file.ends_with(COMPANION))
+        .map(|file| file.with_file_name(PNP_KEY_FILE))
+        .find(|file| file.exists())
+}
+
+/// Fails if keys that are each valid do not fit together.
+fn check_together(settings: &Settings) -> Result<(), ConfigError> {
+    let invalid = |complaint: &str| ConfigError::Invalid {
         place: "settings".into(),
         complaint: complaint.into(),
-    })
+    };
+
+    if settings.log.target == LogType::File && settings.log.file.is_none() {
+        return Err(invalid("log_type is file, but log_file is not set"));
+    }
+
+    let forward = &settings.forward;
+    let has_output = forward.remote_write.url.is_some() || forward.influx.url.is_some();
+    if !settings.store.is_on && !has_output {
+        return Err(invalid(
+            "store_rrd is 0, so remote_write_url or influx_url must be set",
+        ));
+    }
+    Ok(())
 }

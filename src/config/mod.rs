@@ -1,4 +1,9 @@
 //! Settings: PNP's `key = value` files, and the per-command files beside them.
+//!
+//! [`ConfigFiles::load`] reads the main files into [`Settings`]. It splits them into lines with
+//! `syntax`, looks each key up in `keys`, parses its value with `values`, and asks `doubts` for
+//! warnings. The other files are read when they are needed: those of check commands through
+//! [`Commands`], and page files through [`pages`].
 
 mod archives;
 mod commands;
@@ -30,6 +35,7 @@ pub use values::{Pattern, Secret, seconds};
 
 use crate::base::error::FileError;
 
+/// Why the settings cannot be used.
 #[derive(Debug, thiserror::Error)]
 pub enum ConfigError {
     #[error(transparent)]
@@ -37,7 +43,11 @@ pub enum ConfigError {
     /// `place` is a file and line, or a command-line flag.
     #[error("{place}: {complaint}")]
     Invalid { place: String, complaint: String },
-    #[error("the {what} {} does not exist; create it, or name another with {named_by}", path.display())]
+    /// `named_by` is the flag or key with which the folder is chosen.
+    #[error(
+        "the {what} {} does not exist; create it, or name another with {named_by}",
+        path.display()
+    )]
     NoFolder {
         what: &'static str,
         path: PathBuf,

@@ -3,12 +3,30 @@
 use std::fmt;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::ops::RangeInclusive;
-use std::path::PathBuf;
+use std::path::{self, PathBuf};
+use std::str::FromStr;
 use std::time::Duration;
+
+use encoding_rs::Encoding;
+use ureq::http::Uri;
 
 use super::{LogType, Storage, View};
 
+/// The error completes the sentence "KEY must be ...".
 pub type ValueResult<T> = Result<T, String>;
+
+/// The units of a size, with their bytes.
+const SIZE_UNITS: [(&str, u64); 4] = [("", 1), ("k", 1 << 10), ("m", 1 << 20), ("g", 1 << 30)];
+
+/// The units of a length of time, with their seconds.
+const TIME_UNITS: [(&str, u64); 6] = [
+    ("", 1),
+    ("s", 1),
+    ("m", 60),
+    ("h", 3600),
+    ("d", 86400),
+    ("w", 604_800),
+];
 
 /// A regular expression in Perl's syntax.
 #[derive(Debug, Clone)]
@@ -32,13 +50,18 @@ impl Pattern {
         self.0.is_match(text).ok()
     }
 
+    /// Too much backtracking counts as no match.
     pub fn matches(&self, text: &str) -> bool {
         self.try_match(text).unwrap_or(false)
     }
 
-    /// A pattern that fits the empty text fits any, unless it is tied to both ends or rules some out.
+    /// Whether it seems to match every name.
+    ///
+    /// A pattern that matches the empty text matches any other too, unless it is anchored at both
+    /// ends or has a negative lookahead.
     pub fn matches_anything(&self) -> bool {
-        self.matches("") && self.matches("any.Name_9") && !self.0.as_str().contains("(?!")
+        let has_negative_lookahead = self.0.as_str().contains("(?!");
+        self.matches("") && self.matches("any.Name_9") && !has_negative_lookahead
     }
 }
 
@@ -47,16 +70,21 @@ fn expand_quoted(mut text: &str) -> String {
     let mut expanded = String::new();
     while let Some((before, after)) = text.split_once('\\') {
         expanded += before;
+
         if let Some(quoted) = after.strip_prefix('Q') {
             let (literal, rest) = quoted.split_once("\\E").unwrap_or((quoted, ""));
             expanded += &fancy_regex::escape(literal);
             text = rest;
         } else {
-            let (escaped, rest) = after.split_at(after.chars().next().map_or(0, char::len_utf8));
-            expanded.extend(["\\", escaped]);
+            // Any other escape is copied whole, so that `\\Q` starts no quote.
+            let length = after.chars().next().map_or(0, char::len_utf8);
+            let (escaped, rest) = after.split_at(length);
+            expanded.push('\\');
+            expanded += escaped;
             text = rest;
         }
     }
+
     expanded + text
 }
 
@@ -72,9 +100,13 @@ impl fmt::Debug for Secret {
 
 /// An empty value unsets a key.
 pub fn optional<T>(text: &str, parse: impl Fn(&str) -> ValueResult<T>) -> ValueResult<Option<T>> {
-    (!text.is_empty()).then(|| parse(text)).transpose()
+    if text.is_empty() {
+        return Ok(None);
+    }
+    parse(text).map(Some)
 }
 
+/// Items with commas between them. Empty ones are left out.
 pub fn list<T>(text: &str, parse: impl Fn(&str) -> ValueResult<T>) -> ValueResult<Vec<T>> {
     text.split(',')
         .map(str::trim)
@@ -87,15 +119,17 @@ pub fn string(text: &str) -> ValueResult<String> {
     Ok(text.into())
 }
 
+/// Arguments, split as a shell splits them.
 pub fn words(text: &str) -> ValueResult<Vec<String>> {
     shlex::split(text).ok_or_else(|| "arguments with balanced quotes".into())
 }
 
+/// An absolute path, without `.` and without a slash at its end.
 pub fn path(text: &str) -> ValueResult<PathBuf> {
-    let path = std::path::absolute(text)
-        .ok()
-        .filter(|_| !text.contains('\0'));
-    Ok(path.ok_or("a path")?.components().collect())
+    match path::absolute(text) {
+        Ok(path) if !text.contains('\0') => Ok(path.components().collect()),
+        _ => Err("a path".into()),
+    }
 }
 
 pub fn switch(text: &str) -> ValueResult<bool> {
@@ -108,48 +142,51 @@ pub fn switch(text: &str) -> ValueResult<bool> {
 
 pub fn number<T>(text: &str, range: RangeInclusive<T>) -> ValueResult<T>
 where
-    T: std::str::FromStr + PartialOrd + fmt::Display,
+    T: FromStr + PartialOrd + fmt::Display,
 {
-    let value = text.parse().ok().filter(|value| range.contains(value));
-    value.ok_or_else(|| format!("a number from {} to {}", range.start(), range.end()))
+    match text.parse() {
+        Ok(number) if range.contains(&number) => Ok(number),
+        _ => Err(format!(
+            "a number from {} to {}",
+            range.start(),
+            range.end()
+        )),
+    }
 }
 
+/// A whole number, times the factor of the unit that follows it.
 fn scaled(text: &str, units: &[(&str, u64)]) -> Option<u64> {
-    let (digits, unit) = text.split_at(
-        text.find(|c: char| !c.is_ascii_digit())
-            .unwrap_or(text.len()),
-    );
+    let unit_start = text.find(|c: char| !c.is_ascii_digit());
+    let (digits, unit) = text.split_at(unit_start.unwrap_or(text.len()));
+
+    let number: u64 = digits.parse().ok()?;
     let (_, factor) = units
         .iter()
         .find(|(name, _)| name.eq_ignore_ascii_case(unit.trim()))?;
-    digits.parse::<u64>().ok()?.checked_mul(*factor)
+    number.checked_mul(*factor)
 }
 
+/// A number of bytes. `10M`, `10MB` and `10MiB` are the same.
 pub fn size(text: &str) -> ValueResult<u64> {
-    scaled(
-        text.trim_end_matches(['B', 'i']),
-        &[("", 1), ("k", 1 << 10), ("m", 1 << 20), ("g", 1 << 30)],
-    )
-    .ok_or_else(|| "a size in bytes, or with K, M or G".into())
+    let text = text.trim_end_matches(['B', 'i']);
+    scaled(text, &SIZE_UNITS).ok_or_else(|| "a size in bytes, or with K, M or G".into())
 }
 
+/// A length of time, such as `90` or `5m`, of `least` seconds or more.
 pub fn seconds(text: &str, least: u32) -> ValueResult<u32> {
-    let units = [
-        ("", 1),
-        ("s", 1),
-        ("m", 60),
-        ("h", 3600),
-        ("d", 86400),
-        ("w", 604_800),
-    ];
-    let seconds = scaled(text, &units).and_then(|seconds| u32::try_from(seconds).ok());
-    seconds
-        .filter(|seconds| *seconds >= least)
-        .ok_or_else(|| format!("a number of seconds, {least} or more"))
+    if let Some(seconds) = scaled(text, &TIME_UNITS)
+        && let Ok(seconds) = u32::try_from(seconds)
+        && seconds >= least
+    {
+        return Ok(seconds);
+    }
+    Err(format!("a number of seconds, {least} or more"))
 }
 
+/// The same as [`seconds`].
 pub fn duration(text: &str, least: u32) -> ValueResult<Duration> {
-    seconds(text, least).map(|seconds| Duration::from_secs(seconds.into()))
+    let seconds = seconds(text, least)?;
+    Ok(Duration::from_secs(seconds.into()))
 }
 
 pub fn storage(text: &str) -> ValueResult<Storage> {
@@ -168,51 +205,66 @@ pub fn log_type(text: &str) -> ValueResult<LogType> {
     }
 }
 
+/// The name of an encoding, as it is to stand in an XML declaration.
 pub fn xml_encoding(text: &str) -> ValueResult<String> {
-    encoding_rs::Encoding::for_label(text.as_bytes())
-        .filter(|encoding| encoding.is_ascii_compatible() && !text.contains([':', ' ']))
-        .map(|_| text.into())
-        .ok_or_else(|| "an encoding that extends ASCII, such as UTF-8 or ISO-8859-1".into())
+    let encoding = Encoding::for_label(text.as_bytes());
+    let extends_ascii = encoding.is_some_and(Encoding::is_ascii_compatible);
+
+    // XML allows neither of these characters in the name.
+    if !extends_ascii || text.contains([':', ' ']) {
+        return Err("an encoding that extends ASCII, such as UTF-8 or ISO-8859-1".into());
+    }
+    Ok(text.into())
 }
 
+/// A host name is looked up. Of several addresses the lowest is taken, so IPv4 before IPv6.
 pub fn socket_address(text: &str) -> ValueResult<SocketAddr> {
-    let address = text
-        .to_socket_addrs()
-        .ok()
-        .and_then(|addresses| addresses.min());
-    address.ok_or_else(|| "an address and port, such as 127.0.0.1:8080".into())
+    if let Ok(addresses) = text.to_socket_addrs()
+        && let Some(address) = addresses.min()
+    {
+        return Ok(address);
+    }
+    Err("an address and port, such as 127.0.0.1:8080".into())
 }
 
 pub fn url(text: &str) -> ValueResult<String> {
-    let uri = text.parse::<ureq::http::Uri>().ok();
-    let uri = uri
-        .filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")) && uri.host().is_some());
-    uri.map(|_| text.into())
-        .ok_or_else(|| "an http or https URL".into())
+    if let Ok(uri) = text.parse::<Uri>()
+        && matches!(uri.scheme_str(), Some("http" | "https"))
+        && uri.host().is_some()
+    {
+        return Ok(text.into());
+    }
+    Err("an http or https URL".into())
 }
 
+/// A URL path with a slash before each part, and none at its end.
 pub fn url_prefix(text: &str) -> ValueResult<String> {
-    if !text
-        .chars()
-        .all(|c| c.is_ascii_alphanumeric() || "/-_.~".contains(c))
-    {
+    let is_allowed = |c: char| c.is_ascii_alphanumeric() || "/-_.~".contains(c);
+    if !text.chars().all(is_allowed) {
         return Err("a URL path of letters, digits and /-_.~".into());
     }
-    Ok(text
-        .split('/')
-        .filter(|part| !part.is_empty())
-        .flat_map(|part| ["/", part])
-        .collect())
+
+    let mut prefix = String::new();
+    for part in text.split('/').filter(|part| !part.is_empty()) {
+        prefix.push('/');
+        prefix += part;
+    }
+    Ok(prefix)
 }
 
+/// A list of one view or more.
 pub fn views(text: &str) -> ValueResult<Vec<View>> {
-    let view = |item: &str| {
-        let (title, length) = item.rsplit_once(':').ok_or("")?;
-        Ok(View {
-            title: title.trim().into(),
-            seconds: seconds(length.trim(), 1)?.into(),
-        })
-    };
-    let views = list(text, view).ok().filter(|views| !views.is_empty());
-    views.ok_or_else(|| "a list such as `4 Hours:4h, One Week:7d`".into())
+    match list(text, view) {
+        Ok(views) if !views.is_empty() => Ok(views),
+        _ => Err("a list such as `4 Hours:4h, One Week:7d`".into()),
+    }
+}
+
+fn view(text: &str) -> ValueResult<View> {
+    let (title, length) = text.rsplit_once(':').ok_or("a title, `:` and a length")?;
+
+    Ok(View {
+        title: title.trim().into(),
+        seconds: seconds(length.trim(), 1)?.into(),
+    })
 }
