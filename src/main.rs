@@ -20,6 +20,8 @@ mod rrd;
 mod store;
 mod web;
 
-fn main() -> std::process::ExitCode {
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
     cli::main()
 }

@@ -1,10 +1,14 @@
-//! `backfill`
+//! `backfill`: sends stored history to the outputs.
 
-use super::{Outcome, PARTLY, RangeArgs, load_for_reading, print, progress};
+use super::args::{DAY, RangeArgs};
+use super::{Outcome, PARTLY, SUCCESS, load_for_reading, print, progress};
 use crate::admin::backfill::Backfill;
 use crate::base::text::count;
 use crate::config::ConfigFiles;
 use crate::forward::{OutputClient, Protocol};
+
+/// The length of the range without `--start`, in seconds.
+const ALL_THERE_IS: i64 = 50 * 365 * DAY;
 
 /// Send the history in the RRD files to remote_write_url or influx_url
 #[derive(clap::Args)]
@@ -31,16 +35,18 @@ pub struct BackfillArgs {
 struct NoOutput;
 
 pub fn run(args: BackfillArgs, config_files: ConfigFiles) -> Outcome {
-    const ALL_THERE_IS: i64 = 50 * 365 * 86400;
     let range = args.range.range(ALL_THERE_IS)?;
     let (settings, catalog) = load_for_reading(&config_files)?;
+
     let mut clients = OutputClient::configured(&settings.forward)?;
-    clients.retain(|client| args.to.is_none_or(|protocol| protocol == client.protocol));
+    if let Some(protocol) = args.to {
+        clients.retain(|client| client.protocol == protocol);
+    }
     if clients.is_empty() {
         return Err(NoOutput.into());
     }
+
     let selected = catalog.select(args.host.as_deref(), args.service.as_deref())?;
-    let progress = progress::for_services(selected.len());
     let mut backfill = Backfill {
         data: &settings.data,
         batch_size: settings.forward.batch_size,
@@ -49,16 +55,20 @@ pub fn run(args: BackfillArgs, config_files: ConfigFiles) -> Outcome {
         sent: 0,
         faults: 0,
     };
-    let sent = progress
-        .wrap_iter(selected.iter())
-        .try_for_each(|(host, stem)| backfill.send(catalog.selected(host, stem)));
+
+    let progress = progress::for_services(selected.len());
+    for (host, stem) in progress.wrap_iter(selected.iter()) {
+        if let Err(error) = backfill.send(catalog.selected(host, stem)) {
+            progress.finish_and_clear();
+            return Err(error.into());
+        }
+    }
     progress.finish_and_clear();
-    sent?;
-    print(format!(
-        "{} of {} sent, {}\n",
-        count(backfill.sent, "sample"),
-        count(selected.len(), "service"),
-        count(backfill.faults, "fault")
-    ))?;
-    Ok(if backfill.faults > 0 { PARTLY } else { 0 })
+
+    let samples = count(backfill.sent, "sample");
+    let services = count(selected.len(), "service");
+    let faults = count(backfill.faults, "fault");
+    print(format!("{samples} of {services} sent, {faults}\n"))?;
+
+    Ok(if backfill.faults > 0 { PARTLY } else { SUCCESS })
 }

@@ -1,6 +1,6 @@
-//! `daemon`
+//! `daemon`: runs the daemon in the foreground.
 
-use super::{Outcome, PARTLY, print};
+use super::{Outcome, PARTLY, SUCCESS, print};
 use crate::config::ConfigFiles;
 use crate::daemon::{Daemon, InputMode};
 use crate::forward;
@@ -26,29 +26,26 @@ pub struct DaemonArgs {
 }
 
 pub fn run(args: DaemonArgs, mut config_files: ConfigFiles) -> Outcome {
-    args.spool
-        .iter()
-        .for_each(|spool| config_files.set("perfdata_spool_dir", spool));
-    args.gearman
-        .iter()
-        .flatten()
-        .for_each(|servers| config_files.set("GEARMAN_HOST", servers));
-    let input_mode = InputMode::Configured {
-        asks_for_gearman: args.gearman.is_some(),
-    };
-    let tally = Daemon {
+    if let Some(spool) = &args.spool {
+        config_files.set("perfdata_spool_dir", spool);
+    }
+    if let Some(Some(servers)) = &args.gearman {
+        config_files.set("GEARMAN_HOST", servers);
+    }
+
+    let daemon = Daemon {
         config_files,
-        input_mode,
+        input_mode: InputMode::Configured {
+            asks_for_gearman: args.gearman.is_some(),
+        },
         once: args.once,
-    }
-    .run()?;
+    };
+    let tally = daemon.run()?;
     if !args.once {
-        return Ok(0);
+        return Ok(SUCCESS);
     }
+
     print(format!("{tally}\n"))?;
-    Ok(if tally.rejected + forward::refused_lines() > 0 {
-        PARTLY
-    } else {
-        0
-    })
+    let rejected = tally.rejected + forward::refused_lines();
+    Ok(if rejected > 0 { PARTLY } else { SUCCESS })
 }

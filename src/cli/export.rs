@@ -1,6 +1,9 @@
-//! `export`
+//! `export`: prints a service's stored rows.
 
-use super::{Outcome, RangeArgs, key_and_value, load_for_reading, print};
+use clap::value_parser;
+
+use super::args::{DAY, RangeArgs, key_and_value};
+use super::{Outcome, SUCCESS, load_for_reading, print};
 use crate::config::ConfigFiles;
 use crate::pnp::xml::Field;
 use crate::query::engine::InProcess;
@@ -31,10 +34,15 @@ pub struct ExportArgs {
     #[arg(long, value_enum, ignore_case = true, default_value = "average")]
     cf: Function,
     /// Make rows at least this long [default: the finest that covers the range]
-    #[arg(long, value_name = "SECONDS", value_parser = clap::value_parser!(u32).range(1..=1 << 30))]
+    #[arg(long, value_name = "SECONDS", value_parser = value_parser!(u32).range(1..=1 << 30))]
     step: Option<u32>,
     /// Make rows longer until there are at most this many
-    #[arg(long, value_name = "COUNT", alias = "maxrows", value_parser = clap::value_parser!(u32).range(3..))]
+    #[arg(
+        long,
+        value_name = "COUNT",
+        alias = "maxrows",
+        value_parser = value_parser!(u32).range(3..)
+    )]
     max_rows: Option<u32>,
     /// Add a column computed from the others in RRDtool's RPN; may be repeated
     #[arg(long, value_name = "NAME=RPN", value_parser = key_and_value)]
@@ -49,27 +57,28 @@ enum TableFormat {
 }
 
 pub fn run(args: ExportArgs, config_files: ConfigFiles) -> Outcome {
-    let range = args.range.range(86400)?;
+    let range = args.range.range(DAY)?;
     let (settings, catalog) = load_for_reading(&config_files)?;
     let service = catalog.service(&args.host, &args.service)?;
-    let mut export = Export {
-        stored: Vec::new(),
+
+    let mut stored = Vec::new();
+    for source in &service.document.sources {
+        let name = source[Field::Name].to_string();
+        stored.push((name, service.column(source)?, args.cf));
+    }
+    let export = Export {
+        stored,
         computed: args.cdef,
         step: args.step,
         most_rows: args.max_rows,
     };
-    for source in &service.document.sources {
-        export.stored.push((
-            source[Field::Name].to_string(),
-            service.column(source)?,
-            args.cf,
-        ));
-    }
     let table = export.run(range, &settings.data, &InProcess)?;
-    print(match args.format {
+
+    let text = match args.format {
         TableFormat::Csv => table.to_csv(&CsvStyle::PLAIN),
         TableFormat::Json => format!("{}\n", table.to_json()),
         TableFormat::Xml => table.to_xport_xml(),
-    })?;
-    Ok(0)
+    };
+    print(text)?;
+    Ok(SUCCESS)
 }

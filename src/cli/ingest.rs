@@ -1,30 +1,27 @@
-//! `ingest`
+//! `ingest`: stores the input that the command line names, and ends.
 
-use std::fs::File;
-use std::io::{self, IsTerminal, Read};
-use std::os::fd::AsFd;
-use std::os::unix::ffi::OsStrExt;
+use std::error::Error;
+use std::fs::{self, File, Metadata};
+use std::io::{self, IsTerminal};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use perfspool::perfdata;
-
-use super::{Outcome, PARTLY, load, print, progress};
+use super::{Outcome, PARTLY, SUCCESS, load, print, progress, streams};
 use crate::base::epoch::Epoch;
 use crate::base::error::{At, FileError};
 use crate::base::folder::Folder;
 use crate::base::text;
-use crate::config::{ConfigFiles, Settings};
+use crate::config::{ConfigFiles, GearmanSettings};
 use crate::forward;
 use crate::ingest::gearman::Cipher;
 use crate::ingest::oneshot::OneShot;
 use crate::ingest::pipeline::Pipeline;
 use crate::ingest::spool::InputSpec;
 use crate::ingest::spool::name_time::{self, NameTime};
-use crate::line::reader::{LONGEST_KEPT, Reader};
+use crate::line::reader::Reader;
+use crate::line::rejects;
 use crate::line::verdict::Reason;
-use crate::line::{record, rejects};
 use crate::process::logging::Audience;
 use crate::process::privileges;
 
@@ -56,227 +53,206 @@ pub struct IngestArgs {
     command: Option<String>,
 }
 
+/// The arguments name no input that can be used.
 #[derive(Debug, thiserror::Error)]
-pub enum InputError {
+enum InputError {
     #[error("there is nothing to store; name a file, pipe lines in, or use --env")]
     Nothing,
     #[error("with --host the plugin's output comes from stdin, not from a file")]
     FileWithHost,
-    #[error(
-        "neither NAGIOS_HOSTNAME nor ICINGA_HOSTNAME is set; the core needs enable_environment_macros=1"
-    )]
-    NoEnvironment,
 }
 
 pub fn run(args: IngestArgs, config_files: ConfigFiles) -> Outcome {
     let settings = load(&config_files, Audience::Terminal)?;
     privileges::drop_if_configured(&settings.account)?;
     settings.data.require_writable_dir()?;
+
     let pipeline = Pipeline::new(Arc::new(settings))?;
     pipeline.store.commands.check_all()?;
 
-    let mut inputs = IngestInputs::default();
-    match &args.host {
-        Some(_) if args.files.iter().any(|file| file != "-") => {
-            return Err(InputError::FileWithHost.into());
-        }
-        Some(host) => inputs.streams.push(plugin_output(host, &args)?),
-        None if args.env => inputs.streams.push(environment(None)?),
-        None if args.files.is_empty() && io::stdin().is_terminal() => {
-            return Err(InputError::Nothing.into());
-        }
-        None if args.files.is_empty() => inputs.add("-".as_ref(), false, &pipeline.settings)?,
-        None => args
-            .files
-            .iter()
-            .try_for_each(|path| inputs.add(path, args.delete, &pipeline.settings))?,
-    }
+    let inputs = IngestInputs::gather(&args, &pipeline.settings.gearman)?;
     let undecryptable = inputs.undecryptable;
-    let is_durable = !args.env && args.host.is_none();
-    let patience = pipeline.settings.input.timeout;
+    let is_one_check_result = args.env || args.host.is_some();
     let one_shot = OneShot {
         pipeline: &pipeline,
-        is_durable,
-        patience,
+        is_durable: !is_one_check_result,
+        patience: pipeline.settings.input.timeout,
         is_for_core: false,
         progress: progress::for_bytes(inputs.size),
     };
     let result = one_shot.run(inputs.into_sorted());
+
+    // A run that failed partway still says how far it got.
     let tally = pipeline.tally();
     if result.is_ok() || tally.read() > 0 {
         print(format!("{tally}\n"))?;
     }
     result?;
-    if tally.rejected + forward::refused_lines() + undecryptable == 0 {
-        return Ok(0);
+
+    let rejected = tally.rejected + forward::refused_lines() + undecryptable;
+    if rejected == 0 {
+        return Ok(SUCCESS);
     }
-    tracing::info!(
-        "the rejected lines are kept in {}",
-        pipeline.settings.data.reject_dir().display()
-    );
+
+    let reject_dir = pipeline.settings.data.reject_dir();
+    let path = reject_dir.display();
+    tracing::info!(%path, count = rejected, "the rejected lines are kept in {path}");
     Ok(PARTLY)
 }
 
+/// All the input of one call.
 #[derive(Default)]
 struct IngestInputs {
-    streams: Vec<InputSpec>,
     /// Files with the time that orders them.
     files: Vec<(NameTime, InputSpec)>,
+    streams: Vec<InputSpec>,
+    /// In bytes, as far as it is known. For the progress bar.
     size: u64,
+    /// The number of Gearman jobs that the key does not fit.
     undecryptable: u64,
 }
 
 impl IngestInputs {
-    fn add(
+    fn gather(args: &IngestArgs, gearman: &GearmanSettings) -> Result<Self, Box<dyn Error>> {
+        let mut inputs = Self::default();
+
+        if let Some(host) = &args.host {
+            if args.files.iter().any(|file| file != "-") {
+                return Err(InputError::FileWithHost.into());
+            }
+            let service = args.service.as_deref();
+            let command = args.command.as_deref();
+            inputs
+                .streams
+                .push(streams::plugin_output(host, service, command)?);
+        } else if args.env {
+            inputs.streams.push(streams::environment(None)?);
+        } else if args.files.is_empty() {
+            if io::stdin().is_terminal() {
+                return Err(InputError::Nothing.into());
+            }
+            inputs.add_stdin()?;
+        } else {
+            for path in &args.files {
+                inputs.add_path(path, args.delete, gearman)?;
+            }
+        }
+
+        Ok(inputs)
+    }
+
+    fn add_stdin(&mut self) -> Result<(), FileError> {
+        self.streams.push(streams::stdin()?);
+
+        if let Ok(stat) = rustix::fs::fstat(io::stdin()) {
+            self.size += stat.st_size as u64;
+        }
+        Ok(())
+    }
+
+    /// Adds a file, the files of a folder, or stdin for `-`.
+    fn add_path(
         &mut self,
         path: &Path,
         delete: bool,
-        settings: &Settings,
-    ) -> Result<(), Box<dyn std::error::Error>> {
+        gearman: &GearmanSettings,
+    ) -> Result<(), Box<dyn Error>> {
         if path == "-" {
-            self.streams.push(stdin()?);
-            self.size += rustix::fs::fstat(io::stdin()).map_or(0, |stat| stat.st_size as u64);
+            self.add_stdin()?;
             return Ok(());
         }
+
         let metadata = path.metadata().at("read", path)?;
         if metadata.is_dir() {
-            return Folder::open(path)?
-                .files()?
-                .iter()
-                .try_for_each(|name| self.add(&path.join(name), delete, settings));
+            let names = Folder::open(path)?.files()?;
+            for name in &names {
+                self.add_path(&path.join(name), delete, gearman)?;
+            }
+            return Ok(());
         }
-        // The hash in a reject file's name can look like an epoch.
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        let time = name_time::read(rejects::origin_of(&name).unwrap_or(&name).as_ref());
-        let time = time.unwrap_or((
-            Epoch::from_seconds(metadata.mtime()),
-            metadata.mtime_nsec() as u64,
-        ));
-        let input = if path
-            .extension()
-            .is_some_and(|extension| extension == Reason::Undecryptable.extension())
-        {
-            self.decrypt(path, &Cipher::new(&settings.gearman)?, delete)?
+
+        let time = time_of(path, &metadata);
+        let input = if holds_undecryptable_jobs(path) {
+            self.decrypt(path, &Cipher::new(gearman)?, delete)?
         } else if !metadata.is_file() {
-            InputSpec::Stream(Reader::from_file(
-                path.into(),
-                File::open(path).at("read", path)?,
-            ))
+            // Such as a named pipe, which can be read only once.
+            let file = File::open(path).at("read", path)?;
+            InputSpec::Stream(Reader::from_file(path.into(), file))
         } else if delete {
             InputSpec::Consumed(path.into())
         } else {
             InputSpec::Kept(path.into())
         };
+
         self.files.push((time, input));
         self.size += metadata.len();
         Ok(())
     }
 
-    /// Gearman jobs that were rejected under a wrong key. Their file stays while one still fails.
+    /// Decrypts the Gearman jobs that were rejected under a wrong key.
     fn decrypt(
         &mut self,
         path: &Path,
         cipher: &Cipher,
         delete: bool,
     ) -> Result<InputSpec, FileError> {
-        let jobs = std::fs::read(path).at("read", path)?;
-        let lines: Vec<_> = jobs
-            .split_inclusive(|&byte| byte == b'\n')
-            .map(|job| cipher.decode(job))
-            .collect();
-        let failed = lines.iter().filter(|line| line.is_none()).count() as u64;
+        let jobs = fs::read(path).at("read", path)?;
+
+        let mut lines = Vec::new();
+        let mut failed: u64 = 0;
+        for job in jobs.split_inclusive(|&byte| byte == b'\n') {
+            match cipher.decode(job) {
+                Some(line) => lines.extend(line),
+                None => failed += 1,
+            }
+        }
+
+        self.undecryptable += failed;
         if failed > 0 {
             tracing::warn!(
+                path = %path.display(),
+                count = failed,
                 "{}: the key does not fit {}; set KEY or KEY_FILE to mod_gearman's",
                 path.display(),
                 text::count(failed, "job")
             );
         }
-        self.undecryptable += failed;
-        let reader = Reader::from_bytes(path, lines.into_iter().flatten().flatten().collect());
+
+        // The file stays while one of its jobs still fails.
+        let to_delete = if delete && failed == 0 {
+            Some(path.into())
+        } else {
+            None
+        };
         Ok(InputSpec::Decoded {
-            reader,
-            to_delete: (delete && failed == 0).then(|| path.into()),
+            reader: Reader::from_bytes(path, lines),
+            to_delete,
         })
     }
 
-    /// Oldest first, as a daemon would take them.
+    /// The files oldest first, as a daemon would take them, and then the streams.
     fn into_sorted(mut self) -> Vec<InputSpec> {
         self.files.sort_by_key(|(time, _)| *time);
-        self.files
-            .into_iter()
-            .map(|(_, input)| input)
-            .chain(self.streams)
-            .collect()
+
+        let files = self.files.into_iter().map(|(_, input)| input);
+        files.chain(self.streams).collect()
     }
 }
 
-pub fn stdin() -> Result<InputSpec, FileError> {
-    // Without the standard library's buffer, which `poll` cannot see into.
-    let stdin = File::from(
-        io::stdin()
-            .as_fd()
-            .try_clone_to_owned()
-            .at("read", "stdin")?,
-    );
-    Ok(InputSpec::Stream(Reader::from_file("stdin".into(), stdin)))
+/// The time in a file's name, or else that of its last change.
+fn time_of(path: &Path, metadata: &Metadata) -> NameTime {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    // The hash in a reject file's name can look like an epoch.
+    let name = rejects::origin_of(&name).unwrap_or(&name);
+    if let Some(time) = name_time::read(name.as_ref()) {
+        return time;
+    }
+
+    let modified = Epoch::from_seconds(metadata.mtime());
+    (modified, metadata.mtime_nsec() as u64)
 }
 
-/// The core's macros as one line. `datatype` overrides the one among them.
-pub fn environment(datatype: Option<&str>) -> Result<InputSpec, InputError> {
-    let mut fields =
-        std::collections::BTreeMap::from([("TIMET".to_owned(), Epoch::now().to_string())]);
-    for (name, value) in std::env::vars_os().filter(|(_, value)| !value.is_empty()) {
-        let key = name.to_str().and_then(|name| {
-            name.strip_prefix("NAGIOS_")
-                .or_else(|| name.strip_prefix("ICINGA_"))
-        });
-        fields.extend(key.map(|key| (key.into(), text::decode(value.as_bytes()).into_owned())));
-    }
-    // A core may leave a macro out of the environment when it is empty.
-    for key in ["HOSTPERFDATA", "SERVICEPERFDATA"] {
-        fields.entry(key.into()).or_default();
-    }
-    fields.extend(datatype.map(|datatype| ("DATATYPE".into(), datatype.into())));
-    let line = record::format_line(
-        fields
-            .iter()
-            .map(|(key, value)| (key.as_str(), value.as_str())),
-    );
-    fields
-        .contains_key("HOSTNAME")
-        .then(|| InputSpec::Stream(Reader::from_bytes("environment", line.into())))
-        .ok_or(InputError::NoEnvironment)
-}
-
-fn plugin_output(host: &str, args: &IngestArgs) -> Result<InputSpec, FileError> {
-    let mut output = Vec::new();
-    io::stdin()
-        .take(LONGEST_KEPT as u64)
-        .read_to_end(&mut output)
-        .at("read", "stdin")?;
-    let output = text::decode_file(&output);
-    let (perfdata, time) = (perfdata::extract(&output), Epoch::now().to_string());
-    if perfdata.is_empty() {
-        tracing::info!("the output has no perfdata, which would follow a `|`");
-    }
-    let kind = if args.service.is_some() {
-        "SERVICE"
-    } else {
-        "HOST"
-    };
-    let keys = ["PERFDATA", "CHECKCOMMAND", "OUTPUT"].map(|name| format!("{kind}{name}"));
-    let line = record::format_line([
-        ("DATATYPE", keys[0].as_str()),
-        ("TIMET", &time),
-        ("HOSTNAME", host),
-        ("SERVICEDESC", args.service.as_deref().unwrap_or("")),
-        (&keys[0], &perfdata),
-        (&keys[1], args.command.as_deref().unwrap_or("")),
-        (
-            &keys[2],
-            output.split(['|', '\n']).next().unwrap_or("").trim(),
-        ),
-    ]);
-    Ok(InputSpec::Stream(Reader::from_bytes("stdin", line.into())))
+fn holds_undecryptable_jobs(path: &Path) -> bool {
+    path.extension()
+        .is_some_and(|extension| extension == Reason::Undecryptable.extension())
 }

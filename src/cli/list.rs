@@ -1,12 +1,15 @@
-//! `list`
+//! `list`: shows what is stored, with a row for each data source.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::{Outcome, load_for_reading, print, table};
+use super::{Outcome, SUCCESS, load_for_reading, print, table};
 use crate::base::clock;
-use crate::base::epoch::Epoch;
+use crate::base::names::HostFolder;
 use crate::config::ConfigFiles;
-use crate::pnp::xml::Field;
+use crate::pnp::xml::{Document, Field, SourceElement};
+
+/// The last column, without a heading, is for a note about a failure.
+const HEADINGS: [&str; 6] = ["HOST", "SERVICE", "SOURCE", "LAST", "AGE", ""];
 
 /// List hosts, services and data sources, with their last value and its age
 #[derive(clap::Args)]
@@ -23,57 +26,87 @@ pub struct ListArgs {
 
 pub fn run(args: ListArgs, config_files: ConfigFiles) -> Outcome {
     let (settings, catalog) = load_for_reading(&config_files)?;
-    let mut rows = vec![["HOST", "SERVICE", "SOURCE", "LAST", "AGE", ""].map(String::from)];
+
+    let mut rows = vec![HEADINGS.map(String::from)];
     for (host, stem) in catalog.select(args.host.as_deref(), None)? {
-        let Ok(service) = catalog
-            .service(&host, &stem)
-            .inspect_err(|error| tracing::warn!("{error}"))
-        else {
-            continue;
+        let service = match catalog.service(&host, &stem) {
+            Ok(service) => service,
+            Err(error) => {
+                tracing::warn!(%host, service = %stem, %error, "{error}");
+                continue;
+            }
         };
-        let (document, title) = (
-            &service.document,
-            if service.is_host_check() {
-                stem.to_string()
-            } else {
-                service.title()
-            },
-        );
-        for source in &document.sources {
-            let (name, value, unit) = (&source[Field::Name], &source[Field::Act], source.unit());
+        let title = if service.is_host_check() {
+            stem.to_string()
+        } else {
+            service.title()
+        };
+
+        for source in &service.document.sources {
+            let listed = ListedSource {
+                host: &host,
+                service: &title,
+                document: &service.document,
+                source,
+            };
             if args.json {
-                let line = json!({
-                    "host": host.as_str(),
-                    "service": title,
-                    "name": name,
-                    "label": source.label(),
-                    "value": value,
-                    "unit": unit,
-                    "time": document.time(),
-                    "failure": document.failure,
-                });
-                print(format!("{line}\n"))?;
+                print(format!("{}\n", listed.to_json()))?;
             } else {
-                let failure = document
-                    .failure
-                    .as_ref()
-                    .map(|_| "the last update failed".into())
-                    .unwrap_or_default();
-                rows.push([
-                    host.to_string(),
-                    title.clone(),
-                    name.to_string(),
-                    format!("{value} {unit}"),
-                    clock::span(Epoch::now() - document.time()),
-                    failure,
-                ]);
+                rows.push(listed.to_row());
             }
         }
     }
-    match rows.len() {
-        _ if args.json => {}
-        1 => tracing::info!("nothing is stored in {} yet", settings.data.dir.display()),
-        _ => print(table(&rows))?,
+
+    if args.json {
+        return Ok(SUCCESS);
     }
-    Ok(0)
+
+    let has_only_headings = rows.len() == 1;
+    if has_only_headings {
+        let path = settings.data.dir.display();
+        tracing::info!(%path, "nothing is stored in {path} yet");
+    } else {
+        print(table(&rows))?;
+    }
+    Ok(SUCCESS)
+}
+
+/// A data source, with the service that it belongs to.
+struct ListedSource<'a> {
+    host: &'a HostFolder,
+    service: &'a str,
+    document: &'a Document<'a>,
+    source: &'a SourceElement<'a>,
+}
+
+impl ListedSource<'_> {
+    fn to_json(&self) -> Value {
+        json!({
+            "host": self.host.as_str(),
+            "service": self.service,
+            "name": self.source[Field::Name],
+            "label": self.source.label(),
+            "value": self.source[Field::Act],
+            "unit": self.source.unit(),
+            "time": self.document.time(),
+            "failure": self.document.failure,
+        })
+    }
+
+    fn to_row(&self) -> [String; HEADINGS.len()] {
+        let note = if self.document.failure.is_some() {
+            "the last update failed"
+        } else {
+            ""
+        };
+
+        [
+            self.host.to_string(),
+            self.service.into(),
+            self.source[Field::Name].to_string(),
+            format!("{} {}", self.source[Field::Act], self.source.unit()),
+            clock::span(self.document.time().age()),
+            note.into(),
+        ]
+    }
 }

@@ -1,5 +1,11 @@
-//! The command line: one module per group of commands.
+//! The command line: parses it, runs a command, and turns the outcome into an exit code.
+//!
+//! Each command has a module with its arguments and a `run` function. They share `args`,
+//! `choices`, `loading`, `output`, `progress` and `streams`.
+//!
+//! The doc comments on clap's structs and fields are the help text and the man pages.
 
+mod args;
 mod backfill;
 mod check;
 mod choices;
@@ -9,30 +15,38 @@ mod export;
 mod graph;
 mod ingest;
 mod list;
+mod loading;
 mod manuals;
+mod output;
 mod parse;
 mod pnp;
 mod progress;
 mod serve;
+mod streams;
 mod verify;
 
-use std::io::{self, Write};
-use std::path::PathBuf;
+use std::error::Error;
 use std::process::ExitCode;
+use std::{env, panic};
 
-use clap::{Args, Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::config::{ConfigFiles, Loaded, Settings};
-use crate::process::logging::{self, Audience};
-use crate::process::privileges;
+use self::args::{ConfigArgs, Native};
+use self::loading::{load, load_for_reading};
+use self::output::{print, table};
+use crate::config::ConfigFiles;
+use crate::process::logging;
+use crate::web;
 
+/// All went well.
+const SUCCESS: u8 = 0;
 /// Some input was rejected, or some fault was found.
 const PARTLY: u8 = 1;
 /// The job could not be done.
 const FAILED: u8 = 2;
 
 /// The exit code, or the error that ends the program.
-type Outcome = Result<u8, Box<dyn std::error::Error>>;
+type Outcome = Result<u8, Box<dyn Error>>;
 
 /// Stores and graphs the performance data of Nagios, Naemon and Icinga
 #[derive(Parser)]
@@ -77,67 +91,33 @@ enum Command {
     RenderWorker,
 }
 
-// A global argument would not do: given on both sides of the command, one side would be lost.
-#[derive(Args)]
-struct Native<T: Args> {
-    #[command(flatten)]
-    args: T,
-    #[command(flatten)]
-    config: ConfigArgs,
-}
-
-#[derive(Args, Default)]
-#[command(next_help_heading = "Settings")]
-struct ConfigArgs {
-    /// Read settings from FILE [default: /etc/perfspool/perfspool.cfg if it exists]
-    #[arg(short, long, value_name = "FILE")]
-    config: Option<PathBuf>,
-    /// Override a setting; may be repeated
-    #[arg(long, value_name = "KEY=VALUE", value_parser = key_and_value)]
-    set: Vec<(String, String)>,
-    /// The folder with the RRD and XML files (RRDPATH)
-    #[arg(long, value_name = "DIR")]
-    data: Option<String>,
-}
-
-fn key_and_value(text: &str) -> Result<(String, String), &'static str> {
-    let (key, value) = text
-        .split_once('=')
-        .filter(|(key, _)| !key.trim().is_empty())
-        .ok_or("expected a name, `=` and a value")?;
-    Ok((key.trim().into(), value.trim().into()))
-}
-
-impl ConfigArgs {
-    fn add_to(self, mut config_files: ConfigFiles) -> ConfigFiles {
-        config_files.file = self.config.or(config_files.file);
-        config_files.overrides.extend(self.set);
-        self.data
-            .into_iter()
-            .for_each(|data| config_files.set("RRDPATH", data));
-        config_files
-    }
-}
-
-impl<T: Args> Native<T> {
-    fn run(self, before: ConfigFiles, run: fn(T, ConfigFiles) -> Outcome) -> Outcome {
-        run(self.args, self.config.add_to(before).or_installed(None))
-    }
-}
-
 pub fn main() -> ExitCode {
     logging::start();
-    std::panic::set_hook(Box::new(|panic| logging::fatal(panic)));
+    panic::set_hook(Box::new(|panic| logging::fatal(panic)));
+
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
+        // clap would exit with 2, which a core takes for CRITICAL.
         Err(error) if error.use_stderr() && is_for_check() => {
             let _ = error.print();
             return check::UNKNOWN.into();
         }
         Err(error) => error.exit(),
     };
+
+    match run(cli) {
+        Ok(code) => code.into(),
+        Err(error) => {
+            logging::fatal(&error);
+            FAILED.into()
+        }
+    }
+}
+
+fn run(cli: Cli) -> Outcome {
     let config_files = cli.config.add_to(ConfigFiles::default());
-    let outcome = match cli.command {
+
+    match cli.command {
         Command::Daemon(command) => command.run(config_files, daemon::run),
         Command::Ingest(command) => command.run(config_files, ingest::run),
         Command::Parse(command) => parse::run(command.args),
@@ -152,125 +132,42 @@ pub fn main() -> ExitCode {
         Command::Npcd(args) => pnp::npcd(args, config_files),
         Command::ProcessPerfdata(args) => pnp::process_perfdata(args, config_files),
         Command::Manuals(args) => manuals::run(args),
-        Command::RenderWorker => crate::web::run_render_worker()
-            .map(|()| 0)
-            .map_err(Into::into),
-    };
-    outcome
-        .inspect_err(|error| logging::fatal(error))
-        .unwrap_or(FAILED)
-        .into()
+        Command::RenderWorker => {
+            web::run_render_worker()?;
+            Ok(SUCCESS)
+        }
+    }
 }
 
 /// Whether a command line that has a mistake is one for the monitoring plugin.
 fn is_for_check() -> bool {
-    let command = <Cli as clap::CommandFactory>::command();
-    let arguments: Vec<_> = std::env::args_os().skip(1).collect();
-    let is_command = |argument: &&std::ffi::OsString| command.find_subcommand(argument).is_some();
-    arguments
-        .iter()
-        .find(is_command)
-        .is_some_and(|name| name == "check")
-}
+    let cli = Cli::command();
 
-/// Loads the settings of a command that does its job and ends.
-fn load(
-    config_files: &ConfigFiles,
-    audience: Audience,
-) -> Result<Settings, Box<dyn std::error::Error>> {
-    let Loaded {
-        settings, warnings, ..
-    } = config_files.load()?;
-    logging::configure(&settings.log, audience)?;
-    // The log file is opened when first needed, which must not be as root.
-    if audience == Audience::Core {
-        privileges::drop_if_configured(&settings.account)?;
+    for argument in env::args_os().skip(1) {
+        if cli.find_subcommand(&argument).is_some() {
+            return argument == "check";
+        }
     }
-    warnings
-        .iter()
-        .for_each(|warning| tracing::warn!("{warning}"));
-    Ok(settings)
+    false
 }
 
-/// For a command that only reads the data folder.
-fn load_for_reading(
-    config_files: &ConfigFiles,
-) -> Result<(Settings, crate::query::catalog::Catalog), Box<dyn std::error::Error>> {
-    let settings = load(config_files, Audience::Terminal)?;
-    settings.data.require_dir()?;
-    let catalog = crate::query::catalog::Catalog::open(&settings.data.dir)?;
-    Ok((settings, catalog))
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-/// A reader that has seen enough, such as `head`, is no error.
-fn print(output: impl AsRef<[u8]>) -> io::Result<()> {
-    let mut stdout = io::stdout().lock();
-    match stdout
-        .write_all(output.as_ref())
-        .and_then(|()| stdout.flush())
-    {
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-        other => other,
-    }
-}
+    #[test]
+    fn every_command_is_sound_and_has_an_example() {
+        let cli = Cli::command();
+        cli.clone().debug_assert();
 
-/// Lines up the cells of some rows.
-fn table<const COLUMNS: usize>(rows: &[[String; COLUMNS]]) -> String {
-    const WIDEST_PADDED: usize = 48;
-    let widths: [usize; COLUMNS] = std::array::from_fn(|column| {
-        rows.iter()
-            .map(|row| row[column].chars().count())
-            .max()
-            .unwrap_or(0)
-            .min(WIDEST_PADDED)
-    });
-    let line = |row: &[String; COLUMNS]| {
-        let cells = row
-            .iter()
-            .zip(widths)
-            .map(|(cell, width)| format!("{:width$}", crate::base::text::printable(cell)));
-        cells.collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
-    };
-    rows.iter().map(line).collect()
-}
+        for command in cli.get_subcommands() {
+            if command.is_hide_set() {
+                continue;
+            }
 
-#[derive(Args)]
-struct RangeArgs {
-    /// The start: -2days, end-3weeks, "noon yesterday", 2025-10-09T14:00, 2025W41, epoch seconds
-    #[arg(short, long, value_name = "TIME", allow_hyphen_values = true)]
-    start: Option<String>,
-    /// The end, in the same forms [default: now]
-    #[arg(short, long, value_name = "TIME", allow_hyphen_values = true)]
-    end: Option<String>,
-}
-
-impl RangeArgs {
-    fn range(
-        &self,
-        default_seconds: i64,
-    ) -> Result<crate::query::range::Range, crate::query::range::RangeError> {
-        crate::query::range::Range::parse(
-            self.start.as_deref(),
-            self.end.as_deref(),
-            default_seconds,
-        )
-    }
-}
-
-#[test]
-fn every_command_is_sound_and_has_an_example() {
-    let cli = <Cli as clap::CommandFactory>::command();
-    cli.clone().debug_assert();
-    for command in cli
-        .get_subcommands()
-        .filter(|command| !command.is_hide_set())
-    {
-        assert!(command.get_about().is_some(), "{command}");
-        assert!(
-            command
-                .get_after_help()
-                .is_some_and(|help| help.to_string().contains("Example")),
-            "{command}"
-        );
+            let after_help = command.get_after_help().cloned().unwrap_or_default();
+            assert!(command.get_about().is_some(), "{command}");
+            assert!(after_help.to_string().contains("Example"), "{command}");
+        }
     }
 }

@@ -1,14 +1,19 @@
-//! `parse`
+//! `parse`: shows how perfdata is read, and stores nothing.
 
-use std::io::{self, Read};
+use std::ffi::OsString;
 
 use perfspool::perfdata::{self, Metric, Perfdata};
 use serde_json::{Value, json};
 
-use super::{Outcome, PARTLY, print, table};
+use super::{Outcome, PARTLY, SUCCESS, print, streams, table};
 use crate::base::{names, text};
-use crate::line::reader::{LONGEST_KEPT, trim_line};
-use crate::line::record::Record;
+use crate::line::reader::trim_line;
+use crate::line::record::{Malformed, Record};
+
+const HEADINGS: [&str; 7] = ["LABEL", "VALUE", "UNIT", "WARN", "CRIT", "MIN", "MAX"];
+
+/// Input whose first line has one of these is taken for spool lines.
+const SPOOL_LINE_MARKS: [&str; 3] = ["HOSTNAME::", "PERFDATA::", "PERFDATA]\t"];
 
 /// Show how perfdata is read, and what is wrong with it
 #[derive(clap::Args)]
@@ -21,147 +26,153 @@ Examples:
 pub struct ParseArgs {
     /// The text to read [default: stdin]
     #[arg(allow_hyphen_values = true)]
-    text: Option<std::ffi::OsString>,
+    text: Option<OsString>,
     /// Print a JSON object for each piece of perfdata
     #[arg(long)]
     json: bool,
 }
 
 pub fn run(args: ParseArgs) -> Outcome {
-    let mut bytes = args
-        .text
-        .clone()
-        .map(std::ffi::OsString::into_encoded_bytes)
-        .unwrap_or_default();
-    if args.text.is_none_or(|text| text == "-") {
-        bytes.clear();
-        io::stdin()
-            .take(LONGEST_KEPT as u64)
-            .read_to_end(&mut bytes)?;
-    }
-    let mut code = 0;
-    for piece in pieces(&text::decode_file(&bytes)) {
-        let Ok(text) = piece.inspect_err(|malformed| tracing::error!("{malformed}")) else {
-            code = PARTLY;
-            continue;
+    let bytes = match args.text {
+        Some(text) if text != "-" => text.into_encoded_bytes(),
+        _ => streams::read_stdin()?,
+    };
+
+    let mut code = SUCCESS;
+    for piece in find_perfdata(&text::decode_file(&bytes)) {
+        let text = match piece {
+            Ok(text) => text,
+            Err(error) => {
+                tracing::error!(%error, "{error}");
+                code = PARTLY;
+                continue;
+            }
         };
+
         let perfdata = perfdata::parse(&text);
-        print(if args.json {
-            format!("{}\n", to_json(&perfdata))
+        if !perfdata.problems.is_empty() {
+            code = PARTLY;
+        }
+
+        if args.json {
+            print(format!("{}\n", to_json(&perfdata)))?;
         } else {
-            to_text(&perfdata)
-        })?;
-        code = if perfdata.problems.is_empty() {
-            code
-        } else {
-            PARTLY
-        };
+            print(to_text(&perfdata))?;
+        }
     }
     Ok(code)
 }
 
-fn pieces(input: &str) -> Vec<Result<String, crate::line::record::Malformed>> {
+/// The pieces of perfdata in the input: one for each spool line, or else just one.
+fn find_perfdata(input: &str) -> Vec<Result<String, Malformed>> {
     let first_line = input.lines().next().unwrap_or("");
-    if ["HOSTNAME::", "PERFDATA::", "PERFDATA]\t"]
+
+    if SPOOL_LINE_MARKS
         .iter()
         .any(|mark| first_line.contains(mark))
     {
-        let records = input
-            .lines()
-            .filter_map(|line| Record::parse(trim_line(line)).transpose());
-        return records
-            .map(|record| record.map(|record| record.perfdata.into()))
-            .collect();
+        perfdata_of_spool_lines(input)
+    } else if is_plugin_output(input) {
+        vec![Ok(perfdata::extract(input))]
+    } else {
+        vec![Ok(input.into())]
     }
-    // Bare perfdata may have pipes between its items. A plugin's output starts with prose.
-    let is_prose = |text: &str| {
-        let perfdata = perfdata::parse(text);
-        !text.starts_with(['\'', '"'])
-            && perfdata
-                .metrics
-                .first()
-                .is_none_or(|metric| metric.label.contains(' '))
-    };
-    vec![Ok(
-        if input
-            .split_once('|')
-            .is_some_and(|(head, _)| is_prose(head))
-        {
-            perfdata::extract(input)
-        } else {
-            input.into()
-        },
-    )]
 }
 
-fn limits(metric: &Metric<'_>) -> [Option<String>; 4] {
-    let [warn, crit] =
-        [&metric.warn, &metric.crit].map(|threshold| threshold.as_ref().map(ToString::to_string));
-    let [min, max] =
-        [&metric.min, &metric.max].map(|number| number.as_ref().map(ToString::to_string));
-    [warn, crit, min, max]
+fn perfdata_of_spool_lines(input: &str) -> Vec<Result<String, Malformed>> {
+    let mut pieces = Vec::new();
+    for line in input.lines() {
+        match Record::parse(trim_line(line)) {
+            Ok(Some(record)) => pieces.push(Ok(record.perfdata.into())),
+            Ok(None) => {}
+            Err(malformed) => pieces.push(Err(malformed)),
+        }
+    }
+    pieces
+}
+
+/// A pipe alone does not tell, as bare perfdata may have pipes between its items. A plugin's output
+/// has prose before its first one.
+fn is_plugin_output(input: &str) -> bool {
+    let Some((head, _)) = input.split_once('|') else {
+        return false;
+    };
+
+    let starts_with_quoted_label = head.starts_with(['\'', '"']);
+    if starts_with_quoted_label {
+        return false;
+    }
+
+    // Prose with an equals sign in it reads as a metric whose label has several words.
+    match perfdata::parse(head).metrics.first() {
+        Some(metric) => metric.label.contains(' '),
+        None => true,
+    }
 }
 
 fn to_text(perfdata: &Perfdata<'_>) -> String {
-    let mut rows = vec![["LABEL", "VALUE", "UNIT", "WARN", "CRIT", "MIN", "MAX"].map(String::from)];
-    for metric in &perfdata.metrics {
-        let [warn, crit, min, max] = limits(metric).map(Option::unwrap_or_default);
-        let value = metric.value.as_ref().map_or("U", |value| value.as_str());
-        rows.push([
-            metric.label.to_string(),
-            value.into(),
-            metric.unit.into(),
-            warn,
-            crit,
-            min,
-            max,
-        ]);
-    }
     let mut text = if perfdata.metrics.is_empty() {
         "no metrics\n".into()
     } else {
+        let mut rows = vec![HEADINGS.map(String::from)];
+        rows.extend(perfdata.metrics.iter().map(metric_to_row));
         table(&rows)
     };
-    text.extend(
-        perfdata
-            .command
-            .map(|command| format!("check command: {command}\n")),
-    );
-    text.extend(
-        perfdata
-            .problems
-            .iter()
-            .map(|problem| format!("problem: {problem}\n")),
-    );
+
+    if let Some(command) = perfdata.command {
+        text += &format!("check command: {command}\n");
+    }
+    for problem in &perfdata.problems {
+        text += &format!("problem: {problem}\n");
+    }
     text
 }
 
-/// Numbers are strings, so that a 64-bit counter keeps its digits.
+fn metric_to_row(metric: &Metric<'_>) -> [String; HEADINGS.len()] {
+    let value = metric.value.as_ref().map_or("U", |value| value.as_str());
+
+    [
+        metric.label.to_string(),
+        value.into(),
+        metric.unit.into(),
+        optional_text(&metric.warn).unwrap_or_default(),
+        optional_text(&metric.crit).unwrap_or_default(),
+        optional_text(&metric.min).unwrap_or_default(),
+        optional_text(&metric.max).unwrap_or_default(),
+    ]
+}
+
 fn to_json(perfdata: &Perfdata<'_>) -> Value {
-    let metric = |metric: &Metric<'_>| {
-        let ([warn, crit, min, max], value) = (
-            limits(metric),
-            metric.value.as_ref().map(ToString::to_string),
-        );
-        let name = names::source_name(&metric.label);
-        json!({
-            "label": metric.label,
-            "name": name.as_str(),
-            "value": value,
-            "unit": metric.unit,
-            "warn": warn,
-            "crit": crit,
-            "min": min,
-            "max": max,
-        })
-    };
-    let problems = perfdata
+    let metrics: Vec<Value> = perfdata.metrics.iter().map(metric_to_json).collect();
+    let problems: Vec<Value> = perfdata
         .problems
         .iter()
-        .map(|problem| json!({ "text": problem.text, "message": problem.to_string() }));
+        .map(|problem| json!({ "text": problem.text, "message": problem.to_string() }))
+        .collect();
+
     json!({
-        "metrics": perfdata.metrics.iter().map(metric).collect::<Value>(),
-        "problems": problems.collect::<Value>(),
+        "metrics": metrics,
+        "problems": problems,
         "command": perfdata.command,
     })
+}
+
+/// Numbers are strings, so that a 64-bit counter keeps its digits.
+fn metric_to_json(metric: &Metric<'_>) -> Value {
+    let name = names::source_name(&metric.label);
+
+    json!({
+        "label": metric.label,
+        "name": name.as_str(),
+        "value": optional_text(&metric.value),
+        "unit": metric.unit,
+        "warn": optional_text(&metric.warn),
+        "crit": optional_text(&metric.crit),
+        "min": optional_text(&metric.min),
+        "max": optional_text(&metric.max),
+    })
+}
+
+fn optional_text(field: &Option<impl ToString>) -> Option<String> {
+    field.as_ref().map(ToString::to_string)
 }

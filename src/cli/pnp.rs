@@ -1,12 +1,14 @@
 //! `npcd` and `process-perfdata`, which take the flags of PNP's programs.
 
+use std::fs;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use indicatif::ProgressBar;
+use rustix::fs::Mode;
 
-use super::{FAILED, Outcome, ingest, load};
+use super::{FAILED, Outcome, SUCCESS, load, print, streams};
 use crate::base::error::At;
 use crate::config::ConfigFiles;
 use crate::daemon::{Daemon, InputMode};
@@ -82,92 +84,131 @@ pub struct ProcessPerfdataArgs {
     stray: Vec<String>,
 }
 
-pub fn npcd(args: NpcdArgs, mut config_files: ConfigFiles) -> Outcome {
+pub fn npcd(args: NpcdArgs, config_files: ConfigFiles) -> Outcome {
     if args.license {
-        super::print(concat!(
-            "perfspool is licensed under ",
-            env!("CARGO_PKG_LICENSE"),
-            "\n"
-        ))?;
-        return Ok(0);
+        let license = env!("CARGO_PKG_LICENSE");
+        print(format!("perfspool is licensed under {license}\n"))?;
+        return Ok(SUCCESS);
     }
-    config_files.file = args.config.or(config_files.file);
+
     if args.daemon {
         // PNP's pages read the files under another account.
-        rustix::process::umask(rustix::fs::Mode::WOTH);
+        rustix::process::umask(Mode::WOTH);
     }
-    run_daemon(
-        config_files.or_installed(Some("npcd.cfg")),
-        InputMode::Spool,
-        args.daemon,
-    )
+
+    let daemon = Daemon {
+        config_files: with_main_file(config_files, args.config, "npcd.cfg"),
+        input_mode: InputMode::Spool,
+        once: false,
+    };
+    run_daemon(&daemon, args.daemon)
 }
 
-fn run_daemon(config_files: ConfigFiles, input_mode: InputMode, in_background: bool) -> Outcome {
-    match in_background.then(detach::detach).transpose()?.flatten() {
-        Some(is_up) => Ok(if is_up { 0 } else { FAILED }),
-        None => Ok(Daemon {
-            config_files,
-            input_mode,
-            once: false,
-        }
-        .run()
-        .map(|_| 0)?),
+pub fn process_perfdata(args: ProcessPerfdataArgs, config_files: ConfigFiles) -> Outcome {
+    let named = args.config.clone();
+    let mut config_files = with_main_file(config_files, named, "process_perfdata.cfg");
+    if let Some(seconds) = args.timeout {
+        config_files.set("TIMEOUT", seconds);
+    }
+
+    if args.gearman.is_some() {
+        run_gearman_worker(args, config_files)
+    } else {
+        store_for_core(args, &config_files)
     }
 }
 
-pub fn process_perfdata(args: ProcessPerfdataArgs, mut config_files: ConfigFiles) -> Outcome {
-    config_files.file = args.config.or(config_files.file);
-    config_files = config_files.or_installed(Some("process_perfdata.cfg"));
-    args.timeout
-        .iter()
-        .for_each(|seconds| config_files.set("TIMEOUT", seconds));
-    if let Some(servers) = args.gearman {
-        servers
-            .iter()
-            .filter(|servers| !servers.is_empty())
-            .for_each(|servers| config_files.set("GEARMAN_HOST", servers));
-        config_files.set("pid_file", args.pidfile.unwrap_or_default());
-        return run_daemon(config_files, InputMode::Gearman, args.daemon);
+/// Chooses the main config file: the one `named` after the command, the one named before it, or
+/// else the installed one, which PNP calls `pnp_file`.
+fn with_main_file(
+    mut config_files: ConfigFiles,
+    named: Option<PathBuf>,
+    pnp_file: &str,
+) -> ConfigFiles {
+    if named.is_some() {
+        config_files.file = named;
+    }
+    config_files.or_installed(Some(pnp_file))
+}
+
+fn run_gearman_worker(args: ProcessPerfdataArgs, mut config_files: ConfigFiles) -> Outcome {
+    if let Some(Some(servers)) = args.gearman
+        && !servers.is_empty()
+    {
+        config_files.set("GEARMAN_HOST", servers);
+    }
+    // Only the flag names a pid file. Without it, the empty value unsets that of the settings.
+    config_files.set("pid_file", args.pidfile.unwrap_or_default());
+
+    let daemon = Daemon {
+        config_files,
+        input_mode: InputMode::Gearman,
+        once: false,
+    };
+    run_daemon(&daemon, args.daemon)
+}
+
+fn run_daemon(daemon: &Daemon, in_background: bool) -> Outcome {
+    // Detaching starts the program again. The first process ends here, and the second goes on.
+    if in_background && let Some(is_up) = detach::detach()? {
+        return Ok(if is_up { SUCCESS } else { FAILED });
     }
 
-    let settings = load(&config_files, Audience::Core)?;
+    daemon.run()?;
+    Ok(SUCCESS)
+}
+
+/// Stores the input of one call by the core: a bulk file, stdin or the environment.
+fn store_for_core(args: ProcessPerfdataArgs, config_files: &ConfigFiles) -> Outcome {
+    let settings = load(config_files, Audience::Core)?;
     for argument in &args.stray {
-        tracing::warn!("the argument {argument:?} is ignored; a file is named with --bulk");
+        tracing::warn!(
+            argument,
+            "the argument {argument:?} is ignored; a file is named with --bulk"
+        );
     }
+
     // PNP makes the last folder of RRDPATH too. If that fails, the next line says what to do.
-    let _ = std::fs::create_dir(&settings.data.dir);
+    let _ = fs::create_dir(&settings.data.dir);
     settings.data.require_writable_dir()?;
     let pipeline = Pipeline::new(Arc::new(settings))?;
-    let bulk_file = args
-        .bulk
-        .as_ref()
-        .map(|path| path.metadata().at("read", path));
-    let input = match args.bulk {
-        Some(path) => {
-            pipeline.store.commands.check_all()?;
-            InputSpec::Consumed(path)
-        }
-        None if args.stdin || args.inetd => ingest::stdin()?,
-        None => ingest::environment(args.datatype.as_deref())?,
-    };
-    let patience = if pipeline.settings.input.timeout.is_zero() {
-        LOCK_PATIENCE
+
+    let reads_stdin = args.stdin || args.inetd;
+    let mut bulk_file_error = None;
+    let input = if let Some(path) = args.bulk {
+        // The run deletes the file, so whether it was there must be noted first.
+        bulk_file_error = path.metadata().at("read", &path).err();
+        pipeline.store.commands.check_all()?;
+        InputSpec::Consumed(path)
+    } else if reads_stdin {
+        streams::stdin()?
     } else {
-        pipeline.settings.input.timeout.min(LOCK_PATIENCE)
+        streams::environment(args.datatype.as_deref())?
     };
-    let is_durable = args.stdin || args.inetd;
-    OneShot {
+
+    let one_shot = OneShot {
         pipeline: &pipeline,
-        is_durable,
-        patience,
+        is_durable: reads_stdin,
+        patience: lock_patience(pipeline.settings.input.timeout),
         is_for_core: true,
         progress: ProgressBar::hidden(),
+    };
+    one_shot.run(vec![input])?;
+
+    // A call without a file has done its job if it took up what an earlier one left.
+    if let Some(error) = bulk_file_error
+        && pipeline.tally().read() == 0
+    {
+        return Err(error.into());
     }
-    .run(vec![input])?;
-    match bulk_file {
-        // A call without a file has done its job if it took up what an earlier one left.
-        Some(Err(missing)) if pipeline.tally().read() == 0 => Err(missing.into()),
-        _ => Ok(0),
+    Ok(SUCCESS)
+}
+
+/// How long a call waits for a locked file. A `timeout` of zero is no limit.
+fn lock_patience(timeout: Duration) -> Duration {
+    if timeout.is_zero() {
+        LOCK_PATIENCE
+    } else {
+        timeout.min(LOCK_PATIENCE)
     }
 }

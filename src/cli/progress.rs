@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-/// Less input than this is done before a bar would be of use.
+/// Fewer bytes than this are stored before a bar would be of use.
 const LONG_INPUT: u64 = 2 << 20;
+const REDRAW_INTERVAL: Duration = Duration::from_millis(200);
 
 pub fn for_bytes(total: u64) -> ProgressBar {
     if total < LONG_INPUT {
@@ -19,14 +20,16 @@ pub fn for_services(total: usize) -> ProgressBar {
     bar(total as u64, "{pos}/{len} services")
 }
 
+/// `amount` is the part of indicatif's template that says how much is done.
 fn bar(total: u64, amount: &str) -> ProgressBar {
+    let template = format!("{{spinner}} {{wide_bar}} {amount}, {{elapsed}}");
     let style =
-        ProgressStyle::with_template(&format!("{{spinner}} {{wide_bar}} {amount}, {{elapsed}}"));
-    let bar =
-        ProgressBar::new(total).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+        ProgressStyle::with_template(&template).unwrap_or_else(|_| ProgressStyle::default_bar());
+
+    let bar = ProgressBar::new(total).with_style(style);
     if !bar.is_hidden() {
         bar.tick();
-        bar.enable_steady_tick(Duration::from_millis(200));
+        bar.enable_steady_tick(REDRAW_INTERVAL);
     }
     bar
 }

@@ -1,6 +1,6 @@
-//! `serve`
+//! `serve`: runs the web server.
 
-use super::{Outcome, load};
+use super::{Outcome, SUCCESS, load};
 use crate::config::ConfigFiles;
 use crate::process::logging::Audience;
 use crate::web;
@@ -20,9 +20,11 @@ pub struct ServeArgs {
 }
 
 pub fn run(args: ServeArgs, mut config_files: ConfigFiles) -> Outcome {
-    args.listen
-        .iter()
-        .for_each(|address| config_files.set("web_listen", address));
-    web::serve(load(&config_files, Audience::Terminal)?)?;
-    Ok(0)
+    if let Some(address) = &args.listen {
+        config_files.set("web_listen", address);
+    }
+
+    let settings = load(&config_files, Audience::Terminal)?;
+    web::serve(settings)?;
+    Ok(SUCCESS)
 }

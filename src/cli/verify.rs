@@ -1,8 +1,8 @@
-//! `verify`
+//! `verify`: prints a report on the set-up.
 
 use std::path::PathBuf;
 
-use super::{Outcome, PARTLY, print};
+use super::{Outcome, PARTLY, SUCCESS, print};
 use crate::admin::verify::Report;
 use crate::config::ConfigFiles;
 
@@ -23,10 +23,13 @@ pub struct VerifyArgs {
 }
 
 pub fn run(args: VerifyArgs, mut config_files: ConfigFiles) -> Outcome {
-    args.spool
-        .iter()
-        .for_each(|spool| config_files.set("perfdata_spool_dir", spool));
-    let report = Report::new(&config_files.load()?, args.core_config.as_deref());
+    if let Some(spool) = &args.spool {
+        config_files.set("perfdata_spool_dir", spool);
+    }
+
+    let loaded = config_files.load()?;
+    let report = Report::new(&loaded, args.core_config.as_deref());
     print(report.to_string())?;
-    Ok(if report.has_faults() { PARTLY } else { 0 })
+
+    Ok(if report.has_faults() { PARTLY } else { SUCCESS })
 }

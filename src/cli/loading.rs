@@ -1,0 +1,33 @@
+//! Loads the settings for a command, and sets up its log.
+
+use std::error::Error;
+
+use crate::config::{ConfigFiles, Settings};
+use crate::process::logging::{self, Audience};
+use crate::process::privileges;
+use crate::query::catalog::Catalog;
+
+/// Loads the settings of a command that does not reload them, and logs their warnings.
+pub fn load(config_files: &ConfigFiles, audience: Audience) -> Result<Settings, Box<dyn Error>> {
+    let loaded = config_files.load()?;
+    logging::configure(&loaded.settings.log, audience)?;
+
+    // The log file is opened when first needed, which must not be as root.
+    if audience == Audience::Core {
+        privileges::drop_if_configured(&loaded.settings.account)?;
+    }
+
+    for warning in &loaded.warnings {
+        tracing::warn!("{warning}");
+    }
+    Ok(loaded.settings)
+}
+
+/// The same for a command that reads the data folder, with the catalog of that folder.
+pub fn load_for_reading(config_files: &ConfigFiles) -> Result<(Settings, Catalog), Box<dyn Error>> {
+    let settings = load(config_files, Audience::Terminal)?;
+    settings.data.require_dir()?;
+
+    let catalog = Catalog::open(&settings.data.dir)?;
+    Ok((settings, catalog))
+}
