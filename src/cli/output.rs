@@ -2,6 +2,8 @@
 
 use std::io::{self, Write};
 
+use unicode_width::UnicodeWidthStr;
+
 use crate::base::text;
 
 /// A longer cell sticks out of its column, and does not widen it for all rows.
@@ -23,11 +25,13 @@ fn write_and_flush(bytes: &[u8]) -> io::Result<()> {
 }
 
 /// Lines up the cells of some rows.
+///
+/// Widths are in the terminal's columns, where a CJK character takes two and an accent none.
 pub fn table<const COLUMNS: usize>(rows: &[[String; COLUMNS]]) -> String {
     let mut widths = [0; COLUMNS];
     for row in rows {
         for (width, cell) in widths.iter_mut().zip(row) {
-            let needed = cell.chars().count().min(WIDEST_COLUMN);
+            let needed = text::printable(cell).width().min(WIDEST_COLUMN);
             *width = needed.max(*width);
         }
     }
@@ -36,7 +40,11 @@ pub fn table<const COLUMNS: usize>(rows: &[[String; COLUMNS]]) -> String {
     for row in rows {
         let mut line = String::new();
         for (cell, width) in row.iter().zip(widths) {
-            line += &format!("{:width$}", text::printable(cell));
+            let cell = text::printable(cell);
+            let padding = width.saturating_sub(cell.width());
+
+            line += &cell;
+            line += &" ".repeat(padding);
             line += COLUMN_GAP;
         }
 
@@ -44,4 +52,42 @@ pub fn table<const COLUMNS: usize>(rows: &[[String; COLUMNS]]) -> String {
         table.push('\n');
     }
     table
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The lines of a table with these cells in its first column, and `x` in its second.
+    fn lines_with(cells: &[&str]) -> Vec<String> {
+        let rows: Vec<[String; 2]> = cells
+            .iter()
+            .map(|&cell| [cell.into(), "x".into()])
+            .collect();
+        table(&rows).lines().map(String::from).collect()
+    }
+
+    #[test]
+    fn cells_are_padded_by_terminal_columns() {
+        let lines = lines_with(&["HOST", "東京都", "cafe\u{301}"]);
+
+        assert_eq!(lines, ["HOST    x", "東京都  x", "cafe\u{301}    x"]);
+    }
+
+    #[test]
+    fn a_control_character_is_as_wide_as_its_escape() {
+        let lines = lines_with(&["a", "a\tb"]);
+
+        assert_eq!(lines, ["a     x", r"a\tb  x"]);
+    }
+
+    #[test]
+    fn a_very_wide_cell_sticks_out_of_its_column() {
+        let wide = "東".repeat(WIDEST_COLUMN);
+
+        let lines = lines_with(&["a", &wide]);
+
+        assert_eq!(lines[0], format!("{:WIDEST_COLUMN$}  x", "a"));
+        assert_eq!(lines[1], format!("{wide}  x"));
+    }
 }
