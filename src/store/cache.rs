@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use compact_str::CompactString;
 use foldhash::HashMap;
 
-use super::layout::Layout;
+use super::Layout;
 use crate::base::names::HostFolder;
 use crate::base::threads::lock;
 use crate::pnp::identity::Identity;

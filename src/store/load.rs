@@ -1,11 +1,9 @@
-//! Finds out, from the files in a host's folder, how a service is laid out.
+//! Reads, from the files in a host's folder, what a plan needs to know about a service.
 
-use compact_str::ToCompactString;
 use rustix::fs::OFlags;
 
-use super::columns::Columns;
-use super::layout::Layout;
-use super::{Fault, latin1, xml_writer};
+use super::plan::{Adoption, Columns, Layout, SingleFile};
+use super::{latin1, xml_writer};
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::names::Stem;
@@ -19,90 +17,84 @@ pub fn layout(
     cached: Option<Layout>,
     check: &CheckResult<'_>,
     storage: Storage,
-) -> Result<Layout, Fault> {
+) -> Result<Layout, FileError> {
     let mut layout = match cached {
-        Some(cached)
-            if cached.stamp.is_some()
-                && cached.stamp == folder.stamp(cached.stem.xml_file())? =>
-        {
-            cached
-        }
+        Some(cached) if is_current(folder, &cached)? => cached,
         _ => read_layout(folder, check)?,
     };
-    if layout.column_count() == 0 && !layout.slots.is_empty() {
+    if !layout.depends_on_single_file() {
         return Ok(layout);
     }
+
+    // It is read for each batch, since `rrdtool tune` changes it without a word to the XML.
     let shared_file = layout.stem.shared_rrd_file();
     latin1::adopt(folder, &shared_file)?;
     let columns = look_at(folder, &shared_file)?.map(|rrd| Columns::of(&rrd));
-    if layout.column_count() > 0 {
-        let is_located = match &columns {
-            Some(columns) => layout.locate_columns(columns),
-            // A file that is gone is made again as the XML describes it.
-            None => layout.locate_columns(&Columns::planned(
-                layout.listed_columns().map(Into::into).collect(),
-            )),
-        };
-        if is_located || !layout.slots.is_empty() {
-            return Ok(layout);
-        }
+    if layout.follow_single_file(columns.as_ref()) {
+        return Ok(layout);
     }
 
-    match columns.map(|columns| columns.names) {
-        _ if is_taken(folder, &layout.stem, &shared_file)? => {}
-        Some(ds_names) if ds_names.len() == check.metrics.len() => {
-            layout.take_columns(check, ds_names)
-        }
-        Some(ds_names) => tracing::warn!(
-            "{} has {} data sources, the check has {}, and no XML file says which is which: \
+    let file = if is_taken(folder, &layout.stem, &shared_file)? {
+        SingleFile::Taken
+    } else if let Some(columns) = columns {
+        SingleFile::Found(columns.names)
+    } else if storage == Storage::Single && folder.has(layout.stem.own_rrd_file(&check.name(0)))? {
+        SingleFile::OwnFileInstead
+    } else {
+        SingleFile::Missing
+    };
+
+    if let Adoption::Mismatch(found) = layout.adopt(file, check, storage) {
+        let path = folder.path().join(shared_file);
+        tracing::warn!(
+            path = %path.display(),
+            "{} has {found} data sources, the check has {}, and no XML file says which is which: \
              it is left untouched, and each label gets a file of its own",
-            folder.path().join(shared_file).display(),
-            ds_names.len(),
+            path.display(),
             check.metrics.len()
-        ),
-        None if storage == Storage::Single
-            && !folder.has(layout.stem.own_rrd_file(&check.name(0)))? =>
-        {
-            layout.take_columns(
-                check,
-                (1..=check.metrics.len())
-                    .map(|number| number.to_compact_string())
-                    .collect(),
-            );
-        }
-        None => {}
+        );
     }
     Ok(layout)
 }
 
+/// Another process, or an admin, may have changed the XML since the last batch.
+fn is_current(folder: &Folder, cached: &Layout) -> Result<bool, FileError> {
+    if cached.stamp.is_none() {
+        return Ok(false);
+    }
+    Ok(cached.stamp == folder.stamp(cached.stem.xml_file())?)
+}
+
 /// Two services whose names clean to the same stem are told apart by the names in the XML.
-fn read_layout(folder: &Folder, check: &CheckResult<'_>) -> Result<Layout, Fault> {
+fn read_layout(folder: &Folder, check: &CheckResult<'_>) -> Result<Layout, FileError> {
     let identity = check.identity();
     let mut free_stem = Stem::default();
 
     for stem in identity.stems() {
         latin1::adopt(folder, &stem.xml_file())?;
-        let Some((document, stamp)) = xml_writer::read_or_clear(folder, &stem)? else {
+        let Some(found) = xml_writer::read_or_clear(folder, &stem)? else {
             folder.require_no_link(&stem.xml_file())?;
             free_stem = stem;
             break;
         };
-
-        if identity.owns(&document, &stem) {
-            let mut layout = Layout::from_document(stem, &document);
-            layout
-                .slots
-                .iter()
-                .try_for_each(|slot| latin1::adopt(folder, &slot.file))?;
-            layout.stamp = stamp;
-            layout.is_changed = stamp.is_none();
-            return Ok(layout);
+        if !identity.owns(&found.document, &stem) {
+            continue;
         }
+
+        let mut layout = Layout::from_document(stem, &found.document);
+        for slot in &layout.slots {
+            latin1::adopt(folder, &slot.file)?;
+        }
+        layout.stamp = found.visible;
+        layout.is_changed = found.visible.is_none();
+        return Ok(layout);
     }
 
     if free_stem != Stem::of(&check.service) {
         let path = folder.path().join(free_stem.xml_file());
         tracing::warn!(
+            service = %check.service,
+            path = %path.display(),
             "another service has the file name of {:?}, which gets {}",
             check.service,
             path.display()
@@ -112,38 +104,39 @@ fn read_layout(folder: &Folder, check: &CheckResult<'_>) -> Result<Layout, Fault
 }
 
 /// The header of a file, if there is a sound one.
-pub fn look_at(folder: &Folder, file: &str) -> Result<Option<RrdFile>, Fault> {
+pub fn look_at(folder: &Folder, file: &str) -> Result<Option<RrdFile>, FileError> {
     let Some(handle) = if_present(folder.open_file(file, OFlags::RDONLY))? else {
         return Ok(None);
     };
+
     match RrdFile::open(handle, Access::Look) {
-        Err(OpenError::Io(error)) => Ok(folder.context(Err(error), "read", file)?),
-        opened => Ok(opened.ok()),
+        Ok(rrd) => Ok(Some(rrd)),
+        Err(OpenError::Io(error)) => folder.context(Err(error), "read", file),
+        Err(OpenError::Locked | OpenError::Damaged(_)) => Ok(None),
     }
 }
 
-/// Whether `file` exists and a service other than `stem` lists it, as happens when service `a`
-/// has a label `b_c` and service `a_b` has a label `c`.
+/// Whether the RRD `file` exists, and a service other than `stem` lists it.
 pub fn is_taken(folder: &Folder, stem: &Stem, file: &str) -> Result<bool, FileError> {
     latin1::adopt(folder, file)?;
     if !folder.has(file)? {
         return Ok(false);
     }
-    let ends = file
-        .match_indices('_')
-        .map(|(at, _)| at)
-        .chain([file.len() - ".rrd".len()]);
-    for other in ends
-        .map(|end| &file[..end])
-        .filter(|other| *other != stem.as_str())
-    {
-        let document = xml_writer::read(folder, &Stem::listed(other))?;
-        if document.is_some_and(|document| {
-            document
+
+    // Its owner's stem ends at one of its underscores, or at its extension.
+    let underscores = file.match_indices('_').map(|(at, _)| at);
+    for end in underscores.chain([file.len() - ".rrd".len()]) {
+        let other = Stem::listed(&file[..end]);
+        if other == *stem {
+            continue;
+        }
+
+        if let Some(document) = xml_writer::read(folder, &other)?
+            && document
                 .sources
                 .iter()
                 .any(|source| source.file_name() == Some(file))
-        }) {
+        {
             return Ok(true);
         }
     }

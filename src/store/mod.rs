@@ -4,34 +4,33 @@
 //! conversion can work side by side.
 
 mod cache;
-mod columns;
+
 mod edit;
 mod latin1;
-mod layout;
+
 mod ledger;
 mod load;
-mod matcher;
+
 mod mount;
-mod new_rrd;
+
 mod own_blocks;
 mod plan;
-mod repeats;
+
 mod rrd_writer;
 mod service_writer;
-mod xml_content;
+
 mod xml_writer;
 
 use std::borrow::Cow;
-use std::path::PathBuf;
+use std::path::Path;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-pub use columns::Columns;
 pub use edit::{Disposal, Edit, EditError};
 use foldhash::HashMap;
-pub use layout::{Layout, Slot};
 pub use mount::DataFolder;
 pub use own_blocks::StoredBlocks;
+pub use plan::{Columns, Entry, Layout, Slot};
 use rustix::fs::OFlags;
 
 use self::cache::LayoutCache;
@@ -43,7 +42,6 @@ use crate::base::folder::{Folder, Unsynced};
 use crate::base::names::HostFolder;
 use crate::base::threads::lock;
 use crate::config::{Commands, ConfigError, DataSettings, NewFileSettings, StoreSettings};
-use crate::line::check_result::CheckResult;
 use crate::line::verdict::{Reason, Rejection, Tally, Verdict};
 use crate::rrd::cached::{CachedClient, CachedError};
 
@@ -76,9 +74,9 @@ impl Outage {
 
 /// Why a step of storing could not be done.
 #[derive(Debug, thiserror::Error)]
-pub enum Fault {
+enum Fault {
     #[error(transparent)]
-    Outage(Outage),
+    Outage(#[from] Outage),
     /// It concerns only the lines in hand.
     #[error("{}", .0.cause().unwrap_or_default())]
     Lines(Verdict),
@@ -89,7 +87,7 @@ impl Fault {
         Self::Lines(Verdict::Rejected(Rejection::new(Reason::Failed, detail)))
     }
 
-    fn locked(path: PathBuf) -> Self {
+    fn locked(path: &Path) -> Self {
         let cause = format!("{} is locked by another program", path.display()).into();
         Self::Lines(Verdict::Deferred {
             cause,
@@ -136,16 +134,6 @@ impl From<ConfigError> for Fault {
     fn from(error: ConfigError) -> Self {
         Self::of_setup(error)
     }
-}
-
-/// A check on its way into the store.
-pub struct Entry<'a> {
-    pub check: CheckResult<'a>,
-    /// The caller's number for the line that it came from.
-    pub line: usize,
-    /// Whether an earlier attempt may have stored it in part.
-    pub is_replay: bool,
-    pub verdict: Verdict,
 }
 
 /// The input that is synced and released together, named by the time at which it was opened.
@@ -252,7 +240,6 @@ impl Writer<'_> {
         name: &HostFolder,
         entries: &mut [Entry<'_>],
     ) -> Result<Tally, Outage> {
-        let mut tally = Tally::default();
         let mut client = self.store.take_client()?;
         let folder = match self.open_host(name) {
             Ok(folder) => folder,
@@ -261,23 +248,28 @@ impl Writer<'_> {
                 entries
                     .iter_mut()
                     .for_each(|entry| entry.verdict = verdict.clone());
-                return Ok(tally);
+                return Ok(Tally::default());
             }
         };
         let mut layouts = self.store.layouts.take(name);
         let now = Instant::now();
+        let mut service_writer = ServiceWriter {
+            writer: self,
+            folder: &folder,
+            client: client.as_mut(),
+            tally: Tally::default(),
+        };
         sort_by_service(entries);
         for entries in entries.chunk_by_mut(|a, b| service_of(a) == service_of(b)) {
             let (service, host) = service_of(&entries[0]);
             let key = (host.into(), service.into());
-            let mut service = ServiceWriter {
-                writer: self,
-                folder: &folder,
-                client: client.as_mut(),
-                tally: &mut tally,
-            };
-            match service.store(layouts.remove(&key).map(|(_, layout)| *layout), entries) {
-                Ok(layout) => drop(layouts.insert(key, (now, Box::new(layout)))),
+            match service_writer.store(layouts.remove(&key).map(|(_, layout)| *layout), entries) {
+                Ok(stored) => {
+                    layouts.insert(key, (now, Box::new(stored.layout)));
+                    for (entry, verdict) in entries.iter_mut().zip(stored.verdicts) {
+                        entry.verdict = verdict;
+                    }
+                }
                 Err(fault) => {
                     let verdict = fault.into_verdict()?;
                     entries
@@ -286,6 +278,7 @@ impl Writer<'_> {
                 }
             }
         }
+        let tally = service_writer.tally;
         self.store.layouts.put_back(name, layouts);
         lock(&self.store.idle_clients).extend(client);
         Ok(tally)
@@ -297,7 +290,7 @@ impl Writer<'_> {
         self.unsynced.note(&folder)?;
         match folder.lock(HOST_LOCK_PATIENCE)? {
             true => Ok(folder),
-            false => Err(Fault::locked(folder.path().into())),
+            false => Err(Fault::locked(folder.path())),
         }
     }
 

@@ -1,320 +1,373 @@
-//! Gets the samples of one series into its file: by our own code, by librrd, or by rrdcached.
+//! Gets a plan's samples into one RRD file: by our own code, by librrd, or by rrdcached.
 
 use std::io;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use rustix::fs::OFlags;
+use rustix::io::Errno;
 
-use super::new_rrd::NewRrd;
-use super::plan::FileSamples;
-use super::{Fault, SyncGroup, load, repeats};
-use crate::base::epoch::Epoch;
+use super::plan::{FileSamples, FileState, NewRrd, Plan, WritePath};
+use super::{Fault, Writer, load};
 use crate::base::error::{At, FileError, if_present};
 use crate::base::folder::Folder;
-use crate::base::names::Stem;
 use crate::base::warnings::warn_once;
 use crate::base::{failpoint, names};
-use crate::line::verdict::Verdict;
+use crate::line::verdict::{Tally, Verdict};
 use crate::rrd::cached::{CachedClient, Refusal};
 use crate::rrd::librrd::{self, RrdError};
 use crate::rrd::{
-    Access, Damage, Definition, HEARTBEAT_REMEDY, LateSamples, OpenError, RrdFile, Samples,
+    Access, Damage, HEARTBEAT_REMEDY, LateSamples, OpenError, PendingUpdate, RrdFile, Samples,
 };
 
 /// With this many samples for one file, the batch is part of a backlog, and its sync is waited for.
 const BACKLOG_SAMPLES: usize = 8;
+/// librrd makes a temp file of its own, whose name is six characters longer than the one it gets.
+const LIBRRD_DRAFT: &str = ".librrd.new";
+/// Linux has no error with a higher number.
+const LAST_ERRNO: i32 = 133;
 
-pub struct RrdWriter<'a> {
+/// Writes one of a plan's files.
+pub struct RrdWriter<'a, 'p> {
+    pub writer: &'a Writer<'a>,
     pub folder: &'a Folder,
-    pub stem: &'a Stem,
-    pub group: SyncGroup,
-    pub use_librrd: bool,
     pub client: Option<&'a mut CachedClient>,
-    /// How long to wait for a reader's lock.
-    pub patience: Duration,
-    pub created: u64,
+    /// Counts the file if it is new.
+    pub tally: &'a mut Tally,
+    pub plan: &'p Plan<'p>,
+    /// Its position in the plan.
+    pub file: usize,
 }
 
-/// What a file has made of a series.
-pub struct Written<'s> {
-    /// As they were spelled for the file.
-    pub samples: Samples<'s>,
-    pub late: LateSamples,
-    /// The file had no sample later than this.
-    pub previous_update: Epoch,
-    /// Whether the row for its last update is the one that it has, where that can be told.
-    pub has_last_values: Option<bool>,
+/// A file that is ready for its samples. Unless rrdcached writes it, it is locked or new.
+pub struct OpenRrd {
+    rrd: RrdFile,
+    /// What our own code is to write, if that is who writes.
+    update: Option<PendingUpdate>,
 }
 
-impl RrdWriter<'_> {
-    pub fn write<'s>(
-        &mut self,
-        series: &FileSamples<'s>,
-        new_rrd: &dyn Fn() -> Result<NewRrd, Fault>,
-    ) -> Result<Written<'s>, Fault> {
-        let name = series.file.as_str();
-        let mut samples = series.samples.clone();
-        let existing = self.open(series, new_rrd)?;
+impl<'p> RrdWriter<'_, 'p> {
+    /// Opens the file, or makes it, and finds out how it stands to the samples. `patience` is how
+    /// long to wait for a reader's lock.
+    pub fn open(&mut self, patience: Duration) -> Result<(FileState<'p>, OpenRrd), Fault> {
+        let existing = self.open_existing(patience)?;
         let is_new = existing.is_none();
-        let mut rrd = match existing {
+        let rrd = match existing {
             Some(rrd) => rrd,
-            None => self.create(name, &new_rrd()?, samples.times()[0] - 1)?,
+            None => self.create()?,
         };
 
+        let mut samples = self.planned().samples.clone();
         samples.fit(&rrd.definition);
-        // Under rrdcached the file's last update says nothing about the last check.
-        if self.client.is_none()
-            && let Some(heartbeat) = heartbeat_missed_twice(&rrd, &samples)
-        {
-            warn_once!(
-                "the checks of {} are further apart than its heartbeat of {heartbeat} s, which leaves its graph empty; {HEARTBEAT_REMEDY}",
-                self.folder.path().join(self.stem.as_str()).display()
-            );
+
+        let path = self.write_path(&rrd);
+        let mut late = LateSamples::until(rrd.last_update(), &samples);
+        let mut update = None;
+        if path == WritePath::Own {
+            let prepared = rrd.prepare(&samples, self.writer.group.id());
+            late = prepared.late;
+            update = Some(prepared);
         }
 
-        let on_disk_until = rrd.last_update();
-        let has_last_values = repeats::has_last_values(&rrd, &samples);
+        let mut last_values = Vec::new();
+        if late.count > 0 {
+            last_values.extend(rrd.last_values().map(Into::into));
+        }
 
-        let late = if self.client.is_some() {
-            self.send(name, rrd, &samples)?
-        } else if self.use_librrd || !rrd.is_ordinary() {
-            self.update_with_librrd(name, rrd, &samples)?
-        } else {
-            let update: crate::rrd::PendingUpdate = rrd.prepare(&samples, self.group.id());
-            let late = update.late;
-            self.folder.context(rrd.commit(update), "write", name)?;
-            if is_new || samples.times().len() >= BACKLOG_SAMPLES {
-                rrd.start_writeback();
-            }
-            late
-        };
-
-        let previous_update = match samples.times().get(late.count) {
-            _ if is_new => Epoch::ZERO,
-            // rrdcached may hold samples that the file does not show.
-            Some(first_new) if self.client.is_some() => *first_new - 1,
-            _ => late.last_update,
-        };
-        let has_last_values = has_last_values.filter(|_| late.last_update == on_disk_until);
-        Ok(Written {
+        let state = FileState {
             samples,
             late,
-            previous_update,
-            has_last_values,
-        })
+            last_update: rrd.last_update(),
+            last_values,
+            is_new,
+            path,
+        };
+        self.warn_of_heartbeat(&rrd, &state);
+        Ok((state, OpenRrd { rrd, update }))
     }
 
-    /// `None` if the series has to start afresh.
-    fn open(
-        &mut self,
-        series: &FileSamples<'_>,
-        new_rrd: &dyn Fn() -> Result<NewRrd, Fault>,
-    ) -> Result<Option<RrdFile>, Fault> {
-        let name = series.file.as_str();
+    /// Writes the samples that are not late. Returns those that turned out to be.
+    pub fn write(&mut self, target: OpenRrd, state: &FileState<'_>) -> Result<LateSamples, Fault> {
+        let OpenRrd { mut rrd, update } = target;
+        let Some(update) = update else {
+            if state.path == WritePath::Rrdcached {
+                return self.send(&state.samples, state.late);
+            }
+            return self.update_with_librrd(rrd, &state.samples);
+        };
+
+        self.folder
+            .context(rrd.commit(update), "write", self.name())?;
+        if state.is_new || state.samples.times().len() >= BACKLOG_SAMPLES {
+            rrd.start_writeback();
+        }
+        Ok(state.late)
+    }
+
+    fn planned(&self) -> &'p FileSamples<'p> {
+        &self.plan.files[self.file]
+    }
+
+    fn name(&self) -> &'p str {
+        &self.planned().name
+    }
+
+    fn path(&self) -> PathBuf {
+        self.folder.path().join(self.name())
+    }
+
+    /// rrdcached knows a file by its spelling, and readers spell it with all links resolved.
+    fn real_path(&self) -> Result<PathBuf, FileError> {
+        let path = self.path();
+        path.canonicalize().at("look at", path)
+    }
+
+    fn write_path(&self, rrd: &RrdFile) -> WritePath {
+        if self.client.is_some() {
+            WritePath::Rrdcached
+        } else if self.writer.store.settings.use_librrd || !rrd.is_ordinary() {
+            WritePath::Librrd
+        } else {
+            WritePath::Own
+        }
+    }
+
+    fn new_rrd(&self) -> Result<NewRrd, Fault> {
+        let commands = &self.writer.store.commands;
+        let check = self.plan.first_check_of(self.file);
+        let settings = commands.settings_of(check.template_command())?;
+        let archives = commands.archives(&settings.template)?;
+
+        Ok(self.plan.new_rrd(self.file, &settings, archives))
+    }
+
+    /// `None` if the series has to start afresh. A file that stands in its way is moved aside.
+    fn open_existing(&self, patience: Duration) -> Result<Option<RrdFile>, Fault> {
         let (flags, access) = match self.client {
             Some(_) => (OFlags::RDONLY, Access::Look),
-            None => (OFlags::RDWR | OFlags::NOATIME, Access::Write(self.patience)),
+            None => (OFlags::RDWR | OFlags::NOATIME, Access::Write(patience)),
         };
-        let Some(file) = if_present(self.folder.open_file(name, flags))? else {
-            self.folder.require_no_link(name)?;
+        let Some(handle) = if_present(self.folder.open_file(self.name(), flags))? else {
+            self.folder.require_no_link(self.name())?;
             return Ok(None);
         };
-        let path = || self.folder.path().join(name);
-        let (why, complaint) = match RrdFile::open(file, access) {
-            Ok(rrd) if rrd.definition.columns().count() != series.samples.width() => {
-                if load::is_taken(self.folder, self.stem, name)? {
-                    return Err(Fault::failed(format!(
-                        "{} belongs to another service",
-                        path().display()
-                    )));
-                }
-                let (found, wanted) = (rrd.definition.columns().count(), series.samples.width());
-                (
-                    "foreign",
-                    format!("has {found} data sources instead of {wanted}"),
-                )
+
+        let rrd = match RrdFile::open(handle, access) {
+            Ok(rrd) => rrd,
+            Err(OpenError::Locked) => return Err(Fault::locked(&self.path())),
+            Err(OpenError::Io(error)) => return Ok(Err(error).at("read", self.path())?),
+            Err(OpenError::Damaged(damage)) => {
+                let why = match damage {
+                    Damage::OtherArchitecture => "other-architecture",
+                    _ => "damaged",
+                };
+                self.move_aside(why, &damage.to_string())?;
+                return Ok(None);
             }
-            // A counter whose first value was a bare `U` was taken for a gauge.
-            Ok(rrd)
-                if series.became_counter
-                    && rrd.definition.sources[0].kind != new_rrd()?.sources[0].kind =>
-            {
-                let is_blank = self.client.is_none()
-                    && rrd.last_update() < series.samples.times()[0]
-                    && rrd.is_blank().at("read", path())?;
-                return Ok(Some(rrd).filter(|_| !is_blank));
-            }
-            Ok(rrd) => return Ok(Some(rrd)),
-            Err(OpenError::Locked) => return Err(Fault::locked(path())),
-            Err(OpenError::Io(error)) => return Ok(Err(error).at("read", path())?),
-            Err(OpenError::Damaged(damage @ Damage::OtherArchitecture)) => {
-                ("other-architecture", damage.to_string())
-            }
-            Err(OpenError::Damaged(damage)) => ("damaged", damage.to_string()),
         };
-        let aside = self.folder.move_aside(name, why)?;
+
+        let found = rrd.definition.columns().count();
+        let wanted = self.planned().samples.width();
+        if found != wanted {
+            if load::is_taken(self.folder, &self.plan.layout.stem, self.name())? {
+                let path = self.path();
+                return Err(Fault::failed(format!(
+                    "{} belongs to another service",
+                    path.display()
+                )));
+            }
+            self.move_aside(
+                "foreign",
+                &format!("has {found} data sources instead of {wanted}"),
+            )?;
+            return Ok(None);
+        }
+
+        if self.is_blank_gauge_for_counter(&rrd)? {
+            return Ok(None);
+        }
+        Ok(Some(rrd))
+    }
+
+    /// A counter whose first value was a bare `U` was taken for a gauge. Its file can be replaced
+    /// as long as that loses nothing, which rrdcached's queue would hide.
+    fn is_blank_gauge_for_counter(&self, rrd: &RrdFile) -> Result<bool, Fault> {
+        if !self.planned().became_counter {
+            return Ok(false);
+        }
+        if rrd.definition.sources[0].kind == self.new_rrd()?.sources[0].kind {
+            return Ok(false);
+        }
+        if self.client.is_some() || rrd.last_update() >= self.planned().start() {
+            return Ok(false);
+        }
+
+        Ok(rrd.is_blank().at("read", self.path())?)
+    }
+
+    fn move_aside(&self, why: &str, complaint: &str) -> Result<(), FileError> {
+        let aside = self.folder.move_aside(self.name(), why)?;
+
+        let path = self.path();
         tracing::warn!(
+            path = %path.display(),
+            reason = why,
             "{} {complaint}; it is kept as {aside}, and the series starts afresh",
-            path().display()
+            path.display()
         );
-        Ok(None)
+        Ok(())
     }
 
     /// The file gets its name only once it is whole.
-    fn create(&mut self, name: &str, new_rrd: &NewRrd, start: Epoch) -> Result<RrdFile, Fault> {
-        let draft = names::helper_file(name, "new");
-        let rrd = self
-            .fill(&draft, new_rrd, start)
-            .inspect_err(|_| drop(self.folder.remove(&draft)))?;
+    fn create(&mut self) -> Result<RrdFile, Fault> {
+        let new_rrd = self.new_rrd()?;
+        let draft = names::helper_file(self.name(), "new");
+        let rrd = match self.fill(&draft, &new_rrd) {
+            Ok(rrd) => rrd,
+            Err(fault) => {
+                // It may be what fills the disk. If it stays, the next try replaces it.
+                let _ = self.folder.remove(&draft);
+                return Err(fault);
+            }
+        };
         failpoint::reach("rrd-filled");
-        self.folder.rename(&draft, name)?;
-        self.created += 1;
+
+        self.folder.rename(&draft, self.name())?;
+        self.tally.created += 1;
+
+        // rrdcached may remember the last update of an earlier file of this name.
         if self.client.is_some() {
-            let path = self.real_path(name)?;
-            self.client
-                .as_mut()
-                .map(|client| client.forget(&path))
-                .transpose()?;
+            let path = self.real_path()?;
+            if let Some(client) = &mut self.client {
+                client.forget(&path)?;
+            }
         }
         Ok(rrd)
     }
 
-    fn fill(&self, draft: &str, new_rrd: &NewRrd, start: Epoch) -> Result<RrdFile, Fault> {
+    fn fill(&self, draft: &str, new_rrd: &NewRrd) -> Result<RrdFile, Fault> {
+        let start = self.planned().start() - 1;
         let path = self.folder.path().join(draft);
-        let file = self.folder.create(draft)?;
-        if let Some(definition) = Definition::new(
-            new_rrd.sources.clone(),
-            new_rrd.archives.step,
-            &new_rrd.archives.definitions,
-        )
-        .filter(|_| !self.use_librrd)
+        let handle = self.folder.create(draft)?;
+
+        if !self.writer.store.settings.use_librrd
+            && let Some(definition) = new_rrd.definition()
         {
-            return Ok(RrdFile::create(file, definition, start, self.group.id()).at("write", path)?);
+            let created = RrdFile::create(handle, definition, start, self.writer.group.id());
+            return Ok(created.at("write", path)?);
         }
-        // librrd makes a temp file of its own, with six more characters in its name.
-        let short_draft = ".librrd.new";
-        librrd::create(
-            &path.with_file_name(short_draft),
+
+        let short_path = path.with_file_name(LIBRRD_DRAFT);
+        if let Err(error) = librrd::create(
+            &short_path,
             new_rrd.archives.step,
             start,
             &new_rrd.arguments,
-        )
-        .map_err(|error| match librrd_fault(error, path.clone()) {
-            // A line has a say in the data sources alone.
-            Fault::Lines(Verdict::Rejected(rejection))
-                if !rejection.detail.contains("data source") =>
-            {
-                Fault::of_setup(format!(
-                    "librrd cannot make a file from rra.cfg: {}",
-                    rejection.detail
-                ))
-            }
-            other => other,
-        })?;
-        self.folder.rename(short_draft, draft)?;
-        // It does not report a full disk, and leaves a short file.
-        RrdFile::open(self.folder.open_file(draft, OFlags::RDWR)?, Access::Look).map_err(|_| {
-            FileError {
-                action: "write",
-                path,
-                source: rustix::io::Errno::NOSPC.into(),
-            }
-            .into()
-        })
+        ) {
+            return Err(creation_fault(error, path));
+        }
+        self.folder.rename(LIBRRD_DRAFT, draft)?;
+
+        // librrd does not report a full disk, and leaves a short file.
+        let handle = self.folder.open_file(draft, OFlags::RDWR)?;
+        let opened = RrdFile::open(handle, Access::Look).map_err(|_| Errno::NOSPC);
+        Ok(opened.at("write", path)?)
     }
 
     fn update_with_librrd(
         &self,
-        name: &str,
         rrd: RrdFile,
         samples: &Samples<'_>,
     ) -> Result<LateSamples, Fault> {
-        let path = self.folder.path().join(name);
+        let path = self.path();
         let late = LateSamples::until(rrd.last_update(), samples);
         rrd.reserve_space().at("write", &path)?;
+
         // Closing gives up our lock, which would stand in the way of librrd's.
         drop(rrd);
         if late.count < samples.times().len() {
-            librrd::update(&path, &samples.arguments(late.count))
-                .map_err(|error| librrd_fault(error, path))?;
+            let arguments = samples.arguments(late.count);
+            librrd::update(&path, &arguments).map_err(|error| librrd_fault(error, path))?;
         }
         Ok(late)
     }
 
-    /// rrdcached knows a file by its spelling, and readers spell it with all links resolved.
-    fn real_path(&self, name: &str) -> Result<PathBuf, FileError> {
-        let path = self.folder.path().join(name);
-        path.canonicalize().at("look at", path)
-    }
-
-    fn send(
-        &mut self,
-        name: &str,
-        rrd: RrdFile,
-        samples: &Samples<'_>,
-    ) -> Result<LateSamples, Fault> {
-        let path = self.real_path(name)?;
-        let mut late = LateSamples::until(rrd.last_update(), samples);
+    /// Hands rrdcached the samples that the file does not show to be `late`.
+    fn send(&mut self, samples: &Samples<'_>, mut late: LateSamples) -> Result<LateSamples, Fault> {
+        let path = self.real_path()?;
         let arguments = samples.arguments(late.count);
-        let Some(client) = self.client.as_mut().filter(|_| !arguments.is_empty()) else {
+        let Some(client) = &mut self.client else {
             return Ok(late);
         };
+        if arguments.is_empty() {
+            return Ok(late);
+        }
+
+        // A row that is too wide for its protocol goes past it, after all that it holds.
         if !CachedClient::can_send(&path, &arguments) {
             client.flush(&path)?;
             client.forget(&path)?;
-            let flushed = RrdFile::open(self.folder.open_file(name, OFlags::RDWR)?, Access::Look)
-                .map_err(Fault::failed)?;
-            return self.update_with_librrd(name, flushed, samples);
+            let handle = self.folder.open_file(self.name(), OFlags::RDWR)?;
+            let flushed = RrdFile::open(handle, Access::Look).map_err(Fault::failed)?;
+            return self.update_with_librrd(flushed, samples);
         }
+
         for refusal in client.update(&path, &arguments)? {
             match refusal {
                 Refusal::Late { last_update } => late = LateSamples::until(last_update, samples),
                 Refusal::Other(text) => {
-                    return Err(Fault::of_setup(format!(
-                        "rrdcached refused {}: {text}",
-                        path.display()
-                    )));
+                    let cause = format!("rrdcached refused {}: {text}", path.display());
+                    return Err(Fault::of_setup(cause));
                 }
             }
         }
         Ok(late)
     }
+
+    fn warn_of_heartbeat(&self, rrd: &RrdFile, state: &FileState<'_>) {
+        let heartbeat = rrd.definition.sources[0].heartbeat;
+        if !state.misses_heartbeat_twice(heartbeat, rrd.missed_heartbeat(0)) {
+            return;
+        }
+
+        let service = self.folder.path().join(self.plan.layout.stem.as_str());
+        warn_once!(
+            path = %self.path().display(),
+            "the checks of {} are further apart than its heartbeat of {heartbeat} s, \
+             which leaves its graph empty; {HEARTBEAT_REMEDY}",
+            service.display()
+        );
+    }
 }
 
-/// The heartbeat, if each of the two newest samples comes too long after the one before it.
-fn heartbeat_missed_twice(rrd: &RrdFile, samples: &Samples<'_>) -> Option<u64> {
-    let heartbeat = rrd.definition.sources[0].heartbeat;
-    let is_too_long = |from: Epoch, to: Epoch| from.abs_diff(to) > heartbeat;
-
-    let is_missed = match samples.times()[samples.count_until(rrd.last_update())..] {
-        [] => false,
-        [only] => is_too_long(rrd.last_update(), only) && rrd.missed_heartbeat(0),
-        [first, second] => is_too_long(rrd.last_update(), first) && is_too_long(first, second),
-        [.., first, second, third] => is_too_long(first, second) && is_too_long(second, third),
-    };
-    is_missed.then_some(heartbeat)
+/// A line has a say in the data sources alone, so any other complaint is about rra.cfg.
+fn creation_fault(error: RrdError, path: PathBuf) -> Fault {
+    match librrd_fault(error, path) {
+        Fault::Lines(Verdict::Rejected(rejection)) if !rejection.detail.contains("data source") => {
+            let detail = rejection.detail;
+            Fault::of_setup(format!("librrd cannot make a file from rra.cfg: {detail}"))
+        }
+        other => other,
+    }
 }
 
 /// librrd gives only text, in which the system's own wording shows an outage.
 fn librrd_fault(error: RrdError, path: PathBuf) -> Fault {
     if error.0.contains("could not lock") {
-        return Fault::locked(path);
+        return Fault::locked(&path);
     }
-    let is_named = |errno: &io::Error| {
-        errno
-            .to_string()
-            .split(" (os")
-            .next()
-            .is_some_and(|text| error.0.contains(text))
-    };
-    match (1..134).map(io::Error::from_raw_os_error).find(is_named) {
-        Some(source) => FileError {
-            action: "write",
-            path,
-            source,
+
+    for errno in 1..=LAST_ERRNO {
+        let source = io::Error::from_raw_os_error(errno);
+        let text = source.to_string();
+        let wording = text.split(" (os").next().unwrap_or(&text);
+        if error.0.contains(wording) {
+            return Fault::from(FileError {
+                action: "write",
+                path,
+                source,
+            });
         }
-        .into(),
-        None => Fault::failed(error),
     }
+    Fault::failed(error)
 }

@@ -54,16 +54,24 @@ pub fn read(folder: &Folder, stem: &Stem) -> Result<Option<Document<'static>>, F
     }
 }
 
-/// Like [`read`], but moves a broken file aside. The stamp is there when the document is the one
-/// that readers see.
-pub fn read_or_clear(
-    folder: &Folder,
-    stem: &Stem,
-) -> Result<Option<(Document<'static>, Option<Stamp>)>, FileError> {
+/// A service's XML as [`read_or_clear`] has found it.
+pub struct FoundXml {
+    pub document: Document<'static>,
+    /// The file's stamp if readers see this document. `None` for a draft or a twin.
+    pub visible: Option<Stamp>,
+}
+
+/// Like [`read`], but moves a broken file aside, and then falls back on its twin.
+pub fn read_or_clear(folder: &Folder, stem: &Stem) -> Result<Option<FoundXml>, FileError> {
     let file = stem.xml_file();
     if let Some((bytes, _)) = if_present(folder.read(draft_name(&file)))? {
         match parse(&bytes, stem) {
-            Ok(draft) => return Ok(Some((draft, None))),
+            Ok(draft) => {
+                return Ok(Some(FoundXml {
+                    document: draft,
+                    visible: None,
+                }));
+            }
             Err(_) => folder.remove(draft_name(&file))?,
         }
     }
@@ -71,14 +79,22 @@ pub fn read_or_clear(
         return Ok(None);
     };
     match parse(&bytes, stem) {
-        Ok(document) => Ok(Some((document, Some(stamp)))),
+        Ok(document) => Ok(Some(FoundXml {
+            document,
+            visible: Some(stamp),
+        })),
         Err(broken) => {
             let aside = folder.move_aside(&file, "damaged")?;
             tracing::warn!(
                 "{} {broken}; it is kept as {aside}, and written afresh",
                 folder.path().join(&file).display()
             );
-            Ok(read_if_sound(folder, &twin_name(&file), stem)?.map(|twin| (twin, None)))
+            Ok(
+                read_if_sound(folder, &twin_name(&file), stem)?.map(|twin| FoundXml {
+                    document: twin,
+                    visible: None,
+                }),
+            )
         }
     }
 }

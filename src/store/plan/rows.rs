@@ -1,0 +1,237 @@
+//! Decides which of a file's samples are new, which it has got already, and which come too late.
+//!
+//! An RRD file takes nothing at or before its last update, and keeps only averages, so it cannot
+//! say whether it once got such a sample. Calling a late sample a repeat would lose it without a
+//! word. Calling a repeat late only leaves a needless reject. So a sample is late unless something
+//! shows that the file has it.
+
+use compact_str::CompactString;
+
+use super::remembered::{FileKey, Remembered};
+use super::{Entry, Plan, late};
+use crate::base::epoch::Epoch;
+use crate::line::verdict::Verdict;
+use crate::rrd::{LateSamples, Samples, UNKNOWN};
+
+/// Who puts samples into a file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum WritePath {
+    Own,
+    Librrd,
+    Rrdcached,
+}
+
+/// What an open file says about the samples that are bound for it.
+pub struct FileState<'s> {
+    /// As they are spelled for the file, which is how the file and the ledger would have them.
+    pub samples: Samples<'s>,
+    pub late: LateSamples,
+    /// The last update that the file shows. rrdcached may hold later ones.
+    pub last_update: Epoch,
+    /// What that update gave for each column. Needed only if a sample is late.
+    pub last_values: Vec<CompactString>,
+    /// Whether the file has just been made.
+    pub is_new: bool,
+    pub path: WritePath,
+}
+
+/// What becomes of a row.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Fate {
+    New,
+    Repeat,
+    Late,
+}
+
+/// What becomes of the samples for one file.
+#[derive(Debug, PartialEq, Eq)]
+pub struct RowPlan {
+    /// Each entry that has values in the file, with what becomes of them.
+    pub(super) fates: Vec<(usize, Fate)>,
+    /// The last update, for which the late ones are too old.
+    too_late_until: Epoch,
+    /// How many values the file gains.
+    pub new_values: u64,
+    /// The first row that the ledger is to note.
+    pub first_noted: usize,
+    /// The file has no sample between this time and that row.
+    pub noted_after: Epoch,
+}
+
+impl Plan<'_> {
+    /// Decides about the samples of one of [`Self::files`]. `remembered` may be left out unless
+    /// [`FileState::needs_ledger`].
+    pub fn rows(
+        &self,
+        file: usize,
+        state: &FileState<'_>,
+        remembered: Option<&Remembered>,
+    ) -> RowPlan {
+        let key = self.file_key(file);
+        let late = state.late;
+
+        let mut fates = Vec::with_capacity(state.samples.times().len());
+        for contribution in self.files[file].contributions() {
+            let row = contribution.row;
+            let entry = &self.entries[contribution.entry];
+
+            let fate = if row >= late.count {
+                Fate::New
+            } else if state.shows_repeat(row)
+                || remembered.is_some_and(|ledger| state.is_repeat_by(ledger, key, row, entry))
+            {
+                Fate::Repeat
+            } else {
+                Fate::Late
+            };
+            fates.push((contribution.entry, fate));
+        }
+
+        let new_rows = state.samples.times().len() - late.count;
+        let noted_after = state.noted_after();
+        let first_noted = if late.are_repeats {
+            state.samples.count_until(noted_after)
+        } else {
+            late.count
+        };
+
+        RowPlan {
+            fates,
+            too_late_until: late.last_update,
+            new_values: (new_rows * state.samples.width()) as u64,
+            first_noted,
+            noted_after,
+        }
+    }
+
+    /// Gives the entries their verdicts, once the file has been written as planned.
+    pub fn settle(&mut self, file: usize, rows: &RowPlan) {
+        for &(entry, fate) in &rows.fates {
+            let verdict = match fate {
+                Fate::New => Verdict::Stored,
+                Fate::Repeat => Verdict::Skipped,
+                Fate::Late => late(format!(
+                    "TIMET {} is late: the last update of {} was at {}",
+                    self.time_of(entry),
+                    self.folder.join(&self.files[file].name).display(),
+                    rows.too_late_until
+                )),
+            };
+            self.verdicts[entry].raise(&verdict);
+        }
+    }
+
+    /// The ledger's name for one of [`Self::files`].
+    pub fn file_key(&self, file: usize) -> FileKey {
+        FileKey::new(self.folder, &self.files[file].name)
+    }
+}
+
+impl FileState<'_> {
+    /// Whether a sample is too old for the file, and the file cannot tell that it is a repeat.
+    /// Reading the ledger takes long, so it is left alone otherwise.
+    pub fn needs_ledger(&self) -> bool {
+        (0..self.late.count).any(|row| !self.shows_repeat(row))
+    }
+
+    /// Whether the file's header proves that it has a row that is too old for it.
+    fn shows_repeat(&self, row: usize) -> bool {
+        // The header keeps the values of the last update as they were given.
+        let is_last_update = self.samples.times()[row] == self.late.last_update;
+        if is_last_update && self.has_last_values() == Some(true) {
+            return true;
+        }
+
+        // Its checkpoint keeps a hash of all that the last sync group gave.
+        self.late.are_repeats && self.is_in_last_group(row)
+    }
+
+    /// Whether the ledger, or its silence, shows that the file has a row that is too old for it.
+    fn is_repeat_by(
+        &self,
+        ledger: &Remembered,
+        key: FileKey,
+        row: usize,
+        entry: &Entry<'_>,
+    ) -> bool {
+        if ledger.contains(key, &entry.check, self.samples.row(row)) {
+            return true;
+        }
+
+        // PNP leaves no checkpoint and no ledger, and neither does a crash just after librrd has
+        // written. If input that may be stored in part leads right up to such a last update, it is
+        // what made that update.
+        let newest_late = self.samples.times()[self.late.count - 1];
+        entry.is_replay
+            && self.is_in_last_group(row)
+            && newest_late == self.late.last_update
+            && self.has_last_values() != Some(false)
+            && !ledger.reaches(key, self.late.last_update)
+    }
+
+    /// Without a checkpoint, any row may be.
+    fn is_in_last_group(&self, row: usize) -> bool {
+        let time = self.samples.times()[row];
+        self.late.group_start.is_none_or(|start| time > start)
+    }
+
+    /// Whether the file has each known value of our row for its last update. `None` if we have no
+    /// such row, or if rrdcached holds a later update than the file shows.
+    fn has_last_values(&self) -> Option<bool> {
+        if self.late.last_update != self.last_update {
+            return None;
+        }
+
+        let row = self.samples.times().binary_search(&self.last_update).ok()?;
+        let mut pairs = self.samples.row(row).iter().zip(&self.last_values);
+        Some(pairs.all(|(ours, theirs)| ours == UNKNOWN || is_same_number(ours, theirs)))
+    }
+
+    /// The time after which the ledger notes the samples, and forgets what it had for the file.
+    fn noted_after(&self) -> Epoch {
+        // A crash may have come between the file's last sync group and its note.
+        if self.late.are_repeats
+            && let Some(group_start) = self.late.group_start
+        {
+            return group_start;
+        }
+
+        // What an earlier file of this name had is gone.
+        if self.is_new {
+            return Epoch::ZERO;
+        }
+
+        // rrdcached may hold samples that the file does not show.
+        if self.path == WritePath::Rrdcached
+            && let Some(&first_new) = self.samples.times().get(self.late.count)
+        {
+            return first_new - 1;
+        }
+        self.late.last_update
+    }
+
+    /// Whether each of the two newest samples comes too long after the one before it. Once is an
+    /// outage of the core, and twice is its schedule. `was_missed` says so of the file's last update.
+    pub fn misses_heartbeat_twice(&self, heartbeat: u64, was_missed: bool) -> bool {
+        // Under rrdcached the file's last update says nothing about the last check.
+        if self.path == WritePath::Rrdcached {
+            return false;
+        }
+
+        let is_gap = |from: Epoch, to: Epoch| from.abs_diff(to) > heartbeat;
+        match self.samples.times()[self.late.count..] {
+            [] => false,
+            [only] => was_missed && is_gap(self.last_update, only),
+            [first, second] => is_gap(self.last_update, first) && is_gap(first, second),
+            [.., first, second, third] => is_gap(first, second) && is_gap(second, third),
+        }
+    }
+}
+
+/// Another program may have spelled the number otherwise.
+fn is_same_number(ours: &str, theirs: &str) -> bool {
+    ours == theirs
+        || ours
+            .parse::<f64>()
+            .is_ok_and(|ours| theirs.parse() == Ok(ours))
+}
