@@ -107,13 +107,16 @@ pub fn parse(text: &str) -> Perfdata<'_> {
 /// ```
 pub fn extract(output: &str) -> String {
     let (first_line, long_output) = output.split_once('\n').unwrap_or((output, ""));
-    let pieces: Vec<&str> = [first_line, long_output]
-        .into_iter()
-        .filter_map(|part| part.split_once('|'))
-        .flat_map(|(_, perfdata)| perfdata.lines())
-        .map(str::trim)
-        .filter(|piece| !piece.is_empty())
-        .collect();
+
+    let mut pieces = Vec::new();
+    for part in [first_line, long_output] {
+        let Some((_, perfdata)) = part.split_once('|') else {
+            continue;
+        };
+        let lines = perfdata.lines().map(str::trim);
+        pieces.extend(lines.filter(|line| !line.is_empty()));
+    }
+
     pieces.join(" ")
 }
 
@@ -122,6 +125,9 @@ impl fmt::Display for Metric<'_> {
         fn text(field: Option<&impl ToString>) -> String {
             field.map(ToString::to_string).unwrap_or_default()
         }
+
+        let label = self.label.replace('\'', "''");
+        let value = self.value.as_ref().map_or("U", Number::as_str);
         let limits = format!(
             ";{};{};{};{}",
             text(self.warn.as_ref()),
@@ -129,26 +135,20 @@ impl fmt::Display for Metric<'_> {
             text(self.min.as_ref()),
             text(self.max.as_ref())
         );
-        write!(
-            f,
-            "'{}'={}{}{}",
-            self.label.replace('\'', "''"),
-            self.value.as_ref().map_or("U", Number::as_str),
-            self.unit,
-            limits.trim_end_matches(';')
-        )
+        let limits = limits.trim_end_matches(';');
+
+        write!(f, "'{label}'={value}{}{limits}", self.unit)
     }
 }
 
 impl fmt::Display for Problem<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const SHOWN_CHARACTERS: usize = 80;
+
         let shown: String = self.text.chars().take(SHOWN_CHARACTERS).collect();
-        let more = if shown.len() < self.text.len() {
-            "..."
-        } else {
-            ""
-        };
+        let is_shortened = shown.len() < self.text.len();
+        let ellipsis = if is_shortened { "..." } else { "" };
+
         let complaint = match self.kind {
             ProblemKind::StrayText => "is not a label=value item",
             ProblemKind::CutOff => "is cut off: its quote is never closed",
@@ -156,6 +156,7 @@ impl fmt::Display for Problem<'_> {
             ProblemKind::BadValue => "is not a number, so the value is unknown",
             ProblemKind::BadLimit => "is not a limit, so it is left empty",
         };
-        write!(f, "{shown:?}{more} {complaint}")
+
+        write!(f, "{shown:?}{ellipsis} {complaint}")
     }
 }

@@ -2,6 +2,7 @@ use proptest::prelude::*;
 
 use super::*;
 
+/// The metrics of `text`, in their regular spelling.
 fn printed(text: &str) -> String {
     let items: Vec<String> = parse(text).metrics.iter().map(Metric::to_string).collect();
     items.join(" ")
@@ -66,9 +67,11 @@ fn reads_what_the_author_meant() {
 fn a_number_that_goes_on_is_unknown_and_reported() {
     for value in ["48_250", "1’234", "2^32", "1h30m", "2d3h10m5s"] {
         let text = format!("a={value}");
+
         assert_eq!(printed(&text), "'a'=U");
         assert_eq!(parse(&text).problems[0].kind, ProblemKind::BadValue);
     }
+
     assert_eq!(printed("a=5m3 b=2m3/h"), "'a'=5m3 'b'=2m3/h");
 }
 
@@ -107,19 +110,19 @@ fn a_quoted_label_may_be_glued_to_the_item_before_it() {
 #[test]
 fn names_each_problem() {
     let problems = parse("=8 a=up;soon prose | b=1 'cut").problems;
+
     let found: Vec<_> = problems
         .iter()
         .map(|problem| (problem.kind, problem.text))
         .collect();
-    use ProblemKind::*;
     assert_eq!(
         found,
         [
-            (NoLabel, "=8"),
-            (BadValue, "up"),
-            (BadLimit, "soon"),
-            (StrayText, "prose"),
-            (CutOff, "'cut")
+            (ProblemKind::NoLabel, "=8"),
+            (ProblemKind::BadValue, "up"),
+            (ProblemKind::BadLimit, "soon"),
+            (ProblemKind::StrayText, "prose"),
+            (ProblemKind::CutOff, "'cut")
         ]
     );
 }
@@ -127,10 +130,9 @@ fn names_each_problem() {
 #[test]
 fn a_closing_command_is_no_item() {
     let perfdata = parse("a=1 [check_icmp] ");
-    assert_eq!(
-        (perfdata.command, perfdata.problems),
-        (Some("check_icmp"), vec![])
-    );
+
+    assert_eq!(perfdata.command, Some("check_icmp"));
+    assert_eq!(perfdata.problems, vec![]);
     assert_eq!(parse("a=1;;;;;[1..2]").command, None);
 }
 
@@ -140,31 +142,27 @@ fn a_long_run_of_repeats_is_read_to_its_end() {
         "'a ", "' ", "a|", "a=1,", "'' ", "x\\n", "\"a' ", "a=1; 1;", "a '",
     ] {
         let text = piece.repeat((1 << 18) / piece.len()) + " | end=1";
+
         assert_eq!(parse(&text).metrics.last().unwrap().label, "end", "{piece}");
     }
 }
 
+/// An item in the spelling in which a metric prints.
 fn item() -> impl Strategy<Value = String> {
     const NUMBER: &str = "-?[0-9]{1,20}(\\.[0-9]{1,6})?(e-?[0-9]{1,2})?";
+
     let pattern = |pattern: String| proptest::string::string_regex(&pattern).unwrap();
-    let threshold = || pattern(format!("({NUMBER}|@?({NUMBER}|~):({NUMBER})?)?"));
+    let label = "[^\\pC\\s][^\\pC]{0,12}";
     let value = pattern(format!("U|{NUMBER}(s|ms|%|MB|c|°C|b/s|EB)?"));
+    let threshold = || pattern(format!("({NUMBER}|@?({NUMBER}|~):({NUMBER})?)?"));
     let limit = || pattern(format!("({NUMBER})?"));
-    (
-        "[^\\pC\\s][^\\pC]{0,12}",
-        value,
-        threshold(),
-        threshold(),
-        limit(),
-        limit(),
-    )
-        .prop_map(|(label, value, warn, crit, min, max)| {
-            let item = format!(
-                "'{}'={value};{warn};{crit};{min};{max}",
-                label.replace('\'', "''")
-            );
-            item.trim_end_matches(';').to_owned()
-        })
+
+    let parts = (label, value, threshold(), threshold(), limit(), limit());
+    parts.prop_map(|(label, value, warn, crit, min, max)| {
+        let label = label.replace('\'', "''");
+        let item = format!("'{label}'={value};{warn};{crit};{min};{max}");
+        item.trim_end_matches(';').to_owned()
+    })
 }
 
 proptest! {
@@ -173,6 +171,7 @@ proptest! {
     #[test]
     fn what_is_printed_parses_back_the_same(items in prop::collection::vec(item(), 1..4)) {
         let text = items.join(" ");
+
         prop_assert_eq!(parse(&text).problems, vec![]);
         prop_assert_eq!(printed(&text), text);
     }
