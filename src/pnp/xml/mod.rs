@@ -1,5 +1,6 @@
 //! A service's XML file, in PNP's structure version 4.
 
+mod field;
 mod read;
 mod write;
 
@@ -7,12 +8,26 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
 
+pub use field::Field;
 pub use read::Broken;
 pub use write::escape;
 
 use crate::base::epoch::Epoch;
 use crate::base::names;
 
+/// What the tag of a macro's element starts with.
+const MACRO_PREFIX: &str = "NAGIOS_";
+
+/// PNP's way to escape a character in a name, and that character.
+const NAME_ESCAPES: [(&str, &str); 5] = [
+    ("%26", "&"),
+    ("%3c", "<"),
+    ("%3C", "<"),
+    ("%3e", ">"),
+    ("%3E", ">"),
+];
+
+/// What a service's XML file says: where its data sources are stored, and its last check result.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Document<'a> {
     pub sources: Vec<SourceElement<'a>>,
@@ -22,56 +37,9 @@ pub struct Document<'a> {
     pub macros: BTreeMap<Cow<'a, str>, Cow<'a, str>>,
 }
 
+/// A `DATASOURCE` element. Index it with a [`Field`] for that field's text.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct SourceElement<'a>([Cow<'a, str>; FIELD_TAGS.len()]);
-
-/// The elements of a data source, in the order of [`FIELD_TAGS`].
-#[derive(Debug, Clone, Copy)]
-pub enum Field {
-    Template,
-    RrdFile,
-    Storage,
-    Heartbeat,
-    IsMulti,
-    Ds,
-    Name,
-    Label,
-    Unit,
-    Act,
-    Warn,
-    WarnMin,
-    WarnMax,
-    WarnRangeType,
-    Crit,
-    CritMin,
-    CritMax,
-    CritRangeType,
-    Min,
-    Max,
-}
-
-const FIELD_TAGS: [&str; 20] = [
-    "TEMPLATE",
-    "RRDFILE",
-    "RRD_STORAGE_TYPE",
-    "RRD_HEARTBEAT",
-    "IS_MULTI",
-    "DS",
-    "NAME",
-    "LABEL",
-    "UNIT",
-    "ACT",
-    "WARN",
-    "WARN_MIN",
-    "WARN_MAX",
-    "WARN_RANGE_TYPE",
-    "CRIT",
-    "CRIT_MIN",
-    "CRIT_MAX",
-    "CRIT_RANGE_TYPE",
-    "MIN",
-    "MAX",
-];
+pub struct SourceElement<'a>([Cow<'a, str>; Field::ALL.len()]);
 
 impl Document<'_> {
     /// A macro's text, or an empty one.
@@ -81,35 +49,35 @@ impl Document<'_> {
 
     /// A macro that holds a name, freed of PNP's way to escape it.
     pub fn name(&self, key: &str) -> String {
-        let escapes = [
-            ("%26", "&"),
-            ("%3c", "<"),
-            ("%3C", "<"),
-            ("%3e", ">"),
-            ("%3E", ">"),
-        ];
-        escapes
-            .iter()
-            .fold(self.get(key).into(), |name: String, (from, to)| {
-                name.replace(from, to)
-            })
+        let mut name = self.get(key).to_owned();
+        for (escaped, character) in NAME_ESCAPES {
+            name = name.replace(escaped, character);
+        }
+        name
     }
 
+    /// The time of the last check result, or zero if the document has none.
     pub fn time(&self) -> Epoch {
         self.get("TIMET").parse().unwrap_or(Epoch::ZERO)
     }
 }
 
 impl SourceElement<'_> {
+    /// The tag and the text of each field.
     pub fn fields(&self) -> impl Iterator<Item = (&'static str, &str)> {
-        FIELD_TAGS.into_iter().zip(self.0.iter().map(AsRef::as_ref))
+        Field::ALL
+            .into_iter()
+            .map(|field| (field.tag(), self[field].as_ref()))
     }
 
     /// The name of the RRD file, which always lies beside the XML. The folder that the XML gives
     /// is outdated once a site has moved its data, and must not lead anywhere else.
     pub fn file_name(&self) -> Option<&str> {
         let name = self[Field::RrdFile].rsplit('/').next()?;
-        (name.ends_with(".rrd") && name.len() <= names::LONGEST_FILE_NAME).then_some(name)
+        if !name.ends_with(".rrd") || name.len() > names::LONGEST_FILE_NAME {
+            return None;
+        }
+        Some(name)
     }
 
     /// The unit as the plugin prints it: the XML doubles a percent sign.
@@ -121,6 +89,7 @@ impl SourceElement<'_> {
         }
     }
 
+    /// The LABEL, or the NAME where there is none.
     pub fn label(&self) -> &str {
         if self[Field::Label].is_empty() {
             &self[Field::Name]
@@ -152,9 +121,14 @@ mod tests {
 
     #[test]
     fn reads_what_pnp_left_unescaped_or_in_latin_1() {
-        let xml = b"<NAGIOS>\n <DATASOURCE>\n  <NAME>K\xfchl</NAME>\n  <LABEL>a<5 & b</LABEL>\n </DATASOURCE>\n</NAGIOS>\n";
-        let source = &Document::parse(xml).unwrap().sources[0];
-        assert_eq!((&*source[Field::Name], source.label()), ("Kühl", "a<5 & b"));
+        let xml = b"<NAGIOS>\n <DATASOURCE>\n  <NAME>K\xfchl</NAME>\n  \
+            <LABEL>a<5 & b</LABEL>\n </DATASOURCE>\n</NAGIOS>\n";
+
+        let document = Document::parse(xml).unwrap();
+
+        let source = &document.sources[0];
+        assert_eq!(source[Field::Name], "Kühl");
+        assert_eq!(source.label(), "a<5 & b");
     }
 
     #[test]
@@ -169,18 +143,28 @@ mod tests {
         }
     }
 
+    const PIECES_OF_XML: &str =
+        "(<NAGIOS>|</NAGIOS>|<DATASOURCE>|</DATASOURCE>|<NAME>|</|&#?|[<>;\n]|\\PC){0,20}";
+
     proptest! {
         #[test]
-        fn any_text_survives_in_any_encoding(text in "[<>&\"' \\]ü€😀\\PC]{1,30}", encoding in "UTF-8|ISO-8859-1") {
-            let mut document = Document { sources: vec![SourceElement::default()], ..Document::default() };
+        fn any_text_survives_in_any_encoding(
+            text in "[<>&\"' \\]ü€😀\\PC]{1,30}",
+            encoding in "UTF-8|ISO-8859-1",
+        ) {
+            let mut document = Document::default();
+            document.sources.push(SourceElement::default());
             document.sources[0][Field::Label] = text.as_str().into();
             document.macros.insert("OUTPUT".into(), text.as_str().into());
             document.failure = Some(text.as_str().into());
-            prop_assert_eq!(Document::parse(document.render(&encoding).as_bytes()).unwrap(), document);
+
+            let xml = document.render(&encoding);
+
+            prop_assert_eq!(Document::parse(xml.as_bytes()).unwrap(), document);
         }
 
         #[test]
-        fn reading_never_panics(xml in "(<NAGIOS>|</NAGIOS>|<DATASOURCE>|</DATASOURCE>|<NAME>|</|&#?|[<>;\n]|\\PC){0,20}") {
+        fn reading_never_panics(xml in PIECES_OF_XML) {
             let _ = Document::parse(xml.as_bytes());
         }
     }
