@@ -2,16 +2,15 @@
 
 use compact_str::CompactString;
 
-use super::xml::{Document, Field};
-use crate::base::names;
-use crate::base::names::{HostFolder, Stem};
+use super::xml::{Document, Field, SourceElement};
+use crate::base::names::{self, HostFolder, Stem};
 
 /// A service as the core names it.
 #[derive(Debug, Clone, Copy)]
 pub struct Identity<'a> {
     pub host: &'a str,
     pub service: &'a str,
-    /// PNP gives a check_multi child only its cleaned name.
+    /// Whether it is a check_multi block that has become a service of its own.
     pub is_child: bool,
 }
 
@@ -26,26 +25,41 @@ impl Identity<'_> {
         !self.is_other_service(document, stem) && !self.is_other_host(document)
     }
 
-    /// A name that does not lead to this file was put there by hand, and is nobody else's claim.
+    /// Whether the document names another service, whose name leads to this `stem` as well.
     fn is_other_service(&self, document: &Document<'_>, stem: &Stem) -> bool {
+        // PNP gives a check_multi child only its cleaned name.
         let is_pnp_child = self.is_child && document.get("DISP_SERVICEDESC") == stem.as_str();
-        let was_renamed = written_stem(document).is_some_and(|written| written != stem.as_str());
+        let was_renamed = former_stem(document, stem).is_some();
         if is_pnp_child || was_renamed || is_named(document, "DISP_SERVICEDESC", self.service) {
             return false;
         }
 
-        // A character that the XML could not keep is an underscore in the stem.
-        let theirs = Stem::of(&document.name("DISP_SERVICEDESC")).replace('_', "");
-        let is_theirs = |stem: &str| stem.replace('_', "") == theirs;
-        let is_numbered =
-            |(base, number): (&str, &str)| is_theirs(base) && number.parse::<usize>().is_ok();
-        is_theirs(stem) || stem.rsplit_once('_').is_some_and(is_numbered)
+        // A name that does not lead to this file was put there by hand, and is no other service's.
+        leads_to(&document.name("DISP_SERVICEDESC"), stem)
     }
 
+    /// Whether the document names another host, which has the same folder.
     fn is_other_host(&self, document: &Document<'_>) -> bool {
-        !is_named(document, "DISP_HOSTNAME", self.host)
-            && HostFolder::of(&document.name("DISP_HOSTNAME")) == HostFolder::of(self.host)
+        if is_named(document, "DISP_HOSTNAME", self.host) {
+            return false;
+        }
+        HostFolder::of(&document.name("DISP_HOSTNAME")) == HostFolder::of(self.host)
     }
+}
+
+/// Whether `stem` is one of those of the `service` that an XML file names.
+fn leads_to(service: &str, stem: &Stem) -> bool {
+    // A character that the XML could not keep is an underscore in the stem.
+    let wanted = Stem::of(service).replace('_', "");
+    let is_wanted = |stem: &str| stem.replace('_', "") == wanted;
+    if is_wanted(stem) {
+        return true;
+    }
+
+    let Some((unnumbered, number)) = stem.rsplit_once('_') else {
+        return false;
+    };
+    is_wanted(unnumbered) && number.parse::<usize>().is_ok()
 }
 
 /// Whether the macro `key` holds `name`, as far as an XML file can keep a name.
@@ -54,47 +68,66 @@ pub fn is_named(document: &Document<'_>, key: &str, name: &str) -> bool {
     comparable(document.get(key)) == wanted || comparable(&document.name(key)) == wanted
 }
 
+/// A name without its invisible characters and the white space around it.
 fn comparable(name: &str) -> CompactString {
     let visible: CompactString = name.chars().filter(|&c| !names::is_invisible(c)).collect();
     visible.trim().into()
 }
 
-/// The stem that the XML file had when it was written.
-fn written_stem(document: &Document<'_>) -> Option<String> {
+/// The stem that the XML file had when it was written, if that is not the `stem` it was found at.
+fn former_stem(document: &Document<'_>, stem: &Stem) -> Option<Stem> {
     let path = document.name("XMLFILE");
-    Some(path.rsplit('/').next()?.strip_suffix(".xml")?.to_owned())
+    let written = path.rsplit('/').next()?.strip_suffix(".xml")?;
+    if written == stem.as_str() {
+        return None;
+    }
+    Some(Stem::listed(written))
 }
 
 /// Points a document that was renamed or copied to `stem` at the RRD files of that stem.
 /// Otherwise the new service would write into the old one's.
 pub fn follow_file_name(document: &mut Document<'_>, stem: &Stem) {
-    let written = written_stem(document).filter(|written| written != stem.as_str());
+    let former_stem = former_stem(document, stem);
 
     for source in &mut document.sources {
         let Some(file) = source.file_name() else {
             continue;
         };
-        let old_suffix = written
-            .as_ref()
-            .and_then(|written| file.strip_prefix(written.as_str()));
-        let old_source =
-            old_suffix.and_then(|suffix| suffix.strip_prefix('_')?.strip_suffix(".rrd"));
-
-        let followed = if old_suffix == Some(".rrd") || source[Field::Storage] == "SINGLE" {
-            stem.shared_rrd_file()
-        } else if let Some(old_source) = old_source {
-            stem.own_rrd_file(old_source)
-        } else if stem.could_have_named(file) {
+        let Some(followed) = followed_file(source, file, former_stem.as_ref(), stem) else {
             continue;
-        } else {
-            stem.own_rrd_file(&source[Field::Name])
         };
+        // A NAME that was edited by hand must not lead out of the folder.
+        if followed == file || followed.contains('/') {
+            continue;
+        }
 
         let path = &source[Field::RrdFile];
-        // A NAME that was edited by hand must not lead out of the folder.
-        if followed != file && !followed.contains('/') {
-            source[Field::RrdFile] =
-                format!("{}{followed}", &path[..path.len() - file.len()]).into();
-        }
+        let folder = &path[..path.len() - file.len()];
+        source[Field::RrdFile] = format!("{folder}{followed}").into();
     }
+}
+
+/// What the `file` of a data source is called under `stem`. `None` if its name fits already.
+fn followed_file(
+    source: &SourceElement<'_>,
+    file: &str,
+    former_stem: Option<&Stem>,
+    stem: &Stem,
+) -> Option<CompactString> {
+    let after_former_stem = former_stem.and_then(|former| file.strip_prefix(former.as_str()));
+    if after_former_stem == Some(".rrd") || source[Field::Storage] == "SINGLE" {
+        return Some(stem.shared_rrd_file());
+    }
+
+    if let Some(suffix) = after_former_stem
+        && let Some(name_and_extension) = suffix.strip_prefix('_')
+        && let Some(name) = name_and_extension.strip_suffix(".rrd")
+    {
+        return Some(stem.own_rrd_file(name));
+    }
+
+    if stem.could_have_named(file) {
+        return None;
+    }
+    Some(stem.own_rrd_file(&source[Field::Name]))
 }

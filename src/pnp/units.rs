@@ -2,38 +2,101 @@
 
 use std::borrow::Cow;
 
-/// How many of the smallest unit of its kind a unit is, and the kind's plain unit.
-fn size(unit: &str) -> Option<(f64, &'static str)> {
-    let time = match unit {
+use super::UNKNOWN;
+
+/// PNP's unit for a DERIVE. Most plugins that print it mean days.
+pub const DAYS: &str = "d";
+
+const SECONDS: &str = "s";
+
+/// Each stands for the next power of 1000 or 1024, in upper or lower case.
+const PREFIXES: [&str; 7] = ["", "K", "M", "G", "T", "P", "E"];
+
+/// A kind of unit that takes the [`PREFIXES`].
+struct PrefixedKind {
+    plain_unit: &'static str,
+    /// The ways to spell the plain unit behind a prefix.
+    spellings: &'static [&'static str],
+    /// The factor from one prefix to the next.
+    step: f64,
+}
+
+const BYTES: PrefixedKind = PrefixedKind {
+    plain_unit: "B",
+    spellings: &["iB", "B"],
+    step: 1024.0,
+};
+const BYTES_PER_SECOND: PrefixedKind = PrefixedKind {
+    plain_unit: "B/s",
+    spellings: &["iB/s", "B/s", "Bps"],
+    step: 1024.0,
+};
+const BITS_PER_SECOND: PrefixedKind = PrefixedKind {
+    plain_unit: "b/s",
+    spellings: &["b/s", "bit/s", "bps"],
+    step: 1000.0,
+};
+
+impl PrefixedKind {
+    /// `None` unless `unit` is of this kind.
+    fn unit(&self, unit: &str) -> Option<KnownUnit> {
+        let mut spellings = self.spellings.iter();
+        let prefix = spellings.find_map(|spelling| unit.strip_suffix(spelling))?;
+        self.with_prefix(prefix)
+    }
+
+    fn with_prefix(&self, prefix: &str) -> Option<KnownUnit> {
+        let power = PREFIXES
+            .iter()
+            .position(|known| known.eq_ignore_ascii_case(prefix))?;
+
+        Some(KnownUnit {
+            size: self.step.powi(power as i32),
+            plain_unit: self.plain_unit,
+        })
+    }
+}
+
+/// A unit that can be converted to the others of its kind.
+struct KnownUnit {
+    /// How many of the smallest unit of its kind it is.
+    size: f64,
+    /// What the units of its kind have in common, such as `s` for `ms`.
+    plain_unit: &'static str,
+}
+
+impl KnownUnit {
+    fn of(unit: &str) -> Option<Self> {
+        if let Some(size) = nanoseconds_in(unit) {
+            return Some(Self {
+                size,
+                plain_unit: SECONDS,
+            });
+        }
+        if is_bare_prefix(unit) {
+            return BYTES.with_prefix(unit);
+        }
+
+        let kinds = [BYTES, BYTES_PER_SECOND, BITS_PER_SECOND];
+        kinds.iter().find_map(|kind| kind.unit(unit))
+    }
+}
+
+fn nanoseconds_in(unit: &str) -> Option<f64> {
+    match unit {
         "ns" => Some(1.0),
+        // The micro sign and the Greek letter look alike.
         "us" | "µs" | "μs" => Some(1e3),
         "ms" => Some(1e6),
         "s" => Some(1e9),
         _ => None,
-    };
-    let with_prefix = |suffixes: &[&str], base: f64, kind| {
-        let prefix = suffixes
-            .iter()
-            .find_map(|suffix| unit.strip_suffix(suffix))?;
-        let power = ["", "K", "M", "G", "T", "P", "E"]
-            .iter()
-            .position(|known| known.eq_ignore_ascii_case(prefix))?;
-        Some((base.powi(power as i32), kind))
-    };
-    time.map(|size| (size, "s"))
-        .or_else(|| with_prefix(&["iB", "B"], 1024.0, "B"))
-        .or_else(|| with_prefix(&["iB/s", "B/s", "Bps"], 1024.0, "B/s"))
-        .or_else(|| with_prefix(&["b/s", "bit/s", "bps"], 1000.0, "b/s"))
-        .or_else(|| with_prefix(&[""], 1024.0, "B").filter(|_| is_bare_prefix(unit)))
+    }
 }
 
 /// Some plugins leave out the B. On its own such a letter could be anything, like K for kelvin.
 fn is_bare_prefix(unit: &str) -> bool {
     matches!(unit, "k" | "K" | "M" | "G" | "T")
 }
-
-/// PNP's unit for a DERIVE. Most plugins that print it mean days.
-pub const DAYS: &str = "d";
 
 /// Whether one of a label's words is about time, as in `cert_age` or `DaysLeft`.
 pub fn speaks_of_time(label: &str) -> bool {
@@ -52,6 +115,17 @@ pub fn speaks_of_time(label: &str) -> bool {
         "period",
     ];
 
+    let spaced = split_camel_case(label).to_lowercase();
+    let mut words = spaced.split(|c: char| !c.is_alphabetic());
+
+    words.any(|word| {
+        let is_lookalike = word.starts_with("timeout") || word.starts_with("invalid");
+        !is_lookalike && (WORDS.contains(&word) || PARTS.iter().any(|part| word.contains(part)))
+    })
+}
+
+/// Turns `DaysLeft` into `Days Left`.
+fn split_camel_case(label: &str) -> String {
     let mut spaced = String::new();
     for c in label.chars() {
         if c.is_uppercase() && spaced.ends_with(char::is_lowercase) {
@@ -59,75 +133,79 @@ pub fn speaks_of_time(label: &str) -> bool {
         }
         spaced.push(c);
     }
-    let spaced = spaced.to_lowercase();
-
-    spaced.split(|c: char| !c.is_alphabetic()).any(|word| {
-        let is_lookalike = word.starts_with("timeout") || word.starts_with("invalid");
-        !is_lookalike && (WORDS.contains(&word) || PARTS.iter().any(|part| word.contains(part)))
-    })
+    spaced
 }
 
+/// Whether PNP takes a value in this unit for a counter.
 pub fn is_counter_unit(unit: &str) -> bool {
     matches!(unit, "c" | DAYS)
 }
 
 /// The plain unit of a unit's kind, such as `s` for `ms`, and the factor that leads there.
 pub fn base(unit: &str) -> Option<(&'static str, f64)> {
-    let (own, base) = size(unit).filter(|_| !is_bare_prefix(unit))?;
-    Some((base, own / size(base)?.0))
+    if is_bare_prefix(unit) {
+        return None;
+    }
+
+    let own = KnownUnit::of(unit)?;
+    let plain = KnownUnit::of(own.plain_unit)?;
+    Some((own.plain_unit, own.size / plain.size))
 }
 
+/// Whether both units are known, and of the same kind.
 pub fn is_convertible(from: &str, to: &str) -> bool {
-    size(from)
-        .zip(size(to))
-        .is_some_and(|(from, to)| from.1 == to.1)
+    match (KnownUnit::of(from), KnownUnit::of(to)) {
+        (Some(from), Some(to)) => from.plain_unit == to.plain_unit,
+        _ => false,
+    }
 }
 
 /// `number` in the unit `to`, or as it is if there is no way from `from` to there.
 pub fn convert<'a>(number: &'a str, from: &str, to: &str) -> Cow<'a, str> {
-    let converted = || {
-        let ((from, kind), (to, to_kind)) = (size(from)?, size(to)?);
-        let value = number
-            .parse::<f64>()
-            .ok()
-            .filter(|_| kind == to_kind && from != to)?
-            * from
-            / to;
-        // Powers of ten leave noise in the last digits, as in 1100.0000000000002.
-        let value: f64 = if kind == "s" {
-            format!("{value:.14e}").parse().ok()?
-        } else {
-            value
-        };
-        Some(if value.is_finite() {
-            value.to_string()
-        } else {
-            super::UNKNOWN.into()
-        })
-    };
     if from == to {
-        number.into()
-    } else {
-        converted().map_or(number.into(), Cow::Owned)
+        return Cow::Borrowed(number);
+    }
+
+    match converted_value(number, from, to) {
+        Some(value) if value.is_finite() => Cow::Owned(value.to_string()),
+        Some(_) => Cow::Borrowed(UNKNOWN),
+        None => Cow::Borrowed(number),
     }
 }
 
-#[test]
-fn converts_within_a_kind_only() {
-    assert_eq!(convert("1.1", "s", "ms"), "1100");
-    assert_eq!(convert("250", "us", "s"), "0.00025");
-    assert_eq!(convert("1536", "MB", "GB"), "1.5");
-    assert_eq!(
-        [convert("2", "G", "M"), convert("1.5", "Mbps", "Kb/s")],
-        ["2048", "1500"]
-    );
-    assert_eq!(convert("2", "kB/s", "B/s"), "2048");
-    assert_eq!(
-        [
-            convert("2", "KB", "s"),
-            convert("2", "Mb", "MB"),
-            convert("~", "s", "ms")
-        ],
-        ["2", "2", "~"]
-    );
+/// `None` if the number cannot be converted, or need not be.
+fn converted_value(number: &str, from: &str, to: &str) -> Option<f64> {
+    let from = KnownUnit::of(from)?;
+    let to = KnownUnit::of(to)?;
+    if from.plain_unit != to.plain_unit || from.size == to.size {
+        return None;
+    }
+
+    let number: f64 = number.parse().ok()?;
+    let value = number * from.size / to.size;
+
+    if from.plain_unit == SECONDS {
+        // Powers of ten leave noise in the last digits, as in 1100.0000000000002.
+        return format!("{value:.14e}").parse().ok();
+    }
+    Some(value)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn converts_within_a_kind_only() {
+        assert_eq!(convert("1.1", "s", "ms"), "1100");
+        assert_eq!(convert("250", "us", "s"), "0.00025");
+        assert_eq!(convert("1536", "MB", "GB"), "1.5");
+        assert_eq!(convert("2", "G", "M"), "2048");
+        assert_eq!(convert("1.5", "Mbps", "Kb/s"), "1500");
+        assert_eq!(convert("2", "kB/s", "B/s"), "2048");
+
+        assert_eq!(convert("2", "KB", "s"), "2");
+        assert_eq!(convert("2", "Mb", "MB"), "2");
+        assert_eq!(convert("~", "s", "ms"), "~");
+    }
 }
