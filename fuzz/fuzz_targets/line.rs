@@ -7,13 +7,17 @@ mod base {
     pub mod epoch;
 }
 
-#[allow(dead_code)]
+#[allow(dead_code, unused_imports)]
 #[path = "../../src/line/record/mod.rs"]
 mod record;
 
 libfuzzer_sys::fuzz_target!(|line: &str| {
-    if let Ok(Some(record)) = record::Record::parse(line) {
-        assert!(record.time.seconds() > 0 && !record.host.is_empty() && !record.perfdata.is_empty());
-        assert!(record::fields(line).any(|(key, value)| key == "HOSTNAME" && value == record.host));
-    }
+    let Ok(Some(record)) = record::Record::parse(line) else {
+        return;
+    };
+
+    assert!(record.time.seconds() > 0);
+    assert!(!record.host.is_empty());
+    assert!(!record.perfdata.is_empty());
+    assert!(record::fields(line).any(|field| field == ("HOSTNAME", record.host)));
 });

@@ -1,35 +1,23 @@
 //! One line of a spool file: `KEY::value` fields, or the core's default positional template.
+//!
+//! The fuzzer includes this folder by its path, so it may use nothing of the crate but `Epoch`.
 
-use crate::base::epoch::Epoch;
-
+mod syntax;
 #[cfg(test)]
 mod tests;
 
+pub use syntax::{NAGFLUX_PREFIX, fields, format_line};
+
+use crate::base::epoch::Epoch;
+
 /// RRD files cannot start before 1980.
 const EARLIEST_TIME: i64 = 315_360_001;
-/// nagflux has sites add fields of its own to their templates. They are no macros of the core.
-pub const NAGFLUX_PREFIX: &str = "NAGFLUX:";
+/// From here on, a TIMET is taken to be in a smaller unit than seconds.
+const EARLIEST_TIME_IN_MILLISECONDS: i64 = EARLIEST_TIME * 1000;
+/// How many characters of a bad TIMET its message shows.
+const SHOWN_CHARACTERS: usize = 40;
 
-const POSITIONAL_SERVICE: &[&str] = &[
-    "DATATYPE",
-    "TIMET",
-    "HOSTNAME",
-    "SERVICEDESC",
-    "SERVICEEXECUTIONTIME",
-    "SERVICELATENCY",
-    "SERVICEOUTPUT",
-    "SERVICEPERFDATA",
-];
-const POSITIONAL_HOST: &[&str] = &[
-    "DATATYPE",
-    "TIMET",
-    "HOSTNAME",
-    "HOSTEXECUTIONTIME",
-    "HOSTOUTPUT",
-    "HOSTPERFDATA",
-];
-
-/// A check result that has perfdata.
+/// The fields of a line that has perfdata, as far as storing it needs them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Record<'a> {
     pub time: Epoch,
@@ -37,10 +25,13 @@ pub struct Record<'a> {
     /// `None` for a host check.
     pub service: Option<&'a str>,
     pub perfdata: &'a str,
+    /// The check command, or an empty string.
     pub command: &'a str,
+    /// The whole line, for its other [`fields`].
     pub line: &'a str,
 }
 
+/// Why a line is no [`Record`].
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Malformed {
     #[error("the line has no KEY::value fields; check the core's perfdata file template")]
@@ -67,73 +58,83 @@ impl<'a> Record<'a> {
             found.note(key, value)?;
         }
         if !has_fields {
-            return if line.trim().is_empty() {
-                Ok(None)
-            } else {
-                Err(Malformed::NoFields)
-            };
+            if line.trim().is_empty() {
+                return Ok(None);
+            }
+            return Err(Malformed::NoFields);
         }
-        let is_host = match found.datatype {
-            "HOSTPERFDATA" => true,
-            "SERVICEPERFDATA" => false,
-            _ => found.service.is_empty() && found.service_perfdata.is_empty(),
+
+        let is_host = found.is_host_check();
+        let check = if is_host {
+            found.host_check
+        } else {
+            found.service_check
         };
-        let (perfdata, command) = match is_host {
-            true => (found.host_perfdata, found.host_command),
-            false => (found.service_perfdata, found.service_command),
-        };
-        if perfdata.trim().is_empty() {
-            return check_empty_perfdata(line, is_host, found.datatype).map(|()| None);
+        if check.perfdata.trim().is_empty() {
+            require_perfdata_field(line, &found)?;
+            return Ok(None);
         }
-        if [perfdata, found.host, found.service]
-            .into_iter()
-            .any(has_literal_tab)
-        {
+
+        let has_literal_tabs = has_literal_tab(check.perfdata)
+            || has_literal_tab(found.host)
+            || has_literal_tab(found.service);
+        if has_literal_tabs {
             return Err(Malformed::NoTabs);
         }
 
-        let required = |key, value: &'a str| match value.trim().is_empty() {
-            true => Err(Malformed::Missing(key)),
-            false => Ok(value),
+        let time = parse_time(required("TIMET", found.time)?)?;
+        let host = required("HOSTNAME", found.host)?;
+        let service = if is_host {
+            None
+        } else {
+            Some(required("SERVICEDESC", found.service)?)
         };
+
         Ok(Some(Self {
-            time: parse_time(required("TIMET", found.time)?)?,
-            host: required("HOSTNAME", found.host)?,
-            service: (!is_host)
-                .then(|| required("SERVICEDESC", found.service))
-                .transpose()?,
-            perfdata,
-            command,
+            time,
+            host,
+            service,
+            perfdata: check.perfdata,
+            command: check.command,
             line,
         }))
     }
 }
 
+/// The values of the fields that a [`Record`] is made from. A missing one is empty.
 #[derive(Default)]
 struct Found<'a> {
     datatype: &'a str,
     time: &'a str,
     host: &'a str,
     service: &'a str,
-    host_perfdata: &'a str,
-    service_perfdata: &'a str,
-    host_command: &'a str,
-    service_command: &'a str,
+    host_check: CheckFields<'a>,
+    service_check: CheckFields<'a>,
+}
+
+/// The fields that have one key for hosts and another for services. A line may have both.
+#[derive(Clone, Copy, Default)]
+struct CheckFields<'a> {
+    perfdata: &'a str,
+    command: &'a str,
 }
 
 impl<'a> Found<'a> {
+    /// Takes in one field. A key may come again, but not with another value.
     fn note(&mut self, key: &str, value: &'a str) -> Result<(), Malformed> {
+        // The error needs a key that outlives the line.
         let (key, field) = match key {
             "DATATYPE" => ("DATATYPE", &mut self.datatype),
             "TIMET" => ("TIMET", &mut self.time),
             "HOSTNAME" => ("HOSTNAME", &mut self.host),
             "SERVICEDESC" => ("SERVICEDESC", &mut self.service),
-            "HOSTPERFDATA" => ("HOSTPERFDATA", &mut self.host_perfdata),
-            "SERVICEPERFDATA" => ("SERVICEPERFDATA", &mut self.service_perfdata),
-            "HOSTCHECKCOMMAND" => ("HOSTCHECKCOMMAND", &mut self.host_command),
-            "SERVICECHECKCOMMAND" => ("SERVICECHECKCOMMAND", &mut self.service_command),
+            "HOSTPERFDATA" => ("HOSTPERFDATA", &mut self.host_check.perfdata),
+            "SERVICEPERFDATA" => ("SERVICEPERFDATA", &mut self.service_check.perfdata),
+            "HOSTCHECKCOMMAND" => ("HOSTCHECKCOMMAND", &mut self.host_check.command),
+            "SERVICECHECKCOMMAND" => ("SERVICECHECKCOMMAND", &mut self.service_check.command),
             _ => return Ok(()),
         };
+
         if field.is_empty() {
             *field = value;
         } else if !value.is_empty() && *field != value {
@@ -141,143 +142,76 @@ impl<'a> Found<'a> {
         }
         Ok(())
     }
+
+    /// DATATYPE decides. Without it, a line is a host's unless it has a service's name or perfdata.
+    fn is_host_check(&self) -> bool {
+        match self.datatype {
+            "HOSTPERFDATA" => true,
+            "SERVICEPERFDATA" => false,
+            _ => self.service.is_empty() && self.service_check.perfdata.is_empty(),
+        }
+    }
 }
 
-fn parse_time(text: &str) -> Result<Epoch, Malformed> {
-    let (seconds, fraction) = text.trim().split_once('.').unwrap_or((text.trim(), ""));
-    let time = seconds.parse().ok().filter(|time| *time >= EARLIEST_TIME);
-    if let Some(time) = time.filter(|time| *time >= EARLIEST_TIME * 1000) {
-        return Err(Malformed::NotSeconds(time));
+/// The `value` of the field `key`, unless it is blank.
+fn required<'a>(key: &'static str, value: &'a str) -> Result<&'a str, Malformed> {
+    if value.trim().is_empty() {
+        return Err(Malformed::Missing(key));
     }
-    time.filter(|_| fraction.bytes().all(|byte| byte.is_ascii_digit()))
-        .map(Epoch::from_seconds)
-        .ok_or_else(|| Malformed::BadTime(text.chars().take(40).collect()))
+    Ok(value)
+}
+
+/// Reads a TIMET, and drops its fraction of a second.
+fn parse_time(text: &str) -> Result<Epoch, Malformed> {
+    let bad_time = || Malformed::BadTime(text.chars().take(SHOWN_CHARACTERS).collect());
+
+    let trimmed = text.trim();
+    let (seconds, fraction) = trimmed.split_once('.').unwrap_or((trimmed, ""));
+    let Ok(seconds) = seconds.parse::<i64>() else {
+        return Err(bad_time());
+    };
+
+    if seconds >= EARLIEST_TIME_IN_MILLISECONDS {
+        return Err(Malformed::NotSeconds(seconds));
+    }
+    if seconds < EARLIEST_TIME || !fraction.bytes().all(|byte| byte.is_ascii_digit()) {
+        return Err(bad_time());
+    }
+    Ok(Epoch::from_seconds(seconds))
 }
 
 /// Whether a backslash and a `t` stand before a key, where a tab was meant.
 fn has_literal_tab(value: &str) -> bool {
-    let mut after_backslashes =
-        memchr::memchr_iter(b'\\', value.as_bytes()).map(|at| &value[at + 1..]);
-    after_backslashes.any(|after| after.strip_prefix('t').and_then(key_length).is_some())
+    for backslash in memchr::memchr_iter(b'\\', value.as_bytes()) {
+        if let Some(after) = value[backslash + 1..].strip_prefix('t')
+            && syntax::starts_with_key(after)
+        {
+            return true;
+        }
+    }
+    false
 }
 
-/// A plugin may print no perfdata. A template without a field for it is a mistake.
-fn check_empty_perfdata(line: &str, is_host: bool, datatype: &str) -> Result<(), Malformed> {
-    if fields(line).any(|(_, value)| value.contains("PERFDATA::")) {
+/// For a line without perfdata. A plugin may print none, but a template without a field for it is
+/// a mistake.
+fn require_perfdata_field(line: &str, found: &Found<'_>) -> Result<(), Malformed> {
+    let is_inside_another_field = fields(line).any(|(_, value)| value.contains("PERFDATA::"));
+    if is_inside_another_field {
         return Err(Malformed::NoTabs);
     }
 
+    let is_host = found.is_host_check();
     let wanted = if is_host {
         "HOSTPERFDATA"
     } else {
         "SERVICEPERFDATA"
     };
-    let is_kind_a_guess = is_host && datatype.is_empty();
-    if fields(line).any(|(key, _)| key == wanted || (is_kind_a_guess && key == "SERVICEPERFDATA")) {
-        return Ok(());
+
+    // Without DATATYPE, a service's line whose fields are empty looks like a host's.
+    let may_be_service = is_host && found.datatype.is_empty();
+    let is_wanted = |key: &str| key == wanted || (may_be_service && key == "SERVICEPERFDATA");
+    if !fields(line).any(|(key, _)| is_wanted(key)) {
+        return Err(Malformed::Missing(wanted));
     }
-    Err(Malformed::Missing(wanted))
-}
-
-/// The keys and values of a line, in the order written.
-pub fn fields(line: &str) -> Fields<'_> {
-    let positional = if line.starts_with("[SERVICEPERFDATA]\t") {
-        POSITIONAL_SERVICE
-    } else if line.starts_with("[HOSTPERFDATA]\t") {
-        POSITIONAL_HOST
-    } else {
-        &[]
-    };
-    Fields {
-        rest: line.trim_start_matches([' ', '\t']),
-        positional,
-    }
-}
-
-pub struct Fields<'a> {
-    rest: &'a str,
-    /// The keys still to come in a positional line.
-    positional: &'static [&'static str],
-}
-
-impl<'a> Iterator for Fields<'a> {
-    type Item = (&'a str, &'a str);
-
-    fn next(&mut self) -> Option<Self::Item> {
-        if let Some((&key, later)) = self.positional.split_first() {
-            self.positional = later;
-            if later.is_empty() {
-                return Some((key, self.take_value()));
-            }
-            let (value, rest) = self.rest.split_once('\t').unwrap_or((self.rest, ""));
-            self.rest = rest;
-            return Some((
-                key,
-                if key == "DATATYPE" {
-                    value.trim_matches(['[', ']'])
-                } else {
-                    value
-                },
-            ));
-        }
-        while !self.rest.is_empty() {
-            if let Some(length) = key_length(self.rest) {
-                let key = &self.rest[..length];
-                self.rest = &self.rest[length + 2..];
-                return Some((key, self.take_value()));
-            }
-            self.take_value();
-        }
-        None
-    }
-}
-
-impl<'a> Fields<'a> {
-    /// Takes the text up to the next tab that a key follows.
-    fn take_value(&mut self) -> &'a str {
-        let text = self.rest;
-        let end = memchr::memchr_iter(b'\t', text.as_bytes())
-            .find(|&tab| key_length(text[tab + 1..].trim_start_matches(' ')).is_some())
-            .unwrap_or(text.len());
-        self.rest = text.get(end + 1..).unwrap_or("").trim_start_matches(' ');
-        let padding = text[..end]
-            .bytes()
-            .rev()
-            .take_while(|byte| matches!(byte, b'\t' | b'\r'))
-            .count();
-        &text[..end - padding]
-    }
-}
-
-/// The length of the `KEY` in a text that starts with `KEY::`.
-fn key_length(text: &str) -> Option<usize> {
-    if let Some(rest) = text.strip_prefix(NAGFLUX_PREFIX)
-        && let Some(name) = ["TAG", "FIELD", "TARGET"]
-            .into_iter()
-            .find(|name| rest.starts_with(name))
-    {
-        return rest[name.len()..]
-            .starts_with("::")
-            .then_some(NAGFLUX_PREFIX.len() + name.len());
-    }
-
-    let is_custom_variable = text.starts_with('_');
-    let is_key_byte = |byte: u8| {
-        matches!(byte, b'A'..=b'Z' | b'0'..=b'9' | b'_')
-            || (is_custom_variable && byte.is_ascii_lowercase())
-    };
-    let length = text.bytes().position(|byte| !is_key_byte(byte))?;
-    (length > 0 && !text.as_bytes()[0].is_ascii_digit() && text[length..].starts_with("::"))
-        .then_some(length)
-}
-
-/// Writes fields as one line, with its newline. Tabs and line ends in a value become spaces.
-pub fn format_line<'a>(fields: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
-    let fields: Vec<String> = fields
-        .into_iter()
-        .filter(|(key, value)| !value.is_empty() || key.ends_with("PERFDATA"))
-        .filter(|(key, _)| key_length(&format!("{key}::")) == Some(key.len()))
-        .map(|(key, value)| format!("{key}::{}", value.replace(['\t', '\r', '\n'], " ")))
-        .collect();
-    fields.join("\t") + "\n"
+    Ok(())
 }
