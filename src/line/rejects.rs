@@ -4,6 +4,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+use compact_str::CompactString;
+
 use super::verdict::Reason;
 use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
@@ -16,45 +18,66 @@ use crate::config::DataSettings;
 
 /// Holds a large folder's size and when it was counted, so that not every process has to list it.
 const SIZE_NOTE: &str = ".size";
+/// A folder of fewer bytes than this gets no note.
 const LEAST_NOTED: u64 = 4 << 20;
 /// Processes can overwrite each other's additions to the note, so it is not trusted for long.
 const NOTE_LIFETIME: u64 = 3600;
 
+/// The hexadecimal digits of the hash in a reject file's name.
+const HASH_LENGTH: usize = 16;
+/// The extension of reject files that only format version 1 wrote.
+const VERSION_1_EXTENSION: &str = "stuck";
+
+/// The room that the reject files take on disk.
 #[derive(Clone, Copy)]
 struct Size {
     bytes: u64,
+    /// When the folder was last listed. What was kept since has been added to `bytes`.
     counted: Epoch,
 }
 
 impl Size {
+    /// `None` if the note is missing, unreadable or too old.
     fn noted_in(folder: &Folder) -> Option<Self> {
         let (note, _) = folder.read(SIZE_NOTE).ok()?;
-        let (bytes, counted) = str::from_utf8(&note).ok()?.trim().split_once(' ')?;
+        let note = str::from_utf8(&note).ok()?;
+        let (bytes, counted) = note.trim().split_once(' ')?;
         let size = Self {
             bytes: bytes.parse().ok()?,
             counted: counted.parse().ok()?,
         };
-        (Epoch::now().abs_diff(size.counted) < NOTE_LIFETIME).then_some(size)
+
+        if Epoch::now().abs_diff(size.counted) >= NOTE_LIFETIME {
+            return None;
+        }
+        Some(size)
     }
 
-    /// Without the note the next process counts again, so a failure costs nothing else.
-    fn note_in(self, folder: &Folder) {
-        let _ = if self.bytes < LEAST_NOTED {
-            folder.remove(SIZE_NOTE)
-        } else {
-            folder.write_whole(
-                SIZE_NOTE,
-                format!("{} {}\n", self.bytes, self.counted).as_bytes(),
-            )
-        };
+    fn note_in(self, folder: &Folder) -> Result<(), FileError> {
+        if self.bytes < LEAST_NOTED {
+            return folder.remove(SIZE_NOTE);
+        }
+
+        let note = format!("{} {}\n", self.bytes, self.counted);
+        folder.write_whole(SIZE_NOTE, note.as_bytes())
+    }
+
+    /// The size with one more file, of `length` bytes.
+    fn with_file(self, length: usize) -> Self {
+        Self {
+            bytes: self.bytes.saturating_add(size_on_disk(length as u64)),
+            ..self
+        }
     }
 }
 
+/// Writes rejected lines into reject_dir, and keeps that within reject_max_size.
 pub struct Rejects {
     path: PathBuf,
     max_size: u64,
     /// The folder's size, as far as this process knows it.
     size: Mutex<Option<Size>>,
+    /// Limits how many rejections are logged.
     pub log: Throttle,
 }
 
@@ -68,6 +91,7 @@ impl Rejects {
         }
     }
 
+    /// Opens the folder, and makes it if it is missing.
     pub fn open(&self) -> Result<Folder, FileError> {
         Folder::make(&self.path)
     }
@@ -81,70 +105,65 @@ impl Rejects {
         reason: Reason,
         lines: &[u8],
     ) -> Result<(), FileError> {
-        let origin = origin.file_name().unwrap_or_default().to_string_lossy();
-        let origin = names::visible_file_name(origin_of(&origin).unwrap_or(&origin));
-        let name = names::with_suffix(
-            &origin,
-            &format!(
-                "{:016x}.{}",
-                StableHash::new().with(lines).value(),
-                reason.extension()
-            ),
-        );
+        let name = file_name(origin, reason, lines);
         folder.write_whole(&name, lines)?;
 
-        let mut size = lock(&self.size);
-        let known = size.or_else(|| Size::noted_in(folder));
-        let grown = known.map(|size| Size {
-            bytes: size.bytes.saturating_add(size_on_disk(lines.len() as u64)),
-            ..size
-        });
-        let new_size = match grown.filter(|size| size.bytes <= self.max_size) {
-            Some(grown) => grown,
-            None => Size {
+        let mut known_size = lock(&self.size);
+        let old_size = known_size.or_else(|| Size::noted_in(folder));
+        let new_size = match old_size.map(|size| size.with_file(lines.len())) {
+            Some(grown) if grown.bytes <= self.max_size => grown,
+            _ => Size {
                 bytes: self.trim(folder, &name)?,
                 counted: Epoch::now(),
             },
         };
+        *known_size = Some(new_size);
 
-        size.insert(new_size).note_in(folder);
+        // Without the note the next process counts again, so a failure costs nothing else.
+        let _ = new_size.note_in(folder);
         Ok(())
     }
 
-    /// For lines that belong to no batch, and so to no batch's sync.
+    /// Like [`Self::keep`], for lines that belong to no batch, and so to no batch's sync.
     pub fn keep_synced(
         &self,
         origin: &Path,
         reason: Reason,
         lines: &[u8],
     ) -> Result<(), FileError> {
-        let (folder, unsynced) = (self.open()?, Unsynced::default());
+        let folder = self.open()?;
+        let unsynced = Unsynced::default();
         unsynced.note(&folder)?;
+
         self.keep(&folder, origin, reason, lines)?;
         unsynced.sync()
     }
 
-    /// Deletes the oldest files if the folder is over its cap, and returns its size.
+    /// Deletes the oldest files if the folder is over its cap, and returns its size. The file
+    /// named `newest` stays in any case.
     fn trim(&self, folder: &Folder, newest: &str) -> Result<u64, FileError> {
         let files = list(folder)?;
-        let on_disk = |file: &RejectFile| size_on_disk(file.stamp.size);
-        let mut size: u64 = files.iter().map(on_disk).sum();
+        let mut size: u64 = files.iter().map(RejectFile::size_on_disk).sum();
+        if size <= self.max_size {
+            return Ok(size);
+        }
+
         // Going well below the cap keeps this from happening with every file.
-        let goal = if size > self.max_size {
-            self.max_size / 10 * 9
-        } else {
-            size
-        };
+        let goal = self.max_size / 10 * 9;
         let mut dropped = 0;
         for file in files.iter().filter(|file| file.name != newest) {
-            if size > goal {
-                folder.remove(&file.name)?;
-                size -= on_disk(file);
-                dropped += 1;
+            if size <= goal {
+                break;
             }
+            folder.remove(&file.name)?;
+            size -= file.size_on_disk();
+            dropped += 1;
         }
+
         if dropped > 0 {
             tracing::warn!(
+                path = %self.path.display(),
+                count = dropped,
                 "{} has reached reject_max_size: dropped its oldest {}",
                 self.path.display(),
                 count(dropped, "file")
@@ -154,26 +173,52 @@ impl Rejects {
     }
 }
 
+/// A file of rejected lines.
 pub struct RejectFile {
     pub name: String,
     pub stamp: Stamp,
+}
+
+impl RejectFile {
+    fn size_on_disk(&self) -> u64 {
+        size_on_disk(self.stamp.size)
+    }
 }
 
 /// The reject files in a folder, oldest first. Other files there are none of ours.
 pub fn list(folder: &Folder) -> Result<Vec<RejectFile>, FileError> {
     let mut files = Vec::new();
     for name in folder.files()? {
-        if origin_of(&name).is_some() {
-            files.extend(folder.stamp(&name)?.map(|stamp| RejectFile { name, stamp }));
+        if origin_of(&name).is_some()
+            && let Some(stamp) = folder.stamp(&name)?
+        {
+            files.push(RejectFile { name, stamp });
         }
     }
+
     files.sort_by_key(|file| file.stamp.modified);
     Ok(files)
 }
 
-/// The first part of a reject file's name.
+/// `<origin>.<hash>.<reason>`.
+fn file_name(origin: &Path, reason: Reason, lines: &[u8]) -> CompactString {
+    let origin = origin.file_name().unwrap_or_default().to_string_lossy();
+    // Lines from a reject file keep their first origin when they are rejected again.
+    let origin = origin_of(&origin).unwrap_or(&origin);
+
+    let hash = StableHash::new().with(lines).value();
+    let suffix = format!("{hash:0HASH_LENGTH$x}.{}", reason.extension());
+    names::with_suffix(&names::visible_file_name(origin), &suffix)
+}
+
+/// The first part of a reject file's name. `None` for any other name.
 pub fn origin_of(name: &str) -> Option<&str> {
     let (rest, extension) = name.rsplit_once('.')?;
-    let (origin, _) = rest.rsplit_once('.').filter(|(_, hash)| hash.len() == 16)?;
-    Reason::EXTENSIONS.contains(&extension).then_some(origin)
+    let (origin, hash) = rest.rsplit_once('.')?;
+
+    let is_reason = Reason::from_extension(extension).is_some() || extension == VERSION_1_EXTENSION;
+    if hash.len() != HASH_LENGTH || !is_reason {
+        return None;
+    }
+    Some(origin)
 }
