@@ -1,4 +1,4 @@
-//! From a record to the checks in it: one, or one per check_multi block, less what is ignored.
+//! From a record to its check results: one, or one per check_multi block, less what is ignored.
 
 use std::borrow::Cow;
 
@@ -10,12 +10,17 @@ use super::record::Record;
 use super::verdict::{Reason, Rejection};
 use crate::base::epoch::Epoch;
 use crate::base::names;
-use crate::config::IgnoreSettings;
+use crate::config::{IgnoreSettings, Pattern};
 use crate::pnp::identity::Identity;
 
+/// The most data sources that one service may have.
 pub const MOST_SOURCES: usize = 5000;
+/// The advice for a service that [`is_churning`].
 pub const CHURN_REMEDY: &str = "leave the labels that keep changing out with IGNORE_LABEL_PATTERN";
+/// A line that is dated further ahead of the clock is rejected.
 pub const MOST_SECONDS_AHEAD: i64 = 3600;
+/// A service that lacks fewer labels than this is not churning.
+const LEAST_CHURN: usize = 50;
 
 /// The metrics of one service at one time.
 #[derive(Debug)]
@@ -23,28 +28,63 @@ pub struct CheckResult<'a> {
     pub record: &'a Record<'a>,
     /// The service as the core names it, or `_HOST_`.
     pub service: Cow<'a, str>,
+    /// The check command: the one that closes the perfdata, or else that of the record.
     pub command: &'a str,
+    /// The check_multi block that the metrics are from, if any.
     pub block: Option<Block>,
     pub metrics: Vec<Metric<'a>>,
     /// Each metric's NAME, where that does not follow from its label.
     names: Vec<CompactString>,
 }
 
-impl CheckResult<'_> {
+impl<'a> CheckResult<'a> {
+    /// For a record whose perfdata has no check_multi blocks.
+    fn from_metrics(record: &'a Record<'a>, command: &'a str, metrics: Vec<Metric<'a>>) -> Self {
+        Self {
+            record,
+            service: service_of(record).into(),
+            command,
+            block: None,
+            metrics,
+            names: Vec::new(),
+        }
+    }
+
+    /// For one check_multi block.
+    fn from_part(record: &'a Record<'a>, command: &'a str, part: Part<'a>) -> Self {
+        let service = if part.block.is_own {
+            Cow::Borrowed(service_of(record))
+        } else {
+            Cow::Owned(part.block.name.to_string())
+        };
+
+        Self {
+            record,
+            service,
+            command,
+            block: Some(part.block),
+            metrics: part.metrics,
+            names: part.names,
+        }
+    }
+
+    /// The NAME of the metric at this index.
     pub fn name(&self, metric: usize) -> CompactString {
-        self.names
-            .get(metric)
-            .cloned()
-            .unwrap_or_else(|| names::source_name(&self.metrics[metric].label))
+        match self.names.get(metric) {
+            Some(name) => name.clone(),
+            None => names::source_name(&self.metrics[metric].label),
+        }
     }
 
-    /// What selects the check's template and settings.
+    /// The command that selects the template and the settings. For a block, that is its plugin.
     pub fn template_command(&self) -> &str {
-        self.block
-            .as_ref()
-            .map_or(self.command, |block| &block.plugin)
+        match &self.block {
+            Some(block) => &block.plugin,
+            None => self.command,
+        }
     }
 
+    /// What finds the XML file of its service.
     pub fn identity(&self) -> Identity<'_> {
         Identity {
             host: self.record.host,
@@ -60,135 +100,137 @@ impl CheckResult<'_> {
 
     /// Whether it gives the same labels of the same service for the same second.
     pub fn is_repeat_of(&self, other: &Self) -> bool {
-        (self.record.time, self.record.host, &self.service)
-            == (other.record.time, other.record.host, &other.service)
-            && self
-                .metrics
-                .iter()
-                .map(|metric| &metric.label)
-                .eq(other.metrics.iter().map(|metric| &metric.label))
+        self.record.time == other.record.time
+            && self.record.host == other.record.host
+            && self.service == other.service
+            && self.labels().eq(other.labels())
     }
 
+    fn labels(&self) -> impl Iterator<Item = &str> {
+        self.metrics.iter().map(|metric| metric.label.as_ref())
+    }
+
+    /// Whether it is stored as the host's own check.
     pub fn is_host_check(&self) -> bool {
         self.record.service.is_none() && !self.is_child()
     }
+
+    /// Drops the metrics whose LABEL matches `pattern`, along with their names.
+    fn drop_labels(&mut self, pattern: &Pattern) {
+        let is_kept: Vec<bool> = self
+            .labels()
+            .map(|label| !pattern.matches(&names::source_label(label)))
+            .collect();
+
+        retain_marked(&mut self.metrics, &is_kept);
+        retain_marked(&mut self.names, &is_kept);
+    }
 }
 
-/// Adds a record's checks to `checks`, none if all is ignored, and returns what was wrong with
-/// its perfdata.
+/// Adds a record's check results to `results`, and returns what was wrong with its perfdata.
+///
+/// None is added if the record is rejected, or if all of it is ignored.
 pub fn read<'a>(
     record: &'a Record<'a>,
     settings: &IgnoreSettings,
     now: Epoch,
     own_blocks: &mut dyn OwnBlocks,
-    checks: &mut Vec<CheckResult<'a>>,
+    results: &mut Vec<CheckResult<'a>>,
 ) -> Result<Vec<Problem<'a>>, Rejection> {
-    let service = record.service.unwrap_or(names::HOST_SERVICE);
-    let is_ignored_service = |name: &str| {
-        settings
-            .services
-            .as_ref()
-            .is_some_and(|pattern| pattern.matches(&names::clean(name)))
-    };
-    if settings
-        .hosts
-        .as_ref()
-        .is_some_and(|pattern| pattern.matches(&names::clean(record.host)))
-        || is_ignored_service(service)
+    if is_ignored(record.host, settings.hosts.as_ref())
+        || is_ignored(service_of(record), settings.services.as_ref())
     {
         return Ok(Vec::new());
     }
     if record.time > now + MOST_SECONDS_AHEAD {
-        let detail = format!(
-            "TIMET {} is more than the limit of one hour ahead of the clock",
-            record.time
-        );
-        return Err(Rejection::new(Reason::Future, detail));
-    }
-    let perfdata = perfdata::parse(record.perfdata);
-    if perfdata.metrics.is_empty() {
-        let cause = perfdata
-            .problems
-            .first()
-            .map(|problem| format!(": {problem}"))
-            .unwrap_or_default();
-        return Err(Rejection::new(
-            Reason::Invalid,
-            format!("the perfdata has no metric{cause}"),
-        ));
+        return Err(too_far_ahead(record.time));
     }
 
-    let first_new = checks.len();
+    let perfdata = perfdata::parse(record.perfdata);
+    let Some(first_metric) = perfdata.metrics.first() else {
+        return Err(no_metric(&perfdata.problems));
+    };
     let command = perfdata.command.unwrap_or(record.command);
-    if multi::split_label(&perfdata.metrics[0].label).is_some() {
-        for Part {
-            block,
-            metrics,
-            names,
-        } in multi::split(record, perfdata.metrics, own_blocks)
-        {
-            let service = if block.is_own {
-                service.into()
-            } else {
-                block.name.to_string().into()
-            };
-            checks.push(CheckResult {
-                record,
-                service,
-                command,
-                block: Some(block),
-                metrics,
-                names,
-            });
+
+    if multi::starts_block(&first_metric.label) {
+        let parts = multi::split(record, perfdata.metrics, own_blocks);
+        if parts.iter().any(|part| part.metrics.len() > MOST_SOURCES) {
+            return Err(too_many_sources());
+        }
+
+        for part in parts {
+            let result = CheckResult::from_part(record, command, part);
+            push_unless_ignored(results, result, settings);
         }
     } else {
-        let metrics = perfdata.metrics;
-        checks.push(CheckResult {
-            record,
-            service: service.into(),
-            command,
-            block: None,
-            metrics,
-            names: Vec::new(),
-        });
+        if perfdata.metrics.len() > MOST_SOURCES {
+            return Err(too_many_sources());
+        }
+
+        let result = CheckResult::from_metrics(record, command, perfdata.metrics);
+        push_unless_ignored(results, result, settings);
     }
-    if checks[first_new..]
-        .iter()
-        .any(|check| check.metrics.len() > MOST_SOURCES)
-    {
-        checks.truncate(first_new);
-        return Err(too_many_sources());
-    }
-    let is_left_out = |check: &mut CheckResult<'_>| {
-        drop_ignored_labels(check, settings);
-        check.metrics.is_empty() || (check.is_child() && is_ignored_service(&check.service))
-    };
-    checks.extract_if(first_new.., is_left_out).for_each(drop);
+
     Ok(perfdata.problems)
 }
 
-/// Whether a service with this many labels in and missing from its last check keeps gaining files.
-pub fn is_churning(present: usize, absent: usize) -> bool {
-    absent >= 50 && absent > present
+/// The service as the core names it, or `_HOST_`.
+fn service_of<'a>(record: &Record<'a>) -> &'a str {
+    record.service.unwrap_or(names::HOST_SERVICE)
 }
 
-pub fn too_many_sources() -> Rejection {
-    Rejection::new(
-        Reason::Oversize,
-        format!("the service has more than the limit of {MOST_SOURCES} data sources"),
-    )
+/// Whether the name of a host or service matches its `IGNORE_` pattern, once it is cleaned.
+fn is_ignored(name: &str, pattern: Option<&Pattern>) -> bool {
+    pattern.is_some_and(|pattern| pattern.matches(&names::clean(name)))
 }
 
-fn drop_ignored_labels(check: &mut CheckResult<'_>, settings: &IgnoreSettings) {
-    let Some(pattern) = &settings.labels else {
+/// Adds what the `IGNORE_` patterns leave of `result`, if that is anything.
+fn push_unless_ignored<'a>(
+    results: &mut Vec<CheckResult<'a>>,
+    mut result: CheckResult<'a>,
+    settings: &IgnoreSettings,
+) {
+    if let Some(pattern) = &settings.labels {
+        result.drop_labels(pattern);
+    }
+    if result.metrics.is_empty() {
         return;
+    }
+
+    // The name of any other service has been tested with its record.
+    if result.is_child() && is_ignored(&result.service, settings.services.as_ref()) {
+        return;
+    }
+    results.push(result);
+}
+
+/// Keeps the items for which `is_kept` is true at the same index.
+fn retain_marked<T>(items: &mut Vec<T>, is_kept: &[bool]) {
+    let mut marks = is_kept.iter();
+    items.retain(|_| marks.next() == Some(&true));
+}
+
+/// Whether a service keeps gaining files, going by how many of its labels are `present` in its
+/// last check result, and how many are `absent`.
+pub fn is_churning(present: usize, absent: usize) -> bool {
+    absent >= LEAST_CHURN && absent > present
+}
+
+/// The rejection of a line that takes its service beyond [`MOST_SOURCES`].
+pub fn too_many_sources() -> Rejection {
+    let detail = format!("the service has more than the limit of {MOST_SOURCES} data sources");
+    Rejection::new(Reason::Oversize, detail)
+}
+
+fn too_far_ahead(time: Epoch) -> Rejection {
+    let detail = format!("TIMET {time} is more than the limit of one hour ahead of the clock");
+    Rejection::new(Reason::Future, detail)
+}
+
+fn no_metric(problems: &[Problem<'_>]) -> Rejection {
+    let detail = match problems.first() {
+        Some(problem) => format!("the perfdata has no metric: {problem}"),
+        None => "the perfdata has no metric".to_owned(),
     };
-    let is_kept: Vec<bool> = check
-        .metrics
-        .iter()
-        .map(|metric| !pattern.matches(&names::source_label(&metric.label)))
-        .collect();
-    let (mut for_metrics, mut for_names) = (is_kept.iter(), is_kept.iter());
-    check.metrics.retain(|_| for_metrics.next() == Some(&true));
-    check.names.retain(|_| for_names.next() == Some(&true));
+    Rejection::new(Reason::Invalid, detail)
 }
