@@ -1,50 +1,61 @@
 //! Reads whole archives through librrd.
 
 use std::path::{Path, PathBuf};
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use rrd::ConsolidationFn;
 use rrd::data::Data;
+use rrd::error::RrdError;
 use rrd::ops::fetch::{Array, fetch};
 
-use super::{Function, RrdFile};
+use super::{Archive, Function, RrdFile, librrd};
 use crate::base::epoch::Epoch;
 
+/// librrd could not read an archive.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot read {}: {source}", path.display())]
 pub struct FetchError {
     path: PathBuf,
-    source: rrd::error::RrdError,
+    source: RrdError,
 }
 
 /// The time that one archive covers: its rows end after `start`, and up to `end`.
 #[derive(Debug, Clone, Copy)]
 pub struct Span {
     pub function: Function,
+    /// The seconds that one row covers.
     pub step: i64,
     pub start: Epoch,
     pub end: Epoch,
 }
 
+/// The rows of one archive, from the oldest to the newest.
 pub struct Rows(Data<Array>);
 
 impl RrdFile {
+    /// What each archive covers, except for the forecasting ones.
     pub fn spans(&self) -> impl Iterator<Item = Span> {
-        self.definition.archives.iter().filter_map(|archive| {
-            let step = self.definition.step * archive.steps as i64;
-            let end = self.last_update().round_down(step);
-            let start = (end - step.saturating_mul(archive.rows as i64)).max(Epoch::ZERO);
-            Some(Span {
-                function: archive.function?,
-                step,
-                start,
-                end,
-            })
+        let archives = self.definition.archives.iter();
+        archives.filter_map(|archive| self.span_of(archive))
+    }
+
+    fn span_of(&self, archive: &Archive) -> Option<Span> {
+        let function = archive.function?;
+        let step = self.definition.step * archive.steps as i64;
+        let length = step.saturating_mul(archive.rows as i64);
+        let end = self.last_update().round_down(step);
+
+        Some(Span {
+            function,
+            step,
+            start: (end - length).max(Epoch::ZERO),
+            end,
         })
     }
 }
 
 impl Span {
+    /// Reads these rows from the file at `path`.
     pub fn fetch(&self, path: &Path) -> Result<Rows, FetchError> {
         let function = match self.function {
             Function::Average => ConsolidationFn::Avg,
@@ -52,36 +63,34 @@ impl Span {
             Function::Max => ConsolidationFn::Max,
             Function::Last => ConsolidationFn::Last,
         };
-        let time = |epoch: Epoch| UNIX_EPOCH + Duration::from_secs(epoch.seconds().max(0) as u64);
-        let attempt = || {
-            fetch(
-                path,
-                function,
-                time(self.start),
-                time(self.end - 1),
-                Duration::from_secs(self.step as u64),
-            )
-        };
-        crate::rrd::librrd::retry_if_locked(attempt)
-            .map(Rows)
-            .map_err(|source| FetchError {
+        let start = system_time(self.start);
+        let end = system_time(self.end - 1);
+        let resolution = Duration::from_secs(self.step as u64);
+
+        match librrd::retry_if_locked(|| fetch(path, function, start, end, resolution)) {
+            Ok(data) => Ok(Rows(data)),
+            Err(source) => Err(FetchError {
                 path: path.into(),
                 source,
-            })
+            }),
+        }
     }
 }
 
 impl Rows {
-    /// Each row's end, and its value in one column.
+    /// Each row's end, and its value in one column. A column that the file lacks is unknown.
     pub fn column(&self, column: usize) -> impl Iterator<Item = (Epoch, f64)> {
-        let rows: Vec<_> = (self.0.rows().iter())
-            .map(|row| {
-                (
-                    Epoch::from(row.timestamp()),
-                    row.as_slice().get(column).copied().unwrap_or(f64::NAN),
-                )
-            })
-            .collect();
-        rows.into_iter()
+        let rows = self.0.rows();
+
+        let mut values = Vec::with_capacity(rows.len());
+        for row in rows.iter() {
+            let value = row.as_slice().get(column).copied().unwrap_or(f64::NAN);
+            values.push((Epoch::from(row.timestamp()), value));
+        }
+        values.into_iter()
     }
+}
+
+fn system_time(time: Epoch) -> SystemTime {
+    UNIX_EPOCH + Duration::from_secs(time.seconds().max(0) as u64)
 }

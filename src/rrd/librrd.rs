@@ -4,9 +4,9 @@
 use std::ffi::{CStr, CString, c_char, c_int};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
-use std::{mem, ptr, slice};
+use std::{mem, ptr, slice, thread};
 
 use serde::{Deserialize, Serialize};
 
@@ -16,6 +16,7 @@ use crate::base::threads::lock;
 /// Held around the librrd calls that are not thread-safe.
 static SERIAL: Mutex<()> = Mutex::new(());
 
+/// A failed call, in librrd's own words.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct RrdError(pub String);
@@ -27,18 +28,26 @@ struct Arguments {
 }
 
 impl Arguments {
-    fn new<'a>(texts: impl IntoIterator<Item = &'a str>) -> Result<Self, RrdError> {
-        let strings = texts
-            .into_iter()
-            .map(|text| c_string(text.as_bytes()).map(CString::into_bytes_with_nul));
-        let mut strings = strings.collect::<Result<Vec<_>, _>>()?;
-        let pointers = strings
-            .iter_mut()
-            .map(|string| string.as_mut_ptr().cast())
-            .chain([ptr::null_mut()]);
+    /// The `leading` words, and then the `rest`.
+    fn new(leading: &[&str], rest: &[String]) -> Result<Self, RrdError> {
+        let texts = leading
+            .iter()
+            .copied()
+            .chain(rest.iter().map(String::as_str));
+        let mut strings = Vec::with_capacity(leading.len() + rest.len());
+        for text in texts {
+            strings.push(c_string(text.as_bytes())?.into_bytes_with_nul());
+        }
+
+        let mut pointers = Vec::with_capacity(strings.len() + 1);
+        for string in &mut strings {
+            pointers.push(string.as_mut_ptr().cast());
+        }
+        pointers.push(ptr::null_mut());
+
         Ok(Self {
-            pointers: pointers.collect(),
             _strings: strings,
+            pointers,
         })
     }
 
@@ -47,6 +56,7 @@ impl Arguments {
         self.pointers.as_mut_ptr().cast()
     }
 
+    /// The `argc`, which leaves out the closing null.
     fn count(&self) -> c_int {
         self.pointers.len() as c_int - 1
     }
@@ -62,39 +72,43 @@ unsafe fn string(text: *const c_char) -> String {
     if text.is_null() {
         return String::new();
     }
+
     // SAFETY: the caller's promise.
-    unsafe { CStr::from_ptr(text) }
-        .to_string_lossy()
-        .into_owned()
+    let text = unsafe { CStr::from_ptr(text) };
+    text.to_string_lossy().into_owned()
 }
 
 /// Runs a librrd call, which reports failure through an error text kept per thread.
 fn checked<T>(call: impl FnOnce() -> T) -> Result<T, RrdError> {
     // SAFETY: takes no argument. An old error would make a good call look failed.
     unsafe { rrd_sys::rrd_clear_error() };
+
     let result = call();
+
     // SAFETY: librrd returns this thread's NUL-terminated error buffer.
     let error = unsafe { string(rrd_sys::rrd_get_error()) };
-    if error.is_empty() {
-        Ok(result)
-    } else {
-        Err(RrdError(error))
+    if !error.is_empty() {
+        return Err(RrdError(error));
     }
+    Ok(result)
 }
 
-/// librrd does not wait for a lock, and a writer holds one for a moment.
+/// Repeats a read for about a second while its file is locked. librrd does not wait for a lock,
+/// and a writer holds one for a moment.
 pub fn retry_if_locked<T, E: ToString>(mut read: impl FnMut() -> Result<T, E>) -> Result<T, E> {
-    for _ in 0..200 {
+    const RETRIES: usize = 200;
+    const PAUSE: Duration = Duration::from_millis(5);
+
+    for _ in 0..RETRIES {
         match read() {
-            Err(error) if error.to_string().contains("could not lock") => {
-                std::thread::sleep(Duration::from_millis(5))
-            }
+            Err(error) if error.to_string().contains("could not lock") => thread::sleep(PAUSE),
             result => return result,
         }
     }
     read()
 }
 
+/// Makes a file. `definitions` are the `DS:` and `RRA:` arguments of `rrdtool create`.
 pub fn create(
     path: &Path,
     step: u32,
@@ -102,48 +116,65 @@ pub fn create(
     definitions: &[String],
 ) -> Result<(), RrdError> {
     let path = c_string(path.as_os_str().as_bytes())?;
-    let mut arguments = Arguments::new(definitions.iter().map(String::as_str))?;
-    let (count, argv) = (arguments.count(), arguments.argv());
+    let mut arguments = Arguments::new(&[], definitions)?;
+    let count = arguments.count();
+    let argv = arguments.argv();
+
     // SAFETY: `path` and `count` strings in `argv` outlive the call.
     checked(|| unsafe {
         rrd_sys::rrd_create_r(path.as_ptr(), step.into(), start.seconds(), count, argv)
-    })
-    .map(drop)
+    })?;
+    Ok(())
 }
 
-/// Each sample is `time:value:...`.
+/// Updates a file. Each sample is `time:value:...`.
 pub fn update(path: &Path, samples: &[String]) -> Result<(), RrdError> {
     let path = c_string(path.as_os_str().as_bytes())?;
-    let mut arguments = Arguments::new(samples.iter().map(String::as_str))?;
-    let (count, argv) = (arguments.count(), arguments.argv());
-    // SAFETY: `path` and `count` strings in `argv` outlive the call, and a null template is allowed.
-    checked(|| unsafe { rrd_sys::rrd_update_r(path.as_ptr(), ptr::null(), count, argv) }).map(drop)
+    let mut arguments = Arguments::new(&[], samples)?;
+    let count = arguments.count();
+    let argv = arguments.argv();
+
+    // SAFETY: `path` and `count` strings in `argv` outlive the call, and the template may be null.
+    checked(|| unsafe { rrd_sys::rrd_update_r(path.as_ptr(), ptr::null(), count, argv) })?;
+    Ok(())
 }
 
 /// Reads two times in rrdfetch's at-style, each of which may refer to the other.
 pub fn parse_times(start: &str, end: &str) -> Result<(Epoch, Epoch), RrdError> {
-    let _serial = lock(&SERIAL);
-    let parse = |text: &str| {
-        let text = c_string(text.as_bytes())?;
-        // SAFETY: all zeros is a valid value of this plain C struct. The error is null or a string
-        // that lives until the next call, which `SERIAL` holds off.
-        let (time, error) = unsafe {
-            let mut time: rrd_sys::rrd_time_value_t = mem::zeroed();
-            let error = string(rrd_sys::rrd_parsetime(text.as_ptr(), &mut time));
-            (time, error)
-        };
-        if error.is_empty() {
-            Ok(time)
-        } else {
-            Err(RrdError(error))
-        }
-    };
-    let (mut start, mut end, mut range) = (parse(start)?, parse(end)?, (0, 0));
+    let serial = lock(&SERIAL);
+    let mut start = parse_time(start, &serial)?;
+    let mut end = parse_time(end, &serial)?;
+
+    let mut start_seconds = 0;
+    let mut end_seconds = 0;
     // SAFETY: all four pointers refer to live locals.
     checked(|| unsafe {
-        rrd_sys::rrd_proc_start_end(&mut start, &mut end, &mut range.0, &mut range.1)
+        rrd_sys::rrd_proc_start_end(&mut start, &mut end, &mut start_seconds, &mut end_seconds)
     })?;
-    Ok((Epoch::from_seconds(range.0), Epoch::from_seconds(range.1)))
+
+    Ok((
+        Epoch::from_seconds(start_seconds),
+        Epoch::from_seconds(end_seconds),
+    ))
+}
+
+/// Reads one time, which may still be relative to another. The guard is that of [`SERIAL`].
+fn parse_time(
+    text: &str,
+    _serial: &MutexGuard<'_, ()>,
+) -> Result<rrd_sys::rrd_time_value_t, RrdError> {
+    let text = c_string(text.as_bytes())?;
+
+    // SAFETY: all zeros is a valid value of this plain C struct.
+    let mut time: rrd_sys::rrd_time_value_t = unsafe { mem::zeroed() };
+    // SAFETY: the error is null or a string that lives until the next call, which `SERIAL` holds
+    // off.
+    let error = unsafe { string(rrd_sys::rrd_parsetime(text.as_ptr(), &mut time)) };
+
+    if !error.is_empty() {
+        return Err(RrdError(error));
+    }
+    Ok(time)
 }
 
 /// An image, and the whole numbers that librrd reports about it, such as `graph_left`.
@@ -154,38 +185,44 @@ pub struct Graph {
     pub numbers: Vec<(String, u64)>,
 }
 
-/// `arguments` are those of `rrdtool graphv -`.
+/// Draws a graph. `arguments` are those of `rrdtool graphv -`.
 pub fn graph(arguments: &[String]) -> Result<Graph, RrdError> {
     let _serial = lock(&SERIAL);
-    let mut arguments = Arguments::new(
-        ["graphv", "-"]
-            .into_iter()
-            .chain(arguments.iter().map(String::as_str)),
-    )?;
-    checked(|| {
-        let mut graph = Graph::default();
-        // SAFETY: `argv` outlives the call. The result is null or a list whose nodes stay valid
-        // until it is freed, and each node's type says which member of its union is set.
-        unsafe {
-            let list = rrd_sys::rrd_graph_v(arguments.count(), arguments.argv());
-            let mut next = list;
-            while let Some(node) = next.as_ref() {
-                match node.type_ {
-                    rrd_sys::rrd_info_type_RD_I_CNT => {
-                        graph.numbers.push((string(node.key), node.value.u_cnt))
-                    }
-                    rrd_sys::rrd_info_type_RD_I_BLO if !node.value.u_blo.ptr.is_null() => {
-                        let blob = node.value.u_blo;
-                        graph.image = slice::from_raw_parts(blob.ptr, blob.size as usize).to_vec();
-                    }
-                    _ => {}
-                }
-                next = node.next;
-            }
-            rrd_sys::rrd_info_free(list);
-        }
+    let mut arguments = Arguments::new(&["graphv", "-"], arguments)?;
+
+    // SAFETY: `argv` outlives the call. The result is null or a list whose nodes stay valid until
+    // it is freed.
+    checked(|| unsafe {
+        let list = rrd_sys::rrd_graph_v(arguments.count(), arguments.argv());
+        let graph = read_graph(list);
+        rrd_sys::rrd_info_free(list);
         graph
     })
+}
+
+/// # Safety
+/// `list` is null, or a result of `rrd_graph_v` that has not been freed.
+unsafe fn read_graph(list: *mut rrd_sys::rrd_info_t) -> Graph {
+    let mut graph = Graph::default();
+    let mut next = list;
+
+    // SAFETY: the caller's promise. Each node's type says which member of its union is set.
+    unsafe {
+        while let Some(node) = next.as_ref() {
+            match node.type_ {
+                rrd_sys::rrd_info_type_RD_I_CNT => {
+                    graph.numbers.push((string(node.key), node.value.u_cnt));
+                }
+                rrd_sys::rrd_info_type_RD_I_BLO if !node.value.u_blo.ptr.is_null() => {
+                    let blob = node.value.u_blo;
+                    graph.image = slice::from_raw_parts(blob.ptr, blob.size as usize).to_vec();
+                }
+                _ => {}
+            }
+            next = node.next;
+        }
+    }
+    graph
 }
 
 /// Rows that end at `start + step`, `start + 2 * step` and so on up to `end`.
@@ -193,21 +230,25 @@ pub fn graph(arguments: &[String]) -> Result<Graph, RrdError> {
 pub struct Exported {
     pub start: Epoch,
     pub step: i64,
+    /// Row by row, with a value for each `XPORT` argument.
     #[serde(skip)]
     pub values: Vec<f64>,
 }
 
-/// `arguments` are those of `rrdtool xport`.
+/// Computes rows. `arguments` are those of `rrdtool xport`.
 pub fn export(arguments: &[String]) -> Result<Exported, RrdError> {
     let _serial = lock(&SERIAL);
-    let mut arguments = Arguments::new(
-        ["xport"]
-            .into_iter()
-            .chain(arguments.iter().map(String::as_str)),
-    )?;
-    let (count, argv) = (arguments.count(), arguments.argv());
-    let (mut unused, mut start, mut end, mut step, mut columns) = (0, 0, 0, 0, 0);
-    let (mut legends, mut data) = (ptr::null_mut(), ptr::null_mut());
+    let mut arguments = Arguments::new(&["xport"], arguments)?;
+    let count = arguments.count();
+    let argv = arguments.argv();
+
+    let mut unused = 0;
+    let mut start = 0;
+    let mut end = 0;
+    let mut step = 0;
+    let mut columns = 0;
+    let mut legends = ptr::null_mut();
+    let mut data = ptr::null_mut();
     // SAFETY: `argv` outlives the call, and the other pointers refer to live locals.
     let status = checked(|| unsafe {
         rrd_sys::rrd_xport(
@@ -225,19 +266,23 @@ pub fn export(arguments: &[String]) -> Result<Exported, RrdError> {
     if status != 0 || step == 0 || data.is_null() || legends.is_null() {
         return Err(RrdError("librrd exported nothing".into()));
     }
-    let (step, columns) = (step as i64, columns as usize);
+
+    let step = step as i64;
+    let columns = columns as usize;
+    let rows = ((end - start) / step).max(0) as usize;
+
     // SAFETY: on success librrd has allocated a legend per column, and a value per column for
     // each step from `start` to `end`. All of it is ours to free.
     let values = unsafe {
-        let values =
-            slice::from_raw_parts(data, ((end - start) / step).max(0) as usize * columns).to_vec();
-        slice::from_raw_parts(legends, columns)
-            .iter()
-            .for_each(|legend| rrd_sys::rrd_freemem(legend.cast()));
+        let values = slice::from_raw_parts(data, rows * columns).to_vec();
+        for legend in slice::from_raw_parts(legends, columns) {
+            rrd_sys::rrd_freemem(legend.cast());
+        }
         rrd_sys::rrd_freemem(legends.cast());
         rrd_sys::rrd_freemem(data.cast());
         values
     };
+
     Ok(Exported {
         start: Epoch::from_seconds(start),
         step,
