@@ -1,232 +1,263 @@
 //! The arithmetic of an update: values become rates, rates fill steps, and steps fill rows.
 //!
+//! An *interval* is the time from one sample to the next, and has one rate per source. Its
+//! *amount* is that rate times its length. NaN stands for unknown throughout.
+//!
 //! Every operation keeps librrd's order, so that the results agree to the last bit.
 
 use std::borrow::Cow;
+use std::mem;
 
-use super::header::{Archive, PartialRow, Reading, State};
+use super::definition::VALUE_SIZE;
 use super::samples::read_float;
-use super::{DataSource, Definition, Function, SourceKind, UNKNOWN};
+use super::state::{PartialRow, Reading, State};
+use super::{Archive, DataSource, Definition, Function, SourceKind, UNKNOWN};
 use crate::base::epoch::Epoch;
 
 /// Applies samples to a state, and collects the rows that they complete.
-pub struct Update<'d> {
+pub struct Computation<'d> {
     definition: &'d Definition,
     pub state: State,
     /// Per archive, the bytes of its new rows. The last of them is the archive's current row.
     pub rows: Vec<Vec<u8>>,
-    /// Per source, the rate times the length of the interval in hand.
+    /// Per source, the amount of the interval in hand.
     amounts: Vec<f64>,
+    /// Per source, the rate of the steps that were closed last.
     step_rates: Vec<f64>,
 }
 
-/// The part of an interval that closes one or more steps.
+/// An interval, or a part of one, that closes one or more steps.
 #[derive(Clone, Copy)]
 struct Crossing {
+    /// Its length, in seconds.
     interval: f64,
-    /// The seconds before the last step boundary, and after it.
+    /// The seconds before the last step boundary.
     before: f64,
+    /// The seconds after that boundary, which open the next step.
     after: f64,
+    /// How many steps it closes.
     steps: u64,
-    /// The number of the open step, counted from the epoch.
+    /// The number of the first of them, counted from the epoch.
     first_step: u64,
 }
 
-impl<'d> Update<'d> {
+impl<'d> Computation<'d> {
+    /// Starts from `state`, which [fits](State::fits) the ordinary `definition`.
     pub fn new(definition: &'d Definition, state: State) -> Self {
-        let per_source = vec![f64::NAN; definition.sources.len()];
-        let rows = vec![Vec::new(); definition.archives.len()];
         Self {
             definition,
             state,
-            rows,
-            amounts: per_source.clone(),
-            step_rates: per_source,
+            rows: vec![Vec::new(); definition.archives.len()],
+            amounts: vec![f64::NAN; definition.sources.len()],
+            step_rates: vec![f64::NAN; definition.sources.len()],
         }
     }
 
-    /// `time` is later than the last update.
+    /// Applies one sample, whose `time` is later than the last update.
     pub fn apply(&mut self, time: Epoch, values: &[Cow<'_, str>]) {
-        let (last, step) = (self.state.last_update.seconds(), self.definition.step);
+        let step = self.definition.step;
+        let start = self.state.last_update.seconds();
+        let end = time.seconds();
+        let interval = (end - start) as f64;
+
         self.state.last_update = time;
-        let time = time.seconds();
-        let interval = (time - last) as f64;
         for (index, source) in self.definition.sources.iter().enumerate() {
-            self.amounts[index] = amount(
-                source,
-                &mut self.state.readings[index],
-                &values[index],
-                interval,
-            );
+            let reading = &mut self.state.readings[index];
+            self.amounts[index] = take_value(source, reading, &values[index], interval);
         }
 
-        let steps = (time / step - last / step) as u64;
+        let steps = (end / step - start / step) as u64;
         if steps == 0 {
-            for (reading, amount) in self.state.readings.iter_mut().zip(&self.amounts) {
-                match amount.is_nan() {
-                    true => reading.unknown_seconds += interval as u64,
-                    false if reading.sum.is_nan() => reading.sum = *amount,
-                    false => reading.sum += amount,
-                }
-            }
+            self.extend_open_step(interval);
             return;
         }
-        let before = time - time % step - last;
-        let first_step = (last / step) as u64;
+
+        let after = end % step;
+        let before = end - after - start;
         let mut crossing = Crossing {
             interval,
             before: before as f64,
-            after: (time % step) as f64,
+            after: after as f64,
             steps,
-            first_step,
+            first_step: (start / step) as u64,
         };
+
+        // The open step is closed on its own, so that its past does not bleed into the gap.
         if steps > 1 && before % step > 0 {
-            // The open step is closed on its own, so that its past does not bleed into the gap.
-            let open = (before % step) as f64;
-            let closing = Crossing {
-                interval: open,
-                before: open,
-                after: 0.0,
-                steps: 1,
-                first_step,
-            };
-            self.cross(closing, |amount| {
-                let share = *amount * open / interval;
-                *amount -= share;
-                share
-            });
-            crossing.interval -= open;
-            crossing.before -= open;
-            crossing.steps -= 1;
-            crossing.first_step += 1;
+            let rest_of_step = (before % step) as f64;
+            crossing = self.close_open_step(crossing, rest_of_step);
         }
-        self.cross(crossing, |amount| *amount);
+        self.close_steps(crossing);
     }
 
-    fn cross(&mut self, crossing: Crossing, share: impl Fn(&mut f64) -> f64) {
-        for (index, source) in self.definition.sources.iter().enumerate() {
-            let (reading, amount) = (
-                &mut self.state.readings[index],
-                share(&mut self.amounts[index]),
-            );
-            self.step_rates[index] =
-                close_step(source, reading, amount, self.definition.step, crossing);
+    /// Adds an interval that ends within the open step.
+    fn extend_open_step(&mut self, interval: f64) {
+        for (reading, &amount) in self.state.readings.iter_mut().zip(&self.amounts) {
+            if amount.is_nan() {
+                reading.unknown_seconds += interval as u64;
+            } else if reading.sum.is_nan() {
+                reading.sum = amount;
+            } else {
+                reading.sum += amount;
+            }
         }
-        let partial_rows = self
-            .state
-            .partial_rows
-            .chunks_exact_mut(self.definition.sources.len());
-        for (index, (archive, partial_rows)) in self
-            .definition
-            .archives
-            .iter()
-            .zip(partial_rows)
-            .enumerate()
-        {
+    }
+
+    /// Closes the open step with the first `seconds` of a crossing, and returns what is left of it.
+    fn close_open_step(&mut self, whole: Crossing, seconds: f64) -> Crossing {
+        let step = self.definition.step;
+        let first_part = Crossing {
+            interval: seconds,
+            before: seconds,
+            after: 0.0,
+            steps: 1,
+            first_step: whole.first_step,
+        };
+
+        for (index, source) in self.definition.sources.iter().enumerate() {
+            let share = self.amounts[index] * seconds / whole.interval;
+            self.amounts[index] -= share;
+
+            let reading = &mut self.state.readings[index];
+            self.step_rates[index] = close_step(source, reading, share, step, first_part);
+        }
+        self.fill_rows(first_part);
+
+        Crossing {
+            interval: whole.interval - seconds,
+            before: whole.before - seconds,
+            after: whole.after,
+            steps: whole.steps - 1,
+            first_step: whole.first_step + 1,
+        }
+    }
+
+    /// Closes all the steps of a crossing, at one rate per source.
+    fn close_steps(&mut self, crossing: Crossing) {
+        let step = self.definition.step;
+
+        for (index, source) in self.definition.sources.iter().enumerate() {
+            let reading = &mut self.state.readings[index];
+            let amount = self.amounts[index];
+            self.step_rates[index] = close_step(source, reading, amount, step, crossing);
+        }
+        self.fill_rows(crossing);
+    }
+
+    /// Adds the steps that were just closed to each archive.
+    fn fill_rows(&mut self, crossing: Crossing) {
+        let sources = self.definition.sources.len();
+
+        for (index, archive) in self.definition.archives.iter().enumerate() {
+            let partial_rows = &mut self.state.partial_rows[index * sources..][..sources];
             let to_row_end = archive.steps - crossing.first_step % archive.steps;
             let finished = match crossing.steps.checked_sub(to_row_end) {
                 Some(beyond) => (beyond / archive.steps + 1).min(archive.rows),
                 None => 0,
             };
+
             for (row, &rate) in partial_rows.iter_mut().zip(&self.step_rates) {
                 if archive.steps == 1 {
-                    row.first_written = rate;
-                    row.later_written = if crossing.steps > 1 {
-                        rate
-                    } else {
-                        row.later_written
-                    };
+                    finish_one_step_row(row, rate, crossing.steps);
                 } else if finished > 0 {
-                    finish_row(archive, row, rate, to_row_end, crossing.steps);
+                    finish_row(archive, row, rate, to_row_end);
+                    start_row(archive, row, rate, crossing.steps - to_row_end);
                 } else {
                     extend_row(archive, row, rate, crossing.steps);
                 }
             }
+
             if finished > 0 {
                 append_rows(&mut self.rows[index], archive, partial_rows, finished);
-                self.state.current_rows[index] =
-                    (self.state.current_rows[index] + finished) % archive.rows;
+
+                let current_row = &mut self.state.current_rows[index];
+                *current_row = (*current_row + finished) % archive.rows;
             }
         }
     }
 }
 
-fn append_rows(bytes: &mut Vec<u8>, archive: &Archive, partial_rows: &[PartialRow], count: u64) {
-    for number in 0..count {
-        for row in partial_rows {
-            bytes.extend_from_slice(
-                &if number == 0 {
-                    row.first_written
-                } else {
-                    row.later_written
-                }
-                .to_ne_bytes(),
-            );
-        }
-    }
-    let archive_size = archive.rows as usize * partial_rows.len() * 8;
-    if bytes.len() > 2 * archive_size {
-        bytes.drain(..bytes.len() - archive_size);
-    }
-}
-
-/// Takes in a value, and returns its rate times the interval, or NaN.
-fn amount(source: &DataSource, reading: &mut Reading, value: &str, interval: f64) -> f64 {
-    let previous = std::mem::replace(&mut reading.last_value, value.into());
+/// Makes `value` a source's last one, and returns the amount of the interval that it ends.
+fn take_value(source: &DataSource, reading: &mut Reading, value: &str, interval: f64) -> f64 {
+    let previous = mem::replace(&mut reading.last_value, value.into());
     if value == UNKNOWN || (source.heartbeat as f64) < interval {
         return f64::NAN;
     }
+
     let amount = match source.kind {
         Some(SourceKind::Gauge) => read_float(value) * interval,
         Some(SourceKind::Absolute) => read_float(value),
-        _ if previous.starts_with('U') => f64::NAN,
-        Some(SourceKind::Derive) => difference(value, &previous),
-        Some(SourceKind::Counter) => {
-            // librrd takes a 32-bit wrap to be one short of 2^32.
-            let wraps = [4_294_967_295.0, 18_446_744_069_414_584_320.0];
-            wraps
-                .iter()
-                .fold(difference(value, &previous), |sum, wrap| {
-                    if sum < 0.0 { sum + wrap } else { sum }
-                })
-        }
-        kind => {
-            let (new, old) = (read_float(value), read_float(&previous));
-            let turned_back = (new > 0.0 && old > new) || (new < 0.0 && new > old);
-            if kind == Some(SourceKind::DCounter) && turned_back {
-                f64::NAN
-            } else {
-                new - old
-            }
-        }
+        kind => change(kind, value, &previous),
     };
+
     // Multiplied and divided again, a gauge at its limit could come out beyond it.
-    let has_limit = !source.min.is_nan() || !source.max.is_nan();
-    let rate = if has_limit && source.kind == Some(SourceKind::Gauge) {
+    let rate = if source.has_limit() && source.kind == Some(SourceKind::Gauge) {
         read_float(value)
     } else {
         amount / interval
     };
     if rate > source.max || rate < source.min {
-        f64::NAN
-    } else {
-        amount
+        return f64::NAN;
+    }
+    amount
+}
+
+/// How far a source of one of the counting kinds has moved from `old` to `new`.
+fn change(kind: Option<SourceKind>, new: &str, old: &str) -> f64 {
+    if old.starts_with('U') {
+        return f64::NAN;
+    }
+
+    match kind {
+        Some(SourceKind::Derive) => integer_difference(new, old),
+        Some(SourceKind::Counter) => undo_wrap(integer_difference(new, old)),
+        Some(SourceKind::DCounter) => float_counter_difference(read_float(new), read_float(old)),
+        _ => read_float(new) - read_float(old),
     }
 }
 
 /// The exact difference of two integers, which is unknown when their signs differ.
-fn difference(new: &str, old: &str) -> f64 {
-    let magnitude = |text: &str| text.trim_start_matches('-').parse::<i128>().ok();
-    match (magnitude(new), magnitude(old), new.starts_with('-')) {
-        (Some(new), Some(old_magnitude), is_negative) if is_negative == old.starts_with('-') => {
-            let difference = read_float(itoa::Buffer::new().format(new - old_magnitude));
-            if is_negative { -difference } else { difference }
-        }
-        _ => f64::NAN,
+fn integer_difference(new: &str, old: &str) -> f64 {
+    let is_negative = new.starts_with('-');
+    if is_negative != old.starts_with('-') {
+        return f64::NAN;
     }
+
+    let Ok(new_magnitude) = new.trim_start_matches('-').parse::<i128>() else {
+        return f64::NAN;
+    };
+    let Ok(old_magnitude) = old.trim_start_matches('-').parse::<i128>() else {
+        return f64::NAN;
+    };
+
+    // By way of text, so that it is rounded as librrd rounds it.
+    let difference = read_float(itoa::Buffer::new().format(new_magnitude - old_magnitude));
+    if is_negative { -difference } else { difference }
 }
 
-/// Returns the rate of the steps that a crossing closes, and opens the next one.
+/// Takes a counter that has fallen to have wrapped at 32 bits, or failing that at 64.
+fn undo_wrap(mut difference: f64) -> f64 {
+    /// librrd takes it to be one short of 2^32.
+    const WRAP_32_BITS: f64 = 4_294_967_295.0;
+    /// 2^64 - 2^32.
+    const REST_OF_WRAP_64_BITS: f64 = 18_446_744_069_414_584_320.0;
+
+    if difference < 0.0 {
+        difference += WRAP_32_BITS;
+    }
+    if difference < 0.0 {
+        difference += REST_OF_WRAP_64_BITS;
+    }
+    difference
+}
+
+/// Unknown if the counter has turned back towards zero.
+fn float_counter_difference(new: f64, old: f64) -> f64 {
+    let has_turned_back = (new > 0.0 && old > new) || (new < 0.0 && new > old);
+    if has_turned_back { f64::NAN } else { new - old }
+}
+
+/// Returns one source's rate in the steps that a crossing closes, and opens its next step.
 fn close_step(
     source: &DataSource,
     reading: &mut Reading,
@@ -234,70 +265,138 @@ fn close_step(
     step: i64,
     crossing: Crossing,
 ) -> f64 {
-    let Crossing {
-        interval,
-        before,
-        after,
-        steps,
-        ..
-    } = crossing;
-    let (sum, unknown_before) = match amount.is_nan() {
-        true => (reading.sum, before),
-        false => (
-            zero_if_unknown(reading.sum) + amount / interval * before,
-            0.0,
-        ),
+    let interval_rate = amount / crossing.interval;
+    let unknown_earlier = reading.unknown_seconds as f64;
+
+    let mut sum = reading.sum;
+    let mut unknown_in_crossing = 0.0;
+    if amount.is_nan() {
+        unknown_in_crossing = crossing.before;
+    } else {
+        sum = known_or(sum, 0.0) + interval_rate * crossing.before;
+    }
+
+    let has_missed_heartbeat = crossing.interval > source.heartbeat as f64;
+    let is_mostly_unknown = step as f64 / 2.0 < unknown_earlier;
+    let step_rate = if has_missed_heartbeat || is_mostly_unknown {
+        f64::NAN
+    } else {
+        let seconds = (crossing.steps * step as u64) as f64;
+        sum / (seconds - unknown_earlier - unknown_in_crossing)
     };
-    let unknown = reading.unknown_seconds as f64;
-    let rate = match interval > source.heartbeat as f64 || step as f64 / 2.0 < unknown {
-        true => f64::NAN,
-        false => sum / ((steps * step as u64) as f64 - unknown - unknown_before),
+
+    reading.sum = interval_rate * crossing.after;
+    reading.unknown_seconds = if amount.is_nan() {
+        crossing.after as u64
+    } else {
+        0
     };
-    reading.unknown_seconds = if amount.is_nan() { after as u64 } else { 0 };
-    reading.sum = amount / interval * after;
-    rate
+    step_rate
 }
 
-fn finish_row(archive: &Archive, row: &mut PartialRow, rate: f64, to_row_end: u64, steps: u64) {
-    let function = archive.function.unwrap_or(Function::Last);
-    let nothing = match function {
+/// In an archive with one step to a row, each step's rate is a row's value as it is.
+fn finish_one_step_row(row: &mut PartialRow, rate: f64, steps: u64) {
+    row.first_written = rate;
+    if steps > 1 {
+        row.later_written = rate;
+    }
+}
+
+/// Completes a row with its last `steps`. Any whole rows that follow have nothing but `rate`.
+fn finish_row(archive: &Archive, row: &mut PartialRow, rate: f64, steps: u64) {
+    if rate.is_nan() {
+        row.unknown_steps += steps;
+    }
+
+    let function = function_of(archive);
+    let so_far = known_or(row.value, empty_value(function));
+    let added = known_or(rate, empty_value(function));
+    let has_too_many_unknown = row.unknown_steps as f64 > archive.steps as f64 * archive.xff;
+
+    row.first_written = if has_too_many_unknown {
+        f64::NAN
+    } else if function == Function::Average {
+        let known_steps = archive.steps as f64 - row.unknown_steps as f64;
+        (so_far + added * steps as f64) / known_steps
+    } else {
+        pick(function, so_far, added)
+    };
+    row.later_written = rate;
+}
+
+/// Starts the next row with those of the `steps` beyond a finished row that fill no whole one.
+fn start_row(archive: &Archive, row: &mut PartialRow, rate: f64, steps: u64) {
+    let function = function_of(archive);
+    let carried = steps % archive.steps;
+
+    row.unknown_steps = if rate.is_nan() { carried } else { 0 };
+    row.value = if carried == 0 || rate.is_nan() {
+        empty_value(function)
+    } else if function == Function::Average {
+        rate * carried as f64
+    } else {
+        rate
+    };
+}
+
+/// Adds `steps` that do not complete the row.
+fn extend_row(archive: &Archive, row: &mut PartialRow, rate: f64, steps: u64) {
+    if rate.is_nan() {
+        row.unknown_steps += steps;
+        return;
+    }
+
+    let function = function_of(archive);
+    if function == Function::Average {
+        let added = rate * steps as f64;
+        if row.value.is_nan() {
+            row.value = added;
+        } else {
+            row.value += added;
+        }
+    } else if row.value.is_nan() {
+        row.value = rate;
+    } else {
+        row.value = pick(function, row.value, rate);
+    }
+}
+
+/// Adds the bytes of `count` finished rows to an archive's new ones.
+fn append_rows(bytes: &mut Vec<u8>, archive: &Archive, partial_rows: &[PartialRow], count: u64) {
+    for number in 0..count {
+        for row in partial_rows {
+            let value = if number == 0 {
+                row.first_written
+            } else {
+                row.later_written
+            };
+            bytes.extend_from_slice(&value.to_ne_bytes());
+        }
+    }
+
+    // Bounds the memory: rows that newer ones overwrite in the ring will never be written.
+    let archive_size = archive.rows as usize * partial_rows.len() * VALUE_SIZE;
+    if bytes.len() > 2 * archive_size {
+        bytes.drain(..bytes.len() - archive_size);
+    }
+}
+
+/// Only ordinary files are computed, and each of their archives has a function.
+fn function_of(archive: &Archive) -> Function {
+    archive.function.unwrap_or(Function::Last)
+}
+
+/// The value of a partial row that has no known step yet.
+fn empty_value(function: Function) -> f64 {
+    match function {
         Function::Average => 0.0,
         Function::Min => f64::INFINITY,
         Function::Max => f64::NEG_INFINITY,
         Function::Last => f64::NAN,
-    };
-    let or_nothing = |value: f64| if value.is_nan() { nothing } else { value };
-    if rate.is_nan() {
-        row.unknown_steps += to_row_end;
-    }
-    row.later_written = rate;
-    row.first_written = match function {
-        _ if row.unknown_steps as f64 > archive.steps as f64 * archive.xff => f64::NAN,
-        Function::Average => {
-            let known_steps = archive.steps as f64 - row.unknown_steps as f64;
-            (or_nothing(row.value) + or_nothing(rate) * to_row_end as f64) / known_steps
-        }
-        _ => pick(function, or_nothing(row.value), or_nothing(rate)),
-    };
-    let carried = (steps - to_row_end) % archive.steps;
-    row.unknown_steps = if rate.is_nan() { carried } else { 0 };
-    row.value = match function {
-        _ if carried == 0 || rate.is_nan() => nothing,
-        Function::Average => rate * carried as f64,
-        _ => rate,
-    };
-}
-
-fn extend_row(archive: &Archive, row: &mut PartialRow, rate: f64, steps: u64) {
-    match archive.function.unwrap_or(Function::Last) {
-        _ if rate.is_nan() => row.unknown_steps += steps,
-        Function::Average if row.value.is_nan() => row.value = rate * steps as f64,
-        Function::Average => row.value += rate * steps as f64,
-        _ if row.value.is_nan() => row.value = rate,
-        function => row.value = pick(function, row.value, rate),
     }
 }
 
+/// The minimum, maximum or last of a row's value so far and a newer rate.
 fn pick(function: Function, so_far: f64, rate: f64) -> f64 {
     match function {
         Function::Min if rate >= so_far => so_far,
@@ -306,6 +405,6 @@ fn pick(function: Function, so_far: f64, rate: f64) -> f64 {
     }
 }
 
-fn zero_if_unknown(value: f64) -> f64 {
-    if value.is_nan() { 0.0 } else { value }
+fn known_or(value: f64, fallback: f64) -> f64 {
+    if value.is_nan() { fallback } else { value }
 }

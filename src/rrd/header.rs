@@ -1,19 +1,90 @@
-//! The header of an RRD file, as librrd lays it out on a 64-bit machine.
+//! The bytes of an RRD file's header, as librrd lays them out on a 64-bit machine.
+//!
+//! | Part | How many | Belongs to |
+//! |---|---|---|
+//! | [`fixed`] | One | The [`Definition`] |
+//! | [`source`] | One per source | The [`Definition`] |
+//! | [`archive`] | One per archive | The [`Definition`] |
+//! | [`time`] | One | The [`State`] |
+//! | [`reading`] | One per source | The [`State`] |
+//! | [`partial_row`] | One per archive and source | The [`State`] |
+//! | The current row, a word | One per archive | The [`State`] |
+//!
+//! A word is an integer or a float of 8 bytes, in the machine's byte order. A text ends in NUL.
 
 use std::ops::Range;
 
-use compact_str::CompactString;
-
+use super::state::{PartialRow, Reading, State};
+use super::{Archive, DataSource, Definition, Function, SourceKind};
 use crate::base::epoch::Epoch;
 
 const COOKIE: &[u8] = b"RRD\0";
+/// Reads as another number where floats or their alignment differ.
 const FLOAT_COOKIE: f64 = 8.642135E130;
-pub const FIXED_SIZE: usize = 128;
-const DEFINITION_SIZE: usize = 120;
-const READING_SIZE: usize = 112;
-const SCRATCH_SIZE: usize = 80;
+
+const WORD_SIZE: usize = 8;
+const VERSION_SIZE: usize = 5;
 const NAME_SIZE: usize = 20;
+/// The room for the text of a source's last value, its NUL included.
 pub const LAST_VALUE_SIZE: usize = 30;
+
+/// Offsets in the part that every file starts with. The [`COOKIE`] comes first.
+mod fixed {
+    pub const VERSION: usize = 4;
+    pub const FLOAT_COOKIE: usize = 16;
+    pub const SOURCE_COUNT: usize = 24;
+    pub const ARCHIVE_COUNT: usize = 32;
+    pub const STEP: usize = 40;
+    pub const SIZE: usize = 128;
+}
+
+/// Offsets in a [`DataSource`].
+mod source {
+    pub const NAME: usize = 0;
+    pub const KIND: usize = 20;
+    pub const HEARTBEAT: usize = 40;
+    pub const MIN: usize = 48;
+    pub const MAX: usize = 56;
+    pub const SIZE: usize = 120;
+}
+
+/// Offsets in an [`Archive`].
+mod archive {
+    pub const FUNCTION: usize = 0;
+    pub const ROWS: usize = 24;
+    pub const STEPS: usize = 32;
+    pub const XFF: usize = 40;
+    pub const SIZE: usize = 120;
+}
+
+/// Offsets in the time of the last update.
+mod time {
+    pub const SECONDS: usize = 0;
+    pub const MICROSECONDS: usize = 8;
+    pub const SIZE: usize = 16;
+    /// Such a file has no microseconds.
+    pub const SIZE_BEFORE_VERSION_3: usize = 8;
+}
+
+/// Offsets in a [`Reading`], which ends in ten scratch words, and the numbers of those it uses.
+mod reading {
+    pub const LAST_VALUE: usize = 0;
+    pub const SCRATCH: usize = 32;
+    pub const SIZE: usize = 112;
+
+    pub const UNKNOWN_SECONDS_WORD: usize = 0;
+    pub const SUM_WORD: usize = 1;
+}
+
+/// A [`PartialRow`] is ten scratch words. These are the numbers of those it uses.
+mod partial_row {
+    pub const SIZE: usize = 80;
+
+    pub const VALUE_WORD: usize = 0;
+    pub const UNKNOWN_STEPS_WORD: usize = 1;
+    pub const FIRST_WRITTEN_WORD: usize = 8;
+    pub const LATER_WRITTEN_WORD: usize = 9;
+}
 
 /// Why a file cannot be used.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
@@ -23,7 +94,8 @@ pub enum Damage {
     #[error("is not an RRD file")]
     NotRrd,
     #[error(
-        "was made on another architecture; convert it there with `rrdtool dump`, and here with `rrdtool restore`"
+        "was made on another architecture; convert it there with `rrdtool dump`, \
+         and here with `rrdtool restore`"
     )]
     OtherArchitecture,
     #[error("is cut off")]
@@ -32,409 +104,325 @@ pub enum Damage {
     Broken,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum SourceKind {
-    Gauge,
-    Counter,
-    Derive,
-    Absolute,
-    DCounter,
-    DDerive,
-}
-
-impl SourceKind {
-    const NAMES: [&str; 6] = [
-        "GAUGE", "COUNTER", "DERIVE", "ABSOLUTE", "DCOUNTER", "DDERIVE",
-    ];
-    pub const ALL: [Self; 6] = [
-        Self::Gauge,
-        Self::Counter,
-        Self::Derive,
-        Self::Absolute,
-        Self::DCounter,
-        Self::DDerive,
-    ];
-
-    pub fn from_name(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|kind| kind.name() == name)
-    }
-
-    pub fn name(self) -> &'static str {
-        Self::NAMES[self as usize]
-    }
-}
-
-/// A consolidation function.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Function {
-    Average,
-    Min,
-    Max,
-    Last,
-}
-
-impl Function {
-    pub const ALL: [Self; 4] = [Self::Average, Self::Min, Self::Max, Self::Last];
-
-    pub fn from_name(name: &str) -> Option<Self> {
-        Self::ALL
-            .into_iter()
-            .find(|function| function.name() == name)
-    }
-
-    pub fn name(self) -> &'static str {
-        ["AVERAGE", "MIN", "MAX", "LAST"][self as usize]
-    }
-}
-
-/// What is fixed when a file is made.
-#[derive(Debug, Clone)]
-pub struct Definition {
-    pub step: i64,
-    pub sources: Vec<DataSource>,
-    pub archives: Vec<Archive>,
-}
-
-#[derive(Debug, Clone)]
-pub struct DataSource {
-    pub name: CompactString,
-    /// `None` for a computed source, which takes no values.
-    pub kind: Option<SourceKind>,
-    pub heartbeat: u64,
-    pub min: f64,
-    pub max: f64,
-}
-
-impl DataSource {
-    /// As `rrdtool create` takes it. The limits come as text, since their spelling decides their last bit.
-    pub fn argument(&self, min: &str, max: &str) -> String {
-        let kind = self.kind.map_or("", SourceKind::name);
-        format!("DS:{}:{kind}:{}:{min}:{max}", self.name, self.heartbeat)
-    }
-}
-
-#[derive(Debug, Clone)]
-pub struct Archive {
-    /// `None` for a forecasting archive.
-    pub function: Option<Function>,
-    pub rows: u64,
-    pub steps: u64,
-    pub xff: f64,
-}
-
-/// What changes with each update.
-#[derive(Debug, Clone)]
-pub struct State {
-    pub last_update: Epoch,
-    pub readings: Vec<Reading>,
-    /// One per archive and source, archive by archive.
-    pub partial_rows: Vec<PartialRow>,
-    pub current_rows: Vec<u64>,
-}
-
-/// A source's last value, and the step that is being filled.
-#[derive(Debug, Clone)]
-pub struct Reading {
-    pub last_value: CompactString,
-    pub unknown_seconds: u64,
-    pub sum: f64,
-}
-
-/// The row that is being filled, and the last values written.
-#[derive(Debug, Clone, Copy)]
-pub struct PartialRow {
-    pub value: f64,
-    pub unknown_steps: u64,
-    pub first_written: f64,
-    pub later_written: f64,
-}
-
-impl Definition {
-    /// `None` if only librrd understands one of the archives.
-    pub fn new(sources: Vec<DataSource>, step: u32, archives: &[String]) -> Option<Self> {
-        let parse = |text: &String| match text.split(':').collect::<Vec<_>>()[..] {
-            [_, function, xff, steps, rows] => Some(Archive {
-                function: Some(Function::from_name(function)?),
-                rows: rows.parse().ok()?,
-                steps: steps.parse().ok()?,
-                xff: xff.parse().ok()?,
-            }),
-            _ => None,
-        };
-        let parsed = archives.iter().map(parse).collect::<Option<_>>()?;
-        Some(Self {
-            step: step.into(),
-            sources,
-            archives: parsed,
-        })
-    }
-
-    /// The sources that an update gives values for.
-    pub fn columns(&self) -> impl Iterator<Item = &DataSource> {
-        self.sources.iter().filter(|source| source.kind.is_some())
-    }
-
-    pub fn column_names(&self) -> Vec<CompactString> {
-        self.columns().map(|source| source.name.clone()).collect()
-    }
-
-    pub(super) fn is_ordinary(&self) -> bool {
-        self.sources.iter().all(|source| source.kind.is_some())
-            && self
-                .archives
-                .iter()
-                .all(|archive| archive.function.is_some())
-    }
-
-    pub(super) fn row_size(&self) -> u64 {
-        8 * self.sources.len() as u64
-    }
-
-    /// The bytes that the archives before `archive` take.
-    pub(super) fn size_before(&self, archive: usize) -> u64 {
-        let rows = self.archives[..archive]
-            .iter()
-            .fold(0u64, |rows, archive| rows.saturating_add(archive.rows));
-        rows.saturating_mul(self.row_size())
-    }
-}
-
-/// The header's bytes, and where its parts lie.
+/// The header's bytes, and the counts that tell where its parts lie.
 #[derive(Clone)]
 pub struct Header {
     pub bytes: Vec<u8>,
     sources: usize,
     archives: usize,
-    /// Before version 3 the last update has no microseconds.
     time_size: usize,
 }
 
+/// Reading and writing whole parts.
 impl Header {
     /// Takes the first bytes of a file. [`Self::size`] then tells how many are needed.
     pub fn start(bytes: Vec<u8>) -> Result<Self, Damage> {
+        if bytes.is_empty() {
+            return Err(Damage::Empty);
+        }
+        // A file may be cut off within its cookie.
+        let cookie = &COOKIE[..bytes.len().min(COOKIE.len())];
+        if !bytes.starts_with(cookie) {
+            return Err(Damage::NotRrd);
+        }
+        if bytes.len() < fixed::SIZE {
+            return Err(Damage::CutOff);
+        }
+
         let mut header = Self {
             bytes,
             sources: 0,
             archives: 0,
-            time_size: 16,
+            time_size: time::SIZE,
         };
-        match header.bytes.len() {
-            0 => return Err(Damage::Empty),
-            length if !header.bytes.starts_with(&COOKIE[..length.min(4)]) => {
-                return Err(Damage::NotRrd);
-            }
-            1..FIXED_SIZE => return Err(Damage::CutOff),
-            _ => {}
-        }
-        let version: u32 = header.text(4, 5).parse().map_err(|_| Damage::Broken)?;
-        if header.float(16) != FLOAT_COOKIE {
+        let Ok(version) = header.text(fixed::VERSION, VERSION_SIZE).parse::<u32>() else {
+            return Err(Damage::Broken);
+        };
+        if header.float(fixed::FLOAT_COOKIE) != FLOAT_COOKIE {
             return Err(Damage::OtherArchitecture);
         }
-        let count = |at| match header.word(at) {
-            count @ 1..=1_000_000 => Ok(count as usize),
-            // Two 32-bit counts side by side, behind a cookie that happens to be aligned as ours.
-            count if count >> 32 != 0 && count >> 48 == 0 => Err(Damage::OtherArchitecture),
-            _ => Err(Damage::Broken),
-        };
-        (header.sources, header.archives) = (count(24)?, count(32)?);
-        header.time_size = if version < 3 { 8 } else { 16 };
+
+        header.sources = read_count(header.word(fixed::SOURCE_COUNT))?;
+        header.archives = read_count(header.word(fixed::ARCHIVE_COUNT))?;
+        if version < 3 {
+            header.time_size = time::SIZE_BEFORE_VERSION_3;
+        }
         Ok(header)
     }
 
+    /// The header of a new file. It lacks its state until [`Self::set_state`].
     pub fn new(definition: &Definition) -> Self {
-        let (sources, archives) = (definition.sources.len(), definition.archives.len());
         let mut header = Self {
             bytes: Vec::new(),
-            sources,
-            archives,
-            time_size: 16,
+            sources: definition.sources.len(),
+            archives: definition.archives.len(),
+            time_size: time::SIZE,
         };
         header.bytes.resize(header.size(), 0);
-        let needs_version_5 = |source: &DataSource| {
-            matches!(
-                source.kind,
-                Some(SourceKind::DCounter | SourceKind::DDerive)
-            )
-        };
-        header.bytes[..4].copy_from_slice(COOKIE);
-        header.set_text(
-            4,
-            5,
-            if definition.sources.iter().any(needs_version_5) {
-                "0005"
-            } else {
-                "0003"
-            },
-        );
-        header.set_words(
-            16,
-            &[
-                FLOAT_COOKIE.to_bits(),
-                sources as u64,
-                archives as u64,
-                definition.step as u64,
-            ],
-        );
+
+        header.bytes[..COOKIE.len()].copy_from_slice(COOKIE);
+        header.set_text(fixed::VERSION, VERSION_SIZE, version_for(definition));
+        header.set_float(fixed::FLOAT_COOKIE, FLOAT_COOKIE);
+        header.set_word(fixed::SOURCE_COUNT, header.sources as u64);
+        header.set_word(fixed::ARCHIVE_COUNT, header.archives as u64);
+        header.set_word(fixed::STEP, definition.step as u64);
+
         for (index, source) in definition.sources.iter().enumerate() {
-            let at = FIXED_SIZE + index * DEFINITION_SIZE;
-            header.set_text(at, NAME_SIZE, &source.name);
-            header.set_text(
-                at + NAME_SIZE,
-                NAME_SIZE,
-                source.kind.map_or("", SourceKind::name),
-            );
-            header.set_words(
-                at + 40,
-                &[source.heartbeat, source.min.to_bits(), source.max.to_bits()],
-            );
+            header.set_source(index, source);
         }
         for (index, archive) in definition.archives.iter().enumerate() {
-            let at = FIXED_SIZE + (sources + index) * DEFINITION_SIZE;
-            header.set_text(at, NAME_SIZE, archive.function.map_or("", Function::name));
-            header.set_words(
-                at + 24,
-                &[archive.rows, archive.steps, archive.xff.to_bits()],
-            );
+            header.set_archive(index, archive);
         }
         header
     }
 
+    /// Whether the format is one that we write, and the last update fell on a whole second.
+    pub fn is_ordinary(&self) -> bool {
+        let version = &self.bytes[fixed::VERSION..][..VERSION_SIZE - 1];
+
+        matches!(version, b"0003" | b"0004" | b"0005")
+            && self.word(self.time_at() + time::MICROSECONDS) == 0
+    }
+
+    /// Fails on a count that the arithmetic would divide by zero with, or overflow on.
+    pub fn definition(&self) -> Result<Definition, Damage> {
+        const SANE: Range<u64> = 1..1 << 31;
+
+        let step = self.word(fixed::STEP);
+        if !SANE.contains(&step) {
+            return Err(Damage::Broken);
+        }
+
+        let archives: Vec<Archive> = (0..self.archives)
+            .map(|index| self.archive(index))
+            .collect();
+        for archive in &archives {
+            if !SANE.contains(&archive.rows) || !SANE.contains(&archive.steps) {
+                return Err(Damage::Broken);
+            }
+        }
+
+        Ok(Definition {
+            step: step as i64,
+            sources: (0..self.sources).map(|index| self.source(index)).collect(),
+            archives,
+        })
+    }
+
+    /// As it stands in the bytes. [`State::fits`] tells whether it is safe to compute from.
+    pub fn state(&self) -> State {
+        let readings = (0..self.sources).map(|source| self.reading(source));
+        let partial_rows = (0..self.partial_row_count()).map(|index| self.partial_row(index));
+        let current_rows = (0..self.archives).map(|index| self.word(self.current_row_at(index)));
+
+        State {
+            last_update: self.epoch(self.time_at() + time::SECONDS),
+            readings: readings.collect(),
+            partial_rows: partial_rows.collect(),
+            current_rows: current_rows.collect(),
+        }
+    }
+
+    /// Leaves the scratch words of the checkpoint alone.
+    pub fn set_state(&mut self, state: &State) {
+        self.set_epoch(self.time_at() + time::SECONDS, state.last_update);
+
+        for (source, reading) in state.readings.iter().enumerate() {
+            self.set_reading(source, reading);
+        }
+        for (index, row) in state.partial_rows.iter().enumerate() {
+            self.set_partial_row(index, row);
+        }
+        for (archive, &row) in state.current_rows.iter().enumerate() {
+            self.set_word(self.current_row_at(archive), row);
+        }
+    }
+
+    fn source(&self, index: usize) -> DataSource {
+        let at = self.source_at(index);
+
+        DataSource {
+            name: self.text(at + source::NAME, NAME_SIZE).into(),
+            kind: SourceKind::from_name(self.text(at + source::KIND, NAME_SIZE)),
+            heartbeat: self.word(at + source::HEARTBEAT),
+            min: self.float(at + source::MIN),
+            max: self.float(at + source::MAX),
+        }
+    }
+
+    fn set_source(&mut self, index: usize, source: &DataSource) {
+        let at = self.source_at(index);
+        let kind = source.kind.map_or("", SourceKind::name);
+
+        self.set_text(at + source::NAME, NAME_SIZE, &source.name);
+        self.set_text(at + source::KIND, NAME_SIZE, kind);
+        self.set_word(at + source::HEARTBEAT, source.heartbeat);
+        self.set_float(at + source::MIN, source.min);
+        self.set_float(at + source::MAX, source.max);
+    }
+
+    fn archive(&self, index: usize) -> Archive {
+        let at = self.archive_at(index);
+
+        Archive {
+            function: Function::from_name(self.text(at + archive::FUNCTION, NAME_SIZE)),
+            rows: self.word(at + archive::ROWS),
+            steps: self.word(at + archive::STEPS),
+            xff: self.float(at + archive::XFF),
+        }
+    }
+
+    fn set_archive(&mut self, index: usize, archive: &Archive) {
+        let at = self.archive_at(index);
+        let function = archive.function.map_or("", Function::name);
+
+        self.set_text(at + archive::FUNCTION, NAME_SIZE, function);
+        self.set_word(at + archive::ROWS, archive.rows);
+        self.set_word(at + archive::STEPS, archive.steps);
+        self.set_float(at + archive::XFF, archive.xff);
+    }
+
+    fn reading(&self, source: usize) -> Reading {
+        let last_value_at = self.reading_at(source) + reading::LAST_VALUE;
+        let scratch = self.reading_scratch(source);
+
+        Reading {
+            last_value: self.text(last_value_at, LAST_VALUE_SIZE).into(),
+            unknown_seconds: self.word(scratch.at(reading::UNKNOWN_SECONDS_WORD)),
+            sum: self.float(scratch.at(reading::SUM_WORD)),
+        }
+    }
+
+    fn set_reading(&mut self, source: usize, reading: &Reading) {
+        let last_value_at = self.reading_at(source) + reading::LAST_VALUE;
+        let scratch = self.reading_scratch(source);
+
+        self.set_text(last_value_at, LAST_VALUE_SIZE, &reading.last_value);
+        self.set_word(
+            scratch.at(reading::UNKNOWN_SECONDS_WORD),
+            reading.unknown_seconds,
+        );
+        self.set_float(scratch.at(reading::SUM_WORD), reading.sum);
+    }
+
+    fn partial_row(&self, index: usize) -> PartialRow {
+        let scratch = self.row_scratch(index);
+
+        PartialRow {
+            value: self.float(scratch.at(partial_row::VALUE_WORD)),
+            unknown_steps: self.word(scratch.at(partial_row::UNKNOWN_STEPS_WORD)),
+            first_written: self.float(scratch.at(partial_row::FIRST_WRITTEN_WORD)),
+            later_written: self.float(scratch.at(partial_row::LATER_WRITTEN_WORD)),
+        }
+    }
+
+    fn set_partial_row(&mut self, index: usize, row: &PartialRow) {
+        let scratch = self.row_scratch(index);
+
+        self.set_float(scratch.at(partial_row::VALUE_WORD), row.value);
+        self.set_word(
+            scratch.at(partial_row::UNKNOWN_STEPS_WORD),
+            row.unknown_steps,
+        );
+        self.set_float(
+            scratch.at(partial_row::FIRST_WRITTEN_WORD),
+            row.first_written,
+        );
+        self.set_float(
+            scratch.at(partial_row::LATER_WRITTEN_WORD),
+            row.later_written,
+        );
+    }
+}
+
+/// Where the parts lie. Each starts where one more of the part before it would.
+impl Header {
+    fn source_at(&self, index: usize) -> usize {
+        fixed::SIZE + index * source::SIZE
+    }
+
+    fn archive_at(&self, index: usize) -> usize {
+        self.source_at(self.sources) + index * archive::SIZE
+    }
+
     fn time_at(&self) -> usize {
-        FIXED_SIZE + (self.sources + self.archives) * DEFINITION_SIZE
+        self.archive_at(self.archives)
     }
 
     fn reading_at(&self, source: usize) -> usize {
-        self.time_at() + self.time_size + source * READING_SIZE
+        self.time_at() + self.time_size + source * reading::SIZE
     }
 
-    /// The offset of one of the ten scratch words that a source has.
-    pub fn reading_slot(&self, source: usize, slot: usize) -> usize {
-        self.reading_at(source) + 32 + slot * 8
+    fn partial_row_at(&self, index: usize) -> usize {
+        self.reading_at(self.sources) + index * partial_row::SIZE
     }
 
-    /// The offset of one of the ten scratch words that a partial row has.
-    pub fn row_slot(&self, partial_row: usize, slot: usize) -> usize {
-        self.reading_at(self.sources) + partial_row * SCRATCH_SIZE + slot * 8
+    fn partial_row_count(&self) -> usize {
+        self.sources * self.archives
     }
 
     fn current_row_at(&self, archive: usize) -> usize {
-        self.row_slot(self.sources * self.archives, 0) + archive * 8
+        self.partial_row_at(self.partial_row_count()) + archive * WORD_SIZE
     }
 
+    /// The bytes that the whole header takes.
     pub fn size(&self) -> usize {
         self.current_row_at(self.archives)
     }
 
+    /// The bytes that an update changes.
     pub fn state_range(&self) -> Range<usize> {
         self.time_at()..self.size()
     }
 
-    /// Whether the format is one that we write, and the last update fell on a whole second.
-    pub fn is_ordinary(&self) -> bool {
-        matches!(&self.bytes[4..8], b"0003" | b"0004" | b"0005")
-            && self.word(self.time_at() + 8) == 0
+    /// The scratch words of a source's reading.
+    pub fn reading_scratch(&self, source: usize) -> ScratchWords {
+        ScratchWords(self.reading_at(source) + reading::SCRATCH)
     }
 
-    pub fn definition(&self) -> Result<Definition, Damage> {
-        let source = |at: usize| DataSource {
-            name: self.text(at, NAME_SIZE).into(),
-            kind: SourceKind::from_name(self.text(at + NAME_SIZE, NAME_SIZE)),
-            heartbeat: self.word(at + 40),
-            min: self.float(at + 48),
-            max: self.float(at + 56),
-        };
-        let archive = |at: usize| Archive {
-            function: Function::from_name(self.text(at, NAME_SIZE)),
-            rows: self.word(at + 24),
-            steps: self.word(at + 32),
-            xff: self.float(at + 40),
-        };
-        let mut offsets = (FIXED_SIZE..self.time_at()).step_by(DEFINITION_SIZE);
-        let sources = offsets.by_ref().take(self.sources).map(source).collect();
-        let definition = Definition {
-            step: self.word(40) as i64,
-            sources,
-            archives: offsets.map(archive).collect(),
-        };
-        let is_sane = |count: u64| (1..1 << 31).contains(&count);
-        let is_sound = is_sane(definition.step as u64)
-            && definition
-                .archives
-                .iter()
-                .all(|archive| is_sane(archive.rows) && is_sane(archive.steps));
-        is_sound.then_some(definition).ok_or(Damage::Broken)
+    /// The scratch words of a partial row, by its index in [`State::partial_rows`].
+    pub fn row_scratch(&self, index: usize) -> ScratchWords {
+        ScratchWords(self.partial_row_at(index))
     }
+}
 
-    pub fn state(&self) -> State {
-        let reading = |source| Reading {
-            last_value: self.text(self.reading_at(source), LAST_VALUE_SIZE).into(),
-            unknown_seconds: self.word(self.reading_slot(source, 0)),
-            sum: self.float(self.reading_slot(source, 1)),
-        };
-        let partial_row = |index| PartialRow {
-            value: self.float(self.row_slot(index, 0)),
-            unknown_steps: self.word(self.row_slot(index, 1)),
-            first_written: self.float(self.row_slot(index, 8)),
-            later_written: self.float(self.row_slot(index, 9)),
-        };
-        State {
-            last_update: Epoch::from_seconds(self.word(self.time_at()) as i64),
-            readings: (0..self.sources).map(reading).collect(),
-            partial_rows: (0..self.sources * self.archives).map(partial_row).collect(),
-            current_rows: (0..self.archives)
-                .map(|archive| self.word(self.current_row_at(archive)))
-                .collect(),
-        }
-    }
-
-    pub fn set_state(&mut self, state: &State) {
-        self.set_words(self.time_at(), &[state.last_update.seconds() as u64]);
-        for (source, reading) in state.readings.iter().enumerate() {
-            self.set_text(
-                self.reading_at(source),
-                LAST_VALUE_SIZE,
-                &reading.last_value,
-            );
-            self.set_words(
-                self.reading_slot(source, 0),
-                &[reading.unknown_seconds, reading.sum.to_bits()],
-            );
-        }
-        for (index, row) in state.partial_rows.iter().enumerate() {
-            self.set_words(
-                self.row_slot(index, 0),
-                &[row.value.to_bits(), row.unknown_steps],
-            );
-            self.set_words(
-                self.row_slot(index, 8),
-                &[row.first_written.to_bits(), row.later_written.to_bits()],
-            );
-        }
-        self.set_words(self.current_row_at(0), &state.current_rows);
-    }
-
+/// Reading and writing the field at an offset.
+impl Header {
     pub fn word(&self, at: usize) -> u64 {
-        self.bytes[at..]
-            .first_chunk()
-            .map_or(0, |bytes| u64::from_ne_bytes(*bytes))
+        match self.bytes[at..].first_chunk() {
+            Some(bytes) => u64::from_ne_bytes(*bytes),
+            None => 0,
+        }
+    }
+
+    pub fn set_word(&mut self, at: usize, word: u64) {
+        self.bytes[at..][..WORD_SIZE].copy_from_slice(&word.to_ne_bytes());
     }
 
     pub fn float(&self, at: usize) -> f64 {
         f64::from_bits(self.word(at))
     }
 
+    pub fn set_float(&mut self, at: usize, value: f64) {
+        self.set_word(at, value.to_bits());
+    }
+
+    pub fn epoch(&self, at: usize) -> Epoch {
+        Epoch::from_seconds(self.word(at) as i64)
+    }
+
+    pub fn set_epoch(&mut self, at: usize, time: Epoch) {
+        self.set_word(at, time.seconds() as u64);
+    }
+
+    /// The text in a field of `size` bytes. Empty if it is not UTF-8.
     pub fn text(&self, at: usize, size: usize) -> &str {
         let field = &self.bytes[at..at + size];
-        str::from_utf8(&field[..field.iter().position(|&byte| byte == 0).unwrap_or(size)])
-            .unwrap_or("")
+        let length = field.iter().position(|&byte| byte == 0).unwrap_or(size);
+        str::from_utf8(&field[..length]).unwrap_or("")
     }
 
-    pub fn set_words(&mut self, at: usize, words: &[u64]) {
-        for (field, word) in self.bytes[at..].chunks_exact_mut(8).zip(words) {
-            field.copy_from_slice(&word.to_ne_bytes());
-        }
-    }
-
+    /// Cuts a text that would leave no room for its NUL in a field of `size` bytes.
     pub fn set_text(&mut self, at: usize, size: usize, text: &str) {
         let length = text.len().min(size - 1);
         self.bytes[at..at + length].copy_from_slice(&text.as_bytes()[..length]);
@@ -442,55 +430,38 @@ impl Header {
     }
 }
 
-impl State {
-    /// The state of a new file. Its archives start at random rows, so that the files of a site
-    /// do not all move on to a new disk page in the same minute.
-    pub fn new(definition: &Definition, start: Epoch) -> Self {
-        let (step, start_seconds) = (definition.step as u64, start.seconds() as u64);
-        let reading = Reading {
-            last_value: super::UNKNOWN.into(),
-            unknown_seconds: start_seconds % step,
-            sum: f64::NAN,
-        };
-        let partial_rows = definition.archives.iter().flat_map(|archive| {
-            let unknown_steps = start_seconds / step % archive.steps;
-            let row = PartialRow {
-                value: f64::NAN,
-                unknown_steps,
-                first_written: 0.0,
-                later_written: 0.0,
-            };
-            std::iter::repeat_n(row, definition.sources.len())
-        });
-        Self {
-            last_update: start,
-            readings: vec![reading; definition.sources.len()],
-            partial_rows: partial_rows.collect(),
-            current_rows: definition
-                .archives
-                .iter()
-                .map(|archive| fastrand::u64(..archive.rows))
-                .collect(),
-        }
+/// Where a run of ten scratch words lies in the header.
+#[derive(Clone, Copy)]
+pub struct ScratchWords(usize);
+
+impl ScratchWords {
+    /// The offset of the word with this number.
+    pub fn at(self, word: usize) -> usize {
+        self.0 + word * WORD_SIZE
+    }
+}
+
+/// Checks the number of sources or of archives.
+fn read_count(word: u64) -> Result<usize, Damage> {
+    const LARGEST: u64 = 1_000_000;
+
+    if (1..=LARGEST).contains(&word) {
+        return Ok(word as usize);
     }
 
-    /// Whether computing from this state stays within the file and within the integers.
-    pub fn fits(&self, definition: &Definition) -> bool {
-        const LARGEST: u64 = 1 << 40;
-        (self.last_update.seconds() as u64) < LARGEST
-            && self
-                .current_rows
-                .iter()
-                .zip(&definition.archives)
-                .all(|(row, archive)| *row < archive.rows)
-            && self
-                .readings
-                .iter()
-                .all(|reading| reading.unknown_seconds < LARGEST)
-            && (!definition.is_ordinary()
-                || self
-                    .partial_rows
-                    .iter()
-                    .all(|row| row.unknown_steps < LARGEST))
+    // Two 32-bit counts side by side, behind a cookie that happens to be aligned as ours.
+    if word >> 32 != 0 && word >> 48 == 0 {
+        return Err(Damage::OtherArchitecture);
     }
+    Err(Damage::Broken)
+}
+
+/// The format version that librrd would give the file.
+fn version_for(definition: &Definition) -> &'static str {
+    for source in &definition.sources {
+        if let Some(SourceKind::DCounter | SourceKind::DDerive) = source.kind {
+            return "0005";
+        }
+    }
+    "0003"
 }

@@ -1,0 +1,189 @@
+//! Updates an ordinary file in two stages: one decides what changes, and the other writes it.
+
+use std::io;
+use std::os::unix::fs::FileExt;
+
+use super::checkpoint::{self, Checkpoint};
+use super::compute::Computation;
+use super::header::Header;
+use super::state::State;
+use super::{RrdFile, Samples};
+use crate::base::epoch::Epoch;
+use crate::base::failpoint;
+use crate::base::names::StableHash;
+
+/// The leading samples that came too late for a file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct LateSamples {
+    pub count: usize,
+    /// The file's last update, which none of them is later than.
+    pub last_update: Epoch,
+    /// The last update before the sync group that wrote the file, where that is known.
+    pub group_start: Option<Epoch>,
+    /// Whether the samples since `group_start` are exactly those that the file has.
+    pub are_repeats: bool,
+}
+
+impl LateSamples {
+    /// The samples that are late for a file of which only the `last_update` is known.
+    pub fn until(last_update: Epoch, samples: &Samples<'_>) -> Self {
+        Self {
+            count: samples.count_until(last_update),
+            last_update,
+            group_start: None,
+            are_repeats: false,
+        }
+    }
+}
+
+/// An update that is computed, and not yet written.
+pub struct PendingUpdate {
+    /// The samples that it leaves out.
+    pub late: LateSamples,
+    /// `None` if the file stays as it is.
+    changes: Option<Changes>,
+}
+
+/// What an update writes.
+struct Changes {
+    /// Whether all rows are made unknown first.
+    clears_rows: bool,
+    /// Per archive, the bytes of its new rows.
+    rows: Vec<Vec<u8>>,
+    state: State,
+    header: Header,
+}
+
+impl RrdFile {
+    /// Computes what the samples that are later than the last update do to the file, without I/O.
+    /// `group` names their sync group, which would be replayed as a whole after a crash.
+    pub fn prepare(&self, samples: &Samples<'_>, group: u64) -> PendingUpdate {
+        let mut late = LateSamples::until(self.state.last_update, samples);
+        let saved = Checkpoint::read(&self.header);
+        let replayed = match saved {
+            Some(saved) if late.count > 0 => self.replay(saved, samples, late.count),
+            _ => None,
+        };
+        late.group_start = saved.map(|saved| saved.time);
+        late.are_repeats = replayed.is_some();
+
+        // Repeats are written again, since a power cut can keep the header and lose the rows.
+        if late.count == samples.times().len() && !late.are_repeats {
+            return PendingUpdate {
+                late,
+                changes: None,
+            };
+        }
+
+        // The saved state is kept for as long as the rows written since may not be on disk.
+        let mut header = self.header.clone();
+        let mut checkpoint = match saved {
+            Some(saved) if late.are_repeats || saved.group == group => {
+                Checkpoint { group, ..saved }
+            }
+            _ => Checkpoint::take(&mut header, &self.state, group),
+        };
+
+        let mut computation = match replayed {
+            Some(replayed) => replayed,
+            None => Computation::new(&self.definition, self.state.clone()),
+        };
+        for (index, &time) in samples.times().iter().enumerate().skip(late.count) {
+            let values = samples.row(index);
+            computation.apply(time, values);
+            checkpoint.digest = checkpoint::digest(checkpoint.digest, time, values);
+        }
+        header.set_state(&computation.state);
+        checkpoint.write(&mut header);
+
+        let changes = Changes {
+            // A page of a new file that never reached the disk reads as zeros, which pass for data.
+            clears_rows: late.are_repeats && checkpoint.is_new_file,
+            rows: computation.rows,
+            state: computation.state,
+            header,
+        };
+        PendingUpdate {
+            late,
+            changes: Some(changes),
+        }
+    }
+
+    /// Computes the last sync group again, if the late samples hold exactly what it applied.
+    fn replay(
+        &self,
+        saved: Checkpoint,
+        samples: &Samples<'_>,
+        late_count: usize,
+    ) -> Option<Computation<'_>> {
+        let times = samples.times();
+        let since_checkpoint = samples.count_until(saved.time)..late_count;
+
+        let mut digest = StableHash::new().value();
+        for index in since_checkpoint.clone() {
+            digest = checkpoint::digest(digest, times[index], samples.row(index));
+        }
+        let state = saved.saved_state(&self.header);
+        if digest != saved.digest || !state.fits(&self.definition) {
+            return None;
+        }
+
+        let mut computation = Computation::new(&self.definition, state);
+        for index in since_checkpoint {
+            computation.apply(times[index], samples.row(index));
+        }
+
+        // Another program may have updated or tuned the file since.
+        let mut header = self.header.clone();
+        header.set_state(&computation.state);
+        if header.bytes != self.header.bytes {
+            return None;
+        }
+        Some(computation)
+    }
+
+    /// Writes an update that [`Self::prepare`] has computed for this file.
+    pub fn commit(&mut self, update: PendingUpdate) -> io::Result<()> {
+        let Some(changes) = update.changes else {
+            return Ok(());
+        };
+
+        if changes.clears_rows {
+            self.clear_rows()?;
+        }
+        for (archive, rows) in changes.rows.iter().enumerate() {
+            if !rows.is_empty() {
+                self.write_rows(archive, rows, changes.state.current_rows[archive])?;
+            }
+        }
+        failpoint::reach("rows-written");
+
+        // The header goes last: until then a kill leaves the file at its old update.
+        let range = changes.header.state_range();
+        let offset = range.start as u64;
+        self.file
+            .write_all_at(&changes.header.bytes[range], offset)?;
+
+        self.state = changes.state;
+        self.header = changes.header;
+        Ok(())
+    }
+
+    /// Writes rows into an archive's ring, so that the last of them lands on `current_row`.
+    fn write_rows(&self, archive: usize, rows: &[u8], current_row: u64) -> io::Result<()> {
+        let start = self.archive_offset(archive);
+        let size = self.definition.archive_size(archive);
+
+        let overwritten = rows.len().saturating_sub(size as usize);
+        let rows = &rows[overwritten..];
+
+        // What has no room between the archive's start and the current row goes at its end.
+        let room = (current_row + 1) * self.definition.row_size();
+        let (older, newer) = rows.split_at(rows.len().saturating_sub(room as usize));
+
+        self.file
+            .write_all_at(older, start + size - older.len() as u64)?;
+        self.file
+            .write_all_at(newer, start + room - newer.len() as u64)
+    }
+}
