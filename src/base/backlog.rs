@@ -2,6 +2,7 @@
 
 use crate::base::epoch::Epoch;
 
+/// The number, size and age of the files that wait.
 #[derive(Debug, Default, Clone, Copy)]
 pub struct Backlog {
     pub files: u64,
@@ -10,10 +11,14 @@ pub struct Backlog {
 }
 
 impl Backlog {
+    /// Counts one file.
     pub fn add(&mut self, bytes: u64, written: Epoch) {
         self.files += 1;
         self.bytes += bytes;
-        self.oldest = Some(self.oldest.map_or(written, |oldest| oldest.min(written)));
+
+        if self.oldest.is_none_or(|oldest| written < oldest) {
+            self.oldest = Some(written);
+        }
     }
 
     /// How long the oldest file has waited, in seconds.

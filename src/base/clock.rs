@@ -2,19 +2,31 @@
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+// In seconds.
+const MINUTE: i64 = 60;
+const HOUR: i64 = 60 * MINUTE;
+const DAY: i64 = 24 * HOUR;
+
+/// The microseconds since 1970, by the wall clock.
 pub fn microseconds() -> u64 {
-    SystemTime::now()
-        .duration_since(UNIX_EPOCH)
-        .map_or(0, |elapsed| elapsed.as_micros() as u64)
+    match SystemTime::now().duration_since(UNIX_EPOCH) {
+        Ok(elapsed) => elapsed.as_micros() as u64,
+        Err(_) => 0,
+    }
 }
 
-/// A length of time in its largest fitting unit: `45 s`, `12 min`, `3 h`, `9 d`.
+/// A length of time in the largest unit that it has two of: `45 s`, `12 min`, `3 h`, `9 d`.
 pub fn span(seconds: i64) -> String {
-    match seconds.max(0) {
-        seconds @ ..120 => format!("{seconds} s"),
-        seconds @ ..7200 => format!("{} min", seconds / 60),
-        seconds @ ..172_800 => format!("{} h", seconds / 3600),
-        seconds => format!("{} d", seconds / 86400),
+    let seconds = seconds.max(0);
+
+    if seconds < 2 * MINUTE {
+        format!("{seconds} s")
+    } else if seconds < 2 * HOUR {
+        format!("{} min", seconds / MINUTE)
+    } else if seconds < 2 * DAY {
+        format!("{} h", seconds / HOUR)
+    } else {
+        format!("{} d", seconds / DAY)
     }
 }
 
@@ -27,18 +39,27 @@ pub struct Backoff {
 impl Backoff {
     const FIRST: Duration = Duration::from_millis(50);
     const LONGEST: Duration = Duration::from_secs(5);
+    /// Enough to pass the longest pause, and few enough not to overflow.
+    const MOST_DOUBLINGS: u32 = 10;
 
+    /// Counts a failure, and tells how long to wait before the next try.
     pub fn next_pause(&mut self) -> Duration {
+        let doublings = self.failures.min(Self::MOST_DOUBLINGS);
         self.failures = self.failures.saturating_add(1);
-        (Self::FIRST * (1 << (self.failures - 1).min(10))).min(Self::LONGEST)
+
+        let pause = Self::FIRST * (1 << doublings);
+        pause.min(Self::LONGEST)
     }
 
+    /// Whether there has been a failure since the last reset.
     pub fn is_failing(&self) -> bool {
         self.failures > 0
     }
 
     /// Starts over, and tells whether there had been failures.
     pub fn reset(&mut self) -> bool {
-        std::mem::take(&mut self.failures) > 0
+        let was_failing = self.is_failing();
+        self.failures = 0;
+        was_failing
     }
 }

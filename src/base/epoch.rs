@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 /// A point in time, as cores and RRD files give it: seconds since 1970.
 ///
 /// A length of time is a plain number of seconds. Adding one gives another `Epoch`, and the
-/// difference of two is one, so a time and a length cannot be mixed up.
+/// difference of two `Epoch`s is a length, so a time and a length cannot be mixed up.
 #[derive(
     Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]

@@ -1,24 +1,28 @@
 //! The error for anything that goes wrong with a file.
 
-use std::io;
 use std::path::{Path, PathBuf};
+use std::{env, io};
 
+use nix::unistd::{self, User};
 use rustix::io::Errno;
 
 /// A failed operation on a path, with advice where the cause is a common one.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot {action} {}: {source}{}", path.display(), advice(source))]
 pub struct FileError {
+    /// The words between "cannot" and the path, such as "open the folder".
     pub action: &'static str,
     pub path: PathBuf,
     pub source: io::Error,
 }
 
 impl FileError {
+    /// Whether the file, or a folder on the way to it, does not exist.
     pub fn is_missing(&self) -> bool {
         self.source.kind() == io::ErrorKind::NotFound
     }
 
+    /// Whether the disk or the quota is used up.
     pub fn is_disk_full(&self) -> bool {
         matches!(
             self.source.kind(),
@@ -50,24 +54,36 @@ impl FileError {
             Errno::NFILE,
             Errno::NOLCK,
         ];
+
         Errno::from_io_error(&self.source).is_some_and(|errno| OUTAGES.contains(&errno))
     }
 }
 
+/// What to add to the message, with its separator. Empty if there is no common remedy.
 fn advice(error: &io::Error) -> String {
     match error.kind() {
         io::ErrorKind::PermissionDenied => {
-            let uid = nix::unistd::geteuid();
-            let user = nix::unistd::User::from_uid(uid).ok().flatten();
-            let name = user.map_or_else(|| uid.to_string(), |user| user.name);
-            format!("; give user {name} access with chown or chmod")
+            format!("; give user {} access with chown or chmod", own_user())
         }
         io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => "; free some space".into(),
-        io::ErrorKind::ReadOnlyFilesystem if std::env::var_os("INVOCATION_ID").is_some() => {
+        io::ErrorKind::ReadOnlyFilesystem if runs_under_systemd() => {
             "; if the disk is fine, add the folder to the systemd unit's ReadWritePaths".into()
         }
         _ => String::new(),
     }
+}
+
+/// The name of the user that the process runs as, or else its number.
+fn own_user() -> String {
+    let uid = unistd::geteuid();
+    match User::from_uid(uid) {
+        Ok(Some(user)) => user.name,
+        Ok(None) | Err(_) => uid.to_string(),
+    }
+}
+
+fn runs_under_systemd() -> bool {
+    env::var_os("INVOCATION_ID").is_some()
 }
 
 /// Adds the action and the path to an I/O result.
@@ -88,7 +104,8 @@ impl<T, E: Into<io::Error>> At<T> for Result<T, E> {
 /// Turns "no such file" into `None`.
 pub fn if_present<T>(result: Result<T, FileError>) -> Result<Option<T>, FileError> {
     match result {
+        Ok(value) => Ok(Some(value)),
         Err(error) if error.is_missing() => Ok(None),
-        other => other.map(Some),
+        Err(error) => Err(error),
     }
 }

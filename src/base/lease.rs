@@ -7,6 +7,7 @@ use std::io;
 use std::os::fd::AsRawFd;
 
 use nix::libc;
+use rustix::fs::{NFS_SUPER_MAGIC, fstatfs};
 
 /// Starts writing a file's dirty pages without waiting. The sync that follows reports any error.
 pub fn start_writeback(file: &File) {
@@ -17,7 +18,9 @@ pub fn start_writeback(file: &File) {
 /// Who else has a file open, as far as a lease can tell.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Openers {
+    /// Nobody has.
     None,
+    /// Somebody has.
     Some,
     /// Leases need the file's owner, and a local file system.
     Unknown,
@@ -35,8 +38,11 @@ pub fn hold_alone(file: &File) -> Openers {
     lease(file, libc::F_WRLCK)
 }
 
+/// Sets or gives up a lease. The kernel refuses one while the file is open in a way that would
+/// break it.
 fn lease(file: &File, kind: c_int) -> Openers {
     const F_SETSIG: c_int = 10;
+
     // SAFETY: both commands take an integer, and the descriptor is open. The signal for a broken
     // lease is set to one that is ignored by default, as SIGIO would end the process.
     let is_granted = unsafe {
@@ -46,11 +52,16 @@ fn lease(file: &File, kind: c_int) -> Openers {
     if is_granted {
         return Openers::None;
     }
+
     // NFS answers like a busy file whenever the client holds no delegation.
-    let is_local =
-        || rustix::fs::fstatfs(file).is_ok_and(|disk| disk.f_type != rustix::fs::NFS_SUPER_MAGIC);
-    match io::Error::last_os_error().kind() == io::ErrorKind::WouldBlock && is_local() {
-        true => Openers::Some,
-        false => Openers::Unknown,
+    let is_busy = io::Error::last_os_error().kind() == io::ErrorKind::WouldBlock;
+    if is_busy && is_local(file) {
+        Openers::Some
+    } else {
+        Openers::Unknown
     }
+}
+
+fn is_local(file: &File) -> bool {
+    fstatfs(file).is_ok_and(|disk| disk.f_type != NFS_SUPER_MAGIC)
 }

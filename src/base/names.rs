@@ -6,12 +6,14 @@ use std::ops::Deref;
 
 use compact_str::{CompactString, format_compact};
 
-/// The service under which a host's own checks are stored.
+/// The service under which a host's own check results are stored.
 pub const HOST_SERVICE: &str = "_HOST_";
+/// What that service is called where people read it.
 pub const HOST_SERVICE_TITLE: &str = "Host Perfdata";
 /// The folder for statistics, rejects and queues. No host can have this name.
 pub const INTERNAL_FOLDER: &str = ".pnp-internal";
 
+/// In bytes.
 pub const LONGEST_FILE_NAME: usize = 255;
 const LONGEST_STEM: usize = LONGEST_FILE_NAME - ".rrd".len();
 
@@ -20,15 +22,16 @@ pub fn is_invisible(c: char) -> bool {
     c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}')
 }
 
+/// Puts `_` for each character that PNP replaces in a name, and for each invisible one.
 pub fn clean(name: &str) -> CompactString {
     let is_replaced = |c: char| matches!(c, '&' | ' ' | ':' | '/' | '\\') || is_invisible(c);
-    match name.contains(is_replaced) {
-        true => name
-            .chars()
-            .map(|c| if is_replaced(c) { '_' } else { c })
-            .collect(),
-        false => name.into(),
+    if !name.contains(is_replaced) {
+        return name.into();
     }
+
+    name.chars()
+        .map(|c| if is_replaced(c) { '_' } else { c })
+        .collect()
 }
 
 /// The name of a host's folder in the data folder. Several hosts can share one.
@@ -103,11 +106,13 @@ impl Stem {
 
     /// Whether a service with this stem could have named `file`, which may be shortened.
     pub fn could_have_named(&self, file: &str) -> bool {
+        /// [`shorten`] leaves at least this many bytes of a file name as they are.
         const NEVER_CUT: usize = 200;
 
         if let Some(rest) = file.strip_prefix(self.as_str()) {
             return rest == ".rrd" || rest.starts_with('_');
         }
+
         let uncut = &self[..self.floor_char_boundary(NEVER_CUT)];
         self.len() > NEVER_CUT && file.starts_with(uncut)
     }
@@ -151,18 +156,17 @@ pub fn helper_file(file: &str, purpose: &str) -> CompactString {
     with_suffix(&format_compact!(".{file}"), purpose)
 }
 
+/// `<file>.<suffix>`, with `file` shortened if the whole would be too long.
 pub fn with_suffix(file: &str, suffix: &str) -> CompactString {
-    shorten(file.into(), LONGEST_FILE_NAME - suffix.len() - 1) + "." + suffix
+    let room = LONGEST_FILE_NAME - suffix.len() - ".".len();
+    shorten(file.into(), room) + "." + suffix
 }
 
 /// A data source's NAME.
 pub fn source_name(label: &str) -> CompactString {
-    let name = clean(
-        &label
-            .replace(['\'', '"'], "")
-            .replace("\\n", "")
-            .replace(',', "."),
-    );
+    let unquoted = label.replace(['\'', '"'], "");
+    let name = clean(&unquoted.replace("\\n", "").replace(',', "."));
+
     if name.is_empty() { "_".into() } else { name }
 }
 
@@ -188,11 +192,11 @@ pub fn shorten(name: CompactString, limit: usize) -> CompactString {
     if name.len() <= limit {
         return name;
     }
-    let hash = format_compact!("~{:016x}", StableHash::new().with(name.as_bytes()).value());
-    format_compact!(
-        "{}{hash}",
-        &name[..name.floor_char_boundary(limit - hash.len())]
-    )
+
+    let hash = StableHash::new().with(name.as_bytes()).value();
+    let ending = format_compact!("~{hash:016x}");
+    let kept = name.floor_char_boundary(limit - ending.len());
+    format_compact!("{}{ending}", &name[..kept])
 }
 
 /// 64-bit FNV-1a. Its values end up on disk, so it must never change.
@@ -200,27 +204,38 @@ pub fn shorten(name: CompactString, limit: usize) -> CompactString {
 pub struct StableHash(u64);
 
 impl StableHash {
+    const OFFSET_BASIS: u64 = 0xcbf2_9ce4_8422_2325;
+    const PRIME: u64 = 0x100_0000_01b3;
+
+    /// The hash of no bytes.
     pub const fn new() -> Self {
-        Self(0xcbf2_9ce4_8422_2325)
+        Self(Self::OFFSET_BASIS)
     }
 
+    /// Goes on from an earlier [`Self::value`].
     pub const fn resume(value: u64) -> Self {
         Self(value)
     }
 
+    /// Adds bytes.
     pub fn with(self, bytes: &[u8]) -> Self {
-        Self(bytes.iter().fold(self.0, |hash, &byte| {
-            (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
-        }))
+        let mut hash = self.0;
+        for &byte in bytes {
+            hash = (hash ^ u64::from(byte)).wrapping_mul(Self::PRIME);
+        }
+        Self(hash)
     }
 
     /// Adds the values of one sample.
     pub fn with_row(self, values: &[impl AsRef<str>]) -> Self {
-        values.iter().fold(self, |hash, value| {
-            hash.with(value.as_ref().as_bytes()).with(b":")
-        })
+        let mut hash = self;
+        for value in values {
+            hash = hash.with(value.as_ref().as_bytes()).with(b":");
+        }
+        hash
     }
 
+    /// The hash of all that was added.
     pub fn value(self) -> u64 {
         self.0
     }
@@ -241,11 +256,13 @@ mod tests {
     #[test]
     fn long_names_are_cut_stably_and_stay_apart() {
         let long = "ü".repeat(200);
-        let (a, b) = (
-            Stem::of("s").own_rrd_file(&format!("{long}a")),
-            Stem::of("s").own_rrd_file(&format!("{long}b")),
-        );
-        assert!(a != b && a.len() <= 255 && a.ends_with(".rrd"));
+
+        let a = Stem::of("s").own_rrd_file(&format!("{long}a"));
+        let b = Stem::of("s").own_rrd_file(&format!("{long}b"));
+
+        assert_ne!(a, b);
+        assert!(a.len() <= 255);
+        assert!(a.ends_with(".rrd"));
         assert!(helper_file(&a, "new").len() <= 255);
         assert_eq!(StableHash::new().with(b"a").value(), 0xaf63_dc4c_8601_ec8c);
     }

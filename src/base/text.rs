@@ -1,9 +1,10 @@
 //! Decodes the text files that users and cores write.
 
 use std::borrow::Cow;
+use std::fs;
 use std::path::Path;
 
-use encoding_rs::{Encoding, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 
 use super::error::{At, FileError};
 
@@ -12,25 +13,34 @@ pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
     if let Ok(text) = str::from_utf8(bytes) {
         return Cow::Borrowed(text);
     }
+
     let mut text = String::with_capacity(bytes.len() + 16);
     for chunk in bytes.utf8_chunks() {
+        let (legacy, _) = WINDOWS_1252.decode_without_bom_handling(chunk.invalid());
         text.push_str(chunk.valid());
-        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+        text.push_str(&legacy);
     }
     Cow::Owned(text)
 }
 
 /// Like [`decode`] for a whole file, where a byte order mark may announce UTF-16.
 pub fn decode_file(bytes: &[u8]) -> Cow<'_, str> {
-    match Encoding::for_bom(bytes) {
-        Some((encoding, mark)) if encoding == encoding_rs::UTF_8 => decode(&bytes[mark..]),
-        Some((encoding, mark)) => encoding.decode_without_bom_handling(&bytes[mark..]).0,
-        None => decode(bytes),
+    let Some((encoding, mark_length)) = Encoding::for_bom(bytes) else {
+        return decode(bytes);
+    };
+
+    let content = &bytes[mark_length..];
+    if encoding == UTF_8 {
+        return decode(content);
     }
+    let (text, _had_errors) = encoding.decode_without_bom_handling(content);
+    text
 }
 
+/// Reads a file as [`decode_file`] does.
 pub fn read(path: &Path) -> Result<String, FileError> {
-    Ok(decode_file(&std::fs::read(path).at("read", path)?).into_owned())
+    let bytes = fs::read(path).at("read", path)?;
+    Ok(decode_file(&bytes).into_owned())
 }
 
 /// Makes text from outside safe to show on one line of a terminal or a log.
@@ -38,19 +48,21 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     if !text.contains(char::is_control) {
         return Cow::Borrowed(text);
     }
-    text.chars()
-        .map(|c| {
-            if c.is_control() {
-                c.escape_debug().to_string()
-            } else {
-                c.into()
-            }
-        })
-        .collect()
+
+    let mut escaped = String::with_capacity(text.len());
+    for c in text.chars() {
+        if c.is_control() {
+            escaped.extend(c.escape_debug());
+        } else {
+            escaped.push(c);
+        }
+    }
+    Cow::Owned(escaped)
 }
 
 /// `1 file`, `2 files`.
 pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
     let number = number.try_into().unwrap_or(u64::MAX);
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+    let ending = if number == 1 { "" } else { "s" };
+    format!("{number} {noun}{ending}")
 }

@@ -14,15 +14,18 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 /// Tells every [`Stop`] made with it to stop, by being dropped.
 pub struct Stopper(#[expect(dead_code, reason = "dropping it is the message")] Sender<Infallible>);
 
+/// Tells a thread that it is to stop, which is when the [`Stopper`] has been dropped.
 #[derive(Clone)]
 pub struct Stop(Receiver<Infallible>);
 
 impl Stop {
+    /// Both ends. Clone the `Stop` for each thread.
     pub fn new() -> (Stopper, Self) {
         let (sender, receiver) = crossbeam_channel::bounded(0);
         (Stopper(sender), Self(receiver))
     }
 
+    /// Whether it is time to stop.
     pub fn is_set(&self) -> bool {
         self.0.try_recv() == Err(TryRecvError::Disconnected)
     }
@@ -33,23 +36,29 @@ impl Stop {
     }
 }
 
-/// Wakes a thread. Rings that come while it is busy count as one.
+/// Wakes a thread. Wakeups that come while it is busy count as one.
 #[derive(Clone)]
-pub struct Wakeup(Sender<()>, Receiver<()>);
+pub struct Wakeup {
+    sender: Sender<()>,
+    receiver: Receiver<()>,
+}
 
 impl Wakeup {
     pub fn new() -> Self {
         let (sender, receiver) = crossbeam_channel::bounded(1);
-        Self(sender, receiver)
+        Self { sender, receiver }
     }
 
+    /// Ends the current [wait](Self::wait), or else the next one.
     pub fn wake(&self) {
-        let _ = self.0.try_send(());
+        // A full channel holds a wakeup already.
+        let _ = self.sender.try_send(());
     }
 
+    /// Sleeps until it is woken or told to stop, or until the time is up.
     pub fn wait(&self, stop: &Stop, at_most: Duration) {
         select! {
-            recv(self.1) -> _ => {}
+            recv(self.receiver) -> _ => {}
             recv(stop.0) -> _ => {}
             default(at_most) => {}
         }

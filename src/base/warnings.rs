@@ -37,9 +37,11 @@ pub(crate) use warn_throttled;
 /// How a message from [`warn_once!`] relates to the others of this hour.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Novelty {
+    /// It has not been logged yet, and is to be.
     New,
     /// It is the first that is left out for the limit, and the log should say so.
     OneTooMany,
+    /// It has been logged already, or the limit has been passed.
     LeftOut,
 }
 
@@ -54,13 +56,23 @@ pub fn novelty(message: &str) -> Novelty {
     static SAID: Mutex<Option<Said>> = Mutex::new(None);
 
     let mut said = lock(&SAID);
-    said.take_if(|said| said.since.elapsed() > HOUR);
+    if said
+        .as_ref()
+        .is_some_and(|said| said.since.elapsed() > HOUR)
+    {
+        *said = None;
+    }
     let said = said.get_or_insert_with(|| Said {
         since: Instant::now(),
         messages: BTreeSet::new(),
     });
 
-    if said.messages.len() > MOST_PER_HOUR || !said.messages.insert(message.into()) {
+    if said.messages.len() > MOST_PER_HOUR {
+        return Novelty::LeftOut;
+    }
+
+    let is_new = said.messages.insert(message.into());
+    if !is_new {
         Novelty::LeftOut
     } else if said.messages.len() > MOST_PER_HOUR {
         Novelty::OneTooMany
