@@ -4,19 +4,20 @@
 //! repeat for programs what the sentence is about, and show with `log_fields`.
 
 use std::fmt::{self, Write as _};
-use std::fs::{self, File};
 use std::io::{self, Write as _};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::os::unix::net::UnixDatagram;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::time::Duration;
+use std::{env, process};
 
+use nix::libc;
 use tracing::field::{Field, Visit};
 use tracing::{Event, Level, Metadata, Subscriber};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
-use crate::base::error::{At, FileError};
+use super::log_file::LogFile;
+use crate::base::error::FileError;
 use crate::base::text;
 use crate::base::threads::lock;
 use crate::base::warnings::{self, MOST_PER_HOUR, Novelty};
@@ -30,18 +31,25 @@ static LOG: Mutex<Log> = Mutex::new(Log {
     file: None,
 });
 
+/// Where lines go, and which.
 struct Log {
+    /// The least important level that is logged.
     level: Level,
     shows_fields: bool,
     stderr: Stderr,
+    /// The socket of the syslog daemon.
     syslog: Option<PathBuf>,
     file: Option<LogFile>,
 }
 
+/// How lines are shown on stderr.
 #[derive(Clone, Copy, PartialEq)]
 enum Stderr {
+    /// Only those that could not be written to the file or to syslog.
     Off,
+    /// After the program's name.
     Plain,
+    /// After the time.
     Timestamped,
 }
 
@@ -58,47 +66,69 @@ pub enum Audience {
 
 /// Starts logging to stderr.
 pub fn start() {
+    let subscriber = tracing_subscriber::registry().with(ToLog);
+
     // Fails only if there is a subscriber already, which then does the job.
-    let _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(ToLog));
+    let _ = tracing::subscriber::set_global_default(subscriber);
 }
 
 /// Sends the log where the settings say, and reopens its file.
 pub fn configure(settings: &LogSettings, audience: Audience) -> Result<(), FileError> {
-    let target = if audience == Audience::Terminal {
-        LogType::Stderr
-    } else {
-        settings.target
+    let target = match audience {
+        Audience::Terminal => LogType::Stderr,
+        Audience::Core | Audience::Service => settings.target,
     };
-    let mut file =
-        (settings.file.clone().filter(|_| target == LogType::File)).map(|path| LogFile {
-            path,
-            max_size: settings.max_size,
-            file: None,
-        });
-    if let Some(file) = file.as_mut().filter(|_| audience == Audience::Service) {
-        file.open()?;
-    }
-    *lock(&LOG) = Log {
+
+    let mut log = Log {
         level: match settings.level {
             0 => Level::INFO,
             1 => Level::DEBUG,
             _ => Level::TRACE,
         },
         shows_fields: settings.shows_fields,
-        stderr: match (audience, target) {
-            (Audience::Service, LogType::Stderr)
-                if std::env::var_os("JOURNAL_STREAM").is_none() =>
-            {
-                Stderr::Timestamped
-            }
-            (Audience::Service, LogType::File | LogType::Syslog) => Stderr::Off,
-            _ => Stderr::Plain,
-        },
-        syslog: (target == LogType::Syslog).then(|| settings.syslog_socket.clone()),
-        file,
+        stderr: stderr_for(audience, target),
+        syslog: None,
+        file: None,
     };
+    match target {
+        LogType::Stderr => {}
+        LogType::Syslog => log.syslog = Some(settings.syslog_socket.clone()),
+        LogType::File => log.file = file_for(audience, settings)?,
+    }
+
+    *lock(&LOG) = log;
+    // `tracing` remembers which events are enabled, and the level may have changed.
     tracing::callsite::rebuild_interest_cache();
     Ok(())
+}
+
+fn stderr_for(audience: Audience, target: LogType) -> Stderr {
+    if audience != Audience::Service {
+        return Stderr::Plain;
+    }
+    if target != LogType::Stderr {
+        return Stderr::Off;
+    }
+
+    // systemd's journal adds the time itself.
+    if env::var_os("JOURNAL_STREAM").is_some() {
+        Stderr::Plain
+    } else {
+        Stderr::Timestamped
+    }
+}
+
+/// A service's file is opened at once, and any other when there is a line for it.
+fn file_for(audience: Audience, settings: &LogSettings) -> Result<Option<LogFile>, FileError> {
+    let Some(path) = &settings.file else {
+        return Ok(None);
+    };
+
+    let mut file = LogFile::new(path.clone(), settings.max_size);
+    if audience == Audience::Service {
+        file.open()?;
+    }
+    Ok(Some(file))
 }
 
 /// Logs the error that ends the program, to stderr too.
@@ -110,12 +140,13 @@ pub fn fatal(error: &dyn fmt::Display) {
     log.write(Level::ERROR, &error.to_string());
 }
 
+/// Hands this program's events to [`LOG`], and leaves out those of its libraries.
 struct ToLog;
 
 impl<S: Subscriber> Layer<S> for ToLog {
     fn enabled(&self, metadata: &Metadata<'_>, _: Context<'_, S>) -> bool {
-        metadata.target().starts_with(env!("CARGO_CRATE_NAME"))
-            && *metadata.level() <= lock(&LOG).level
+        let is_ours = metadata.target().starts_with(env!("CARGO_CRATE_NAME"));
+        is_ours && *metadata.level() <= lock(&LOG).level
     }
 
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
@@ -169,102 +200,61 @@ impl Visit for EventText {
 }
 
 impl Log {
-    /// A log that cannot be written must not stop the work, so its line goes to stderr instead.
     fn write(&mut self, level: Level, message: &str) {
         let message = text::printable(message);
-        let (word, severity) = match level {
-            Level::ERROR => ("error", 3),
-            Level::WARN => ("warning", 4),
-            Level::INFO => ("info", 6),
-            _ => ("debug", 7),
-        };
-        let stamped = || {
-            format!(
-                "{} {word}: {message}\n",
-                jiff::ZonedDateTime::now().strftime("%F %T")
-            )
-        };
-        let mut is_lost = self
-            .file
-            .as_mut()
-            .is_some_and(|file| file.append(&stamped()).is_err());
+
+        let mut is_lost = false;
+        if let Some(file) = &mut self.file {
+            is_lost |= file.append(&timestamped(level, &message)).is_err();
+        }
         if let Some(socket) = &self.syslog {
-            const DAEMON_FACILITY: u8 = 3 << 3;
-            let line = format!(
-                "<{}>perfspool[{}]: {message}",
-                DAEMON_FACILITY + severity,
-                std::process::id()
-            );
-            let sent = UnixDatagram::unbound().and_then(|sender| {
-                sender.set_write_timeout(Some(Duration::from_secs(1)))?;
-                sender.send_to(line.as_bytes(), socket)
-            });
-            is_lost |= sent.is_err();
+            is_lost |= send_to_syslog(socket, level, &message).is_err();
+        }
+
+        // A log that cannot be written must not stop the work, so its line goes to stderr instead.
+        if self.stderr == Stderr::Off && !is_lost {
+            return;
         }
         let line = match self.stderr {
-            Stderr::Plain => format!("perfspool: {word}: {message}\n"),
-            Stderr::Off if !is_lost => return,
-            _ => stamped(),
+            Stderr::Plain => format!("perfspool: {}: {message}\n", level_name(level)),
+            Stderr::Timestamped | Stderr::Off => timestamped(level, &message),
         };
         let _ = io::stderr().write_all(line.as_bytes());
     }
 }
 
-struct LogFile {
-    path: PathBuf,
-    max_size: u64,
-    file: Option<File>,
+fn timestamped(level: Level, message: &str) -> String {
+    let now = jiff::ZonedDateTime::now();
+    format!(
+        "{} {}: {message}\n",
+        now.strftime("%F %T"),
+        level_name(level)
+    )
 }
 
-impl LogFile {
-    fn open(&mut self) -> Result<&mut File, FileError> {
-        let file = match self.file.take() {
-            Some(file) => file,
-            None => {
-                let mut options = File::options();
-                options.append(true).create(true).mode(0o640);
-                // Only root could be led somewhere it should not write.
-                if nix::unistd::geteuid().is_root() && !self.path.starts_with("/dev") {
-                    options.custom_flags(nix::libc::O_NOFOLLOW);
-                }
-                options
-                    .open(&self.path)
-                    .at("open the log file", &self.path)?
-            }
-        };
-        Ok(self.file.insert(file))
+fn level_name(level: Level) -> &'static str {
+    match level {
+        Level::ERROR => "error",
+        Level::WARN => "warning",
+        Level::INFO => "info",
+        _ => "debug",
     }
+}
 
-    fn append(&mut self, line: &str) -> Result<(), FileError> {
-        self.follow_rename()?;
-        let open = self.open()?.metadata().at("read", &self.path)?;
-        if self.max_size > 0 && open.len() > 0 && open.len() + line.len() as u64 > self.max_size {
-            self.rotate(open.ino());
-        }
-        self.open()?
-            .write_all(line.as_bytes())
-            .at("write", &self.path)
-    }
+fn send_to_syslog(socket: &Path, level: Level, message: &str) -> io::Result<()> {
+    const TIMEOUT: Duration = Duration::from_secs(1);
 
-    /// After the privilege drop the new file may be closed to us. The old one then stays in use.
-    fn follow_rename(&mut self) -> Result<(), FileError> {
-        let inode = self.open()?.metadata().at("read", &self.path)?.ino();
-        if fs::metadata(&self.path).is_ok_and(|named| named.ino() == inode) {
-            return Ok(());
-        }
+    let severity = match level {
+        Level::ERROR => libc::LOG_ERR,
+        Level::WARN => libc::LOG_WARNING,
+        Level::INFO => libc::LOG_INFO,
+        _ => libc::LOG_DEBUG,
+    };
+    let priority = libc::LOG_DAEMON + severity;
+    let line = format!("<{priority}>perfspool[{}]: {message}", process::id());
 
-        let old = self.file.take();
-        if self.open().is_err() {
-            self.file = old;
-        }
-        Ok(())
-    }
-
-    /// Where the folder is not ours to change, the file just goes on growing.
-    fn rotate(&mut self, inode: u64) {
-        let is_rotated = fs::metadata(&self.path).is_ok_and(|named| named.ino() != inode);
-        if is_rotated || fs::rename(&self.path, self.path.with_added_extension("old")).is_ok() {
-            self.file = None;
-        }
-    }
+    let sender = UnixDatagram::unbound()?;
+    sender.set_write_timeout(Some(TIMEOUT))?;
+    sender.send_to(line.as_bytes(), socket)?;
+    Ok(())
 }

@@ -1,14 +1,22 @@
 //! Dropping root, and telling which paths root may safely open before that.
 
 use std::ffi::CString;
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, lchown};
 use std::path::{Path, PathBuf};
 
 use nix::unistd::{self, Gid, Group, Uid, User};
+use rustix::fs::{Access, access};
 
 use crate::base::error::{At, FileError};
 use crate::config::AccountSettings;
 
+// Bits of a file's mode.
+const STICKY: u32 = 0o1000;
+const OWNER_WRITES: u32 = 0o200;
+const GROUP_WRITES: u32 = 0o020;
+const OTHERS_WRITE: u32 = 0o002;
+
+/// Why the process cannot become the configured user.
 #[derive(Debug, thiserror::Error)]
 pub enum PrivilegeError {
     #[error("there is no {kind} {name:?}; create it, or change the setting `{kind}`")]
@@ -17,6 +25,7 @@ pub enum PrivilegeError {
     Refused(String, nix::Error),
 }
 
+/// The user and the group that root switches to.
 pub struct Account {
     name: String,
     uid: Uid,
@@ -26,29 +35,19 @@ pub struct Account {
 impl Account {
     /// The account to switch to: none unless `user` is set and we are root.
     pub fn wanted(settings: &AccountSettings) -> Result<Option<Self>, PrivilegeError> {
-        let Some(name) = settings
-            .user
-            .as_ref()
-            .filter(|_| unistd::geteuid().is_root())
-        else {
+        let Some(user_name) = &settings.user else {
             return Ok(None);
         };
-        let unknown = |kind, name: &str| PrivilegeError::Unknown {
-            kind,
-            name: name.into(),
+        if !unistd::geteuid().is_root() {
+            return Ok(None);
+        }
+
+        let user = find_user(user_name).ok_or_else(|| unknown("user", user_name))?;
+        let gid = match &settings.group {
+            Some(name) => find_group(name).ok_or_else(|| unknown("group", name))?,
+            None => user.gid,
         };
-        let by_number = || User::from_uid(Uid::from_raw(name.parse().ok()?)).ok()?;
-        let user = User::from_name(name)
-            .ok()
-            .flatten()
-            .or_else(by_number)
-            .ok_or_else(|| unknown("user", name))?;
-        let group = |name: &String| {
-            let gid = Group::from_name(name).ok().flatten().map(|group| group.gid);
-            gid.or_else(|| name.parse().ok().map(Gid::from_raw))
-                .ok_or_else(|| unknown("group", name))
-        };
-        let gid = settings.group.as_ref().map_or(Ok(user.gid), group)?;
+
         Ok(Some(Self {
             name: user.name,
             uid: user.uid,
@@ -56,65 +55,119 @@ impl Account {
         }))
     }
 
-    /// Trades root's groups for the user's too. There is no way back.
+    /// Becomes the user, and trades root's groups for the user's. There is no way back.
     pub fn switch_to(&self) -> Result<(), PrivilegeError> {
-        unistd::initgroups(
-            &CString::new(self.name.as_str()).unwrap_or_default(),
-            self.gid,
-        )
-        .and_then(|()| unistd::setresgid(self.gid, self.gid, self.gid))
-        .and_then(|()| unistd::setresuid(self.uid, self.uid, self.uid))
-        .map_err(|errno| PrivilegeError::Refused(self.name.clone(), errno))
+        self.set_ids()
+            .map_err(|errno| PrivilegeError::Refused(self.name.clone(), errno))
     }
 
+    fn set_ids(&self) -> nix::Result<()> {
+        let name = CString::new(self.name.as_str()).unwrap_or_default();
+
+        // The user goes last, since only root may change its groups.
+        unistd::initgroups(&name, self.gid)?;
+        unistd::setresgid(self.gid, self.gid, self.gid)?;
+        unistd::setresuid(self.uid, self.uid, self.uid)
+    }
+
+    /// Makes the account the owner of a file. A link is not followed.
     pub fn take_over(&self, path: &Path) -> Result<(), FileError> {
-        std::os::unix::fs::lchown(path, Some(self.uid.as_raw()), Some(self.gid.as_raw()))
-            .at("hand over", path)
+        lchown(path, Some(self.uid.as_raw()), Some(self.gid.as_raw())).at("hand over", path)
     }
 
-    /// Whoever can edit a file that root reads can name the user, and the command, of the next start.
+    /// To be called after the switch. Whoever can edit a file that root reads can name the user,
+    /// and the command, of the next start.
     pub fn warn_about_writable(&self, config_files: &[PathBuf]) {
-        for path in config_files.iter().filter(|path| is_open_to_user(path)) {
-            tracing::warn!(
-                "user {} can change {}, which is read as root; make it root's with chown",
-                self.name,
-                path.display()
-            );
+        for path in config_files {
+            if is_open_to_user(path) {
+                tracing::warn!(
+                    user = %self.name,
+                    path = %path.display(),
+                    "user {} can change {}, which is read as root; make it root's with chown",
+                    self.name,
+                    path.display()
+                );
+            }
         }
+    }
+}
+
+/// By name, or else by number.
+fn find_user(name: &str) -> Option<User> {
+    if let Ok(Some(user)) = User::from_name(name) {
+        return Some(user);
+    }
+
+    let uid = Uid::from_raw(name.parse().ok()?);
+    User::from_uid(uid).ok()?
+}
+
+/// By name, or else as a number, which need not be that of a known group.
+fn find_group(name: &str) -> Option<Gid> {
+    if let Ok(Some(group)) = Group::from_name(name) {
+        return Some(group.gid);
+    }
+    name.parse().ok().map(Gid::from_raw)
+}
+
+fn unknown(kind: &'static str, name: &str) -> PrivilegeError {
+    PrivilegeError::Unknown {
+        kind,
+        name: name.into(),
     }
 }
 
 /// Whether the user that we have switched to can write to a file.
 pub fn is_open_to_user(path: &Path) -> bool {
-    !unistd::geteuid().is_root() && rustix::fs::access(path, rustix::fs::Access::WRITE_OK).is_ok()
+    !unistd::geteuid().is_root() && access(path, Access::WRITE_OK).is_ok()
 }
 
 /// Switches to the configured user, if there is one.
 pub fn drop_if_configured(settings: &AccountSettings) -> Result<(), PrivilegeError> {
-    Account::wanted(settings)?
-        .as_ref()
-        .map_or(Ok(()), Account::switch_to)
+    if let Some(account) = Account::wanted(settings)? {
+        account.switch_to()?;
+    }
+    Ok(())
 }
 
 /// Whether nobody but root can have put a link anywhere on the way to `path`.
 pub fn is_controlled_by_root(path: &Path) -> bool {
-    const OTHERS_WRITE: u32 = 0o022;
-    const STICKY: u32 = 0o1000;
-    let is_safe = |folder: &Path| {
-        folder.ancestors().all(|ancestor| {
-            ancestor.symlink_metadata().is_ok_and(|metadata| {
-                // In a sticky folder such as /tmp others can add names, but not replace root's.
-                let is_sticky_on_the_way = metadata.mode() & STICKY != 0 && ancestor != folder;
-                metadata.uid() == 0
-                    && (metadata.is_symlink()
-                        || metadata.mode() & OTHERS_WRITE == 0
-                        || is_sticky_on_the_way)
-            })
-        })
+    let Some(folder) = path.parent() else {
+        return false;
     };
-    path.parent().is_some_and(|folder| {
-        is_safe(folder) && folder.canonicalize().is_ok_and(|real| is_safe(&real))
-    })
+    if !only_root_can_change(folder) {
+        return false;
+    }
+
+    // A link of root's own may lead through folders that others can change.
+    match folder.canonicalize() {
+        Ok(real_folder) => only_root_can_change(&real_folder),
+        Err(_) => false,
+    }
+}
+
+/// Whether `folder` and each folder above it are root's, and closed to changes by others.
+fn only_root_can_change(folder: &Path) -> bool {
+    for ancestor in folder.ancestors() {
+        let Ok(metadata) = ancestor.symlink_metadata() else {
+            return false;
+        };
+        if metadata.uid() != 0 {
+            return false;
+        }
+        // The mode of a link means nothing.
+        if metadata.is_symlink() {
+            continue;
+        }
+
+        let is_shared = metadata.mode() & (GROUP_WRITES | OTHERS_WRITE) != 0;
+        // In a sticky folder such as /tmp others can add names, but not replace root's.
+        let is_sticky_on_the_way = metadata.mode() & STICKY != 0 && ancestor != folder;
+        if is_shared && !is_sticky_on_the_way {
+            return false;
+        }
+    }
+    true
 }
 
 /// The name of the user with this id.
@@ -123,15 +176,23 @@ pub fn user_name(uid: u32) -> Option<String> {
     Some(user.name)
 }
 
-/// By the folder's mode alone. `None` if the user or the folder is unknown.
+/// Whether a user can write to a folder, by its mode alone. `None` if either is unknown.
 pub fn can_write(user: &str, folder: &Path) -> Option<bool> {
-    let (user, folder) = (User::from_name(user).ok()??, folder.metadata().ok()?);
-    let groups = unistd::getgrouplist(&CString::new(user.name).ok()?, user.gid).ok()?;
-    let bit = match user.uid.as_raw() {
-        0 => return Some(true),
-        uid if uid == folder.uid() => 0o200,
-        _ if groups.contains(&folder.gid().into()) => 0o020,
-        _ => 0o002,
+    let user = User::from_name(user).ok()??;
+    let folder = folder.metadata().ok()?;
+    let name = CString::new(user.name).ok()?;
+    let groups = unistd::getgrouplist(&name, user.gid).ok()?;
+
+    if user.uid.is_root() {
+        return Some(true);
+    }
+
+    let permission = if user.uid.as_raw() == folder.uid() {
+        OWNER_WRITES
+    } else if groups.contains(&folder.gid().into()) {
+        GROUP_WRITES
+    } else {
+        OTHERS_WRITE
     };
-    Some(folder.mode() & bit != 0)
+    Some(folder.mode() & permission != 0)
 }

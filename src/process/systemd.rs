@@ -4,8 +4,9 @@ use sd_notify::NotifyState;
 
 use crate::base::warnings::warn_once;
 
+/// A failure is only logged.
 pub fn notify(state: NotifyState<'_>) {
     if let Err(error) = sd_notify::notify(&[state]) {
-        warn_once!("cannot notify systemd: {error}");
+        warn_once!(%error, "cannot notify systemd: {error}");
     }
 }
