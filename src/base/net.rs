@@ -1,12 +1,16 @@
 //! TCP clients and HTTP servers, with time limits.
 
+use std::convert::Infallible;
 use std::io;
 use std::net::{SocketAddr, TcpStream, ToSocketAddrs};
 use std::sync::Arc;
 use std::time::Duration;
 
+use http_body_util::Full;
+use hyper::body::{Bytes, Incoming};
+use hyper::service::service_fn;
+use hyper::{StatusCode, header};
 use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::service::TowerToHyperService;
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
@@ -16,6 +20,9 @@ const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
 const LARGEST_HEADER: usize = 64 << 10;
 /// Ends a connection whose client has stopped reading.
 const LONGEST_CONNECTION: Duration = Duration::from_secs(600);
+
+/// An answer to an HTTP request, with its whole body in memory.
+pub type Response = hyper::Response<Bytes>;
 
 /// Connects to `host` or `host:port`, with a time limit on that and on each read and write.
 pub fn connect(address: &str, default_port: u16, timeout: Duration) -> io::Result<TcpStream> {
@@ -46,8 +53,20 @@ pub fn listen(address: SocketAddr) -> io::Result<TcpListener> {
     TcpListener::from_std(listener)
 }
 
-/// Answers requests for ever. `axum::serve` would let idle connections pile up without bound.
-pub async fn serve_http(listener: TcpListener, router: axum::Router) {
+/// An answer with neither headers nor a body.
+pub fn empty_response(status: StatusCode) -> Response {
+    let mut response = Response::default();
+    *response.status_mut() = status;
+    response
+}
+
+/// Answers each request with `handle`, for ever. Connections are limited in number and in time,
+/// so that idle ones cannot pile up.
+pub async fn serve_http<H, F>(listener: TcpListener, handle: H)
+where
+    H: Fn(hyper::Request<Incoming>) -> F + Clone + Send + 'static,
+    F: Future<Output = Response> + Send + 'static,
+{
     let slots = Arc::new(Semaphore::new(MOST_CONNECTIONS));
     while let Ok(slot) = slots.clone().acquire_owned().await {
         let Ok((stream, _)) = listener.accept().await else {
@@ -56,15 +75,17 @@ pub async fn serve_http(listener: TcpListener, router: axum::Router) {
             continue;
         };
         let _ = stream.set_nodelay(true);
+        let handle = handle.clone();
+        let service = service_fn(move |request| {
+            let response = handle(request);
+            async { Ok::<_, Infallible>(with_length(response.await)) }
+        });
         let connection = hyper::server::conn::http1::Builder::new()
             .timer(TokioTimer::new())
             .header_read_timeout(HEADER_TIMEOUT)
             .max_buf_size(LARGEST_HEADER)
             .half_close(true)
-            .serve_connection(
-                TokioIo::new(stream),
-                TowerToHyperService::new(router.clone()),
-            );
+            .serve_connection(TokioIo::new(stream), service);
         tokio::spawn(async move {
             let mut connection = std::pin::pin!(connection);
             if tokio::time::timeout(LONGEST_CONNECTION, connection.as_mut())
@@ -77,4 +98,12 @@ pub async fn serve_http(listener: TcpListener, router: axum::Router) {
             drop(slot);
         });
     }
+}
+
+/// hyper would leave the length out of an empty answer to HEAD.
+fn with_length(mut response: Response) -> hyper::Response<Full<Bytes>> {
+    let length = response.body().len();
+    let headers = response.headers_mut();
+    headers.insert(header::CONTENT_LENGTH, length.into());
+    response.map(Full::new)
 }

@@ -5,18 +5,29 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use axum::Router;
-use axum::http::{StatusCode, header};
-use axum::routing::get;
+use hyper::body::Incoming;
+use hyper::header::{self, HeaderValue};
+use hyper::{Method, Request, StatusCode};
 
 use super::DaemonError;
 use super::worker::Health;
 use crate::base::error::FileError;
-use crate::base::net;
+use crate::base::net::{self, Response};
 use crate::base::threads::lock;
 use crate::ingest::pipeline::Pipeline;
 use crate::ingest::spool::scan;
 
+const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
+
+/// What the requests for the page share.
+struct MetricsServer {
+    pipeline: Arc<Pipeline>,
+    health: Arc<Health>,
+    /// Counting a large backlog takes a while, so requests take turns.
+    turn: Arc<tokio::sync::Mutex<()>>,
+}
+
+/// Serves the page in a task of its own, until that is aborted.
 pub fn serve(
     address: SocketAddr,
     pipeline: Arc<Pipeline>,
@@ -24,29 +35,49 @@ pub fn serve(
 ) -> Result<tokio::task::JoinHandle<()>, DaemonError> {
     let listener = net::listen(address).map_err(|error| DaemonError::Listen(address, error))?;
     tracing::info!("metrics are at http://{}/metrics", listener.local_addr()?);
-    // Counting a large backlog takes a while, so requests take turns.
-    let turn = Arc::new(tokio::sync::Mutex::new(()));
-    let page = async move || {
-        let turn = turn.lock_owned().await;
-        let page = tokio::task::spawn_blocking(move || (render(&pipeline, &health), turn).0).await;
-        let (status, text) = match page {
-            Ok(Ok(text)) => (StatusCode::OK, text),
-            Ok(Err(error)) => (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()),
-            Err(error) => (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()),
-        };
-        (
-            status,
-            [(
-                header::CONTENT_TYPE,
-                "text/plain; version=0.0.4; charset=utf-8",
-            )],
-            text,
-        )
-    };
-    Ok(tokio::spawn(net::serve_http(
-        listener,
-        Router::new().route("/metrics", get(page)),
-    )))
+
+    let server = Arc::new(MetricsServer {
+        pipeline,
+        health,
+        turn: Arc::default(),
+    });
+    let handler = move |request| handle(server.clone(), request);
+    Ok(tokio::spawn(net::serve_http(listener, handler)))
+}
+
+async fn handle(server: Arc<MetricsServer>, request: Request<Incoming>) -> Response {
+    if request.uri().path() != "/metrics" {
+        return net::empty_response(StatusCode::NOT_FOUND);
+    }
+    if ![Method::GET, Method::HEAD].contains(request.method()) {
+        let mut response = net::empty_response(StatusCode::METHOD_NOT_ALLOWED);
+        let allowed = HeaderValue::from_static("GET,HEAD");
+        response.headers_mut().insert(header::ALLOW, allowed);
+        return response;
+    }
+
+    // The work goes on when its client hangs up, so it is the work that holds the turn.
+    let turn = server.turn.clone().lock_owned().await;
+    let work = tokio::task::spawn_blocking(move || {
+        let _turn = turn;
+        render(&server.pipeline, &server.health)
+    });
+
+    match work.await {
+        Ok(Ok(page)) => text_response(StatusCode::OK, page),
+        Ok(Err(error)) => text_response(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()),
+        Err(panic) => text_response(StatusCode::INTERNAL_SERVER_ERROR, panic.to_string()),
+    }
+}
+
+fn text_response(status: StatusCode, text: String) -> Response {
+    let mut response = Response::new(text.into());
+    *response.status_mut() = status;
+
+    let content_type = HeaderValue::from_static(CONTENT_TYPE);
+    let headers = response.headers_mut();
+    headers.insert(header::CONTENT_TYPE, content_type);
+    response
 }
 
 #[derive(Default)]

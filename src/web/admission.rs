@@ -3,9 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::body::{Body, Bytes};
-use axum::response::Response;
+use hyper::body::Bytes;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use crate::base::net::Response;
 
 const MOST_OUTGOING: usize = 96 << 20;
 /// The limit on connections bounds the answers up to this size.
@@ -52,12 +53,9 @@ impl Admission {
 
     /// Waits until there is room for a large answer.
     pub async fn let_out(&self, response: Response) -> Result<Response, Busy> {
-        let (parts, body) = response.into_parts();
-        let bytes = axum::body::to_bytes(body, usize::MAX)
-            .await
-            .map_err(|_| Busy)?;
+        let (parts, bytes) = response.into_parts();
         if bytes.len() <= SMALL_ANSWER {
-            return Ok(Response::from_parts(parts, bytes.into()));
+            return Ok(Response::from_parts(parts, bytes));
         }
 
         let _share = self
@@ -65,7 +63,7 @@ impl Admission {
             .await?;
         Ok(Response::from_parts(
             parts,
-            Body::from(Bytes::from_owner(OutgoingBody { bytes, _share })),
+            Bytes::from_owner(OutgoingBody { bytes, _share }),
         ))
     }
 

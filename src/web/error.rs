@@ -1,6 +1,7 @@
 //! Why a request cannot be answered, and the status code for it.
 
-use axum::http::StatusCode;
+use hyper::StatusCode;
+use hyper::header::InvalidHeaderValue;
 
 use crate::base::error::FileError;
 use crate::query::catalog::CatalogError;
@@ -22,6 +23,8 @@ pub enum WebError {
     Librrd(#[from] LibrrdError),
     #[error("cannot build the page: {0}")]
     Page(#[from] minijinja::Error),
+    #[error(transparent)]
+    Header(#[from] InvalidHeaderValue),
     #[error("{0}")]
     Broken(String),
 }

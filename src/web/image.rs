@@ -2,12 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use axum::response::{IntoResponse, Response};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use hyper::header::{self, HeaderValue};
 
 use super::error::WebError;
-use super::request::{Answer, Request, reply};
+use super::request::Request;
+use super::response::{Answer, reply, set_header};
+use crate::base::net::Response;
 use crate::graph::{self, ImageFormat, Look, Theme};
 use crate::rrd::librrd::Graph;
 
@@ -102,7 +104,11 @@ pub fn image(request: &Request<'_>) -> Answer {
     ]
     .map(number)
     .join(" ");
-    Ok(([("x-plot", plot)], respond(graph, &look)).into_response())
+    let mut response = respond(graph, &look);
+    response
+        .headers_mut()
+        .insert("x-plot", HeaderValue::try_from(plot)?);
+    Ok(response)
 }
 
 /// An error as an image. It gets time of its own, as the error may be that time has run out.
@@ -119,13 +125,11 @@ fn respond(graph: Graph, look: &Look) -> Response {
     match look.format {
         ImageFormat::Png => reply("image/png", graph.image),
         // cairo's SVG has its colours in style attributes.
-        ImageFormat::Svg => (
-            [(
-                "content-security-policy",
-                "default-src 'none'; style-src 'unsafe-inline'",
-            )],
-            reply("image/svg+xml", graph.image),
-        )
-            .into_response(),
+        ImageFormat::Svg => {
+            let policy = "default-src 'none'; style-src 'unsafe-inline'";
+            let mut response = reply("image/svg+xml", graph.image);
+            set_header(&mut response, header::CONTENT_SECURITY_POLICY, policy);
+            response
+        }
     }
 }

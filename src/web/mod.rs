@@ -1,6 +1,6 @@
 //! The web front end, which answers PNP4Nagios's URLs.
 //!
-//! axum takes each request to a blocking thread, where a plain function answers it. librrd's
+//! Each request goes to a blocking thread, where a plain function answers it. librrd's
 //! drawing runs in worker processes, so a crash or a runaway graph costs one request.
 
 mod access;
@@ -12,6 +12,7 @@ mod pages;
 mod period;
 mod renderers;
 mod request;
+mod response;
 mod routes;
 
 use std::io;
@@ -19,12 +20,11 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Router;
-use axum::body::Bytes;
-use axum::extract::{Request, State};
-use axum::http::request::Parts;
-use axum::http::{HeaderValue, StatusCode};
-use axum::response::{IntoResponse, Response};
+use http_body_util::{BodyExt, Limited};
+use hyper::body::{Bytes, Incoming};
+use hyper::header::{self, HeaderValue};
+use hyper::http::request::Parts;
+use hyper::{Request, StatusCode};
 pub use renderers::run_worker as run_render_worker;
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -33,7 +33,7 @@ use self::admission::{Admission, Busy};
 use self::pages::{html, search};
 use self::renderers::Renderers;
 use crate::base::error::FileError;
-use crate::base::net;
+use crate::base::net::{self, Response};
 use crate::config::{ConfigError, Settings};
 use crate::process::privileges::{self, PrivilegeError};
 
@@ -85,22 +85,34 @@ pub fn serve(settings: Settings) -> Result<(), ServeError> {
             .map_err(|error| ServeError::Listen(settings.web.listen, error))?;
         privileges::drop_if_configured(&settings.account)?;
         settings.data.require_dir()?;
-        let (mut terminate, mut interrupt) =
-            (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        let (mut terminate, mut interrupt) = (
+            signal(SignalKind::terminate())?,
+            signal(SignalKind::interrupt())?,
+        );
         // The password file and the templates are read as they are needed, so there is nothing to reload.
         let _hangup = signal(SignalKind::hangup())?;
         let site = Site {
-            passwords: settings.web.htpasswd.as_deref().map(Passwords::open).transpose()?,
+            passwords: settings
+                .web
+                .htpasswd
+                .as_deref()
+                .map(Passwords::open)
+                .transpose()?,
             renderers: Renderers::new(settings.web.workers),
             html: html::Html::new()?,
             index: search::SearchIndex::default(),
             admission: Admission::new(settings.web.workers, settings.web.timeout),
             settings,
         };
-        tracing::info!("serving http://{}{}/", listener.local_addr()?, site.settings.web.prefix);
+        tracing::info!(
+            "serving http://{}{}/",
+            listener.local_addr()?,
+            site.settings.web.prefix
+        );
         crate::process::systemd::notify(sd_notify::NotifyState::Ready);
+        let site = Arc::new(site);
         tokio::select! {
-            () = net::serve_http(listener, Router::new().fallback(handle).with_state(Arc::new(site))) => {}
+            () = net::serve_http(listener, move |request| handle(site.clone(), request)) => {}
             _ = terminate.recv() => {}
             _ = interrupt.recv() => {}
         }
@@ -110,38 +122,35 @@ pub fn serve(settings: Settings) -> Result<(), ServeError> {
     result
 }
 
-async fn handle(State(site): State<Arc<Site>>, request: Request) -> Response {
+async fn handle(site: Arc<Site>, request: Request<Incoming>) -> Response {
     let (parts, body) = request.into_parts();
     let announced = parts
         .headers
         .get("content-length")
         .and_then(|length| length.to_str().ok()?.parse::<usize>().ok());
     let too_large = || {
-        (
+        response::text(
             StatusCode::PAYLOAD_TOO_LARGE,
             "the request's body is larger than 256 KiB\n",
         )
-            .into_response()
     };
     let mut response = if announced.is_some_and(|length| length > LARGEST_BODY) {
         too_large()
     } else {
-        match tokio::time::timeout(BODY_TIMEOUT, axum::body::to_bytes(body, LARGEST_BODY)).await {
-            Err(_) => (
+        let body = Limited::new(body, LARGEST_BODY).collect();
+        match tokio::time::timeout(BODY_TIMEOUT, body).await {
+            Err(_) => response::text(
                 StatusCode::REQUEST_TIMEOUT,
                 "the request's body took too long\n",
-            )
-                .into_response(),
+            ),
             Ok(Err(_)) => too_large(),
-            Ok(Ok(body)) => answer_in_turn(site, parts, body)
+            Ok(Ok(body)) => answer_in_turn(site, parts, body.to_bytes())
                 .await
                 .unwrap_or_else(|Busy| {
-                    (
-                        StatusCode::SERVICE_UNAVAILABLE,
-                        [("retry-after", "10")],
-                        "the server is too busy\n",
-                    )
-                        .into_response()
+                    let text = "the server is too busy\n";
+                    let mut response = response::text(StatusCode::SERVICE_UNAVAILABLE, text);
+                    response::set_header(&mut response, header::RETRY_AFTER, "10");
+                    response
                 }),
         }
     };
@@ -172,10 +181,9 @@ async fn answer_in_turn(site: Arc<Site>, parts: Parts, body: Bytes) -> Result<Re
         .await
     {
         Ok((response, _turn)) => site.admission.let_out(response).await,
-        Err(_) => Ok((
+        Err(_) => Ok(response::text(
             StatusCode::INTERNAL_SERVER_ERROR,
             "perfspool has a bug; see its log\n",
-        )
-            .into_response()),
+        )),
     }
 }

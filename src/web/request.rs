@@ -4,9 +4,8 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Instant;
 
-use axum::http::request::Parts;
-use axum::http::{HeaderMap, header};
-use axum::response::{IntoResponse, Response};
+use hyper::http::request::Parts;
+use hyper::{HeaderMap, header};
 
 use super::Site;
 use super::error::WebError;
@@ -18,8 +17,6 @@ use crate::graph::{Figures, Theme};
 use crate::query::catalog::{Catalog, Service};
 
 const LONGEST_PATTERN: usize = 4096;
-
-pub type Answer = Result<Response, WebError>;
 
 pub struct Request<'a> {
     pub site: &'a Site,
@@ -202,24 +199,4 @@ pub fn no_special_templates() -> WebError {
     WebError::NotFound(
         "perfspool has no special templates and no basket; a page can show graphs of several services".into(),
     )
-}
-
-pub fn reply(content_type: &'static str, body: impl Into<axum::body::Body>) -> Response {
-    ([(header::CONTENT_TYPE, content_type)], body.into()).into_response()
-}
-
-/// JSON that stays harmless even when it is taken for HTML.
-pub fn inert_json(value: &serde_json::Value) -> String {
-    value
-        .to_string()
-        .replace('<', "\\u003c")
-        .replace('>', "\\u003e")
-}
-
-pub fn json(value: &serde_json::Value) -> Response {
-    reply("application/json", inert_json(value))
-}
-
-pub fn redirect(url: String) -> Response {
-    (axum::http::StatusCode::FOUND, [(header::LOCATION, url)]).into_response()
 }

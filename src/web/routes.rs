@@ -1,15 +1,16 @@
 //! Checks the login, finds the route, and puts an error into the form that its client expects.
 
-use axum::http::request::Parts;
-use axum::http::{Method, StatusCode, header};
-use axum::response::{IntoResponse, Response};
+use hyper::http::request::Parts;
+use hyper::{Method, StatusCode, header};
 use serde_json::json;
 
 use super::api::{grafana_pnp, pnp};
 use super::error::WebError;
 use super::pages::{assets, graphs, pdf, search};
-use super::request::{self, Answer, Request};
+use super::request::{self, Request};
+use super::response::{self, Answer, set_header};
 use super::{Site, image};
+use crate::base::net::{self, Response};
 use crate::base::warnings::warn_once;
 
 const LONGEST_QUERY: usize = 8192;
@@ -20,25 +21,22 @@ pub fn answer(site: &Site, parts: &Parts, body: &[u8]) -> Response {
         .as_ref()
         .is_some_and(|passwords| !passwords.admit(&parts.headers))
     {
-        let challenge = [(
-            header::WWW_AUTHENTICATE,
-            "Basic realm=\"perfspool\", charset=\"UTF-8\"",
-        )];
-        return (StatusCode::UNAUTHORIZED, challenge, "a login is needed\n").into_response();
+        let challenge = "Basic realm=\"perfspool\", charset=\"UTF-8\"";
+        let mut response = response::text(StatusCode::UNAUTHORIZED, "a login is needed\n");
+        set_header(&mut response, header::WWW_AUTHENTICATE, challenge);
+        return response;
     }
     if ![Method::GET, Method::HEAD, Method::POST].contains(&parts.method) {
-        return (
-            StatusCode::METHOD_NOT_ALLOWED,
-            [(header::ALLOW, "GET, HEAD, POST")],
-        )
-            .into_response();
+        let mut response = net::empty_response(StatusCode::METHOD_NOT_ALLOWED);
+        set_header(&mut response, header::ALLOW, "GET, HEAD, POST");
+        return response;
     }
     if parts
         .uri
         .query()
         .is_some_and(|query| query.len() > LONGEST_QUERY)
     {
-        return (StatusCode::URI_TOO_LONG, "the query is longer than 8 KiB\n").into_response();
+        return response::text(StatusCode::URI_TOO_LONG, "the query is longer than 8 KiB\n");
     }
     let request = Request::new(site, parts, body);
     let segments: Vec<String> = parts
@@ -52,7 +50,10 @@ pub fn answer(site: &Site, parts: &Parts, body: &[u8]) -> Response {
     let prefix: Vec<&str> = site.settings.web.prefix.split('/').skip(1).collect();
     let route = match segments.strip_prefix(&prefix[..]) {
         Some(route) => route.strip_prefix(&["index.php"]).unwrap_or(route),
-        None if segments.is_empty() => return request::redirect(request.url("", &[])),
+        None if segments.is_empty() => {
+            return response::redirect(request.url("", &[]))
+                .unwrap_or_else(|error| explain(&request, &[], &error));
+        }
         None => &["outside the prefix"],
     };
     dispatch(&request, route).unwrap_or_else(|error| explain(&request, route, &error))
@@ -93,14 +94,18 @@ fn explain(request: &Request<'_>, route: &[&str], error: &WebError) -> Response 
     if error.status().is_server_error() {
         warn_once!("{error}");
     }
-    let as_text = || request::reply("text/plain; charset=utf-8", format!("{error}\n"));
-    let as_json = || request::json(&json!({ "error": error.to_string() }));
-    let response = match route {
+    let as_text = || response::reply("text/plain; charset=utf-8", format!("{error}\n"));
+    let as_json = || response::json(&json!({ "error": error.to_string() }));
+    let mut response = match route {
         ["image"] => image::message(request, &error.to_string()).unwrap_or_else(|_| as_text()),
         // The Grafana data source knows an error by this header.
-        ["api", ..] => ([("status", "901")], as_json()).into_response(),
+        ["api", ..] => {
+            let mut response = as_json();
+            set_header(&mut response, "status", "901");
+            response
+        }
         ["json"] | ["ajax", ..] | ["xport", "json"] => as_json(),
-        ["xml"] | ["xport", "xml"] => request::reply(
+        ["xml"] | ["xport", "xml"] => response::reply(
             "application/xml",
             format!(
                 "<NAGIOS><ERROR>{}</ERROR></NAGIOS>\n",
@@ -110,5 +115,6 @@ fn explain(request: &Request<'_>, route: &[&str], error: &WebError) -> Response 
         ["xport", ..] | ["assets" | "media", ..] => as_text(),
         _ => graphs::error(request, error, route == ["popup"]).unwrap_or_else(|_| as_text()),
     };
-    (error.status(), response).into_response()
+    *response.status_mut() = error.status();
+    response
 }

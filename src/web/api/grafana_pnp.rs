@@ -16,7 +16,8 @@ use crate::query::formats::rounded;
 use crate::query::range::Range;
 use crate::rrd::Function;
 use crate::web::error::WebError;
-use crate::web::request::{self, Answer, Request};
+use crate::web::request::{self, Request};
+use crate::web::response::{self, Answer};
 
 const MOST_SERIES: usize = 1000;
 
@@ -134,7 +135,7 @@ pub fn answer(request: &Request<'_>, route: &[&str]) -> Answer {
             json!({ key: items })
         }
     };
-    Ok(request::json(&match route {
+    Ok(response::json(&match route {
         [] | ["index"] => {
             json!({
                 "pnp_version": "0.6.26",
@@ -156,7 +157,7 @@ pub fn answer(request: &Request<'_>, route: &[&str]) -> Answer {
         ["services"] => list("services", services(&TargetFields(request, &body()?))?),
         ["labels"] => list("labels", labels(&TargetFields(request, &body()?))?),
         ["metrics"] => {
-            return Ok(request::reply(
+            return Ok(response::reply(
                 "application/json",
                 metrics(&TargetFields(request, &body()?))?,
             ));
@@ -240,7 +241,7 @@ fn metrics(fields: &TargetFields<'_>) -> Result<String, WebError> {
                             error @ (WebError::Catalog(_)
                             | WebError::Librrd(LibrrdError::Refused(_))),
                         ) => warn_once!("{error}"),
-                        series => push_item(&mut answer, &request::inert_json(&series?)),
+                        series => push_item(&mut answer, &response::inert_json(&series?)),
                     }
                 }
             }

@@ -12,7 +12,8 @@ use crate::query::formats::CsvStyle;
 use crate::rrd::Function;
 use crate::web::error::WebError;
 use crate::web::period::Period;
-use crate::web::request::{self, Answer, Request, reply};
+use crate::web::request::Request;
+use crate::web::response::{self, Answer, reply};
 
 pub const MOST_ROWS: u32 = 2000;
 /// A service with many data sources gets fewer rows.
@@ -49,7 +50,7 @@ pub fn json(request: &Request<'_>) -> Answer {
     // Thruk breaks on a JSON content type.
     Ok(reply(
         "text/html; charset=utf-8",
-        request::inert_json(&entries.into()),
+        response::inert_json(&entries.into()),
     ))
 }
 
@@ -128,7 +129,7 @@ pub fn xport(request: &Request<'_>, format: &str) -> Answer {
     let table = export.run(range, &request.settings.data, &request.librrd)?;
     Ok(match format {
         "xml" => reply("application/xml", table.to_xport_xml()),
-        "json" => request::json(&table.to_xport_json()),
+        "json" => response::json(&table.to_xport_json()),
         _ => reply(
             "text/plain; charset=utf-8",
             table.to_csv(&CsvStyle {

@@ -1,10 +1,9 @@
 //! The style sheet and the scripts, which are part of the binary.
 
-use axum::http::header;
-use axum::response::IntoResponse;
+use hyper::header;
 
 use crate::web::error::WebError;
-use crate::web::request::{Answer, reply};
+use crate::web::response::{Answer, reply, set_header};
 
 pub fn asset(name: &str) -> Answer {
     const SCRIPT: &str = "text/javascript; charset=utf-8";
@@ -18,9 +17,12 @@ pub fn asset(name: &str) -> Answer {
         }
         _ => return Err(WebError::NotFound("there is no such file".into())),
     };
-    Ok((
-        [(header::CACHE_CONTROL, "private, max-age=3600")],
-        reply(content_type, text),
-    )
-        .into_response())
+
+    let mut response = reply(content_type, text);
+    set_header(
+        &mut response,
+        header::CACHE_CONTROL,
+        "private, max-age=3600",
+    );
+    Ok(response)
 }

@@ -15,7 +15,8 @@ use crate::query::catalog::Service;
 use crate::rrd::HEARTBEAT_REMEDY;
 use crate::web::error::WebError;
 use crate::web::period::{FORM_TIME, Period, local_time};
-use crate::web::request::{Answer, Request, query, redirect};
+use crate::web::request::{Request, query};
+use crate::web::response::{Answer, redirect};
 
 const GRAPHS_PER_PAGE: usize = 60;
 const SERVICES_PER_PAGE: usize = 100;
@@ -42,10 +43,10 @@ pub fn graph(request: &Request<'_>) -> Answer {
                 .host_folders()?
                 .into_iter()
                 .find(|host| request.is_active(catalog.host_age(host)));
-            Ok(redirect(first.map_or_else(
+            redirect(first.map_or_else(
                 || request.url("search", &[]),
                 |host| request.url("graph", &[("host", &host)]),
-            )))
+            ))
         }
     }
 }

@@ -7,7 +7,8 @@ use serde_json::Value;
 
 use crate::graph::Theme;
 use crate::web::error::WebError;
-use crate::web::request::{Answer, Request, reply};
+use crate::web::request::Request;
+use crate::web::response::{Answer, reply};
 
 macro_rules! templates {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("assets/", $name)))),*] };

@@ -1,7 +1,6 @@
 //! The routes `pdf` and `pdf/page`: graphs on A4 sheets.
 
-use axum::http::header;
-use axum::response::IntoResponse;
+use hyper::header;
 use pdf_writer::{Content, Filter, Finish, Name, Pdf, Rect, Ref, Str};
 
 use super::collections::{self, Member};
@@ -9,7 +8,8 @@ use super::graphs::{choose, overview_members};
 use crate::graph::{self, Look};
 use crate::web::error::WebError;
 use crate::web::period::{Period, local_time};
-use crate::web::request::{Answer, Request, reply};
+use crate::web::request::Request;
+use crate::web::response::{Answer, reply, set_header};
 
 const MOST_GRAPHS: usize = 200;
 const SHEET: Rect = Rect {
@@ -104,14 +104,13 @@ fn document(request: &Request<'_>, title: &str, members: &[Member], periods: &[P
             );
         }
     }
-    Ok((
-        [(
-            header::CONTENT_DISPOSITION,
-            "inline; filename=\"graphs.pdf\"",
-        )],
-        reply("application/pdf", sheets.finish()),
-    )
-        .into_response())
+    let mut response = reply("application/pdf", sheets.finish());
+    set_header(
+        &mut response,
+        header::CONTENT_DISPOSITION,
+        "inline; filename=\"graphs.pdf\"",
+    );
+    Ok(response)
 }
 
 /// A PNG in 8-bit RGB, whose compressed rows a PDF can hold as they are.

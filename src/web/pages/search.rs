@@ -11,7 +11,8 @@ use crate::base::threads::lock;
 use crate::base::{clock, names};
 use crate::query::catalog::Catalog;
 use crate::web::error::WebError;
-use crate::web::request::{self, Answer, Request};
+use crate::web::request::{self, Request};
+use crate::web::response::{self, Answer};
 
 const PER_PAGE: usize = 200;
 const MOST_SUGGESTIONS: usize = 12;
@@ -145,7 +146,7 @@ pub fn page(request: &Request<'_>) -> Answer {
 pub fn suggestions(request: &Request<'_>) -> Answer {
     let catalog = request.catalog()?;
     let found = find(request, &catalog, request.get("term").unwrap_or(""))?;
-    Ok(request::json(
+    Ok(response::json(
         &found
             .iter()
             .take(MOST_SUGGESTIONS)
@@ -162,7 +163,7 @@ pub fn hosts(request: &Request<'_>) -> Answer {
         request.check_time()?;
         hosts.extend(request::is_match(&pattern, &host)?.then(|| host.to_string()));
     }
-    Ok(request::json(&hosts.into()))
+    Ok(response::json(&hosts.into()))
 }
 
 #[test]
