@@ -39,7 +39,7 @@ pub struct Consumer<'a> {
     /// Told how many jobs were rejected.
     pub count_rejected: &'a (dyn Fn(u64) + Sync),
     pub data_folder: &'a DataFolder,
-    /// Rung when there is a new spool file.
+    /// Woken when there is a new spool file.
     pub wakeup: &'a Wakeup,
     pub stop: &'a Stop,
 }
@@ -47,130 +47,172 @@ pub struct Consumer<'a> {
 impl Consumer<'_> {
     /// Works until told to stop, or with `until_empty` until the server has no job left.
     pub fn run(&self, until_empty: bool) -> io::Result<()> {
+        let server = self.server;
         let mut backoff = Backoff::default();
+
         while !self.stop.is_set() {
             let Err(error) = self.serve(&mut backoff, until_empty) else {
                 break;
             };
-            let error = io::Error::new(
-                error.kind(),
-                format!("cannot get jobs from gearmand at {}: {error}", self.server),
-            );
+            let message = format!("cannot get jobs from gearmand at {server}: {error}");
+            let error = io::Error::new(error.kind(), message);
             if until_empty {
                 return Err(error);
             }
+
             if !backoff.is_failing() {
-                tracing::warn!("{error}; trying again");
+                tracing::warn!(address = server, %error, "{error}; trying again");
             }
             self.stop.sleep(backoff.next_pause());
         }
         Ok(())
     }
 
+    /// Takes jobs for as long as one connection lasts.
     fn serve(&self, backoff: &mut Backoff, until_empty: bool) -> io::Result<()> {
         let mut connection = Connection::open(self.server, self.queue)?;
-        let (mut asked, mut is_announced) = (FEWEST_ASKED, false);
+        let mut asked = FEWEST_ASKED;
+        let mut is_announced = false;
+
         while !self.stop.is_set() {
             let mut jobs = Vec::new();
             let grabbed = connection.grab(asked, &mut jobs);
+
             // Jobs that are handed back return out of order, so even those of a broken
             // connection are kept.
             let is_kept = jobs.is_empty() || self.keep_with_retries(&jobs);
             grabbed?;
-            if !std::mem::replace(&mut is_announced, true) {
+
+            if !is_announced {
+                is_announced = true;
                 backoff.reset();
-                tracing::info!(
-                    "taking jobs from queue {} of gearmand at {}",
-                    self.queue,
-                    self.server
-                );
+                self.announce();
             }
+
+            // The server forgets a job that is completed, so it must be on our disk by then.
             if is_kept {
                 failpoint::reach("jobs-kept");
                 connection.complete(&jobs)?;
             }
+
             asked = (jobs.len() * 2).clamp(FEWEST_ASKED, MOST_ASKED);
-            match jobs.is_empty() {
-                true if until_empty => break,
-                true => connection.sleep(LONGEST_SLEEP, &|| self.stop.is_set())?,
-                false => {}
+            if jobs.is_empty() {
+                if until_empty {
+                    break;
+                }
+                connection.sleep(LONGEST_SLEEP, &|| self.stop.is_set())?;
             }
         }
+
         // The answer shows that the server has seen the last completions.
         connection.echo()
     }
 
+    fn announce(&self) {
+        let Self { server, queue, .. } = *self;
+        tracing::info!(
+            address = server,
+            queue,
+            "taking jobs from queue {queue} of gearmand at {server}"
+        );
+    }
+
+    /// Tries until the jobs are on disk. `false` if it is told to stop first.
     fn keep_with_retries(&self, jobs: &[Job]) -> bool {
         let mut backoff = Backoff::default();
+
         while let Err(error) = self.keep(jobs) {
             if !backoff.is_failing() {
-                tracing::error!("{error}; the jobs stay with gearmand");
+                tracing::error!(%error, "{error}; the jobs stay with gearmand");
             }
+
             self.stop.sleep(backoff.next_pause());
             if self.stop.is_set() {
                 return false;
             }
         }
+
         self.wakeup.wake();
         true
     }
 
+    /// Puts each job into the spool or among the rejects, and syncs both.
     fn keep(&self, jobs: &[Job]) -> Result<(), FileError> {
+        // If the data folder is unmounted, the jobs would end up under the mount point.
         self.data_folder.require()?;
 
-        let (mut lines, mut undecryptable) = (Vec::new(), Vec::new());
+        let mut lines = Vec::new();
+        let mut undecryptable = Vec::new();
         for job in jobs {
             match self.cipher.decode(&job.payload) {
                 Some(line) => lines.extend(line),
-                None => undecryptable.push(
-                    job.payload
-                        .iter()
-                        .copied()
-                        .filter(|byte| !b"\r\n".contains(byte))
-                        .chain(*b"\n")
-                        .collect::<Vec<u8>>(),
-                ),
+                None => undecryptable.push(job),
             }
         }
+
         if !undecryptable.is_empty() {
-            self.rejects.keep_synced(
-                Path::new("gearman"),
-                Reason::Undecryptable,
-                &undecryptable.concat(),
-            )?;
-            (self.count_rejected)(undecryptable.len() as u64);
-            warn_throttled!(
-                self.rejects.log,
-                "{} from gearmand at {} rejected: cannot decrypt, so the key is probably wrong; \
-                 KEY, KEY_FILE and ENCRYPTION must match mod_gearman's",
-                text::count(undecryptable.len(), "job"),
-                self.server
-            );
+            self.reject(&undecryptable)?;
         }
-        if lines.is_empty() {
-            Ok(())
-        } else {
-            self.write_spool_file(&lines)
+        if !lines.is_empty() {
+            self.write_spool_file(&lines)?;
         }
+        Ok(())
+    }
+
+    /// Keeps each payload as one line, which `ingest` can decrypt once the key is right.
+    fn reject(&self, jobs: &[&Job]) -> Result<(), FileError> {
+        let mut lines = Vec::new();
+        for job in jobs {
+            lines.extend(job.payload.iter().filter(|byte| !b"\r\n".contains(byte)));
+            lines.push(b'\n');
+        }
+
+        self.rejects
+            .keep_synced(Path::new("gearman"), Reason::Undecryptable, &lines)?;
+        (self.count_rejected)(jobs.len() as u64);
+
+        warn_throttled!(
+            self.rejects.log,
+            address = self.server,
+            count = jobs.len(),
+            reason = Reason::Undecryptable.extension(),
+            "{} from gearmand at {} rejected: cannot decrypt, so the key is probably wrong; \
+             KEY, KEY_FILE and ENCRYPTION must match mod_gearman's",
+            text::count(jobs.len(), "job"),
+            self.server
+        );
+        Ok(())
     }
 
     fn write_spool_file(&self, lines: &[u8]) -> Result<(), FileError> {
         let folder = Folder::make(&self.data.gearman_dir())?;
-        let now = SystemTime::now()
-            .duration_since(UNIX_EPOCH)
-            .unwrap_or_default();
-        let name = format!(
-            "{}.{:06}.{:04x}.jobs",
-            now.as_secs(),
-            now.subsec_micros(),
-            fastrand::u16(..)
-        );
+        let name = new_spool_file_name();
         let draft = names::helper_file(&name, "new");
-        let written = folder.write(&draft, lines)?.sync_data();
-        folder
-            .context(written, "sync", &draft)
-            .inspect_err(|_| drop(folder.remove(&draft)))?;
+
+        // A scan passes over the draft, so it never takes half a file.
+        let synced = folder.write(&draft, lines)?.sync_data();
+        if let Err(error) = folder.context(synced, "sync", &draft) {
+            // The failed sync is the error to report.
+            let _ = folder.remove(&draft);
+            return Err(error);
+        }
+
+        // Without the folder's sync, a power cut could undo the rename.
         folder.rename(&draft, name)?;
         folder.sync()
     }
+}
+
+/// The time orders the files, and the random part keeps those of two consumers apart.
+fn new_spool_file_name() -> String {
+    let now = SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .unwrap_or_default();
+
+    format!(
+        "{}.{:06}.{:04x}.jobs",
+        now.as_secs(),
+        now.subsec_micros(),
+        fastrand::u16(..)
+    )
 }

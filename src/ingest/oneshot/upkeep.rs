@@ -8,12 +8,15 @@ use crate::base::threads::{Stop, Stopper};
 use crate::ingest::pipeline::{BatchError, Pipeline};
 use crate::ingest::spool::Drain;
 
+/// Does what a call that ends soon leaves to its end: forwarding, statistics and tidying.
 pub struct Upkeep<'scope, 'p> {
     pub pipeline: &'p Pipeline,
     scope: &'scope Scope<'scope, 'p>,
-    /// The senders start only once the input has shown that it stays, and run until this is dropped.
+    /// The senders start only once the input has shown that it stays. Dropping this stops them.
     senders: Option<Stopper>,
+    /// The minute whose chores were done last.
     minute: i64,
+    /// Whether an outage has been logged, and its end has not.
     is_stalled: bool,
 }
 
@@ -28,8 +31,10 @@ impl<'scope, 'p> Upkeep<'scope, 'p> {
         }
     }
 
+    /// To be called after each batch that has succeeded.
     pub fn after_step(&mut self, drain: &mut Drain<'_>) -> Result<(), FileError> {
-        if std::mem::take(&mut self.is_stalled) {
+        if self.is_stalled {
+            self.is_stalled = false;
             tracing::info!("storing again");
         }
         if !drain.is_paused() {
@@ -37,19 +42,24 @@ impl<'scope, 'p> Upkeep<'scope, 'p> {
         }
 
         self.start_senders();
+
         let minute = Epoch::now().minute();
-        if std::mem::replace(&mut self.minute, minute) != minute {
+        if minute != self.minute {
+            self.minute = minute;
             self.pipeline.start_minute();
             drain.adopt_deferred()?;
         }
         Ok(())
     }
 
+    /// Logs an outage, once for as long as it lasts.
     pub fn note_outage(&mut self, outage: &BatchError) {
-        if !std::mem::replace(&mut self.is_stalled, true) {
-            tracing::error!("{outage}; the input waits, and is tried again");
+        if !self.is_stalled {
+            self.is_stalled = true;
+            tracing::error!(error = %outage, "{outage}; the input waits, and is tried again");
         }
-        // The outage may be a full queue.
+
+        // The outage may be a full queue, which only its sender can empty.
         self.start_senders();
     }
 

@@ -1,17 +1,22 @@
 //! The second phase: one worker takes all of a host's lines in the batch.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use perfspool::perfdata::Problem;
 
 use super::group::{HostLines, ParsedLine};
-use super::{LineResults, Pipeline};
+use super::results::LineResults;
+use super::{BatchError, Pipeline, Threading};
 use crate::base::epoch::Epoch;
 use crate::base::names::HostFolder;
-use crate::base::pool;
+use crate::base::pool::{self, Panicked};
 use crate::base::warnings::{warn_once, warn_throttled};
+use crate::forward::Outgoing;
 use crate::line::check_result;
 use crate::line::verdict::Verdict;
 use crate::store::{Entry, Outage, StoredBlocks, Writer};
 
+/// What the workers of one batch share.
 pub struct HostWork<'w> {
     pub pipeline: &'w Pipeline,
     /// `None` when no RRD files are kept.
@@ -19,106 +24,192 @@ pub struct HostWork<'w> {
     pub now: Epoch,
 }
 
+/// How one line has fared so far, over all of its check results.
+#[derive(Clone)]
+struct LineState {
+    verdict: Verdict,
+    sample_count: usize,
+}
+
+impl LineState {
+    /// A line stays so if all of its check results are ignored.
+    const UNREAD: Self = Self {
+        verdict: Verdict::Ignored,
+        sample_count: 0,
+    };
+
+    /// A deferred line comes back in a later batch, and is forwarded then.
+    fn is_forwarded(&self) -> bool {
+        self.sample_count > 0 && !matches!(self.verdict, Verdict::Deferred { .. })
+    }
+}
+
 impl HostWork<'_> {
-    pub fn run<'a>(
+    /// Stores the hosts side by side.
+    pub fn run_all<'a>(
+        &self,
+        hosts: &[HostLines<'a>],
+        threading: Threading,
+    ) -> Result<LineResults<'a>, BatchError> {
+        let has_outage = AtomicBool::new(false);
+        let by_host = pool::map(hosts, threading.workers, |host| {
+            // The batch fails as a whole, so this result is not used.
+            if has_outage.load(Ordering::Relaxed) {
+                return Ok(LineResults::default());
+            }
+
+            let result = self.run(&host.folder, &host.lines);
+            if result.is_err() {
+                has_outage.store(true, Ordering::Relaxed);
+            }
+            result
+        });
+
+        let mut results = LineResults::default();
+        for (host, result) in hosts.iter().zip(by_host) {
+            match result {
+                Ok(result) => results.merge(result?),
+                Err(Panicked) if threading.contains_panics => {
+                    results.merge(self.run_contained(host)?);
+                }
+                Err(Panicked) => return Err(BatchError::Panic),
+            }
+        }
+        Ok(results)
+    }
+
+    /// For a host that keeps causing panics: goes service by service, and rejects the culprits.
+    fn run_contained<'a>(&self, host: &HostLines<'a>) -> Result<LineResults<'a>, Outage> {
+        let mut lines = host.lines.clone();
+        lines.sort_by_key(|parsed| parsed.record.service);
+
+        let mut results = LineResults::default();
+        for lines in lines.chunk_by(|one, other| one.record.service == other.record.service) {
+            match pool::contain(|| self.run(&host.folder, lines)) {
+                Ok(result) => results.merge(result?),
+                Err(Panicked) => results.reject_crashed(lines.iter().map(|parsed| parsed.line)),
+            }
+        }
+        Ok(results)
+    }
+
+    /// Stores lines of one host, and gives each its verdict.
+    fn run<'a>(
         &self,
         folder: &HostFolder,
         lines: &[&ParsedLine<'a>],
     ) -> Result<LineResults<'a>, Outage> {
         let mut results = LineResults::default();
-        let mut verdicts = vec![Verdict::Ignored; lines.len()];
-        let mut sample_counts = vec![0; lines.len()];
-        let (mut entries, mut checks) = (Vec::with_capacity(lines.len()), Vec::new());
+        let mut states = vec![LineState::UNREAD; lines.len()];
+        let mut entries = self.read_entries(lines, &mut states);
+
+        if let Some(writer) = self.writer {
+            if !entries.is_empty() {
+                results.tally += writer.write_host(folder, &mut entries)?;
+            }
+        } else {
+            // Without RRD files, a line counts as stored once it is queued for the outputs.
+            for entry in &mut entries {
+                entry.verdict = Verdict::Stored;
+            }
+            for state in &states {
+                results.tally.samples += state.sample_count as u64;
+            }
+        }
+        for entry in &entries {
+            states[entry.line].verdict.raise(&entry.verdict);
+        }
+
+        if self.pipeline.outputs.is_active() {
+            add_outgoing(lines, &states, &mut results.outgoing);
+        }
+        for (parsed, state) in lines.iter().zip(states) {
+            results.note(parsed.line, state.verdict);
+        }
+        Ok(results)
+    }
+
+    /// One entry for each check result, of which a check_multi line has several. Each line's
+    /// samples, or its rejection, go into its place in `states`.
+    fn read_entries<'l>(
+        &self,
+        lines: &[&'l ParsedLine<'_>],
+        states: &mut [LineState],
+    ) -> Vec<Entry<'l>> {
+        let mut entries = Vec::with_capacity(lines.len());
+        let mut check_results = Vec::new();
         let mut own_blocks = StoredBlocks::new(&self.pipeline.store);
+
         for (index, parsed) in lines.iter().enumerate() {
-            match check_result::read(
+            let read = check_result::read(
                 &parsed.record,
                 &self.pipeline.settings.ignore,
                 self.now,
                 &mut own_blocks,
-                &mut checks,
-            ) {
-                Ok(problems) => problems
-                    .iter()
-                    .for_each(|problem| self.report(parsed, problem)),
-                Err(rejection) => verdicts[index] = Verdict::Rejected(rejection),
+                &mut check_results,
+            );
+            match read {
+                Ok(problems) => {
+                    for problem in &problems {
+                        self.report(parsed, problem);
+                    }
+                }
+                Err(rejection) => states[index].verdict = Verdict::Rejected(rejection),
             }
             warn_of_padding("HOSTNAME", parsed.record.host);
             warn_of_padding("SERVICEDESC", parsed.record.service.unwrap_or(""));
 
-            let is_replay = parsed.line.chunk.origin.is_replay;
-            for check in checks.drain(..) {
-                sample_counts[index] += check.metrics.len();
+            for check_result in check_results.drain(..) {
+                states[index].sample_count += check_result.metrics.len();
                 entries.push(Entry {
-                    check,
+                    check: check_result,
                     line: index,
-                    is_replay,
+                    is_replay: parsed.line.chunk.origin.is_replay,
                     verdict: Verdict::Skipped,
                 });
             }
         }
-
-        match self.writer {
-            Some(_) if entries.is_empty() => {}
-            Some(writer) => results.tally += writer.write_host(folder, &mut entries)?,
-            None => {
-                entries
-                    .iter_mut()
-                    .for_each(|entry| entry.verdict = Verdict::Stored);
-                results.tally.samples += sample_counts.iter().sum::<usize>() as u64;
-            }
-        }
         entries
-            .iter()
-            .for_each(|entry| verdicts[entry.line].raise(&entry.verdict));
-
-        if self.pipeline.outputs.is_active() {
-            let is_due = |index: &usize| {
-                sample_counts[*index] > 0 && !matches!(verdicts[*index], Verdict::Deferred { .. })
-            };
-            let mut due: Vec<usize> = (0..lines.len()).filter(is_due).collect();
-            due.sort_by_key(|&index| (lines[index].record.service, lines[index].record.time));
-            due.into_iter().for_each(|index| {
-                results
-                    .outgoing
-                    .add(lines[index].line.bytes(), sample_counts[index])
-            });
-        }
-        lines
-            .iter()
-            .zip(verdicts)
-            .for_each(|(parsed, verdict)| results.note(parsed.line, verdict));
-        Ok(results)
     }
 
-    /// For a host that keeps causing panics: goes service by service, and rejects the culprits.
-    pub fn run_contained<'a>(&self, host: &HostLines<'a>) -> Result<LineResults<'a>, Outage> {
-        let mut results = LineResults::default();
-        let mut lines = host.lines.clone();
-        lines.sort_by_key(|parsed| parsed.record.service);
-        for lines in lines.chunk_by(|a, b| a.record.service == b.record.service) {
-            match pool::contain(|| self.run(&host.folder, lines)) {
-                Ok(result) => results.merge(result?),
-                Err(pool::Panicked) => results.note_crashed(lines.iter().map(|parsed| parsed.line)),
-            }
-        }
-        Ok(results)
-    }
-
-    /// A bad value or limit is everyday output of some plugins, and shows in the XML.
     fn report(&self, parsed: &ParsedLine<'_>, problem: &Problem<'_>) {
-        let (host, service) = (
-            parsed.record.host,
-            parsed.record.service.unwrap_or("host check"),
-        );
-        match problem.kind.is_left_out() {
-            true => warn_throttled!(
+        let line = parsed.line;
+        let host = parsed.record.host;
+        let service = parsed.record.service.unwrap_or("host check");
+
+        if problem.kind.is_left_out() {
+            warn_throttled!(
                 self.pipeline.perfdata_warnings,
+                path = %line.chunk.origin.path.display(),
+                line = line.number(),
+                host,
+                service,
                 "{}: {host}/{service}: {problem}",
-                parsed.line.place()
-            ),
-            false => tracing::debug!("{}: {host}/{service}: {problem}", parsed.line.place()),
+                line.place()
+            );
+        } else {
+            // A bad value or limit is everyday output of some plugins, and shows in the XML.
+            tracing::debug!(
+                path = %line.chunk.origin.path.display(),
+                line = line.number(),
+                host,
+                service,
+                "{}: {host}/{service}: {problem}",
+                line.place()
+            );
         }
+    }
+}
+
+/// Adds the lines that are to be forwarded, each service's in time order.
+fn add_outgoing(lines: &[&ParsedLine<'_>], states: &[LineState], outgoing: &mut Outgoing) {
+    let mut forwarded: Vec<usize> = (0..lines.len())
+        .filter(|&index| states[index].is_forwarded())
+        .collect();
+    forwarded.sort_by_key(|&index| (lines[index].record.service, lines[index].record.time));
+
+    for index in forwarded {
+        outgoing.add(lines[index].line.bytes(), states[index].sample_count);
     }
 }
 
@@ -126,7 +217,9 @@ impl HostWork<'_> {
 fn warn_of_padding(key: &str, name: &str) {
     if name.starts_with(' ') || name.ends_with(' ') {
         warn_once!(
-            "{key} {name:?} starts or ends with a space, and so has files of its own; check the core's perfdata file template"
+            key,
+            "{key} {name:?} starts or ends with a space, and so has files of its own; \
+             check the core's perfdata file template"
         );
     }
 }

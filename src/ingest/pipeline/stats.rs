@@ -7,19 +7,19 @@ use std::time::Duration;
 use rustix::fs::OFlags;
 
 use crate::base::epoch::Epoch;
-use crate::base::error::if_present;
+use crate::base::error::{FileError, if_present};
 use crate::base::folder::{Folder, Unsynced};
 use crate::base::names::HostFolder;
 use crate::base::warnings::warn_once;
-use crate::config::{IgnoreSettings, Settings};
+use crate::config::{DataSettings, IgnoreSettings, StoreSettings};
 use crate::line::check_result;
 use crate::line::multi::FirstBlock;
 use crate::line::record::{self, Record};
 use crate::line::verdict::{Tally, Verdict};
 use crate::store::{Entry, Outage, Store, SyncGroup};
 
-/// The labels in the order of the XML, each with its column in a line. Column 0 is the time, and
-/// the columns up to 7 are PNP's.
+/// The labels in the order of the XML, each with its column in a [`batch_line`]. Column 0 is the
+/// time, and the columns up to 7 are PNP's.
 const COLUMNS: [(&str, usize); 10] = [
     ("runtime", 1),
     ("rows", 2),
@@ -33,7 +33,94 @@ const COLUMNS: [(&str, usize); 10] = [
     ("rejected", 10),
 ];
 
-pub fn append(settings: &Settings, tally: Tally, time: Duration) {
+/// Keeps the statistics, unless no RRD files are kept. It never fails the work that it counts.
+pub struct Statistics<'s> {
+    data: &'s DataSettings,
+    is_on: bool,
+}
+
+impl<'s> Statistics<'s> {
+    pub fn new(data: &'s DataSettings, store: &StoreSettings) -> Self {
+        Self {
+            data,
+            is_on: store.is_on,
+        }
+    }
+
+    /// Adds a batch that has taken `time` to this minute's file.
+    pub fn append(&self, tally: Tally, time: Duration) {
+        if !self.is_on {
+            return;
+        }
+
+        if let Err(error) = self.try_append(tally, time) {
+            self.report(&error);
+        }
+    }
+
+    /// Stores the sums of the minutes that are over, and deletes their files.
+    pub fn fold(&self, store: &Store) {
+        if !self.is_on {
+            return;
+        }
+
+        if let Err(Outage::Disk(error)) = self.try_fold(store) {
+            self.report(&error);
+        }
+    }
+
+    fn report(&self, error: &FileError) {
+        // An outage is reported by the work that it stops.
+        if error.is_outage() {
+            return;
+        }
+
+        let path = self.data.stats_dir();
+        let path = path.display();
+        let error = &error.source;
+        warn_once!(%path, %error, "no statistics are kept in {path}: {error}");
+    }
+
+    fn try_append(&self, tally: Tally, time: Duration) -> Result<(), FileError> {
+        let now = Epoch::now();
+        let line = batch_line(now, tally, time);
+
+        let folder = Folder::make(&self.data.stats_dir())?;
+        let name = now.minute().to_string();
+        let flags = OFlags::WRONLY | OFlags::APPEND | OFlags::CREATE | OFlags::NOFOLLOW;
+        let mut file = folder.open_file(&name, flags)?;
+
+        folder.context(file.write_all(line.as_bytes()), "write", name)
+    }
+
+    fn try_fold(&self, store: &Store) -> Result<(), Outage> {
+        let Some(folder) = if_present(Folder::open(&self.data.stats_dir()))? else {
+            return Ok(());
+        };
+        let minutes = finished_minutes(&folder)?;
+        // Whoever has the lock is doing this work.
+        if minutes.is_empty() || !folder.lock(Duration::ZERO)? {
+            return Ok(());
+        }
+
+        let mut summaries = Vec::new();
+        for minute in &minutes {
+            // Another process may have folded it between the listing and the lock.
+            if let Some((bytes, _)) = if_present(folder.read(minute))? {
+                summaries.push(summary(minute, &String::from_utf8_lossy(&bytes)));
+            }
+        }
+        store_summaries(&summaries, store)?;
+
+        for minute in &minutes {
+            folder.remove(minute)?;
+        }
+        Ok(())
+    }
+}
+
+/// One batch, as a line of a minute's file.
+fn batch_line(now: Epoch, tally: Tally, time: Duration) -> String {
     let Tally {
         stored,
         skipped,
@@ -43,117 +130,37 @@ pub fn append(settings: &Settings, tally: Tally, time: Duration) {
         samples,
         created,
     } = tally;
-    let (now, runtime, rows, errors) = (
-        Epoch::now(),
-        time.as_secs_f64(),
-        tally.read(),
-        rejected - invalid,
-    );
-    let line = format!(
-        "{now} {runtime:.6} {rows} {samples} {created} {errors} {invalid} {skipped} {stored} {ignored} {rejected}\n"
-    );
-    let write = || {
-        let (folder, name) = (
-            Folder::make(&settings.data.stats_dir())?,
-            now.minute().to_string(),
-        );
-        let mut file = folder.open_file(
-            &name,
-            OFlags::WRONLY | OFlags::APPEND | OFlags::CREATE | OFlags::NOFOLLOW,
-        )?;
-        Ok(folder.context(file.write_all(line.as_bytes()), "write", name)?)
-    };
-    if settings.store.is_on {
-        report(settings, write());
-    }
+    let runtime = time.as_secs_f64();
+    let rows = tally.read();
+    let errors = rejected - invalid;
+
+    format!(
+        "{now} {runtime:.6} {rows} {samples} {created} {errors} {invalid} {skipped} \
+         {stored} {ignored} {rejected}\n"
+    )
 }
 
-pub fn fold(settings: &Settings, store: &Store) {
-    if settings.store.is_on {
-        report(settings, try_fold(settings, store));
-    }
-}
+/// The names of the files for the minutes that are over.
+fn finished_minutes(folder: &Folder) -> Result<Vec<String>, FileError> {
+    let past = 0..Epoch::now().minute();
 
-/// Statistics are not worth failing for, and an outage is reported by the work that it stops.
-fn report(settings: &Settings, result: Result<(), Outage>) {
-    match result {
-        Err(Outage::Disk(error)) if !error.is_outage() => {
-            warn_once!(
-                "no statistics are kept in {}: {}",
-                settings.data.stats_dir().display(),
-                error.source
-            );
-        }
-        _ => {}
-    }
-}
-
-fn try_fold(settings: &Settings, store: &Store) -> Result<(), Outage> {
-    let Some(folder) = if_present(Folder::open(&settings.data.stats_dir()))? else {
-        return Ok(());
-    };
-    let this_minute = Epoch::now().minute();
-    let is_over = |name: &String| {
-        name.parse()
-            .is_ok_and(|minute| (0..this_minute).contains(&minute))
-    };
-    let minutes: Vec<String> = folder.files()?.into_iter().filter(is_over).collect();
-    if minutes.is_empty() || !folder.lock(Duration::ZERO)? {
-        return Ok(());
-    }
-    let mut lines = Vec::new();
-    for minute in &minutes {
-        lines.extend(
-            if_present(folder.read(minute))?
-                .map(|(bytes, _)| summary(minute, &String::from_utf8_lossy(&bytes))),
-        );
-    }
-    let records: Vec<Record<'_>> = lines
-        .iter()
-        .filter_map(|line| Record::parse(line.trim_end()).ok()?)
-        .collect();
-    let (mut checks, ignoring_nothing) = (Vec::new(), IgnoreSettings::default());
-    records.iter().for_each(|record| {
-        drop(check_result::read(
-            record,
-            &ignoring_nothing,
-            record.time,
-            &mut FirstBlock,
-            &mut checks,
-        ))
-    });
-    let mut entries: Vec<_> = checks
-        .into_iter()
-        .map(|check| Entry {
-            check,
-            line: 0,
-            is_replay: true,
-            verdict: Verdict::Skipped,
-        })
-        .collect();
-
-    let unsynced = Unsynced::default();
-    let writer = store.writer(SyncGroup::open(), &unsynced)?;
-    writer.write_host(&HostFolder::internal(), &mut entries)?;
-    writer.finish()?;
-    Ok(minutes
-        .iter()
-        .try_for_each(|minute| folder.remove(minute))?)
+    let mut names = folder.files()?;
+    names.retain(|name| name.parse().is_ok_and(|minute| past.contains(&minute)));
+    Ok(names)
 }
 
 /// The spool line that sums up one minute's file.
 fn summary(minute: &str, text: &str) -> String {
-    let sum = |column| -> f64 {
-        let values = text
-            .lines()
-            .filter_map(|line| line.split_whitespace().nth(column)?.parse::<f64>().ok());
-        values.fold(0.0, |sum, value| sum + value)
-    };
-    let items = COLUMNS.map(|(label, column)| match label {
-        "runtime" => format!("{label}={:.6}s", sum(column)),
-        _ => format!("{label}={}", sum(column)),
+    let items = COLUMNS.map(|(label, column)| {
+        let sum = column_sum(text, column);
+        match label {
+            "runtime" => format!("{label}={sum:.6}s"),
+            _ => format!("{label}={sum}"),
+        }
     });
-    let end_of_minute = (minute.parse().unwrap_or(0i64) + 1) * 60;
+    let minute: i64 = minute.parse().unwrap_or(0);
+    let end_of_minute = (minute + 1) * 60;
+
     record::format_line([
         ("TIMET", end_of_minute.to_string().as_str()),
         ("HOSTNAME", "pnp-internal"),
@@ -161,4 +168,57 @@ fn summary(minute: &str, text: &str) -> String {
         ("SERVICECHECKCOMMAND", "pnp-runtime"),
         ("SERVICEPERFDATA", &items.join(" ")),
     ])
+}
+
+/// A line that PNP has written lacks the last columns, and adds nothing to them.
+fn column_sum(text: &str, column: usize) -> f64 {
+    let mut sum = 0.0;
+    for line in text.lines() {
+        if let Some(word) = line.split_whitespace().nth(column)
+            && let Ok(value) = word.parse::<f64>()
+        {
+            sum += value;
+        }
+    }
+    sum
+}
+
+/// Stores them without a sync, since statistics are not worth waiting for the disk.
+fn store_summaries(summaries: &[String], store: &Store) -> Result<(), Outage> {
+    let mut records = Vec::new();
+    for line in summaries {
+        if let Ok(Some(record)) = Record::parse(line.trim_end()) {
+            records.push(record);
+        }
+    }
+
+    let ignoring_nothing = IgnoreSettings::default();
+    let mut check_results = Vec::new();
+    for record in &records {
+        // The line is our own, so there is nobody to tell of a problem with it.
+        let _ = check_result::read(
+            record,
+            &ignoring_nothing,
+            record.time,
+            &mut FirstBlock,
+            &mut check_results,
+        );
+    }
+
+    let mut entries = Vec::new();
+    for check_result in check_results {
+        entries.push(Entry {
+            check: check_result,
+            line: 0,
+            // A crash may have come between storing a minute and deleting its file.
+            is_replay: true,
+            verdict: Verdict::Skipped,
+        });
+    }
+
+    let unsynced = Unsynced::default();
+    let writer = store.writer(SyncGroup::open(), &unsynced)?;
+    writer.write_host(&HostFolder::internal(), &mut entries)?;
+    writer.finish()?;
+    Ok(())
 }

@@ -12,68 +12,79 @@ pub type NameTime = (Epoch, u64);
 
 /// The first time with ten digits, in 2001.
 const EARLIEST: Epoch = Epoch::from_seconds(1_000_000_000);
-/// A number that would be further ahead is no time.
+/// A number that would be more seconds ahead is no time.
 const MOST_AHEAD: i64 = 86400;
 
-/// Of several numbers that could be the time, the latest is: an id that is one too tends to be small.
+const EPOCH_DIGITS: usize = 10;
+const DIGITS_TO_THE_MINUTE: usize = 12;
+const DIGITS_TO_THE_SECOND: usize = 14;
+
+/// Finds the time in a name. If several numbers could be it, the latest wins: an id that looks
+/// like a time tends to be small.
 pub fn read(name: &OsStr) -> Option<NameTime> {
     let name = name.to_string_lossy();
-    let name = name.rsplit_once("-PID-").map_or(&*name, |(name, _)| name);
-    let runs: Vec<&str> = name
+    let without_pid = match name.rsplit_once("-PID-") {
+        Some((before, _)) => before,
+        None => &name,
+    };
+    let runs: Vec<&str> = without_pid
         .split(|c: char| !c.is_ascii_digit())
         .filter(|run| !run.is_empty())
         .collect();
-    let plausible = EARLIEST..=Epoch::now() + MOST_AHEAD;
 
-    let candidates =
-        (0..runs.len()).flat_map(|start| [epoch(&runs[start..]), date(&runs[start..])]);
-    candidates
-        .flatten()
-        .filter(|(seconds, _)| plausible.contains(seconds))
-        .max()
+    let plausible = EARLIEST..=Epoch::now() + MOST_AHEAD;
+    let mut latest = None;
+    for start in 0..runs.len() {
+        for candidate in [epoch(&runs[start..]), date(&runs[start..])] {
+            if candidate.is_some_and(|(second, _)| plausible.contains(&second)) {
+                latest = latest.max(candidate);
+            }
+        }
+    }
+    latest
 }
 
-/// `1760000000`, which may go on with a fraction or a counter.
+/// Reads runs of digits as `1760000000`, which may go on with a fraction or a counter.
 fn epoch(runs: &[&str]) -> Option<NameTime> {
-    let (seconds, fraction) = runs[0].split_at_checked(10)?;
+    let (seconds, fraction) = runs[0].split_at_checked(EPOCH_DIGITS)?;
     let following = if fraction.is_empty() {
         runs.get(1).copied()
     } else {
         Some(fraction)
     };
+
     Some((seconds.parse().ok()?, number(following)))
 }
 
-/// Year, month, day, hour, minute and perhaps second, in local time, with any separators.
+/// Reads runs of digits as year, month, day, hour, minute and perhaps second, in local time.
 fn date(runs: &[&str]) -> Option<NameTime> {
-    if !runs[0].starts_with("20") || runs[0].len() < 4 {
+    let starts_with_year = runs[0].starts_with("20") && runs[0].len() >= 4;
+    if !starts_with_year {
         return None;
     }
 
     let mut digits = String::new();
     let mut rest = runs;
     while let [run, later @ ..] = rest
-        && digits.len() + run.len() <= 14
+        && digits.len() + run.len() <= DIGITS_TO_THE_SECOND
     {
         digits += run;
         rest = later;
     }
 
     let format = match digits.len() {
-        12 => "%Y%m%d%H%M",
-        14 => "%Y%m%d%H%M%S",
+        DIGITS_TO_THE_MINUTE => "%Y%m%d%H%M",
+        DIGITS_TO_THE_SECOND => "%Y%m%d%H%M%S",
         _ => return None,
     };
-    let time = DateTime::strptime(format, &digits)
-        .ok()?
-        .to_zoned_datetime(TimeZone::system())
-        .ok()?;
-    Some((
-        Epoch::from_seconds(time.timestamp().as_second()),
-        number(rest.first().copied()),
-    ))
+    let local = DateTime::strptime(format, &digits).ok()?;
+    let zoned = local.to_zoned_datetime(TimeZone::system()).ok()?;
+
+    let second = Epoch::from_seconds(zoned.timestamp().as_second());
+    Some((second, number(rest.first().copied())))
 }
 
+/// The number that follows a time, or 0.
 fn number(run: Option<&str>) -> u64 {
     run.and_then(|run| run.parse().ok()).unwrap_or(0)
 }
@@ -100,6 +111,7 @@ mod tests {
                 "{name}"
             );
         }
+
         for name in [
             "perfdata.2",
             "perfdata.987654321",
@@ -116,6 +128,7 @@ mod tests {
             .at(12, 0, 0, 0)
             .to_zoned_datetime(TimeZone::system())
             .unwrap();
+
         for name in [
             "p.202510091200",
             "p.20251009120000",

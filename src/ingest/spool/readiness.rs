@@ -9,22 +9,24 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use foldhash::HashMap;
 
-use crate::base::lease;
-use crate::base::lease::Openers;
+use crate::base::lease::{self, Openers};
 use crate::base::threads::lock;
 
 /// A file is visible an instant before its creator counts as a writer.
 const EMPTY_WAIT: Duration = Duration::from_millis(200);
 /// For a file that was moved in while the core, or a child of it, still had it open.
 const MOVED_WAIT: Duration = Duration::from_secs(2);
-/// For a file of which nothing is known, and for one that was seen to be created but not closed.
+/// For a file of which nothing is known.
 const UNKNOWN_WAIT: Duration = Duration::from_secs(5);
+/// For a file that was seen to be created but not closed.
 const UNCLOSED_WAIT: Duration = Duration::from_secs(60);
 /// How long a writer may pause before newer files go ahead. It is less than the usual TIMEOUT.
 const LONGEST_PAUSE: Duration = Duration::from_secs(12);
 
+/// How far a file's writer has got.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Readiness {
+    /// Its writer is done.
     Whole,
     /// It has been quiet for long enough, but its writer may still have it open.
     Presumed,
@@ -34,47 +36,92 @@ pub enum Readiness {
     Unfinished,
 }
 
-/// What the watcher has seen of the files in the spool: `true` once one is closed or moved in.
+/// What the watcher has last seen of a file.
+#[derive(Clone, Copy)]
+enum LastEvent {
+    Created,
+    /// It was closed by a writer, or moved in.
+    Closed,
+}
+
+/// What the watcher has seen of the files in the spool. It helps where the kernel does not tell
+/// who has a file open.
 #[derive(Default)]
-pub struct CloseEvents(Mutex<HashMap<OsString, bool>>);
+pub struct CloseEvents(Mutex<HashMap<OsString, LastEvent>>);
 
 impl CloseEvents {
+    /// Bounds the memory that a backlog takes.
     const MOST_NOTED: usize = 20_000;
 
+    /// Notes that a file was created, or with `is_closed` that it was closed or moved in.
     pub fn note(&self, name: &OsStr, is_closed: bool) {
+        let event = if is_closed {
+            LastEvent::Closed
+        } else {
+            LastEvent::Created
+        };
+
         let mut noted = lock(&self.0);
         if noted.len() >= Self::MOST_NOTED {
             noted.clear();
         }
-        noted.insert(name.into(), is_closed);
+        noted.insert(name.into(), event);
     }
 
+    /// For a file that is taken, as another may come under its name.
     pub fn forget(&self, name: &OsStr) {
         lock(&self.0).remove(name);
     }
 
+    /// Judges a file by who has it open, and by how long it has been quiet.
     pub fn readiness(&self, name: &OsStr, file: &File, metadata: &Metadata) -> Readiness {
-        let changed = UNIX_EPOCH
-            + Duration::new(metadata.ctime().max(0) as u64, metadata.ctime_nsec() as u32);
-        // A time from a clock that is ahead of ours counts as that far in the past.
-        let age = changed.elapsed().unwrap_or_else(|ahead| ahead.duration());
-        let was_moved =
-            (metadata.ctime(), metadata.ctime_nsec()) != (metadata.mtime(), metadata.mtime_nsec());
-        let wait = match (lease::writers(file), lock(&self.0).get(name)) {
-            (Openers::None, _) if metadata.len() == 0 && !was_moved => EMPTY_WAIT,
-            (Openers::None, _) | (Openers::Unknown, Some(true)) => Duration::ZERO,
-            (Openers::Some, _) if was_moved => MOVED_WAIT,
-            (Openers::Some, _) => Duration::MAX,
-            (Openers::Unknown, _) if was_moved => Duration::ZERO,
-            (Openers::Unknown, Some(false)) => UNCLOSED_WAIT,
-            (Openers::Unknown, None) => UNKNOWN_WAIT,
-        };
-        match age {
-            // The short waits are for files that no writer has open.
-            _ if wait <= EMPTY_WAIT && age >= wait => Readiness::Whole,
-            _ if age >= wait => Readiness::Presumed,
-            _ if age < LONGEST_PAUSE => Readiness::Growing,
-            _ => Readiness::Unfinished,
+        let quiet = time_since_change(metadata);
+        let writers = lease::writers(file);
+        let last_event = lock(&self.0).get(name).copied();
+        let wait = required_quiet(metadata, writers, last_event);
+
+        // The short waits are for files that no writer has open.
+        let has_no_writer = wait <= EMPTY_WAIT;
+        if quiet >= wait && has_no_writer {
+            Readiness::Whole
+        } else if quiet >= wait {
+            Readiness::Presumed
+        } else if quiet < LONGEST_PAUSE {
+            Readiness::Growing
+        } else {
+            Readiness::Unfinished
         }
+    }
+}
+
+fn time_since_change(metadata: &Metadata) -> Duration {
+    let seconds = metadata.ctime().max(0) as u64;
+    let changed = UNIX_EPOCH + Duration::new(seconds, metadata.ctime_nsec() as u32);
+
+    // A time from a clock that is ahead of ours counts as that far in the past.
+    changed.elapsed().unwrap_or_else(|ahead| ahead.duration())
+}
+
+/// How long a file must have been quiet before it is taken.
+fn required_quiet(
+    metadata: &Metadata,
+    writers: Openers,
+    last_event: Option<LastEvent>,
+) -> Duration {
+    // A write sets both times, and a rename only the first.
+    let was_moved =
+        metadata.ctime() != metadata.mtime() || metadata.ctime_nsec() != metadata.mtime_nsec();
+
+    match writers {
+        Openers::None if metadata.len() == 0 && !was_moved => EMPTY_WAIT,
+        Openers::None => Duration::ZERO,
+        Openers::Some if was_moved => MOVED_WAIT,
+        Openers::Some => Duration::MAX,
+        Openers::Unknown if was_moved => Duration::ZERO,
+        Openers::Unknown => match last_event {
+            Some(LastEvent::Closed) => Duration::ZERO,
+            Some(LastEvent::Created) => UNCLOSED_WAIT,
+            None => UNKNOWN_WAIT,
+        },
     }
 }
