@@ -4,28 +4,40 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Protocol;
 
+/// One output's lines, by what became of them.
 pub struct Counts {
     pub sent: AtomicU64,
+    /// The receiver would not have them, and they are kept as rejects.
     pub refused: AtomicU64,
+    /// The queue was full.
     pub dropped: AtomicU64,
 }
 
-/// They outlive the senders, which a reload replaces.
-static COUNTS: [Counts; 2] = [const {
-    Counts {
-        sent: AtomicU64::new(0),
-        refused: AtomicU64::new(0),
-        dropped: AtomicU64::new(0),
+impl Counts {
+    const fn new() -> Self {
+        Self {
+            sent: AtomicU64::new(0),
+            refused: AtomicU64::new(0),
+            dropped: AtomicU64::new(0),
+        }
     }
-}; 2];
-
-pub fn of(protocol: Protocol) -> &'static Counts {
-    &COUNTS[protocol as usize]
 }
 
+/// An output's counts. They outlive its sender, which a reload replaces.
+pub fn of(protocol: Protocol) -> &'static Counts {
+    static REMOTE_WRITE: Counts = Counts::new();
+    static INFLUX: Counts = Counts::new();
+
+    match protocol {
+        Protocol::RemoteWrite => &REMOTE_WRITE,
+        Protocol::Influx => &INFLUX,
+    }
+}
+
+/// The sum over all outputs.
 pub fn refused_lines() -> u64 {
-    COUNTS
-        .iter()
-        .map(|counts| counts.refused.load(Ordering::Relaxed))
+    Protocol::ALL
+        .into_iter()
+        .map(|protocol| of(protocol).refused.load(Ordering::Relaxed))
         .sum()
 }

@@ -6,26 +6,38 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use super::Protocol;
 use super::counts::{self, Counts};
 use crate::base::backlog::Backlog;
-use crate::base::clock;
 use crate::base::epoch::Epoch;
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::{Folder, Unsynced, size_on_disk};
-use crate::base::text::count;
 use crate::base::warnings::{Throttle, warn_throttled};
+use crate::base::{clock, text};
 use crate::config::{DataSettings, ForwardSettings};
+
+/// The size of a queue that has not been listed yet: above any limit, with room to be added to.
+const UNKNOWN_SIZE: u64 = u64::MAX / 2;
 
 /// Lines to be forwarded, in an order that keeps each series in time order.
 #[derive(Default)]
 pub struct Outgoing {
+    /// All the lines, one after the other.
     bytes: Vec<u8>,
-    /// Each line's length, and how many samples it has.
-    lines: Vec<(usize, usize)>,
+    lines: Vec<OutgoingLine>,
+}
+
+struct OutgoingLine {
+    /// In bytes.
+    length: usize,
+    samples: usize,
 }
 
 impl Outgoing {
+    /// Adds a line that has this many samples.
     pub fn add(&mut self, line: &[u8], samples: usize) {
         self.bytes.extend_from_slice(line);
-        self.lines.push((line.len(), samples));
+        self.lines.push(OutgoingLine {
+            length: line.len(),
+            samples,
+        });
     }
 
     pub fn extend(&mut self, other: Self) {
@@ -47,25 +59,55 @@ pub struct Segment {
 }
 
 impl Segment {
-    fn size_on_disk(&self) -> u64 {
-        size_on_disk(self.bytes)
+    /// The name of a segment that is written at this moment.
+    fn new_name(bytes: usize, lines: usize) -> String {
+        static LAST_MICROS: AtomicU64 = AtomicU64::new(0);
+
+        // Names keep rising when the clock is set back.
+        let micros = clock::microseconds().max(LAST_MICROS.load(Ordering::Relaxed) + 1);
+        LAST_MICROS.store(micros, Ordering::Relaxed);
+
+        format!("{micros:017}-{bytes}-{lines}")
     }
 
     fn parse(name: String) -> Option<Self> {
-        let mut numbers = name.split('-').map(|number| number.parse().ok());
+        let mut parts = name.split('-');
+        let micros = parts.next()?.parse().ok()?;
+        let bytes = parts.next()?.parse().ok()?;
+        let lines = parts.next()?.parse().ok()?;
+
         Some(Self {
-            micros: numbers.next()??,
-            bytes: numbers.next()??,
-            lines: numbers.next()??,
             name,
+            micros,
+            bytes,
+            lines,
         })
+    }
+
+    fn written(&self) -> Epoch {
+        Epoch::from_seconds((self.micros / 1_000_000) as i64)
+    }
+
+    fn size_on_disk(&self) -> u64 {
+        size_on_disk(self.bytes)
     }
 }
 
+/// A queue's folder, and what it held when it was opened.
+pub struct OpenQueue {
+    pub folder: Folder,
+    /// Oldest first.
+    pub segments: Vec<Segment>,
+}
+
+/// One output's folder of segments. Other processes may add to it and send from it too.
 pub struct Queue {
+    /// The output's name.
     pub name: &'static str,
     pub path: PathBuf,
+    /// In bytes on disk.
     max_size: u64,
+    /// The most samples in a segment, unless a single line has more.
     batch_size: usize,
     /// No less than what the queue takes on disk, so that it is listed only near its limit.
     size_at_most: AtomicU64,
@@ -80,106 +122,128 @@ impl Queue {
             path: data.internal_dir().join("forward").join(protocol.name()),
             max_size: settings.max_size,
             batch_size: settings.batch_size,
-            size_at_most: AtomicU64::new(u64::MAX / 2),
+            size_at_most: AtomicU64::new(UNKNOWN_SIZE),
             counts: counts::of(protocol),
             log: Throttle::default(),
         }
     }
 
-    /// The folder and its segments, oldest first. `None` before anything was queued.
-    pub fn open(&self) -> Result<Option<(Folder, Vec<Segment>)>, FileError> {
+    /// `None` before anything was queued.
+    pub fn open(&self) -> Result<Option<OpenQueue>, FileError> {
         let Some(folder) = if_present(Folder::open(&self.path))? else {
             return Ok(None);
         };
-        let segments = folder
-            .files()?
-            .into_iter()
-            .filter_map(Segment::parse)
-            .collect();
-        Ok(Some((folder, segments)))
+
+        let names = folder.files()?;
+        let segments = names.into_iter().filter_map(Segment::parse).collect();
+        Ok(Some(OpenQueue { folder, segments }))
     }
 
+    fn segments(&self) -> Result<Vec<Segment>, FileError> {
+        match self.open()? {
+            Some(queue) => Ok(queue.segments),
+            None => Ok(Vec::new()),
+        }
+    }
+
+    /// How much waits, and since when.
     pub fn backlog(&self) -> Result<Backlog, FileError> {
-        let segments = self
-            .open()?
-            .map(|(_, segments)| segments)
-            .unwrap_or_default();
         let mut backlog = Backlog::default();
-        segments.iter().for_each(|segment| {
-            backlog.add(
-                segment.bytes,
-                Epoch::from_seconds((segment.micros / 1_000_000) as i64),
-            )
-        });
+        for segment in self.segments()? {
+            backlog.add(segment.bytes, segment.written());
+        }
         Ok(backlog)
     }
 
+    /// Whether it takes more than `forward_max_size` on disk.
     pub fn is_full(&self) -> Result<bool, FileError> {
-        if self.size_at_most.load(Ordering::Relaxed) > self.max_size {
-            let segments = self
-                .open()?
-                .map(|(_, segments)| segments)
-                .unwrap_or_default();
-            self.size_at_most.store(
-                segments.iter().map(Segment::size_on_disk).sum(),
-                Ordering::Relaxed,
-            );
+        // Sending does not lower `size_at_most`, so only a listing can tell.
+        if self.may_be_full() {
+            let size = total_size_on_disk(&self.segments()?);
+            self.size_at_most.store(size, Ordering::Relaxed);
         }
-        Ok(self.size_at_most.load(Ordering::Relaxed) > self.max_size)
+        Ok(self.may_be_full())
     }
 
+    fn may_be_full(&self) -> bool {
+        self.size_at_most.load(Ordering::Relaxed) > self.max_size
+    }
+
+    /// Writes the lines as new segments. The caller syncs `unsynced`.
     pub fn append(&self, outgoing: &Outgoing, unsynced: &Unsynced) -> Result<(), FileError> {
-        static LAST_MICROS: AtomicU64 = AtomicU64::new(0);
         let folder = Folder::make(&self.path)?;
         unsynced.note(&folder)?;
-        let (mut start, mut length, mut lines, mut samples) = (0, 0, 0, 0);
-        for (index, line) in outgoing.lines.iter().enumerate() {
-            (length, lines, samples) = (length + line.0, lines + 1, samples + line.1);
-            if outgoing
-                .lines
-                .get(index + 1)
-                .is_none_or(|next| samples + next.1 > self.batch_size)
-            {
-                // Names keep rising when the clock is set back.
-                let micros = clock::microseconds().max(LAST_MICROS.load(Ordering::Relaxed) + 1);
-                LAST_MICROS.store(micros, Ordering::Relaxed);
-                folder.write_whole(
-                    &format!("{micros:017}-{length}-{lines}"),
-                    &outgoing.bytes[start..start + length],
-                )?;
-                self.size_at_most
-                    .fetch_add(size_on_disk(length as u64), Ordering::Relaxed);
-                (start, length, lines, samples) = (start + length, 0, 0, 0);
-            }
+
+        let mut lines = outgoing.lines.as_slice();
+        let mut bytes = outgoing.bytes.as_slice();
+        while !lines.is_empty() {
+            let count = self.lines_for_one_segment(lines);
+            let length: usize = lines[..count].iter().map(|line| line.length).sum();
+
+            folder.write_whole(&Segment::new_name(length, count), &bytes[..length])?;
+            let size = size_on_disk(length as u64);
+            self.size_at_most.fetch_add(size, Ordering::Relaxed);
+
+            lines = &lines[count..];
+            bytes = &bytes[length..];
         }
         Ok(())
     }
 
-    /// Drops the oldest segments of a full queue, with some room to spare.
-    pub fn trim(&self) -> Result<(), FileError> {
-        let Some((folder, segments)) = self.is_full()?.then(|| self.open()).transpose()?.flatten()
-        else {
-            return Ok(());
-        };
-        let (mut size, mut dropped): (u64, u64) =
-            (segments.iter().map(Segment::size_on_disk).sum(), 0);
-        for segment in &segments {
-            if size > self.max_size / 20 * 19 {
-                folder.remove(&segment.name)?;
-                (size, dropped) = (size - segment.size_on_disk(), dropped + segment.lines);
+    /// How many of the first lines fit into a segment. The very first always does.
+    fn lines_for_one_segment(&self, lines: &[OutgoingLine]) -> usize {
+        let mut samples = 0;
+        for (index, line) in lines.iter().enumerate() {
+            samples += line.samples;
+            if samples > self.batch_size {
+                return index.max(1);
             }
         }
+        lines.len()
+    }
+
+    /// Drops the oldest segments of a full queue, until a twentieth of its room is free.
+    pub fn trim(&self) -> Result<(), FileError> {
+        if !self.is_full()? {
+            return Ok(());
+        }
+        let Some(OpenQueue { folder, segments }) = self.open()? else {
+            return Ok(());
+        };
+
+        let wanted_size = self.max_size / 20 * 19;
+        let mut size = total_size_on_disk(&segments);
+        let mut dropped_lines = 0;
+        for segment in &segments {
+            if size <= wanted_size {
+                break;
+            }
+            folder.remove(&segment.name)?;
+            size -= segment.size_on_disk();
+            dropped_lines += segment.lines;
+        }
         self.size_at_most.store(size, Ordering::Relaxed);
-        if dropped > 0 {
-            self.counts.dropped.fetch_add(dropped, Ordering::Relaxed);
-            warn_throttled!(
-                self.log,
-                "the queue for {} has reached forward_max_size: dropped its oldest {}, \
-                 which `perfspool backfill` can send from the RRD files",
-                self.name,
-                count(dropped, "line")
-            );
+
+        if dropped_lines > 0 {
+            self.report_dropped(dropped_lines);
         }
         Ok(())
     }
+
+    fn report_dropped(&self, lines: u64) {
+        self.counts.dropped.fetch_add(lines, Ordering::Relaxed);
+        warn_throttled!(
+            self.log,
+            output = self.name,
+            count = lines,
+            "the queue for {} has reached forward_max_size: dropped its oldest {}, \
+             which `perfspool backfill` can send from the RRD files",
+            self.name,
+            text::count(lines, "line")
+        );
+    }
+}
+
+fn total_size_on_disk(segments: &[Segment]) -> u64 {
+    segments.iter().map(Segment::size_on_disk).sum()
 }
