@@ -1,5 +1,6 @@
 //! No new work starts while the load is above its threshold, or just after the clock has leapt.
 
+use std::fs;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -10,35 +11,98 @@ use crate::base::threads::lock;
 use crate::base::warnings::warn_once;
 use crate::base::{clock, failpoint};
 
+/// Decides whether the worker may start new work.
 pub struct Gate<'a> {
-    limit: Option<f64>,
+    load_limit: Option<f64>,
     health: &'a Health,
     clock: Mutex<ClockWatch>,
 }
 
+impl<'a> Gate<'a> {
+    /// How soon to ask a closed gate again.
+    pub const RECHECK: Duration = Duration::from_millis(500);
+
+    pub fn new(load_limit: Option<f64>, health: &'a Health) -> Self {
+        let clock = ClockWatch {
+            steady: Instant::now(),
+            wall: Epoch::now(),
+            leapt_at: None,
+        };
+
+        Self {
+            load_limit,
+            health,
+            clock: Mutex::new(clock),
+        }
+    }
+
+    /// Logs each change once.
+    pub fn is_open(&self) -> bool {
+        let is_clock_trusted = lock(&self.clock).is_trusted(Instant::now(), Epoch::now());
+        is_clock_trusted && self.is_load_low()
+    }
+
+    fn is_load_low(&self) -> bool {
+        let Some(limit) = self.load_limit else {
+            return true;
+        };
+        let Some(load) = load_average() else {
+            return true;
+        };
+
+        let is_high = load > limit;
+        let was_high = self.health.is_gate_closed.swap(is_high, Ordering::Relaxed);
+        if is_high && !was_high {
+            tracing::warn!(
+                load,
+                "the load of {load} is above load_threshold {limit}; new work waits"
+            );
+        } else if was_high && !is_high {
+            tracing::info!(load, "the load is down to {load}; work resumes");
+        }
+        !is_high
+    }
+}
+
+/// Over the last minute.
+fn load_average() -> Option<f64> {
+    let path = failpoint::load_file().unwrap_or_else(|| "/proc/loadavg".into());
+    let text = match fs::read_to_string(path) {
+        Ok(text) => text,
+        Err(error) => {
+            warn_once!(%error, "cannot read the load average: {error}");
+            return None;
+        }
+    };
+
+    let first = text.split_whitespace().next()?;
+    first.parse().ok()
+}
+
 /// Compares the wall clock with one that nobody can set.
 struct ClockWatch {
-    /// Both clocks, when they last agreed.
+    /// The steady clock, when the two last agreed.
     steady: Instant,
+    /// The wall clock at that moment.
     wall: Epoch,
+    /// When the leap that is in doubt was first seen.
     leapt_at: Option<Instant>,
 }
 
 impl ClockWatch {
+    /// A day, in seconds.
     const SMALLEST_LEAP: i64 = 86400;
-    /// A clock that stays there for this long is taken to be right.
+    /// A clock that stays where it has leapt to for this long is taken to be right.
     const LONGEST_DOUBT: Duration = Duration::from_secs(3600);
 
+    /// Takes the present readings of both clocks.
     fn is_trusted(&mut self, steady: Instant, wall: Epoch) -> bool {
-        let leap = wall - self.wall - steady.duration_since(self.steady).as_secs() as i64;
+        let passed = steady.duration_since(self.steady).as_secs() as i64;
+        let leap = wall - self.wall - passed;
+
         if leap.abs() >= Self::SMALLEST_LEAP {
             if self.leapt_at.is_none() {
-                let direction = if leap > 0 { "ahead" } else { "back" };
-                tracing::warn!(
-                    "the clock has leapt {} {direction}; input waits until that is undone, \
-                     for an hour at most. If it is right, send SIGHUP",
-                    clock::span(leap.abs())
-                );
+                warn_about_leap(leap);
             }
 
             let leapt_at = *self.leapt_at.get_or_insert(steady);
@@ -47,63 +111,22 @@ impl ClockWatch {
             }
         }
 
-        if self.leapt_at.take().is_some() {
+        if self.leapt_at.is_some() {
             tracing::info!("the clock is trusted again; work resumes");
         }
         self.steady = steady;
         self.wall = wall;
+        self.leapt_at = None;
         true
     }
 }
 
-impl<'a> Gate<'a> {
-    pub const RECHECK: Duration = Duration::from_millis(500);
-
-    pub fn new(limit: Option<f64>, health: &'a Health) -> Self {
-        let clock = Mutex::new(ClockWatch {
-            steady: Instant::now(),
-            wall: Epoch::now(),
-            leapt_at: None,
-        });
-        Self {
-            limit,
-            health,
-            clock,
-        }
-    }
-
-    /// Logs each change once.
-    pub fn is_open(&self) -> bool {
-        lock(&self.clock).is_trusted(Instant::now(), Epoch::now()) && self.is_load_low()
-    }
-
-    fn is_load_low(&self) -> bool {
-        let Some((limit, load)) = self.limit.and_then(|limit| Some((limit, load_average()?)))
-        else {
-            return true;
-        };
-        let is_closed = load > limit;
-        match (
-            self.health
-                .is_gate_closed
-                .swap(is_closed, Ordering::Relaxed),
-            is_closed,
-        ) {
-            (false, true) => {
-                tracing::warn!("the load of {load} is above load_threshold {limit}; new work waits")
-            }
-            (true, false) => tracing::info!("the load is down to {load}; work resumes"),
-            _ => {}
-        }
-        !is_closed
-    }
-}
-
-fn load_average() -> Option<f64> {
-    let text =
-        std::fs::read_to_string(failpoint::load_file().unwrap_or_else(|| "/proc/loadavg".into()));
-    let text = text
-        .inspect_err(|error| warn_once!("cannot read the load average: {error}"))
-        .ok()?;
-    text.split_whitespace().next()?.parse().ok()
+fn warn_about_leap(seconds: i64) {
+    let direction = if seconds > 0 { "ahead" } else { "back" };
+    tracing::warn!(
+        seconds,
+        "the clock has leapt {} {direction}; input waits until that is undone, \
+         for an hour at most. If it is right, send SIGHUP",
+        clock::span(seconds.abs())
+    );
 }

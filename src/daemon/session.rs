@@ -4,34 +4,40 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 
 use tokio::sync::oneshot;
+use tokio::task::JoinHandle;
 
 use super::watcher::Watcher;
-use super::worker::{Health, Spool, Worker};
+use super::worker::{Health, Spool, SpoolKind, Worker};
 use super::{DaemonError, metrics};
 use crate::base::folder::Folder;
 use crate::base::pool;
 use crate::base::threads::{Stop, Stopper, Wakeup, lock};
-use crate::config::Settings;
-use crate::ingest::gearman::{self, Cipher};
+use crate::config::{self, Settings};
+use crate::ingest::gearman::{Cipher, Consumer};
 use crate::ingest::pipeline::{BatchError, Pipeline, Totals};
 use crate::ingest::spool::CloseEvents;
 
 /// Settings that have passed every check that can be made beside a running session.
 pub struct Prepared {
     pipeline: Arc<Pipeline>,
+    /// `None` if Gearman is not used.
     cipher: Option<Box<Cipher>>,
 }
 
+/// The main thread's hold on a running worker, and on what serves it.
 pub struct Session {
     settings: Arc<Settings>,
+    /// Dropping it tells the worker to stop.
     stopper: Option<Stopper>,
+    /// How the worker has ended.
     result: oneshot::Receiver<Result<(), DaemonError>>,
     watcher: Option<Watcher>,
-    metrics: Option<tokio::task::JoinHandle<()>>,
+    metrics: Option<JoinHandle<()>>,
     health: Arc<Health>,
 }
 
 impl Session {
+    /// Checks the settings, and takes no lock or address that another session may still hold.
     pub fn prepare(
         settings: Arc<Settings>,
         totals: &Arc<Mutex<Totals>>,
@@ -39,15 +45,20 @@ impl Session {
         settings.input.require_writable_spool_dir()?;
         let mut pipeline = Pipeline::new(settings.clone())?;
         pipeline.totals = totals.clone();
+
+        // A daemon that only hands files to an external command needs no data folder.
         let uses_gearman = !settings.gearman.servers.is_empty();
         if settings.external.program().is_none() || uses_gearman {
             settings.data.require_writable_dir()?;
-            crate::config::require_room_for(&settings.data.reject_dir())?;
+            config::require_room_for(&settings.data.reject_dir())?;
             pipeline.store.commands.check_all()?;
         }
-        let cipher = uses_gearman
-            .then(|| Cipher::new(&settings.gearman).map(Box::new))
-            .transpose()?;
+
+        let cipher = if uses_gearman {
+            Some(Box::new(Cipher::new(&settings.gearman)?))
+        } else {
+            None
+        };
         Ok(Prepared {
             pipeline: Arc::new(pipeline),
             cipher,
@@ -63,13 +74,16 @@ impl Session {
         self.stopper = None;
     }
 
+    /// Waits for the worker to end.
     pub async fn ended(&mut self) -> Result<(), DaemonError> {
-        (&mut self.result)
-            .await
-            .unwrap_or(Err(BatchError::Panic.into()))
+        match (&mut self.result).await {
+            Ok(result) => result,
+            // Only a panic ends the worker's thread without a result.
+            Err(_) => Err(BatchError::Panic.into()),
+        }
     }
 
-    /// Frees the metrics address for the next session.
+    /// Frees the metrics address for the next session, and gives the settings back.
     pub async fn close(self) -> Arc<Settings> {
         if let Some(metrics) = self.metrics {
             metrics.abort();
@@ -78,10 +92,14 @@ impl Session {
         self.settings
     }
 
+    /// Moves the watch to the new spool folder, if the folder has been replaced.
     pub fn keep_watching(&mut self) {
-        self.watcher.iter_mut().for_each(Watcher::follow_folder);
+        if let Some(watcher) = &mut self.watcher {
+            watcher.follow_folder();
+        }
     }
 
+    /// Whether the watchdog may be fed.
     pub fn is_healthy(&self) -> bool {
         !self.health.is_hung()
     }
@@ -92,40 +110,31 @@ impl Prepared {
         &self.pipeline.settings
     }
 
+    /// Takes the spools' locks and the metrics address, and starts the worker's thread.
     pub fn start(self, once: bool) -> Result<Session, DaemonError> {
         let settings = self.pipeline.settings.clone();
-        let (wakeup, close_events, health) = (
-            Wakeup::new(),
-            Arc::<CloseEvents>::default(),
-            Arc::<Health>::default(),
-        );
-        let mut spools = Vec::new();
-        if let Some(path) = &settings.input.spool_dir {
-            spools.push(Spool::lock(path, settings.external.program().is_some())?);
-            tracing::info!("watching {}", path.display());
-        }
-        if self.cipher.is_some() {
-            Folder::make(&settings.data.gearman_dir())?;
-            spools.push(Spool::own(
-                &settings.data.gearman_dir(),
-                settings.store.is_on,
-            )?);
-        }
-        let watcher = settings
-            .input
-            .spool_dir
-            .clone()
-            .map(|path| Watcher::start(path, close_events.clone(), wakeup.clone()));
-        let metrics = settings
-            .daemon
-            .metrics_listen
-            .map(|address| metrics::serve(address, self.pipeline.clone(), health.clone()))
-            .transpose()?;
+        let wakeup = Wakeup::new();
+        let close_events = Arc::<CloseEvents>::default();
+        let health = Arc::<Health>::default();
 
-        let ((stopper, stop), (sender, result)) = (Stop::new(), oneshot::channel());
+        let spools = self.open_spools()?;
+        let spool_dir = settings.input.spool_dir.clone();
+        let watcher =
+            spool_dir.map(|path| Watcher::start(path, close_events.clone(), wakeup.clone()));
+        let metrics = match settings.daemon.metrics_listen {
+            Some(address) => Some(metrics::serve(
+                address,
+                self.pipeline.clone(),
+                health.clone(),
+            )?),
+            None => None,
+        };
+
+        let (stopper, stop) = Stop::new();
+        let (result_sender, result) = oneshot::channel();
         let worker_health = health.clone();
         thread::Builder::new().name("drain".into()).spawn(move || {
-            let worker = Worker {
+            let result = self.work(Worker {
                 pipeline: &self.pipeline,
                 spools,
                 close_events,
@@ -133,11 +142,13 @@ impl Prepared {
                 wakeup: &wakeup,
                 stop: &stop,
                 once,
-            };
-            let result = self.work(worker);
+            });
+
+            // Once the result is sent, the process may exit or the next session start.
             drop(self);
-            let _ = sender.send(result);
+            let _ = result_sender.send(result);
         })?;
+
         Ok(Session {
             settings,
             stopper: Some(stopper),
@@ -148,58 +159,126 @@ impl Prepared {
         })
     }
 
-    /// Runs the worker, with the Gearman connections and the senders beside it.
-    fn work(&self, worker: Worker<'_>) -> Result<(), DaemonError> {
-        let (pipeline, wakeup) = (worker.pipeline, worker.wakeup);
-        let (helpers_stopper, helpers_stop) = Stop::new();
-        let settings = &*pipeline.settings;
-        let count_rejected = &|jobs| lock(&pipeline.totals).tally.rejected += jobs;
-        let connections = self.cipher.iter().flat_map(|cipher| {
-            let stop = if worker.once {
-                worker.stop
+    fn open_spools(&self) -> Result<Vec<Spool>, DaemonError> {
+        let settings = self.settings();
+        let mut spools = Vec::new();
+
+        if let Some(path) = &settings.input.spool_dir {
+            let kind = if settings.external.program().is_some() {
+                SpoolKind::External
             } else {
-                &helpers_stop
+                SpoolKind::Core
             };
-            settings
-                .gearman
-                .servers
-                .iter()
-                .map(move |server| gearman::Consumer {
-                    server,
-                    queue: &settings.gearman.queue,
-                    data: &settings.data,
-                    cipher,
-                    rejects: &pipeline.rejects,
-                    count_rejected,
-                    data_folder: &pipeline.store.data_folder,
-                    wakeup,
-                    stop,
-                })
-        });
-        let connections: Vec<_> = connections.collect();
-        if worker.once {
-            connections
-                .iter()
-                .try_for_each(|connection| connection.run(true))?;
-            worker.run()?;
-            return Ok(pipeline.outputs.flush(None, false)?);
+            spools.push(Spool::new(path, kind)?);
+            tracing::info!(path = %path.display(), "watching {}", path.display());
         }
+
+        if self.cipher.is_some() {
+            let path = settings.data.gearman_dir();
+            let kind = if settings.store.is_on {
+                SpoolKind::Gearman
+            } else {
+                SpoolKind::SharedGearman
+            };
+            Folder::make(&path)?;
+            spools.push(Spool::new(&path, kind)?);
+        }
+        Ok(spools)
+    }
+
+    fn work(&self, worker: Worker<'_>) -> Result<(), DaemonError> {
+        let count_rejected = |jobs| lock(&self.pipeline.totals).tally.rejected += jobs;
+
+        if worker.once {
+            self.work_in_turn(worker, &count_rejected)
+        } else {
+            self.work_side_by_side(worker, &count_rejected)
+        }
+    }
+
+    /// For `--once`: fetches Gearman's jobs, then runs the worker, and then the senders.
+    fn work_in_turn(
+        &self,
+        worker: Worker<'_>,
+        count_rejected: &(dyn Fn(u64) + Sync),
+    ) -> Result<(), DaemonError> {
+        for consumer in self.consumers(worker.wakeup, worker.stop, count_rejected) {
+            let until_empty = true;
+            consumer.run(until_empty)?;
+        }
+
+        worker.run()?;
+
+        let blocks_core = false;
+        Ok(self.pipeline.outputs.flush(None, blocks_core)?)
+    }
+
+    /// Runs the worker, with a thread beside it for each Gearman server and for each output.
+    fn work_side_by_side(
+        &self,
+        worker: Worker<'_>,
+        count_rejected: &(dyn Fn(u64) + Sync),
+    ) -> Result<(), DaemonError> {
         let health = worker.health;
-        let beside = |work: &dyn Fn()| {
-            if pool::contain(work).is_err() {
-                health.note_panic();
-                wakeup.wake();
-            }
-        };
+        let wakeup = worker.wakeup;
+        let (stopper, stop) = Stop::new();
+        let consumers = self.consumers(wakeup, &stop, count_rejected);
+
         thread::scope(|scope| {
-            let _stops_helpers_when_dropped = helpers_stopper;
-            for connection in &connections {
-                scope.spawn(|| beside(&|| drop(connection.run(false))));
+            // The scope waits for its threads, so they must be stopped however the worker ends.
+            let _stops_threads_when_dropped = stopper;
+
+            for consumer in &consumers {
+                let consume = || {
+                    // It retries after every error, and so returns none.
+                    let until_empty = false;
+                    let _ = consumer.run(until_empty);
+                };
+                scope.spawn(move || report_panic(health, wakeup, consume));
             }
-            for sender in &pipeline.outputs.senders {
-                scope.spawn(|| beside(&|| sender.run(&helpers_stop)));
+            for sender in &self.pipeline.outputs.senders {
+                let send = || sender.run(&stop);
+                scope.spawn(move || report_panic(health, wakeup, send));
             }
+
             worker.run()
         })
+    }
+
+    /// One for each Gearman server.
+    fn consumers<'a>(
+        &'a self,
+        wakeup: &'a Wakeup,
+        stop: &'a Stop,
+        count_rejected: &'a (dyn Fn(u64) + Sync),
+    ) -> Vec<Consumer<'a>> {
+        let Some(cipher) = &self.cipher else {
+            return Vec::new();
+        };
+        let settings = self.settings();
+
+        let mut consumers = Vec::new();
+        for server in &settings.gearman.servers {
+            consumers.push(Consumer {
+                server,
+                queue: &settings.gearman.queue,
+                data: &settings.data,
+                cipher,
+                rejects: &self.pipeline.rejects,
+                count_rejected,
+                data_folder: &self.pipeline.store.data_folder,
+                wakeup,
+                stop,
+            });
+        }
+        consumers
+    }
+}
+
+/// Runs `work`. If it panics, the worker is woken to end the daemon.
+fn report_panic(health: &Health, wakeup: &Wakeup, work: impl FnOnce()) {
+    if pool::contain(work).is_err() {
+        health.note_panic();
+        wakeup.wake();
     }
 }
