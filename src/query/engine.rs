@@ -1,15 +1,18 @@
 //! The two librrd calls that are not thread-safe, behind a trait so that a server can run them in
 //! other processes.
 
+use std::collections::BTreeSet;
+use std::io;
 use std::path::PathBuf;
 
 use super::catalog::Column;
 use crate::base::warnings::warn_once;
 use crate::config::DataSettings;
 use crate::rrd::Function;
-use crate::rrd::cached::CachedClient;
+use crate::rrd::cached::{CachedClient, CachedError};
 use crate::rrd::librrd::{self, Exported, Graph, RrdError};
 
+/// Why a call of [`Librrd`] gave no result.
 #[derive(Debug, thiserror::Error)]
 pub enum LibrrdError {
     #[error(transparent)]
@@ -17,14 +20,19 @@ pub enum LibrrdError {
     #[error("it took longer than web_timeout")]
     TimedOut,
     #[error("the process that was drawing it failed: {0}")]
-    Crashed(std::io::Error),
+    Crashed(io::Error),
 }
 
+/// Runs librrd with the arguments that the `rrdtool` command would take.
 pub trait Librrd {
+    /// `rrdtool graph`
     fn graph(&self, arguments: &[String]) -> Result<Graph, LibrrdError>;
+
+    /// `rrdtool xport`
     fn export(&self, arguments: &[String]) -> Result<Exported, LibrrdError>;
 }
 
+/// Calls librrd in this process.
 pub struct InProcess;
 
 impl Librrd for InProcess {
@@ -37,21 +45,16 @@ impl Librrd for InProcess {
     }
 }
 
+/// The DEF argument that binds a column to `variable`.
 pub fn def(variable: &str, column: &Column, function: Function) -> String {
-    format!(
-        "DEF:{variable}={}:{}:{}",
-        column.path.to_string_lossy().replace(':', "\\:"),
-        column.ds,
-        function.name()
-    )
+    let path = column.path.to_string_lossy().replace(':', "\\:");
+    format!("DEF:{variable}={path}:{}:{}", column.ds, function.name())
 }
 
 /// Whether text can be nothing but an expression in RRDtool's RPN.
 pub fn is_rpn(text: &str) -> bool {
-    !text.is_empty()
-        && text
-            .chars()
-            .all(|c| c.is_ascii_alphanumeric() || "_.,+-*/%()".contains(c))
+    let is_allowed = |c: char| c.is_ascii_alphanumeric() || "_.,+-*/%()".contains(c);
+    !text.is_empty() && text.chars().all(is_allowed)
 }
 
 /// Has rrdcached write what it holds for these files. If it is down, what is on disk still shows.
@@ -59,13 +62,20 @@ pub fn flush<'p>(settings: &DataSettings, files: impl IntoIterator<Item = &'p Pa
     let Some(address) = &settings.rrdcached else {
         return;
     };
-    let files: std::collections::BTreeSet<_> = files
+    let files: BTreeSet<PathBuf> = files
         .into_iter()
         .filter_map(|path| path.canonicalize().ok())
         .collect();
-    if let Err(error) = CachedClient::connect(address)
-        .and_then(|mut client| files.iter().try_for_each(|path| client.flush(path)))
-    {
-        warn_once!("{error}; the newest samples may be missing");
+
+    let flushed = CachedClient::connect(address).and_then(|client| flush_each(client, &files));
+    if let Err(error) = flushed {
+        warn_once!(%address, %error, "{error}; the newest samples may be missing");
     }
+}
+
+fn flush_each(mut client: CachedClient, files: &BTreeSet<PathBuf>) -> Result<(), CachedError> {
+    for path in files {
+        client.flush(path)?;
+    }
+    Ok(())
 }

@@ -7,6 +7,7 @@ use crate::base::epoch::Epoch;
 use crate::config::DataSettings;
 use crate::rrd::Function;
 
+/// Why an export gave no table.
 #[derive(Debug, thiserror::Error)]
 pub enum ExportError {
     #[error(transparent)]
@@ -17,21 +18,28 @@ pub enum ExportError {
     NotRpn(String),
 }
 
+/// What to put into a table.
 #[derive(Default)]
 pub struct Export {
     /// The name of each stored column, and where its values are.
     pub stored: Vec<(String, Column, Function)>,
     /// The name and the RPN of each computed column.
     pub computed: Vec<(String, String)>,
+    /// The least seconds from one row to the next.
     pub step: Option<u32>,
+    /// The step is made long enough to stay within this.
     pub most_rows: Option<u32>,
 }
 
+/// Rows at even distances, with a value in each for each column.
 pub struct Table {
+    /// The names of the stored columns, and then those of the computed ones.
     pub names: Vec<String>,
     /// The end of the first row.
     pub start: Epoch,
+    /// The seconds from one row to the next.
     pub step: i64,
+    /// Row after row.
     values: Vec<f64>,
 }
 
@@ -43,43 +51,29 @@ impl Export {
         settings: &DataSettings,
         librrd: &dyn Librrd,
     ) -> Result<Table, ExportError> {
-        // librrd rounds the range outwards, which adds up to two rows.
-        let step_for_rows = self.most_rows.map(|rows| {
-            (range.seconds() as u64).div_ceil(u64::from(rows.saturating_sub(2).max(1)))
-        });
-        let step = step_for_rows.max(self.step.map(u64::from)).unwrap_or(1);
         let mut arguments = Vec::from(range.arguments());
-        arguments.extend([
-            format!("--step={step}"),
-            format!("--maxrows={}", range.seconds().clamp(10, i32::MAX.into())),
-        ]);
+        arguments.push(format!("--step={}", self.least_step(range)));
+        let row_limit = range.seconds().clamp(10, i32::MAX.into());
+        arguments.push(format!("--maxrows={row_limit}"));
+
         let mut names: Vec<String> = Vec::new();
         for (name, column, function) in &self.stored {
             arguments.push(engine::def(&variable(names.len()), column, *function));
             names.push(name.clone());
         }
         for (name, rpn) in &self.computed {
-            let token = |token: &str| {
-                names
-                    .iter()
-                    .position(|name| name == token.trim())
-                    .map_or_else(|| token.trim().into(), variable)
-            };
-            let translated = Some(rpn.split(',').map(token).collect::<Vec<_>>().join(","))
-                .filter(|rpn| engine::is_rpn(rpn));
-            arguments.push(format!(
-                "CDEF:{}={}",
-                variable(names.len()),
-                translated.ok_or_else(|| ExportError::NotRpn(rpn.clone()))?
-            ));
+            let rpn = with_variables(rpn, &names)?;
+            arguments.push(format!("CDEF:{}={rpn}", variable(names.len())));
             names.push(name.clone());
         }
-        arguments.extend((0..names.len()).map(|index| format!("XPORT:{}", variable(index))));
-        engine::flush(
-            settings,
-            self.stored.iter().map(|(_, column, _)| &column.path),
-        );
+        for position in 0..names.len() {
+            arguments.push(format!("XPORT:{}", variable(position)));
+        }
+
+        let files = self.stored.iter().map(|(_, column, _)| &column.path);
+        engine::flush(settings, files);
         let exported = librrd.export(&arguments)?;
+
         Ok(Table {
             names,
             start: exported.start + exported.step,
@@ -87,10 +81,40 @@ impl Export {
             values: exported.values,
         })
     }
+
+    /// The shortest step that meets both `step` and `most_rows`.
+    fn least_step(&self, range: Range) -> u64 {
+        let Some(most_rows) = self.most_rows else {
+            return self.step.map_or(1, u64::from);
+        };
+
+        // librrd rounds the range outwards, which adds up to two rows.
+        let rows = most_rows.saturating_sub(2).max(1);
+        let step_for_rows = (range.seconds() as u64).div_ceil(u64::from(rows));
+        step_for_rows.max(self.step.map_or(0, u64::from))
+    }
 }
 
-fn variable(column: usize) -> String {
-    format!("column{column}")
+/// The name under which librrd knows the column at `position`.
+fn variable(position: usize) -> String {
+    format!("column{position}")
+}
+
+/// Replaces the names of columns in `rpn` by their variables, and checks that the result is RPN.
+fn with_variables(rpn: &str, names: &[String]) -> Result<String, ExportError> {
+    let mut tokens = Vec::new();
+    for token in rpn.split(',').map(str::trim) {
+        match names.iter().position(|name| name == token) {
+            Some(position) => tokens.push(variable(position)),
+            None => tokens.push(token.to_owned()),
+        }
+    }
+
+    let translated = tokens.join(",");
+    if !engine::is_rpn(&translated) {
+        return Err(ExportError::NotRpn(rpn.into()));
+    }
+    Ok(translated)
 }
 
 impl Table {

@@ -5,12 +5,14 @@ use std::fmt::Write;
 use serde_json::{Value, json};
 
 use super::export::Table;
-use crate::base::epoch::Epoch;
 use crate::pnp::xml;
 
+/// What differs between the kinds of CSV.
 pub struct CsvStyle {
+    /// The heading of the first column.
     pub time_heading: &'static str,
     pub separator: char,
+    /// What stands for an unknown value.
     pub unknown: &'static str,
 }
 
@@ -23,88 +25,92 @@ impl CsvStyle {
 }
 
 impl Table {
+    /// A line of headings, and then a line for each row, with its time first.
     pub fn to_csv(&self, style: &CsvStyle) -> String {
         let mut csv = String::from(style.time_heading);
         for name in &self.names {
-            // A spreadsheet would run a cell that starts like a formula.
-            let name = if name.starts_with(['=', '+', '-', '@']) {
-                format!("'{name}")
-            } else {
-                name.clone()
-            };
-            let _ = match name.contains([',', ';', '"', '\n', '\r']) {
-                true => write!(csv, "{}\"{}\"", style.separator, name.replace('"', "\"\"")),
-                false => write!(csv, "{}{name}", style.separator),
-            };
+            csv.push(style.separator);
+            csv += &csv_heading(name);
         }
+
         for (time, row) in self.rows() {
             let _ = write!(csv, "\n{time}");
             for value in row {
-                let _ = match value.is_finite() {
-                    true => write!(csv, "{}{}", style.separator, rounded(*value)),
-                    false => write!(csv, "{}{}", style.separator, style.unknown),
-                };
+                csv.push(style.separator);
+                if value.is_finite() {
+                    let _ = write!(csv, "{}", rounded(*value));
+                } else {
+                    csv += style.unknown;
+                }
             }
         }
         csv + "\n"
     }
 
+    /// Our own JSON. Each row is an array with its time first, and `null` for an unknown value.
     pub fn to_json(&self) -> Value {
-        let row = |(time, row): (Epoch, &[f64])| {
-            [json!(time)]
-                .into_iter()
-                .chain(row.iter().map(|value| json!(rounded(*value))))
-                .collect()
-        };
-        let columns: Vec<&str> = ["time"]
-            .into_iter()
-            .chain(self.names.iter().map(String::as_str))
-            .collect();
+        let mut columns = vec!["time"];
+        columns.extend(self.names.iter().map(String::as_str));
+
+        let mut rows = Vec::new();
+        for (time, row) in self.rows() {
+            let mut cells = Vec::with_capacity(1 + row.len());
+            cells.push(json!(time));
+            cells.extend(row.iter().map(|value| json!(rounded(*value))));
+            rows.push(Value::Array(cells));
+        }
+
         json!({
             "start": self.start,
             "end": self.end(),
             "step": self.step,
             "columns": columns,
-            "rows": self.rows().map(row).collect::<Vec<Value>>(),
+            "rows": rows,
         })
     }
 
+    /// What `rrdtool xport` prints.
     pub fn to_xport_xml(&self) -> String {
-        let mut xml =
-            String::from("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n\n<xport>\n  <meta>\n");
-        xml.extend(
-            self.meta()
-                .map(|(tag, value)| format!("    <{tag}>{value}</{tag}>\n")),
-        );
+        let mut xml = String::from("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n\n");
+        xml += "<xport>\n  <meta>\n";
+        for (tag, value) in self.meta() {
+            let _ = writeln!(xml, "    <{tag}>{value}</{tag}>");
+        }
+
         xml += "    <legend>\n";
-        xml.extend(
-            self.names
-                .iter()
-                .map(|name| format!("      <entry>{}</entry>\n", xml::escape(name))),
-        );
+        for name in &self.names {
+            let _ = writeln!(xml, "      <entry>{}</entry>", xml::escape(name));
+        }
+
         xml += "    </legend>\n  </meta>\n  <data>\n";
         for (_, row) in self.rows() {
-            let values: String = row
-                .iter()
-                .map(|value| format!("<v>{}</v>", scientific(*value)))
-                .collect();
-            let _ = writeln!(xml, "    <row>{values}</row>");
+            xml += "    <row>";
+            for value in row {
+                let _ = write!(xml, "<v>{}</v>", scientific(*value));
+            }
+            xml += "</row>\n";
         }
         xml + "  </data>\n</xport>\n"
     }
 
     /// The xport XML's tree, every scalar a string, as PNP's PHP made it.
     pub fn to_xport_json(&self) -> Value {
-        let mut meta: Value = self
-            .meta()
-            .into_iter()
-            .map(|(tag, value)| (tag, value.to_string()))
-            .collect();
+        let mut meta = json!({});
+        for (tag, value) in self.meta() {
+            meta[tag] = value.to_string().into();
+        }
         meta["legend"] = json!({ "entry": self.names });
-        let row = |(_, row): (Epoch, &[f64])| json!({ "v": row.iter().copied().map(scientific).collect::<Vec<_>>() });
-        json!({ "meta": meta, "data": { "row": self.rows().map(row).collect::<Vec<_>>() } })
+
+        let mut rows = Vec::new();
+        for (_, row) in self.rows() {
+            let values: Vec<String> = row.iter().copied().map(scientific).collect();
+            rows.push(json!({ "v": values }));
+        }
+
+        json!({ "meta": meta, "data": { "row": rows } })
     }
 
+    /// The tags and the numbers in xport's `<meta>`.
     fn meta(&self) -> [(&'static str, i64); 5] {
         [
             ("start", self.start.seconds()),
@@ -116,19 +122,31 @@ impl Table {
     }
 }
 
+fn csv_heading(name: &str) -> String {
+    let mut heading = name.to_owned();
+
+    // A spreadsheet would run a cell that starts like a formula.
+    if heading.starts_with(['=', '+', '-', '@']) {
+        heading.insert(0, '\'');
+    }
+    if heading.contains([',', ';', '"', '\n', '\r']) {
+        heading = format!("\"{}\"", heading.replace('"', "\"\""));
+    }
+    heading
+}
+
 /// Drops the noise that averaging leaves in the last digits.
 pub fn rounded(value: f64) -> f64 {
     format!("{value:.14e}").parse().unwrap_or(value)
 }
 
-/// C's `%.10e`.
+/// Spells a number as C's `%.10e` does: the exponent has a sign and at least two digits.
 fn scientific(value: f64) -> String {
     let text = format!("{value:.10e}");
-    match text
-        .split_once('e')
-        .and_then(|(digits, exponent)| Some((digits, exponent.parse::<i32>().ok()?)))
+    if let Some((digits, exponent)) = text.split_once('e')
+        && let Ok(exponent) = exponent.parse::<i32>()
     {
-        Some((digits, exponent)) => format!("{digits}e{exponent:+03}"),
-        None => text,
+        return format!("{digits}e{exponent:+03}");
     }
+    text
 }

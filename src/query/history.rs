@@ -5,6 +5,7 @@ use super::range::Range;
 use crate::base::epoch::Epoch;
 use crate::rrd::{FetchError, Function, SourceKind, Span};
 
+/// Why a history cannot be read.
 #[derive(Debug, thiserror::Error)]
 pub enum HistoryError {
     #[error(transparent)]
@@ -13,6 +14,7 @@ pub enum HistoryError {
     Fetch(#[from] FetchError),
 }
 
+/// The stored values of one data source.
 pub struct History {
     /// The known averages in time order, each with the end of its row.
     pub rows: Vec<(Epoch, f64)>,
@@ -21,32 +23,32 @@ pub struct History {
 }
 
 impl History {
+    /// Takes all that the finest archive has of `range`, and from each coarser one what is older.
     pub fn read(column: &Column, range: Range) -> Result<Self, HistoryError> {
         let (rrd, position) = column.look()?;
         let mut spans: Vec<Span> = rrd
             .spans()
-            .filter(|span| span.function == Function::Average)
+            .filter(|span| span.function == Function::Average && span.start < span.end)
             .collect();
         spans.sort_by_key(|span| span.step);
-        let (mut stretches, mut until) = (Vec::new(), range.end);
-        for span in spans.into_iter().filter(|span| span.start < span.end) {
-            let is_wanted = |(time, value): &(Epoch, f64)| {
-                value.is_finite() && (range.start..=until).contains(time)
-            };
-            stretches.push(
-                span.fetch(&column.path)?
-                    .column(position)
-                    .filter(is_wanted)
-                    .collect::<Vec<_>>(),
-            );
+
+        let mut newest_first: Vec<Vec<(Epoch, f64)>> = Vec::new();
+        let mut until = range.end;
+        for span in spans {
+            let wanted = range.start..=until;
+            let stretch = span
+                .fetch(&column.path)?
+                .column(position)
+                .filter(|(time, value)| value.is_finite() && wanted.contains(time))
+                .collect();
+            newest_first.push(stretch);
             until = until.min(span.start);
         }
-        let is_rate = rrd.definition.sources[position]
-            .kind
-            .is_some_and(|kind| kind != SourceKind::Gauge);
+
+        let kind = rrd.definition.sources[position].kind;
         Ok(Self {
-            rows: stretches.into_iter().rev().flatten().collect(),
-            is_rate,
+            rows: newest_first.into_iter().rev().flatten().collect(),
+            is_rate: kind.is_some_and(|kind| kind != SourceKind::Gauge),
         })
     }
 }

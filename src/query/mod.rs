@@ -1,4 +1,18 @@
 //! Reading the data folder: what is there, and its rows over a range of time.
+//!
+//! A [`Catalog`](catalog::Catalog) is the open data folder. It leads to a [`Host`](catalog::Host),
+//! which is one folder in it, and on to a [`Service`](catalog::Service), which is one XML file.
+//! For each of its data sources, a service gives the [`Column`](catalog::Column) that holds the
+//! values: an RRD file, and a name in that file.
+//!
+//! There are two ways to read columns over a [`Range`](range::Range) of time:
+//!
+//! - An [`Export`](export::Export) brings several columns to one step. It yields a
+//!   [`Table`](export::Table), which [`formats`] spells as CSV, JSON or XML.
+//! - A [`History`](history::History) has all that is left of one column, from all its archives.
+//!
+//! Exports and graphs are librrd's work. They reach it through [`Librrd`](engine::Librrd), so the
+//! caller decides in which process that happens.
 
 pub mod catalog;
 pub mod engine;

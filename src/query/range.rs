@@ -1,5 +1,6 @@
 //! Ranges of time, from what people type.
 
+use jiff::Timestamp;
 use jiff::civil::{Date, DateTime, ISOWeekDate, Weekday};
 use jiff::tz::TimeZone;
 
@@ -8,14 +9,21 @@ use crate::rrd::librrd;
 
 /// librrd knows no time before 1980.
 const EARLIEST: Epoch = Epoch::from_seconds(315_360_000);
+/// The start of 2100.
 const LATEST: Epoch = Epoch::from_seconds(4_102_444_800);
 const LONGEST_TEXT: usize = 100;
+/// librrd's offsets are C ints.
+const MOST_DIGITS: usize = 10;
 
+const DATE_FORMATS: [&str; 5] = ["%Y-%m-%d", "%Y%m%d", "%d.%m.%Y", "%m/%d/%Y", "%Y/%m/%d"];
+const TIME_FORMATS: [&str; 2] = ["%H:%M:%S", "%H:%M"];
+
+/// Why a start and an end make no range.
 #[derive(Debug, thiserror::Error, PartialEq, Eq)]
 pub enum RangeError {
     #[error(
-        "cannot read the time {0:?}; try `-2days`, `end-3weeks`, `noon yesterday`, `2025-10-09T14:00`, \
-         `9.10.2025 14:00`, `2025W41` or `1760000000`"
+        "cannot read the time {0:?}; try `-2days`, `end-3weeks`, `noon yesterday`, \
+         `2025-10-09T14:00`, `9.10.2025 14:00`, `2025W41` or `1760000000`"
     )]
     Unreadable(String),
     #[error("the start must be before the end, and only one of them can refer to the other")]
@@ -24,6 +32,7 @@ pub enum RangeError {
     OutOfBounds,
 }
 
+/// The stretch of time that a graph or an export covers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
 pub struct Range {
     pub start: Epoch,
@@ -31,6 +40,7 @@ pub struct Range {
 }
 
 impl Range {
+    /// The `seconds` before `end`, as far back as librrd can go.
     pub fn until(end: Epoch, seconds: i64) -> Self {
         Self {
             start: (end - seconds).max(EARLIEST),
@@ -45,16 +55,14 @@ impl Range {
         default_seconds: i64,
     ) -> Result<Self, RangeError> {
         let default_start = format!("end-{default_seconds}s");
-        Self::parse_at(
-            start.unwrap_or(&default_start),
-            end.unwrap_or("now"),
-            Epoch::now(),
-        )
+        let start = start.unwrap_or(&default_start);
+        let end = end.unwrap_or("now");
+        Self::parse_at(start, end, Epoch::now())
     }
 
     fn parse_at(start: &str, end: &str, now: Epoch) -> Result<Self, RangeError> {
-        let start = at_style(start, now)?;
-        let mut end = at_style(end, now)?;
+        let start = for_librrd(start, now)?;
+        let mut end = for_librrd(end, now)?;
 
         // librrd reads a clock of its own, which may show another second than the one that a start
         // such as `-14400` was counted from.
@@ -64,17 +72,19 @@ impl Range {
         }
 
         let (start, end) = librrd::parse_times(&start, &end).map_err(|_| RangeError::Backwards)?;
-        match Self::until(end, end - start) {
-            _ if start >= end => Err(RangeError::Backwards),
-            range if range.end <= EARLIEST || range.end > LATEST => Err(RangeError::OutOfBounds),
-            range => Ok(range),
+        if start >= end {
+            return Err(RangeError::Backwards);
         }
+        require_in_bounds(end)?;
+        Ok(Self::until(end, end - start))
     }
 
+    /// Its length.
     pub fn seconds(self) -> i64 {
         self.end - self.start
     }
 
+    /// The options that tell it to librrd.
     pub fn arguments(self) -> [String; 2] {
         [
             format!("--start={}", self.start),
@@ -83,90 +93,131 @@ impl Range {
     }
 }
 
-/// Rewrites the forms that librrd lacks, and checks the others.
-fn at_style(original: &str, now: Epoch) -> Result<String, RangeError> {
+fn require_in_bounds(time: Epoch) -> Result<(), RangeError> {
+    if time <= EARLIEST || time > LATEST {
+        return Err(RangeError::OutOfBounds);
+    }
+    Ok(())
+}
+
+/// Spells a time so that librrd reads it: rewrites the forms that it lacks, and checks the others.
+fn for_librrd(original: &str, now: Epoch) -> Result<String, RangeError> {
     let unreadable = || RangeError::Unreadable(original.chars().take(LONGEST_TEXT).collect());
-    let text = Some(original.trim())
-        .filter(|text| text.len() <= LONGEST_TEXT)
-        .ok_or_else(unreadable)?;
-    if let Some(epoch) = absolute(text, now) {
-        return if epoch <= EARLIEST || epoch > LATEST {
-            Err(RangeError::OutOfBounds)
-        } else {
-            Ok(epoch.to_string())
-        };
+    let text = original.trim();
+    if text.len() > LONGEST_TEXT {
+        return Err(unreadable());
     }
-    let lower = text.to_lowercase();
-    let text = match (lower.strip_suffix(" ago"), lower.strip_prefix("last ")) {
-        (Some(length), _) => format!("-{length}"),
-        (_, Some(unit)) => format!("-1{unit}"),
-        _ if ["yesterday", "today", "tomorrow"].contains(&lower.as_str()) => {
-            format!("00:00 {lower}")
-        }
-        _ => lower,
-    };
-    // librrd's offsets are C ints, and it reads past the end of a text that is not ASCII.
-    let has_huge_number = text
-        .split(|c: char| !c.is_ascii_digit())
-        .any(|digits| digits.len() > 10);
-    let is_readable =
-        || librrd::parse_times(&text, "now").is_ok() || librrd::parse_times("now", &text).is_ok();
-    (text.is_ascii() && !text.is_empty() && !has_huge_number && is_readable())
-        .then(|| text.clone())
-        .ok_or_else(unreadable)
+
+    if let Some(time) = absolute(text, now) {
+        require_in_bounds(time)?;
+        return Ok(time.to_string());
+    }
+
+    let text = rewrite_phrase(text.to_lowercase());
+    if !is_read_by_librrd(&text) {
+        return Err(unreadable());
+    }
+    Ok(text)
 }
 
+/// Rewrites `2 hours ago`, `last week` and a bare `yesterday`. Other text stays as it is.
+fn rewrite_phrase(text: String) -> String {
+    if let Some(length) = text.strip_suffix(" ago") {
+        format!("-{length}")
+    } else if let Some(unit) = text.strip_prefix("last ") {
+        format!("-1{unit}")
+    } else if matches!(text.as_str(), "yesterday" | "today" | "tomorrow") {
+        format!("00:00 {text}")
+    } else {
+        text
+    }
+}
+
+/// Whether librrd takes `text` as a start or as an end.
+fn is_read_by_librrd(text: &str) -> bool {
+    // librrd reads past the end of a text that is not ASCII.
+    if text.is_empty() || !text.is_ascii() {
+        return false;
+    }
+
+    let mut numbers = text.split(|c: char| !c.is_ascii_digit());
+    if numbers.any(|digits| digits.len() > MOST_DIGITS) {
+        return false;
+    }
+
+    librrd::parse_times(text, "now").is_ok() || librrd::parse_times("now", text).is_ok()
+}
+
+/// Reads the forms that need no librrd: seconds since 1970, seconds before `now`, and dates.
 fn absolute(text: &str, now: Epoch) -> Option<Epoch> {
-    let is_compact_date = text.len() == 8 && (text.starts_with("19") || text.starts_with("20"));
-    match text.strip_prefix('@').unwrap_or(text).parse::<i64>() {
-        Ok(seconds @ ..0) => Some(now + seconds),
-        Ok(epoch) if !is_compact_date && !text.starts_with('+') => Some(Epoch::from_seconds(epoch)),
-        _ => match text.parse::<jiff::Timestamp>() {
-            Ok(timestamp) => Some(Epoch::from_seconds(timestamp.as_second())),
-            Err(_) => Some(Epoch::from_seconds(
-                local(text)?
-                    .to_zoned_datetime(TimeZone::system())
-                    .ok()?
-                    .timestamp()
-                    .as_second(),
-            )),
-        },
+    let number = text.strip_prefix('@').unwrap_or(text);
+    if let Ok(seconds) = number.parse::<i64>() {
+        if seconds < 0 {
+            return Some(now + seconds);
+        }
+
+        let is_compact_date = text.len() == 8 && (text.starts_with("19") || text.starts_with("20"));
+        let is_offset = text.starts_with('+');
+        if !is_compact_date && !is_offset {
+            return Some(Epoch::from_seconds(seconds));
+        }
     }
+
+    if let Ok(timestamp) = text.parse::<Timestamp>() {
+        return Some(Epoch::from_seconds(timestamp.as_second()));
+    }
+
+    let zoned = local(text)?.to_zoned_datetime(TimeZone::system()).ok()?;
+    Some(Epoch::from_seconds(zoned.timestamp().as_second()))
 }
 
+/// Reads a date without a time zone.
 fn local(text: &str) -> Option<DateTime> {
-    const DATES: [&str; 5] = ["%Y-%m-%d", "%Y%m%d", "%d.%m.%Y", "%m/%d/%Y", "%Y/%m/%d"];
-    let with_time = |date: &str| {
-        let read = |time: &str| DateTime::strptime(format!("{date}{time}"), text).ok();
-        let at_midnight = || Date::strptime(date, text).ok().map(DateTime::from);
-        [" %H:%M:%S", " %H:%M"]
-            .into_iter()
-            .find_map(read)
-            .or_else(at_midnight)
-    };
     // A year of two digits is librrd's to read.
-    let mut known = text
-        .parse()
-        .ok()
-        .into_iter()
-        .chain(DATES.into_iter().filter_map(with_time))
-        .chain(week(text));
-    known.find(|time: &DateTime| time.year() >= 1900)
+    let has_full_year = |time: &DateTime| time.year() >= 1900;
+
+    if let Ok(time) = text.parse::<DateTime>()
+        && has_full_year(&time)
+    {
+        return Some(time);
+    }
+
+    for date_format in DATE_FORMATS {
+        if let Some(time) = date_and_time(text, date_format)
+            && has_full_year(&time)
+        {
+            return Some(time);
+        }
+    }
+
+    week(text).filter(has_full_year)
 }
 
-/// `2009W04`, `2009-W04` and `2009-W04-3`.
+/// Reads a date in this format, with a time of day or else at midnight.
+fn date_and_time(text: &str, date_format: &str) -> Option<DateTime> {
+    for time_format in TIME_FORMATS {
+        if let Ok(time) = DateTime::strptime(format!("{date_format} {time_format}"), text) {
+            return Some(time);
+        }
+    }
+
+    let date = Date::strptime(date_format, text).ok()?;
+    Some(date.into())
+}
+
+/// Reads `2009W04`, `2009-W04` and `2009-W04-3`.
 fn week(text: &str) -> Option<DateTime> {
     let compact = text.replace('-', "");
     let (year, rest) = compact.split_once('W')?;
     let (week, day) = rest.split_at_checked(2)?;
-    let day =
-        Weekday::from_monday_one_offset(if day.is_empty() { 1 } else { day.parse().ok()? }).ok()?;
-    Some(
-        ISOWeekDate::new(year.parse().ok()?, week.parse().ok()?, day)
-            .ok()?
-            .date()
-            .into(),
-    )
+
+    let weekday = if day.is_empty() {
+        Weekday::Monday
+    } else {
+        Weekday::from_monday_one_offset(day.parse().ok()?).ok()?
+    };
+    let date = ISOWeekDate::new(year.parse().ok()?, week.parse().ok()?, weekday).ok()?;
+    Some(date.date().into())
 }
 
 #[cfg(test)]
@@ -176,11 +227,14 @@ mod tests {
 
     use super::*;
 
+    /// Up to six pieces of a time, or of anything else.
+    const ANY_TEXT: &str = "(now|end|noon|day|y|W|T| |[-+:./]|[0-9]{1,12}|\\PC){1,6}";
+
     fn start(text: &str) -> i64 {
-        Range::parse(Some(text), None, 0)
-            .unwrap_or_else(|error| panic!("{error}"))
-            .start
-            .seconds()
+        match Range::parse(Some(text), None, 0) {
+            Ok(range) => range.start.seconds(),
+            Err(error) => panic!("{error}"),
+        }
     }
 
     #[test]
@@ -195,15 +249,11 @@ mod tests {
             ("2025-10-09T14:00:30", date(2025, 10, 9).at(14, 0, 30, 0)),
             ("noon 9.10.2025", date(2025, 10, 9).at(12, 0, 0, 0)),
         ] {
-            assert_eq!(
-                start(text),
-                time.to_zoned_datetime(TimeZone::system())
-                    .unwrap()
-                    .timestamp()
-                    .as_second(),
-                "{text}"
-            );
+            let zoned = time.to_zoned_datetime(TimeZone::system()).unwrap();
+
+            assert_eq!(start(text), zoned.timestamp().as_second(), "{text}");
         }
+
         assert_eq!(start("2025-10-09T08:53:20Z"), 1_760_000_000);
         assert_eq!(start("2025-10-09T10:53:20+02:00"), 1_760_000_000);
     }
@@ -211,21 +261,23 @@ mod tests {
     #[test]
     fn reads_offsets() {
         let length = |start, end| Range::parse(start, end, 60).unwrap().seconds();
+
         assert_eq!(length(Some("end-3hours"), Some("1760000000")), 10800);
         assert_eq!(length(Some("1760000000"), Some("start+90min")), 5400);
         assert_eq!(length(None, Some("noon yesterday")), 60);
         assert_eq!(start("yesterday"), start("00:00 yesterday"));
+
         for text in ["-2 hours", "2 hours ago", "-7200", "now-2h"] {
-            assert!(
-                (start(text) + 7200 - Epoch::now().seconds()).abs() < 60,
-                "{text}"
-            );
+            let difference = start(text) + 7200 - Epoch::now().seconds();
+
+            assert!(difference.abs() < 60, "{text}");
         }
     }
 
     #[test]
     fn seconds_back_and_now_count_from_one_reading_of_the_clock() {
         let now = Epoch::from_seconds(1_760_000_000);
+
         assert_eq!(
             Range::parse_at("-14400", "now", now),
             Ok(Range {
@@ -264,9 +316,10 @@ mod tests {
 
     proptest! {
         #[test]
-        fn any_text_gives_a_sound_range_or_an_error(text in "(now|end|noon|day|y|W|T| |[-+:./]|[0-9]{1,12}|\\PC){1,6}") {
+        fn any_text_gives_a_sound_range_or_an_error(text in ANY_TEXT) {
             if let Ok(range) = Range::parse(Some(&text), None, 60) {
-                prop_assert!(EARLIEST <= range.start && range.start < range.end);
+                prop_assert!(EARLIEST <= range.start);
+                prop_assert!(range.start < range.end);
             }
         }
     }

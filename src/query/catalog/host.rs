@@ -1,0 +1,168 @@
+//! One host's folder, and how a service is found in it.
+
+use std::io::ErrorKind;
+
+use compact_str::CompactString;
+use rustix::fs::OFlags;
+
+use super::{CatalogError, Service};
+use crate::base::error::{FileError, if_present};
+use crate::base::folder::Folder;
+use crate::base::names::{self, HostFolder, Stem};
+use crate::base::warnings::warn_once;
+use crate::pnp::identity::{self, Identity};
+use crate::pnp::xml::Document;
+
+/// A host's folder, open for reading.
+pub struct Host {
+    /// The name of its folder.
+    pub name: HostFolder,
+    /// The name by which it was asked for. Several hosts can share a folder.
+    asked: CompactString,
+    folder: Folder,
+}
+
+/// Which of the names that were asked for a stored service has, from worst to best.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Fit {
+    StemOnly,
+    Service,
+    ServiceAndHost,
+}
+
+impl Host {
+    pub(super) fn open(data_folder: &Folder, name: &str) -> Result<Self, CatalogError> {
+        let folder_name = if name == names::INTERNAL_FOLDER {
+            HostFolder::internal()
+        } else {
+            HostFolder::of(name)
+        };
+
+        match data_folder.child(folder_name.as_str(), OFlags::empty()) {
+            Ok(folder) => Ok(Self {
+                name: folder_name,
+                asked: name.into(),
+                folder,
+            }),
+            Err(error) if error.is_missing() || error.source.kind() == ErrorKind::NotADirectory => {
+                Err(CatalogError::NoHost(name.into()))
+            }
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// The stems of its services, sorted, with the host's own check first.
+    pub fn stems(&self) -> Result<Vec<Stem>, FileError> {
+        let mut stems = Vec::new();
+        self.folder.list(|name, _| {
+            if let Some(name) = name.to_str()
+                && let Some(stem) = name.strip_suffix(".xml")
+            {
+                stems.push(Stem::listed(stem));
+            }
+        })?;
+
+        // `rrdtool dump` leaves `*.rrd.xml`, and macOS `._*.xml`. A service could have such a name
+        // too, so the content decides.
+        stems.retain(|stem| {
+            let may_be_stray = stem.ends_with(".rrd") || stem.starts_with("._");
+            !may_be_stray || self.read(stem).is_ok()
+        });
+
+        stems.sort_by_cached_key(|stem| (!stem.is_host_check(), stem.to_lowercase(), stem.clone()));
+        Ok(stems)
+    }
+
+    /// Reads all its services. Leaves out, with a warning, those that cannot be read.
+    pub fn services(&self) -> Result<Vec<Service>, FileError> {
+        let mut services = Vec::new();
+        for stem in self.stems()? {
+            match self.read(&stem) {
+                Ok(Some(service)) => services.push(service),
+                Ok(None) => {}
+                Err(error) => warn_once!(host = %self.name, service = %stem, %error, "{error}"),
+            }
+        }
+        Ok(services)
+    }
+
+    /// Finds a service by its name in the core, or by its stem.
+    ///
+    /// Several names can come down to one stem. Such namesakes are stored under numbered stems,
+    /// and the core's names in their XML files pick one.
+    pub fn service(&self, name: &str) -> Result<Service, CatalogError> {
+        let mut first = self.read(&Stem::of(name))?;
+        if first.is_none() && name == names::HOST_SERVICE_TITLE {
+            first = self.read(&Stem::of(names::HOST_SERVICE))?;
+        }
+
+        match first {
+            Some(first) => Ok(self.best_namesake(first, name)),
+            None => Err(CatalogError::NoService(self.name.to_string(), name.into())),
+        }
+    }
+
+    /// Of `first` and the services with numbered stems after it, the earliest that fits best.
+    fn best_namesake(&self, first: Service, name: &str) -> Service {
+        // A stem stands for the title of the service that has it.
+        let stem_title = if first.stem.as_str() == name {
+            Some(first.title())
+        } else {
+            None
+        };
+        let fit = |service: &Service| self.fit(service, name, stem_title.as_deref());
+        let identity = Identity {
+            host: &self.asked,
+            service: name,
+            is_child: false,
+        };
+
+        let mut best = first;
+        for stem in identity.stems().skip(1) {
+            if fit(&best) == Fit::ServiceAndHost {
+                break;
+            }
+            let Ok(Some(namesake)) = self.read(&stem) else {
+                break;
+            };
+            if fit(&namesake) > fit(&best) {
+                best = namesake;
+            }
+        }
+        best
+    }
+
+    fn fit(&self, service: &Service, name: &str, stem_title: Option<&str>) -> Fit {
+        let is_service = identity::is_named(&service.document, "DISP_SERVICEDESC", name)
+            || stem_title == Some(service.title().as_str());
+
+        if !is_service {
+            Fit::StemOnly
+        } else if identity::is_named(&service.document, "DISP_HOSTNAME", &self.asked) {
+            Fit::ServiceAndHost
+        } else {
+            Fit::Service
+        }
+    }
+
+    /// The service with exactly this stem, or `None` if it has no XML file.
+    pub(super) fn read(&self, stem: &Stem) -> Result<Option<Service>, CatalogError> {
+        let file = stem.xml_file();
+        let Some((bytes, stamp)) = if_present(self.folder.read(&file))? else {
+            return Ok(None);
+        };
+
+        let folder = self.folder.path().to_owned();
+        let mut document = Document::parse(&bytes)
+            .map_err(|broken| CatalogError::BrokenXml(folder.join(file), broken))?;
+        identity::follow_file_name(&mut document, stem);
+
+        Ok(Some(Service {
+            host: self.name.clone(),
+            stem: stem.clone(),
+            folder,
+            document,
+            modified: stamp.written(),
+        }))
+    }
+}

@@ -1,0 +1,125 @@
+//! The hosts and services in the data folder. No name given here leads out of it.
+
+mod column;
+mod host;
+mod service;
+
+use std::path::{Path, PathBuf};
+
+pub use self::column::Column;
+pub use self::host::Host;
+pub use self::service::Service;
+use crate::base::epoch::Epoch;
+use crate::base::error::FileError;
+use crate::base::folder::Folder;
+use crate::base::names::{HostFolder, Stem};
+use crate::base::warnings::warn_once;
+use crate::pnp::xml::Broken;
+use crate::rrd::OpenError;
+
+/// Why a host, a service or a column cannot be had.
+#[derive(Debug, thiserror::Error)]
+pub enum CatalogError {
+    #[error("there is no data for host {0:?}")]
+    NoHost(String),
+    #[error("host {0:?} has no data for service {1:?}")]
+    NoService(String, String),
+    #[error("{} {}", .0.display(), .1)]
+    BrokenXml(PathBuf, Broken),
+    #[error("{} {}", .0.display(), .1)]
+    BrokenRrd(PathBuf, OpenError),
+    #[error("data source {0:?} does not name an RRD file and a column in its service's XML")]
+    Unplaced(String),
+    #[error(transparent)]
+    File(#[from] FileError),
+}
+
+/// The data folder, open for reading. Each call looks at the disk afresh.
+pub struct Catalog {
+    root: Folder,
+}
+
+impl Catalog {
+    pub fn open(data_dir: &Path) -> Result<Self, FileError> {
+        let root = Folder::open(data_dir)?;
+        Ok(Self { root })
+    }
+
+    /// The folders of all hosts, sorted, and without our own statistics.
+    pub fn host_folders(&self) -> Result<Vec<HostFolder>, FileError> {
+        let mut hosts = Vec::new();
+        self.root.list(|name, kind| {
+            let is_folder =
+                kind.is_dir() || (kind.is_symlink() && self.root.path().join(name).is_dir());
+            let Some(name) = name.to_str() else {
+                return;
+            };
+
+            if is_folder && !name.starts_with('.') && name != "lost+found" {
+                hosts.push(HostFolder::listed(name));
+            }
+        })?;
+
+        hosts.sort_by_cached_key(|name| (name.to_lowercase(), name.clone()));
+        Ok(hosts)
+    }
+
+    /// The seconds since anything was stored for a listed host.
+    pub fn host_age(&self, name: &HostFolder) -> i64 {
+        let written = match self.root.stamp(name.as_str()) {
+            Ok(Some(stamp)) => stamp.written(),
+            Ok(None) | Err(_) => Epoch::ZERO,
+        };
+        written.age()
+    }
+
+    /// Finds a host by its name in the core, or by the name of its folder.
+    pub fn host(&self, name: &str) -> Result<Host, CatalogError> {
+        Host::open(&self.root, name)
+    }
+
+    /// Finds a service by the names that [`Self::host`] and [`Host::service`] take.
+    pub fn service(&self, host: &str, service: &str) -> Result<Service, CatalogError> {
+        self.host(host)?.service(service)
+    }
+
+    /// The service of one of the pairs that [`Self::select`] gives.
+    pub fn selected(&self, host: &HostFolder, stem: &Stem) -> Result<Service, CatalogError> {
+        let service = self.host(host)?.read(stem)?;
+        service.ok_or_else(|| CatalogError::NoService(host.to_string(), stem.to_string()))
+    }
+
+    /// The host and stem of one service, of a host's services, or of all.
+    pub fn select(
+        &self,
+        host: Option<&str>,
+        service: Option<&str>,
+    ) -> Result<Vec<(HostFolder, Stem)>, CatalogError> {
+        match (host, service) {
+            (Some(host), Some(service)) => {
+                let service = self.service(host, service)?;
+                Ok(vec![(service.host, service.stem)])
+            }
+            (Some(host), None) => self.select_host(host),
+            (None, _) => self.select_all(),
+        }
+    }
+
+    /// Leaves out, with a warning, the hosts that cannot be read.
+    fn select_all(&self) -> Result<Vec<(HostFolder, Stem)>, CatalogError> {
+        let mut selected = Vec::new();
+        for host in self.host_folders()? {
+            match self.select_host(&host) {
+                Ok(services) => selected.extend(services),
+                Err(error) => warn_once!(%host, %error, "{error}"),
+            }
+        }
+        Ok(selected)
+    }
+
+    fn select_host(&self, name: &str) -> Result<Vec<(HostFolder, Stem)>, CatalogError> {
+        let host = self.host(name)?;
+        let stems = host.stems()?.into_iter();
+        Ok(stems.map(|stem| (host.name.clone(), stem)).collect())
+    }
+}
