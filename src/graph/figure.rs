@@ -32,23 +32,39 @@ const OPTIONS: [&str; 24] = [
     "x-grid",
     "y-grid",
 ];
+/// The bytes after which a text is cut.
 const LONGEST_TEXT: usize = 120;
+/// A character that takes no room.
+const WORD_JOINER: char = '\u{2060}';
 
+/// What one graph shows, whatever its size and its range of time.
 #[derive(Debug, Clone, Default)]
 pub struct Figure {
     /// What PNP calls `ds_name`.
     pub name: String,
     pub title: String,
+    /// Each is `--name` or `--name=value`, and no name comes twice.
     pub(super) options: Vec<String>,
+    /// The arguments that compute, paint and print, in order.
     pub(super) elements: Vec<String>,
     /// The DEFs, which are spelled out only for the graph that is drawn.
-    pub(super) defs: Vec<(String, Column, Function)>,
+    pub(super) defs: Vec<Def>,
+    /// How many variables it has. They are called `v1`, `v2` and so on.
     variables: usize,
     /// How many series it shows, which picks the next colour.
     pub(super) series: usize,
     pub(super) has_legend_heading: bool,
 }
 
+/// A variable that holds stored values.
+#[derive(Debug, Clone)]
+pub(super) struct Def {
+    pub variable: String,
+    pub column: Column,
+    pub function: Function,
+}
+
+/// The error is a complaint for the author of the template.
 pub type Checked<T> = Result<T, String>;
 
 /// How a line or an area is painted.
@@ -63,6 +79,7 @@ pub struct Paint<'a> {
 }
 
 impl Figure {
+    /// Sets one of the allowed rrdgraph options, in place of any earlier value.
     pub fn option(&mut self, name: &str, value: Option<&str>) -> Checked<()> {
         let name = name.trim_start_matches('-');
         if !OPTIONS.contains(&name) {
@@ -71,20 +88,22 @@ impl Figure {
                 OPTIONS.join(", ")
             ));
         }
-        let option = value.map_or_else(
-            || format!("--{name}"),
-            |value| format!("--{name}={}", plain(value)),
-        );
-        self.options
-            .retain(|old| old.split('=').next() != option.split('=').next());
+
+        let option = match value {
+            Some(value) => format!("--{name}={}", plain(value)),
+            None => format!("--{name}"),
+        };
+        self.options.retain(|old| option_name(old) != name);
         self.options.push(option);
         Ok(())
     }
 
-    pub fn has_option(&self, name: &str) -> bool {
-        self.options
-            .iter()
-            .any(|option| option[2..].split('=').next() == Some(name))
+    /// Sets an option unless it is set already.
+    pub fn default_option(&mut self, name: &str, value: &str) -> Checked<()> {
+        if self.options.iter().any(|old| option_name(old) == name) {
+            return Ok(());
+        }
+        self.option(name, Some(value))
     }
 
     fn new_variable(&mut self) -> String {
@@ -92,17 +111,23 @@ impl Figure {
         format!("v{}", self.variables)
     }
 
+    /// Returns a new variable with a column's stored values.
     pub fn def(&mut self, column: Column, function: Function) -> String {
         let variable = self.new_variable();
-        self.defs.push((variable.clone(), column, function));
+        self.defs.push(Def {
+            variable: variable.clone(),
+            column,
+            function,
+        });
         variable
     }
 
-    /// `kind` is CDEF or VDEF.
+    /// Returns a new variable with the result of `rpn`. `kind` is CDEF or VDEF.
     pub fn compute(&mut self, kind: &'static str, rpn: &str) -> Checked<String> {
         if !engine::is_rpn(rpn) {
             return Err(format!("{rpn:?} is not RPN"));
         }
+
         let variable = self.new_variable();
         self.elements.push(format!("{kind}:{variable}={rpn}"));
         Ok(variable)
@@ -110,48 +135,48 @@ impl Figure {
 
     /// `kind` is LINE with a width, AREA or HRULE. `what` is a variable or a number.
     pub fn paint(&mut self, kind: &str, what: &str, paint: &Paint<'_>) -> Checked<()> {
-        let mut element = format!(
-            "{kind}:{}{}",
-            self.operand(what)?,
-            paint.color.map(color).transpose()?.unwrap_or_default()
-        );
-        element.extend(
-            paint
-                .legend
-                .filter(|legend| !legend.is_empty())
-                .map(|legend| format!(":legend={}", escape(legend))),
-        );
-        let flags = [
-            (paint.is_stacked, ":STACK"),
-            (paint.is_dashed, ":dashes=5,3"),
-            (paint.skips_scale, ":skipscale"),
-        ];
-        element.extend(
-            flags
-                .into_iter()
-                .filter_map(|(is_set, flag)| is_set.then_some(flag)),
-        );
+        self.require_operand(what)?;
+        let mut element = format!("{kind}:{what}");
+
+        if let Some(color) = paint.color {
+            require_color(color)?;
+            element += color;
+        }
+        if let Some(legend) = paint.legend
+            && !legend.is_empty()
+        {
+            element += ":legend=";
+            element += &escape(legend);
+        }
+        if paint.is_stacked {
+            element += ":STACK";
+        }
+        if paint.is_dashed {
+            element += ":dashes=5,3";
+        }
+        if paint.skips_scale {
+            element += ":skipscale";
+        }
+
         self.elements.push(element);
         Ok(())
     }
 
     /// Prints a VDEF by a printf `format`, which is followed by `text`.
     pub fn print(&mut self, variable: &str, format: &str, text: &str) -> Checked<()> {
-        let element = format!(
-            "GPRINT:{}:format={}{}",
-            self.operand(variable)?,
-            escape(format),
-            escape(text).replace('%', "%%")
-        );
+        self.require_operand(variable)?;
+
+        let format = escape(format);
+        let text = escape(text).replace('%', "%%");
+        let element = format!("GPRINT:{variable}:format={format}{text}");
         self.elements.push(element);
         Ok(())
     }
 
+    /// Adds text to the legend.
     pub fn comment(&mut self, text: &str) {
-        self.elements.push(format!(
-            "COMMENT:legend={}",
-            escape(if text.is_empty() { " " } else { text })
-        ));
+        let text = escape(if text.is_empty() { " " } else { text });
+        self.elements.push(format!("COMMENT:legend={text}"));
     }
 
     /// Ends a line of the legend.
@@ -159,27 +184,42 @@ impl Figure {
         self.elements.push("COMMENT:legend=\\l".into());
     }
 
-    fn operand<'t>(&self, text: &'t str) -> Checked<&'t str> {
-        let is_variable = text
-            .strip_prefix('v')
-            .and_then(|number| number.parse().ok())
-            .is_some_and(|number: usize| number <= self.variables);
-        match is_variable || text.parse().is_ok_and(f64::is_finite) {
-            true => Ok(text),
-            false => Err(format!(
-                "{text:?} is neither a number nor a variable of this graph"
-            )),
+    fn require_operand(&self, text: &str) -> Checked<()> {
+        if self.has_variable(text) || text.parse().is_ok_and(f64::is_finite) {
+            return Ok(());
         }
+        Err(format!(
+            "{text:?} is neither a number nor a variable of this graph"
+        ))
+    }
+
+    fn has_variable(&self, name: &str) -> bool {
+        let Some(digits) = name.strip_prefix('v') else {
+            return false;
+        };
+        let number = digits.parse::<usize>();
+        number.is_ok_and(|number| number <= self.variables)
     }
 }
 
-fn color(text: &str) -> Checked<&str> {
-    let is_color = text.strip_prefix('#').is_some_and(|hex| {
-        matches!(hex.len(), 6 | 8) && hex.bytes().all(|byte| byte.is_ascii_hexdigit())
-    });
-    is_color
-        .then_some(text)
-        .ok_or_else(|| format!("{text:?} is not a colour such as #2f7ed8"))
+/// The `name` in `--name` or `--name=value`.
+fn option_name(option: &str) -> &str {
+    let option = option.trim_start_matches('-');
+    match option.split_once('=') {
+        Some((name, _value)) => name,
+        None => option,
+    }
+}
+
+/// A colour is `#rrggbb` or `#rrggbbaa`.
+fn require_color(text: &str) -> Checked<()> {
+    if let Some(hex) = text.strip_prefix('#')
+        && matches!(hex.len(), 6 | 8)
+        && hex.bytes().all(|byte| byte.is_ascii_hexdigit())
+    {
+        return Ok(());
+    }
+    Err(format!("{text:?} is not a colour such as #2f7ed8"))
 }
 
 /// Shortens text, and puts an invisible character after each backslash so that it is no escape.
@@ -189,12 +229,16 @@ pub(super) fn plain(text: &str) -> String {
         if plain.len() >= LONGEST_TEXT {
             return plain + "…";
         }
+
         plain.push(c);
-        plain.extend((c == '\\').then_some('\u{2060}'));
+        if c == '\\' {
+            plain.push(WORD_JOINER);
+        }
     }
     plain
 }
 
+/// Makes text fit for an element, in which a colon would start the next field.
 fn escape(text: &str) -> String {
     plain(text).replace(':', "\\:")
 }

@@ -6,12 +6,49 @@ use crate::query::engine::{self, Librrd, LibrrdError};
 use crate::query::range::Range;
 use crate::rrd::librrd::Graph;
 
+/// The options that every graph has.
+const COMMON_OPTIONS: [&str; 9] = [
+    "--font=TITLE:8.5:DejaVu Sans Bold",
+    "--font=AXIS:7:DejaVu Sans",
+    "--font=UNIT:7.5:DejaVu Sans",
+    "--font=LEGEND:7.5:DejaVu Sans Mono",
+    "--border=0",
+    "--grid-dash=1:0",
+    "--disable-rrdtool-tag",
+    "--force-rules-legend",
+    "--slope-mode",
+];
+
+/// Hides all of a graph but its title and legend, and makes those red.
+const MESSAGE_ARGUMENTS: [&str; 8] = [
+    "--title=No graph",
+    "--x-grid=none",
+    "--y-grid=none",
+    "--color=AXIS#00000000",
+    "--color=FONT#e03c3c",
+    "--lower-limit=0",
+    "--upper-limit=1",
+    // librrd draws nothing without a line or an area.
+    "LINE1:0#00000000",
+];
+
+/// The kind of file that a graph is drawn as.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ImageFormat {
     Png,
     Svg,
 }
 
+impl ImageFormat {
+    fn librrd_name(self) -> &'static str {
+        match self {
+            Self::Png => "PNG",
+            Self::Svg => "SVG",
+        }
+    }
+}
+
+/// The colours of a graph's background, text and grid.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Theme {
     Light,
@@ -35,23 +72,54 @@ impl Theme {
             .into_iter()
             .find(|theme| theme.name().eq_ignore_ascii_case(name))
     }
+
+    /// The rrdgraph options for its colours. The two digits after a colour are its opacity.
+    fn color_options(self) -> [String; 8] {
+        let background = match self {
+            Self::Light => "#ffffff",
+            Self::Dark => "#1b2029",
+        };
+        let text = match self {
+            Self::Light => "#2a303a",
+            Self::Dark => "#d5dae2",
+        };
+        let grid = match self {
+            Self::Light => "#6b7585",
+            Self::Dark => "#9aa5b5",
+        };
+
+        [
+            format!("--color=BACK{background}"),
+            format!("--color=CANVAS{background}"),
+            format!("--color=FONT{text}"),
+            format!("--color=FRAME{background}00"),
+            format!("--color=ARROW{background}00"),
+            format!("--color=AXIS{grid}90"),
+            format!("--color=GRID{grid}18"),
+            format!("--color=MGRID{grid}40"),
+        ]
+    }
 }
 
+/// How a figure is drawn.
 #[derive(Debug, Clone, Copy)]
 pub struct Look {
-    /// The size of the plot area. Axes and legend add to it.
+    /// The width and height of the plot area. Axes and legend add to it.
     pub size: (u32, u32),
     pub format: ImageFormat,
     pub theme: Theme,
     /// Device pixels per pixel.
     pub density: u32,
+    /// Whether title, axes and legend are left out.
     pub is_plot_only: bool,
     pub has_legend: bool,
 }
 
 impl Look {
+    /// The largest `size`.
     pub const LARGEST: (u32, u32) = (4000, 2000);
 
+    /// A light PNG with a legend.
     pub fn new(size: (u32, u32)) -> Self {
         Self {
             size,
@@ -64,62 +132,37 @@ impl Look {
     }
 
     fn arguments(&self) -> Vec<String> {
-        let (background, text, grid) = match self.theme {
-            Theme::Light => ("#ffffff", "#2a303a", "#6b7585"),
-            Theme::Dark => ("#1b2029", "#d5dae2", "#9aa5b5"),
-        };
-        let colors = [
-            ("BACK", background, ""),
-            ("CANVAS", background, ""),
-            ("FONT", text, ""),
-            ("FRAME", background, "00"),
-            ("ARROW", background, "00"),
-            ("AXIS", grid, "90"),
-            ("GRID", grid, "18"),
-            ("MGRID", grid, "40"),
-        ];
-        let mut arguments =
-            Vec::from(colors.map(|(part, color, alpha)| format!("--color={part}{color}{alpha}")));
-        let fonts = [
-            "TITLE:8.5:DejaVu Sans Bold",
-            "AXIS:7:DejaVu Sans",
-            "UNIT:7.5:DejaVu Sans",
-            "LEGEND:7.5:DejaVu Sans Mono",
-        ];
-        arguments.extend(fonts.map(|font| format!("--font={font}")));
-        arguments.extend(
-            [
-                "--border=0",
-                "--grid-dash=1:0",
-                "--disable-rrdtool-tag",
-                "--force-rules-legend",
-                "--slope-mode",
-            ]
-            .map(String::from),
-        );
-        let format = if self.format == ImageFormat::Svg {
-            "SVG"
-        } else {
-            "PNG"
-        };
+        let (width, height) = self.size;
+
+        let mut arguments = Vec::from(self.theme.color_options());
+        arguments.extend(COMMON_OPTIONS.map(String::from));
         arguments.extend([
-            format!("--imgformat={format}"),
-            format!("--width={}", self.size.0),
-            format!("--height={}", self.size.1),
+            format!("--imgformat={}", self.format.librrd_name()),
+            format!("--width={width}"),
+            format!("--height={height}"),
             format!("--zoom={}", self.density),
         ]);
-        arguments.extend(self.is_plot_only.then(|| "--only-graph".into()));
-        arguments.extend((!self.has_legend).then(|| "--no-legend".into()));
+
+        if self.is_plot_only {
+            arguments.push("--only-graph".into());
+        }
+        if !self.has_legend {
+            arguments.push("--no-legend".into());
+        }
         arguments
     }
 
     /// About how many characters fit across the image.
     fn columns(&self) -> usize {
-        (self.size.0 as usize + 50) * 10 / 62
+        const PIXELS_BESIDE_PLOT: usize = 50;
+        const PIXELS_PER_TEN_CHARACTERS: usize = 62;
+
+        let (width, _) = self.size;
+        (width as usize + PIXELS_BESIDE_PLOT) * 10 / PIXELS_PER_TEN_CHARACTERS
     }
 }
 
-/// `note` is printed under the legend.
+/// An image of a figure over a range of time. `note` is printed under the legend.
 pub fn draw(
     figure: &Figure,
     note: Option<&str>,
@@ -129,85 +172,77 @@ pub fn draw(
     librrd: &dyn Librrd,
 ) -> Result<Graph, LibrrdError> {
     let mut figure = figure.clone();
-    note.into_iter()
-        .for_each(|note| write_wrapped(&mut figure, note, look));
+    if let Some(note) = note {
+        write_wrapped(&mut figure, note, look);
+    }
+    let title = keep_end(&figure.title, look.columns() * 3 / 4);
+
     let mut arguments = look.arguments();
     arguments.extend(range.arguments());
-    arguments.push(format!(
-        "--title={}",
-        figure::plain(&keep_end(&figure.title, look.columns() * 3 / 4))
-    ));
-    let defs = figure.defs.iter().map(|(variable, column, function)| {
-        engine::def(variable, column, column.kept_or_other(*function))
-    });
-    arguments.extend(
-        figure
-            .options
-            .into_iter()
-            .chain(defs)
-            .chain(figure.elements),
-    );
-    engine::flush(
-        settings,
-        figure.defs.iter().map(|(_, column, _)| &column.path),
-    );
+    arguments.push(format!("--title={}", figure::plain(&title)));
+    arguments.extend(figure.options);
+    for def in &figure.defs {
+        let function = def.column.kept_or_other(def.function);
+        arguments.push(engine::def(&def.variable, &def.column, function));
+    }
+    arguments.extend(figure.elements);
+
+    engine::flush(settings, figure.defs.iter().map(|def| &def.column.path));
     librrd.graph(&arguments)
 }
 
 /// An image of an error message.
 pub fn draw_message(message: &str, look: &Look, librrd: &dyn Librrd) -> Result<Graph, LibrrdError> {
+    let (width, _) = look.size;
     let look = Look {
-        size: (look.size.0.clamp(300, 900), 10),
+        size: (width.clamp(300, 900), 10),
         is_plot_only: false,
         has_legend: true,
         ..*look
     };
     let mut figure = Figure::default();
     write_wrapped(&mut figure, message, &look);
+
     let mut arguments = look.arguments();
-    // librrd draws nothing without a line or an area.
-    let style = [
-        "--title=No graph",
-        "--x-grid=none",
-        "--y-grid=none",
-        "--color=AXIS#00000000",
-        "--color=FONT#e03c3c",
-        "--lower-limit=0",
-        "--upper-limit=1",
-        "LINE1:0#00000000",
-    ];
-    arguments.extend(style.map(String::from).into_iter().chain(figure.elements));
+    arguments.extend(MESSAGE_ARGUMENTS.map(String::from));
+    arguments.extend(figure.elements);
     librrd.graph(&arguments)
 }
 
+/// Adds text to the legend, in lines that fit the image. A very long text loses its end.
 fn write_wrapped(figure: &mut Figure, text: &str, look: &Look) {
     const MOST_LINES: usize = 8;
-    let width = look.columns().min(100);
+    const LONGEST_LINE: usize = 100;
+
+    let width = look.columns().min(LONGEST_LINE);
     let mut rest: Vec<char> = text.chars().take(width * MOST_LINES).collect();
     while !rest.is_empty() {
-        let at_space = || {
-            rest[..width]
-                .iter()
-                .rposition(|c| *c == ' ')
-                .map_or(width, |space| space + 1)
-        };
-        let length = if rest.len() <= width {
-            rest.len()
-        } else {
-            at_space()
-        };
-        figure.comment(&rest.drain(..length).collect::<String>());
+        let length = first_line_length(&rest, width);
+        let line: String = rest.drain(..length).collect();
+        figure.comment(&line);
         figure.newline();
     }
 }
 
-/// The end of a title names the data source, which is what tells a service's graphs apart.
-fn keep_end(title: &str, length: usize) -> String {
-    match title.chars().count().checked_sub(length) {
-        Some(excess @ 1..) => ['…']
-            .into_iter()
-            .chain(title.chars().skip(excess + 1))
-            .collect(),
-        _ => title.into(),
+/// A line that is too long breaks after its last space, if it has one.
+fn first_line_length(text: &[char], width: usize) -> usize {
+    if text.len() <= width {
+        return text.len();
     }
+    match text[..width].iter().rposition(|c| *c == ' ') {
+        Some(space) => space + 1,
+        None => width,
+    }
+}
+
+/// Cuts a long title at its start. The end names the data source, which is what tells a service's
+/// graphs apart.
+fn keep_end(title: &str, length: usize) -> String {
+    let excess = title.chars().count().saturating_sub(length);
+    if excess == 0 {
+        return title.into();
+    }
+
+    let end: String = title.chars().skip(excess + 1).collect();
+    format!("…{end}")
 }

@@ -1,145 +1,83 @@
 //! The standard way to show a data source: scaled unit, min/max band, limits, and a legend row.
 
 use super::figure::{Checked, Figure, Paint};
-use crate::pnp::units;
+use super::scale::Scale;
 use crate::pnp::xml::{Field, SourceElement};
-use crate::query::catalog::Service;
+use crate::query::catalog::{Column, Service};
 use crate::rrd::Function;
 
+/// The colours that a figure's series take in turn.
 const PALETTE: [&str; 8] = [
     "#2f7ed8", "#1a9e77", "#8e63ce", "#e0782f", "#d6569b", "#20a9c4", "#8c9a2b", "#8a8f98",
 ];
-const WARNING_COLOR: &str = "#e0a000";
-const CRITICAL_COLOR: &str = "#e03c3c";
+
+// Each is the `aa` of a colour `#rrggbbaa`.
+const STACK_OPACITY: &str = "c0";
+const AREA_OPACITY: &str = "26";
+const BAND_OPACITY: &str = "40";
+const ALERT_OPACITY: &str = "22";
+
+/// The characters of a label in the legend.
 const LEGEND_WIDTH: usize = 14;
 
-/// How a data source's numbers are shown.
-pub struct Scale {
-    factor: f64,
-    unit: String,
-    /// Whether numbers get a prefix such as m or k.
-    has_prefix: bool,
-    is_rate: bool,
+/// How warn or crit is shown, and the fields that hold it.
+struct AlertLevel {
+    word: &'static str,
+    color: &'static str,
+    /// Set for a plain limit.
+    limit: Field,
+    /// The ends of a range, of which one may be missing.
+    min: Field,
+    max: Field,
+    /// Whether a range alerts inside or outside.
+    range_type: Field,
 }
 
-impl Scale {
-    /// A template may give a unit of its own, and the factor that leads there from the plain one.
-    pub fn new(
-        service: &Service,
-        source: &SourceElement<'_>,
-        own_unit: Option<&str>,
-        own_factor: Option<f64>,
-    ) -> Self {
-        let is_days = source.unit() == units::DAYS && service.is_gauge(source);
-        let is_rate = units::is_counter_unit(source.unit()) && !is_days;
-        let base = units::base(source.unit());
-        let (unit, factor) = base.unwrap_or((if is_rate { "/s" } else { source.unit() }, 1.0));
-        let is_large = [Field::Act, Field::Max]
-            .into_iter()
-            .any(|field| number(source, field).is_some_and(|value| value.abs() >= 10_000.0));
-        let unit = own_unit.unwrap_or(unit);
-        let has_prefix =
-            unit != "%" && (base.is_some() || is_rate || is_large || own_factor.is_some());
-        Self {
-            factor: factor * own_factor.unwrap_or(1.0),
-            unit: unit.chars().take(12).collect(),
-            has_prefix,
-            is_rate,
-        }
-    }
+const WARNING: AlertLevel = AlertLevel {
+    word: "warning",
+    color: "#e0a000",
+    limit: Field::Warn,
+    min: Field::WarnMin,
+    max: Field::WarnMax,
+    range_type: Field::WarnRangeType,
+};
 
-    pub fn plain(unit: &str) -> Self {
-        Self {
-            factor: 1.0,
-            unit: unit.into(),
-            has_prefix: unit != "%",
-            is_rate: false,
-        }
-    }
+const CRITICAL: AlertLevel = AlertLevel {
+    word: "critical",
+    color: "#e03c3c",
+    limit: Field::Crit,
+    min: Field::CritMin,
+    max: Field::CritMax,
+    range_type: Field::CritRangeType,
+};
 
-    /// One of the source's limits in this scale. A counter's limits are about its total, and
-    /// mean nothing for its rate.
-    pub fn of(&self, source: &SourceElement<'_>, field: Field) -> Option<f64> {
-        number(source, field)
-            .filter(|_| !self.is_rate)
-            .map(|value| value * self.factor)
-            .filter(|value| value.is_finite())
-    }
-
-    /// Sets up the axis, as far as the template has not.
-    fn apply(&self, figure: &mut Figure, source: &SourceElement<'_>) -> Checked<()> {
-        let is_percent = self.unit == "%";
-        let min = self
-            .of(source, Field::Min)
-            .or((is_percent || self.is_rate).then_some(0.0));
-        let label = match self.unit.as_str() {
-            "s" => "seconds",
-            "B" => "bytes",
-            units::DAYS => "days",
-            "/s" => "per second",
-            unit => unit,
-        };
-        let defaults = [
-            (
-                "vertical-label",
-                Some(if label.is_empty() {
-                    " ".into()
-                } else {
-                    label.to_owned()
-                }),
-            ),
-            ("base", self.unit.starts_with('B').then(|| "1024".into())),
-            ("units-exponent", (!self.has_prefix).then(|| "0".into())),
-            ("lower-limit", min.map(|min| min.to_string())),
-            ("upper-limit", is_percent.then(|| "100".into())),
-        ];
-        for (name, value) in defaults.into_iter().filter(|(_, value)| value.is_some()) {
-            if !figure.has_option(name) {
-                figure.option(name, value.as_deref())?;
-            }
-        }
-        Ok(())
-    }
-
-    fn spell(&self, value: f64) -> String {
-        let base: f64 = if self.unit.starts_with('B') {
-            1024.0
-        } else {
-            1000.0
-        };
-        let power = if self.has_prefix && value != 0.0 {
-            (value.abs().log(base) + 1e-9).floor().clamp(-3.0, 5.0)
-        } else {
-            0.0
-        };
-        let prefix = ["n", "µ", "m", "", "k", "M", "G", "T", "P"][(power + 3.0) as usize];
-        let digits = format!("{:.2}", value / base.powf(power));
-        format!(
-            "{} {prefix}{}",
-            digits.trim_end_matches('0').trim_end_matches('.'),
-            self.unit
-        )
-        .trim_end()
-        .into()
-    }
+/// A data source's warn or crit, in the scale of its plot.
+struct AlertValues {
+    limit: Option<f64>,
+    min: Option<f64>,
+    max: Option<f64>,
+    alerts_inside: bool,
 }
 
-fn number(source: &SourceElement<'_>, field: Field) -> Option<f64> {
-    source[field]
-        .parse()
-        .ok()
-        .filter(|value: &f64| value.is_finite())
-}
-
+/// The shape in which a data source is painted.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Style {
     Area,
     Line,
+    /// An area on top of the one before, with no min/max band.
     Stack,
     /// An area below the axis, as for outgoing traffic.
     Mirror,
 }
 
+/// A figure's three variables for one data source.
+struct Curves {
+    average: String,
+    min: String,
+    max: String,
+}
+
+/// One data source, ready to be added to a figure.
 pub struct Plot<'a> {
     pub service: &'a Service,
     pub source: &'a SourceElement<'a>,
@@ -147,7 +85,7 @@ pub struct Plot<'a> {
 }
 
 impl Plot<'_> {
-    /// Returns the variable with the scaled averages.
+    /// Adds the values and their row of the legend. Returns the variable with the scaled averages.
     pub fn draw(
         &self,
         figure: &mut Figure,
@@ -155,137 +93,67 @@ impl Plot<'_> {
         color: Option<&str>,
         legend: Option<&str>,
     ) -> Checked<String> {
-        self.scale.apply(figure, self.source)?;
-        let column = self
-            .service
-            .column(self.source)
-            .map_err(|error| error.to_string())?;
-        let mut scaled = |function| {
-            let variable = figure.def(column.clone(), function);
-            figure.compute("CDEF", &format!("{variable},{:e},*", self.scale.factor))
-        };
-        let (average, min, max) = (
-            scaled(Function::Average)?,
-            scaled(Function::Min)?,
-            scaled(Function::Max)?,
-        );
+        self.scale.set_axis(figure, self.source)?;
+        let curves = self.curves(figure)?;
 
         let color = color.unwrap_or(PALETTE[figure.series % PALETTE.len()]);
-        let shade = |alpha: &str| format!("{}{alpha}", color.get(..7).unwrap_or(color));
         figure.series += 1;
         legend_heading(figure, &self.scale);
         let legend = pad(legend.unwrap_or(self.source.label()));
-        let solid = Paint {
-            color: Some(color),
-            legend: Some(&legend),
-            ..Paint::default()
-        };
-        if style == Style::Stack {
-            figure.paint(
-                "AREA",
-                &average,
-                &Paint {
-                    color: Some(&shade("c0")),
-                    is_stacked: figure.series > 1,
-                    ..solid
-                },
-            )?;
-        } else {
-            let mut shown = [&average, &min, &max].map(String::clone);
-            for variable in shown.iter_mut().filter(|_| style == Style::Mirror) {
-                *variable = figure.compute("CDEF", &format!("{variable},-1,*"))?;
+
+        match style {
+            Style::Area => {
+                curves.paint_area(figure, color)?;
+                curves.paint_line(figure, color, &legend)?;
             }
-            if style != Style::Line {
-                figure.paint(
-                    "AREA",
-                    &shown[0],
-                    &Paint {
-                        color: Some(&shade("26")),
-                        ..Paint::default()
-                    },
-                )?;
+            Style::Line => curves.paint_line(figure, color, &legend)?,
+            Style::Stack => curves.paint_stacked(figure, color, &legend)?,
+            Style::Mirror => {
+                let mirrored = curves.mirrored(figure)?;
+                mirrored.paint_area(figure, color)?;
+                mirrored.paint_line(figure, color, &legend)?;
             }
-            band(figure, &shown[1], &shown[2], &shade("40"))?;
-            figure.paint("LINE1.4", &shown[0], &solid)?;
         }
-        statistics(figure, &average, &max, &self.scale).map(|()| average)
+
+        statistics(figure, &curves.average, &curves.max, &self.scale)?;
+        Ok(curves.average)
+    }
+
+    fn curves(&self, figure: &mut Figure) -> Checked<Curves> {
+        let column = self.service.column(self.source);
+        let column = column.map_err(|error| error.to_string())?;
+
+        Ok(Curves {
+            average: self.scaled(figure, &column, Function::Average)?,
+            min: self.scaled(figure, &column, Function::Min)?,
+            max: self.scaled(figure, &column, Function::Max)?,
+        })
+    }
+
+    fn scaled(&self, figure: &mut Figure, column: &Column, function: Function) -> Checked<String> {
+        let stored = figure.def(column.clone(), function);
+        figure.compute("CDEF", &format!("{stored},{:e},*", self.scale.factor))
     }
 
     /// Draws warn and crit: a line for a limit, and a band for a range that alerts inside.
     pub fn limits(&self, figure: &mut Figure) -> Checked<()> {
-        let warn = (
-            "warning",
-            WARNING_COLOR,
-            [Field::Warn, Field::WarnMin, Field::WarnMax],
-            Field::WarnRangeType,
-        );
-        let crit = (
-            "critical",
-            CRITICAL_COLOR,
-            [Field::Crit, Field::CritMin, Field::CritMax],
-            Field::CritRangeType,
-        );
         let mut has_any = false;
-        for (word, color, fields, range_type) in [warn, crit] {
-            let [limit, min, max] = fields.map(|field| self.scale.of(self.source, field));
-            let is_inside = self.source[range_type] == "inside";
-            let spell = |value| self.scale.spell(value);
-            let meaning = match (limit, min, max) {
-                (Some(limit), ..) => spell(limit),
-                (_, Some(min), Some(max)) => {
-                    format!(
-                        "{} {} to {}",
-                        if is_inside { "from" } else { "outside" },
-                        spell(min),
-                        spell(max)
-                    )
-                }
-                (_, Some(min), None) => {
-                    format!(
-                        "{} {}",
-                        if is_inside { "above" } else { "below" },
-                        spell(min)
-                    )
-                }
-                (_, None, Some(max)) => {
-                    format!(
-                        "{} {}",
-                        if is_inside { "below" } else { "above" },
-                        spell(max)
-                    )
-                }
-                _ => continue,
+        for level in [WARNING, CRITICAL] {
+            let values = AlertValues {
+                limit: self.scale.limit(self.source, level.limit),
+                min: self.scale.limit(self.source, level.min),
+                max: self.scale.limit(self.source, level.max),
+                alerts_inside: self.source[level.range_type] == "inside",
             };
-            if let Some((min, max)) = min.zip(max).filter(|_| is_inside) {
-                figure.paint(
-                    "LINE1",
-                    &min.to_string(),
-                    &Paint {
-                        skips_scale: true,
-                        ..Paint::default()
-                    },
-                )?;
-                let band = Paint {
-                    color: Some(&format!("{color}22")),
-                    is_stacked: true,
-                    skips_scale: true,
-                    ..Paint::default()
-                };
-                figure.paint("AREA", &(max - min).to_string(), &band)?;
-            }
-            let mut legend = Some(format!("{word} {meaning}"));
-            for value in [limit, min, max].into_iter().flatten() {
-                let legend = legend.take();
-                let paint = Paint {
-                    color: Some(color),
-                    legend: legend.as_deref(),
-                    is_dashed: true,
-                    ..Paint::default()
-                };
-                figure.paint("HRULE", &value.to_string(), &paint)?;
-            }
+            let Some(meaning) = values.meaning(&self.scale) else {
+                continue;
+            };
+
+            values.paint_band(figure, level.color)?;
+            values.paint_lines(figure, level.color, &format!("{} {meaning}", level.word))?;
             has_any = true;
         }
+
         if has_any {
             figure.newline();
         }
@@ -293,69 +161,176 @@ impl Plot<'_> {
     }
 }
 
-/// Shades the space between two variables.
+impl Curves {
+    fn mirrored(&self, figure: &mut Figure) -> Checked<Self> {
+        let mut negate = |variable: &str| figure.compute("CDEF", &format!("{variable},-1,*"));
+
+        Ok(Self {
+            average: negate(&self.average)?,
+            min: negate(&self.min)?,
+            max: negate(&self.max)?,
+        })
+    }
+
+    /// A faint area between the axis and the average.
+    fn paint_area(&self, figure: &mut Figure, color: &str) -> Checked<()> {
+        let paint = Paint {
+            color: Some(&shade(color, AREA_OPACITY)),
+            ..Paint::default()
+        };
+        figure.paint("AREA", &self.average, &paint)
+    }
+
+    /// A line for the average, in a band from the minimum to the maximum.
+    fn paint_line(&self, figure: &mut Figure, color: &str, legend: &str) -> Checked<()> {
+        band(figure, &self.min, &self.max, &shade(color, BAND_OPACITY))?;
+
+        let paint = Paint {
+            color: Some(color),
+            legend: Some(legend),
+            ..Paint::default()
+        };
+        figure.paint("LINE1.4", &self.average, &paint)
+    }
+
+    fn paint_stacked(&self, figure: &mut Figure, color: &str, legend: &str) -> Checked<()> {
+        let paint = Paint {
+            color: Some(&shade(color, STACK_OPACITY)),
+            legend: Some(legend),
+            is_stacked: figure.series > 1,
+            ..Paint::default()
+        };
+        figure.paint("AREA", &self.average, &paint)
+    }
+}
+
+impl AlertValues {
+    /// Says in words which values alert. `None` if none do.
+    fn meaning(&self, scale: &Scale) -> Option<String> {
+        if let Some(limit) = self.limit {
+            return Some(scale.spell(limit));
+        }
+
+        let min = self.min.map(|min| scale.spell(min));
+        let max = self.max.map(|max| scale.spell(max));
+        let meaning = match (min, max) {
+            (Some(min), Some(max)) if self.alerts_inside => format!("from {min} to {max}"),
+            (Some(min), Some(max)) => format!("outside {min} to {max}"),
+            (Some(min), None) if self.alerts_inside => format!("above {min}"),
+            (Some(min), None) => format!("below {min}"),
+            (None, Some(max)) if self.alerts_inside => format!("below {max}"),
+            (None, Some(max)) => format!("above {max}"),
+            (None, None) => return None,
+        };
+        Some(meaning)
+    }
+
+    /// Shades a range that has both ends and alerts inside.
+    fn paint_band(&self, figure: &mut Figure, color: &str) -> Checked<()> {
+        let (Some(min), Some(max)) = (self.min, self.max) else {
+            return Ok(());
+        };
+        if !self.alerts_inside {
+            return Ok(());
+        }
+
+        let invisible = Paint {
+            skips_scale: true,
+            ..Paint::default()
+        };
+        figure.paint("LINE1", &min.to_string(), &invisible)?;
+
+        let stacked = Paint {
+            color: Some(&shade(color, ALERT_OPACITY)),
+            is_stacked: true,
+            skips_scale: true,
+            ..Paint::default()
+        };
+        figure.paint("AREA", &(max - min).to_string(), &stacked)
+    }
+
+    /// A dashed line at each value. Only the first is in the legend.
+    fn paint_lines(&self, figure: &mut Figure, color: &str, legend: &str) -> Checked<()> {
+        let mut paint = Paint {
+            color: Some(color),
+            legend: Some(legend),
+            is_dashed: true,
+            ..Paint::default()
+        };
+
+        for value in [self.limit, self.min, self.max].into_iter().flatten() {
+            figure.paint("HRULE", &value.to_string(), &paint)?;
+            paint.legend = None;
+        }
+        Ok(())
+    }
+}
+
+/// A colour with this opacity in place of its own.
+fn shade(color: &str, opacity: &str) -> String {
+    let opaque = color.get(.."#rrggbb".len()).unwrap_or(color);
+    format!("{opaque}{opacity}")
+}
+
+/// Shades the space between two variables: an area, stacked on a line that has no colour.
 pub fn band(figure: &mut Figure, low: &str, high: &str, color: &str) -> Checked<()> {
     let height = figure.compute("CDEF", &format!("{high},{low},-"))?;
     figure.paint("LINE1", low, &Paint::default())?;
-    figure.paint(
-        "AREA",
-        &height,
-        &Paint {
-            color: Some(color),
-            is_stacked: true,
-            ..Paint::default()
-        },
-    )
+
+    let stacked = Paint {
+        color: Some(color),
+        is_stacked: true,
+        ..Paint::default()
+    };
+    figure.paint("AREA", &height, &stacked)
 }
 
+/// Writes the headings over the numbers of [`statistics`], once for each figure.
 fn legend_heading(figure: &mut Figure, scale: &Scale) {
-    if !std::mem::replace(&mut figure.has_legend_heading, true) {
-        let after_digits =
-            " ".repeat(suffix(scale).chars().count() + usize::from(scale.has_prefix) + 1);
-        figure.comment(&" ".repeat(LEGEND_WIDTH + 2));
-        ["last", "average", "max"]
-            .iter()
-            .for_each(|word| figure.comment(&format!("{word:>7}{after_digits}")));
-        figure.newline();
+    if figure.has_legend_heading {
+        return;
     }
-}
+    figure.has_legend_heading = true;
 
-/// The unit as it follows a number in the legend. A long one is on the axis alone.
-fn suffix(scale: &Scale) -> &str {
-    if scale.unit.chars().count() <= 3 {
-        &scale.unit
-    } else {
-        ""
+    // A space, the prefix and the unit follow each number.
+    let unit_width = 1 + usize::from(scale.has_prefix) + scale.suffix().chars().count();
+    let after_digits = " ".repeat(unit_width);
+
+    figure.comment(&" ".repeat(LEGEND_WIDTH + 2));
+    for word in ["last", "average", "max"] {
+        figure.comment(&format!("{word:>7}{after_digits}"));
     }
+    figure.newline();
 }
 
 /// Ends a legend row with the last and the average value of one variable, and the peak of another.
 pub fn statistics(figure: &mut Figure, average: &str, max: &str, scale: &Scale) -> Checked<()> {
+    // librrd puts the prefix in place of `%s`.
+    let format = if scale.has_prefix {
+        "%7.2lf %s"
+    } else {
+        "%7.2lf "
+    };
+
     for (variable, function) in [(average, "LAST"), (average, "AVERAGE"), (max, "MAXIMUM")] {
         let value = figure.compute("VDEF", &format!("{variable},{function}"))?;
-        figure.print(
-            &value,
-            if scale.has_prefix {
-                "%7.2lf %s"
-            } else {
-                "%7.2lf "
-            },
-            suffix(scale),
-        )?;
+        figure.print(&value, format, scale.suffix())?;
     }
     figure.newline();
     Ok(())
 }
 
-/// Cuts the middle out of a long label, as labels often differ only at one end.
+/// Fits a label to the legend. A long one loses its middle, as labels often differ only at one end.
 pub fn pad(label: &str) -> String {
-    let chars: Vec<char> = label.chars().collect();
-    match chars.len().checked_sub(LEGEND_WIDTH) {
-        Some(excess @ 1..) => chars[..5]
-            .iter()
-            .chain(&['…'])
-            .chain(&chars[6 + excess..])
-            .collect(),
-        _ => format!("{label:LEGEND_WIDTH$}"),
+    const KEPT_AT_START: usize = 5;
+    const KEPT_AT_END: usize = LEGEND_WIDTH - KEPT_AT_START - 1;
+
+    let length = label.chars().count();
+    if length <= LEGEND_WIDTH {
+        return format!("{label:LEGEND_WIDTH$}");
     }
+
+    let start: String = label.chars().take(KEPT_AT_START).collect();
+    let end: String = label.chars().skip(length - KEPT_AT_END).collect();
+    format!("{start}…{end}")
 }

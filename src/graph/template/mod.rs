@@ -1,4 +1,5 @@
 //! Templates, which turn a service into figures.
 
+mod canvas;
 pub mod jinja;
 pub mod lookup;
