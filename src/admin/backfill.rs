@@ -1,7 +1,11 @@
 //! Sends the history in RRD files, under the same series as new samples.
 
+use std::error::Error;
+use std::thread;
 use std::time::{Duration, Instant};
 
+use compact_str::CompactString;
+use foldhash::HashMap;
 use perfspool::perfdata;
 
 use crate::base::clock::Backoff;
@@ -19,85 +23,98 @@ use crate::query::range::Range;
 /// How long a receiver may be down before the command gives up.
 const PATIENCE: Duration = Duration::from_secs(30);
 
+/// One run of `backfill`: what to send and where, and how it has gone so far.
 pub struct Backfill<'a> {
     pub data: &'a DataSettings,
     /// The most samples in one request.
     pub batch_size: usize,
     pub clients: &'a [OutputClient],
     pub range: Range,
+    /// The samples that every receiver has taken.
     pub sent: u64,
+    /// The services and data sources that could not be read, and the requests that were refused.
     pub faults: u64,
 }
 
 impl Backfill<'_> {
-    /// Fails only if a receiver takes nothing at all. Any other fault is logged and counted.
+    /// Sends the history of one service. Fails only if a receiver takes nothing at all. Any other
+    /// fault is logged and counted.
     pub fn send(&mut self, service: Result<Service, CatalogError>) -> Result<(), SendError> {
-        let Ok(service) = service.inspect_err(|error| self.note_fault(error)) else {
-            return Ok(());
-        };
-        let (host, title, printed) = (
-            service.host_title(),
-            service.title(),
-            perfdata::parse(service.document.get("PERFDATA")),
-        );
-        let command = Some(service.command())
-            .filter(|command| !command.is_empty())
-            .unwrap_or(service.template());
-        let mut seen: foldhash::HashMap<&str, usize> = foldhash::HashMap::default();
-        for source in &service.document.sources {
-            // The XML's LABEL has lost its quotes and ampersands.
-            let original = printed
-                .metrics
-                .iter()
-                .find(|metric| names::source_label(&metric.label) == source.label());
-            let label = original.map_or(source.label(), |metric| &metric.label);
-            let label = names::numbered(
-                label,
-                *seen
-                    .entry(label)
-                    .and_modify(|count| *count += 1)
-                    .or_insert(1),
-            );
-            let Ok(history) = self
-                .read(&service, source)
-                .inspect_err(|error| self.note_fault(error))
-            else {
-                continue;
-            };
-            let unit = if history.is_rate {
-                format!("{}/s", source.unit())
-            } else {
-                source.unit().into()
-            };
-            let name = (!service.is_host_check()).then_some(title.as_str());
-            let parent = service.document.name("AUTH_SERVICEDESC");
-            let parent =
-                Some(parent.as_str()).filter(|parent| *parent != names::HOST_SERVICE_TITLE);
-            let unsplit = multi::whole_label_in(&service.document, &label).map(|label| Unsplit {
-                service: parent,
-                command,
-                label,
-            });
-            let series = Series {
-                host: &host,
-                service: name,
-                command,
-                label: label.as_str().into(),
-                unit: &unit,
-                unsplit,
-            };
-            for rows in history.rows.chunks(self.batch_size) {
-                let points: Vec<_> = rows
-                    .iter()
-                    .map(|&(time, value)| Point {
-                        series: series.clone(),
-                        time,
-                        value: Some(value),
-                        metric: None,
-                    })
-                    .collect();
-                self.post(&points)?;
+        let service = match service {
+            Ok(service) => service,
+            Err(error) => {
+                self.note_fault(&error);
+                return Ok(());
             }
+        };
+
+        for (source, label) in service.document.sources.iter().zip(labels(&service)) {
+            match self.read(&service, source) {
+                Ok(history) => self.send_source(&service, source, &label, &history)?,
+                Err(error) => self.note_fault(&error),
+            }
+        }
+        Ok(())
+    }
+
+    /// Sends the history of one data source, under the names that its new samples have.
+    fn send_source(
+        &mut self,
+        service: &Service,
+        source: &SourceElement<'_>,
+        label: &str,
+        history: &History,
+    ) -> Result<(), SendError> {
+        let host = service.host_title();
+        let title = service.title();
+        let parent = service.document.name("AUTH_SERVICEDESC");
+        let command = match service.command() {
+            "" => service.template(),
+            command => command,
+        };
+        let unit = if history.is_rate {
+            format!("{}/s", source.unit())
+        } else {
+            source.unit().into()
+        };
+
+        let whole_label = multi::whole_label_in(&service.document, label);
+        let unsplit = whole_label.map(|label| Unsplit {
+            service: match parent.as_str() {
+                names::HOST_SERVICE_TITLE => None,
+                parent => Some(parent),
+            },
+            command,
+            label,
+        });
+        let series = Series {
+            host: &host,
+            service: if service.is_host_check() {
+                None
+            } else {
+                Some(&title)
+            },
+            command,
+            label: label.into(),
+            unit: &unit,
+            unsplit,
+        };
+
+        self.send_series(&series, history)
+    }
+
+    fn send_series(&mut self, series: &Series<'_>, history: &History) -> Result<(), SendError> {
+        for rows in history.rows.chunks(self.batch_size) {
+            let points: Vec<Point<'_>> = rows
+                .iter()
+                .map(|&(time, value)| Point {
+                    series: series.clone(),
+                    time,
+                    value: Some(value),
+                    metric: None,
+                })
+                .collect();
+            self.post(&points)?;
         }
         Ok(())
     }
@@ -108,32 +125,65 @@ impl Backfill<'_> {
         History::read(&column, self.range)
     }
 
+    /// Sends one request to each receiver.
     fn post(&mut self, points: &[Point<'_>]) -> Result<(), SendError> {
-        let faults = self.faults;
+        let mut is_taken_by_all = true;
         for client in self.clients {
-            let (started, mut backoff) = (Instant::now(), Backoff::default());
-            loop {
-                match client.send(points) {
-                    Err(SendError::Unavailable { pause, .. }) if started.elapsed() < PATIENCE => {
-                        std::thread::sleep(backoff.next_pause().max(pause.unwrap_or_default()));
-                    }
-                    Err(error @ SendError::Refused { .. }) => {
-                        break self.note_fault(&error);
-                    }
-                    other => break other?,
+            match send_patiently(client, points) {
+                Ok(()) => {}
+                Err(error @ SendError::Refused { .. }) => {
+                    self.note_fault(&error);
+                    is_taken_by_all = false;
                 }
+                Err(error) => return Err(error),
             }
         }
-        self.sent += if self.faults == faults {
-            points.len() as u64
-        } else {
-            0
-        };
+
+        if is_taken_by_all {
+            self.sent += points.len() as u64;
+        }
         Ok(())
     }
 
-    fn note_fault(&mut self, error: &dyn std::error::Error) {
+    fn note_fault(&mut self, error: &dyn Error) {
         self.faults += 1;
-        warn_once!("{error}");
+        warn_once!(%error, "{error}");
     }
+}
+
+/// Tries again while the receiver is unavailable, for as long as [`PATIENCE`].
+fn send_patiently(client: &OutputClient, points: &[Point<'_>]) -> Result<(), SendError> {
+    let started = Instant::now();
+    let mut backoff = Backoff::default();
+
+    loop {
+        match client.send(points) {
+            Err(SendError::Unavailable { pause, .. }) if started.elapsed() < PATIENCE => {
+                let asked_for = pause.unwrap_or_default();
+                thread::sleep(backoff.next_pause().max(asked_for));
+            }
+            result => return result,
+        }
+    }
+}
+
+/// The label of each data source as the plugin prints it. One that comes again gets a number.
+fn labels(service: &Service) -> Vec<CompactString> {
+    let printed = perfdata::parse(service.document.get("PERFDATA"));
+    let mut counts: HashMap<&str, usize> = HashMap::default();
+
+    let mut labels = Vec::new();
+    for source in &service.document.sources {
+        // The XML's LABEL has lost its quotes and ampersands.
+        let original = printed
+            .metrics
+            .iter()
+            .find(|metric| names::source_label(&metric.label) == source.label());
+        let label = original.map_or(source.label(), |metric| &metric.label);
+
+        let count = counts.entry(label).or_default();
+        *count += 1;
+        labels.push(names::numbered(label, *count));
+    }
+    labels
 }

@@ -6,186 +6,240 @@ use super::verify::findings;
 use super::verify::survey::{MOST_NAMED, survey};
 use crate::base::backlog::Backlog;
 use crate::base::clock;
-use crate::base::error::if_present;
+use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::text::{self, count};
-use crate::config::Settings;
+use crate::config::{DataSettings, Settings};
 use crate::forward::{Protocol, Queue};
 use crate::ingest::spool::scan;
 use crate::line::check_result::CHURN_REMEDY;
 use crate::line::rejects;
-use crate::query::catalog::CatalogError;
+use crate::query::catalog::{CatalogError, Service};
 
-/// All in seconds.
+/// The ages at which the plugin's judgement changes, all in seconds.
 #[derive(Debug, Clone, Copy)]
 pub struct Thresholds {
+    /// A file that has waited this long, in the spool or to be forwarded, gives WARNING.
     pub warning: i64,
+    /// One that has waited this long gives CRITICAL.
     pub critical: i64,
-    /// A service is stale from the first age on, and taken to be removed from the second.
-    pub stale: (i64, i64),
+    /// A service without an update for this long is stale.
+    pub stale: i64,
+    /// One without an update for this long is taken to be removed, and no longer counts.
+    pub removed: i64,
+    /// A reject file counts for this long.
     pub recent: i64,
 }
 
+/// What the plugin has found. It is displayed as the plugin's output.
 pub struct Status {
     thresholds: Thresholds,
+    /// What waits in the spool.
     backlog: Backlog,
     has_spool: bool,
+    /// The seconds that the oldest file in any forwarding queue has waited.
     forward_lag: i64,
+    /// How many services there are, without the removed ones.
     services: usize,
+    // Each has a line of output for each such service.
     failed: Vec<String>,
     stale: Vec<String>,
     churning: Vec<String>,
     recent_rejects: usize,
 }
 
+/// A plugin's result, with its exit code.
+#[derive(Clone, Copy)]
+enum PluginState {
+    Ok = 0,
+    Warning = 1,
+    Critical = 2,
+}
+
+impl PluginState {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Ok => "OK",
+            Self::Warning => "WARNING",
+            Self::Critical => "CRITICAL",
+        }
+    }
+}
+
+/// How one service is doing.
 enum Condition {
     Fine,
-    Failed(String),
-    Stale(i64),
+    Failed { reason: String },
+    Stale { age: i64 },
     Churning,
 }
 
+impl Condition {
+    /// `None` for a service that is taken to be removed.
+    fn of(service: Result<Service, CatalogError>, thresholds: Thresholds) -> Option<Self> {
+        let service = match service {
+            Ok(service) => service,
+            Err(error) => {
+                let reason = error.to_string();
+                return Some(Self::Failed { reason });
+            }
+        };
+
+        let age = service.age();
+        if age >= thresholds.removed {
+            None
+        } else if age >= thresholds.stale {
+            Some(Self::Stale { age })
+        } else if let Some(failure) = &service.document.failure {
+            let reason = failure.to_string();
+            Some(Self::Failed { reason })
+        } else if findings::is_churning(&service) {
+            Some(Self::Churning)
+        } else {
+            Some(Self::Fine)
+        }
+    }
+}
+
 impl Status {
+    /// Reads every XML file, and looks at the rejects, the forwarding queues and the spool.
     pub fn gather(settings: &Settings, thresholds: Thresholds) -> Result<Self, CatalogError> {
-        let services = survey(settings, |service| match service {
-            Ok(service) if service.age() >= thresholds.stale.1 => None,
-            Ok(service) if service.age() >= thresholds.stale.0 => {
-                Some(Condition::Stale(service.age()))
-            }
-            Ok(service)
-                if service.document.failure.is_none() && findings::is_churning(&service) =>
-            {
-                Some(Condition::Churning)
-            }
-            Ok(service) => Some(
-                service
-                    .document
-                    .failure
-                    .map_or(Condition::Fine, |why| Condition::Failed(why.into())),
-            ),
-            Err(error) => Some(Condition::Failed(error.to_string())),
-        })?;
-        let mut failed = Vec::new();
-        let mut stale = Vec::new();
-        let mut churning = Vec::new();
-        for (name, condition) in &services {
-            match condition {
-                Condition::Fine => {}
-                Condition::Churning => {
-                    churning.push(format!("keeps gaining labels: {name}: {CHURN_REMEDY}"))
-                }
-                Condition::Failed(why) => failed.push(format!("failed: {name}: {why}")),
-                Condition::Stale(age) => stale.push(format!(
-                    "stale: {name}: no update for {}",
-                    clock::span(*age)
-                )),
-            }
-        }
-        let rejects = if_present(Folder::open(&settings.data.reject_dir()))?
-            .map(|folder| rejects::list(&folder))
-            .transpose()?
-            .unwrap_or_default();
-        let is_recent = |file: &&rejects::RejectFile| file.stamp.age() < thresholds.recent;
-        let mut forward_lag = 0;
-        for (protocol, _) in Protocol::configured(&settings.forward) {
-            forward_lag = forward_lag.max(
-                Queue::new(protocol, &settings.forward, &settings.data)
-                    .backlog()?
-                    .age(),
-            );
-        }
-        let (backlog, recent_rejects) = (
-            scan::backlog(settings.input.spool_dir.as_deref(), &settings.data)?,
-            rejects.iter().filter(is_recent).count(),
-        );
-        Ok(Self {
+        let services = survey(settings, |service| Condition::of(service, thresholds))?;
+        let recent_rejects = count_rejects(&settings.data, thresholds.recent)?;
+        let forward_lag = forward_lag(settings)?;
+        let spool = settings.input.spool_dir.as_deref();
+        let backlog = scan::backlog(spool, &settings.data)?;
+
+        let mut status = Self {
             thresholds,
             backlog,
-            has_spool: settings.input.spool_dir.is_some(),
+            has_spool: spool.is_some(),
             forward_lag,
             services: services.len(),
-            failed,
-            stale,
-            churning,
+            failed: Vec::new(),
+            stale: Vec::new(),
+            churning: Vec::new(),
             recent_rejects,
-        })
+        };
+        for (name, condition) in services {
+            status.note(&name, condition);
+        }
+        Ok(status)
     }
 
-    /// 0 for OK, 1 for WARNING, 2 for CRITICAL.
-    pub fn code(&self) -> u8 {
-        match self.backlog.age().max(self.forward_lag) {
-            age if age >= self.thresholds.critical => 2,
-            age if age >= self.thresholds.warning => 1,
-            _ => u8::from(
-                self.failed.len() + self.stale.len() + self.churning.len() + self.recent_rejects
-                    > 0,
-            ),
+    fn note(&mut self, name: &str, condition: Condition) {
+        match condition {
+            Condition::Fine => {}
+            Condition::Failed { reason } => self.failed.push(format!("failed: {name}: {reason}")),
+            Condition::Stale { age } => {
+                let line = format!("stale: {name}: no update for {}", clock::span(age));
+                self.stale.push(line);
+            }
+            Condition::Churning => {
+                let line = format!("keeps gaining labels: {name}: {CHURN_REMEDY}");
+                self.churning.push(line);
+            }
         }
+    }
+
+    /// The exit code: 0 for OK, 1 for WARNING, 2 for CRITICAL.
+    pub fn code(&self) -> u8 {
+        self.state() as u8
+    }
+
+    fn state(&self) -> PluginState {
+        let longest_wait = self.backlog.age().max(self.forward_lag);
+        let troubled_services = self.failed.len() + self.stale.len() + self.churning.len();
+
+        if longest_wait >= self.thresholds.critical {
+            PluginState::Critical
+        } else if longest_wait >= self.thresholds.warning
+            || troubled_services > 0
+            || self.recent_rejects > 0
+        {
+            PluginState::Warning
+        } else {
+            PluginState::Ok
+        }
+    }
+
+    fn write_summary(&self, f: &mut fmt::Formatter<'_>, backlog_age: i64) -> fmt::Result {
+        let files = count(self.backlog.files, "file");
+        write!(f, "PERFSPOOL {} - {files} waiting", self.state().name())?;
+        if !self.has_spool {
+            write!(f, " (no spool is set)")?;
+        }
+        if self.backlog.files > 0 {
+            write!(f, ", the oldest for {}", clock::span(backlog_age))?;
+        }
+
+        if self.forward_lag >= self.thresholds.warning {
+            let lag = clock::span(self.forward_lag);
+            write!(f, "; forwarding is {lag} behind")?;
+        }
+
+        write!(f, "; {}", count(self.services, "service"))?;
+        write!(f, ", {} failed", self.failed.len())?;
+        write!(f, ", {} stale", self.stale.len())?;
+        write!(f, "; {}", count(self.recent_rejects, "recent reject file"))?;
+        if !self.churning.is_empty() {
+            let churning = count(self.churning.len(), "service");
+            write!(f, "; {churning} gaining labels")?;
+        }
+        Ok(())
+    }
+
+    fn write_perfdata(&self, f: &mut fmt::Formatter<'_>, backlog_age: i64) -> fmt::Result {
+        let limits = format!("{};{}", self.thresholds.warning, self.thresholds.critical);
+
+        write!(f, "backlog_age={backlog_age}s;{limits};0")?;
+        write!(f, " backlog_files={};;;0", self.backlog.files)?;
+        write!(f, " forward_lag={}s;{limits};0", self.forward_lag)?;
+        write!(f, " services={};;;0", self.services)?;
+        write!(f, " failed={};0;;0", self.failed.len())?;
+        write!(f, " stale={};0;;0", self.stale.len())?;
+        write!(f, " rejects={};0;;0", self.recent_rejects)
     }
 }
 
 impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            thresholds: Thresholds {
-                warning, critical, ..
-            },
-            backlog,
-            forward_lag,
-            services,
-            recent_rejects,
-            ..
-        } = self;
-        let (age, failed, stale) = (backlog.age(), self.failed.len(), self.stale.len());
-        write!(
-            f,
-            "PERFSPOOL {} - {} waiting",
-            ["OK", "WARNING", "CRITICAL"][usize::from(self.code())],
-            count(backlog.files, "file")
-        )?;
-        if !self.has_spool {
-            write!(f, " (no spool is set)")?;
+        let backlog_age = self.backlog.age();
+        self.write_summary(f, backlog_age)?;
+        write!(f, " | ")?;
+        self.write_perfdata(f, backlog_age)?;
+        writeln!(f)?;
+
+        for lines in [&self.failed, &self.stale, &self.churning] {
+            for line in lines.iter().take(MOST_NAMED) {
+                writeln!(f, "{}", as_plugin_text(line))?;
+            }
         }
-        if backlog.files > 0 {
-            write!(f, ", the oldest for {}", clock::span(age))?;
-        }
-        if forward_lag >= warning {
-            write!(f, "; forwarding is {} behind", clock::span(*forward_lag))?;
-        }
-        write!(
-            f,
-            "; {}, {failed} failed, {stale} stale; {}",
-            count(*services, "service"),
-            count(*recent_rejects, "recent reject file")
-        )?;
-        if !self.churning.is_empty() {
-            write!(
-                f,
-                "; {} gaining labels",
-                count(self.churning.len(), "service")
-            )?;
-        }
-        write!(
-            f,
-            " | backlog_age={age}s;{warning};{critical};0 backlog_files={};;;0",
-            backlog.files
-        )?;
-        write!(
-            f,
-            " forward_lag={forward_lag}s;{warning};{critical};0 services={services};;;0"
-        )?;
-        writeln!(
-            f,
-            " failed={failed};0;;0 stale={stale};0;;0 rejects={recent_rejects};0;;0"
-        )?;
-        let mut named = [&self.failed, &self.stale, &self.churning]
-            .into_iter()
-            .flat_map(|lines| lines.iter().take(MOST_NAMED));
-        named.try_for_each(|line| writeln!(f, "{}", as_plugin_text(line)))
+        Ok(())
     }
 }
 
-/// A pipe would start perfdata.
+/// How many reject files were written to in the last `seconds`.
+fn count_rejects(data: &DataSettings, seconds: i64) -> Result<usize, FileError> {
+    let Some(folder) = if_present(Folder::open(&data.reject_dir()))? else {
+        return Ok(0);
+    };
+
+    let files = rejects::list(&folder)?;
+    let recent = files.iter().filter(|file| file.stamp.age() < seconds);
+    Ok(recent.count())
+}
+
+fn forward_lag(settings: &Settings) -> Result<i64, FileError> {
+    let mut lag = 0;
+    for (protocol, _) in Protocol::configured(&settings.forward) {
+        let queue = Queue::new(protocol, &settings.forward, &settings.data);
+        lag = lag.max(queue.backlog()?.age());
+    }
+    Ok(lag)
+}
+
+/// Makes text fit for a plugin's output, in which a pipe would start perfdata.
 pub fn as_plugin_text(text: &str) -> String {
     text::printable(text).replace('|', "¦")
 }

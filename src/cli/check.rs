@@ -1,8 +1,10 @@
 //! `check`
 
+use std::error::Error;
+
 use super::{Outcome, load, print};
 use crate::admin::health::{self, Status, Thresholds};
-use crate::config::ConfigFiles;
+use crate::config::{self, ConfigFiles};
 use crate::process::logging::Audience;
 
 /// A plugin's exit code when it cannot tell.
@@ -11,7 +13,8 @@ pub const UNKNOWN: u8 = 3;
 /// A monitoring plugin for the pipeline itself
 #[derive(clap::Args)]
 #[command(after_help = "\
-Failed services, stale services and recent rejects give WARNING. Times are seconds, or end in m, h or d.
+Failed services, stale services and recent rejects give WARNING. \
+Times are seconds, or end in m, h or d.
 As in every command, -c names the config file; the critical threshold is --critical.
 
 Example:
@@ -38,42 +41,43 @@ pub struct CheckArgs {
 }
 
 fn seconds(text: &str) -> Result<i64, String> {
-    crate::config::seconds(text, 0)
-        .map(i64::from)
-        .map_err(|expected| format!("expected {expected}"))
+    match config::seconds(text, 0) {
+        Ok(seconds) => Ok(seconds.into()),
+        Err(expected) => Err(format!("expected {expected}")),
+    }
 }
 
+/// Never fails: a plugin tells of its own errors in its output, and with [`UNKNOWN`].
 pub fn run(args: CheckArgs, mut config_files: ConfigFiles) -> Outcome {
-    args.spool
-        .iter()
-        .for_each(|spool| config_files.set("perfdata_spool_dir", spool));
-    let gather = || -> Result<Status, Box<dyn std::error::Error>> {
-        let settings = load(&config_files, Audience::Terminal)?;
-        settings.data.require_dir()?;
-        settings.input.require_spool_dir()?;
-        let stale = (
-            args.stale.unwrap_or(settings.web.max_age.into()),
-            args.removed,
-        );
-        Ok(Status::gather(
-            &settings,
-            Thresholds {
-                warning: args.warning,
-                critical: args.critical,
-                stale,
-                recent: args.recent,
-            },
-        )?)
-    };
-    let (text, code) = match gather() {
+    if let Some(spool) = &args.spool {
+        config_files.set("perfdata_spool_dir", spool);
+    }
+
+    let (output, code) = match gather(&args, &config_files) {
         Ok(status) => (status.to_string(), status.code()),
-        Err(error) => (
-            format!(
-                "PERFSPOOL UNKNOWN - {}\n",
-                health::as_plugin_text(&error.to_string())
-            ),
-            UNKNOWN,
-        ),
+        Err(error) => {
+            let reason = health::as_plugin_text(&error.to_string());
+            (format!("PERFSPOOL UNKNOWN - {reason}\n"), UNKNOWN)
+        }
     };
-    Ok(print(text).map_or(UNKNOWN, |()| code))
+
+    match print(output) {
+        Ok(()) => Ok(code),
+        Err(_) => Ok(UNKNOWN),
+    }
+}
+
+fn gather(args: &CheckArgs, config_files: &ConfigFiles) -> Result<Status, Box<dyn Error>> {
+    let settings = load(config_files, Audience::Terminal)?;
+    settings.data.require_dir()?;
+    settings.input.require_spool_dir()?;
+
+    let thresholds = Thresholds {
+        warning: args.warning,
+        critical: args.critical,
+        stale: args.stale.unwrap_or(settings.web.max_age.into()),
+        removed: args.removed,
+        recent: args.recent,
+    };
+    Ok(Status::gather(&settings, thresholds)?)
 }

@@ -1,5 +1,9 @@
 //! What can be wrong with one service's files.
 
+use std::fmt::Display;
+
+use perfspool::perfdata;
+
 use crate::base::clock;
 use crate::base::epoch::Epoch;
 use crate::config::{CommandSettings, Commands};
@@ -9,27 +13,54 @@ use crate::pnp::xml::{Field, SourceElement};
 use crate::query::catalog::{CatalogError, Column, Service};
 use crate::query::history::History;
 use crate::query::range::Range;
-use crate::rrd::{Archive, Definition, HEARTBEAT_REMEDY, SourceKind, UNKNOWN};
+use crate::rrd::{Archive, DataSource, Definition, HEARTBEAT_REMEDY, SourceKind, UNKNOWN};
 
-/// A last update that is further ahead than this was not made by today's clock.
+/// A last update that is more seconds ahead than this was not made by today's clock.
 const MOST_AHEAD: i64 = 120;
+const DAY: i64 = 86400;
 
+/// What is wrong with a service. The report has the kinds in this order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum FindingKind {
+    /// Its last update failed, or its files cannot be read.
     Failed,
+    /// Its last update failed because the sample was late.
     Late,
+    /// A file's last update is ahead of the clock.
     InFuture,
+    /// Its check results come less often than its heartbeat.
     Gappy,
+    /// It keeps gaining labels.
     Churning,
+    /// A number of days is stored as a counter.
     DaysAsCounter,
+    /// A file has another heartbeat than a new one would get.
     OtherHeartbeat,
+    /// A data source has another type than a new one would get.
     OtherType,
+    /// A file has another step or other archives than a new one would get.
     OtherArchives,
 }
 
-pub type Finding = (FindingKind, String);
+/// One thing that is wrong with one service.
+pub struct Finding {
+    pub kind: FindingKind,
+    /// Names the service or the file.
+    pub text: String,
+}
+
+impl Finding {
+    /// The last update of the service `name` has failed for `reason`.
+    pub fn failure(name: &str, reason: &impl Display) -> Self {
+        Self {
+            kind: FindingKind::Failed,
+            text: format!("the last update of {name} failed: {reason}"),
+        }
+    }
+}
 
 impl FindingKind {
+    /// The other kinds are warnings.
     pub fn is_fault(self) -> bool {
         matches!(
             self,
@@ -45,31 +76,40 @@ impl FindingKind {
         )
     }
 
+    /// How to mend it.
     pub fn remedy(self) -> &'static str {
         match self {
             Self::Failed => {
-                "remove the cause; lines that wait are then stored, and `perfspool ingest` reads rejects again"
+                "remove the cause; lines that wait are then stored, \
+                 and `perfspool ingest` reads rejects again"
             }
             Self::Late => {
-                "find out why older checks arrive after newer ones; an RRD file cannot take them afterwards"
+                "find out why older checks arrive after newer ones; \
+                 an RRD file cannot take them afterwards"
             }
             Self::InFuture => {
-                "stop the daemon, run `rrdtool create NEW --template FILE --source FILE --start now`, and move NEW over FILE; \
+                "stop the daemon, \
+                 run `rrdtool create NEW --template FILE --source FILE --start now`, \
+                 and move NEW over FILE; \
                  history that the leap has pushed out comes back only from a backup"
             }
             Self::Gappy => HEARTBEAT_REMEDY,
             Self::Churning => check_result::CHURN_REMEDY,
             Self::DaysAsCounter => {
-                "if it means days, run `rrdtool tune FILE -d 1:GAUGE`, and set DATATYPE = GAUGE in its check_commands file"
+                "if it means days, run `rrdtool tune FILE -d 1:GAUGE`, \
+                 and set DATATYPE = GAUGE in its check_commands file"
             }
             Self::OtherHeartbeat => {
-                "settings apply to new files only; for the others run `rrdtool tune FILE --heartbeat 1:SECONDS`"
+                "settings apply to new files only; \
+                 for the others run `rrdtool tune FILE --heartbeat 1:SECONDS`"
             }
             Self::OtherType => {
-                "settings apply to new files only; for the others run `rrdtool tune FILE -d 1:TYPE`"
+                "settings apply to new files only; \
+                 for the others run `rrdtool tune FILE -d 1:TYPE`"
             }
             Self::OtherArchives => {
-                "rra.cfg applies to new files only; `rrdtool create NEW --source FILE ...` fills a new file from an old one"
+                "rra.cfg applies to new files only; \
+                 `rrdtool create NEW --source FILE ...` fills a new file from an old one"
             }
         }
     }
@@ -82,33 +122,40 @@ pub fn of_service(
     commands: &Commands,
 ) -> Result<Vec<Finding>, CatalogError> {
     let mut findings = Vec::new();
+
     if let Some(failure) = &service.document.failure {
-        // The XML keeps only the text of a rejection, not its reason.
-        let kind = if failure.contains(" is late: ") {
-            FindingKind::Late
-        } else {
-            FindingKind::Failed
-        };
-        findings.push((kind, format!("the last update of {name} failed: {failure}")));
+        let mut finding = Finding::failure(name, failure);
+        // The XML keeps only the text of a rejection, not its reason. So a late sample is
+        // recognised by these words, which the store's messages for it must keep.
+        if failure.contains(" is late: ") {
+            finding.kind = FindingKind::Late;
+        }
+        findings.push(finding);
     }
+
     if is_churning(service) {
         let labels = service.document.sources.len();
-        findings.push((
-            FindingKind::Churning,
-            format!("{name} keeps gaining labels: most of its {labels} are not in its last check"),
-        ));
+        findings.push(Finding {
+            kind: FindingKind::Churning,
+            text: format!(
+                "{name} keeps gaining labels: most of its {labels} are not in its last check"
+            ),
+        });
     }
 
     match of_files(name, service, commands) {
         Ok(more) => findings.extend(more),
-        Err(error) if service.document.failure.is_none() => return Err(error),
-        Err(_) => {}
+        // The service has its finding of a failure already.
+        Err(_) if service.document.failure.is_some() => {}
+        Err(error) => return Err(error),
     }
-    findings.sort_by_key(|(kind, _)| *kind);
-    findings.dedup_by_key(|(kind, _)| *kind);
+
+    findings.sort_by_key(|finding| finding.kind);
+    findings.dedup_by_key(|finding| finding.kind);
     Ok(findings)
 }
 
+/// Whether the service keeps gaining labels, so that its last check result lacks most of them.
 pub fn is_churning(service: &Service) -> bool {
     let sources = &service.document.sources;
     let unknown = sources
@@ -119,13 +166,14 @@ pub fn is_churning(service: &Service) -> bool {
         return false;
     }
 
-    // ACT is also unknown for a label that the plugin prints as `U`. Only the perfdata tells them apart.
-    let printed = perfspool::perfdata::parse(service.document.get("PERFDATA"))
-        .metrics
-        .len();
+    // ACT is also unknown for a label that the plugin prints as `U`. Only the perfdata tells them
+    // apart.
+    let perfdata = perfdata::parse(service.document.get("PERFDATA"));
+    let printed = perfdata.metrics.len();
     check_result::is_churning(printed, sources.len().saturating_sub(printed))
 }
 
+/// What the RRD files show, for the data sources that have a value in the last check result.
 fn of_files(
     name: &str,
     service: &Service,
@@ -133,132 +181,128 @@ fn of_files(
 ) -> Result<Vec<Finding>, CatalogError> {
     let mut findings = Vec::new();
     if let Some(heartbeat) = service.missed_heartbeat()? {
-        let text = format!(
-            "the last two checks of {name} were further apart than its heartbeat of {heartbeat} s, which leaves its graph empty"
-        );
-        findings.push((FindingKind::Gappy, text));
+        findings.push(Finding {
+            kind: FindingKind::Gappy,
+            text: format!(
+                "the last two checks of {name} were further apart than its heartbeat of \
+                 {heartbeat} s, which leaves its graph empty"
+            ),
+        });
     }
 
-    let is_block = service
-        .document
-        .sources
-        .first()
-        .is_some_and(|source| source[Field::IsMulti] != "0");
-    // A file with a mistake is reported on its own.
-    let command_settings = commands
-        .settings_of(if is_block {
-            service.template()
-        } else {
-            service.document.get("CHECK_COMMAND")
-        })
-        .ok();
+    // A check_commands file with a mistake is reported on its own.
+    let wanted = commands.settings_of(command_of(service)).ok();
 
-    for (index, source) in service
-        .document
-        .sources
-        .iter()
-        .enumerate()
-        .filter(|(_, source)| source[Field::Act] != UNKNOWN)
-    {
+    for (index, source) in service.document.sources.iter().enumerate() {
+        if source[Field::Act] == UNKNOWN {
+            continue;
+        }
+
         let column = service.column(source)?;
         let (rrd, position) = column.look()?;
-        let path = column.path.display();
+        let stored = &rrd.definition.sources[position];
+        let mut add = |kind, complaint: &str| {
+            let text = format!("{} {complaint}", column.path.display());
+            findings.push(Finding { kind, text });
+        };
 
-        let ahead = rrd.last_update() - Epoch::now();
-        if ahead > MOST_AHEAD {
-            findings.push((
-                FindingKind::InFuture,
-                format!(
-                    "{path} was last updated {} in the future, and takes no sample until then",
-                    clock::span(ahead)
-                ),
-            ));
+        if let Some(complaint) = in_future(rrd.last_update()) {
+            add(FindingKind::InFuture, &complaint);
         }
-        if rrd.definition.sources[position].kind != Some(SourceKind::Gauge)
-            && is_days(&column, source, rrd.last_update())
-        {
-            findings.push((
-                FindingKind::DaysAsCounter,
-                format!("{path} has the unit d, which is a counter, and it hardly ever rises"),
-            ));
+        if stored.kind != Some(SourceKind::Gauge) && is_days(&column, source, rrd.last_update()) {
+            let complaint = "has the unit d, which is a counter, and it hardly ever rises";
+            add(FindingKind::DaysAsCounter, complaint);
         }
-        if let Some(command_settings) = &command_settings {
-            let drift = drift(
-                &rrd.definition,
-                position,
-                command_settings.kind(index),
-                command_settings,
-                commands,
-            );
-            findings.extend(
-                drift
-                    .into_iter()
-                    .map(|(kind, text)| (kind, format!("{path} {text}"))),
-            );
+
+        let Some(wanted) = &wanted else {
+            continue;
+        };
+        if let Some(complaint) = other_heartbeat(stored, wanted) {
+            add(FindingKind::OtherHeartbeat, &complaint);
+        }
+        if let Some(complaint) = other_type(stored.kind, wanted.kind(index)) {
+            add(FindingKind::OtherType, &complaint);
+        }
+        if has_other_archives(&rrd.definition, wanted, commands) {
+            let complaint = "has another step or other archives than rra.cfg gives";
+            add(FindingKind::OtherArchives, complaint);
         }
     }
     Ok(findings)
 }
 
-/// A number of days rises by one a day at most.
+/// The command whose settings apply to a service. A block of check_multi has its own.
+fn command_of(service: &Service) -> &str {
+    let first = service.document.sources.first();
+    let is_block = first.is_some_and(|source| source[Field::IsMulti] != "0");
+
+    if is_block {
+        service.template()
+    } else {
+        service.document.get("CHECK_COMMAND")
+    }
+}
+
+fn in_future(last_update: Epoch) -> Option<String> {
+    let ahead = last_update - Epoch::now();
+    if ahead <= MOST_AHEAD {
+        return None;
+    }
+    Some(format!(
+        "was last updated {} in the future, and takes no sample until then",
+        clock::span(ahead)
+    ))
+}
+
+/// Whether a counter with the unit `d` looks like a number of days, which rises by one a day at
+/// most.
 fn is_days(column: &Column, source: &SourceElement<'_>, last_update: Epoch) -> bool {
     if source.unit() != units::DAYS || source[Field::Act] == "0" {
         return false;
     }
-    let Ok(History { rows, .. }) = History::read(column, Range::until(last_update, 86400)) else {
+    let Ok(History { rows, .. }) = History::read(column, Range::until(last_update, DAY)) else {
         return false;
     };
 
     let mean_rate = rows.iter().map(|(_, rate)| rate).sum::<f64>() / rows.len() as f64;
-    mean_rate * 86400.0 <= 2.0
+    let rise_per_day = mean_rate * DAY as f64;
+    rise_per_day <= 2.0
 }
 
-/// How a file differs from the one that today's settings would make.
-fn drift(
-    file: &Definition,
-    position: usize,
-    wanted_kind: Option<SourceKind>,
-    command_settings: &CommandSettings,
-    commands: &Commands,
-) -> Vec<Finding> {
-    let mut findings = Vec::new();
-    let source = &file.sources[position];
-    if source.heartbeat != u64::from(command_settings.heartbeat) {
-        findings.push((
-            FindingKind::OtherHeartbeat,
-            format!(
-                "has a heartbeat of {} s, and RRD_HEARTBEAT is {} s",
-                source.heartbeat, command_settings.heartbeat
-            ),
-        ));
+fn other_heartbeat(stored: &DataSource, wanted: &CommandSettings) -> Option<String> {
+    if stored.heartbeat == u64::from(wanted.heartbeat) {
+        return None;
     }
-    if let Some((kind, wanted)) = source
-        .kind
-        .zip(wanted_kind)
-        .filter(|(kind, wanted)| kind != wanted)
-    {
-        findings.push((
-            FindingKind::OtherType,
-            format!("is a {}, and DATATYPE is {}", kind.name(), wanted.name()),
-        ));
-    }
+    Some(format!(
+        "has a heartbeat of {} s, and RRD_HEARTBEAT is {} s",
+        stored.heartbeat, wanted.heartbeat
+    ))
+}
 
-    let archives = commands.archives(&command_settings.template).ok();
-    let wanted = archives
-        .and_then(|archives| Definition::new(Vec::new(), archives.step, &archives.definitions));
-    let shape = |archive: &Archive| (archive.function, archive.steps, archive.rows);
-    if wanted.is_some_and(|wanted| {
-        wanted.step != file.step
-            || !wanted
-                .archives
-                .iter()
-                .map(shape)
-                .eq(file.archives.iter().map(shape))
-    }) {
-        findings.push((
-            FindingKind::OtherArchives,
-            "has another step or other archives than rra.cfg gives".into(),
-        ));
+fn other_type(stored: Option<SourceKind>, wanted: Option<SourceKind>) -> Option<String> {
+    let stored = stored?;
+    let wanted = wanted?;
+    if stored == wanted {
+        return None;
     }
-    findings
+    Some(format!(
+        "is a {}, and DATATYPE is {}",
+        stored.name(),
+        wanted.name()
+    ))
+}
+
+/// Whether today's settings would give a new file another step or other archives.
+fn has_other_archives(file: &Definition, settings: &CommandSettings, commands: &Commands) -> bool {
+    let Ok(archives) = commands.archives(&settings.template) else {
+        return false;
+    };
+    let Some(wanted) = Definition::new(Vec::new(), archives.step, &archives.definitions) else {
+        return false;
+    };
+
+    let shape = |archive: &Archive| (archive.function, archive.steps, archive.rows);
+    let stored_shapes = file.archives.iter().map(shape);
+    let wanted_shapes = wanted.archives.iter().map(shape);
+    wanted.step != file.step || !wanted_shapes.eq(stored_shapes)
 }

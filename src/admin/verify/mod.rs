@@ -1,9 +1,14 @@
-//! Finding out what is wrong: with the set-up (`verify`), and with the pipeline's effects (`check`).
+//! `verify`: finds out what is wrong with a site, and says how to mend it.
+//!
+//! Three steps add to one [`Report`]: [`core_config`] reads the core's configuration, [`setup`]
+//! tries our own settings, folders and servers, and [`survey`] goes through the stored services.
 
 mod core_config;
 mod core_files;
 pub(super) mod findings;
+mod handover;
 mod mod_gearman;
+mod servers;
 mod setup;
 pub(super) mod survey;
 
@@ -13,46 +18,75 @@ use std::path::Path;
 use crate::base::text;
 use crate::config::Loaded;
 
+/// How bad a finding is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Level {
     Fine,
     Warning,
+    /// Makes `verify` fail.
     Fault,
+}
+
+impl Level {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Fine => "ok",
+            Self::Warning => "WARNING",
+            Self::Fault => "FAULT",
+        }
+    }
+}
+
+/// One finding in a report.
+struct ReportItem {
+    level: Level,
+    finding: String,
+    /// Empty if there is nothing to mend.
+    remedy: String,
 }
 
 /// Findings, each with the way to mend it.
 #[derive(Default)]
-pub struct Report(Vec<(Level, String, String)>);
+pub struct Report {
+    items: Vec<ReportItem>,
+}
 
 impl Report {
+    /// Examines the site. A process that runs as root may become the daemon's user, for good.
     pub fn new(loaded: &Loaded, core_config: Option<&Path>) -> Self {
         let mut report = Self::default();
+
         // The core's files may be closed to the user that the next step switches to.
-        core_config
-            .into_iter()
-            .for_each(|path| core_config::examine(path, &loaded.settings, &mut report));
+        if let Some(path) = core_config {
+            core_config::examine(path, &loaded.settings, &mut report);
+        }
         setup::examine(loaded, &mut report);
         survey::examine(&loaded.settings, &mut report);
         report
     }
 
     fn fine(&mut self, finding: impl ToString) {
-        self.0
-            .push((Level::Fine, finding.to_string(), String::new()));
+        self.add(Level::Fine, finding, "");
     }
 
     fn warning(&mut self, finding: impl ToString, remedy: impl ToString) {
-        self.0
-            .push((Level::Warning, finding.to_string(), remedy.to_string()));
+        self.add(Level::Warning, finding, remedy);
     }
 
     fn fault(&mut self, finding: impl ToString, remedy: impl ToString) {
-        self.0
-            .push((Level::Fault, finding.to_string(), remedy.to_string()));
+        self.add(Level::Fault, finding, remedy);
     }
 
-    fn count(&self, wanted: Level) -> usize {
-        self.0.iter().filter(|(level, ..)| *level == wanted).count()
+    fn add(&mut self, level: Level, finding: impl ToString, remedy: impl ToString) {
+        self.items.push(ReportItem {
+            level,
+            finding: finding.to_string(),
+            remedy: remedy.to_string(),
+        });
+    }
+
+    fn count(&self, level: Level) -> usize {
+        self.items.iter().filter(|item| item.level == level).count()
     }
 
     pub fn has_faults(&self) -> bool {
@@ -62,22 +96,16 @@ impl Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (level, finding, remedy) in &self.0 {
-            writeln!(
-                f,
-                "{:8}{}",
-                ["ok", "WARNING", "FAULT"][*level as usize],
-                text::printable(finding)
-            )?;
-            if !remedy.is_empty() {
-                writeln!(f, "        To mend it: {}", text::printable(remedy))?;
+        for item in &self.items {
+            let finding = text::printable(&item.finding);
+            writeln!(f, "{:8}{finding}", item.level.name())?;
+            if !item.remedy.is_empty() {
+                writeln!(f, "        To mend it: {}", text::printable(&item.remedy))?;
             }
         }
-        writeln!(
-            f,
-            "{}, {}",
-            text::count(self.count(Level::Fault), "fault"),
-            text::count(self.count(Level::Warning), "warning")
-        )
+
+        let faults = text::count(self.count(Level::Fault), "fault");
+        let warnings = text::count(self.count(Level::Warning), "warning");
+        writeln!(f, "{faults}, {warnings}")
     }
 }

@@ -3,59 +3,39 @@
 use std::path::Path;
 
 use super::Report;
+use crate::base::error::FileError;
 use crate::base::text;
 use crate::config::GearmanSettings;
 
 /// `arguments` follow the module in its `broker_module` line. Paths are relative to `folder`.
 pub fn examine(arguments: &[&str], folder: &Path, settings: &GearmanSettings, report: &mut Report) {
-    let mut lines = Vec::new();
-    for argument in arguments {
-        let Some(file) = argument
-            .strip_prefix("config=")
-            .or_else(|| argument.strip_prefix("configfile="))
-        else {
-            lines.push(argument.to_string());
-            continue;
-        };
-        match text::read(&folder.join(file)) {
-            Ok(text) => lines.extend(text.lines().map(String::from)),
-            Err(error) => {
-                return report.warning(error, "see to it that mod_gearman has perfdata=yes");
-            }
+    let lines = match read_settings(arguments, folder) {
+        Ok(lines) => lines,
+        Err(error) => {
+            report.warning(error, "see to it that mod_gearman has perfdata=yes");
+            return;
         }
-    }
-
-    let get = |wanted: &str| {
-        let mut assignments = lines
-            .iter()
-            .filter_map(|line| line.split('#').next()?.split_once('='));
-        assignments
-            .rfind(|(key, _)| key.trim() == wanted)
-            .map(|(_, value)| value.trim())
     };
-    let queues = match get("perfdata").unwrap_or("no") {
+
+    let queues = match last_value(&lines, "perfdata").unwrap_or("no") {
         "no" | "off" | "false" | "0" => {
-            return report.fault(
+            report.fault(
                 "mod_gearman sends no perfdata",
                 "set perfdata=yes in its config file",
             );
+            return;
         }
         "yes" | "on" | "true" | "1" | "all" => "perfdata",
         named => named,
     };
 
-    if !queues
-        .split(',')
-        .any(|queue| queue.trim() == settings.queue)
-    {
+    let ours = &settings.queue;
+    if !queues.split(',').any(|queue| queue.trim() == ours) {
         report.fault(
-            format!(
-                "mod_gearman sends perfdata to {queues}, and gearman_queue is {}",
-                settings.queue
-            ),
+            format!("mod_gearman sends perfdata to {queues}, and gearman_queue is {ours}"),
             "make the two agree",
         );
-    } else if get("perfdata_mode") != Some("2") {
+    } else if last_value(&lines, "perfdata_mode") != Some("2") {
         report.warning(
             "mod_gearman queues only each service's last check while perfspool is away",
             "set perfdata_mode=2 in its config file",
@@ -63,4 +43,31 @@ pub fn examine(arguments: &[&str], folder: &Path, settings: &GearmanSettings, re
     } else {
         report.fine("mod_gearman hands over the perfdata");
     }
+}
+
+/// The arguments, with the lines of each config file in place of the argument that names it.
+fn read_settings(arguments: &[&str], folder: &Path) -> Result<Vec<String>, FileError> {
+    let mut lines = Vec::new();
+    for argument in arguments {
+        match argument.split_once('=') {
+            Some(("config" | "configfile", file)) => {
+                let text = text::read(&folder.join(file))?;
+                lines.extend(text.lines().map(String::from));
+            }
+            _ => lines.push(argument.to_string()),
+        }
+    }
+    Ok(lines)
+}
+
+fn last_value<'l>(lines: &'l [String], wanted: &str) -> Option<&'l str> {
+    for line in lines.iter().rev() {
+        let without_comment = line.split('#').next().unwrap_or(line);
+        if let Some((key, value)) = without_comment.split_once('=')
+            && key.trim() == wanted
+        {
+            return Some(value.trim());
+        }
+    }
+    None
 }

@@ -1,9 +1,10 @@
 //! Goes through all services, to find those that fail or leave gaps.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use super::Report;
-use super::findings::{self, FindingKind};
+use super::findings::{self, Finding, FindingKind};
 use crate::base::folder::Folder;
 use crate::base::names::{HostFolder, Stem};
 use crate::base::{pool, text};
@@ -13,77 +14,87 @@ use crate::query::catalog::{Catalog, CatalogError, Service};
 /// How many services are named for each kind of finding.
 pub const MOST_NAMED: usize = 20;
 
-/// Calls `judge` for each service, and returns each `host/service` for which it says something.
+/// Calls `judge` for each service, on several threads. Returns each `host/service` for which it
+/// says something, with what it says.
 pub fn survey<T: Send>(
     settings: &Settings,
     judge: impl Fn(Result<Service, CatalogError>) -> Option<T> + Sync,
 ) -> Result<Vec<(String, T)>, CatalogError> {
     let catalog = Catalog::open(&settings.data.dir)?;
-    let visit = |(host, stem): &(HostFolder, Stem)| {
-        judge(catalog.selected(host, stem)).map(|verdict| (format!("{host}/{stem}"), verdict))
-    };
-    Ok(
-        pool::map(&catalog.select(None, None)?, settings.input.workers, visit)
-            .into_iter()
-            .flatten()
-            .flatten()
-            .collect(),
-    )
+    let services = catalog.select(None, None)?;
+
+    let results = pool::map(&services, settings.input.workers, |(host, stem)| {
+        judge(catalog.selected(host, stem))
+    });
+
+    let mut judged = Vec::new();
+    for ((host, stem), result) in services.iter().zip(results) {
+        if let Ok(Some(said)) = result {
+            judged.push((full_name(host, stem), said));
+        }
+    }
+    Ok(judged)
 }
 
+fn full_name(host: &HostFolder, stem: &Stem) -> String {
+    format!("{host}/{stem}")
+}
+
+/// Reports what is wrong with the stored services, kind by kind.
 pub fn examine(settings: &Settings, report: &mut Report) {
     let commands = Commands::new(settings.new_files.clone());
-    let judge = |service: Result<Service, CatalogError>| {
-        let name = |service: &Service| format!("{}/{}", service.host, service.stem);
-        Some(service.and_then(|service| findings::of_service(&name(&service), &service, &commands)))
-    };
-    let Ok(services) = survey(settings, judge) else {
+    let Ok(services) = survey(settings, |service| Some(findings_of(service, &commands))) else {
         return;
     };
     let looked_at = text::count(services.len(), "service");
 
     let mut by_kind: BTreeMap<FindingKind, Vec<String>> = BTreeMap::new();
     for (name, found) in services {
-        let found = found.unwrap_or_else(|error| {
-            vec![(
-                FindingKind::Failed,
-                format!("the last update of {name} failed: {error}"),
-            )]
-        });
-        for (kind, text) in found {
-            by_kind.entry(kind).or_default().push(text);
+        let found = found.unwrap_or_else(|error| vec![Finding::failure(&name, &error)]);
+        for finding in found {
+            by_kind.entry(finding.kind).or_default().push(finding.text);
         }
     }
 
     for (kind, texts) in &by_kind {
         report_kind(*kind, texts, report);
     }
-    moved_aside(settings, report);
+    moved_aside(&settings.data.dir, report);
 
     let count = |kind| by_kind.get(&kind).map_or(0, Vec::len);
     let failed = count(FindingKind::Failed) + count(FindingKind::Late);
+    let gappy = count(FindingKind::Gappy);
     report.fine(format!(
-        "looked at {looked_at}: {failed} failed, {} checked too seldom",
-        count(FindingKind::Gappy)
+        "looked at {looked_at}: {failed} failed, {gappy} checked too seldom"
     ));
 }
 
+fn findings_of(
+    service: Result<Service, CatalogError>,
+    commands: &Commands,
+) -> Result<Vec<Finding>, CatalogError> {
+    let service = service?;
+    let name = full_name(&service.host, &service.stem);
+    findings::of_service(&name, &service, commands)
+}
+
+/// Reports the first few findings of a kind. The last of them says how many more there are.
 fn report_kind(kind: FindingKind, texts: &[String], report: &mut Report) {
-    let named = texts.len().min(if kind.is_about_settings() {
+    let most = if kind.is_about_settings() {
         1
     } else {
         MOST_NAMED
-    });
+    };
+    let mut named: Vec<String> = texts.iter().take(most).cloned().collect();
 
-    for (index, text) in texts[..named].iter().enumerate() {
-        let mut text = text.clone();
-        if index + 1 == named && texts.len() > named {
-            text += &format!(
-                "; likewise for {}",
-                text::count(texts.len() - named, "more service")
-            );
-        }
+    let unnamed = texts.len() - named.len();
+    if unnamed > 0
+        && let Some(last) = named.last_mut()
+    {
+        *last += &format!("; likewise for {}", text::count(unnamed, "more service"));
+    }
 
+    for text in named {
         if kind.is_fault() {
             report.fault(text, kind.remedy());
         } else {
@@ -93,48 +104,38 @@ fn report_kind(kind: FindingKind, texts: &[String], report: &mut Report) {
 }
 
 /// Names the RRD files whose series have started afresh.
-fn moved_aside(settings: &Settings, report: &mut Report) {
-    const REMEDIES: [(&str, &str); 3] = [
-        (
-            ".rrd.damaged-",
-            "restore the file from a backup, or delete this one",
-        ),
-        (
-            ".rrd.foreign-",
-            "it had other data sources than its service; delete it if it is of no use",
-        ),
-        (
-            ".rrd.other-architecture-",
-            "convert it with `rrdtool dump` where it was made, and `rrdtool restore` here",
-        ),
-    ];
+fn moved_aside(data_dir: &Path, report: &mut Report) {
+    let hosts = Catalog::open(data_dir).and_then(|catalog| catalog.host_folders());
 
-    let hosts = Catalog::open(&settings.data.dir)
-        .and_then(|catalog| catalog.host_folders())
-        .unwrap_or_default();
     let mut found = Vec::new();
-    for host in hosts {
-        let path = settings.data.dir.join(host.as_str());
-        for file in Folder::open(&path)
-            .and_then(|folder| folder.files())
-            .unwrap_or_default()
-        {
-            found.extend(
-                REMEDIES
-                    .iter()
-                    .find(|(mark, _)| file.contains(mark))
-                    .map(|(_, remedy)| (path.join(&file), remedy)),
-            );
+    for host in hosts.unwrap_or_default() {
+        let path = data_dir.join(host.as_str());
+        let files = Folder::open(&path).and_then(|folder| folder.files());
+        for file in files.unwrap_or_default() {
+            if let Some(remedy) = moved_aside_remedy(&file) {
+                found.push((path.join(&file), remedy));
+            }
         }
     }
 
     for (path, remedy) in found.iter().take(MOST_NAMED) {
+        let path = path.display();
         report.warning(
-            format!(
-                "{} was moved aside, and its history is in no graph",
-                path.display()
-            ),
+            format!("{path} was moved aside, and its history is in no graph"),
             remedy,
         );
+    }
+}
+
+/// The name of a file that was moved aside says why. `None` for any other file.
+fn moved_aside_remedy(file: &str) -> Option<&'static str> {
+    if file.contains(".rrd.damaged-") {
+        Some("restore the file from a backup, or delete this one")
+    } else if file.contains(".rrd.foreign-") {
+        Some("it had other data sources than its service; delete it if it is of no use")
+    } else if file.contains(".rrd.other-architecture-") {
+        Some("convert it with `rrdtool dump` where it was made, and `rrdtool restore` here")
+    } else {
+        None
     }
 }
