@@ -15,38 +15,62 @@ use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
 const MOST_CONNECTIONS: usize = 512;
-/// How long a client may take over its request's headers, and how large they may be.
+/// How long a client may take over its request's headers.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
+/// How many bytes they may have together.
 const LARGEST_HEADER: usize = 64 << 10;
 /// Ends a connection whose client has stopped reading.
 const LONGEST_CONNECTION: Duration = Duration::from_secs(600);
+const PAUSE_AFTER_FAILED_ACCEPT: Duration = Duration::from_millis(100);
 
 /// An answer to an HTTP request, with its whole body in memory.
 pub type Response = hyper::Response<Bytes>;
 
 /// Connects to `host` or `host:port`, with a time limit on that and on each read and write.
 pub fn connect(address: &str, default_port: u16, timeout: Duration) -> io::Result<TcpStream> {
-    let is_only_port = address
-        .strip_prefix(':')
-        .is_some_and(|port| port.parse::<u16>().is_ok());
-    let address = &if is_only_port {
-        format!("localhost{address}")
-    } else {
-        address.into()
-    };
+    let addresses = resolve(address, default_port)?;
+    let stream = connect_to_any(&addresses, timeout)?;
 
-    let with_default_port = |_| (address.trim_matches(['[', ']']), default_port).to_socket_addrs();
-    let mut result = Err(io::Error::other("the name has no address"));
-    for address in address.to_socket_addrs().or_else(with_default_port)? {
-        result = result.or_else(|_| TcpStream::connect_timeout(&address, timeout));
-    }
-    let stream = result?;
     stream.set_nodelay(true)?;
     stream.set_read_timeout(Some(timeout))?;
     stream.set_write_timeout(Some(timeout))?;
     Ok(stream)
 }
 
+/// Looks up `host`, `host:port`, or `:port`, which is on this machine.
+fn resolve(address: &str, default_port: u16) -> io::Result<Vec<SocketAddr>> {
+    let is_only_port = address
+        .strip_prefix(':')
+        .is_some_and(|port| port.parse::<u16>().is_ok());
+    let address = if is_only_port {
+        format!("localhost{address}")
+    } else {
+        address.to_owned()
+    };
+
+    if let Ok(found) = address.to_socket_addrs() {
+        return Ok(found.collect());
+    }
+
+    // Without a port, the resolver takes an IPv6 address only without its brackets.
+    let host = address.trim_matches(['[', ']']);
+    let found = (host, default_port).to_socket_addrs()?;
+    Ok(found.collect())
+}
+
+/// Tries the addresses in turn. If none answers, the error is that of the last.
+fn connect_to_any(addresses: &[SocketAddr], timeout: Duration) -> io::Result<TcpStream> {
+    let mut last_error = io::Error::other("the name has no address");
+    for address in addresses {
+        match TcpStream::connect_timeout(address, timeout) {
+            Ok(stream) => return Ok(stream),
+            Err(error) => last_error = error,
+        }
+    }
+    Err(last_error)
+}
+
+/// Opens a port for [`serve_http`]. It must be called within a Tokio runtime.
 pub fn listen(address: SocketAddr) -> io::Result<TcpListener> {
     let listener = std::net::TcpListener::bind(address)?;
     listener.set_nonblocking(true)?;
@@ -69,34 +93,44 @@ where
 {
     let slots = Arc::new(Semaphore::new(MOST_CONNECTIONS));
     while let Ok(slot) = slots.clone().acquire_owned().await {
-        let Ok((stream, _)) = listener.accept().await else {
-            // Out of file descriptors, most likely.
-            tokio::time::sleep(Duration::from_millis(100)).await;
+        let Ok((stream, _peer)) = listener.accept().await else {
+            // Out of file descriptors, most likely. Trying again at once would spin.
+            tokio::time::sleep(PAUSE_AFTER_FAILED_ACCEPT).await;
             continue;
         };
-        let _ = stream.set_nodelay(true);
+
         let handle = handle.clone();
-        let service = service_fn(move |request| {
-            let response = handle(request);
-            async { Ok::<_, Infallible>(with_length(response.await)) }
-        });
-        let connection = hyper::server::conn::http1::Builder::new()
-            .timer(TokioTimer::new())
-            .header_read_timeout(HEADER_TIMEOUT)
-            .max_buf_size(LARGEST_HEADER)
-            .half_close(true)
-            .serve_connection(TokioIo::new(stream), service);
         tokio::spawn(async move {
-            let mut connection = std::pin::pin!(connection);
-            if tokio::time::timeout(LONGEST_CONNECTION, connection.as_mut())
-                .await
-                .is_err()
-            {
-                connection.as_mut().graceful_shutdown();
-                let _ = tokio::time::timeout(LONGEST_CONNECTION, connection).await;
-            }
+            serve_connection(stream, handle).await;
             drop(slot);
         });
+    }
+}
+
+async fn serve_connection<H, F>(stream: tokio::net::TcpStream, handle: H)
+where
+    H: Fn(hyper::Request<Incoming>) -> F,
+    F: Future<Output = Response>,
+{
+    let _ = stream.set_nodelay(true);
+
+    let service = service_fn(move |request| {
+        let response = handle(request);
+        async { Ok::<_, Infallible>(with_length(response.await)) }
+    });
+    let connection = hyper::server::conn::http1::Builder::new()
+        .timer(TokioTimer::new())
+        .header_read_timeout(HEADER_TIMEOUT)
+        .max_buf_size(LARGEST_HEADER)
+        .half_close(true)
+        .serve_connection(TokioIo::new(stream), service);
+    let mut connection = std::pin::pin!(connection);
+
+    let ended = tokio::time::timeout(LONGEST_CONNECTION, connection.as_mut()).await;
+    if ended.is_err() {
+        // A healthy client may be in the middle of a request, which must not be cut off.
+        connection.as_mut().graceful_shutdown();
+        let _ = tokio::time::timeout(LONGEST_CONNECTION, connection).await;
     }
 }
 
