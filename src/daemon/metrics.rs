@@ -11,10 +11,12 @@ use hyper::{Method, Request, StatusCode};
 
 use super::DaemonError;
 use super::worker::Health;
+use crate::base::backlog::Backlog;
 use crate::base::error::FileError;
 use crate::base::net::{self, Response};
 use crate::base::threads::lock;
-use crate::ingest::pipeline::Pipeline;
+use crate::forward::Outputs;
+use crate::ingest::pipeline::{Pipeline, Totals};
 use crate::ingest::spool::scan;
 
 const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
@@ -34,7 +36,8 @@ pub fn serve(
     health: Arc<Health>,
 ) -> Result<tokio::task::JoinHandle<()>, DaemonError> {
     let listener = net::listen(address).map_err(|error| DaemonError::Listen(address, error))?;
-    tracing::info!("metrics are at http://{}/metrics", listener.local_addr()?);
+    let address = listener.local_addr()?;
+    tracing::info!(%address, "metrics are at http://{address}/metrics");
 
     let server = Arc::new(MetricsServer {
         pipeline,
@@ -80,121 +83,143 @@ fn text_response(status: StatusCode, text: String) -> Response {
     response
 }
 
-#[derive(Default)]
-struct MetricsPage(String);
+fn render(pipeline: &Pipeline, health: &Health) -> Result<String, FileError> {
+    let settings = &pipeline.settings;
+    let backlog = scan::backlog(settings.input.spool_dir.as_deref(), &settings.data)?;
+    let totals = *lock(&pipeline.totals);
 
-impl MetricsPage {
-    /// Each value comes with what follows the name on its line.
-    fn family<V: Display>(
-        &mut self,
-        name: &str,
-        help: &str,
-        values: impl IntoIterator<Item = (String, V)>,
-    ) {
-        let kind = match name {
-            "batch_seconds" => "summary",
-            _ if name.ends_with("_total") => "counter",
-            _ => "gauge",
-        };
-        let _ = writeln!(
-            self.0,
-            "# HELP perfspool_{name} {help}\n# TYPE perfspool_{name} {kind}"
-        );
-        self.0.extend(
-            values
-                .into_iter()
-                .map(|(suffix, value)| format!("perfspool_{name}{suffix} {value}\n")),
-        );
+    let mut page = MetricsPage::default();
+    add_backlog(&mut page, &backlog);
+    add_totals(&mut page, &totals);
+    add_health(&mut page, health);
+    add_queues(&mut page, &pipeline.outputs)?;
+    add_forwarded_lines(&mut page, &pipeline.outputs);
+    Ok(page.text)
+}
+
+fn add_backlog(page: &mut MetricsPage, backlog: &Backlog) {
+    page.gauge("backlog_files", "Files that wait in the spool.")
+        .value(backlog.files);
+    page.gauge("backlog_bytes", "Size of the files that wait in the spool.")
+        .value(backlog.bytes);
+    page.gauge("backlog_age_seconds", "Age of the oldest file that waits.")
+        .value(backlog.age());
+}
+
+fn add_totals(page: &mut MetricsPage, totals: &Totals) {
+    let tally = &totals.tally;
+
+    let mut lines = page.counter("lines_total", "Lines read, by outcome.");
+    lines.labelled(&[("outcome", "stored")], tally.stored);
+    lines.labelled(&[("outcome", "skipped")], tally.skipped);
+    lines.labelled(&[("outcome", "ignored")], tally.ignored);
+    lines.labelled(&[("outcome", "rejected")], tally.rejected);
+
+    page.counter("samples_total", "Values stored.")
+        .value(tally.samples);
+
+    let mut batches = page.summary("batch_seconds", "Time spent on batches.");
+    batches.line("_sum", totals.batch_time.as_secs_f64());
+    batches.line("_count", totals.batches);
+}
+
+fn add_health(page: &mut MetricsPage, health: &Health) {
+    let is_gate_closed = health.is_gate_closed.load(Relaxed);
+    let help = "1 while the load is above load_threshold.";
+    page.gauge("load_gate_closed", help)
+        .value(u8::from(is_gate_closed));
+
+    let is_stalled = health.is_stalled.load(Relaxed);
+    let help = "1 while the input waits for the disk or for rrdcached.";
+    page.gauge("stalled", help).value(u8::from(is_stalled));
+}
+
+fn add_queues(page: &mut MetricsPage, outputs: &Outputs) -> Result<(), FileError> {
+    let mut backlogs = Vec::new();
+    for sender in &outputs.senders {
+        backlogs.push((sender.queue.name, sender.queue.backlog()?));
     }
 
-    fn single(&mut self, name: &str, help: &str, value: impl Display) {
-        self.family(name, help, [(String::new(), value)]);
+    let help = "Age of the oldest line that waits for an output.";
+    let mut lags = page.gauge("forward_lag_seconds", help);
+    for (output, backlog) in &backlogs {
+        lags.labelled(&[("output", output)], backlog.age());
+    }
+
+    let mut sizes = page.gauge("forward_queue_bytes", "Size of an output's queue.");
+    for (output, backlog) in &backlogs {
+        sizes.labelled(&[("output", output)], backlog.bytes);
+    }
+    Ok(())
+}
+
+fn add_forwarded_lines(page: &mut MetricsPage, outputs: &Outputs) {
+    let help = "Lines that left an output's queue, by outcome.";
+    let mut lines = page.counter("forward_lines_total", help);
+
+    for sender in &outputs.senders {
+        let queue = &sender.queue;
+        let outcomes = [
+            ("sent", &queue.counts.sent),
+            ("refused", &queue.counts.refused),
+            ("dropped", &queue.counts.dropped),
+        ];
+
+        for (outcome, count) in outcomes {
+            let labels = [("output", queue.name), ("outcome", outcome)];
+            lines.labelled(&labels, count.load(Relaxed));
+        }
     }
 }
 
-fn render(pipeline: &Pipeline, health: &Health) -> Result<String, FileError> {
-    let (mut page, backlog, totals) = (
-        MetricsPage::default(),
-        scan::backlog(
-            pipeline.settings.input.spool_dir.as_deref(),
-            &pipeline.settings.data,
-        )?,
-        *lock(&pipeline.totals),
-    );
-    let tally = totals.tally;
-    page.single(
-        "backlog_files",
-        "Files that wait in the spool.",
-        backlog.files,
-    );
-    page.single(
-        "backlog_bytes",
-        "Size of the files that wait in the spool.",
-        backlog.bytes,
-    );
-    page.single(
-        "backlog_age_seconds",
-        "Age of the oldest file that waits.",
-        backlog.age(),
-    );
-    let outcomes = [
-        ("stored", tally.stored),
-        ("skipped", tally.skipped),
-        ("ignored", tally.ignored),
-        ("rejected", tally.rejected),
-    ];
-    page.family(
-        "lines_total",
-        "Lines read, by outcome.",
-        outcomes.map(|(name, lines)| (format!("{{outcome=\"{name}\"}}"), lines)),
-    );
-    page.single("samples_total", "Values stored.", tally.samples);
-    let batches = [
-        ("_sum".into(), totals.batch_time.as_secs_f64()),
-        ("_count".into(), totals.batches as f64),
-    ];
-    page.family("batch_seconds", "Time spent on batches.", batches);
-    page.single(
-        "load_gate_closed",
-        "1 while the load is above load_threshold.",
-        u8::from(health.is_gate_closed.load(Relaxed)),
-    );
-    page.single(
-        "stalled",
-        "1 while the input waits for the disk or for rrdcached.",
-        u8::from(health.is_stalled.load(Relaxed)),
-    );
+/// The page as far as it is written. Each metric is begun with the method named after its type.
+#[derive(Default)]
+struct MetricsPage {
+    text: String,
+}
 
-    let (mut lags, mut sizes, mut lines) = (Vec::new(), Vec::new(), Vec::new());
-    for sender in &pipeline.outputs.senders {
-        let (output, queued) = (
-            format!("output=\"{}\"", sender.queue.name),
-            sender.queue.backlog()?,
-        );
-        lags.push((format!("{{{output}}}"), queued.age()));
-        sizes.push((format!("{{{output}}}"), queued.bytes));
-        let outcomes = [
-            ("sent", &sender.queue.counts.sent),
-            ("refused", &sender.queue.counts.refused),
-            ("dropped", &sender.queue.counts.dropped),
-        ];
-        lines.extend(outcomes.map(|(name, count)| {
-            (
-                format!("{{{output},outcome=\"{name}\"}}"),
-                count.load(Relaxed),
-            )
-        }));
+impl MetricsPage {
+    fn gauge(&mut self, name: &'static str, help: &str) -> MetricFamily<'_> {
+        self.begin("gauge", name, help)
     }
-    page.family(
-        "forward_lag_seconds",
-        "Age of the oldest line that waits for an output.",
-        lags,
-    );
-    page.family("forward_queue_bytes", "Size of an output's queue.", sizes);
-    page.family(
-        "forward_lines_total",
-        "Lines that left an output's queue, by outcome.",
-        lines,
-    );
-    Ok(page.0)
+
+    fn counter(&mut self, name: &'static str, help: &str) -> MetricFamily<'_> {
+        self.begin("counter", name, help)
+    }
+
+    fn summary(&mut self, name: &'static str, help: &str) -> MetricFamily<'_> {
+        self.begin("summary", name, help)
+    }
+
+    fn begin(&mut self, metric_type: &str, name: &'static str, help: &str) -> MetricFamily<'_> {
+        let text = &mut self.text;
+        let _ = writeln!(text, "# HELP perfspool_{name} {help}");
+        let _ = writeln!(text, "# TYPE perfspool_{name} {metric_type}");
+        MetricFamily { text, name }
+    }
+}
+
+/// Writes the values of one metric. The format wants them in one block, so it borrows the page.
+struct MetricFamily<'p> {
+    text: &'p mut String,
+    name: &'static str,
+}
+
+impl MetricFamily<'_> {
+    fn value(&mut self, value: impl Display) {
+        self.line("", value);
+    }
+
+    /// The labels' values are not escaped, so none may come from outside.
+    fn labelled(&mut self, labels: &[(&str, &str)], value: impl Display) {
+        let mut pairs = Vec::new();
+        for (label, text) in labels {
+            pairs.push(format!("{label}=\"{text}\""));
+        }
+        self.line(&format!("{{{}}}", pairs.join(",")), value);
+    }
+
+    fn line(&mut self, after_name: &str, value: impl Display) {
+        let _ = writeln!(self.text, "perfspool_{}{after_name} {value}", self.name);
+    }
 }
