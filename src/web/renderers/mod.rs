@@ -1,0 +1,140 @@
+//! A bounded pool of processes that run librrd's graph and xport calls, one call each at a time.
+//!
+//! `process` is the server's end of such a process, `worker` is what runs in it, and `protocol` is
+//! what passes between them.
+
+mod process;
+mod protocol;
+mod worker;
+
+use std::io::{self, ErrorKind};
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, Sender};
+use serde::de::DeserializeOwned;
+
+use self::process::Process;
+use self::protocol::{Call, Rendered};
+pub use self::worker::run_worker;
+use crate::base::threads::lock;
+use crate::query::engine::{Librrd, LibrrdError};
+use crate::rrd::librrd::{Exported, Graph, RrdError};
+
+/// The pool. It starts its processes as they are needed.
+pub struct Renderers {
+    /// One token for each call that may start now.
+    free_tokens: Receiver<()>,
+    token_return: Sender<()>,
+    idle: Mutex<Vec<Process>>,
+}
+
+impl Renderers {
+    /// A pool in which `size` calls can run at once.
+    pub fn new(size: usize) -> Self {
+        let (token_return, free_tokens) = crossbeam_channel::bounded(size);
+        for _ in 0..size {
+            let _ = token_return.try_send(());
+        }
+
+        Self {
+            free_tokens,
+            token_return,
+            idle: Mutex::default(),
+        }
+    }
+
+    /// The pool, for calls that must all have ended by `deadline`.
+    pub fn until(&self, deadline: Instant) -> TimedPool<'_> {
+        TimedPool {
+            pool: self,
+            deadline,
+        }
+    }
+
+    /// An idle process, or else a new one.
+    fn take_process(&self) -> io::Result<Process> {
+        loop {
+            let Some(mut process) = lock(&self.idle).pop() else {
+                return Process::start();
+            };
+
+            // One that was killed while it was idle must not cost a request.
+            if process.is_alive() {
+                return Ok(process);
+            }
+        }
+    }
+
+    fn put_back(&self, process: Process) {
+        if !process.is_worn_out() {
+            lock(&self.idle).push(process);
+        }
+    }
+}
+
+/// The pool, for one request with its time limit.
+pub struct TimedPool<'a> {
+    pool: &'a Renderers,
+    deadline: Instant,
+}
+
+impl TimedPool<'_> {
+    /// Fails once the time is up, so it is never zero.
+    pub fn time_left(&self) -> Result<Duration, LibrrdError> {
+        let time_left = self.deadline.saturating_duration_since(Instant::now());
+        if time_left.is_zero() {
+            return Err(LibrrdError::TimedOut);
+        }
+        Ok(time_left)
+    }
+
+    fn call<T: DeserializeOwned>(&self, call: &Call) -> Result<Rendered<T>, LibrrdError> {
+        if self.pool.free_tokens.recv_deadline(self.deadline).is_err() {
+            return Err(LibrrdError::TimedOut);
+        }
+
+        let result = self.call_with_token(call);
+        let _ = self.pool.token_return.try_send(());
+        result
+    }
+
+    fn call_with_token<T: DeserializeOwned>(
+        &self,
+        call: &Call,
+    ) -> Result<Rendered<T>, LibrrdError> {
+        let time_left = self.time_left()?;
+        let mut process = self.pool.take_process().map_err(LibrrdError::Crashed)?;
+
+        // A failure drops the process, which kills it. Its late reply would go to the next call.
+        let reply = process.exchange(call, time_left).map_err(failed_exchange)?;
+        self.pool.put_back(process);
+
+        Ok(reply.map_err(RrdError)?)
+    }
+}
+
+fn failed_exchange(error: io::Error) -> LibrrdError {
+    match error.kind() {
+        ErrorKind::WouldBlock | ErrorKind::TimedOut => LibrrdError::TimedOut,
+        _ => LibrrdError::Crashed(error),
+    }
+}
+
+impl Librrd for TimedPool<'_> {
+    fn graph(&self, arguments: &[String]) -> Result<Graph, LibrrdError> {
+        let rendered = self.call(&Call::Graph(arguments.into()))?;
+        Ok(Graph {
+            image: rendered.bytes,
+            ..rendered.summary
+        })
+    }
+
+    fn export(&self, arguments: &[String]) -> Result<Exported, LibrrdError> {
+        let rendered = self.call(&Call::Export(arguments.into()))?;
+        Ok(Exported {
+            values: protocol::decode_values(&rendered.bytes),
+            ..rendered.summary
+        })
+    }
+}

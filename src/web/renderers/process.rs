@@ -1,0 +1,97 @@
+//! The server's end of one render worker.
+
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+
+use serde::de::DeserializeOwned;
+
+use super::protocol::{Call, Rendered, ReplyLine};
+
+/// A process is replaced after this many calls, as librrd leaks a little with each.
+const CALLS_PER_PROCESS: u32 = 2000;
+
+/// What a call has made, or the message with which librrd refused it.
+pub type Reply<T> = Result<Rendered<T>, String>;
+
+/// A running worker, which is killed when this is dropped.
+pub struct Process {
+    child: Child,
+    socket: BufReader<UnixStream>,
+    calls: u32,
+}
+
+impl Process {
+    pub fn start() -> io::Result<Self> {
+        let (ours, theirs) = UnixStream::pair()?;
+
+        // The link in /proc still leads to this program after a package upgrade has replaced it.
+        let child = Command::new("/proc/self/exe")
+            .arg0("perfspool")
+            .arg("render-worker")
+            .env_remove("RRDCACHED_ADDRESS")
+            .stdin(OwnedFd::from(theirs))
+            .stdout(Stdio::null())
+            .spawn()?;
+
+        Ok(Self {
+            child,
+            socket: BufReader::new(ours),
+            calls: 0,
+        })
+    }
+
+    pub fn is_alive(&mut self) -> bool {
+        matches!(self.child.try_wait(), Ok(None))
+    }
+
+    /// Whether it has had all the calls that one process gets.
+    pub fn is_worn_out(&self) -> bool {
+        self.calls >= CALLS_PER_PROCESS
+    }
+
+    /// Sends a call and waits for its reply. After an error the process is of no further use.
+    pub fn exchange<T: DeserializeOwned>(
+        &mut self,
+        call: &Call,
+        time_left: Duration,
+    ) -> io::Result<Reply<T>> {
+        self.calls += 1;
+
+        let socket = self.socket.get_mut();
+        socket.set_read_timeout(Some(time_left))?;
+        socket.set_write_timeout(Some(time_left))?;
+
+        let line = serde_json::to_string(call)? + "\n";
+        socket.write_all(line.as_bytes())?;
+
+        self.read_reply()
+    }
+
+    fn read_reply<T: DeserializeOwned>(&mut self) -> io::Result<Reply<T>> {
+        let mut line = String::new();
+        if self.socket.read_line(&mut line)? == 0 {
+            let exit_status = self.child.wait()?;
+            return Err(io::Error::other(exit_status.to_string()));
+        }
+
+        match serde_json::from_str(&line)? {
+            ReplyLine::Done { summary, length } => {
+                let mut bytes = vec![0; length];
+                self.socket.read_exact(&mut bytes)?;
+                Ok(Ok(Rendered { summary, bytes }))
+            }
+            ReplyLine::Refused(message) => Ok(Err(message)),
+        }
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
