@@ -28,7 +28,7 @@ pub use load::{ConfigFiles, Loaded};
 pub use sections::{
     AccountSettings, DataSettings, Endpoint, ExternalSettings, ForwardSettings, GearmanSettings,
     IgnoreSettings, InputSettings, LogSettings, LogType, NewFileSettings, Storage, StoreSettings,
-    View,
+    View, WebSettings,
 };
 pub use settings::Settings;
 pub use values::{Pattern, Secret, seconds};

@@ -1,4 +1,5 @@
-//! Bounds the server's memory: how many requests are at work, and how many bytes wait for their clients.
+//! Bounds the server's memory: how many requests are at work, and how many bytes wait for their
+//! clients.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,22 +9,79 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::base::net::Response;
 
+/// The most bytes of large answers that wait for their clients.
 const MOST_OUTGOING: usize = 96 << 20;
 /// The limit on connections bounds the answers up to this size.
 const SMALL_ANSWER: usize = 128 << 10;
+/// How long a request waits here, in multiples of the time that its work may take.
+const TIMEOUTS_OF_PATIENCE: u32 = 3;
 
 /// The server was too busy for too long.
 pub struct Busy;
 
+/// Each lane has turns of its own, so that large answers do not hold the pages up.
+#[derive(Clone, Copy)]
+pub enum Lane {
+    /// For a request whose answer can be many megabytes.
+    Bulk,
+    Ordinary,
+}
+
+/// Hands out the turns to work, and the room for answers.
 pub struct Admission {
-    /// For requests with large answers, so that they do not hold the pages up.
-    bulk: Arc<Semaphore>,
-    other: Arc<Semaphore>,
+    bulk_turns: Arc<Semaphore>,
+    ordinary_turns: Arc<Semaphore>,
     outgoing_bytes: Arc<Semaphore>,
     patience: Duration,
 }
 
-/// A body that gives its share of the budget back when it has been sent.
+impl Admission {
+    /// For a server with so many renderers, and this time limit on a request's work.
+    pub fn new(workers: usize, timeout: Duration) -> Self {
+        Self {
+            bulk_turns: Arc::new(Semaphore::new(workers.div_ceil(2))),
+            ordinary_turns: Arc::new(Semaphore::new(2 * workers)),
+            outgoing_bytes: Arc::new(Semaphore::new(MOST_OUTGOING)),
+            patience: TIMEOUTS_OF_PATIENCE * timeout,
+        }
+    }
+
+    /// Waits for a request's turn, which lasts until the permit is dropped.
+    pub async fn enter(&self, lane: Lane) -> Result<OwnedSemaphorePermit, Busy> {
+        let turns = match lane {
+            Lane::Bulk => &self.bulk_turns,
+            Lane::Ordinary => &self.ordinary_turns,
+        };
+        self.acquire(turns, 1).await
+    }
+
+    /// Waits until there is room for a large answer.
+    pub async fn let_out(&self, response: Response) -> Result<Response, Busy> {
+        let length = response.body().len();
+        if length <= SMALL_ANSWER {
+            return Ok(response);
+        }
+
+        // An answer that asked for more than all the room would never get it.
+        let wanted = length.min(MOST_OUTGOING);
+        let _share = self.acquire(&self.outgoing_bytes, wanted).await?;
+        Ok(response.map(|bytes| Bytes::from_owner(OutgoingBody { bytes, _share })))
+    }
+
+    async fn acquire(
+        &self,
+        semaphore: &Arc<Semaphore>,
+        count: usize,
+    ) -> Result<OwnedSemaphorePermit, Busy> {
+        let acquiring = semaphore.clone().acquire_many_owned(count as u32);
+        match tokio::time::timeout(self.patience, acquiring).await {
+            Ok(Ok(permit)) => Ok(permit),
+            Ok(Err(_)) | Err(_) => Err(Busy),
+        }
+    }
+}
+
+/// A body that gives its share of the room back when it has been sent.
 struct OutgoingBody {
     bytes: Bytes,
     _share: OwnedSemaphorePermit,
@@ -32,51 +90,5 @@ struct OutgoingBody {
 impl AsRef<[u8]> for OutgoingBody {
     fn as_ref(&self) -> &[u8] {
         &self.bytes
-    }
-}
-
-impl Admission {
-    pub fn new(workers: usize, timeout: Duration) -> Self {
-        Self {
-            bulk: Arc::new(Semaphore::new(workers.div_ceil(2))),
-            other: Arc::new(Semaphore::new(2 * workers)),
-            outgoing_bytes: Arc::new(Semaphore::new(MOST_OUTGOING)),
-            patience: 3 * timeout,
-        }
-    }
-
-    /// A request's turn, which lasts until the permit is dropped.
-    pub async fn enter(&self, is_bulk: bool) -> Result<OwnedSemaphorePermit, Busy> {
-        self.acquire(if is_bulk { &self.bulk } else { &self.other }, 1)
-            .await
-    }
-
-    /// Waits until there is room for a large answer.
-    pub async fn let_out(&self, response: Response) -> Result<Response, Busy> {
-        let (parts, bytes) = response.into_parts();
-        if bytes.len() <= SMALL_ANSWER {
-            return Ok(Response::from_parts(parts, bytes));
-        }
-
-        let _share = self
-            .acquire(&self.outgoing_bytes, bytes.len().min(MOST_OUTGOING))
-            .await?;
-        Ok(Response::from_parts(
-            parts,
-            Bytes::from_owner(OutgoingBody { bytes, _share }),
-        ))
-    }
-
-    async fn acquire(
-        &self,
-        semaphore: &Arc<Semaphore>,
-        count: usize,
-    ) -> Result<OwnedSemaphorePermit, Busy> {
-        let acquired = tokio::time::timeout(
-            self.patience,
-            semaphore.clone().acquire_many_owned(count as u32),
-        )
-        .await;
-        acquired.map_err(|_| Busy)?.map_err(|_| Busy)
     }
 }

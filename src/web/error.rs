@@ -9,6 +9,7 @@ use crate::query::engine::LibrrdError;
 use crate::query::export::ExportError;
 use crate::query::range::RangeError;
 
+/// Its text is shown to the client.
 #[derive(Debug, thiserror::Error)]
 pub enum WebError {
     #[error("{0}")]
@@ -25,6 +26,7 @@ pub enum WebError {
     Page(#[from] minijinja::Error),
     #[error(transparent)]
     Header(#[from] InvalidHeaderValue),
+    /// Any other fault on the server's side.
     #[error("{0}")]
     Broken(String),
 }
@@ -46,6 +48,14 @@ impl From<ExportError> for WebError {
 }
 
 impl WebError {
+    /// For the URLs of those features of PNP.
+    pub fn no_special_templates() -> Self {
+        let message = "perfspool has no special templates and no basket; \
+                       a page can show graphs of several services";
+        Self::NotFound(message.into())
+    }
+
+    /// The status code of the answer that reports it.
     pub fn status(&self) -> StatusCode {
         match self {
             Self::BadRequest(_) | Self::Range(_) => StatusCode::BAD_REQUEST,

@@ -8,126 +8,131 @@ use hyper::header::{self, HeaderValue};
 
 use super::error::WebError;
 use super::request::Request;
-use super::response::{Answer, reply, set_header};
+use super::response::{self, Answer, reply, set_header};
 use crate::base::net::Response;
 use crate::graph::{self, ImageFormat, Look, Theme};
 use crate::rrd::librrd::Graph;
 
+const SHORTEST_SIDE: u32 = 10;
 /// Below this height there is no room for axes and legend.
 const LOWEST_WITH_AXES: u32 = 81;
+const HIGHEST_DENSITY: u32 = 3;
 const MOST_PIXELS: u32 = Look::LARGEST.0 * Look::LARGEST.1;
+const MESSAGE_TIMEOUT: Duration = Duration::from_secs(2);
+
 /// Clients count a service's graphs by asking for the next one until they get this.
 const ONE_CLEAR_PIXEL: &str =
     "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAAC0lEQVR42mNgAAIAAAUAAen63NgAAAAASUVORK5CYII=";
 
-fn look(request: &Request<'_>) -> Result<Look, WebError> {
-    let side = |long: &str, short: &str, most: u32, default: u32| {
-        let asked = request.number(
-            if request.get(long).is_some() {
-                long
-            } else {
-                short
-            },
-            0..=most,
-        )?;
-        Ok::<_, WebError>(
-            asked
-                .filter(|pixels| *pixels > 0)
-                .unwrap_or(default)
-                .max(10),
-        )
+/// librrd's numbers in the header `x-plot`. The page's script turns a drag into times with them.
+const PLOT_NUMBERS: [&str; 5] = [
+    "image_width",
+    "graph_left",
+    "graph_width",
+    "graph_start",
+    "graph_end",
+];
+
+/// One graph of one service.
+pub fn image(request: &Request<'_>) -> Answer {
+    let look = look(request)?;
+    let range = request.period()?.range;
+    let source = request.source()?.unwrap_or(0);
+
+    let figures = request.figures(&request.service()?);
+    let Some(figure) = figures.list.get(source) else {
+        let pixel = BASE64_STANDARD.decode(ONE_CLEAR_PIXEL).unwrap_or_default();
+        return Ok(reply(response::PNG, pixel));
     };
-    let default = request.settings.web.graph_size;
-    let size = (
-        side("graph_width", "w", Look::LARGEST.0, default.0)?,
-        side("graph_height", "h", Look::LARGEST.1, default.1)?,
-    );
-    let density = request.number("density", 1..=3)?.unwrap_or(1);
+
+    let note = figures.note.as_deref();
+    let data = &request.site.data;
+    let graph = graph::draw(figure, note, range, &look, data, &request.librrd)?;
+
+    let plot = HeaderValue::try_from(plot_numbers(&graph))?;
+    let mut response = respond(graph, look.format);
+    response.headers_mut().insert("x-plot", plot);
+    Ok(response)
+}
+
+/// An error as an image.
+pub fn message(request: &Request<'_>, text: &str) -> Answer {
+    // The error may be in the parameters of the look, or that the request's time has run out.
+    let look = look(request).unwrap_or_else(|_| Look::new(request.settings.graph_size));
+    let deadline = Instant::now() + MESSAGE_TIMEOUT;
+    let librrd = request.site.renderers.until(deadline);
+
+    let graph = graph::draw_message(text, &look, &librrd)?;
+    Ok(respond(graph, look.format))
+}
+
+fn look(request: &Request<'_>) -> Result<Look, WebError> {
+    let (default_width, default_height) = request.settings.graph_size;
+    let (largest_width, largest_height) = Look::LARGEST;
+
+    let width = asked_side(request, "graph_width", "w", largest_width)?;
+    let width = width.unwrap_or(default_width).max(SHORTEST_SIDE);
+    let height = asked_side(request, "graph_height", "h", largest_height)?;
+    let height = height.unwrap_or(default_height).max(SHORTEST_SIDE);
+
+    // Density must not be a way around the limit on an image's size.
+    let mut density = request.number("density", 1..=HIGHEST_DENSITY)?.unwrap_or(1);
+    if width * height * density * density > MOST_PIXELS {
+        density = 1;
+    }
+
+    let format = match request.get("format") {
+        Some("svg") => ImageFormat::Svg,
+        _ => ImageFormat::Png,
+    };
+    let theme = match request.get("theme") {
+        Some("dark") => Theme::Dark,
+        _ => Theme::Light,
+    };
+
     Ok(Look {
-        size,
-        format: if request.get("format") == Some("svg") {
-            ImageFormat::Svg
-        } else {
-            ImageFormat::Png
-        },
-        theme: if request.get("theme") == Some("dark") {
-            Theme::Dark
-        } else {
-            Theme::Light
-        },
-        density: if size.0 * size.1 * density * density > MOST_PIXELS {
-            1
-        } else {
-            density
-        },
-        is_plot_only: request.has("graph_only") || size.1 < LOWEST_WITH_AXES,
+        size: (width, height),
+        format,
+        theme,
+        density,
+        is_plot_only: request.has("graph_only") || height < LOWEST_WITH_AXES,
         has_legend: !request.has("no_legend"),
     })
 }
 
-pub fn image(request: &Request<'_>) -> Answer {
-    let (look, range, source) = (
-        look(request)?,
-        request.period(0)?.range,
-        request.source()?.unwrap_or(0),
-    );
-    let figures = request.figures(&request.service()?);
-    let Some(figure) = figures.list.get(source) else {
-        return Ok(reply(
-            "image/png",
-            BASE64_STANDARD.decode(ONE_CLEAR_PIXEL).unwrap_or_default(),
-        ));
+/// The width or height that is asked for, by either of its names. A 0 counts as absent.
+fn asked_side(
+    request: &Request<'_>,
+    long_key: &str,
+    short_key: &str,
+    largest: u32,
+) -> Result<Option<u32>, WebError> {
+    let key = match request.get(long_key) {
+        Some(_) => long_key,
+        None => short_key,
     };
-    let graph = graph::draw(
-        figure,
-        figures.note.as_deref(),
-        range,
-        &look,
-        &request.settings.data,
-        &request.librrd,
-    )?;
-    // The page's script turns a drag into times with these.
-    let number = |key: &str| {
-        graph
-            .numbers
-            .iter()
-            .find(|(name, _)| name == key)
-            .map_or(0, |(_, number)| *number)
-            .to_string()
-    };
-    let plot = [
-        "image_width",
-        "graph_left",
-        "graph_width",
-        "graph_start",
-        "graph_end",
-    ]
-    .map(number)
-    .join(" ");
-    let mut response = respond(graph, &look);
-    response
-        .headers_mut()
-        .insert("x-plot", HeaderValue::try_from(plot)?);
-    Ok(response)
+
+    let pixels = request.number(key, 0..=largest)?;
+    Ok(pixels.filter(|pixels| *pixels > 0))
 }
 
-/// An error as an image. It gets time of its own, as the error may be that time has run out.
-pub fn message(request: &Request<'_>, text: &str) -> Answer {
-    let look = look(request).unwrap_or_else(|_| Look::new(request.settings.web.graph_size));
-    let librrd = request
-        .site
-        .renderers
-        .until(Instant::now() + Duration::from_secs(2));
-    Ok(respond(graph::draw_message(text, &look, &librrd)?, &look))
+fn plot_numbers(graph: &Graph) -> String {
+    let mut numbers = Vec::new();
+    for key in PLOT_NUMBERS {
+        let reported = graph.numbers.iter().find(|(name, _)| name == key);
+        let number = reported.map_or(0, |(_, number)| *number);
+        numbers.push(number.to_string());
+    }
+    numbers.join(" ")
 }
 
-fn respond(graph: Graph, look: &Look) -> Response {
-    match look.format {
-        ImageFormat::Png => reply("image/png", graph.image),
-        // cairo's SVG has its colours in style attributes.
+fn respond(graph: Graph, format: ImageFormat) -> Response {
+    match format {
+        ImageFormat::Png => reply(response::PNG, graph.image),
         ImageFormat::Svg => {
+            // cairo's SVG has its colours in style attributes, which the usual policy forbids.
             let policy = "default-src 'none'; style-src 'unsafe-inline'";
-            let mut response = reply("image/svg+xml", graph.image);
+            let mut response = reply(response::SVG, graph.image);
             set_header(&mut response, header::CONTENT_SECURITY_POLICY, policy);
             response
         }

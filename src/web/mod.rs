@@ -1,12 +1,36 @@
 //! The web front end, which answers PNP4Nagios's URLs.
 //!
-//! Each request goes to a blocking thread, where a plain function answers it. librrd's
-//! drawing runs in worker processes, so a crash or a runaway graph costs one request.
+//! # The main types
+//!
+//! - [`Site`] is what all requests share: the settings, the password file, the HTML templates and
+//!   the pool of processes that draw.
+//! - [`Request`](request::Request) is one request: its parameters, its user and its time limit.
+//! - A route is a plain function from a `Request` to an [`Answer`](response::Answer), which is a
+//!   response or a [`WebError`](error::WebError).
+//!
+//! # The way of a request
+//!
+//! 1. `handler` reads the body, and waits until [`Admission`](admission::Admission) gives the
+//!    request a turn. Only this step and the last are async; the others run on a blocking thread.
+//! 2. `routes` checks the login with [`Passwords`](access::Passwords), makes the `Request`, and
+//!    calls the route: one of `pages` for people, of `api` for programs, or `image`.
+//! 3. The route reads the data folder. It has librrd draw or export in one of the
+//!    [`Renderers`](renderers::Renderers), so a crash or a runaway graph costs one request.
+//! 4. If the route fails, `explain` puts the error into the form that its client expects.
+//! 5. `handler` waits for room if the answer is large, and adds the headers that all answers have.
+//!
+//! # A new page
+//!
+//! Put its route into `pages`, with a `Serialize` struct of what it shows, and end it with
+//! [`Request::render`](request::Request::render). Put its template into `pages/assets` and list it
+//! in `pages/html.rs`. Then give it a path in `routes::dispatch`. `pages/search` is an example.
 
 mod access;
 mod admission;
 mod api;
 mod error;
+mod explain;
+mod handler;
 mod image;
 mod pages;
 mod period;
@@ -14,32 +38,27 @@ mod renderers;
 mod request;
 mod response;
 mod routes;
+mod site;
 
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use http_body_util::{BodyExt, Limited};
-use hyper::body::{Bytes, Incoming};
-use hyper::header::{self, HeaderValue};
-use hyper::http::request::Parts;
-use hyper::{Request, StatusCode};
-pub use renderers::run_worker as run_render_worker;
 use tokio::signal::unix::{SignalKind, signal};
 
-use self::access::htpasswd::Passwords;
-use self::admission::{Admission, Busy};
-use self::pages::{html, search};
-use self::renderers::Renderers;
+pub use self::renderers::run_worker as run_render_worker;
+use self::site::Site;
 use crate::base::error::FileError;
-use crate::base::net::{self, Response};
-use crate::config::{ConfigError, Settings};
+use crate::base::net;
+use crate::config::{ConfigError, Settings, WebSettings};
 use crate::process::privileges::{self, PrivilegeError};
+use crate::process::systemd;
 
-const LARGEST_BODY: usize = 256 << 10;
-const BODY_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long the requests that are at work can hold up the exit.
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(2);
 
+/// Why the server cannot start.
 #[derive(Debug, thiserror::Error)]
 pub enum ServeError {
     #[error(
@@ -61,129 +80,52 @@ pub enum ServeError {
     System(#[from] io::Error),
 }
 
-/// What all requests share.
-struct Site {
-    settings: Settings,
-    passwords: Option<Passwords>,
-    renderers: Renderers,
-    html: html::Html,
-    index: search::SearchIndex,
-    admission: Admission,
-}
-
 /// Serves until SIGTERM or SIGINT.
 pub fn serve(settings: Settings) -> Result<(), ServeError> {
-    let web = &settings.web;
-    if !web.listen.ip().is_loopback() && web.htpasswd.is_none() && !web.proxy_login {
-        return Err(ServeError::Unprotected(web.listen));
-    }
+    require_protection(&settings.web)?;
+
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
-    let result = runtime.block_on(async {
-        let listener = net::listen(settings.web.listen)
-            .map_err(|error| ServeError::Listen(settings.web.listen, error))?;
-        privileges::drop_if_configured(&settings.account)?;
-        settings.data.require_dir()?;
-        let (mut terminate, mut interrupt) = (
-            signal(SignalKind::terminate())?,
-            signal(SignalKind::interrupt())?,
-        );
-        // The password file and the templates are read as they are needed, so there is nothing to reload.
-        let _hangup = signal(SignalKind::hangup())?;
-        let site = Site {
-            passwords: settings
-                .web
-                .htpasswd
-                .as_deref()
-                .map(Passwords::open)
-                .transpose()?,
-            renderers: Renderers::new(settings.web.workers),
-            html: html::Html::new()?,
-            index: search::SearchIndex::default(),
-            admission: Admission::new(settings.web.workers, settings.web.timeout),
-            settings,
-        };
-        tracing::info!(
-            "serving http://{}{}/",
-            listener.local_addr()?,
-            site.settings.web.prefix
-        );
-        crate::process::systemd::notify(sd_notify::NotifyState::Ready);
-        let site = Arc::new(site);
-        tokio::select! {
-            () = net::serve_http(listener, move |request| handle(site.clone(), request)) => {}
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-        Ok(())
-    });
-    runtime.shutdown_timeout(Duration::from_secs(2));
+    let result = runtime.block_on(serve_until_signal(settings));
+
+    runtime.shutdown_timeout(SHUTDOWN_TIMEOUT);
     result
 }
 
-async fn handle(site: Arc<Site>, request: Request<Incoming>) -> Response {
-    let (parts, body) = request.into_parts();
-    let announced = parts
-        .headers
-        .get("content-length")
-        .and_then(|length| length.to_str().ok()?.parse::<usize>().ok());
-    let too_large = || {
-        response::text(
-            StatusCode::PAYLOAD_TOO_LARGE,
-            "the request's body is larger than 256 KiB\n",
-        )
-    };
-    let mut response = if announced.is_some_and(|length| length > LARGEST_BODY) {
-        too_large()
-    } else {
-        let body = Limited::new(body, LARGEST_BODY).collect();
-        match tokio::time::timeout(BODY_TIMEOUT, body).await {
-            Err(_) => response::text(
-                StatusCode::REQUEST_TIMEOUT,
-                "the request's body took too long\n",
-            ),
-            Ok(Err(_)) => too_large(),
-            Ok(Ok(body)) => answer_in_turn(site, parts, body.to_bytes())
-                .await
-                .unwrap_or_else(|Busy| {
-                    let text = "the server is too busy\n";
-                    let mut response = response::text(StatusCode::SERVICE_UNAVAILABLE, text);
-                    response::set_header(&mut response, header::RETRY_AFTER, "10");
-                    response
-                }),
-        }
-    };
-    // Framing stays allowed, because Icinga Web and Thruk show the pages in frames.
-    for (name, value) in [
-        (
-            "content-security-policy",
-            "default-src 'self'; base-uri 'none'; form-action 'self'",
-        ),
-        ("x-content-type-options", "nosniff"),
-        ("referrer-policy", "same-origin"),
-        ("cache-control", "private, no-cache"),
-    ] {
-        response
-            .headers_mut()
-            .entry(name)
-            .or_insert(HeaderValue::from_static(value));
+/// Fails if other machines would get in without a login.
+fn require_protection(web: &WebSettings) -> Result<(), ServeError> {
+    let asks_for_login = web.htpasswd.is_some() || web.proxy_login;
+    if !asks_for_login && !web.listen.ip().is_loopback() {
+        return Err(ServeError::Unprotected(web.listen));
     }
-    response
+    Ok(())
 }
 
-async fn answer_in_turn(site: Arc<Site>, parts: Parts, body: Bytes) -> Result<Response, Busy> {
-    let turn = site.admission.enter(routes::is_bulk(&parts)).await?;
+async fn serve_until_signal(settings: Settings) -> Result<(), ServeError> {
+    // A low port needs root, so it is opened first. Files are tried as the user who will read them.
+    let address = settings.web.listen;
+    let listener = net::listen(address).map_err(|error| ServeError::Listen(address, error))?;
+    privileges::drop_if_configured(&settings.account)?;
+    settings.data.require_dir()?;
 
-    // The work goes on when its client hangs up, so it is the work that holds the turn.
-    let for_work = site.clone();
-    match tokio::task::spawn_blocking(move || (routes::answer(&for_work, &parts, &body), turn))
-        .await
-    {
-        Ok((response, _turn)) => site.admission.let_out(response).await,
-        Err(_) => Ok(response::text(
-            StatusCode::INTERNAL_SERVER_ERROR,
-            "perfspool has a bug; see its log\n",
-        )),
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    // SIGHUP would end the server unless it is caught. There is nothing to reload: the password
+    // file and the graph templates are read as they are needed.
+    let _hangup = signal(SignalKind::hangup())?;
+
+    let site = Arc::new(Site::open(settings)?);
+
+    let address = listener.local_addr()?;
+    tracing::info!(%address, "serving http://{address}{}/", site.settings.prefix);
+    systemd::notify(sd_notify::NotifyState::Ready);
+
+    let handle = move |request| handler::handle(site.clone(), request);
+    tokio::select! {
+        () = net::serve_http(listener, handle) => {}
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
     }
+    Ok(())
 }

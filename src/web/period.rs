@@ -10,7 +10,12 @@ use crate::query::range::Range;
 
 /// As a `datetime-local` field has it.
 pub const FORM_TIME: &str = "%FT%R";
+const TITLE_TIME: &str = "%F %R";
+/// The view of a route that shows one period, unless another is asked for.
+const FIRST_VIEW: usize = 0;
+const HIGHEST_VIEW: u32 = 1000;
 
+/// A range of time, and how it was asked for.
 #[derive(Clone)]
 pub struct Period {
     pub title: String,
@@ -34,79 +39,96 @@ impl Period {
     }
 }
 
+/// A time in the server's zone, by a `strftime` format. It is empty if the time has no date.
 pub fn local_time(epoch: Epoch, format: &str) -> String {
-    Timestamp::from_second(epoch.seconds())
-        .map(|time| {
-            time.to_zoned_datetime(TimeZone::system())
-                .strftime(format)
-                .to_string()
-        })
-        .unwrap_or_default()
+    let Ok(time) = Timestamp::from_second(epoch.seconds()) else {
+        return String::new();
+    };
+
+    let local = time.to_zoned_datetime(TimeZone::system());
+    local.strftime(format).to_string()
+}
+
+/// Such as `2025-10-09 10:00 to 2025-10-09 14:00`.
+pub fn range_title(range: Range) -> String {
+    let start = local_time(range.start, TITLE_TIME);
+    let end = local_time(range.end, TITLE_TIME);
+    format!("{start} to {end}")
 }
 
 impl Request<'_> {
-    /// The form's fields are in local time, which repeats an hour each autumn. So it also sends
-    /// the exact times that they were filled from, which count while a field is unchanged.
-    fn time(&self, key: &str) -> Option<&str> {
-        let time = self.get(key).filter(|time| *time != "0")?;
-        let is_unchanged = |shown: &&str| {
-            shown
-                .parse()
-                .is_ok_and(|shown| local_time(shown, FORM_TIME) == time)
-        };
-        self.get(&format!("shown_{key}"))
-            .filter(is_unchanged)
-            .or(Some(time))
+    /// The one period that was asked for, or else the first view.
+    pub fn period(&self) -> Result<Period, WebError> {
+        self.period_or_view(FIRST_VIEW)
     }
 
-    /// The one period that was asked for, or else that of `default_view`.
-    pub fn period(&self, default_view: usize) -> Result<Period, WebError> {
-        let (start, end) = (self.time("start"), self.time("end"));
-        if start.is_some() {
-            let range = Range::parse(start, end, 0)?;
-            let title = format!(
-                "{} to {}",
-                local_time(range.start, "%F %R"),
-                local_time(range.end, "%F %R")
-            );
+    /// The one period that was asked for, or else the view for pages with many services.
+    pub fn overview_period(&self) -> Result<Period, WebError> {
+        self.period_or_view(self.settings.overview_view)
+    }
+
+    /// The one period that was asked for, or else all standard views.
+    pub fn periods(&self) -> Result<Vec<Period>, WebError> {
+        if self.time("start").is_some() || self.get("view").is_some() {
+            return Ok(vec![self.period()?]);
+        }
+
+        let numbers = 0..self.settings.views.len();
+        numbers.map(|number| self.view(number)).collect()
+    }
+
+    fn period_or_view(&self, default_view: usize) -> Result<Period, WebError> {
+        if let Some(start) = self.time("start") {
+            let end = self.time("end");
+            let range = Range::parse(Some(start), end, 0)?;
             return Ok(Period {
-                title,
+                title: range_title(range),
                 range,
                 view: None,
                 is_live: end.is_none(),
             });
         }
-        let last = self.settings.web.views.len() - 1;
+
+        let number = match self.number("view", 0..=HIGHEST_VIEW)? {
+            Some(number) => number as usize,
+            None => default_view,
+        };
+
         // Clients keep PNP's five views in mind, whatever is configured here.
-        self.view(
-            self.number("view", 0..=1000)?
-                .map_or(default_view, |view| view as usize)
-                .min(last),
-        )
+        let last = self.settings.views.len() - 1;
+        self.view(number.min(last))
     }
 
-    /// The one period that was asked for, or else all standard views.
-    pub fn periods(&self) -> Result<Vec<Period>, WebError> {
-        match self.time("start").is_some() || self.get("view").is_some() {
-            true => Ok(vec![self.period(0)?]),
-            false => (0..self.settings.web.views.len())
-                .map(|view| self.view(view))
-                .collect(),
-        }
-    }
-
-    pub fn overview_period(&self) -> Result<Period, WebError> {
-        self.period(self.settings.web.overview_view)
-    }
-
+    /// A standard view, which ends at `end` if that is given.
     fn view(&self, number: usize) -> Result<Period, WebError> {
-        let (view, end) = (&self.settings.web.views[number], self.time("end"));
-        let range = Range::until(Range::parse(None, end, 1)?.end, view.seconds);
+        let view = &self.settings.views[number];
+        let end = self.time("end");
+
+        // Parsed at its full length, a long view could start before the earliest time, and fail.
+        let last_second = Range::parse(None, end, 1)?;
         Ok(Period {
             title: view.title.clone(),
-            range,
+            range: Range::until(last_second.end, view.seconds),
             view: Some(number),
             is_live: end.is_none(),
         })
+    }
+
+    /// The text of `start` or `end`. A 0 counts as absent.
+    fn time(&self, key: &str) -> Option<&str> {
+        let time = self.get(key)?;
+        if time == "0" {
+            return None;
+        }
+
+        // The form's fields are in local time, which repeats an hour each autumn. So it also sends
+        // the exact times that they were filled from, which count while a field is unchanged.
+        if let Some(shown) = self.get(&format!("shown_{key}"))
+            && let Ok(epoch) = shown.parse()
+            && local_time(epoch, FORM_TIME) == time
+        {
+            return Some(shown);
+        }
+        Some(time)
     }
 }

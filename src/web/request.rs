@@ -7,179 +7,212 @@ use std::time::Instant;
 use hyper::http::request::Parts;
 use hyper::{HeaderMap, header};
 
-use super::Site;
+use super::access::UserName;
 use super::error::WebError;
 use super::renderers::TimedPool;
-use crate::base::names::HostFolder;
-use crate::base::{names, text};
-use crate::config::{Pattern, Settings};
+use super::site::Site;
+use crate::base::names::{self, HostFolder};
+use crate::base::text;
+use crate::config::{Pattern, WebSettings};
 use crate::graph::{Figures, Theme};
 use crate::query::catalog::{Catalog, Service};
 
 const LONGEST_PATTERN: usize = 4096;
+const HIGHEST_SOURCE: u32 = 1_000_000;
+/// The start of the cookie that the pages' script sets.
+const THEME_COOKIE: &str = "perfspool-theme=";
 
+/// A request that has been let in. It is all that a route gets.
 pub struct Request<'a> {
     pub site: &'a Site,
-    pub settings: &'a Settings,
-    pub headers: &'a HeaderMap,
+    pub settings: &'a WebSettings,
+    /// `None` if the server asks for no login.
+    pub user: Option<UserName>,
     pub body: &'a [u8],
-    pub parameters: Vec<(String, String)>,
+    /// The renderers, for as long as this request may take.
     pub librrd: TimedPool<'a>,
+    headers: &'a HeaderMap,
+    parameters: Vec<QueryParameter>,
+}
+
+/// A `key=value` of the query string, decoded.
+struct QueryParameter {
+    key: String,
+    value: String,
 }
 
 impl<'a> Request<'a> {
-    pub fn new(site: &'a Site, parts: &'a Parts, body: &'a [u8]) -> Self {
-        let pair = |pair: &str| {
-            let (key, value) = pair.split_once('=').unwrap_or((pair, ""));
-            (
-                decode(&key.replace('+', " ")),
-                decode(&value.replace('+', " ")),
-            )
-        };
-        let parameters = parts
-            .uri
-            .query()
-            .unwrap_or("")
-            .split('&')
-            .filter(|pair| !pair.is_empty())
-            .map(pair)
-            .collect();
-        let librrd = site
-            .renderers
-            .until(Instant::now() + site.settings.web.timeout);
+    /// Its time limit counts from now.
+    pub fn new(site: &'a Site, user: Option<UserName>, parts: &'a Parts, body: &'a [u8]) -> Self {
+        let parameters = parse_query(parts.uri.query().unwrap_or(""));
+        let deadline = Instant::now() + site.settings.timeout;
+
         Self {
             site,
             settings: &site.settings,
-            headers: &parts.headers,
+            user,
             body,
+            librrd: site.renderers.until(deadline),
+            headers: &parts.headers,
             parameters,
-            librrd,
         }
     }
 
+    /// Whether the parameter is there, with or without a value.
     pub fn has(&self, key: &str) -> bool {
-        self.parameters.iter().any(|(name, _)| name == key)
+        self.parameters.iter().any(|given| given.key == key)
     }
 
-    /// An empty value counts as absent, and of two values the last.
+    /// A parameter's value. An empty one counts as absent, and of two values the last counts.
     pub fn get(&self, key: &str) -> Option<&str> {
-        self.parameters
-            .iter()
-            .rfind(|(name, _)| name == key)
-            .map(|(_, value)| value.as_str())
-            .filter(|value| !value.is_empty())
+        let parameter = self.parameters.iter().rfind(|given| given.key == key)?;
+        if parameter.value.is_empty() {
+            return None;
+        }
+        Some(&parameter.value)
     }
 
+    /// A parameter that, if it is given, must be a number within `range`.
     pub fn number(&self, key: &str, range: RangeInclusive<u32>) -> Result<Option<u32>, WebError> {
-        // Thruk computes sizes, and sends fractions.
-        let read = |text: &str| {
-            text.trim_end_matches("px")
-                .parse::<f64>()
-                .ok()
-                .filter(|number| *number >= 0.0)
-                .map(|number| number as u32)
+        let Some(text) = self.get(key) else {
+            return Ok(None);
         };
-        let complaint = || {
-            WebError::BadRequest(format!(
+
+        match parse_number(text) {
+            Some(number) if range.contains(&number) => Ok(Some(number)),
+            _ => Err(WebError::BadRequest(format!(
                 "{key} must be a number from {} to {}",
                 range.start(),
                 range.end()
-            ))
-        };
-        self.get(key)
-            .map(|text| {
-                read(text)
-                    .filter(|number| range.contains(number))
-                    .ok_or_else(complaint)
-            })
-            .transpose()
+            ))),
+        }
     }
 
+    /// The number of the one graph of a service that is asked for.
     pub fn source(&self) -> Result<Option<usize>, WebError> {
-        Ok(self
-            .number("source", 0..=1_000_000)?
-            .map(|source| source as usize))
+        let source = self.number("source", 0..=HIGHEST_SOURCE)?;
+        Ok(source.map(|source| source as usize))
     }
 
-    /// The theme that was chosen, by parameter or by cookie.
+    /// The theme that was chosen, by parameter or else by cookie.
     pub fn theme(&self) -> Option<Theme> {
-        let cookies = self
-            .headers
-            .get(header::COOKIE)
-            .and_then(|cookies| cookies.to_str().ok());
-        let cookie = || {
-            cookies?
-                .split(';')
-                .find_map(|cookie| cookie.trim().strip_prefix("perfspool-theme="))
-        };
-        self.get("theme")
-            .into_iter()
-            .chain(cookie())
-            .find_map(Theme::from_name)
+        if let Some(theme) = self.get("theme").and_then(Theme::from_name) {
+            return Some(theme);
+        }
+
+        let cookies = self.headers.get(header::COOKIE)?.to_str().ok()?;
+        for cookie in cookies.split(';') {
+            if let Some(name) = cookie.trim().strip_prefix(THEME_COOKIE) {
+                return Theme::from_name(name);
+            }
+        }
+        None
     }
 
+    /// Opens the data folder.
     pub fn catalog(&self) -> Result<Catalog, WebError> {
-        Ok(Catalog::open(&self.settings.data.dir)?)
+        Ok(Catalog::open(&self.site.data.dir)?)
     }
 
     /// The service that `host` and `srv` name. Without `srv` it is the host's own check.
     pub fn service(&self) -> Result<Arc<Service>, WebError> {
         if self.has("tpl") {
-            return Err(no_special_templates());
+            return Err(WebError::no_special_templates());
         }
-        let host = self
-            .get("host")
-            .ok_or_else(|| WebError::BadRequest("the parameter host is missing".into()))?;
-        Ok(Arc::new(self.catalog()?.service(
-            host,
-            self.get("srv").unwrap_or(names::HOST_SERVICE),
-        )?))
+        let Some(host) = self.get("host") else {
+            return Err(WebError::BadRequest("the parameter host is missing".into()));
+        };
+
+        let name = self.get("srv").unwrap_or(names::HOST_SERVICE);
+        let service = self.catalog()?.service(host, name)?;
+        Ok(Arc::new(service))
     }
 
+    /// A service's graphs, by the site's templates.
     pub fn figures(&self, service: &Arc<Service>) -> Figures {
-        Figures::of(service, &self.settings.template_dirs())
+        Figures::of(service, &self.site.template_dirs)
     }
 
+    /// Whether a host or a service is active, if its last sample is so many seconds old.
     pub fn is_active(&self, age: i64) -> bool {
-        age <= self.settings.web.max_age.into()
+        age <= self.settings.max_age.into()
     }
 
     pub fn active_hosts(&self, catalog: &Catalog) -> Result<Vec<HostFolder>, WebError> {
-        Ok(catalog
-            .host_folders()?
-            .into_iter()
-            .filter(|host| self.is_active(catalog.host_age(host)))
-            .collect())
+        let mut hosts = catalog.host_folders()?;
+        hosts.retain(|host| self.is_active(catalog.host_age(host)));
+        Ok(hosts)
     }
 
-    /// For work that loops, and does not pass a renderer's time limit on the way.
+    /// Fails once the request's time is up.
+    ///
+    /// It is for work that loops, and does not pass a renderer's time limit on the way.
     pub fn check_time(&self) -> Result<(), WebError> {
-        Ok(self.librrd.time_left().map(drop)?)
+        self.librrd.time_left()?;
+        Ok(())
     }
 
+    /// The URL of one of our routes. Parameters that are empty are left out.
     pub fn url(&self, route: &str, parameters: &[(&str, &str)]) -> String {
+        let prefix = &self.settings.prefix;
         let query = query(parameters);
-        format!(
-            "{}/{route}{}{query}",
-            self.settings.web.prefix,
-            if query.is_empty() { "" } else { "?" }
-        )
+
+        if query.is_empty() {
+            format!("{prefix}/{route}")
+        } else {
+            format!("{prefix}/{route}?{query}")
+        }
     }
+}
+
+fn parse_query(query: &str) -> Vec<QueryParameter> {
+    let mut parameters = Vec::new();
+
+    for pair in query.split('&') {
+        if pair.is_empty() {
+            continue;
+        }
+
+        // Pluses are replaced first, so that an encoded one stays a plus.
+        let pair = pair.replace('+', " ");
+        let (key, value) = pair.split_once('=').unwrap_or((&pair, ""));
+        parameters.push(QueryParameter {
+            key: decode(key),
+            value: decode(value),
+        });
+    }
+    parameters
+}
+
+fn parse_number(text: &str) -> Option<u32> {
+    // Thruk computes sizes, and sends fractions.
+    let number: f64 = text.trim_end_matches("px").parse().ok()?;
+
+    // The cast would turn NaN or a negative number into 0.
+    if number.is_nan() || number < 0.0 {
+        return None;
+    }
+    Some(number as u32)
 }
 
 /// Leaves out the parameters that are empty.
 pub fn query(parameters: &[(&str, &str)]) -> String {
-    let filled = parameters.iter().filter(|(_, value)| !value.is_empty());
-    form_urlencoded::Serializer::new(String::new())
-        .extend_pairs(filled)
-        .finish()
+    let mut query = form_urlencoded::Serializer::new(String::new());
+    for (key, value) in parameters {
+        if !value.is_empty() {
+            query.append_pair(key, value);
+        }
+    }
+    query.finish()
 }
 
 /// Undoes percent-encoding. Old pages send Latin-1.
-pub fn decode(text: &str) -> String {
-    text::decode(&percent_encoding::percent_decode_str(text).collect::<Vec<u8>>()).into_owned()
+pub fn decode(encoded: &str) -> String {
+    let bytes: Vec<u8> = percent_encoding::percent_decode_str(encoded).collect();
+    text::decode(&bytes).into_owned()
 }
 
+/// Compiles a regular expression that a client has sent.
 pub fn pattern(text: &str) -> Result<Pattern, WebError> {
     let pattern = if text.len() > LONGEST_PATTERN {
         Err(format!("at most {LONGEST_PATTERN} bytes"))
@@ -189,14 +222,9 @@ pub fn pattern(text: &str) -> Result<Pattern, WebError> {
     pattern.map_err(|expected| WebError::BadRequest(format!("a pattern must be {expected}")))
 }
 
+/// Unlike [`Pattern::matches`], it tells the client of a pattern that is too costly.
 pub fn is_match(pattern: &Pattern, text: &str) -> Result<bool, WebError> {
     pattern
         .try_match(text)
         .ok_or_else(|| WebError::BadRequest("the pattern needs too much backtracking".into()))
-}
-
-pub fn no_special_templates() -> WebError {
-    WebError::NotFound(
-        "perfspool has no special templates and no basket; a page can show graphs of several services".into(),
-    )
 }

@@ -7,6 +7,14 @@ use hyper::header::{self, HeaderValue, IntoHeaderName};
 use super::error::WebError;
 use crate::base::net::{self, Response};
 
+// The content types that several routes answer with.
+pub const HTML: &str = "text/html; charset=utf-8";
+pub const JSON: &str = "application/json";
+pub const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
+pub const PNG: &str = "image/png";
+pub const SVG: &str = "image/svg+xml";
+pub const XML: &str = "application/xml";
+
 /// What a route gives back.
 pub type Answer = Result<Response, WebError>;
 
@@ -19,14 +27,14 @@ pub fn reply(content_type: &'static str, body: impl Into<Bytes>) -> Response {
 
 /// An answer in plain text.
 pub fn text(status: StatusCode, text: impl Into<Bytes>) -> Response {
-    let mut response = reply("text/plain; charset=utf-8", text);
+    let mut response = reply(PLAIN_TEXT, text);
     *response.status_mut() = status;
     response
 }
 
 /// An answer in [`inert_json`].
 pub fn json(value: &serde_json::Value) -> Response {
-    reply("application/json", inert_json(value))
+    reply(JSON, inert_json(value))
 }
 
 /// JSON that stays harmless even when it is taken for HTML.

@@ -1,71 +1,98 @@
-//! Checks the login, finds the route, and puts an error into the form that its client expects.
+//! Checks a request's login and form, and finds its route.
 
 use hyper::http::request::Parts;
 use hyper::{Method, StatusCode, header};
-use serde_json::json;
 
+use super::admission::Lane;
 use super::api::{grafana_pnp, pnp};
 use super::error::WebError;
+use super::explain::explain;
+use super::image;
 use super::pages::{assets, graphs, pdf, search};
 use super::request::{self, Request};
 use super::response::{self, Answer, set_header};
-use super::{Site, image};
+use super::site::Site;
 use crate::base::net::{self, Response};
-use crate::base::warnings::warn_once;
 
 const LONGEST_QUERY: usize = 8192;
+/// A path with one of these segments can have an answer of many megabytes.
+const BULK_SEGMENTS: [&str; 3] = ["metrics", "xport", "pdf"];
 
-pub fn answer(site: &Site, parts: &Parts, body: &[u8]) -> Response {
-    if site
-        .passwords
-        .as_ref()
-        .is_some_and(|passwords| !passwords.admit(&parts.headers))
-    {
-        let challenge = "Basic realm=\"perfspool\", charset=\"UTF-8\"";
-        let mut response = response::text(StatusCode::UNAUTHORIZED, "a login is needed\n");
-        set_header(&mut response, header::WWW_AUTHENTICATE, challenge);
-        return response;
+/// The lane in which a request waits for its turn.
+pub fn lane(parts: &Parts) -> Lane {
+    for segment in path_segments(parts) {
+        if BULK_SEGMENTS.contains(&segment.as_str()) {
+            return Lane::Bulk;
+        }
     }
+    Lane::Ordinary
+}
+
+/// Answers a request whose body has been read. It blocks.
+pub fn answer(site: &Site, parts: &Parts, body: &[u8]) -> Response {
+    let user = match &site.passwords {
+        Some(passwords) => match passwords.admit(&parts.headers) {
+            Some(user) => Some(user),
+            None => return ask_for_login(),
+        },
+        None => None,
+    };
+
     if ![Method::GET, Method::HEAD, Method::POST].contains(&parts.method) {
         let mut response = net::empty_response(StatusCode::METHOD_NOT_ALLOWED);
         set_header(&mut response, header::ALLOW, "GET, HEAD, POST");
         return response;
     }
-    if parts
-        .uri
-        .query()
-        .is_some_and(|query| query.len() > LONGEST_QUERY)
-    {
+
+    let query = parts.uri.query().unwrap_or("");
+    if query.len() > LONGEST_QUERY {
         return response::text(StatusCode::URI_TOO_LONG, "the query is longer than 8 KiB\n");
     }
-    let request = Request::new(site, parts, body);
-    let segments: Vec<String> = parts
-        .uri
-        .path()
-        .split('/')
-        .filter(|segment| !segment.is_empty())
-        .map(request::decode)
-        .collect();
+
+    let request = Request::new(site, user, parts, body);
+    let segments = path_segments(parts);
     let segments: Vec<&str> = segments.iter().map(String::as_str).collect();
-    let prefix: Vec<&str> = site.settings.web.prefix.split('/').skip(1).collect();
-    let route = match segments.strip_prefix(&prefix[..]) {
-        Some(route) => route.strip_prefix(&["index.php"]).unwrap_or(route),
-        None if segments.is_empty() => {
-            return response::redirect(request.url("", &[]))
-                .unwrap_or_else(|error| explain(&request, &[], &error));
-        }
-        None => &["outside the prefix"],
-    };
-    dispatch(&request, route).unwrap_or_else(|error| explain(&request, route, &error))
+    answer_path(&request, &segments)
 }
 
-/// Whether the answer can be many megabytes.
-pub fn is_bulk(parts: &Parts) -> bool {
-    parts
-        .uri
-        .path()
-        .split('/')
-        .any(|segment| ["metrics", "xport", "pdf"].contains(&request::decode(segment).as_str()))
+fn ask_for_login() -> Response {
+    let challenge = "Basic realm=\"perfspool\", charset=\"UTF-8\"";
+    let mut response = response::text(StatusCode::UNAUTHORIZED, "a login is needed\n");
+    set_header(&mut response, header::WWW_AUTHENTICATE, challenge);
+    response
+}
+
+/// They are decoded after the path is split, so that an encoded slash stays within its segment.
+fn path_segments(parts: &Parts) -> Vec<String> {
+    let segments = parts.uri.path().split('/');
+    let filled = segments.filter(|segment| !segment.is_empty());
+    filled.map(request::decode).collect()
+}
+
+fn answer_path(request: &Request<'_>, segments: &[&str]) -> Response {
+    let route = route_within(&request.settings.prefix, segments);
+    let answer = match route {
+        Some(route) => dispatch(request, route),
+        None if segments.is_empty() => response::redirect(request.url("", &[])),
+        None => Err(no_such_page()),
+    };
+
+    match answer {
+        Ok(response) => response,
+        Err(error) => explain(request, route.unwrap_or_default(), &error),
+    }
+}
+
+/// What follows the prefix, and the `index.php` that PNP's URLs may have.
+fn route_within<'s>(prefix: &str, segments: &'s [&'s str]) -> Option<&'s [&'s str]> {
+    let prefix: Vec<&str> = prefix.split('/').skip(1).collect();
+    if !segments.starts_with(&prefix) {
+        return None;
+    }
+
+    match &segments[prefix.len()..] {
+        ["index.php", route @ ..] | route => Some(route),
+    }
 }
 
 fn dispatch(request: &Request<'_>, route: &[&str]) -> Answer {
@@ -85,36 +112,11 @@ fn dispatch(request: &Request<'_>, route: &[&str]) -> Answer {
         ["ajax", "find"] => search::suggestions(request),
         ["api", route @ ..] => grafana_pnp::answer(request, route),
         ["assets", name] | ["media", "js", name] => assets::asset(name),
-        ["special"] | [_, "basket"] => Err(request::no_special_templates()),
-        _ => Err(WebError::NotFound("there is no such page".into())),
+        ["special"] | [_, "basket"] => Err(WebError::no_special_templates()),
+        _ => Err(no_such_page()),
     }
 }
 
-fn explain(request: &Request<'_>, route: &[&str], error: &WebError) -> Response {
-    if error.status().is_server_error() {
-        warn_once!("{error}");
-    }
-    let as_text = || response::reply("text/plain; charset=utf-8", format!("{error}\n"));
-    let as_json = || response::json(&json!({ "error": error.to_string() }));
-    let mut response = match route {
-        ["image"] => image::message(request, &error.to_string()).unwrap_or_else(|_| as_text()),
-        // The Grafana data source knows an error by this header.
-        ["api", ..] => {
-            let mut response = as_json();
-            set_header(&mut response, "status", "901");
-            response
-        }
-        ["json"] | ["ajax", ..] | ["xport", "json"] => as_json(),
-        ["xml"] | ["xport", "xml"] => response::reply(
-            "application/xml",
-            format!(
-                "<NAGIOS><ERROR>{}</ERROR></NAGIOS>\n",
-                crate::pnp::xml::escape(&error.to_string())
-            ),
-        ),
-        ["xport", ..] | ["assets" | "media", ..] => as_text(),
-        _ => graphs::error(request, error, route == ["popup"]).unwrap_or_else(|_| as_text()),
-    };
-    *response.status_mut() = error.status();
-    response
+fn no_such_page() -> WebError {
+    WebError::NotFound("there is no such page".into())
 }

@@ -1,155 +1,127 @@
-//! Basic authentication against an htpasswd file with bcrypt, apr1 or SHA hashes.
+//! Logins, checked against an htpasswd file.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use base64::Engine;
-use base64::prelude::BASE64_STANDARD;
-use hyper::{HeaderMap, header};
-use md5::{Digest, Md5};
-use sha1::Sha1;
+use hyper::HeaderMap;
+use sha1::{Digest, Sha1};
 
+use super::basic::Credentials;
+use super::hashes;
 use crate::base::error::FileError;
 use crate::base::text;
 use crate::base::threads::lock;
 use crate::base::warnings::warn_once;
 
-const LONGEST_PASSWORD: usize = 255;
 const MOST_REMEMBERED: usize = 1000;
 
+/// The name of a user whose password has matched.
+pub struct UserName(String);
+
+impl UserName {
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+/// The htpasswd file.
 pub struct Passwords {
     path: PathBuf,
     /// Digests of the hashes and passwords that have matched. bcrypt is too slow for each image.
     matched: Mutex<HashSet<Vec<u8>>>,
 }
 
-fn entries(file: &str) -> impl Iterator<Item = (&str, &str)> {
-    let lines = file
-        .lines()
-        .map(str::trim)
-        .filter(|line| !line.starts_with('#'));
-    lines
-        .filter_map(|line| line.split_once(':'))
-        .map(|(user, rest)| (user, rest.split(':').next().unwrap_or(rest)))
-}
-
 impl Passwords {
+    /// Fails if the file cannot be read, and warns of each user who could never log in.
     pub fn open(path: &Path) -> Result<Self, FileError> {
-        for (user, _) in entries(&text::read(path)?).filter(|(_, hash)| {
-            !["$2", "$apr1$", "{SHA}"]
-                .iter()
-                .any(|kind| hash.starts_with(kind))
-        }) {
-            tracing::warn!(
-                "{}: user {user} has a kind of hash that is not supported; set it anew with `htpasswd -B`",
-                path.display()
-            );
+        let file = text::read(path)?;
+
+        for PasswordLine { user, hash } in file.lines().filter_map(PasswordLine::parse) {
+            if !hashes::is_supported(hash) {
+                tracing::warn!(
+                    path = %path.display(),
+                    user,
+                    "{}: user {user} has a kind of hash that is not supported; \
+                     set it anew with `htpasswd -B`",
+                    path.display()
+                );
+            }
         }
+
         Ok(Self {
             path: path.into(),
             matched: Mutex::default(),
         })
     }
 
+    /// The user who has sent these headers, if they hold that user's password.
+    pub fn admit(&self, headers: &HeaderMap) -> Option<UserName> {
+        let credentials = Credentials::from_headers(headers)?;
+        let hash = self.hash_of(&credentials.user)?;
+
+        if !self.matches(&hash, &credentials.password) {
+            return None;
+        }
+        Some(UserName(credentials.user))
+    }
+
     /// The file is read each time, so a removed user is out at once.
-    pub fn admit(&self, headers: &HeaderMap) -> bool {
-        let Some((user, password)) = credentials(headers) else {
-            return false;
+    fn hash_of(&self, user: &str) -> Option<String> {
+        let file = match text::read(&self.path) {
+            Ok(file) => file,
+            Err(error) => {
+                warn_once!(path = %self.path.display(), %error, "{error}; nobody can log in");
+                return None;
+            }
         };
-        let file = text::read(&self.path)
-            .inspect_err(|error| warn_once!("{error}; nobody can log in"))
-            .unwrap_or_default();
-        let Some((_, hash)) = entries(&file).find(|(name, _)| *name == user) else {
-            return false;
-        };
+
+        let mut lines = file.lines().filter_map(PasswordLine::parse);
+        let line = lines.find(|line| line.user == user)?;
+        Some(line.hash.to_owned())
+    }
+
+    fn matches(&self, hash: &str, password: &[u8]) -> bool {
+        // With the hash in the digest, an old password stops working when it is changed.
         let digest = Sha1::new()
             .chain_update(hash)
             .chain_update([0])
-            .chain_update(&password)
+            .chain_update(password)
             .finalize()
             .to_vec();
         if lock(&self.matched).contains(&digest) {
             return true;
         }
-        let is_match = matches(hash, &password);
+
+        // The lock is not held meanwhile, or wrong guesses would hold up those who are logged in.
+        if !hashes::matches(hash, password) {
+            return false;
+        }
+
         let mut matched = lock(&self.matched);
-        if is_match && matched.len() < MOST_REMEMBERED {
+        if matched.len() < MOST_REMEMBERED {
             matched.insert(digest);
         }
-        is_match
+        true
     }
 }
 
-fn credentials(headers: &HeaderMap) -> Option<(String, Vec<u8>)> {
-    let (scheme, encoded) = headers
-        .get(header::AUTHORIZATION)?
-        .to_str()
-        .ok()?
-        .split_once(' ')?;
-    let decoded = BASE64_STANDARD
-        .decode(encoded.trim())
-        .ok()
-        .filter(|_| scheme.eq_ignore_ascii_case("basic"))?;
-    let (user, password) = decoded.split_at(memchr::memchr(b':', &decoded)?);
-    (password.len() <= LONGEST_PASSWORD)
-        .then(|| (text::decode(user).into_owned(), password[1..].to_vec()))
+/// A line of the file: `user:hash`, and perhaps further fields.
+struct PasswordLine<'a> {
+    user: &'a str,
+    hash: &'a str,
 }
 
-fn matches(hash: &str, password: &[u8]) -> bool {
-    let (computed, stored) = if let Some(stored) = hash.strip_prefix("{SHA}") {
-        (BASE64_STANDARD.encode(Sha1::digest(password)), stored)
-    } else if let Some((salt, stored)) = hash
-        .strip_prefix("$apr1$")
-        .and_then(|rest| rest.split_once('$'))
-    {
-        (apr1(password, salt.as_bytes()), stored)
-    } else {
-        return hash.starts_with("$2") && bcrypt::verify(password, hash).unwrap_or(false);
-    };
-    // Comparing digests tells a stopwatch nothing about the stored hash.
-    Sha1::digest(computed) == Sha1::digest(stored)
-}
+impl<'a> PasswordLine<'a> {
+    fn parse(line: &'a str) -> Option<Self> {
+        let line = line.trim();
+        if line.starts_with('#') {
+            return None;
+        }
 
-/// Apache's variant of MD5-crypt.
-fn apr1(password: &[u8], salt: &[u8]) -> String {
-    let alternate = Md5::digest([password, salt, password].concat());
-    let mut input = [password, b"$apr1$", salt].concat();
-    input.extend(alternate.iter().cycle().take(password.len()));
-    let bits = std::iter::successors(Some(password.len()), |bits| Some(bits >> 1))
-        .take_while(|bits| *bits > 0);
-    input.extend(bits.map(|bits| if bits & 1 == 1 { 0 } else { password[0] }));
-    let mut digest = Md5::digest(input);
-    for round in 0..1000 {
-        let (first, last) = if round % 2 == 1 {
-            (password, &digest[..])
-        } else {
-            (&digest[..], password)
-        };
-        digest = Md5::digest(
-            [
-                first,
-                if round % 3 != 0 { salt } else { b"" },
-                if round % 7 != 0 { password } else { b"" },
-                last,
-            ]
-            .concat(),
-        );
+        let mut fields = line.split(':');
+        let user = fields.next()?;
+        let hash = fields.next()?;
+        Some(Self { user, hash })
     }
-    const ALPHABET: &[u8; 64] = b"./0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
-    let groups: [&[usize]; 6] = [
-        &[0, 6, 12],
-        &[1, 7, 13],
-        &[2, 8, 14],
-        &[3, 9, 15],
-        &[4, 10, 5],
-        &[11],
-    ];
-    let spell = |group: &[usize]| {
-        let value = group
-            .iter()
-            .fold(0, |value, &at| value << 8 | usize::from(digest[at]));
-        (0..=group.len()).map(move |digit| char::from(ALPHABET[value >> (6 * digit) & 63]))
-    };
-    groups.into_iter().flat_map(spell).collect()
 }

@@ -1,3 +1,7 @@
 //! Who may use the server.
 
-pub mod htpasswd;
+mod basic;
+mod hashes;
+mod htpasswd;
+
+pub use self::htpasswd::{Passwords, UserName};

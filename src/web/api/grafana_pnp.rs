@@ -300,7 +300,7 @@ fn series(
         most_rows: Some(MOST_ROWS),
         ..Export::default()
     }
-    .run(range, &request.settings.data, &request.librrd)?;
+    .run(range, &request.site.data, &request.librrd)?;
     let points: Value = table
         .rows()
         .map(|(time, row)| json!([constant.unwrap_or(rounded(row[0])), time.seconds() * 1000]))

@@ -104,7 +104,7 @@ pub fn xport(request: &Request<'_>, format: &str) -> Answer {
             "the formats are xport/xml, xport/json and xport/csv".into(),
         ));
     }
-    let (range, service) = (request.period(0)?.range, request.service()?);
+    let (range, service) = (request.period()?.range, request.service()?);
     if service.document.sources.len() > MOST_EXPORTED_SOURCES {
         return Err(WebError::BadRequest(format!(
             "the service has more than {MOST_EXPORTED_SOURCES} data sources; use `perfspool export`"
@@ -126,7 +126,7 @@ pub fn xport(request: &Request<'_>, format: &str) -> Answer {
             ));
         }
     }
-    let table = export.run(range, &request.settings.data, &request.librrd)?;
+    let table = export.run(range, &request.site.data, &request.librrd)?;
     Ok(match format {
         "xml" => reply("application/xml", table.to_xport_xml()),
         "json" => response::json(&table.to_xport_json()),

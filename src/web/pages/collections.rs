@@ -36,7 +36,7 @@ impl Member {
 
 /// The page with this name, or the first.
 pub fn find(request: &Request<'_>, name: Option<&str>) -> Result<PageFile, WebError> {
-    let found = PageFile::all(request.settings.page_dir().as_deref())?
+    let found = PageFile::all(request.site.page_dir.as_deref())?
         .into_iter()
         .find(|page| name.is_none_or(|name| name == page.name));
     found.ok_or_else(|| {

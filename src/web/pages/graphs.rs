@@ -33,7 +33,7 @@ pub fn graph(request: &Request<'_>) -> Answer {
         {
             let message =
                 "There are no statistics yet. They appear a minute after the first data is stored.";
-            request.render("error.html", "Statistics", json!({ "message": message }))
+            super::message::page(request, "Statistics", message)
         }
         (Some(_), Some(_)) => service(request),
         (Some(host), None) => host_overview(request, host),
@@ -85,12 +85,12 @@ fn service(request: &Request<'_>) -> Answer {
         "toolbar": toolbar(request, "graph", &periods, true),
         "exports": exports(request),
         "paging": paging,
-        "size": request.settings.web.graph_size,
+        "size": request.settings.graph_size,
     });
     request.render(
         "graphs.html",
         &format!("{} / {}", service.host_title(), service.title()),
-        page,
+        &page,
     )
 }
 
@@ -107,7 +107,7 @@ fn host_overview(request: &Request<'_>, name: &str) -> Answer {
     let mut page = overview(request, "graph", &members, Service::title)?;
     page["exports"] = json!([{ "title": "PDF", "url": request.url_with("pdf", &[], &[]) }]);
     (page["heading"], page["sidebar"]) = (title.as_str().into(), sidebar);
-    request.render("graphs.html", &title, page)
+    request.render("graphs.html", &title, &page)
 }
 
 /// A host's active services, or all of them if none is.
@@ -143,11 +143,11 @@ pub fn collection(request: &Request<'_>) -> Answer {
     page["exports"] = json!([{ "title": "PDF", "url": request.url_with(&pdf, &["page"], &[]) }]);
     page["sidebar"] = json!({
         "title": "Pages",
-        "entries": PageFile::all(request.settings.page_dir().as_deref())?.iter().map(entry).collect::<Value>(),
+        "entries": PageFile::all(request.site.page_dir.as_deref())?.iter().map(entry).collect::<Value>(),
     });
     page["heading"] = collection.title.as_str().into();
     page["notices"] = collection.complaints.as_slice().into();
-    request.render("graphs.html", &collection.title, page)
+    request.render("graphs.html", &collection.title, &page)
 }
 
 fn overview(
@@ -193,13 +193,13 @@ fn overview(
         "sections": sections,
         "toolbar": toolbar(request, route, &[period], false),
         "paging": paging,
-        "size": request.settings.web.graph_size,
+        "size": request.settings.graph_size,
     }))
 }
 
 pub fn zoom(request: &Request<'_>) -> Answer {
     let (period, service, source) = (
-        request.period(0)?,
+        request.period()?,
         request.service()?,
         request.source()?.unwrap_or(0),
     );
@@ -216,10 +216,10 @@ pub fn zoom(request: &Request<'_>) -> Answer {
         "sections": [{ "graphs": [picture(request, &service, (source, figure), &period)] }],
         "toolbar": toolbar(request, "zoom", &[period], false),
         "exports": exports(request),
-        "size": request.settings.web.zoom_size,
+        "size": request.settings.zoom_size,
         "is_zoom": true,
     });
-    request.render("graphs.html", &figure.title, page)
+    request.render("graphs.html", &figure.title, &page)
 }
 
 pub fn popup(request: &Request<'_>) -> Answer {
@@ -233,20 +233,7 @@ pub fn popup(request: &Request<'_>) -> Answer {
     request.render(
         "popup.html",
         "",
-        json!({ "graphs": graphs, "width": request.number("width", 10..=4000)?.unwrap_or(300) }),
-    )
-}
-
-pub fn error(request: &Request<'_>, error: &WebError, is_fragment: bool) -> Answer {
-    let title = error.status().canonical_reason().unwrap_or("Error");
-    request.render(
-        if is_fragment {
-            "popup.html"
-        } else {
-            "error.html"
-        },
-        title,
-        json!({ "message": error.to_string() }),
+        &json!({ "graphs": graphs, "width": request.number("width", 10..=4000)?.unwrap_or(300) }),
     )
 }
 
@@ -375,7 +362,6 @@ fn toolbar(request: &Request<'_>, route: &str, periods: &[Period], has_all: bool
     });
     let views = request
         .settings
-        .web
         .views
         .iter()
         .enumerate()

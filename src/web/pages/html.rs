@@ -3,7 +3,6 @@
 use minijinja::value::Serde;
 use minijinja::{Environment, Output, State, context};
 use serde::Serialize;
-use serde_json::Value;
 
 use crate::graph::Theme;
 use crate::web::error::WebError;
@@ -56,20 +55,20 @@ fn escape(
 }
 
 impl Request<'_> {
-    pub fn render(&self, template: &str, title: &str, page: Value) -> Answer {
-        let web = &self.settings.web;
+    pub fn render(&self, template: &str, title: &str, page: &impl Serialize) -> Answer {
+        let web = &self.settings;
         let context = context! {
             title => title,
-            page => Serde(&page),
+            page => Serde(page),
             prefix => web.prefix.as_str(),
             version => env!("CARGO_PKG_VERSION"),
             theme => self.theme().map(|theme| if theme == Theme::Dark { "dark" } else { "light" }),
             is_tiny => self.get("version") == Some("tiny"),
-            has_pages => self.settings.page_dir().is_some_and(|folder| folder.is_dir()),
+            has_pages => self.site.page_dir.as_ref().is_some_and(|folder| folder.is_dir()),
             refresh => web.refresh,
         };
         Ok(reply(
-            "text/html; charset=utf-8",
+            crate::web::response::HTML,
             self.site.html.0.get_template(template)?.render(context)?,
         ))
     }

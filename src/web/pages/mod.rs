@@ -4,5 +4,6 @@ pub mod assets;
 pub mod collections;
 pub mod graphs;
 pub mod html;
+pub mod message;
 pub mod pdf;
 pub mod search;

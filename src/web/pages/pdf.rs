@@ -93,7 +93,7 @@ fn document(request: &Request<'_>, title: &str, members: &[Member], periods: &[P
                 None,
                 period.range,
                 &look,
-                &request.settings.data,
+                &request.site.data,
                 &request.librrd,
             )?
             .image;

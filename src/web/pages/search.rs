@@ -139,7 +139,7 @@ pub fn page(request: &Request<'_>) -> Answer {
     request.render(
         "search.html",
         &title,
-        json!({ "term": term, "results": results, "paging": paging }),
+        &json!({ "term": term, "results": results, "paging": paging }),
     )
 }
 

@@ -1,0 +1,30 @@
+//! The pages that show only a message, such as an error.
+
+use serde::Serialize;
+
+use crate::web::error::WebError;
+use crate::web::request::Request;
+use crate::web::response::Answer;
+
+/// What `error.html` shows, and `popup.html` when it has no graphs.
+#[derive(Serialize)]
+struct MessagePage<'a> {
+    message: &'a str,
+}
+
+/// A whole page with this message.
+pub fn page(request: &Request<'_>, title: &str, message: &str) -> Answer {
+    request.render("error.html", title, &MessagePage { message })
+}
+
+/// An error as a whole page.
+pub fn error_page(request: &Request<'_>, error: &WebError) -> Answer {
+    let title = error.status().canonical_reason().unwrap_or("Error");
+    page(request, title, &error.to_string())
+}
+
+/// An error as the piece of HTML that a popup shows within another program's page.
+pub fn error_in_popup(request: &Request<'_>, error: &WebError) -> Answer {
+    let message = &error.to_string();
+    request.render("popup.html", "", &MessagePage { message })
+}

@@ -1,0 +1,53 @@
+//! What all requests share.
+
+use std::path::PathBuf;
+
+use super::ServeError;
+use super::access::Passwords;
+use super::admission::Admission;
+use super::pages::html::Html;
+use super::pages::search::SearchIndex;
+use super::renderers::Renderers;
+use crate::config::{DataSettings, Settings, WebSettings};
+
+/// The server's state, which lasts as long as the server runs.
+pub struct Site {
+    pub settings: WebSettings,
+    pub data: DataSettings,
+    /// The folders with the site's own graph templates.
+    pub template_dirs: Vec<PathBuf>,
+    /// The folder with the page files.
+    pub page_dir: Option<PathBuf>,
+    /// Without them, the server asks for no login.
+    pub passwords: Option<Passwords>,
+    pub renderers: Renderers,
+    pub html: Html,
+    pub index: SearchIndex,
+    pub admission: Admission,
+}
+
+impl Site {
+    /// Keeps the part of the settings that requests need.
+    pub fn open(settings: Settings) -> Result<Self, ServeError> {
+        let template_dirs = settings.template_dirs();
+        let page_dir = settings.page_dir();
+        let Settings { web, data, .. } = settings;
+
+        let passwords = match &web.htpasswd {
+            Some(path) => Some(Passwords::open(path)?),
+            None => None,
+        };
+
+        Ok(Self {
+            data,
+            template_dirs,
+            page_dir,
+            passwords,
+            renderers: Renderers::new(web.workers),
+            html: Html::new()?,
+            index: SearchIndex::default(),
+            admission: Admission::new(web.workers, web.timeout),
+            settings: web,
+        })
+    }
+}
