@@ -1,4 +1,10 @@
 //! The routes that programs read.
+//!
+//! Their JSON is built with `json!`, which sorts an object's keys. A struct would send its fields
+//! in the order in which they are declared.
 
 pub mod grafana_pnp;
 pub mod pnp;
+
+/// The most rows of an export, and so the most points of a series.
+const MOST_ROWS: u32 = 2000;

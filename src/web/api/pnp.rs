@@ -1,13 +1,14 @@
-//! The routes that programs read: `json`, `xml` and `xport`.
+//! PNP's own routes for programs: `json`, `xml` and `xport`.
 
 use std::sync::Arc;
 
 use serde_json::{Value, json};
 
+use super::MOST_ROWS;
 use crate::base::error::At;
 use crate::pnp::xml::Field;
 use crate::query::catalog::Service;
-use crate::query::export::Export;
+use crate::query::export::{Export, Table};
 use crate::query::formats::CsvStyle;
 use crate::rrd::Function;
 use crate::web::error::WebError;
@@ -15,61 +16,68 @@ use crate::web::period::Period;
 use crate::web::request::Request;
 use crate::web::response::{self, Answer, reply};
 
-pub const MOST_ROWS: u32 = 2000;
 /// A service with many data sources gets fewer rows.
 const MOST_VALUES: u32 = 600_000;
 const MOST_EXPORTED_SOURCES: usize = 1000;
+/// An export has a column of each, for each data source.
+const EXPORTED_FUNCTIONS: [Function; 3] = [Function::Min, Function::Max, Function::Average];
 
+const PNP_CSV: CsvStyle = CsvStyle {
+    time_heading: "timestamp",
+    separator: ';',
+    unknown: "0",
+};
+
+/// Lists the active hosts, the graphs of one host, or those of one service.
 pub fn json(request: &Request<'_>) -> Answer {
-    let entries: Vec<Value> = match (request.get("host"), request.get("srv")) {
-        (None, _) => request
-            .active_hosts(&request.catalog()?)?
-            .iter()
-            .map(|host| json!({ "hostname": host }))
-            .collect(),
+    let entries = match (request.get("host"), request.get("srv")) {
+        (None, _) => host_entries(request)?,
+        (Some(host), None) => overview_entries(request, host)?,
         (Some(_), Some(_)) => graph_entries(request, &request.service()?, &request.periods()?),
-        (Some(host), None) => {
-            let (period, mut entries) = ([request.overview_period()?], Vec::new());
-            for service in request
-                .catalog()?
-                .host(host)?
-                .services()?
-                .into_iter()
-                .filter(|service| request.is_active(service.age()))
-            {
-                request.check_time()?;
-                let service = Arc::new(service);
-                for mut entry in graph_entries(request, &service, &period) {
-                    entry["servicedesc"] = service.stem.as_str().into();
-                    entries.push(entry);
-                }
-            }
-            entries
-        }
     };
+
     // Thruk breaks on a JSON content type.
-    Ok(reply(
-        "text/html; charset=utf-8",
-        response::inert_json(&entries.into()),
-    ))
+    let json = response::inert_json(&Value::Array(entries));
+    Ok(reply(response::HTML, json))
+}
+
+fn host_entries(request: &Request<'_>) -> Result<Vec<Value>, WebError> {
+    let mut entries = Vec::new();
+    for host in request.active_hosts(&request.catalog()?)? {
+        entries.push(json!({ "hostname": host }));
+    }
+    Ok(entries)
+}
+
+/// The graphs of a host's active services.
+fn overview_entries(request: &Request<'_>, host: &str) -> Result<Vec<Value>, WebError> {
+    let periods = [request.overview_period()?];
+    let services = request.catalog()?.host(host)?.services()?;
+
+    let mut entries = Vec::new();
+    for service in services {
+        if !request.is_active(service.age()) {
+            continue;
+        }
+        request.check_time()?;
+
+        let service = Arc::new(service);
+        for mut entry in graph_entries(request, &service, &periods) {
+            entry["servicedesc"] = service.stem.as_str().into();
+            entries.push(entry);
+        }
+    }
+    Ok(entries)
 }
 
 fn graph_entries(request: &Request<'_>, service: &Arc<Service>, periods: &[Period]) -> Vec<Value> {
-    let (figures, mut entries) = (request.figures(service), Vec::new());
+    let figures = request.figures(service);
+
+    let mut entries = Vec::new();
     for period in periods {
-        let time: String = period
-            .parameters()
-            .iter()
-            .map(|(key, value)| format!("&{key}={value}"))
-            .collect();
         for (source, figure) in figures.list.iter().enumerate() {
-            let image_url = format!(
-                "host={}&srv={}&source={source}{time}",
-                lightly_encoded(&service.host_address()),
-                lightly_encoded(&service.stem)
-            );
             entries.push(json!({
-                "image_url": image_url,
+                "image_url": image_query(service, source, period),
                 "ds_name": figure.name,
                 "start": period.range.start,
                 "end": period.range.end,
@@ -78,6 +86,17 @@ fn graph_entries(request: &Request<'_>, service: &Arc<Service>, periods: &[Perio
         }
     }
     entries
+}
+
+fn image_query(service: &Service, source: usize, period: &Period) -> String {
+    let host = lightly_encoded(&service.host_address());
+    let stem = lightly_encoded(&service.stem);
+
+    let mut query = format!("host={host}&srv={stem}&source={source}");
+    for (key, value) in period.parameters() {
+        query += &format!("&{key}={value}");
+    }
+    query
 }
 
 /// Clients look for PNP's unencoded names, so only what would break the URL is encoded.
@@ -89,54 +108,55 @@ fn lightly_encoded(name: &str) -> String {
         .replace(' ', "%20")
 }
 
+/// A service's XML file, as it is.
 pub fn xml(request: &Request<'_>) -> Answer {
     let service = request.service()?;
     let path = service.folder.join(service.stem.xml_file());
-    Ok(reply(
-        "application/xml",
-        std::fs::read(&path).at("read", &path)?,
-    ))
+
+    let file = std::fs::read(&path).at("read", &path)?;
+    Ok(reply(response::XML, file))
 }
 
+/// A service's values, in one of three formats.
 pub fn xport(request: &Request<'_>, format: &str) -> Answer {
-    if !["xml", "json", "csv"].contains(&format) {
-        return Err(WebError::NotFound(
+    match format {
+        "xml" => Ok(reply(response::XML, export(request)?.to_xport_xml())),
+        "json" => Ok(response::json(&export(request)?.to_xport_json())),
+        "csv" => {
+            let csv = export(request)?.to_csv(&PNP_CSV);
+            Ok(reply(response::PLAIN_TEXT, csv))
+        }
+        _ => Err(WebError::NotFound(
             "the formats are xport/xml, xport/json and xport/csv".into(),
-        ));
+        )),
     }
-    let (range, service) = (request.period()?.range, request.service()?);
-    if service.document.sources.len() > MOST_EXPORTED_SOURCES {
+}
+
+fn export(request: &Request<'_>) -> Result<Table, WebError> {
+    let range = request.period()?.range;
+    let service = request.service()?;
+
+    let sources = &service.document.sources;
+    if sources.len() > MOST_EXPORTED_SOURCES {
         return Err(WebError::BadRequest(format!(
             "the service has more than {MOST_EXPORTED_SOURCES} data sources; use `perfspool export`"
         )));
     }
-    let most_rows =
-        (MOST_VALUES / (3 * service.document.sources.len().max(1) as u32)).min(MOST_ROWS);
-    let mut export = Export {
-        most_rows: Some(most_rows),
-        ..Export::default()
-    };
-    for source in &service.document.sources {
+
+    let mut stored = Vec::new();
+    for source in sources {
         let column = service.column(source)?;
-        for function in [Function::Min, Function::Max, Function::Average] {
-            export.stored.push((
-                format!("{}_{}", source[Field::Name], function.name()),
-                column.clone(),
-                column.kept_or_other(function),
-            ));
+        for function in EXPORTED_FUNCTIONS {
+            let name = format!("{}_{}", source[Field::Name], function.name());
+            stored.push((name, column.clone(), column.kept_or_other(function)));
         }
     }
-    let table = export.run(range, &request.site.data, &request.librrd)?;
-    Ok(match format {
-        "xml" => reply("application/xml", table.to_xport_xml()),
-        "json" => response::json(&table.to_xport_json()),
-        _ => reply(
-            "text/plain; charset=utf-8",
-            table.to_csv(&CsvStyle {
-                time_heading: "timestamp",
-                separator: ';',
-                unknown: "0",
-            }),
-        ),
-    })
+
+    let column_count = stored.len().max(1) as u32;
+    let export = Export {
+        stored,
+        most_rows: Some(MOST_ROWS.min(MOST_VALUES / column_count)),
+        ..Export::default()
+    };
+    Ok(export.run(range, &request.site.data, &request.librrd)?)
 }
