@@ -196,7 +196,7 @@ fn parse_number(text: &str) -> Option<u32> {
 }
 
 /// Leaves out the parameters that are empty.
-pub fn query(parameters: &[(&str, &str)]) -> String {
+fn query(parameters: &[(&str, &str)]) -> String {
     let mut query = form_urlencoded::Serializer::new(String::new());
     for (key, value) in parameters {
         if !value.is_empty() {

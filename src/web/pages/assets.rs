@@ -3,26 +3,25 @@
 use hyper::header;
 
 use crate::web::error::WebError;
-use crate::web::response::{Answer, reply, set_header};
+use crate::web::response::{Answer, SVG, reply, set_header};
 
+const STYLE: &str = "text/css; charset=utf-8";
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+const KEEP_FOR_AN_HOUR: &str = "private, max-age=3600";
+
+/// The file with this name.
 pub fn asset(name: &str) -> Answer {
-    const SCRIPT: &str = "text/javascript; charset=utf-8";
-    let (content_type, text) = match name {
-        "style.css" => ("text/css; charset=utf-8", include_str!("assets/style.css")),
-        "icon.svg" => ("image/svg+xml", include_str!("assets/icon.svg")),
-        "app.js" => (SCRIPT, include_str!("assets/app.js")),
+    let mut response = match name {
+        "style.css" => reply(STYLE, include_str!("assets/style.css")),
+        "icon.svg" => reply(SVG, include_str!("assets/icon.svg")),
+        "app.js" => reply(SCRIPT, include_str!("assets/app.js")),
         // The other two are what PNP's own include file for Nagios loads.
         "popup.js" | "jquery-min.js" | "jquery.cluetip.js" => {
-            (SCRIPT, include_str!("assets/popup.js"))
+            reply(SCRIPT, include_str!("assets/popup.js"))
         }
         _ => return Err(WebError::NotFound("there is no such file".into())),
     };
 
-    let mut response = reply(content_type, text);
-    set_header(
-        &mut response,
-        header::CACHE_CONTROL,
-        "private, max-age=3600",
-    );
+    set_header(&mut response, header::CACHE_CONTROL, KEEP_FOR_AN_HOUR);
     Ok(response)
 }

@@ -1,49 +1,31 @@
 //! The services that a page file selects.
+//!
+//! PNP calls them a page. Here they are a collection, to tell them from the pages of HTML.
 
-use std::sync::Arc;
-
-use crate::base::names::{HostFolder, Stem};
-use crate::base::warnings::warn_once;
+use super::members::Member;
+use crate::config::Pattern;
 use crate::config::pages::PageFile;
-use crate::query::catalog::{Catalog, Service};
 use crate::web::error::WebError;
 use crate::web::request::{self, Request};
 
-/// A service that is read only if it is shown, and the one graph of it that is wanted.
-pub struct Member {
-    pub host: HostFolder,
-    pub stem: Stem,
-    pub source: Option<usize>,
+/// All page files, read afresh.
+pub fn all(request: &Request<'_>) -> Result<Vec<PageFile>, WebError> {
+    Ok(PageFile::all(request.site.page_dir.as_deref())?)
 }
 
-impl Member {
-    pub fn of(service: &Service, source: Option<usize>) -> Self {
-        Self {
-            host: service.host.clone(),
-            stem: service.stem.clone(),
-            source,
+/// The page file with this name, or else without a name the first.
+pub fn find(request: &Request<'_>, name: Option<&str>) -> Result<PageFile, WebError> {
+    for page in all(request)? {
+        if name.is_none_or(|name| name == page.name) {
+            return Ok(page);
         }
     }
 
-    pub fn read(&self, catalog: &Catalog) -> Option<Arc<Service>> {
-        catalog
-            .selected(&self.host, &self.stem)
-            .inspect_err(|error| warn_once!("{error}"))
-            .ok()
-            .map(Arc::new)
-    }
+    let message = "there is no such page; pages are *.cfg files in page_dir";
+    Err(WebError::NotFound(message.into()))
 }
 
-/// The page with this name, or the first.
-pub fn find(request: &Request<'_>, name: Option<&str>) -> Result<PageFile, WebError> {
-    let found = PageFile::all(request.site.page_dir.as_deref())?
-        .into_iter()
-        .find(|page| name.is_none_or(|name| name == page.name));
-    found.ok_or_else(|| {
-        WebError::NotFound("there is no such page; pages are *.cfg files in page_dir".into())
-    })
-}
-
+/// The services that the page file selects, of the hosts that are active.
 pub fn members(request: &Request<'_>, page: &PageFile) -> Result<Vec<Member>, WebError> {
     if page.uses_regex {
         matched_members(request, page)
@@ -52,61 +34,78 @@ pub fn members(request: &Request<'_>, page: &PageFile) -> Result<Vec<Member>, We
     }
 }
 
+/// In the order of the file. A name that has no data is left out.
 fn listed_members(request: &Request<'_>, page: &PageFile) -> Result<Vec<Member>, WebError> {
     let catalog = request.catalog()?;
     let mut members = Vec::new();
 
     for graph in &page.graphs {
-        let hosts = graph
-            .hosts
-            .split(',')
-            .filter_map(|host| catalog.host(host.trim()).ok());
-        for host in hosts.filter(|host| request.is_active(catalog.host_age(&host.name))) {
-            let services = graph
-                .services
-                .split(',')
-                .filter_map(|service| host.service(service.trim()).ok());
-            members.extend(services.map(|service| Member::of(&service, graph.source)));
+        for host_name in graph.hosts.split(',') {
+            let Ok(host) = catalog.host(host_name.trim()) else {
+                continue;
+            };
+            if !request.is_active(catalog.host_age(&host.name)) {
+                continue;
+            }
+
+            for service_name in graph.services.split(',') {
+                if let Ok(service) = host.service(service_name.trim()) {
+                    members.push(Member::of(&service, graph.source));
+                }
+            }
         }
     }
     Ok(members)
 }
 
-fn matched_members(request: &Request<'_>, page: &PageFile) -> Result<Vec<Member>, WebError> {
+/// A `define graph` block whose names are patterns.
+struct GraphPatterns {
+    hosts: Pattern,
+    services: Pattern,
+    source: Option<usize>,
+}
+
+fn compile_patterns(page: &PageFile) -> Result<Vec<GraphPatterns>, WebError> {
+    // A bad pattern here is the fault of the site, and not of the client.
     let compile = |text: &str| {
         request::pattern(text)
             .map_err(|error| WebError::Broken(format!("{}.cfg: {error}", page.name)))
     };
-    let mut patterns = Vec::new();
-    for graph in &page.graphs {
-        patterns.push((
-            compile(&graph.hosts)?,
-            compile(&graph.services)?,
-            graph.source,
-        ));
-    }
 
+    let mut blocks = Vec::new();
+    for graph in &page.graphs {
+        blocks.push(GraphPatterns {
+            hosts: compile(&graph.hosts)?,
+            services: compile(&graph.services)?,
+            source: graph.source,
+        });
+    }
+    Ok(blocks)
+}
+
+/// In the order of the hosts. A service comes once, as the first block that matches it asks.
+fn matched_members(request: &Request<'_>, page: &PageFile) -> Result<Vec<Member>, WebError> {
+    let blocks = compile_patterns(page)?;
     let catalog = request.catalog()?;
     let mut members = Vec::new();
+
     for host in request.active_hosts(&catalog)? {
         request.check_time()?;
-        let for_host: Vec<_> = patterns
+
+        let for_host: Vec<&GraphPatterns> = blocks
             .iter()
-            .filter(|(hosts, ..)| hosts.matches(&host))
+            .filter(|block| block.hosts.matches(&host))
             .collect();
         if for_host.is_empty() {
             continue;
         }
 
         for stem in catalog.host(&host)?.stems()? {
-            if let Some((.., source)) = for_host
-                .iter()
-                .find(|(_, services, _)| services.matches(&stem))
-            {
+            if let Some(block) = for_host.iter().find(|block| block.services.matches(&stem)) {
                 members.push(Member {
                     host: host.clone(),
                     stem,
-                    source: *source,
+                    source: block.source,
                 });
             }
         }

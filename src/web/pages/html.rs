@@ -5,31 +5,34 @@ use minijinja::{Environment, Output, State, context};
 use serde::Serialize;
 
 use crate::graph::Theme;
-use crate::web::error::WebError;
+use crate::pnp::xml;
 use crate::web::request::Request;
-use crate::web::response::{Answer, reply};
+use crate::web::response::{self, Answer};
 
-macro_rules! templates {
-    ($($name:literal),*) => { [$(($name, include_str!(concat!("assets/", $name)))),*] };
+/// The name and the text of each.
+const TEMPLATES: [(&str, &str); 6] = [
+    ("base.html", include_str!("assets/base.html")),
+    ("parts.html", include_str!("assets/parts.html")),
+    ("graphs.html", include_str!("assets/graphs.html")),
+    ("search.html", include_str!("assets/search.html")),
+    ("error.html", include_str!("assets/error.html")),
+    ("popup.html", include_str!("assets/popup.html")),
+];
+
+/// The templates, compiled.
+pub struct Html {
+    environment: Environment<'static>,
 }
-
-pub struct Html(Environment<'static>);
 
 impl Html {
     pub fn new() -> Result<Self, minijinja::Error> {
         let mut environment = Environment::new();
         environment.set_formatter(escape);
-        for (name, text) in templates!(
-            "base.html",
-            "parts.html",
-            "graphs.html",
-            "search.html",
-            "error.html",
-            "popup.html"
-        ) {
+
+        for (name, text) in TEMPLATES {
             environment.add_template(name, text)?;
         }
-        Ok(Self(environment))
+        Ok(Self { environment })
     }
 }
 
@@ -39,93 +42,41 @@ fn escape(
     _: &mut State<'_, '_>,
     value: &minijinja::Value,
 ) -> Result<(), minijinja::Error> {
-    let text = if value.is_none() {
-        String::new()
-    } else {
-        value.to_string()
-    };
-    let text = if value.is_safe() {
-        text
-    } else {
-        crate::pnp::xml::escape(&text)
+    if value.is_none() {
+        return Ok(());
+    }
+
+    let mut text = value.to_string();
+    if !value.is_safe() {
+        // A quote would end an attribute's value.
+        text = xml::escape(&text)
             .replace('"', "&quot;")
-            .replace('\'', "&#39;")
-    };
+            .replace('\'', "&#39;");
+    }
     Ok(output.write_str(&text)?)
 }
 
 impl Request<'_> {
+    /// Answers with a template, which gets `title`, `page`, and what `base.html` needs.
     pub fn render(&self, template: &str, title: &str, page: &impl Serialize) -> Answer {
-        let web = &self.settings;
+        let page_dir = self.site.page_dir.as_ref();
         let context = context! {
             title => title,
             page => Serde(page),
-            prefix => web.prefix.as_str(),
+            prefix => self.settings.prefix.as_str(),
             version => env!("CARGO_PKG_VERSION"),
-            theme => self.theme().map(|theme| if theme == Theme::Dark { "dark" } else { "light" }),
-            is_tiny => self.get("version") == Some("tiny"),
-            has_pages => self.site.page_dir.as_ref().is_some_and(|folder| folder.is_dir()),
-            refresh => web.refresh,
+            theme => self.theme().map(Theme::name),
+            is_tiny => self.is_tiny(),
+            has_pages => page_dir.is_some_and(|folder| folder.is_dir()),
+            refresh => self.settings.refresh,
         };
-        Ok(reply(
-            crate::web::response::HTML,
-            self.site.html.0.get_template(template)?.render(context)?,
-        ))
+
+        let template = self.site.html.environment.get_template(template)?;
+        Ok(response::reply(response::HTML, template.render(context)?))
     }
 
-    /// This request's URL on some `route`, with `changes` in place of the `dropped` parameters.
-    pub fn url_with(&self, route: &str, dropped: &[&str], changes: &[(&str, &str)]) -> String {
-        const KEPT: [&str; 14] = [
-            "host",
-            "srv",
-            "page",
-            "q",
-            "source",
-            "view",
-            "start",
-            "end",
-            "shown_start",
-            "shown_end",
-            "version",
-            "theme",
-            "graph_width",
-            "graph_height",
-        ];
-        let kept = KEPT
-            .iter()
-            .filter(|key| !dropped.contains(key))
-            .filter_map(|key| Some((*key, self.get(key)?)));
-        self.url(
-            route,
-            &kept.chain(changes.iter().copied()).collect::<Vec<_>>(),
-        )
-    }
-}
-
-/// The part of a long list that one page shows.
-#[derive(Serialize)]
-pub struct Paging {
-    pub shown: std::ops::Range<usize>,
-    total: usize,
-    previous: Option<String>,
-    next: Option<String>,
-}
-
-impl Paging {
-    pub fn new(
-        request: &Request<'_>,
-        route: &str,
-        total: usize,
-        per_page: usize,
-    ) -> Result<Self, WebError> {
-        let first = (request.number("first", 0..=u32::MAX)?.unwrap_or(0) as usize).min(total);
-        let shown = first..(first + per_page).min(total);
-        let url = |first: usize| request.url_with(route, &[], &[("first", &first.to_string())]);
-        Ok(Self {
-            previous: (first > 0).then(|| url(first.saturating_sub(per_page))),
-            next: (shown.end < total).then(|| url(shown.end)),
-            shown,
-            total,
-        })
+    /// Whether the page is wanted without its header and sidebar, as for a frame.
+    pub fn is_tiny(&self) -> bool {
+        self.get("version") == Some("tiny")
     }
 }

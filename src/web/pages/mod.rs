@@ -1,9 +1,12 @@
 //! The routes that people read: HTML pages, their assets, and PDF.
 
 pub mod assets;
-pub mod collections;
+mod collections;
 pub mod graphs;
 pub mod html;
+mod links;
+mod members;
 pub mod message;
+mod paging;
 pub mod pdf;
 pub mod search;

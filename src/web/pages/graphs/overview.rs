@@ -1,0 +1,122 @@
+//! The pages of many services: those of a host, and those of a collection.
+
+use std::sync::Arc;
+
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::picture::Picture;
+use super::sidebar::Sidebar;
+use super::status::CheckStatus;
+use super::toolbar::Toolbar;
+use super::{GraphsPage, PageSection};
+use crate::query::catalog::Service;
+use crate::web::error::WebError;
+use crate::web::pages::collections;
+use crate::web::pages::links::Link;
+use crate::web::pages::members::{Member, choose, full_title, overview_members};
+use crate::web::pages::paging::Paging;
+use crate::web::period::Period;
+use crate::web::request::Request;
+use crate::web::response::Answer;
+
+const SERVICES_PER_PAGE: usize = 100;
+/// A service with more graphs links to its own page for the rest.
+const GRAPHS_PER_SERVICE: usize = 12;
+
+/// The graphs of a host's services.
+pub fn host(request: &Request<'_>, name: &str) -> Answer {
+    let host = request.catalog()?.host(name)?;
+    let services = host.services()?;
+
+    // Only an XML file has the host's name as the core spells it.
+    let title = match services.first() {
+        Some(service) => service.host_title(),
+        None => host.name.to_string(),
+    };
+    let sidebar = Sidebar::of_services(request, &services, None);
+    let members = overview_members(request, services);
+
+    let mut page = overview(request, "graph", &members, Service::title)?;
+    page.heading = title;
+    page.exports = vec![pdf_link(request.url_with("pdf", &[], &[]))];
+    page.sidebar = Some(sidebar);
+    page.render(request, &page.heading)
+}
+
+/// The route `page`: the graphs that a page file selects.
+pub fn collection(request: &Request<'_>) -> Answer {
+    let collection = collections::find(request, request.get("page"))?;
+    let members = collections::members(request, &collection)?;
+
+    let encoded_name = utf8_percent_encode(&collection.name, NON_ALPHANUMERIC);
+    let pdf_route = format!("pdf/page/{encoded_name}");
+
+    let mut page = overview(request, "page", &members, full_title)?;
+    page.sidebar = Some(Sidebar::of_collections(request, &collection)?);
+    page.heading = collection.title;
+    page.exports = vec![pdf_link(request.url_with(&pdf_route, &["page"], &[]))];
+    page.notices = collection.complaints;
+    page.render(request, &page.heading)
+}
+
+fn pdf_link(url: String) -> Link {
+    let title = "PDF".into();
+    Link { title, url }
+}
+
+/// What both kinds of page have: a section for each member, and the ways to other times and parts.
+fn overview(
+    request: &Request<'_>,
+    route: &str,
+    members: &[Member],
+    title_of: fn(&Service) -> String,
+) -> Result<GraphsPage, WebError> {
+    let period = request.overview_period()?;
+    let paging = Paging::new(request, route, members.len(), SERVICES_PER_PAGE)?;
+    let catalog = request.catalog()?;
+
+    let mut sections = Vec::new();
+    for member in paging.shown(members) {
+        request.check_time()?;
+        if let Some(service) = member.read(&catalog) {
+            let title = title_of(&service);
+            sections.push(section(request, title, &service, member.source, &period));
+        }
+    }
+
+    Ok(GraphsPage {
+        toolbar: Some(Toolbar::for_period(request, route, &period)),
+        sections,
+        size: request.settings.graph_size,
+        paging: Some(paging),
+        ..GraphsPage::default()
+    })
+}
+
+fn section(
+    request: &Request<'_>,
+    title: String,
+    service: &Arc<Service>,
+    source: Option<usize>,
+    period: &Period,
+) -> PageSection {
+    let figures = request.figures(service);
+    let mut chosen = choose(&figures, source);
+    let more = chosen.len().saturating_sub(GRAPHS_PER_SERVICE);
+    chosen.truncate(GRAPHS_PER_SERVICE);
+
+    let host = service.host_address();
+    let parameters = [
+        ("host", host.as_str()),
+        ("srv", service.stem.as_str()),
+        ("version", request.get("version").unwrap_or("")),
+    ];
+
+    PageSection {
+        title,
+        url: request.url("graph", &parameters),
+        status: Some(CheckStatus::of(request, service, &figures)),
+        graphs: Picture::of_each(request, service, &chosen, period),
+        more,
+    }
+}

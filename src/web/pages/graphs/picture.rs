@@ -1,0 +1,76 @@
+//! A graph on a page, and the URLs that lead to a service in a period.
+
+use serde::Serialize;
+
+use crate::query::catalog::Service;
+use crate::web::pages::members::NumberedFigure;
+use crate::web::period::Period;
+use crate::web::request::Request;
+
+/// What the macro `picture` shows.
+#[derive(Serialize)]
+pub struct Picture {
+    /// The image's URL, to which the template adds size and theme.
+    image: String,
+    /// The URL of the page that shows it large.
+    zoom: String,
+    alt: String,
+}
+
+impl Picture {
+    /// One for each of these graphs of a service.
+    pub fn of_each(
+        request: &Request<'_>,
+        service: &Service,
+        figures: &[NumberedFigure<'_>],
+        period: &Period,
+    ) -> Vec<Self> {
+        let mut pictures = Vec::new();
+        for &NumberedFigure { source, figure } in figures {
+            pictures.push(Self {
+                image: url(request, "image", service, period, Some(source)),
+                zoom: page_url(request, "zoom", service, period, Some(source)),
+                alt: format!("{}, {}", figure.title, period.title),
+            });
+        }
+        pictures
+    }
+}
+
+/// The URL of a page of this service in this period. A tiny page leads to a tiny one.
+pub fn page_url(
+    request: &Request<'_>,
+    route: &str,
+    service: &Service,
+    period: &Period,
+    source: Option<usize>,
+) -> String {
+    let mut url = url(request, route, service, period, source);
+    if request.is_tiny() {
+        url += "&version=tiny";
+    }
+    url
+}
+
+fn url(
+    request: &Request<'_>,
+    route: &str,
+    service: &Service,
+    period: &Period,
+    source: Option<usize>,
+) -> String {
+    let mut parameters = vec![
+        ("host", service.host_address()),
+        ("srv", service.stem.to_string()),
+    ];
+    if let Some(source) = source {
+        parameters.push(("source", source.to_string()));
+    }
+    parameters.extend(period.parameters());
+
+    let borrowed: Vec<(&str, &str)> = parameters
+        .iter()
+        .map(|(key, value)| (*key, value.as_str()))
+        .collect();
+    request.url(route, &borrowed)
+}

@@ -1,0 +1,70 @@
+//! The list beside the graphs: a host's services, or all collections.
+
+use serde::Serialize;
+
+use crate::config::pages::PageFile;
+use crate::query::catalog::Service;
+use crate::web::error::WebError;
+use crate::web::pages::collections;
+use crate::web::request::Request;
+
+/// Links to the pages that are like the one shown.
+#[derive(Serialize)]
+pub struct Sidebar {
+    title: &'static str,
+    entries: Vec<SidebarEntry>,
+}
+
+#[derive(Serialize)]
+struct SidebarEntry {
+    title: String,
+    url: String,
+    /// The template draws a dot wherever this is defined, even as none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    state: Option<String>,
+    is_inactive: bool,
+    is_current: bool,
+}
+
+impl Sidebar {
+    /// Lists one host's services.
+    pub fn of_services(
+        request: &Request<'_>,
+        services: &[Service],
+        current: Option<&Service>,
+    ) -> Self {
+        let mut entries = Vec::new();
+        for service in services {
+            let host = service.host_address();
+            let place = [("host", host.as_str()), ("srv", service.stem.as_str())];
+
+            entries.push(SidebarEntry {
+                title: service.title(),
+                url: request.url_with("graph", &["host", "srv", "source"], &place),
+                state: Some(service.state().into()),
+                is_inactive: !request.is_active(service.age()),
+                is_current: current.is_some_and(|current| current.stem == service.stem),
+            });
+        }
+
+        let title = "Services";
+        Self { title, entries }
+    }
+
+    /// Lists all page files.
+    pub fn of_collections(request: &Request<'_>, current: &PageFile) -> Result<Self, WebError> {
+        let mut entries = Vec::new();
+        for collection in collections::all(request)? {
+            entries.push(SidebarEntry {
+                title: collection.title,
+                url: request.url_with("page", &["page"], &[("page", &collection.name)]),
+                state: None,
+                is_inactive: false,
+                is_current: collection.name == current.name,
+            });
+        }
+
+        let title = "Pages";
+        Ok(Self { title, entries })
+    }
+}

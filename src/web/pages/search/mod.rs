@@ -1,0 +1,170 @@
+//! Finding hosts and services by name.
+
+mod index;
+
+use serde::Serialize;
+use serde_json::json;
+
+pub use self::index::SearchIndex;
+use super::paging::Paging;
+use crate::base::clock;
+use crate::base::names::{self, HostFolder, Stem};
+use crate::query::catalog::Catalog;
+use crate::web::error::WebError;
+use crate::web::request::{self, Request};
+use crate::web::response::{self, Answer};
+
+const RESULTS_PER_PAGE: usize = 200;
+const MOST_SUGGESTIONS: usize = 12;
+const MOST_WORDS: usize = 8;
+
+/// What `search.html` shows.
+#[derive(Serialize)]
+struct SearchPage<'a> {
+    term: &'a str,
+    results: Vec<SearchResult>,
+    paging: Paging,
+}
+
+/// A host, or one of its services, whose name matches. Nothing else has been read of it.
+struct Hit {
+    host: HostFolder,
+    stem: Option<Stem>,
+}
+
+/// A hit as it is shown, on the page and as a suggestion.
+#[derive(Serialize)]
+struct SearchResult {
+    host: HostFolder,
+    service: Option<String>,
+    url: String,
+    /// For how long it has been inactive, if it is.
+    inactive: Option<String>,
+}
+
+/// The route `search`. Without a term it lists all hosts.
+pub fn page(request: &Request<'_>) -> Answer {
+    let catalog = request.catalog()?;
+    let term = request.get("q").unwrap_or("");
+
+    let hits = find(request, &catalog, term)?;
+    let paging = Paging::new(request, "search", hits.len(), RESULTS_PER_PAGE)?;
+
+    let mut results = Vec::new();
+    for hit in paging.shown(&hits) {
+        results.push(describe(request, &catalog, hit));
+    }
+
+    let title = if term.is_empty() {
+        "Hosts".into()
+    } else {
+        format!("Search for “{term}”")
+    };
+    let page = SearchPage {
+        term,
+        results,
+        paging,
+    };
+    request.render("search.html", &title, &page)
+}
+
+/// The route `ajax/find`: the first few results, for the list below the search field.
+pub fn suggestions(request: &Request<'_>) -> Answer {
+    let catalog = request.catalog()?;
+    let term = request.get("term").unwrap_or("");
+    let hits = find(request, &catalog, term)?;
+
+    let mut results = Vec::new();
+    for hit in hits.iter().take(MOST_SUGGESTIONS) {
+        results.push(describe(request, &catalog, hit));
+    }
+    Ok(response::json(&json!(results)))
+}
+
+/// PNP's route `ajax/search`: the hosts that match a pattern, in any case.
+pub fn hosts(request: &Request<'_>) -> Answer {
+    let term = request.get("term").unwrap_or("");
+    let pattern = request::pattern(&format!("(?i){term}"))?;
+
+    let mut hosts = Vec::new();
+    for host in request.catalog()?.host_folders()? {
+        request.check_time()?;
+        if request::is_match(&pattern, &host)? {
+            hosts.push(host);
+        }
+    }
+    Ok(response::json(&json!(hosts)))
+}
+
+/// The hosts, and then the services, whose names hold every word. No words find every host.
+fn find(request: &Request<'_>, catalog: &Catalog, term: &str) -> Result<Vec<Hit>, WebError> {
+    let words = words(term);
+    if words.is_empty() {
+        let hosts = catalog.host_folders()?.into_iter();
+        return Ok(hosts.map(|host| Hit { host, stem: None }).collect());
+    }
+
+    let mut host_hits = Vec::new();
+    let mut service_hits = Vec::new();
+    for host in request.site.index.hosts(catalog)?.iter() {
+        let hit = |stem: Option<&Stem>| Hit {
+            host: host.name.clone(),
+            stem: stem.cloned(),
+        };
+
+        let host_name = host.name.to_lowercase();
+        let mut missing_words: Vec<&String> = words.iter().collect();
+        missing_words.retain(|word| !host_name.contains(*word));
+        if missing_words.is_empty() {
+            host_hits.push(hit(None));
+            continue;
+        }
+
+        for stem in &host.stems {
+            let service_name = stem.to_lowercase();
+            if missing_words
+                .iter()
+                .all(|word| service_name.contains(*word))
+            {
+                service_hits.push(hit(Some(stem)));
+            }
+        }
+    }
+
+    host_hits.append(&mut service_hits);
+    Ok(host_hits)
+}
+
+/// The names searched are those of files, so the words must be cleaned as those were.
+fn words(term: &str) -> Vec<String> {
+    let mut words = Vec::new();
+    for word in term.split_whitespace().take(MOST_WORDS) {
+        words.push(names::clean(word).to_lowercase().into());
+    }
+    words
+}
+
+fn describe(request: &Request<'_>, catalog: &Catalog, hit: &Hit) -> SearchResult {
+    let service = match &hit.stem {
+        Some(stem) => catalog.selected(&hit.host, stem).ok(),
+        None => None,
+    };
+
+    let age = match &service {
+        Some(service) => service.age(),
+        None => catalog.host_age(&hit.host),
+    };
+    let inactive = if request.is_active(age) {
+        None
+    } else {
+        Some(clock::span(age))
+    };
+
+    let stem = hit.stem.as_deref().unwrap_or("");
+    SearchResult {
+        host: hit.host.clone(),
+        service: service.map(|service| service.title()),
+        url: request.url("graph", &[("host", &hit.host), ("srv", stem)]),
+        inactive,
+    }
+}
