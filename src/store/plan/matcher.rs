@@ -61,7 +61,11 @@ impl<'o> Matcher<'o> {
         let recent_labels = layout.recent.iter().map(|(label, _)| label.as_str());
 
         if !recent_labels.eq(labels.clone()) {
-            let slots = self.match_or_add(layout, check)?;
+            // A failure leaves a NAME and a file in the index that no slot has. The next check
+            // result would be given others, and its label's history would go on under those.
+            let slots = self
+                .match_or_add(layout, check)
+                .inspect_err(|_| self.index = None)?;
             layout.recent = labels.map(Into::into).zip(slots).collect();
         }
         Ok(layout.recent.iter().map(|(_, slot)| *slot).collect())

@@ -324,6 +324,20 @@ mod columns_and_files {
     }
 
     #[test]
+    fn a_later_line_waits_for_the_same_file_instead_of_taking_another() {
+        let mut disk = Disk::default();
+        disk.owners
+            .insert("S_b.rrd".into(), Owner::Unknown(deferred(false)));
+        let lines = [(0, "b=1"), (60, "b=2")];
+
+        assert_eq!(disk.store(&lines), ["deferred", "deferred"]);
+
+        disk.owners.clear();
+        assert_eq!(disk.store(&lines), ["stored", "stored"]);
+        assert_eq!(disk.rows("S_b.rrd"), "0=1 60=2");
+    }
+
+    #[test]
     fn two_lines_of_one_second_fill_one_row_and_the_first_value_counts() {
         let mut disk = Disk::single();
 
