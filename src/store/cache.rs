@@ -14,9 +14,42 @@ use crate::pnp::identity::Identity;
 /// How long the layout of a service that sends nothing stays.
 const LIFETIME: Duration = Duration::from_secs(3600);
 
-/// One host folder's layouts, by the core's names for host and service, with when each was used.
-pub type Layouts = HashMap<(CompactString, CompactString), (Instant, Box<Layout>)>;
+/// A service by the core's names, which are not cleaned for use in a path.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub struct ServiceKey {
+    host: CompactString,
+    service: CompactString,
+}
 
+impl ServiceKey {
+    pub fn new(host: &str, service: &str) -> Self {
+        Self {
+            host: host.into(),
+            service: service.into(),
+        }
+    }
+}
+
+/// A layout, and when its service last sent a check result.
+pub struct CachedLayout {
+    /// Boxed, so that the spare places of each host's map stay small.
+    pub layout: Box<Layout>,
+    used: Instant,
+}
+
+impl CachedLayout {
+    pub fn new(layout: Layout, used: Instant) -> Self {
+        Self {
+            layout: Box::new(layout),
+            used,
+        }
+    }
+}
+
+/// The layouts of one host folder.
+pub type Layouts = HashMap<ServiceKey, CachedLayout>;
+
+/// The layouts of all host folders.
 #[derive(Default)]
 pub struct LayoutCache(Mutex<HashMap<HostFolder, Layouts>>);
 
@@ -30,38 +63,43 @@ impl LayoutCache {
         lock(&self.0).insert(folder.clone(), layouts);
     }
 
+    /// The check_multi block that stays with a service, if its layout is here and has one.
     pub fn own_block(&self, identity: Identity<'_>) -> Option<CompactString> {
         let folders = lock(&self.0);
         let layouts = folders.get(&HostFolder::of(identity.host))?;
-        let (_, layout) = layouts.get(&(identity.host.into(), identity.service.into()))?;
-        layout.shown.own_block.clone()
+        let cached = layouts.get(&ServiceKey::new(identity.host, identity.service))?;
+        cached.layout.shown.own_block.clone()
     }
 
+    /// Drops the layouts of services that have gone quiet.
     pub fn expire(&self, now: Instant) {
         lock(&self.0).retain(|_, layouts| {
-            layouts.retain(|_, (used, _)| now.duration_since(*used) < LIFETIME);
+            layouts.retain(|_, cached| now.duration_since(cached.used) < LIFETIME);
             !layouts.is_empty()
         });
     }
 }
 
-#[test]
-fn a_removed_service_expires_while_its_host_lives() {
-    let cache = LayoutCache::default();
-    let start = Instant::now();
-    let used = |service: &str, when| (("h".into(), service.into()), (when, Box::default()));
-    cache.put_back(
-        &HostFolder::of("h"),
-        Layouts::from_iter([used("removed", start), used("alive", start + LIFETIME)]),
-    );
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-    cache.expire(start + LIFETIME);
+    #[test]
+    fn a_removed_service_expires_while_its_host_lives() {
+        let cache = LayoutCache::default();
+        let folder = HostFolder::of("h");
+        let start = Instant::now();
 
-    assert_eq!(
-        cache
-            .take(&HostFolder::of("h"))
-            .into_keys()
-            .collect::<Vec<_>>(),
-        [("h".into(), "alive".into())]
-    );
+        let mut layouts = Layouts::default();
+        for (service, used) in [("removed", start), ("alive", start + LIFETIME)] {
+            let layout = CachedLayout::new(Layout::default(), used);
+            layouts.insert(ServiceKey::new("h", service), layout);
+        }
+        cache.put_back(&folder, layouts);
+
+        cache.expire(start + LIFETIME);
+
+        let left: Vec<ServiceKey> = cache.take(&folder).into_keys().collect();
+        assert_eq!(left, [ServiceKey::new("h", "alive")]);
+    }
 }

@@ -11,14 +11,23 @@ pub fn adopt(folder: &Folder, name: &str) -> Result<(), FileError> {
     if name.is_ascii() || folder.has(name)? {
         return Ok(());
     }
+
     let (old_name, _, has_no_spelling) = encoding_rs::WINDOWS_1252.encode(name);
     let old_name = OsStr::from_bytes(&old_name);
-    if !has_no_spelling && old_name.to_str().is_none() && folder.has(old_name)? {
-        folder.rename(old_name, name)?;
-        tracing::info!(
-            "{} had a Latin-1 name, and now has a UTF-8 one",
-            folder.path().join(name).display()
-        );
+
+    // Bytes that are valid UTF-8 too are the name of another host or service.
+    let is_latin1_only = !has_no_spelling && old_name.to_str().is_none();
+    if !is_latin1_only || !folder.has(old_name)? {
+        return Ok(());
     }
+
+    folder.rename(old_name, name)?;
+
+    let path = folder.path().join(name);
+    tracing::info!(
+        path = %path.display(),
+        "{} had a Latin-1 name, and now has a UTF-8 one",
+        path.display()
+    );
     Ok(())
 }

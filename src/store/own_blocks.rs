@@ -5,7 +5,7 @@ use std::path::Path;
 use compact_str::CompactString;
 use foldhash::HashMap;
 
-use super::cache::LayoutCache;
+use super::cache::{LayoutCache, ServiceKey};
 use super::{Store, xml_writer};
 use crate::base::folder::Folder;
 use crate::base::names;
@@ -18,7 +18,7 @@ use crate::pnp::identity::Identity;
 pub struct StoredBlocks<'s> {
     data_dir: &'s Path,
     layouts: Option<&'s LayoutCache>,
-    known: HashMap<(CompactString, CompactString), CompactString>,
+    known: HashMap<ServiceKey, CompactString>,
 }
 
 impl<'s> StoredBlocks<'s> {
@@ -38,34 +38,41 @@ impl<'s> StoredBlocks<'s> {
             known: HashMap::default(),
         }
     }
+
+    fn look_up(&self, identity: Identity<'_>) -> Option<CompactString> {
+        if let Some(layouts) = self.layouts
+            && let Some(block) = layouts.own_block(identity)
+        {
+            return Some(block);
+        }
+        on_disk(self.data_dir, identity)
+    }
 }
 
 impl OwnBlocks for StoredBlocks<'_> {
     fn own_block(&mut self, record: &Record<'_>, first: &str) -> CompactString {
         let service = record.service.unwrap_or(names::HOST_SERVICE);
+        let key = ServiceKey::new(record.host, service);
+        if let Some(block) = self.known.get(&key) {
+            return block.clone();
+        }
+
         let identity = Identity {
             host: record.host,
             service,
             is_child: false,
         };
-        let look_up = || {
-            let stored = self
-                .layouts
-                .and_then(|layouts| layouts.own_block(identity))
-                .or_else(|| on_disk(self.data_dir, identity));
-            stored.unwrap_or_else(|| first.into())
-        };
+        let block = self.look_up(identity).unwrap_or_else(|| first.into());
 
-        self.known
-            .entry((record.host.into(), service.into()))
-            .or_insert_with(look_up)
-            .clone()
+        self.known.insert(key, block.clone());
+        block
     }
 }
 
 /// An XML file that cannot be read is reported when the service is stored.
 fn on_disk(data_dir: &Path, identity: Identity<'_>) -> Option<CompactString> {
-    let folder = Folder::open(&data_dir.join(HostFolder::of(identity.host).as_str())).ok()?;
+    let path = data_dir.join(HostFolder::of(identity.host).as_str());
+    let folder = Folder::open(&path).ok()?;
 
     for stem in identity.stems() {
         let document = xml_writer::read(&folder, &stem).ok()??;

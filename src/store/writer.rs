@@ -1,0 +1,152 @@
+//! Takes one batch into the store: a host at a time, and within it a service at a time.
+
+use std::borrow::Cow;
+use std::time::Instant;
+
+use foldhash::HashMap;
+use rustix::fs::OFlags;
+
+use super::cache::{CachedLayout, Layouts, ServiceKey};
+use super::ledger::Ledger;
+use super::service_writer::ServiceWriter;
+use super::xml_writer::Drafts;
+use super::{Entry, Fault, HOST_LOCK_PATIENCE, Outage, Store, SyncGroup, latin1};
+use crate::base::folder::{Folder, Unsynced};
+use crate::base::names::HostFolder;
+use crate::line::verdict::Tally;
+
+/// One batch's use of the store. Its workers share it.
+pub struct Writer<'s> {
+    pub(super) store: &'s Store,
+    pub(super) group: SyncGroup,
+    pub(super) unsynced: &'s Unsynced,
+    pub(super) ledger: Ledger,
+    pub(super) drafts: Drafts,
+    root: Folder,
+}
+
+impl<'s> Writer<'s> {
+    pub(super) fn new(
+        store: &'s Store,
+        group: SyncGroup,
+        unsynced: &'s Unsynced,
+    ) -> Result<Self, Outage> {
+        let root = Folder::open(&store.data.dir)?;
+        unsynced.note(&root)?;
+
+        Ok(Self {
+            store,
+            group,
+            unsynced,
+            ledger: Ledger::new(store.data.internal_dir()),
+            drafts: Drafts::default(),
+            root,
+        })
+    }
+
+    /// Stores the check results that belong in one host folder, and gives each its verdict.
+    pub fn write_host(
+        &self,
+        name: &HostFolder,
+        entries: &mut [Entry<'_>],
+    ) -> Result<Tally, Outage> {
+        let mut client = self.store.take_client()?;
+
+        let folder = match self.lock_host(name) {
+            Ok(folder) => folder,
+            Err(fault) => {
+                let verdict = fault.into_verdict()?;
+                for entry in entries {
+                    entry.verdict = verdict.clone();
+                }
+                return Ok(Tally::default());
+            }
+        };
+
+        // An outage drops the layouts instead of putting them back: the disk may differ from them.
+        let mut layouts = self.store.layouts.take(name);
+        let mut service_writer = ServiceWriter {
+            writer: self,
+            folder: &folder,
+            client: client.as_mut(),
+            tally: Tally::default(),
+        };
+
+        let now = Instant::now();
+        sort_by_service(entries);
+        for entries in entries.chunk_by_mut(is_same_service) {
+            write_service(&mut service_writer, &mut layouts, entries, now)?;
+        }
+
+        let tally = service_writer.tally;
+        self.store.layouts.put_back(name, layouts);
+        self.store.put_back_client(client);
+        Ok(tally)
+    }
+
+    /// Puts new XML files in place, and notes what was stored.
+    pub fn finish(self) -> Result<(), Outage> {
+        self.drafts.publish(self.unsynced)?;
+        self.ledger.save()
+    }
+
+    /// Opens a host's folder, which it makes if need be. The lock lasts as long as the handle.
+    fn lock_host(&self, name: &str) -> Result<Folder, Fault> {
+        latin1::adopt(&self.root, name)?;
+        let folder = self.root.make_child(name, OFlags::empty())?;
+
+        // A host's folder can be a link to another disk.
+        self.unsynced.note(&folder)?;
+
+        if !folder.lock(HOST_LOCK_PATIENCE)? {
+            return Err(Fault::locked(folder.path()));
+        }
+        Ok(folder)
+    }
+}
+
+/// Stores the `entries` of one service, and keeps its layout if that has succeeded.
+fn write_service(
+    service_writer: &mut ServiceWriter<'_>,
+    layouts: &mut Layouts,
+    entries: &mut [Entry<'_>],
+    now: Instant,
+) -> Result<(), Outage> {
+    let check = &entries[0].check;
+    let key = ServiceKey::new(check.record.host, &check.service);
+    let cached = layouts.remove(&key).map(|cached| *cached.layout);
+
+    match service_writer.store(cached, entries) {
+        Ok(stored) => {
+            layouts.insert(key, CachedLayout::new(stored.layout, now));
+            for (entry, verdict) in entries.iter_mut().zip(stored.verdicts) {
+                entry.verdict = verdict;
+            }
+        }
+        Err(fault) => {
+            let verdict = fault.into_verdict()?;
+            for entry in entries {
+                entry.verdict.raise(&verdict);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Services in the order in which they first appear, and each one's entries in time order.
+fn sort_by_service(entries: &mut [Entry<'_>]) {
+    let mut ranks: HashMap<(Cow<'_, str>, &str), usize> = HashMap::default();
+
+    entries.sort_by_cached_key(|entry| {
+        let record = entry.check.record;
+        let service = (entry.check.service.clone(), record.host);
+        let next_rank = ranks.len();
+        let rank = *ranks.entry(service).or_insert(next_rank);
+        (rank, record.time)
+    });
+}
+
+/// The host counts too, since the names of several hosts can clean to one folder.
+fn is_same_service(a: &Entry<'_>, b: &Entry<'_>) -> bool {
+    a.check.service == b.check.service && a.check.record.host == b.check.record.host
+}
