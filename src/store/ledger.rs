@@ -69,7 +69,11 @@ impl Ledger {
             return Err(error.into());
         }
 
-        warn_once!(path = %error.path.display(), %error, "{error}; until then, repeated lines may be rejected as late");
+        warn_once!(
+            path = %error.path.display(),
+            %error,
+            "{error}; until then, repeated lines may be rejected as late"
+        );
         Ok(())
     }
 

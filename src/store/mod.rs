@@ -18,9 +18,9 @@
 //!
 //! 1. `load` finds the layout, in the cache or in the XML file.
 //! 2. A `Plan` sorts the values into files and columns.
-//! 3. For each file, `rrd_writer` locks and opens it, the plan says which rows are new, repeats
-//!    or late, and `rrd_writer` writes the new ones. The `ledger` remembers what was stored, so
-//!    that a later repeat can be told from a late line.
+//! 3. `rrd_writer` locks each file, and writes the rows that are newer than its last update. The
+//!    plan says which of the others are repeats, and which are late. For that, the `ledger`
+//!    remembers what was stored.
 //! 4. The plan says what the XML shows, and `xml_writer` replaces the file.
 //!
 //! The store does not wait for the disk. It notes in an [`Unsynced`] what it has touched, and its

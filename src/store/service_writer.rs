@@ -1,12 +1,13 @@
 //! Carries out the [`Plan`] for one service: first the RRD files, then the XML.
 //!
-//! It decides nothing. It reads what the plan's next step needs, and writes what that step says.
+//! It reads what the plan's next step needs, and writes what that step says. It chooses only how:
+//! how long to wait for a lock, and whether the XML goes by way of its twin or a draft.
 
 use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::plan::{FileOwners, FileState, Owner, Plan, RowPlan, Shown, UnitChange, XmlUpdate};
+use super::plan::{FileOwners, Owner, Plan, RowPlan, Shown, UnitChange, XmlUpdate};
 use super::rrd_writer::RrdWriter;
 use super::{Entry, Fault, Layout, Outage, Writer, load, xml_writer};
 use crate::base::epoch::Epoch;
@@ -126,23 +127,19 @@ impl<'a> ServiceWriter<'a> {
             plan,
             file,
         };
-        let plan_rows = |state: &FileState<'_>| {
-            if state.needs_ledger() {
-                plan.rows(file, state, Some(writer.ledger.remembered()))
-            } else {
-                plan.rows(file, state, None)
-            }
-        };
 
         let (mut state, target) = rrd_writer.open(patience)?;
-        let mut rows = plan_rows(&state);
 
         // Only its answer shows that rrdcached holds later samples than the file.
-        let late = rrd_writer.write(target, &state)?;
-        if late != state.late {
-            state.late = late;
-            rows = plan_rows(&state);
-        }
+        state.late = rrd_writer.write(target, &state)?;
+
+        // The ledger can take long to read, and rrdtool fails on a locked file instead of waiting.
+        // So the file is closed by now.
+        let rows = if state.needs_ledger() {
+            plan.rows(file, &state, Some(writer.ledger.remembered()))
+        } else {
+            plan.rows(file, &state, None)
+        };
 
         writer
             .ledger
