@@ -27,7 +27,7 @@ const LEAST_FREE_INODES: u64 = 1000;
 /// How many host folders that cannot be written to are named.
 const MOST_CLOSED_FOLDERS: usize = 20;
 
-/// Run by root, it switches to the daemon's user before it tries anything.
+/// Run by root, it first switches to the daemon's user, if that is another.
 pub fn examine(loaded: &Loaded, report: &mut Report) {
     let settings = &loaded.settings;
 

@@ -46,9 +46,12 @@ impl Service {
     /// The host for a link to this service: its folder, unless that could lead to a namesake.
     pub fn host_address(&self) -> String {
         let title = self.host_title();
-        let leads_to_folder = HostFolder::of(&title) == self.host;
+        if title == self.host.as_str() {
+            return title;
+        }
 
-        if title != self.host.as_str() && leads_to_folder && self.has_namesake() {
+        let leads_to_folder = HostFolder::of(&title) == self.host;
+        if leads_to_folder && self.has_namesake() {
             return title;
         }
         self.host.to_string()
