@@ -206,7 +206,7 @@ fn a_hundred_thousand_files_overflow_inotify_and_are_stored_in_order_in_bounded_
 }
 
 #[test]
-fn a_failed_sync_has_the_earlier_batches_of_its_round_read_again() {
+fn a_failed_sync_has_the_earlier_batches_of_its_group_read_again() {
     let site = Site::new("");
     let new_services = |name: &str| {
         (0..20)

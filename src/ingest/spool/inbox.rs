@@ -29,6 +29,7 @@ pub struct Inbox {
     /// that they cannot crowd out the others.
     pub set_aside: HashSet<OsString>,
     /// The state of the last file that was passed over since the last scan, or `Whole` if none was.
+    /// A file that has been growing for too long counts as `Unfinished`.
     pub held_back: Readiness,
     /// When each of those files was first found unfinished.
     unfinished_since: HashMap<OsString, Instant>,

@@ -211,7 +211,7 @@ impl FileState<'_> {
     }
 
     /// Whether each of the two newest samples comes too long after the one before it. Once is an
-    /// outage of the core, and twice is its schedule. `was_missed` says so of the file's last update.
+    /// outage of the core, and twice is its schedule. `was_missed` says so of the last update.
     pub fn misses_heartbeat_twice(&self, heartbeat: u64, was_missed: bool) -> bool {
         // Under rrdcached the file's last update says nothing about the last check.
         if self.path == WritePath::Rrdcached {

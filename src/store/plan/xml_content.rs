@@ -24,21 +24,21 @@ pub struct XmlContent<'a> {
 }
 
 /// The elements that hold one threshold.
-struct ThresholdFields {
+struct ThresholdElements {
     limit: Field,
     min: Field,
     max: Field,
     range_type: Field,
 }
 
-const WARN: ThresholdFields = ThresholdFields {
+const WARN: ThresholdElements = ThresholdElements {
     limit: Field::Warn,
     min: Field::WarnMin,
     max: Field::WarnMax,
     range_type: Field::WarnRangeType,
 };
 
-const CRIT: ThresholdFields = ThresholdFields {
+const CRIT: ThresholdElements = ThresholdElements {
     limit: Field::Crit,
     min: Field::CritMin,
     max: Field::CritMax,
