@@ -16,12 +16,12 @@ const LIFETIME: Duration = Duration::from_secs(3600);
 
 /// A service by the core's names, which are not cleaned for use in a path.
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub struct ServiceKey {
+pub struct ServiceNames {
     host: CompactString,
     service: CompactString,
 }
 
-impl ServiceKey {
+impl ServiceNames {
     pub fn new(host: &str, service: &str) -> Self {
         Self {
             host: host.into(),
@@ -47,7 +47,7 @@ impl CachedLayout {
 }
 
 /// The layouts of one host folder.
-pub type Layouts = HashMap<ServiceKey, CachedLayout>;
+pub type Layouts = HashMap<ServiceNames, CachedLayout>;
 
 /// The layouts of all host folders.
 #[derive(Default)]
@@ -67,7 +67,7 @@ impl LayoutCache {
     pub fn own_block(&self, identity: Identity<'_>) -> Option<CompactString> {
         let folders = lock(&self.0);
         let layouts = folders.get(&HostFolder::of(identity.host))?;
-        let cached = layouts.get(&ServiceKey::new(identity.host, identity.service))?;
+        let cached = layouts.get(&ServiceNames::new(identity.host, identity.service))?;
         cached.layout.shown.own_block.clone()
     }
 
@@ -93,13 +93,13 @@ mod tests {
         let mut layouts = Layouts::default();
         for (service, used) in [("removed", start), ("alive", start + LIFETIME)] {
             let layout = CachedLayout::new(Layout::default(), used);
-            layouts.insert(ServiceKey::new("h", service), layout);
+            layouts.insert(ServiceNames::new("h", service), layout);
         }
         cache.put_back(&folder, layouts);
 
         cache.expire(start + LIFETIME);
 
-        let left: Vec<ServiceKey> = cache.take(&folder).into_keys().collect();
-        assert_eq!(left, [ServiceKey::new("h", "alive")]);
+        let left: Vec<ServiceNames> = cache.take(&folder).into_keys().collect();
+        assert_eq!(left, [ServiceNames::new("h", "alive")]);
     }
 }

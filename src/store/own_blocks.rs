@@ -5,7 +5,7 @@ use std::path::Path;
 use compact_str::CompactString;
 use foldhash::HashMap;
 
-use super::cache::{LayoutCache, ServiceKey};
+use super::cache::{LayoutCache, ServiceNames};
 use super::{Store, xml_writer};
 use crate::base::folder::Folder;
 use crate::base::names;
@@ -18,7 +18,7 @@ use crate::pnp::identity::Identity;
 pub struct StoredBlocks<'s> {
     data_dir: &'s Path,
     layouts: Option<&'s LayoutCache>,
-    known: HashMap<ServiceKey, CompactString>,
+    known: HashMap<ServiceNames, CompactString>,
 }
 
 impl<'s> StoredBlocks<'s> {
@@ -52,7 +52,7 @@ impl<'s> StoredBlocks<'s> {
 impl OwnBlocks for StoredBlocks<'_> {
     fn own_block(&mut self, record: &Record<'_>, first: &str) -> CompactString {
         let service = record.service.unwrap_or(names::HOST_SERVICE);
-        let key = ServiceKey::new(record.host, service);
+        let key = ServiceNames::new(record.host, service);
         if let Some(block) = self.known.get(&key) {
             return block.clone();
         }

@@ -6,7 +6,7 @@ use std::time::Instant;
 use foldhash::HashMap;
 use rustix::fs::OFlags;
 
-use super::cache::{CachedLayout, Layouts, ServiceKey};
+use super::cache::{CachedLayout, Layouts, ServiceNames};
 use super::ledger::Ledger;
 use super::service_writer::ServiceWriter;
 use super::xml_writer::Drafts;
@@ -113,7 +113,7 @@ fn write_service(
     now: Instant,
 ) -> Result<(), Outage> {
     let check = &entries[0].check;
-    let key = ServiceKey::new(check.record.host, &check.service);
+    let key = ServiceNames::new(check.record.host, &check.service);
     let cached = layouts.remove(&key).map(|cached| *cached.layout);
 
     match service_writer.store(cached, entries) {
