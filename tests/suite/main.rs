@@ -13,6 +13,7 @@ mod faults;
 mod formats;
 mod forward;
 mod gearman;
+mod icinga;
 mod identity;
 mod ingest;
 mod live;
