@@ -1,4 +1,4 @@
-//! Runs the release binary beside its peers, and prints the ratios. docs/performance.md has the
+//! Runs the program beside its peers, and prints the ratios. docs/performance.md has the
 //! method.
 #![allow(clippy::unwrap_used, reason = "a benchmark fails by panicking")]
 

@@ -9,7 +9,7 @@ use std::time::Duration;
 use crate::Target::{AtLeast, AtMost};
 use crate::peers::{self, Pnp, Rrdtool, Usage};
 use crate::support::workload::{self, Check};
-use crate::support::{EPOCH, Process, Rrdcached, Site, line, run, samples, wait_until};
+use crate::support::{EPOCH, Process, Rrdcached, Site, line, program, run, samples, wait_until};
 use crate::{median, milliseconds, report, site, sync, timed};
 
 const HOSTS: i64 = 100;
@@ -45,7 +45,7 @@ fn drain(site: &Site) -> Drained {
             "ulimit -n 1024; exec /usr/bin/time -f %M \"$@\"",
             "sh",
         ])
-        .args([env!("CARGO_BIN_EXE_perfspool"), "daemon", "--once", "-c"])
+        .args([program(), "daemon", "--once", "-c"])
         .arg(&site.config);
 
     let mut log = String::new();
