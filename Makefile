@@ -2,18 +2,21 @@ PREFIX ?= /usr/local
 SYSCONFDIR ?= $(if $(filter /usr /usr/local,$(PREFIX)),/etc,$(PREFIX)/etc)
 CARGO ?= cargo
 TARGET := $(or $(CARGO_TARGET_DIR),target)
-BINARY := $(TARGET)/release/perfspool
+# Or dist, which the package and the benchmark always use.
+PROFILE := release
+BINARY := $(TARGET)/$(PROFILE)/perfspool
 SCRIPTS := .ci/run $(wildcard scripts/* contrib/wrappers/* contrib/debian/p*)
 
 .PHONY: build demo test test-root test-rrdtool test-package lint bench fuzz install deb
 
 build:
 	@scripts/install-packages build
-	$(CARGO) build --release --locked
+	$(CARGO) build --profile $(PROFILE) --locked
 
-demo: build
-	$(CARGO) build --release --locked --example spoolgen
-	@scripts/demo $(TARGET)
+demo:
+	@$(MAKE) --no-print-directory build PROFILE=demo
+	rustc --edition 2024 -o $(TARGET)/demo/spoolgen examples/spoolgen/main.rs
+	@scripts/demo $(TARGET)/demo
 
 # The same for each run on one commit, so that a failure can be repeated.
 SEED ?= $(shell git log -1 --format=%ct 2>/dev/null || echo 1)
@@ -35,7 +38,7 @@ test-rrdtool:
 test-package: deb
 	@scripts/install-packages lint test
 	scripts/try-package $(TARGET)
-	PERFSPOOL_TEST_PROGRAM='$(abspath $(BINARY))' $(CARGO) test --locked --test suite -- kills_at
+	PERFSPOOL_TEST_PROGRAM='$(abspath $(TARGET))/dist/perfspool' $(CARGO) test --locked --test suite -- kills_at
 
 lint:
 	@scripts/install-packages build lint
@@ -50,7 +53,7 @@ lint:
 # PNP=/usr/local/pnp4nagios measures that installation too. ONLY=backlog,steady picks rows.
 bench:
 	@scripts/install-packages build test
-	PNP='$(PNP)' ONLY='$(ONLY)' $(CARGO) bench --locked --bench compare
+	PNP='$(PNP)' ONLY='$(ONLY)' $(CARGO) bench --profile dist --locked --bench compare
 
 # The code under test has no unsafe, so it needs no sanitizer, and so no nightly compiler.
 FUZZ_SECONDS ?= 600
@@ -67,6 +70,7 @@ $(BINARY): Cargo.toml Cargo.lock $(shell find src templates -type f)
 install: $(BINARY)
 	scripts/install $(BINARY) '$(DESTDIR)' '$(PREFIX)' '$(SYSCONFDIR)'
 
-deb: build
+deb:
 	@scripts/install-packages package
+	$(MAKE) build PROFILE=dist
 	scripts/make-deb $(TARGET)
