@@ -7,7 +7,7 @@ PROFILE := release
 BINARY := $(TARGET)/$(PROFILE)/perfspool
 SCRIPTS := .ci/run $(wildcard scripts/* contrib/wrappers/* contrib/debian/p*)
 
-.PHONY: build demo test test-root test-rrdtool test-package lint bench fuzz install deb
+.PHONY: build demo test test-root test-rrdtool test-package lint deny bench fuzz install deb
 
 build:
 	@scripts/install-packages build
@@ -49,6 +49,10 @@ lint:
 	$(CARGO) clippy --locked --all-targets --test root -- -D warnings
 	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
 	shellcheck $(SCRIPTS)
+
+# Needs cargo-deny, or micromamba to get it.
+deny:
+	scripts/deny $(TARGET)
 
 # PNP=/usr/local/pnp4nagios measures that installation too. ONLY=backlog,steady picks rows.
 bench:
