@@ -21,7 +21,7 @@ const APR1_GROUPS: [&[usize]; 6] = [
     &[11],
 ];
 
-/// Whether [`matches`] knows this kind of hash.
+/// Whether [`matches()`] knows this kind of hash.
 pub fn is_supported(hash: &str) -> bool {
     let prefixes = [BCRYPT_PREFIX, APR1_PREFIX, SHA_PREFIX];
     prefixes.iter().any(|prefix| hash.starts_with(prefix))
