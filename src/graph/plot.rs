@@ -2,7 +2,7 @@
 
 use super::figure::{Checked, Figure, Paint};
 use super::scale::Scale;
-use crate::pnp::xml::{Field, SourceElement};
+use crate::pnp::xml::{SourceElement, ThresholdElements};
 use crate::query::catalog::{Column, Service};
 use crate::rrd::Function;
 
@@ -24,31 +24,19 @@ const LEGEND_WIDTH: usize = 14;
 struct AlertLevel {
     word: &'static str,
     color: &'static str,
-    /// Set for a plain limit.
-    limit: Field,
-    /// The ends of a range, of which one may be missing.
-    min: Field,
-    max: Field,
-    /// Whether a range alerts inside or outside.
-    range_type: Field,
+    elements: ThresholdElements,
 }
 
 const WARNING: AlertLevel = AlertLevel {
     word: "warning",
     color: "#e0a000",
-    limit: Field::Warn,
-    min: Field::WarnMin,
-    max: Field::WarnMax,
-    range_type: Field::WarnRangeType,
+    elements: ThresholdElements::WARN,
 };
 
 const CRITICAL: AlertLevel = AlertLevel {
     word: "critical",
     color: "#e03c3c",
-    limit: Field::Crit,
-    min: Field::CritMin,
-    max: Field::CritMax,
-    range_type: Field::CritRangeType,
+    elements: ThresholdElements::CRIT,
 };
 
 /// A data source's warn or crit, in the scale of its plot.
@@ -140,10 +128,10 @@ impl Plot<'_> {
         let mut has_any = false;
         for level in [WARNING, CRITICAL] {
             let values = AlertValues {
-                limit: self.scale.limit(self.source, level.limit),
-                min: self.scale.limit(self.source, level.min),
-                max: self.scale.limit(self.source, level.max),
-                alerts_inside: self.source[level.range_type] == "inside",
+                limit: self.scale.limit(self.source, level.elements.limit),
+                min: self.scale.limit(self.source, level.elements.min),
+                max: self.scale.limit(self.source, level.elements.max),
+                alerts_inside: self.source[level.elements.range_type] == "inside",
             };
             let Some(meaning) = values.meaning(&self.scale) else {
                 continue;

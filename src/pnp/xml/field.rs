@@ -85,3 +85,30 @@ impl Field {
         }
     }
 }
+
+/// The elements that hold one threshold.
+pub struct ThresholdElements {
+    /// Set for a plain limit.
+    pub limit: Field,
+    /// The ends of a range, of which one may be missing.
+    pub min: Field,
+    pub max: Field,
+    /// Whether a range alerts inside or outside.
+    pub range_type: Field,
+}
+
+impl ThresholdElements {
+    pub const WARN: Self = Self {
+        limit: Field::Warn,
+        min: Field::WarnMin,
+        max: Field::WarnMax,
+        range_type: Field::WarnRangeType,
+    };
+
+    pub const CRIT: Self = Self {
+        limit: Field::Crit,
+        min: Field::CritMin,
+        max: Field::CritMax,
+        range_type: Field::CritRangeType,
+    };
+}

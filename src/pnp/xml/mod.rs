@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
 
-pub use field::Field;
+pub use field::{Field, ThresholdElements};
 pub use read::Broken;
 pub use write::escape;
 

@@ -12,7 +12,7 @@ use crate::base::names::{self, Stem};
 use crate::config::{CommandSettings, Storage};
 use crate::line::check_result::CheckResult;
 use crate::line::{multi, record};
-use crate::pnp::xml::{Document, Field, SourceElement};
+use crate::pnp::xml::{Document, Field, SourceElement, ThresholdElements};
 use crate::pnp::{UNKNOWN, units};
 
 /// All that an XML file is made from.
@@ -22,28 +22,6 @@ pub struct XmlContent<'a> {
     pub check: &'a CheckResult<'a>,
     pub command_settings: &'a CommandSettings,
 }
-
-/// The elements that hold one threshold.
-struct ThresholdElements {
-    limit: Field,
-    min: Field,
-    max: Field,
-    range_type: Field,
-}
-
-const WARN: ThresholdElements = ThresholdElements {
-    limit: Field::Warn,
-    min: Field::WarnMin,
-    max: Field::WarnMax,
-    range_type: Field::WarnRangeType,
-};
-
-const CRIT: ThresholdElements = ThresholdElements {
-    limit: Field::Crit,
-    min: Field::CritMin,
-    max: Field::CritMax,
-    range_type: Field::CritRangeType,
-};
 
 impl<'a> XmlContent<'a> {
     /// `slots` has the slot of each metric. They come first and in the plugin's order, since
@@ -209,7 +187,11 @@ fn fill_in<'a>(source: &mut SourceElement<'a>, metric: &'a Metric<'a>, unit: &st
         }
     }
 
-    for (fields, threshold) in [(WARN, &metric.warn), (CRIT, &metric.crit)] {
+    let thresholds = [
+        (ThresholdElements::WARN, &metric.warn),
+        (ThresholdElements::CRIT, &metric.crit),
+    ];
+    for (fields, threshold) in thresholds {
         match threshold {
             Some(Threshold::Limit(number)) => source[fields.limit] = convert(number.as_str()),
             Some(Threshold::Range { start, end, inside }) => {

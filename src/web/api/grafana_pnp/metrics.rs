@@ -6,7 +6,7 @@ use super::fields::TargetFields;
 use super::selector::{Selector, each_service};
 use crate::base::epoch::Epoch;
 use crate::base::warnings::warn_once;
-use crate::pnp::xml::{Field, SourceElement};
+use crate::pnp::xml::{Field, SourceElement, ThresholdElements};
 use crate::query::catalog::Service;
 use crate::query::engine::LibrrdError;
 use crate::query::export::Export;
@@ -23,10 +23,6 @@ const MOST_SERIES: usize = 1000;
 /// The length of a range that has no start.
 const DEFAULT_SECONDS: i64 = 24 * 3600;
 const DEFAULT_TYPE: &str = "AVERAGE";
-
-/// Where a threshold is looked for, in this order.
-const WARNING_FIELDS: [Field; 3] = [Field::Warn, Field::WarnMax, Field::WarnMin];
-const CRITICAL_FIELDS: [Field; 3] = [Field::Crit, Field::CritMax, Field::CritMin];
 
 /// A body without a list of targets is itself the one target.
 pub fn answer(request: &Request<'_>, body: &Value) -> Answer {
@@ -181,8 +177,8 @@ enum SeriesType {
 impl SeriesType {
     fn parse(name: &str, source: &SourceElement<'_>) -> Result<Self, WebError> {
         match name.to_uppercase().as_str() {
-            "WARNING" => Ok(Self::threshold(source, WARNING_FIELDS)),
-            "CRITICAL" => Ok(Self::threshold(source, CRITICAL_FIELDS)),
+            "WARNING" => Ok(Self::threshold(source, ThresholdElements::WARN)),
+            "CRITICAL" => Ok(Self::threshold(source, ThresholdElements::CRIT)),
             name => match Function::from_name(name) {
                 Some(function) => Ok(Self::Stored(function)),
                 None => Err(WebError::BadRequest(
@@ -192,9 +188,9 @@ impl SeriesType {
         }
     }
 
-    /// The first of these fields that is a number, or else 0.
-    fn threshold(source: &SourceElement<'_>, fields: [Field; 3]) -> Self {
-        for field in fields {
+    /// The plain limit, or else the upper or the lower end of the range, or else 0.
+    fn threshold(source: &SourceElement<'_>, elements: ThresholdElements) -> Self {
+        for field in [elements.limit, elements.max, elements.min] {
             if let Ok(value) = source[field].parse() {
                 return Self::Threshold(value);
             }
