@@ -2,6 +2,8 @@
 
 use compact_str::CompactString;
 
+/// librrd reads no more of a data source's name.
+pub const LONGEST_DS_NAME: usize = 19;
 /// The bytes that one value takes in a row.
 pub const VALUE_SIZE: usize = size_of::<f64>();
 

@@ -76,7 +76,7 @@ mod state;
 mod tests;
 mod update;
 
-pub use definition::{Archive, DataSource, Definition, Function, SourceKind};
+pub use definition::{Archive, DataSource, Definition, Function, LONGEST_DS_NAME, SourceKind};
 pub use fetch::{FetchError, Span};
 pub use file::{Access, OpenError, RrdFile};
 pub use header::Damage;

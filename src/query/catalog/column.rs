@@ -5,9 +5,7 @@ use std::path::PathBuf;
 
 use super::CatalogError;
 use crate::base::error::At;
-use crate::rrd::{Access, Function, RrdFile};
-
-const LONGEST_DS_NAME: usize = 19;
+use crate::rrd::{Access, Function, LONGEST_DS_NAME, RrdFile};
 
 /// Where a data source's values are.
 #[derive(Debug, Clone)]

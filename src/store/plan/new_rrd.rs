@@ -7,10 +7,11 @@ use perfspool::perfdata::{Metric, Number};
 use super::{FileSamples, Plan};
 use crate::config::{Archives, CommandSettings};
 use crate::pnp::units;
-use crate::rrd::{DataSource, Definition, SourceKind, UNKNOWN, read_float, spell_float};
+use crate::rrd::{
+    DataSource, Definition, LONGEST_DS_NAME, SourceKind, UNKNOWN, read_float, spell_float,
+};
 
-/// librrd reads no more of a data source's name, and of a limit.
-const LONGEST_DS_NAME: usize = 19;
+/// librrd reads no more of a limit.
 const LONGEST_LIMIT: usize = 18;
 
 /// An RRD file that is yet to be made.
