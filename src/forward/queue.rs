@@ -177,7 +177,8 @@ impl Queue {
         let mut lines = outgoing.lines.as_slice();
         let mut bytes = outgoing.bytes.as_slice();
         while !lines.is_empty() {
-            let count = self.lines_for_one_segment(lines);
+            let samples = lines.iter().map(|line| line.samples as u64);
+            let count = count_within(samples, self.batch_size as u64);
             let length: usize = lines[..count].iter().map(|line| line.length).sum();
 
             folder.write_whole(&Segment::new_name(length, count), &bytes[..length])?;
@@ -188,18 +189,6 @@ impl Queue {
             bytes = &bytes[length..];
         }
         Ok(())
-    }
-
-    /// How many of the first lines fit into a segment. The very first always does.
-    fn lines_for_one_segment(&self, lines: &[OutgoingLine]) -> usize {
-        let mut samples = 0;
-        for (index, line) in lines.iter().enumerate() {
-            samples += line.samples;
-            if samples > self.batch_size {
-                return index.max(1);
-            }
-        }
-        lines.len()
     }
 
     /// Drops the oldest segments of a full queue, until a twentieth of its room is free.
@@ -242,6 +231,22 @@ impl Queue {
             text::count(lines, "line")
         );
     }
+}
+
+/// How many of the first items have `sizes` that stay within `limit` together. The very first
+/// always counts, or one that is too large alone would block the queue.
+pub fn count_within(sizes: impl Iterator<Item = u64>, limit: u64) -> usize {
+    let mut count = 0;
+    let mut total = 0;
+
+    for size in sizes {
+        total += size;
+        if total > limit {
+            return count.max(1);
+        }
+        count += 1;
+    }
+    count
 }
 
 fn total_size_on_disk(segments: &[Segment]) -> u64 {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::delivery::{Delivery, Unfinished};
 use super::patience::Patience;
-use super::queue::{OpenQueue, Segment};
+use super::queue::{OpenQueue, Segment, count_within};
 use super::{OutputClient, Queue, SendError};
 use crate::base::clock::Backoff;
 use crate::base::error::{FileError, if_present};
@@ -168,14 +168,8 @@ impl Sender {
     fn segments_for_one_request(&self, segments: &[Segment]) -> usize {
         let most_bytes = self.settings.batch_size as u64 * BYTES_PER_SAMPLE;
 
-        let mut bytes = 0;
-        for (index, segment) in segments.iter().enumerate() {
-            bytes += segment.bytes;
-            if bytes > most_bytes {
-                return index.max(1);
-            }
-        }
-        segments.len()
+        let sizes = segments.iter().map(|segment| segment.bytes);
+        count_within(sizes, most_bytes)
     }
 
     /// Returns the lines that were refused. The others are accepted.
