@@ -12,7 +12,7 @@ use crate::base::clock::Backoff;
 use crate::base::names;
 use crate::base::warnings::warn_once;
 use crate::config::DataSettings;
-use crate::forward::{OutputClient, Point, SendError, Series, Unsplit};
+use crate::forward::{OutputClient, Point, SendError, Series, Unsplit, unique_label};
 use crate::line::multi;
 use crate::pnp::xml::SourceElement;
 use crate::query::catalog::{CatalogError, Service};
@@ -170,7 +170,7 @@ fn send_patiently(client: &OutputClient, points: &[Point<'_>]) -> Result<(), Sen
 /// The label of each data source as the plugin prints it. One that comes again gets a number.
 fn labels(service: &Service) -> Vec<CompactString> {
     let printed = perfdata::parse(service.document.get("PERFDATA"));
-    let mut counts: HashMap<&str, usize> = HashMap::default();
+    let mut times_seen = HashMap::default();
 
     let mut labels = Vec::new();
     for source in &service.document.sources {
@@ -181,9 +181,7 @@ fn labels(service: &Service) -> Vec<CompactString> {
             .find(|metric| names::source_label(&metric.label) == source.label());
         let label = original.map_or(source.label(), |metric| &metric.label);
 
-        let count = counts.entry(label).or_default();
-        *count += 1;
-        labels.push(names::numbered(label, *count));
+        labels.push(unique_label(label, &mut times_seen).into());
     }
     labels
 }

@@ -48,7 +48,7 @@ use std::time::Instant;
 pub use client::{OutputClient, SendError};
 pub use counts::refused_lines;
 pub use patience::Patience;
-pub use point::{Point, Series, Unsplit};
+pub use point::{Point, Series, Unsplit, unique_label};
 pub use protocol::Protocol;
 pub use queue::{Outgoing, Queue};
 pub use sender::Sender;

@@ -153,7 +153,7 @@ fn without_arguments(command: &str) -> &str {
 }
 
 /// Counts the label, and numbers it if it has been seen before.
-fn unique_label<'a>(label: &'a str, times_seen: &mut HashMap<&'a str, usize>) -> Cow<'a, str> {
+pub fn unique_label<'a>(label: &'a str, times_seen: &mut HashMap<&'a str, usize>) -> Cow<'a, str> {
     let count = times_seen.entry(label).or_insert(0);
     *count += 1;
 
