@@ -3,11 +3,8 @@
 //! Forgetting one loses nothing: its repeat is then kept as a reject. [`Remembered`] has what the
 //! files hold.
 
-use std::io::Write;
 use std::path::PathBuf;
 use std::sync::{Mutex, OnceLock};
-
-use rustix::fs::OFlags;
 
 use super::Outage;
 use super::plan::{self, FileKey, Remembered, RowPlan, Word};
@@ -104,8 +101,6 @@ impl Ledger {
             }
         }
 
-        let flags = OFlags::WRONLY | OFlags::APPEND | OFlags::CREATE | OFlags::NOFOLLOW;
-        let mut file = folder.open_file(CURRENT, flags)?;
-        folder.context(file.write_all(runs), "write", CURRENT)
+        folder.append(CURRENT, runs)
     }
 }

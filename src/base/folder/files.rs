@@ -72,6 +72,13 @@ impl Folder {
         Ok(file)
     }
 
+    /// Adds to the end of a file, which it makes if need be. A link is not followed.
+    pub fn append(&self, name: &str, bytes: &[u8]) -> Result<(), FileError> {
+        let flags = OFlags::WRONLY | OFlags::APPEND | OFlags::CREATE | OFlags::NOFOLLOW;
+        let mut file = self.open_file(name, flags)?;
+        self.context(file.write_all(bytes), "write", name)
+    }
+
     /// Writes a file that never shows half-written under its name.
     pub fn write_whole(&self, name: &str, bytes: &[u8]) -> Result<(), FileError> {
         let draft = names::helper_file(name, "new");

@@ -1,10 +1,7 @@
 //! PNP's own statistics. Each batch appends a line to a file named after the minute, so that
 //! one-shot calls add up too. Finished minutes become the service `runtime` of `.pnp-internal`.
 
-use std::io::Write;
 use std::time::Duration;
-
-use rustix::fs::OFlags;
 
 use crate::base::epoch::Epoch;
 use crate::base::error::{FileError, if_present};
@@ -86,11 +83,7 @@ impl<'s> Statistics<'s> {
         let line = batch_line(now, tally, time);
 
         let folder = Folder::make(&self.data.stats_dir())?;
-        let name = now.minute().to_string();
-        let flags = OFlags::WRONLY | OFlags::APPEND | OFlags::CREATE | OFlags::NOFOLLOW;
-        let mut file = folder.open_file(&name, flags)?;
-
-        folder.context(file.write_all(line.as_bytes()), "write", name)
+        folder.append(&now.minute().to_string(), line.as_bytes())
     }
 
     fn try_fold(&self, store: &Store) -> Result<(), Outage> {
