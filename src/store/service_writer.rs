@@ -150,7 +150,7 @@ impl<'a> ServiceWriter<'a> {
 
     fn drop_expired(&self, plan: &mut Plan<'_>) -> Result<(), Fault> {
         let mut last_updates = HashMap::default();
-        for file in plan.files_to_date() {
+        for file in plan.expiring_files() {
             if let Some(rrd) = load::look_at(self.folder, file)? {
                 last_updates.insert(file.clone(), rrd.last_update());
             }

@@ -19,9 +19,9 @@ use crate::line::verdict::Tally;
 pub struct Writer<'s> {
     pub(super) store: &'s Store,
     pub(super) group: SyncGroup,
-    pub(super) unsynced: &'s Unsynced,
     pub(super) ledger: Ledger,
     pub(super) drafts: Drafts,
+    unsynced: &'s Unsynced,
     root: Folder,
 }
 
@@ -37,9 +37,9 @@ impl<'s> Writer<'s> {
         Ok(Self {
             store,
             group,
-            unsynced,
             ledger: Ledger::new(store.data.internal_dir()),
             drafts: Drafts::default(),
+            unsynced,
             root,
         })
     }

@@ -164,8 +164,13 @@ fn suits_twin(length: usize, size: usize, is_file_unsynced: bool) -> bool {
     }
 
     // A power cut can tear a file of several pages, so then the other copy must be on disk.
+    if is_file_unsynced {
+        return false;
+    }
+
+    // One long check result must not make every later update write that much.
     let is_mostly_padding = length < size / 2;
-    !is_file_unsynced && !is_mostly_padding
+    !is_mostly_padding
 }
 
 /// The size of a new file for XML of this length. It has less padding if that keeps it to a page.

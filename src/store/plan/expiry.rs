@@ -13,7 +13,7 @@ pub(super) const LABEL_LIFETIME: i64 = 30 * 86400;
 
 impl Plan<'_> {
     /// The files whose labels have expired, unless the file shows a sample that we have not seen.
-    pub fn files_to_date(&self) -> impl Iterator<Item = &CompactString> {
+    pub fn expiring_files(&self) -> impl Iterator<Item = &CompactString> {
         let oldest_kept = self.oldest_kept();
         let slots = self.layout.slots.iter();
         slots
@@ -22,7 +22,7 @@ impl Plan<'_> {
     }
 
     /// Drops the labels that have had no sample for too long, and as many of the longest absent
-    /// as the service is over its limit. `last_updates` has those of [`Self::files_to_date`] that
+    /// as the service is over its limit. `last_updates` has those of [`Self::expiring_files`] that
     /// exist. Slots change their numbers, so the files must have been written.
     pub fn drop_expired(&mut self, last_updates: &HashMap<CompactString, Epoch>) {
         for slot in &mut self.layout.slots {

@@ -127,7 +127,7 @@ impl Disk {
                 self.write_rrd(&mut plan, file, &remembered);
             }
 
-            let dated = plan.files_to_date().filter_map(|file| {
+            let dated = plan.expiring_files().filter_map(|file| {
                 let (time, _) = self.rrds.get(file.as_str())?.last()?;
                 Some((file.clone(), *time))
             });
