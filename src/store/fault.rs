@@ -7,7 +7,7 @@ use crate::config::ConfigError;
 use crate::line::verdict::{Reason, Rejection, Verdict};
 use crate::rrd::cached::CachedError;
 
-/// A fault that is not the input's and not one file's. The whole batch waits for it to pass.
+/// A fault that would befall every line. The whole batch waits for it to pass.
 #[derive(Debug, thiserror::Error)]
 pub enum Outage {
     #[error(transparent)]

@@ -1,7 +1,8 @@
 //! The data folder: RRD files and an XML file per service, in a folder per host.
 //!
-//! The store decides, then acts. [`plan`] makes every decision from plain values, and does no I/O.
-//! The other modules read what the plan needs, and write what it says.
+//! The store decides, then acts. [`plan`] decides what goes where from plain values, and does no
+//! I/O. The other modules read what the plan needs, write what it says, and deal with files that
+//! are locked, damaged or of another shape.
 //!
 //! # The main types
 //!

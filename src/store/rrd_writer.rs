@@ -7,7 +7,7 @@ use std::time::Duration;
 use rustix::fs::OFlags;
 use rustix::io::Errno;
 
-use super::plan::{FileSamples, FileState, NewRrd, Plan, WritePath};
+use super::plan::{FileSamples, FileState, NewRrd, OldRrd, Plan, WritePath};
 use super::{Fault, Writer, load};
 use crate::base::error::{At, FileError, if_present};
 use crate::base::folder::Folder;
@@ -123,13 +123,8 @@ impl<'p> RrdWriter<'_, 'p> {
     }
 
     fn write_path(&self, rrd: &RrdFile) -> WritePath {
-        if self.client.is_some() {
-            WritePath::Rrdcached
-        } else if self.writer.store.settings.use_librrd || !rrd.is_ordinary() {
-            WritePath::Librrd
-        } else {
-            WritePath::Own
-        }
+        let use_librrd = self.writer.store.settings.use_librrd;
+        WritePath::choose(self.client.is_some(), use_librrd, rrd.is_ordinary())
     }
 
     fn new_rrd(&self) -> Result<NewRrd, Fault> {
@@ -155,7 +150,13 @@ impl<'p> RrdWriter<'_, 'p> {
         let rrd = match RrdFile::open(handle, access) {
             Ok(rrd) => rrd,
             Err(OpenError::Locked) => return Err(Fault::locked(&self.path())),
-            Err(OpenError::Io(error)) => return Ok(Err(error).at("read", self.path())?),
+            Err(OpenError::Io(source)) => {
+                return Err(Fault::from(FileError {
+                    action: "read",
+                    path: self.path(),
+                    source,
+                }));
+            }
             Err(OpenError::Damaged(damage)) => {
                 let why = match damage {
                     Damage::OtherArchitecture => "other-architecture",
@@ -190,15 +191,18 @@ impl<'p> RrdWriter<'_, 'p> {
     }
 
     /// A counter whose first value was a bare `U` was taken for a gauge. Its file can be replaced
-    /// as long as that loses nothing, which rrdcached's queue would hide.
+    /// as long as that loses nothing.
     fn is_blank_gauge_for_counter(&self, rrd: &RrdFile) -> Result<bool, Fault> {
         if !self.planned().became_counter {
             return Ok(false);
         }
-        if rrd.definition.sources[0].kind == self.new_rrd()?.sources[0].kind {
-            return Ok(false);
-        }
-        if self.client.is_some() || rrd.last_update() >= self.planned().start() {
+
+        let old = OldRrd {
+            kind: rrd.definition.sources[0].kind,
+            last_update: rrd.last_update(),
+            path: self.write_path(rrd),
+        };
+        if !self.new_rrd()?.replaces_blank(old, self.planned().start()) {
             return Ok(false);
         }
 
@@ -246,6 +250,7 @@ impl<'p> RrdWriter<'_, 'p> {
     }
 
     fn fill(&self, draft: &str, new_rrd: &NewRrd) -> Result<RrdFile, Fault> {
+        // A file takes only samples that are newer than its start.
         let start = self.planned().start() - 1;
         let path = self.folder.path().join(draft);
         let handle = self.folder.create(draft)?;

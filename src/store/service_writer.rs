@@ -130,7 +130,7 @@ impl<'a> ServiceWriter<'a> {
 
         let (mut state, target) = rrd_writer.open(patience)?;
 
-        // Only its answer shows that rrdcached holds later samples than the file.
+        // rrdcached may hold later samples than the file shows. We learn that only by writing.
         state.late = rrd_writer.write(target, &state)?;
 
         // The ledger can take long to read, and rrdtool fails on a locked file instead of waiting.
@@ -173,6 +173,8 @@ impl<'a> ServiceWriter<'a> {
         if command != first.template_command() {
             settings = store.commands.settings_of(command)?;
         }
+
+        // Without newer values the XML keeps those that it has, which only the file knows.
         let old = if update.has_news {
             None
         } else {
@@ -186,15 +188,12 @@ impl<'a> ServiceWriter<'a> {
         // The twin has the old layout, and would bring it back if a power cut undid the swap.
         if let Some(visible) = layout.stamp
             && !layout.is_changed
-            && let Some(stamp) = xml_writer::swap_in(
-                self.folder,
-                &layout.stem,
-                &mut xml,
-                visible,
-                self.writer.group,
-            )?
         {
-            return Ok((shown, stamp));
+            let group = self.writer.group;
+            let swapped = xml_writer::swap_in(self.folder, &layout.stem, &mut xml, visible, group)?;
+            if let Some(stamp) = swapped {
+                return Ok((shown, stamp));
+            }
         }
 
         let stamp = self.writer.drafts.add(self.folder, &layout.stem, xml)?;

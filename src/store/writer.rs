@@ -1,16 +1,14 @@
 //! Takes one batch into the store: a host at a time, and within it a service at a time.
 
-use std::borrow::Cow;
 use std::time::Instant;
 
-use foldhash::HashMap;
 use rustix::fs::OFlags;
 
 use super::cache::{CachedLayout, Layouts, ServiceNames};
 use super::ledger::Ledger;
 use super::service_writer::ServiceWriter;
 use super::xml_writer::Drafts;
-use super::{Entry, Fault, HOST_LOCK_PATIENCE, Outage, Store, SyncGroup, latin1};
+use super::{Entry, Fault, HOST_LOCK_PATIENCE, Outage, Store, SyncGroup, latin1, plan};
 use crate::base::folder::{Folder, Unsynced};
 use crate::base::names::HostFolder;
 use crate::line::verdict::Tally;
@@ -73,8 +71,7 @@ impl<'s> Writer<'s> {
         };
 
         let now = Instant::now();
-        sort_by_service(entries);
-        for entries in entries.chunk_by_mut(is_same_service) {
+        for entries in plan::by_service(entries) {
             write_service(&mut service_writer, &mut layouts, entries, now)?;
         }
 
@@ -91,9 +88,9 @@ impl<'s> Writer<'s> {
     }
 
     /// Opens a host's folder, which it makes if need be. The lock lasts as long as the handle.
-    fn lock_host(&self, name: &str) -> Result<Folder, Fault> {
+    fn lock_host(&self, name: &HostFolder) -> Result<Folder, Fault> {
         latin1::adopt(&self.root, name)?;
-        let folder = self.root.make_child(name, OFlags::empty())?;
+        let folder = self.root.make_child(name.as_str(), OFlags::empty())?;
 
         // A host's folder can be a link to another disk.
         self.unsynced.note(&folder)?;
@@ -131,22 +128,4 @@ fn write_service(
         }
     }
     Ok(())
-}
-
-/// Services in the order in which they first appear, and each one's entries in time order.
-fn sort_by_service(entries: &mut [Entry<'_>]) {
-    let mut ranks: HashMap<(Cow<'_, str>, &str), usize> = HashMap::default();
-
-    entries.sort_by_cached_key(|entry| {
-        let record = entry.check.record;
-        let service = (entry.check.service.clone(), record.host);
-        let next_rank = ranks.len();
-        let rank = *ranks.entry(service).or_insert(next_rank);
-        (rank, record.time)
-    });
-}
-
-/// The host counts too, since the names of several hosts can clean to one folder.
-fn is_same_service(a: &Entry<'_>, b: &Entry<'_>) -> bool {
-    a.check.service == b.check.service && a.check.record.host == b.check.record.host
 }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use perfspool::perfdata::{Metric, Number};
 
-use super::{FileSamples, Plan};
+use super::{FileSamples, Plan, WritePath};
+use crate::base::epoch::Epoch;
 use crate::config::{Archives, CommandSettings};
 use crate::pnp::units;
 use crate::rrd::{
@@ -20,6 +21,14 @@ pub struct NewRrd {
     pub archives: Arc<Archives>,
     /// The data sources and archives as `rrdtool create` takes them.
     pub arguments: Vec<String>,
+}
+
+/// An RRD file with one data source that is there already.
+#[derive(Clone, Copy)]
+pub struct OldRrd {
+    pub kind: Option<SourceKind>,
+    pub last_update: Epoch,
+    pub path: WritePath,
 }
 
 /// What a data source is defined from.
@@ -40,6 +49,21 @@ impl NewRrd {
             self.archives.step,
             &self.archives.definitions,
         )
+    }
+
+    /// Whether it is to take the place of `old`, provided that `old` holds no value. `start` is
+    /// the time of the first sample for it.
+    pub fn replaces_blank(&self, old: OldRrd, start: Epoch) -> bool {
+        if old.kind == self.sources[0].kind {
+            return false;
+        }
+        // The file can look blank while its values are in rrdcached's queue.
+        if old.path == WritePath::Rrdcached {
+            return false;
+        }
+
+        // A new file would take a sample that is late for the old one.
+        old.last_update < start
     }
 }
 

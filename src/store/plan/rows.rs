@@ -21,6 +21,20 @@ pub enum WritePath {
     Rrdcached,
 }
 
+impl WritePath {
+    /// `is_ordinary` says whether our own code can update the file.
+    pub fn choose(has_rrdcached: bool, use_librrd: bool, is_ordinary: bool) -> Self {
+        // A write past rrdcached would make the samples in its queue late.
+        if has_rrdcached {
+            Self::Rrdcached
+        } else if use_librrd || !is_ordinary {
+            Self::Librrd
+        } else {
+            Self::Own
+        }
+    }
+}
+
 /// What an open file says about the samples that are bound for it.
 pub struct FileState<'s> {
     /// As they are spelled for the file, which is how the file and the ledger would have them.
@@ -158,15 +172,28 @@ impl FileState<'_> {
             return true;
         }
 
-        // PNP leaves no checkpoint and no ledger, and neither does a crash just after librrd has
-        // written. If input that may be stored in part leads right up to such a last update, it is
-        // what made that update.
+        // Only a replay can hold samples that were stored without a note in the ledger: by PNP, or
+        // by librrd just before a crash.
+        if !entry.is_replay || !self.is_in_last_group(row) {
+            return false;
+        }
+        // The ledger has noted the file's last update, so it would know this row too.
+        if ledger.reaches(key, self.late.last_update) {
+            return false;
+        }
+        self.seems_to_have_made_last_update()
+    }
+
+    /// Whether one of our rows has the very second of the last update, and the file shows no other
+    /// values for it. The rows before it then went in with it. At least one row must be late.
+    fn seems_to_have_made_last_update(&self) -> bool {
         let newest_late = self.samples.times()[self.late.count - 1];
-        entry.is_replay
-            && self.is_in_last_group(row)
-            && newest_late == self.late.last_update
-            && self.has_last_values() != Some(false)
-            && !ledger.reaches(key, self.late.last_update)
+        if newest_late != self.late.last_update {
+            return false;
+        }
+
+        // If rrdcached still holds that update, the file has no values to compare.
+        self.has_last_values().unwrap_or(true)
     }
 
     /// Without a checkpoint, any row may be.

@@ -2,7 +2,9 @@
 
 mod any_input;
 mod columns_and_files;
+mod order;
 mod repeats_and_late_lines;
+mod writers;
 mod xml;
 
 use std::collections::BTreeMap;
@@ -55,6 +57,16 @@ fn with_entries<R>(
         format!("TIMET::{time}\tHOSTNAME::h\tSERVICEDESC::S\tSERVICEPERFDATA::{perfdata}")
     };
     let texts: Vec<String> = lines.iter().map(spell).collect();
+
+    with_entries_of(&texts, is_replay, |entries| work(entries))
+}
+
+/// Like [`with_entries`], for whole spool lines.
+fn with_entries_of<R>(
+    texts: &[String],
+    is_replay: bool,
+    work: impl FnOnce(&mut [Entry<'_>]) -> R,
+) -> R {
     let records: Vec<Record<'_>> = texts
         .iter()
         .map(|text| Record::parse(text).unwrap().unwrap())
@@ -72,8 +84,8 @@ fn with_entries<R>(
         is_replay,
         verdict: Verdict::Skipped,
     };
-    let entries: Vec<Entry<'_>> = checks.into_iter().map(entry).collect();
-    work(&entries)
+    let mut entries: Vec<Entry<'_>> = checks.into_iter().map(entry).collect();
+    work(&mut entries)
 }
 
 /// Plans some lines of a service that has no files yet.
