@@ -36,6 +36,12 @@ pub enum Readiness {
     Unfinished,
 }
 
+/// How long a file must have been quiet before it is taken, and what it then counts as.
+struct RequiredQuiet {
+    time: Duration,
+    then: Readiness,
+}
+
 /// What the watcher has last seen of a file.
 #[derive(Clone, Copy)]
 enum LastEvent {
@@ -78,14 +84,10 @@ impl CloseEvents {
         let quiet = time_since_change(metadata);
         let writers = lease::writers(file);
         let last_event = lock(&self.0).get(name).copied();
-        let wait = required_quiet(metadata, writers, last_event);
+        let required = required_quiet(metadata, writers, last_event);
 
-        // The short waits are for files that no writer has open.
-        let has_no_writer = wait <= EMPTY_WAIT;
-        if quiet >= wait && has_no_writer {
-            Readiness::Whole
-        } else if quiet >= wait {
-            Readiness::Presumed
+        if quiet >= required.time {
+            required.then
         } else if quiet < LONGEST_PAUSE {
             Readiness::Growing
         } else {
@@ -102,26 +104,34 @@ fn time_since_change(metadata: &Metadata) -> Duration {
     changed.elapsed().unwrap_or_else(|ahead| ahead.duration())
 }
 
-/// How long a file must have been quiet before it is taken.
 fn required_quiet(
     metadata: &Metadata,
     writers: Openers,
     last_event: Option<LastEvent>,
-) -> Duration {
+) -> RequiredQuiet {
     // A write sets both times, and a rename only the first.
     let was_moved =
         metadata.ctime() != metadata.mtime() || metadata.ctime_nsec() != metadata.mtime_nsec();
 
+    let whole_after = |time| RequiredQuiet {
+        time,
+        then: Readiness::Whole,
+    };
+    let presumed_after = |time| RequiredQuiet {
+        time,
+        then: Readiness::Presumed,
+    };
+
     match writers {
-        Openers::None if metadata.len() == 0 && !was_moved => EMPTY_WAIT,
-        Openers::None => Duration::ZERO,
-        Openers::Some if was_moved => MOVED_WAIT,
-        Openers::Some => Duration::MAX,
-        Openers::Unknown if was_moved => Duration::ZERO,
+        Openers::None if metadata.len() == 0 && !was_moved => whole_after(EMPTY_WAIT),
+        Openers::None => whole_after(Duration::ZERO),
+        Openers::Some if was_moved => presumed_after(MOVED_WAIT),
+        Openers::Some => presumed_after(Duration::MAX),
+        Openers::Unknown if was_moved => whole_after(Duration::ZERO),
         Openers::Unknown => match last_event {
-            Some(LastEvent::Closed) => Duration::ZERO,
-            Some(LastEvent::Created) => UNCLOSED_WAIT,
-            None => UNKNOWN_WAIT,
+            Some(LastEvent::Closed) => whole_after(Duration::ZERO),
+            Some(LastEvent::Created) => presumed_after(UNCLOSED_WAIT),
+            None => presumed_after(UNKNOWN_WAIT),
         },
     }
 }
