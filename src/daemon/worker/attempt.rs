@@ -156,7 +156,7 @@ impl<'a> Attempt<'a> {
             });
         }
 
-        let holds_file_back = |inbox: &Inbox| inbox.held_back != Readiness::Whole;
+        let holds_file_back = |inbox: &Inbox| inbox.passed_over != Readiness::Whole;
         if self.all_inboxes().any(holds_file_back) {
             return Some(UnstoredInput {
                 message: "a file in the spool is still being written, and was left there".into(),
@@ -215,7 +215,7 @@ fn next_input(inboxes: &mut [Inbox]) -> Result<Option<Input>, FileError> {
 
 /// `None` if the inbox needs no scan until a file arrives.
 fn time_to_recheck(inbox: &Inbox) -> Option<Duration> {
-    match inbox.held_back {
+    match inbox.passed_over {
         Readiness::Growing => Some(GROWING_RECHECK),
         Readiness::Unfinished => Some(RECHECK),
         Readiness::Whole | Readiness::Presumed => {

@@ -100,7 +100,7 @@ impl<'p> OneShot<'p> {
         self.pipeline.store_statistics();
 
         // The sync comes before any file is deleted.
-        if self.is_durable || drain.has_claims() {
+        if self.is_durable || drain.needs_sync() {
             drain.release()?;
         }
         for path in &feed.to_delete {
@@ -124,7 +124,8 @@ impl<'p> OneShot<'p> {
         Ok(())
     }
 
-    /// Whether a core may be waiting for this call to end.
+    /// Whether a core may be waiting for this call to end. `ingest` is not durable when it gets a
+    /// single check result, which is how a core's synchronous command calls it.
     fn blocks_core(&self) -> bool {
         self.is_for_core || !self.is_durable
     }

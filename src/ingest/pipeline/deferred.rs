@@ -26,7 +26,7 @@ impl ServiceKey {
 pub struct Held {
     pub services: HashSet<ServiceKey>,
     /// The origin of their oldest lines. Those overtake nothing, and so are tried.
-    pub retried: PathBuf,
+    pub head_path: PathBuf,
 }
 
 impl Held {
@@ -44,7 +44,7 @@ impl Held {
 
     fn holds(&self, parsed: &ParsedLine<'_>) -> bool {
         self.services.contains(&ServiceKey::of(&parsed.record))
-            && parsed.line.chunk.origin.path != self.retried
+            && parsed.line.chunk.origin.path != self.head_path
     }
 }
 

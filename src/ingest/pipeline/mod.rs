@@ -46,6 +46,8 @@ pub enum BatchError {
     Panic,
 }
 
+/// Outside the store, a file serves all lines: a claim, a queue, the rejects. Going on without it
+/// would lose some, so even a missing permission is an outage here.
 impl From<FileError> for BatchError {
     fn from(error: FileError) -> Self {
         Self::Outage(error.into())

@@ -100,8 +100,10 @@ impl<'s> Batcher<'s> {
         while group_weight + self.batch.weight < CUTTING_WEIGHT {
             let goes_on = if self.in_hand.is_some() {
                 self.read_chunk()?
+            } else if self.has_room_for_a_file(group_weight) {
+                self.open_next(feed)?
             } else {
-                self.has_room_for_a_file(group_weight) && self.open_next(feed)?
+                false
             };
             if !goes_on {
                 break;
@@ -129,6 +131,7 @@ impl<'s> Batcher<'s> {
         let earlier = if chunk.origin.was_early {
             Vec::new()
         } else if input.reader.is_paused {
+            // A pipe that has caught up has no older lines to come, and may never end.
             self.early.take_overdue()
         } else {
             self.early.take_before(&chunk)
@@ -140,6 +143,8 @@ impl<'s> Batcher<'s> {
         }
 
         self.bytes_read += chunk.size() as u64;
+
+        // An earlier run has synced the lines that it marked as done.
         let claim = input.claim.as_ref();
         let is_done = claim.is_some_and(|claim| claim.lines_done() >= input.reader.lines_read);
         if chunk.line_count > 0 && !is_done {

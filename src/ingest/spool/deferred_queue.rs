@@ -22,6 +22,7 @@ use crate::line::reader::Chunk;
 const LARGEST_HEAD: usize = 1 << 20;
 
 /// The name of the head. The tail's files add a rising number to it, and so sort after the head.
+/// Files that an earlier version has left are known by it, so it must not change.
 const NAME: &str = "waiting";
 
 /// The deferred lines of one drain. Its files are claims, so the next drain adopts them.
@@ -53,8 +54,8 @@ struct QueueHead {
 struct HeadAndTail {
     head: Vec<u8>,
     tail: Vec<u8>,
-    /// The services whose oldest line was tried, and is deferred again.
-    blocked: HashSet<ServiceKey>,
+    /// The services that were tried in this batch, and could not be stored.
+    failed: HashSet<ServiceKey>,
 }
 
 impl<'p> DeferredQueue<'p> {
@@ -90,7 +91,7 @@ impl<'p> DeferredQueue<'p> {
     /// Hands the head to the next batch, with whose files it is released.
     pub fn take_head(&mut self) -> Option<Claim> {
         let head = self.head.take()?;
-        self.held.retried = head.claim.original_path();
+        self.held.head_path = head.claim.original_path();
         Some(head.claim)
     }
 
@@ -109,8 +110,8 @@ impl<'p> DeferredQueue<'p> {
         }
         self.replace_head(&divided.head, deferred)?;
 
-        let are_all_blocked = self.held.services.is_subset(&divided.blocked);
-        if are_all_blocked {
+        // Reading the tail is of no use while each of its services still fails.
+        if self.held.services.is_subset(&divided.failed) {
             return Ok(Vec::new());
         }
 
@@ -127,7 +128,12 @@ impl<'p> DeferredQueue<'p> {
 
         let mut divided = HeadAndTail::default();
         for line in lines {
-            let is_oldest = line.was_tried && divided.blocked.insert(line.service);
+            // A service's oldest line stays in the head, where each batch tries it again.
+            let is_oldest = line.was_tried && !divided.failed.contains(&line.service);
+            if is_oldest {
+                divided.failed.insert(line.service);
+            }
+
             // In the head, a held service's line would overtake those in the tail.
             let may_join_head = !is_overflowing && !self.held.services.contains(&line.service);
 

@@ -59,7 +59,7 @@ impl<'p> Drain<'p> {
         }
 
         let now = Epoch::now();
-        self.add_waiting_lines(now)?;
+        self.add_early_and_deferred(now)?;
         let deferred = self.process_batch(now)?;
         self.keep_deferred(deferred)?;
 
@@ -78,7 +78,7 @@ impl<'p> Drain<'p> {
     }
 
     /// Adds the early and deferred lines that the batch could overtake, and so make late.
-    fn add_waiting_lines(&mut self, now: Epoch) -> Result<(), FileError> {
+    fn add_early_and_deferred(&mut self, now: Epoch) -> Result<(), FileError> {
         let mut claims = self.batcher.claim_nearly_due(now)?;
         if let Some(head) = self.deferred.take_head() {
             claims.push(head);
@@ -150,8 +150,8 @@ impl<'p> Drain<'p> {
         self.batcher.is_paused()
     }
 
-    /// Whether it has files to delete, or deferred lines, either of which calls for a sync.
-    pub fn has_claims(&self) -> bool {
+    /// Whether it has deferred lines to keep, or files to delete.
+    pub fn needs_sync(&self) -> bool {
         self.deferred.next_retry().is_some() || self.releaser.has_claims()
     }
 

@@ -30,7 +30,7 @@ pub struct Inbox {
     pub set_aside: HashSet<OsString>,
     /// The state of the last file that was passed over since the last scan, or `Whole` if none was.
     /// A file that has been growing for too long counts as `Unfinished`.
-    pub held_back: Readiness,
+    pub passed_over: Readiness,
     /// When each of those files was first found unfinished.
     unfinished_since: HashMap<OsString, Instant>,
 }
@@ -46,7 +46,7 @@ impl Inbox {
             orphans,
             waiting: VecDeque::new(),
             set_aside: HashSet::new(),
-            held_back: Readiness::Whole,
+            passed_over: Readiness::Whole,
             unfinished_since: HashMap::new(),
         })
     }
@@ -81,7 +81,7 @@ impl Inbox {
             warn_once!(%error, "{error}");
         }
 
-        self.held_back = Readiness::Whole;
+        self.passed_over = Readiness::Whole;
         self.unfinished_since
             .retain(|name, _| folder.has(name).unwrap_or(false));
 
@@ -150,7 +150,7 @@ impl Inbox {
             if has_newer && held >= NOTABLE_HOLD {
                 warn_once!(%path, "{path} is still being written; newer files wait for it");
             }
-            self.held_back = Readiness::Growing;
+            self.passed_over = Readiness::Growing;
             self.waiting.clear();
             return;
         }
@@ -162,7 +162,7 @@ impl Inbox {
                  late. Have its writer move whole files into the spool"
             );
         }
-        self.held_back = Readiness::Unfinished;
+        self.passed_over = Readiness::Unfinished;
     }
 
     /// `None` if the file has gone, or is set aside.

@@ -15,9 +15,10 @@ use crate::store::SyncGroup;
 
 /// The weight, as `Chunk::weight` counts it, at which a sync group takes no further file.
 pub const GROUP_WEIGHT: usize = 64 << 20;
-/// The weight at which it stops in the middle of the file in hand.
+/// The weight at which it stops in the middle of the file in hand. That costs a sync of its own,
+/// so a file gets some room to end in.
 pub const CUTTING_WEIGHT: usize = GROUP_WEIGHT + GROUP_WEIGHT / 4;
-/// The weight from which it takes no further batch.
+/// The weight from which it takes no further batch, which leaves each batch room to be large.
 const FULL_WEIGHT: usize = GROUP_WEIGHT / 2;
 /// The age from which it takes no further batch.
 const LONGEST_GROUP: Duration = Duration::from_secs(10);
