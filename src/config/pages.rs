@@ -32,7 +32,7 @@ pub struct Selection {
     pub hosts: String,
     pub services: String,
     /// The number of one of the template's graphs. `None` is all of them.
-    pub source: Option<usize>,
+    pub figure_number: Option<usize>,
 }
 
 impl PageFile {
@@ -161,7 +161,7 @@ impl PageFile {
         self.graphs.push(Selection {
             hosts,
             services,
-            source: figure_number,
+            figure_number,
         });
     }
 
@@ -259,7 +259,7 @@ mod tests {
         let expected = [Selection {
             hosts: "^a{2}".into(),
             services: "Disk source".into(),
-            source: Some(1),
+            figure_number: Some(1),
         }];
 
         for text in [

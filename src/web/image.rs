@@ -37,10 +37,10 @@ const PLOT_NUMBERS: [&str; 5] = [
 pub fn image(request: &Request<'_>) -> Answer {
     let look = look(request)?;
     let range = request.period()?.range;
-    let source = request.source()?.unwrap_or(0);
+    let figure_number = request.figure_number()?.unwrap_or(0);
 
     let figures = request.figures(&request.service()?);
-    let Some(figure) = figures.list.get(source) else {
+    let Some(figure) = figures.list.get(figure_number) else {
         let pixel = BASE64_STANDARD.decode(ONE_CLEAR_PIXEL).unwrap_or_default();
         return Ok(reply(response::PNG, pixel));
     };

@@ -18,7 +18,7 @@ use crate::graph::{Figures, Theme};
 use crate::query::catalog::{Catalog, Service};
 
 const LONGEST_PATTERN: usize = 4096;
-const HIGHEST_SOURCE: u32 = 1_000_000;
+const HIGHEST_FIGURE_NUMBER: u32 = 1_000_000;
 /// The start of the cookie that the pages' script sets.
 const THEME_COOKIE: &str = "perfspool-theme=";
 
@@ -89,9 +89,9 @@ impl<'a> Request<'a> {
     }
 
     /// The number of the one graph of a service that is asked for.
-    pub fn source(&self) -> Result<Option<usize>, WebError> {
-        let source = self.number("source", 0..=HIGHEST_SOURCE)?;
-        Ok(source.map(|source| source as usize))
+    pub fn figure_number(&self) -> Result<Option<usize>, WebError> {
+        let number = self.number("source", 0..=HIGHEST_FIGURE_NUMBER)?;
+        Ok(number.map(|number| number as usize))
     }
 
     /// The theme that was chosen, by parameter or else by cookie.

@@ -75,9 +75,9 @@ fn graph_entries(request: &Request<'_>, service: &Arc<Service>, periods: &[Perio
 
     let mut entries = Vec::new();
     for period in periods {
-        for (source, figure) in figures.list.iter().enumerate() {
+        for (figure_number, figure) in figures.list.iter().enumerate() {
             entries.push(json!({
-                "image_url": image_query(service, source, period),
+                "image_url": image_query(service, figure_number, period),
                 "ds_name": figure.name,
                 "start": period.range.start,
                 "end": period.range.end,
@@ -88,11 +88,11 @@ fn graph_entries(request: &Request<'_>, service: &Arc<Service>, periods: &[Perio
     entries
 }
 
-fn image_query(service: &Service, source: usize, period: &Period) -> String {
+fn image_query(service: &Service, figure_number: usize, period: &Period) -> String {
     let host = lightly_encoded(&service.host_address());
     let stem = lightly_encoded(&service.stem);
 
-    let mut query = format!("host={host}&srv={stem}&source={source}");
+    let mut query = format!("host={host}&srv={stem}&source={figure_number}");
     for (key, value) in period.parameters() {
         query += &format!("&{key}={value}");
     }

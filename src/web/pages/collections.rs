@@ -50,7 +50,7 @@ fn listed_members(request: &Request<'_>, page: &PageFile) -> Result<Vec<Member>,
 
             for service_name in graph.services.split(',') {
                 if let Ok(service) = host.service(service_name.trim()) {
-                    members.push(Member::of(&service, graph.source));
+                    members.push(Member::of(&service, graph.figure_number));
                 }
             }
         }
@@ -62,7 +62,7 @@ fn listed_members(request: &Request<'_>, page: &PageFile) -> Result<Vec<Member>,
 struct GraphPatterns {
     hosts: Pattern,
     services: Pattern,
-    source: Option<usize>,
+    figure_number: Option<usize>,
 }
 
 fn compile_patterns(page: &PageFile) -> Result<Vec<GraphPatterns>, WebError> {
@@ -77,7 +77,7 @@ fn compile_patterns(page: &PageFile) -> Result<Vec<GraphPatterns>, WebError> {
         blocks.push(GraphPatterns {
             hosts: compile(&graph.hosts)?,
             services: compile(&graph.services)?,
-            source: graph.source,
+            figure_number: graph.figure_number,
         });
     }
     Ok(blocks)
@@ -105,7 +105,7 @@ fn matched_members(request: &Request<'_>, page: &PageFile) -> Result<Vec<Member>
                 members.push(Member {
                     host: host.clone(),
                     stem,
-                    source: block.source,
+                    figure_number: block.figure_number,
                 });
             }
         }

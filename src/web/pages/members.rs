@@ -13,15 +13,15 @@ pub struct Member {
     pub host: HostFolder,
     pub stem: Stem,
     /// The one graph of it that is wanted. `None` is all of them.
-    pub source: Option<usize>,
+    pub figure_number: Option<usize>,
 }
 
 impl Member {
-    pub fn of(service: &Service, source: Option<usize>) -> Self {
+    pub fn of(service: &Service, figure_number: Option<usize>) -> Self {
         Self {
             host: service.host.clone(),
             stem: service.stem.clone(),
-            source,
+            figure_number,
         }
     }
 
@@ -55,21 +55,27 @@ pub fn overview_members(request: &Request<'_>, services: Vec<Service>) -> Vec<Me
 #[derive(Clone, Copy)]
 pub struct NumberedFigure<'a> {
     /// Its number, as the parameter `source` counts.
-    pub source: usize,
+    pub figure_number: usize,
     pub figure: &'a Figure,
 }
 
 /// The graph with this number if there is one, or else all.
-pub fn choose(figures: &Figures, source: Option<usize>) -> Vec<NumberedFigure<'_>> {
-    if let Some(source) = source
-        && let Some(figure) = figures.list.get(source)
+pub fn choose(figures: &Figures, figure_number: Option<usize>) -> Vec<NumberedFigure<'_>> {
+    if let Some(figure_number) = figure_number
+        && let Some(figure) = figures.list.get(figure_number)
     {
-        return vec![NumberedFigure { source, figure }];
+        return vec![NumberedFigure {
+            figure_number,
+            figure,
+        }];
     }
 
     let mut all = Vec::new();
-    for (source, figure) in figures.list.iter().enumerate() {
-        all.push(NumberedFigure { source, figure });
+    for (figure_number, figure) in figures.list.iter().enumerate() {
+        all.push(NumberedFigure {
+            figure_number,
+            figure,
+        });
     }
     all
 }

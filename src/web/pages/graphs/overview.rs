@@ -80,7 +80,13 @@ fn overview(
         request.check_time()?;
         if let Some(service) = member.read(&catalog) {
             let title = title_of(&service);
-            sections.push(section(request, title, &service, member.source, &period));
+            sections.push(section(
+                request,
+                title,
+                &service,
+                member.figure_number,
+                &period,
+            ));
         }
     }
 
@@ -97,11 +103,11 @@ fn section(
     request: &Request<'_>,
     title: String,
     service: &Arc<Service>,
-    source: Option<usize>,
+    figure_number: Option<usize>,
     period: &Period,
 ) -> PageSection {
     let figures = request.figures(service);
-    let mut chosen = choose(&figures, source);
+    let mut chosen = choose(&figures, figure_number);
     let more = chosen.len().saturating_sub(GRAPHS_PER_SERVICE);
     chosen.truncate(GRAPHS_PER_SERVICE);
 

@@ -26,10 +26,14 @@ impl Picture {
         period: &Period,
     ) -> Vec<Self> {
         let mut pictures = Vec::new();
-        for &NumberedFigure { source, figure } in figures {
+        for &NumberedFigure {
+            figure_number,
+            figure,
+        } in figures
+        {
             pictures.push(Self {
-                image: url(request, "image", service, period, Some(source)),
-                zoom: page_url(request, "zoom", service, period, Some(source)),
+                image: url(request, "image", service, period, Some(figure_number)),
+                zoom: page_url(request, "zoom", service, period, Some(figure_number)),
                 alt: format!("{}, {}", figure.title, period.title),
             });
         }
@@ -43,9 +47,9 @@ pub fn page_url(
     route: &str,
     service: &Service,
     period: &Period,
-    source: Option<usize>,
+    figure_number: Option<usize>,
 ) -> String {
-    let mut url = url(request, route, service, period, source);
+    let mut url = url(request, route, service, period, figure_number);
     if request.is_tiny() {
         url += "&version=tiny";
     }
@@ -57,14 +61,14 @@ fn url(
     route: &str,
     service: &Service,
     period: &Period,
-    source: Option<usize>,
+    figure_number: Option<usize>,
 ) -> String {
     let mut parameters = vec![
         ("host", service.host_address()),
         ("srv", service.stem.to_string()),
     ];
-    if let Some(source) = source {
-        parameters.push(("source", source.to_string()));
+    if let Some(figure_number) = figure_number {
+        parameters.push(("source", figure_number.to_string()));
     }
     parameters.extend(period.parameters());
 

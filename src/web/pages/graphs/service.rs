@@ -34,7 +34,7 @@ pub fn page(request: &Request<'_>) -> Answer {
     let periods = request.periods()?;
     let service = request.service()?;
     let figures = request.figures(&service);
-    let chosen = choose(&figures, request.source()?);
+    let chosen = choose(&figures, request.figure_number()?);
     let paging = Paging::new(request, "graph", chosen.len(), GRAPHS_PER_PAGE)?;
     let host_services = request.catalog()?.host(&service.host)?.services()?;
 
@@ -77,15 +77,18 @@ pub fn page(request: &Request<'_>) -> Answer {
 pub fn zoom(request: &Request<'_>) -> Answer {
     let period = request.period()?;
     let service = request.service()?;
-    let source = request.source()?.unwrap_or(0);
+    let figure_number = request.figure_number()?.unwrap_or(0);
 
     let figures = request.figures(&service);
-    let Some(figure) = figures.list.get(source) else {
-        let message = format!("the service has no graph {source}");
+    let Some(figure) = figures.list.get(figure_number) else {
+        let message = format!("the service has no graph {figure_number}");
         return Err(WebError::NotFound(message));
     };
 
-    let chosen = [NumberedFigure { source, figure }];
+    let chosen = [NumberedFigure {
+        figure_number,
+        figure,
+    }];
     let section = PageSection {
         graphs: Picture::of_each(request, &service, &chosen, &period),
         ..PageSection::default()
@@ -126,7 +129,7 @@ pub fn popup(request: &Request<'_>) -> Answer {
     let service = request.service()?;
 
     let figures = request.figures(&service);
-    let mut chosen = choose(&figures, request.source()?);
+    let mut chosen = choose(&figures, request.figure_number()?);
     chosen.truncate(GRAPHS_PER_PAGE);
 
     let width = request.number("width", NARROWEST_POPUP..=WIDEST_POPUP)?;

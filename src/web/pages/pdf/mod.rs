@@ -32,7 +32,7 @@ pub fn graphs(request: &Request<'_>) -> Answer {
     }
 
     let service = request.service()?;
-    let members = [Member::of(&service, request.source()?)];
+    let members = [Member::of(&service, request.figure_number()?)];
     document(request, &full_title(&service), &members, request.periods()?)
 }
 
@@ -62,7 +62,7 @@ fn document(
 
     let mut chosen = Vec::new();
     for (member, figures) in &figures_by_member {
-        chosen.extend(choose(figures, member.source));
+        chosen.extend(choose(figures, member.figure_number));
     }
 
     let overview_period = request.overview_period()?;
