@@ -73,7 +73,10 @@ impl Conversion {
         if !original.is_ordinary() {
             return Err(ConvertError::Unusual);
         }
-        if !layout.locate_columns(&Columns::of(&original)) || layout.is_changed {
+
+        // If the XML and the file disagree, a column's history could go to another label.
+        let are_located = layout.locate_columns(&Columns::of(&original));
+        if !are_located || layout.is_changed {
             return Err(ConvertError::Mismatch);
         }
 
@@ -116,10 +119,14 @@ fn choose_files<'l>(edit: &Edit<'_>, layout: &'l Layout) -> Result<Vec<Target<'l
         let Some(column) = slot.column else { continue };
 
         for file in layout.possible_files(&slot.name) {
-            if used.insert(file.clone()) && !edit.is_taken(&layout.stem, &file)? {
-                targets.push(Target { slot, column, file });
-                break;
+            // Another label, or another service, may have a file of this name.
+            if used.contains(&file) || edit.is_taken(&layout.stem, &file)? {
+                continue;
             }
+
+            used.insert(file.clone());
+            targets.push(Target { slot, column, file });
+            break;
         }
     }
     Ok(targets)

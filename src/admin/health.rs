@@ -9,7 +9,7 @@ use crate::base::clock;
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::text::{self, count};
-use crate::config::{DataSettings, Settings};
+use crate::config::{DataSettings, ForwardSettings, Settings};
 use crate::forward::{Protocol, Queue};
 use crate::ingest::spool::scan;
 use crate::line::check_result::CHURN_REMEDY;
@@ -106,7 +106,7 @@ impl Status {
     pub fn gather(settings: &Settings, thresholds: Thresholds) -> Result<Self, CatalogError> {
         let services = survey(settings, |service| Condition::of(service, thresholds))?;
         let recent_rejects = count_rejects(&settings.data, thresholds.recent)?;
-        let forward_lag = forward_lag(settings)?;
+        let forward_lag = forward_lag(&settings.forward, &settings.data)?;
         let spool = settings.input.spool_dir.as_deref();
         let backlog = scan::backlog(spool, &settings.data)?;
 
@@ -230,10 +230,10 @@ fn count_rejects(data: &DataSettings, seconds: i64) -> Result<usize, FileError> 
     Ok(recent.count())
 }
 
-fn forward_lag(settings: &Settings) -> Result<i64, FileError> {
+fn forward_lag(forward: &ForwardSettings, data: &DataSettings) -> Result<i64, FileError> {
     let mut lag = 0;
-    for (protocol, _) in Protocol::configured(&settings.forward) {
-        let queue = Queue::new(protocol, &settings.forward, &settings.data);
+    for (protocol, _) in Protocol::configured(forward) {
+        let queue = Queue::new(protocol, forward, data);
         lag = lag.max(queue.backlog()?.age());
     }
     Ok(lag)

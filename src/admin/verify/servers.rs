@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::Report;
 use super::setup::LONGEST_WAIT;
 use crate::base::{clock, net, text};
-use crate::config::{DataSettings, Settings};
+use crate::config::{DataSettings, ForwardSettings, GearmanSettings, Settings};
 use crate::forward::{OutputClient, Queue, SendError};
 use crate::ingest::gearman::{self, Cipher};
 use crate::rrd::cached::{CachedClient, CachedError};
@@ -14,9 +14,14 @@ const TIMEOUT: Duration = Duration::from_secs(3);
 
 pub fn examine(settings: &Settings, report: &mut Report) {
     rrdcached(&settings.data, report);
-    gearmand(settings, report);
-    gearman_key(settings, report);
-    outputs(settings, report);
+
+    let is_gearman_used = settings.names_gearman();
+    if is_gearman_used {
+        gearmand(&settings.gearman, report);
+    }
+    gearman_key(&settings.gearman, is_gearman_used, report);
+
+    outputs(&settings.forward, &settings.data, report);
 }
 
 fn rrdcached(data: &DataSettings, report: &mut Report) {
@@ -37,12 +42,8 @@ fn rrdcached(data: &DataSettings, report: &mut Report) {
     }
 }
 
-fn gearmand(settings: &Settings, report: &mut Report) {
-    if !settings.names_gearman() {
-        return;
-    }
-
-    for server in &settings.gearman.servers {
+fn gearmand(settings: &GearmanSettings, report: &mut Report) {
+    for server in &settings.servers {
         match net::connect(server, gearman::DEFAULT_PORT, TIMEOUT) {
             Ok(_) => report.fine(format!("gearmand answers at {server}")),
             Err(error) => report.warning(
@@ -53,15 +54,13 @@ fn gearmand(settings: &Settings, report: &mut Report) {
     }
 }
 
-fn gearman_key(settings: &Settings, report: &mut Report) {
-    if settings.names_gearman()
-        && let Err(error) = Cipher::new(&settings.gearman)
-    {
+fn gearman_key(settings: &GearmanSettings, is_used: bool, report: &mut Report) {
+    if is_used && let Err(error) = Cipher::new(settings) {
         report.fault(error, "let perfspool's user read KEY_FILE");
         return;
     }
 
-    if let Some(path) = &settings.gearman.key_file
+    if let Some(path) = &settings.key_file
         && let Err(error) = text::read(path)
     {
         report.warning(
@@ -71,8 +70,8 @@ fn gearman_key(settings: &Settings, report: &mut Report) {
     }
 }
 
-fn outputs(settings: &Settings, report: &mut Report) {
-    let clients = match OutputClient::configured(&settings.forward) {
+fn outputs(forward: &ForwardSettings, data: &DataSettings, report: &mut Report) {
+    let clients = match OutputClient::configured(forward) {
         Ok(clients) => clients,
         Err(error) => {
             report.fault(error, "docs/scaling.md describes the forwarding settings");
@@ -82,7 +81,9 @@ fn outputs(settings: &Settings, report: &mut Report) {
 
     for client in clients {
         probe(&client, report);
-        queue_age(&client, settings, report);
+
+        let queue = Queue::new(client.protocol, forward, data);
+        queue_age(&client, &queue, report);
     }
 }
 
@@ -110,9 +111,8 @@ fn probe(client: &OutputClient, report: &mut Report) {
     }
 }
 
-fn queue_age(client: &OutputClient, settings: &Settings, report: &mut Report) {
+fn queue_age(client: &OutputClient, queue: &Queue, report: &mut Report) {
     let receiver = &client.receiver;
-    let queue = Queue::new(client.protocol, &settings.forward, &settings.data);
     let age = queue.backlog().map_or(0, |backlog| backlog.age());
 
     if age < LONGEST_WAIT {
