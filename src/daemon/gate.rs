@@ -1,4 +1,7 @@
 //! No new work starts while the load is above its threshold, or just after the clock has leapt.
+//!
+//! An RRD file cannot go back in time. One sample under a clock that is days ahead would make all
+//! of its samples late until then.
 
 use std::fs;
 use std::sync::Mutex;
@@ -85,7 +88,7 @@ struct ClockWatch {
     steady: Instant,
     /// The wall clock at that moment.
     wall: Epoch,
-    /// When the leap that is in doubt was first seen.
+    /// When the leap was first seen, for as long as it is not trusted.
     leapt_at: Option<Instant>,
 }
 
@@ -93,7 +96,7 @@ impl ClockWatch {
     /// A day, in seconds.
     const SMALLEST_LEAP: i64 = 86400;
     /// A clock that stays where it has leapt to for this long is taken to be right.
-    const LONGEST_DOUBT: Duration = Duration::from_secs(3600);
+    const LONGEST_PAUSE: Duration = Duration::from_secs(3600);
 
     /// Takes the present readings of both clocks.
     fn is_trusted(&mut self, steady: Instant, wall: Epoch) -> bool {
@@ -106,7 +109,7 @@ impl ClockWatch {
             }
 
             let leapt_at = *self.leapt_at.get_or_insert(steady);
-            if steady.duration_since(leapt_at) < Self::LONGEST_DOUBT {
+            if steady.duration_since(leapt_at) < Self::LONGEST_PAUSE {
                 return false;
             }
         }

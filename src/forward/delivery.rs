@@ -61,14 +61,18 @@ impl<'l> Delivery<'_, 'l> {
 
         // If the newest of the old lines is too old, all of them are. A younger line is not tried
         // alone, since its success would put the earlier ones of its series out of order.
-        let (old, young) = lines.split_at(lines.partition_point(|line| may_be_too_old(line)));
+        let old_count = lines.partition_point(|line| may_be_too_old(line));
+        let (old, young) = lines.split_at(old_count);
         if is_about_age(refusal)
             && let Some(newest_old) = old.last()
-            && let Some(its_refusal) = self.refusal_of(&[newest_old])?
-            && is_about_age(&its_refusal)
         {
-            self.refuse(old, &its_refusal);
-            return self.send_part(young);
+            let answer = self.refusal_of(&[newest_old])?;
+            if let Some(its_refusal) = answer
+                && is_about_age(&its_refusal)
+            {
+                self.refuse(old, &its_refusal);
+                return self.send_part(young);
+            }
         }
 
         let (older, newer) = lines.split_at(lines.len() / 2);

@@ -21,12 +21,14 @@
 //!
 //! # Adding an output
 //!
-//! - Give it an `Endpoint` in [`ForwardSettings`], with keys for the URL and the auth file. Count it
-//!   in `has_output` in `config/load.rs`, and add it to the outputs in `config/doubts.rs`.
+//! - Give it an `Endpoint` in [`ForwardSettings`], with keys for the URL and the auth file. Count
+//!   it in `has_output` in `config/load.rs`, and add it to the outputs in `config/doubts.rs`.
 //! - Write an encoder from points to a request's body, like `influx` and `remote_write`.
 //! - Add a variant to [`Protocol`] and to `Protocol::ALL`. The compiler then asks for its name, its
 //!   endpoint, its counts, its URL, body and headers in `client`, and its scheme for a token.
 //! - Offer it to `backfill --to`, in `cli/choices.rs`.
+//! - Search for `influx_url` to find the messages, the sample settings and the docs that list the
+//!   outputs.
 //!
 //! The queue, the retries and the rejects come with that.
 

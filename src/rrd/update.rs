@@ -178,12 +178,13 @@ impl RrdFile {
         let rows = &rows[overwritten..];
 
         // What has no room between the archive's start and the current row goes at its end.
-        let room = (current_row + 1) * self.definition.row_size();
-        let (older, newer) = rows.split_at(rows.len().saturating_sub(room as usize));
+        let current_row_end = (current_row + 1) * self.definition.row_size();
+        let wrapped = rows.len().saturating_sub(current_row_end as usize);
+        let (older, newer) = rows.split_at(wrapped);
 
-        self.file
-            .write_all_at(older, start + size - older.len() as u64)?;
-        self.file
-            .write_all_at(newer, start + room - newer.len() as u64)
+        let older_offset = start + size - older.len() as u64;
+        let newer_offset = start + current_row_end - newer.len() as u64;
+        self.file.write_all_at(older, older_offset)?;
+        self.file.write_all_at(newer, newer_offset)
     }
 }
