@@ -241,7 +241,7 @@ fn a_full_or_read_only_disk_is_waited_out() {
 
         site.hand_over_workload(3, 0..10);
         daemon.wait_for("No space left on device");
-        assert_eq!(files_under(&site.spool).len(), 40);
+        site.wait_until_spool_holds(40);
         // Dumping fails on a file that is not whole.
         for path in data_files(&site, ".rrd") {
             dump(&path);

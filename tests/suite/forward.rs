@@ -362,7 +362,7 @@ fn a_full_queue_drops_its_oldest_if_the_rrds_have_them_and_otherwise_stops_the_i
 
     daemon.wait_for("has reached forward_max_size; the input waits");
     assert_eq!(queue(&site).len(), 5);
-    assert_eq!(files_under(&site.spool).len(), 1);
+    site.wait_until_spool_holds(1);
 }
 
 #[test]

@@ -20,7 +20,9 @@ fn updates_go_through_it_over_a_socket_or_tcp_and_wait_while_it_is_down() {
             wait_until("it complains", || {
                 daemon.log().matches("cannot talk to rrdcached").count() == outages
             });
-            assert!(!files_under(&site.spool).is_empty());
+            wait_until("the input is seen in the spool", || {
+                !files_under(&site.spool).is_empty()
+            });
 
             rrdcached.start();
             site.wait_until_drained();

@@ -173,6 +173,14 @@ impl Site {
         });
     }
 
+    /// For a daemon in an outage. Each retry moves its claims, so one listing can miss some.
+    #[track_caller]
+    pub fn wait_until_spool_holds(&self, files: usize) {
+        wait_until(&format!("the spool holds {files} files"), || {
+            files_under(&self.spool).len() == files
+        });
+    }
+
     /// The last values of one of web1's files.
     pub fn last(&self, file: &str) -> String {
         let update = last_update(&self.data.join("web1").join(file));
