@@ -27,6 +27,8 @@
 //! - Add a variant to [`Protocol`] and to `Protocol::ALL`. The compiler then asks for its name, its
 //!   endpoint, its counts, its URL, body and headers in `client`, and its scheme for a token.
 //! - Offer it to `backfill --to`, in `cli/choices.rs`.
+//! - `verify` sends a request without points. If the receiver refuses that, add its words to
+//!   `probe` in `admin/verify/servers.rs`.
 //! - Search for `influx_url` to find the messages, the sample settings and the docs that list the
 //!   outputs.
 //!
