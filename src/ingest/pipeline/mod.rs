@@ -46,8 +46,8 @@ pub enum BatchError {
     Panic,
 }
 
-/// Outside the store, a file serves all lines: a claim, a queue, the rejects. Going on without it
-/// would lose some, so even a missing permission is an outage here.
+/// A caller that can do without a file handles its error itself. What gets here is about a file
+/// that the lines need, such as a queue or the rejects, so even a missing permission is an outage.
 impl From<FileError> for BatchError {
     fn from(error: FileError) -> Self {
         Self::Outage(error.into())
