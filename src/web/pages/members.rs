@@ -55,27 +55,21 @@ pub fn overview_members(request: &Request<'_>, services: Vec<Service>) -> Vec<Me
 #[derive(Clone, Copy)]
 pub struct NumberedFigure<'a> {
     /// Its number, as the parameter `source` counts.
-    pub figure_number: usize,
+    pub number: usize,
     pub figure: &'a Figure,
 }
 
 /// The graph with this number if there is one, or else all.
 pub fn choose(figures: &Figures, figure_number: Option<usize>) -> Vec<NumberedFigure<'_>> {
-    if let Some(figure_number) = figure_number
-        && let Some(figure) = figures.list.get(figure_number)
+    if let Some(number) = figure_number
+        && let Some(figure) = figures.list.get(number)
     {
-        return vec![NumberedFigure {
-            figure_number,
-            figure,
-        }];
+        return vec![NumberedFigure { number, figure }];
     }
 
     let mut all = Vec::new();
-    for (figure_number, figure) in figures.list.iter().enumerate() {
-        all.push(NumberedFigure {
-            figure_number,
-            figure,
-        });
+    for (number, figure) in figures.list.iter().enumerate() {
+        all.push(NumberedFigure { number, figure });
     }
     all
 }

@@ -26,14 +26,10 @@ impl Picture {
         period: &Period,
     ) -> Vec<Self> {
         let mut pictures = Vec::new();
-        for &NumberedFigure {
-            figure_number,
-            figure,
-        } in figures
-        {
+        for &NumberedFigure { number, figure } in figures {
             pictures.push(Self {
-                image: url(request, "image", service, period, Some(figure_number)),
-                zoom: page_url(request, "zoom", service, period, Some(figure_number)),
+                image: url(request, "image", service, period, Some(number)),
+                zoom: page_url(request, "zoom", service, period, Some(number)),
                 alt: format!("{}, {}", figure.title, period.title),
             });
         }

@@ -77,18 +77,15 @@ pub fn page(request: &Request<'_>) -> Answer {
 pub fn zoom(request: &Request<'_>) -> Answer {
     let period = request.period()?;
     let service = request.service()?;
-    let figure_number = request.figure_number()?.unwrap_or(0);
+    let number = request.figure_number()?.unwrap_or(0);
 
     let figures = request.figures(&service);
-    let Some(figure) = figures.list.get(figure_number) else {
-        let message = format!("the service has no graph {figure_number}");
+    let Some(figure) = figures.list.get(number) else {
+        let message = format!("the service has no graph {number}");
         return Err(WebError::NotFound(message));
     };
 
-    let chosen = [NumberedFigure {
-        figure_number,
-        figure,
-    }];
+    let chosen = [NumberedFigure { number, figure }];
     let section = PageSection {
         graphs: Picture::of_each(request, &service, &chosen, &period),
         ..PageSection::default()
