@@ -156,8 +156,8 @@ impl<'a> Attempt<'a> {
             });
         }
 
-        let holds_file_back = |inbox: &Inbox| inbox.passed_over != Readiness::Whole;
-        if self.all_inboxes().any(holds_file_back) {
+        let has_passed_over = |inbox: &Inbox| inbox.passed_over != Readiness::Whole;
+        if self.all_inboxes().any(has_passed_over) {
             return Some(UnstoredInput {
                 message: "a file in the spool is still being written, and was left there".into(),
                 is_worth_waiting_for: true,
