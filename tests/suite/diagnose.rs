@@ -212,7 +212,7 @@ fn verify_names_a_file_from_the_future_and_its_repair_works() {
     site.ingest(line(minute - 9, "S", "a=1") + &line(minute - 8, "S", "a=2"))
         .exits(0);
     let future_sample = format!("{}:999", now() + 20_000);
-    rrdtool("update", &site.data.join("web1/S_a.rrd"), &future_sample);
+    rrdtool_in_place("update", &site.data.join("web1/S_a.rrd"), &future_sample);
 
     let repair = "rrdtool create NEW --template FILE --source FILE --start now";
     site.run("verify")

@@ -98,7 +98,7 @@ fn tuned_single_file(tuning: &str) -> Site {
     let site = Site::new("RRD_STORAGE_TYPE = SINGLE");
     site.ingest(line(0, "S", "a=1 b=2 c=3") + &line(1, "S", "a=1 b=2 c=3"))
         .exits(0);
-    rrdtool("tune", &site.data.join("web1/S.rrd"), tuning);
+    rrdtool_in_place("tune", &site.data.join("web1/S.rrd"), tuning);
     site
 }
 
@@ -132,7 +132,7 @@ fn a_renamed_data_source_can_be_read() {
 
     let site = Site::new("");
     site.ingest(line(0, "S", "a=1")).exits(0);
-    rrdtool("tune", &site.data.join("web1/S_a.rrd"), "-r 1:foo");
+    rrdtool_in_place("tune", &site.data.join("web1/S_a.rrd"), "-r 1:foo");
     site.ingest(line(1, "S", "a=2")).exits(0);
     assert_eq!(exported(&site, "web1 S", 1), "2");
 }

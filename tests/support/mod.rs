@@ -17,7 +17,7 @@ pub mod workload;
 
 pub use http::{Reply, request};
 pub use process::{Finished, Process, free_port, program, run, wait_until};
-pub use rrdtool::{dump, last_update, rrdtool, rrdtool_script, samples};
+pub use rrdtool::{dump, last_update, rrdtool, rrdtool_in_place, rrdtool_script, samples};
 pub use servers::{Gearmand, Receiver, Rrdcached};
 pub use site::{SHORT_ARCHIVES, Site, Xml, files_under, line, line_at, now};
 pub use web::Web;

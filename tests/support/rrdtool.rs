@@ -1,14 +1,30 @@
 //! rrdtool, as the judge of what is in a file.
 
+use std::fs;
 use std::path::Path;
 use std::process::Command;
+
+use tempfile::NamedTempFile;
 
 use super::run;
 use super::workload::Check;
 
-/// Runs one command on a file, and returns its output. The arguments are split at spaces.
+/// Runs one command that reads a file, and returns its output. The arguments are split at spaces.
 #[track_caller]
 pub fn rrdtool(command: &str, file: &Path, arguments: &str) -> String {
+    // rrdtool locks what it reads. On the file itself it would fail whenever perfspool holds the
+    // lock, as even a retry in an outage does, and its own lock would make perfspool defer lines.
+    let copy = NamedTempFile::new().unwrap();
+    if let Err(error) = fs::copy(file, &copy) {
+        panic!("{}: {error}", file.display());
+    }
+
+    rrdtool_in_place(command, copy.path(), arguments)
+}
+
+/// Runs one command that changes a file. Nothing else may be at work on it.
+#[track_caller]
+pub fn rrdtool_in_place(command: &str, file: &Path, arguments: &str) -> String {
     let mut rrdtool = Command::new("rrdtool");
     rrdtool
         .env("TZ", "UTC")
@@ -36,9 +52,14 @@ pub fn dump(file: &Path) -> String {
     rrdtool("dump", file, "")
 }
 
-/// `time: value value`, or nothing if the file cannot be read right now.
+/// `time: value value`, or nothing if there is no such file.
+#[track_caller]
 pub fn last_update(file: &Path) -> String {
-    let output = run(Command::new("rrdtool").arg("lastupdate").arg(file), b"").stdout;
+    if !file.exists() {
+        return String::new();
+    }
+
+    let output = rrdtool("lastupdate", file, "");
     output.lines().last().unwrap_or("").into()
 }
 

@@ -182,6 +182,7 @@ impl Site {
     }
 
     /// The last values of one of web1's files.
+    #[track_caller]
     pub fn last(&self, file: &str) -> String {
         let update = last_update(&self.data.join("web1").join(file));
         match update.split_once(": ") {
