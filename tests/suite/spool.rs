@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io::Write;
+use std::os::unix::fs::symlink;
 
 use crate::support::*;
 
@@ -114,6 +115,47 @@ fn a_copy_that_pauses_is_not_overtaken_by_newer_lines_of_its_service() {
     site.wait_until_drained();
 
     assert_eq!(site.rows("S_a.rrd", 1..=2), "1 2");
+}
+
+/// Hands over a line that has to wait for a repair, and starts to copy in a newer file.
+fn copy_behind_a_deferred_line(site: &Site) -> fs::File {
+    symlink(site.path("nowhere"), site.data.join("unmounted")).unwrap();
+    let deferred = line(0, "S", "a=1").replace("web1", "unmounted");
+    site.hand_over("service-perfdata.1760000100", &deferred);
+
+    let mut copy = fs::File::create(site.spool.join("service-perfdata.1760000200")).unwrap();
+    copy.write_all(line(0, "Copied", "a=1").as_bytes()).unwrap();
+    copy
+}
+
+#[test]
+fn a_single_run_waits_for_a_copy_although_other_lines_wait_for_a_repair() {
+    let site = Site::new("TIMEOUT = 600");
+    let copy = copy_behind_a_deferred_line(&site);
+    site.hand_over("service-perfdata.1760000300", &line(0, "Newer", "a=2"));
+
+    let mut once = Process::start(&mut site.command("daemon --once"));
+    wait_until("it has waited for the copy, or ended", || {
+        once.log().contains("newer files") || !once.is_running()
+    });
+    drop(copy);
+
+    assert_eq!(once.wait().code(), Some(2));
+    assert_eq!(site.last("Copied_a.rrd"), "1");
+    assert_eq!(site.last("Newer_a.rrd"), "2");
+}
+
+#[test]
+fn a_single_run_names_each_kind_of_input_that_it_leaves() {
+    let site = Site::new("TIMEOUT = 1");
+    let _copy = copy_behind_a_deferred_line(&site);
+    site.shell("cp /bin/sh spool/service-perfdata.1760000000");
+
+    site.run("daemon --once")
+        .exits(2)
+        .says("the next run takes them up")
+        .says("a file in the spool is still being written")
+        .says("it failed on 1 file");
 }
 
 #[test]

@@ -146,33 +146,37 @@ impl<'a> Attempt<'a> {
 
     /// What is left after a step that found nothing to do.
     pub fn unstored_input(&self) -> Option<UnstoredInput> {
+        let mut reasons = Vec::new();
+        let mut is_worth_waiting_for = false;
+
         let deferred = &self.drain.deferred;
         if let Some(cause) = &deferred.cause {
-            return Some(UnstoredInput {
-                message: format!(
-                    "{cause}; the lines that wait for it are kept, and the next run takes them up"
-                ),
-                is_worth_waiting_for: deferred.has_brief_cause,
-            });
+            reasons.push(format!(
+                "{cause}; the lines that wait for it are kept, and the next run takes them up"
+            ));
+            is_worth_waiting_for = deferred.has_brief_cause;
         }
 
+        // Such a file holds up all newer ones, so it is waited for whatever else is left.
         let has_passed_over = |inbox: &Inbox| inbox.passed_over != Readiness::Whole;
         if self.all_inboxes().any(has_passed_over) {
-            return Some(UnstoredInput {
-                message: "a file in the spool is still being written, and was left there".into(),
-                is_worth_waiting_for: true,
-            });
+            reasons.push("a file in the spool is still being written, and was left there".into());
+            is_worth_waiting_for = true;
         }
 
         let set_aside = self.files_set_aside();
         if set_aside > 0 {
             let files = text::count(set_aside, "file");
-            return Some(UnstoredInput {
-                message: format!("it failed on {files}, left in the spool"),
-                is_worth_waiting_for: false,
-            });
+            reasons.push(format!("it failed on {files}, left in the spool"));
         }
-        None
+
+        if reasons.is_empty() {
+            return None;
+        }
+        Some(UnstoredInput {
+            message: reasons.join("; "),
+            is_worth_waiting_for,
+        })
     }
 
     /// How long it is until a step is needed even if no wakeup comes.
