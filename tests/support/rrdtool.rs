@@ -22,7 +22,7 @@ pub fn rrdtool(command: &str, file: &Path, arguments: &str) -> String {
     rrdtool_in_place(command, copy.path(), arguments)
 }
 
-/// Runs one command that changes a file. Nothing else may be at work on it.
+/// Runs one command on the file itself, as a change needs. Nothing else may be at work on it.
 #[track_caller]
 pub fn rrdtool_in_place(command: &str, file: &Path, arguments: &str) -> String {
     let mut rrdtool = Command::new("rrdtool");

@@ -157,7 +157,7 @@ impl<'a> Attempt<'a> {
             is_worth_waiting_for = deferred.has_brief_cause;
         }
 
-        // Such a file holds up all newer ones, so it is waited for whatever else is left.
+        // An unfinished file can hold up all newer ones, so it is waited for whatever else is left.
         let has_passed_over = |inbox: &Inbox| inbox.passed_over != Readiness::Whole;
         if self.all_inboxes().any(has_passed_over) {
             reasons.push("a file in the spool is still being written, and was left there".into());
