@@ -6,9 +6,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// The folders of `src`, from the bottom up. Each may use only those before it.
-const LAYERS: [&str; 16] = [
-    "perfdata", "base", "pnp", "rrd", "config", "process", "line", "store", "query", "graph",
-    "forward", "ingest", "admin", "daemon", "web", "cli",
+const LAYERS: [&str; 17] = [
+    "perfdata", "base", "php", "pnp", "rrd", "config", "process", "line", "store", "query",
+    "graph", "forward", "ingest", "admin", "daemon", "web", "cli",
 ];
 
 /// A file of Rust in one of the layers.
