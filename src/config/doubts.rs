@@ -87,8 +87,15 @@ fn check_paths(settings: &Settings, doubts: &mut Vec<String>) {
     if let Some(path) = &settings.new_files.config_dir {
         check("CFG_DIR", path, "no check_commands file is read");
     }
-    for path in &settings.web.template_dirs {
+    for path in &settings.templates.folders {
         check("template_dirs", path, "no template comes from there");
+    }
+    if let Some(path) = &settings.templates.special_folder {
+        check(
+            "special_template_dir",
+            path,
+            "there are no special templates",
+        );
     }
     if let Some(path) = &settings.web.page_dir {
         check("page_dir", path, "there are no pages");

@@ -119,10 +119,21 @@ pub const KEYS: &[Key] = keys! { text;
     "graph_height" => web.graph_size.1 = v::number(text, 10..=2000),
     "zoom_width" => web.zoom_size.0 = v::number(text, 10..=4000),
     "zoom_height" => web.zoom_size.1 = v::number(text, 10..=2000),
+    "pdf_width" => web.pdf_size.0 = v::number(text, 10..=2000),
+    "pdf_height" => web.pdf_size.1 = v::number(text, 10..=1000),
+    "popup_width" => web.popup_width = v::number(text.trim_end_matches("px"), 10..=4000),
     "refresh" => web.refresh = v::seconds(text, 0),
     "max_age" => web.max_age = v::seconds(text, 1),
-    "template_dirs" => web.template_dirs = v::list(text, v::path),
     "page_dir" => web.page_dir = v::optional(text, v::path),
+    "auth_enabled" => web.auth_enabled = v::switch(text),
+
+    "pnp_config_dir" => templates.pnp_config_dir = v::optional(text, v::path),
+    "template_dirs" => templates.folders = v::list(text, v::path),
+    "special_template_dir" => templates.special_folder = v::optional(text, v::path),
+    "php_templates" => templates.runs_php = v::switch(text),
+    "enable_recursive_template_search" => templates.takes_prefixes = v::switch(text),
+    "graph_opt" => templates.graph_options = v::string(text),
+    "pdf_graph_opt" => templates.pdf_graph_options = v::string(text),
 };
 
 /// PNP's keys that have nothing to do here.

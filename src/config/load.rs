@@ -1,20 +1,21 @@
-//! Finds the config files and layers them: companion file, main file, command line.
+//! Finds the config files and layers them: those of `pnp_config_dir`, main file, command line.
 //!
 //! PNP splits its settings over two files. When the main file is an npcd.cfg, its companion is
-//! the process_perfdata.cfg that goes with it.
+//! the process_perfdata.cfg that goes with it, and is read first.
 
 use std::path::{self, Path, PathBuf};
 
 use super::keys::{self, Key};
-use super::{ConfigError, LogType, Settings, doubts, syntax};
+use super::{ConfigError, LogType, Settings, doubts, syntax, values};
 use crate::base::error::At;
 use crate::base::text;
 
-const COMPANION: &str = "process_perfdata.cfg";
+pub(super) const COMPANION: &str = "process_perfdata.cfg";
 const PNP_KEY_FILE: &str = "secret.key";
 const PNP_FOLDERS: [&str; 2] = ["/etc/pnp4nagios", "/usr/local/pnp4nagios/etc"];
 const OWN_FOLDER: &str = "/etc/perfspool";
 const OWN_FILE: &str = "perfspool.cfg";
+pub(super) const COMMAND_LINE: &str = "command line";
 
 /// Where settings come from. A reload reads the same files again.
 #[derive(Debug, Clone, Default)]
@@ -35,10 +36,10 @@ pub struct Loaded {
 }
 
 /// One `key = value`, and where it stood.
-struct Assignment {
-    place: String,
-    key: String,
-    value: String,
+pub(super) struct Assignment {
+    pub place: String,
+    pub key: String,
+    pub value: String,
 }
 
 impl ConfigFiles {
@@ -64,31 +65,35 @@ impl ConfigFiles {
             warnings: Vec::new(),
         };
 
-        let mut assignments = Vec::new();
-        if let Some(path) = &self.file {
-            let path = resolve(path)?;
-            assignments = read(&path)?;
-
-            let companion = find_companion(&path, &assignments);
-            let first_file = companion.as_ref().unwrap_or(&path);
-            loaded.settings.new_files.config_dir = first_file.parent().map(PathBuf::from);
-
-            if let Some(companion) = companion {
-                loaded.apply(&read(&companion)?)?;
-                loaded.files.push(companion);
-            }
-            loaded.files.push(path);
+        let main_file = self.file.as_deref().map(resolve).transpose()?;
+        let mut assignments = match &main_file {
+            Some(path) => read(path)?,
+            None => Vec::new(),
+        };
+        let mut earlier = Vec::new();
+        if let Some(path) = &main_file {
+            earlier = loaded.read_companion(path, &assignments)?;
         }
 
         for (key, value) in &self.overrides {
             assignments.push(Assignment {
-                place: "command line".into(),
+                place: COMMAND_LINE.into(),
                 key: key.clone(),
                 value: value.clone(),
             });
         }
+
+        let mut of_npcd = Vec::new();
+        if let Some(folder) = value_of(&assignments, "pnp_config_dir")
+            && let Ok(folder) = values::path(folder)
+        {
+            of_npcd = loaded.apply_pnp_folder(&folder, &assignments)?;
+        }
+        loaded.apply(&earlier)?;
         loaded.apply(&assignments)?;
-        loaded.fill_in_implied(&assignments);
+
+        of_npcd.extend(assignments);
+        loaded.fill_in_implied(&of_npcd);
 
         check_together(&loaded.settings)?;
         let doubts = doubts::about_settings(&loaded.settings);
@@ -98,7 +103,23 @@ impl ConfigFiles {
 }
 
 impl Loaded {
-    fn apply(&mut self, assignments: &[Assignment]) -> Result<(), ConfigError> {
+    /// The assignments of a main file's companion, if it has one. Notes both files as read.
+    pub(super) fn read_companion(
+        &mut self,
+        main_file: &Path,
+        assignments: &[Assignment],
+    ) -> Result<Vec<Assignment>, ConfigError> {
+        let companion = find_companion(main_file, assignments);
+        let first_file = companion.as_deref().unwrap_or(main_file);
+        self.settings.new_files.config_dir = first_file.parent().map(PathBuf::from);
+
+        let of_companion = companion.as_deref().map(read).transpose()?;
+        self.files.extend(companion);
+        self.files.push(main_file.into());
+        Ok(of_companion.unwrap_or_default())
+    }
+
+    pub(super) fn apply(&mut self, assignments: &[Assignment]) -> Result<(), ConfigError> {
         for assignment in assignments {
             self.assign(assignment)?;
         }
@@ -167,7 +188,7 @@ fn resolve(path: &Path) -> Result<PathBuf, ConfigError> {
     Ok(resolved.at("read", path)?)
 }
 
-fn read(path: &Path) -> Result<Vec<Assignment>, ConfigError> {
+pub(super) fn read(path: &Path) -> Result<Vec<Assignment>, ConfigError> {
     let text = text::read(path)?;
 
     let mut assignments = Vec::new();

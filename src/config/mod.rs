@@ -2,7 +2,9 @@
 //!
 //! [`ConfigFiles::load`] reads the main files into [`Settings`]. It splits them into lines with
 //! `syntax`, looks each key up in `keys`, parses its value with `values`, and asks `doubts` for
-//! warnings. The other files are read when they are needed: those of check commands through
+//! warnings. With `pnp_config_dir` it also has `pnp_php` run PNP's config.php files.
+//!
+//! The other files are read when they are needed: those of check commands through
 //! [`Commands`], and page files through [`pages`].
 
 mod archives;
@@ -12,9 +14,12 @@ mod folders;
 mod keys;
 mod load;
 pub mod pages;
+mod pnp_folder;
+mod pnp_php;
 mod sections;
 mod settings;
 mod syntax;
+mod templates;
 #[cfg(test)]
 mod tests;
 mod values;
@@ -25,12 +30,14 @@ pub use archives::Archives;
 pub use commands::{CommandSettings, Commands};
 pub use folders::require_room_for;
 pub use load::{ConfigFiles, Loaded};
+pub use pnp_php::define_pnp_constants;
 pub use sections::{
     AccountSettings, DataSettings, Endpoint, ExternalSettings, ForwardSettings, GearmanSettings,
     IgnoreSettings, InputSettings, LogSettings, LogType, NewFileSettings, Storage, StoreSettings,
     View, WebSettings,
 };
 pub use settings::Settings;
+pub use templates::{TemplateSettings, TemplateSite};
 pub use values::{Pattern, Secret, seconds};
 
 use crate::base::error::FileError;

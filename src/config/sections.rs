@@ -387,6 +387,9 @@ pub struct WebSettings {
     /// The width and height of a plot area, in pixels.
     pub graph_size: (u32, u32),
     pub zoom_size: (u32, u32),
+    pub pdf_size: (u32, u32),
+    /// The width at which a popup shows its images.
+    pub popup_width: u32,
     /// The seconds after which a page loads its graphs again.
     pub refresh: u32,
     /// The seconds without a sample after which a host or a service counts as inactive.
@@ -394,15 +397,20 @@ pub struct WebSettings {
     /// How many processes draw at once.
     pub workers: usize,
     pub timeout: Duration,
-    pub(super) template_dirs: Vec<PathBuf>,
+    /// Whether the site shows each user only some hosts.
+    pub auth_enabled: bool,
+    /// Why PNP's config.php files could not be run. They might have asked for permissions.
+    pub pnp_config_fault: Option<String>,
     pub(super) page_dir: Option<PathBuf>,
 }
 
 /// A standard time range that ends now.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct View {
     pub title: String,
     pub seconds: i64,
+    /// More of rrdgraph's options, which only config.php can give.
+    pub extra_args: String,
 }
 
 impl Default for WebSettings {
@@ -410,6 +418,7 @@ impl Default for WebSettings {
         let view = |title: &str, hours: i64| View {
             title: title.into(),
             seconds: hours * 3600,
+            extra_args: String::new(),
         };
 
         Self {
@@ -427,11 +436,14 @@ impl Default for WebSettings {
             overview_view: 1,
             graph_size: (500, 100),
             zoom_size: (900, 300),
+            pdf_size: (600, 120),
+            popup_width: 300,
             refresh: 90,
             max_age: 21600,
             workers: 4,
             timeout: Duration::from_secs(20),
-            template_dirs: Vec::new(),
+            auth_enabled: false,
+            pnp_config_fault: None,
             page_dir: None,
         }
     }

@@ -1,12 +1,13 @@
 //! All settings, and the questions that take more than one section to answer.
 
-use std::path::PathBuf;
+use std::path::{Component, PathBuf};
 
 use super::sections::{
     AccountSettings, DaemonSettings, DataSettings, ExternalSettings, ForwardSettings,
     GearmanSettings, IgnoreSettings, InputSettings, LogSettings, NewFileSettings, StoreSettings,
     WebSettings,
 };
+use super::{TemplateSettings, TemplateSite};
 
 /// The settings of one run, by section.
 ///
@@ -26,15 +27,46 @@ pub struct Settings {
     pub new_files: NewFileSettings,
     pub forward: ForwardSettings,
     pub web: WebSettings,
+    pub templates: TemplateSettings,
 }
 
 impl Settings {
+    /// What graph templates need.
+    pub fn template_site(&self) -> TemplateSite {
+        let mut data_dir = self.data.dir.clone();
+        if data_dir
+            .components()
+            .any(|part| part == Component::ParentDir)
+        {
+            data_dir = data_dir.canonicalize().unwrap_or(data_dir);
+        }
+
+        TemplateSite {
+            settings: TemplateSettings {
+                folders: self.template_dirs(),
+                ..self.templates.clone()
+            },
+            data_dir,
+            views: self.web.views.clone(),
+            max_age: self.web.max_age,
+        }
+    }
+
     /// The folders with graph templates, in the order in which they are searched.
-    pub fn template_dirs(&self) -> Vec<PathBuf> {
-        let mut folders = self.web.template_dirs.clone();
-        if let Some(config_dir) = &self.new_files.config_dir {
+    fn template_dirs(&self) -> Vec<PathBuf> {
+        let mut folders = self.templates.folders.clone();
+        let mut pnp_folders = self.templates.pnp_folders.clone();
+        if !folders.is_empty() {
+            pnp_folders.clear();
+        }
+
+        // PNP's folders end in its stock templates, which must not hide the site's own.
+        if let Some(config_dir) = &self.new_files.config_dir
+            && !pnp_folders.contains(&config_dir.join("templates"))
+        {
             folders.push(config_dir.join("templates"));
         }
+        folders.extend(pnp_folders);
         folders
     }
 

@@ -266,5 +266,6 @@ fn view(text: &str) -> ValueResult<View> {
     Ok(View {
         title: title.trim().into(),
         seconds: seconds(length.trim(), 1)?.into(),
+        extra_args: String::new(),
     })
 }

@@ -33,7 +33,7 @@ pub enum RangeError {
 }
 
 /// The stretch of time that a graph or an export covers.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Range {
     pub start: Epoch,
     pub end: Epoch,

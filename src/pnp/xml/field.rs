@@ -60,7 +60,7 @@ impl Field {
         Self::ALL.into_iter().find(|field| field.tag() == tag)
     }
 
-    pub(super) fn tag(self) -> &'static str {
+    pub fn tag(self) -> &'static str {
         match self {
             Self::Template => "TEMPLATE",
             Self::RrdFile => "RRDFILE",

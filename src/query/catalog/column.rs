@@ -8,7 +8,7 @@ use crate::base::error::At;
 use crate::rrd::{Access, Function, LONGEST_DS_NAME, RrdFile};
 
 /// Where a data source's values are.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Column {
     /// The RRD file.
     pub path: PathBuf,
@@ -80,7 +80,7 @@ impl Column {
 }
 
 /// Whether librrd allows this name for a data source. Nothing else may reach its arguments.
-pub(super) fn is_ds_name(text: &str) -> bool {
+pub fn is_ds_name(text: &str) -> bool {
     let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"_-".contains(&byte);
     (1..=LONGEST_DS_NAME).contains(&text.len()) && text.bytes().all(is_allowed)
 }

@@ -102,6 +102,17 @@ impl Host {
         }
     }
 
+    /// The service with exactly this stem, or else the one with this name in the core.
+    pub fn by_stem_or_name(&self, name: &str) -> Result<Service, CatalogError> {
+        let stem = Stem::of(name);
+        if stem.as_str() == name
+            && let Some(service) = self.read(&stem)?
+        {
+            return Ok(service);
+        }
+        self.service(name)
+    }
+
     /// Of `first` and the services with numbered stems after it, the earliest that fits best.
     fn best_namesake(&self, first: Service, name: &str) -> Service {
         // A stem stands for the title of the service that has it.

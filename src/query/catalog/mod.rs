@@ -6,7 +6,7 @@ mod service;
 
 use std::path::{Path, PathBuf};
 
-pub use self::column::Column;
+pub use self::column::{Column, is_ds_name};
 pub use self::host::Host;
 pub use self::service::Service;
 use crate::base::epoch::Epoch;

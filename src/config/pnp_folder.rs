@@ -1,0 +1,116 @@
+//! The files of `pnp_config_dir`, as the lowest layer of the settings.
+//!
+//! config.php comes first, so its `rrdbase` counts only if no file sets `RRDPATH`.
+
+use std::path::Path;
+use std::{fs, mem};
+
+use super::keys::Key;
+use super::load::{Assignment, COMMAND_LINE, COMPANION, read};
+use super::pnp_php::{self, PnpPhpConfig};
+use super::{ConfigError, Loaded};
+use crate::base::error::At;
+
+const NPCD_FILE: &str = "npcd.cfg";
+/// The keys that our packaged file sets, and their values there.
+const PACKAGED: [(&str, &str); 2] = [
+    ("RRDPATH", "/var/lib/perfspool/rrd"),
+    ("perfdata_spool_dir", "/var/spool/perfspool"),
+];
+
+impl Loaded {
+    /// Applies PNP's files, but for those that are read anyway. Returns the assignments of its
+    /// npcd.cfg. `own` are those that will be applied over them.
+    pub(super) fn apply_pnp_folder(
+        &mut self,
+        folder: &Path,
+        own: &[Assignment],
+    ) -> Result<Vec<Assignment>, ConfigError> {
+        require_pnp_folder(folder)?;
+        let own_files = mem::take(&mut self.files);
+        let is_wanted = |file: &Path| file.exists() && !own_files.iter().any(|own| own == file);
+
+        self.settings.new_files.config_dir = Some(folder.into());
+        self.apply_config_php(folder);
+
+        let npcd_file = folder.join(NPCD_FILE);
+        let companion = folder.join(COMPANION);
+        let mut of_npcd = Vec::new();
+        if is_wanted(&npcd_file) {
+            of_npcd = read(&npcd_file)?;
+            let of_companion = self.read_companion(&npcd_file, &of_npcd)?;
+            self.apply(&of_companion)?;
+            self.apply(&of_npcd)?;
+        } else if is_wanted(&companion) {
+            self.apply(&read(&companion)?)?;
+            self.files.push(companion);
+        }
+
+        self.warn_of_packaged(own);
+        self.files.extend(own_files);
+        Ok(of_npcd)
+    }
+
+    /// A fault in these files is the web server's alone. It must not keep samples from being stored.
+    fn apply_config_php(&mut self, folder: &Path) {
+        let config = pnp_php::files(folder).and_then(|files| {
+            self.files.extend(files.iter().cloned());
+            pnp_php::read(folder, &files)
+        });
+
+        match config {
+            Ok(config) => self.apply_php_values(config, &folder.join(pnp_php::MAIN_FILE)),
+            Err(fault) => {
+                let warning = format!("{fault}; none of the settings in PNP's PHP files is used");
+                self.warnings.push(warning);
+                self.settings.web.pnp_config_fault = Some(fault);
+            }
+        }
+    }
+
+    fn apply_php_values(&mut self, config: PnpPhpConfig, file: &Path) {
+        let data_dir = config.data_dir.map(|path| ("RRDPATH", path));
+        for (key, value) in config.values.into_iter().chain(data_dir) {
+            if let Some(key) = Key::find(key)
+                && let Err(complaint) = key.set(&mut self.settings, &value)
+            {
+                let warning = format!("{}: {complaint}, so it is ignored", file.display());
+                self.warnings.push(warning);
+            }
+        }
+        self.warnings.extend(config.warnings);
+
+        if !config.views.is_empty() {
+            self.settings.web.views = config.views;
+        }
+        self.settings.templates.pnp_folders = config.template_dirs;
+        self.settings.templates.php_conf = config.conf;
+        self.settings.templates.php_schemes = config.schemes;
+    }
+
+    /// One who adds `pnp_config_dir` to the packaged file would get an empty site.
+    fn warn_of_packaged(&mut self, own: &[Assignment]) {
+        for Assignment { place, key, value } in own {
+            if place != COMMAND_LINE && PACKAGED.contains(&(key, value)) {
+                self.warnings.push(format!(
+                    "{place}: {key} wins over the one in pnp_config_dir; \
+                     delete this line to go on with PNP's folder"
+                ));
+            }
+        }
+    }
+}
+
+/// Fails unless the folder has one of PNP's config files.
+fn require_pnp_folder(folder: &Path) -> Result<(), ConfigError> {
+    fs::metadata(folder.join(".")).at("open pnp_config_dir", folder)?;
+
+    let names = [NPCD_FILE, COMPANION, pnp_php::MAIN_FILE];
+    if names.iter().any(|name| folder.join(name).exists()) {
+        return Ok(());
+    }
+    Err(ConfigError::Invalid {
+        place: "pnp_config_dir".into(),
+        complaint: format!("{} has none of {}", folder.display(), names.join(", ")),
+    })
+}

@@ -1,0 +1,214 @@
+//! PNP's config.php files, which hold the settings of its web pages.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::sections::View;
+use super::values;
+use crate::base::error::At;
+use crate::php::{self, Array, Bare, Interpreter, Portable, ScriptError, Value, Walls};
+
+pub const MAIN_FILE: &str = "config.php";
+const LOCAL_FILE: &str = "config_local.php";
+const MORE_FILES: &str = "config.d";
+
+/// Each key of `$conf` that is a setting here too, and that setting's key.
+const KEYS: [(&str, &str); 16] = [
+    ("graph_width", "graph_width"),
+    ("graph_height", "graph_height"),
+    ("zgraph_width", "zoom_width"),
+    ("zgraph_height", "zoom_height"),
+    ("pdf_width", "pdf_width"),
+    ("pdf_height", "pdf_height"),
+    ("popup-width", "popup_width"),
+    ("graph_opt", "graph_opt"),
+    ("pdf_graph_opt", "pdf_graph_opt"),
+    ("overview-range", "overview_view"),
+    ("refresh", "refresh"),
+    ("max_age", "max_age"),
+    ("page_dir", "page_dir"),
+    ("special_template_dir", "special_template_dir"),
+    (
+        "enable_recursive_template_search",
+        "enable_recursive_template_search",
+    ),
+    ("auth_enabled", "auth_enabled"),
+];
+
+/// Where PNP's pages lie, seen from its etc folder: when installed from source, by Debian, by
+/// EPEL and by OMD. It searches `templates` and `templates.dist` there, whatever is configured.
+const PROGRAM_FOLDERS: [&str; 4] = [
+    "../share",
+    "../../usr/share/pnp4nagios/html",
+    "../../usr/share/nagios/html/pnp4nagios",
+    "../../share/pnp4nagios/htdocs",
+];
+
+/// What the files have set.
+#[derive(Default)]
+pub struct PnpPhpConfig {
+    /// Our keys, with their values as a file of ours would have them.
+    pub values: Vec<(&'static str, String)>,
+    pub data_dir: Option<String>,
+    pub template_dirs: Vec<PathBuf>,
+    pub views: Vec<View>,
+    pub conf: Portable,
+    pub schemes: Portable,
+    pub warnings: Vec<String>,
+}
+
+/// The files in the order in which they are run. Without a config.php there are none.
+pub fn files(folder: &Path) -> Result<Vec<PathBuf>, String> {
+    let is_there = |path: &Path| !matches!(path.try_exists(), Ok(false));
+
+    let mut files = vec![folder.join(MAIN_FILE), folder.join(LOCAL_FILE)];
+    if !is_there(&files[0]) {
+        return Ok(Vec::new());
+    }
+
+    let more = folder.join(MORE_FILES);
+    if is_there(&more) {
+        let entries = fs::read_dir(&more)
+            .at("list", &more)
+            .map_err(|error| error.to_string())?;
+        let mut names: Vec<String> = entries
+            .filter_map(|entry| entry.ok()?.file_name().into_string().ok())
+            .filter(|name| name.ends_with(".php") && !name.starts_with('.'))
+            .collect();
+        names.sort();
+        files.extend(names.iter().map(|name| more.join(name)));
+    }
+
+    files.retain(|file| is_there(file));
+    Ok(files)
+}
+
+/// The error has the file, the line and the cause.
+pub fn read(folder: &Path, files: &[PathBuf]) -> Result<PnpPhpConfig, String> {
+    let result = php::confined(|| run(folder, files)).map_err(|halt| halt.to_string())?;
+    result.map_err(|error| error.to_string())
+}
+
+fn run(folder: &Path, files: &[PathBuf]) -> Result<PnpPhpConfig, ScriptError> {
+    let mut walls = Walls::default();
+    walls.admit(folder);
+    walls.allow_listing();
+
+    let mut surroundings = Bare;
+    let mut interpreter = Interpreter::new(walls, &mut surroundings);
+    define_pnp_constants(&mut interpreter, Some(folder));
+
+    // A file that adds any views replaces them all.
+    let mut views = Array::default();
+    for file in files {
+        interpreter.set("views", Array::default());
+        interpreter.run_file(file)?;
+
+        if let Value::Array(added) = interpreter.get("views")
+            && !added.is_empty()
+        {
+            views = added;
+        }
+    }
+
+    let conf = interpreter.get("conf");
+    let portable = |value: &Value| Portable::of(value).map_err(|halt| interpreter.error(halt));
+    portable(&views.clone().into())?;
+
+    let mut config = PnpPhpConfig {
+        conf: portable(&conf)?,
+        schemes: portable(&interpreter.get("scheme"))?,
+        warnings: interpreter
+            .remarks()
+            .iter()
+            .map(ToString::to_string)
+            .collect(),
+        ..PnpPhpConfig::default()
+    };
+    config.take_conf(&conf.to_array(), folder);
+    config.take_views(&views, folder);
+    Ok(config)
+}
+
+impl PnpPhpConfig {
+    fn take_conf(&mut self, conf: &Array, folder: &Path) {
+        for (name, key) in KEYS {
+            let value = conf.field(name);
+            let text = value.to_text().decoded();
+
+            let text = match key {
+                _ if value.is_null() => continue,
+                "auth_enabled" | "enable_recursive_template_search" => {
+                    u8::from(value.is_true()).to_string()
+                }
+                // PNP's stock file names folders that many sites do not have.
+                "page_dir" | "special_template_dir" if !Path::new(&text).is_dir() => continue,
+                _ => text,
+            };
+            self.values.push((key, text));
+        }
+
+        let data_dir = conf.field("rrdbase").to_text().decoded();
+        self.data_dir = Some(data_dir).filter(|path| !path.is_empty());
+
+        let listed = conf.field("template_dirs").to_array();
+        let mut folders =
+            Vec::from_iter(listed.values().map(|path| path.to_text().decoded().into()));
+        for program_folder in PROGRAM_FOLDERS {
+            let program_folder = php::normalized(&folder.join(program_folder));
+            if program_folder.join("templates.dist").is_dir() {
+                folders
+                    .extend(["templates", "templates.dist"].map(|name| program_folder.join(name)));
+            }
+        }
+
+        for path in folders {
+            if path.is_absolute() && !self.template_dirs.contains(&path) {
+                self.template_dirs.push(path);
+            }
+        }
+    }
+
+    fn take_views(&mut self, views: &Array, folder: &Path) {
+        for view in views.values() {
+            let view = view.to_array();
+            let title = view.field("title").to_text().decoded();
+
+            match values::seconds(&view.field("start").to_int().to_string(), 1) {
+                Ok(seconds) => self.views.push(View {
+                    title,
+                    seconds: seconds.into(),
+                    extra_args: view.field("extra_args").to_text().decoded(),
+                }),
+                Err(expected) => self.warnings.push(format!(
+                    "{}: the start of the view {title:?} must be {expected}, so it is left out",
+                    folder.join(MAIN_FILE).display()
+                )),
+            }
+        }
+    }
+}
+
+/// Defines the constants that PNP has for its config files and templates.
+pub fn define_pnp_constants(interpreter: &mut Interpreter<'_>, config_dir: Option<&Path>) {
+    // Files that are part of PNP refuse to run without it.
+    interpreter.define("SYSPATH", "");
+
+    let omd_root = config_dir.and_then(omd_root);
+    interpreter.define("OMD", omd_root.is_some());
+    if let Some(root) = omd_root
+        && let Some(site) = root.file_name()
+    {
+        interpreter.define("OMD_SITE_ROOT", root);
+        interpreter.define("OMD_SITE", Path::new(site));
+    }
+}
+
+/// `/omd/sites/NAME` for `/omd/sites/NAME/etc/pnp4nagios`.
+fn omd_root(config_dir: &Path) -> Option<&Path> {
+    let root = config_dir.parent()?.parent()?;
+    if config_dir.ends_with("etc/pnp4nagios") && root.parent()?.ends_with("sites") {
+        return Some(root);
+    }
+    None
+}
