@@ -1,6 +1,8 @@
 //! One graph's rrdgraph options and elements. Text gets in only through the escaping here, and
 //! only inside an argument whose start we wrote.
 
+use super::Theme;
+use super::arguments::CheckedArguments;
 use crate::query::catalog::Column;
 use crate::query::engine;
 use crate::rrd::Function;
@@ -54,6 +56,10 @@ pub struct Figure {
     /// How many series it shows, which picks the next colour.
     pub(super) series: usize,
     pub(super) has_legend_heading: bool,
+    /// What a PHP template has written. Such a figure has no other options, DEFs or elements.
+    pub(super) written: Option<CheckedArguments>,
+    /// What is printed under the legend about its template.
+    pub notes: Vec<String>,
 }
 
 /// A variable that holds stored values.
@@ -79,6 +85,44 @@ pub struct Paint<'a> {
 }
 
 impl Figure {
+    /// One of a PHP template's. Without a title of its own it goes by `name`.
+    pub(super) fn of_written(written: CheckedArguments, name: &str, note: Option<&String>) -> Self {
+        let title = if written.title.is_empty() {
+            name
+        } else {
+            &written.title
+        };
+
+        Self {
+            title: title.into(),
+            notes: Vec::from_iter(note.cloned()),
+            written: Some(written),
+            ..Self::default()
+        }
+    }
+
+    /// What its template gives librrd.
+    pub fn arguments(&self, theme: Theme) -> Vec<String> {
+        if let Some(written) = &self.written {
+            return written.words(theme);
+        }
+
+        let mut arguments = vec![format!("--title={}", plain(&self.title))];
+        arguments.extend(self.options.iter().cloned());
+        for def in &self.defs {
+            let function = def.column.kept_or_other(def.function);
+            arguments.push(engine::def(&def.variable, &def.column, function));
+        }
+        arguments.extend(self.elements.iter().cloned());
+        arguments
+    }
+
+    /// The stored values that it reads.
+    pub fn columns(&self) -> impl Iterator<Item = &Column> {
+        let written = self.written.iter().flat_map(|written| &written.columns);
+        self.defs.iter().map(|def| &def.column).chain(written)
+    }
+
     /// Sets one of the allowed rrdgraph options, in place of any earlier value.
     pub fn option(&mut self, name: &str, value: Option<&str>) -> Checked<()> {
         let name = name.trim_start_matches('-');

@@ -1,13 +1,17 @@
 //! What a graph looks like whatever its template: size, colours and fonts.
 
-use super::figure::{self, Figure};
+use super::arguments::CheckedArguments;
+use super::figure::Figure;
+use crate::base::warnings::warn_once;
 use crate::config::DataSettings;
 use crate::query::engine::{self, Librrd, LibrrdError};
 use crate::query::range::Range;
 use crate::rrd::librrd::Graph;
 
+pub(super) const DARK_BACKGROUND: &str = "#1b2029";
+
 /// The options that every graph has.
-const COMMON_OPTIONS: [&str; 9] = [
+const COMMON_OPTIONS: [&str; 7] = [
     "--font=TITLE:8.5:DejaVu Sans Bold",
     "--font=AXIS:7:DejaVu Sans",
     "--font=UNIT:7.5:DejaVu Sans",
@@ -15,9 +19,12 @@ const COMMON_OPTIONS: [&str; 9] = [
     "--border=0",
     "--grid-dash=1:0",
     "--disable-rrdtool-tag",
-    "--force-rules-legend",
-    "--slope-mode",
 ];
+
+/// A PHP template's graph is to look as it did under PNP, which has neither.
+const OWN_OPTIONS: [&str; 2] = ["--force-rules-legend", "--slope-mode"];
+/// With it, graphs without a label are as wide as those with one.
+const BLANK_LABEL: &str = "--vertical-label= ";
 
 /// Hides all of a graph but its title and legend, and makes those red.
 const MESSAGE_ARGUMENTS: [&str; 8] = [
@@ -77,7 +84,7 @@ impl Theme {
     fn color_options(self) -> [String; 8] {
         let background = match self {
             Self::Light => "#ffffff",
-            Self::Dark => "#1b2029",
+            Self::Dark => DARK_BACKGROUND,
         };
         let text = match self {
             Self::Light => "#2a303a",
@@ -102,7 +109,7 @@ impl Theme {
 }
 
 /// How a figure is drawn.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub struct Look {
     /// The width and height of the plot area. Axes and legend add to it.
     pub size: (u32, u32),
@@ -113,6 +120,8 @@ pub struct Look {
     /// Whether title, axes and legend are left out.
     pub is_plot_only: bool,
     pub has_legend: bool,
+    /// The texts of `graph_opt` and of a view's `extra_args`.
+    pub site_options: Vec<String>,
 }
 
 impl Look {
@@ -128,26 +137,41 @@ impl Look {
             density: 1,
             is_plot_only: false,
             has_legend: true,
+            site_options: Vec::new(),
         }
     }
 
-    fn arguments(&self) -> Vec<String> {
-        let (width, height) = self.size;
-
+    /// Those that a template can override, as later options win.
+    fn opening_arguments(&self) -> Vec<String> {
         let mut arguments = Vec::from(self.theme.color_options());
         arguments.extend(COMMON_OPTIONS.map(String::from));
-        arguments.extend([
-            format!("--imgformat={}", self.format.librrd_name()),
-            format!("--width={width}"),
-            format!("--height={height}"),
-            format!("--zoom={}", self.density),
-        ]);
 
+        for options in &self.site_options {
+            match CheckedArguments::of_setting(options) {
+                Ok(checked) => arguments.extend(checked.words(self.theme)),
+                Err(error) => warn_once!(options, %error, "{options:?} is ignored: {error}"),
+            }
+        }
+
+        let (width, height) = self.size;
+        arguments.extend([format!("--width={width}"), format!("--height={height}")]);
         if self.is_plot_only {
             arguments.push("--only-graph".into());
         }
         if !self.has_legend {
             arguments.push("--no-legend".into());
+        }
+        arguments
+    }
+
+    /// Those that it cannot. Its colours are meant for a light page.
+    fn closing_arguments(&self) -> Vec<String> {
+        let mut arguments = vec![
+            format!("--imgformat={}", self.format.librrd_name()),
+            format!("--zoom={}", self.density),
+        ];
+        if self.theme == Theme::Dark {
+            arguments.extend(self.theme.color_options());
         }
         arguments
     }
@@ -162,32 +186,38 @@ impl Look {
     }
 }
 
-/// An image of a figure over a range of time. `note` is printed under the legend.
+/// An image of a figure over a range of time.
 pub fn draw(
     figure: &Figure,
-    note: Option<&str>,
     range: Range,
     look: &Look,
     settings: &DataSettings,
     librrd: &dyn Librrd,
 ) -> Result<Graph, LibrrdError> {
     let mut figure = figure.clone();
-    if let Some(note) = note {
-        write_wrapped(&mut figure, note, look);
-    }
-    let title = keep_end(&figure.title, look.columns() * 3 / 4);
+    figure.title = keep_end(&figure.title, look.columns() * 3 / 4);
 
-    let mut arguments = look.arguments();
+    let mut arguments = look.opening_arguments();
+    let mut notes = Figure::default();
+    if figure.written.is_some() {
+        arguments.push(BLANK_LABEL.into());
+        // Its legend may end in the middle of a line.
+        if !figure.notes.is_empty() {
+            notes.newline();
+        }
+    } else {
+        arguments.extend(OWN_OPTIONS.map(String::from));
+    }
+    for note in &figure.notes {
+        write_wrapped(&mut notes, note, look);
+    }
+
     arguments.extend(range.arguments());
-    arguments.push(format!("--title={}", figure::plain(&title)));
-    arguments.extend(figure.options);
-    for def in &figure.defs {
-        let function = def.column.kept_or_other(def.function);
-        arguments.push(engine::def(&def.variable, &def.column, function));
-    }
-    arguments.extend(figure.elements);
+    arguments.extend(figure.arguments(look.theme));
+    arguments.extend(notes.elements);
+    arguments.extend(look.closing_arguments());
 
-    engine::flush(settings, figure.defs.iter().map(|def| &def.column.path));
+    engine::flush(settings, figure.columns().map(|column| &column.path));
     librrd.graph(&arguments)
 }
 
@@ -198,12 +228,14 @@ pub fn draw_message(message: &str, look: &Look, librrd: &dyn Librrd) -> Result<G
         size: (width.clamp(300, 900), 10),
         is_plot_only: false,
         has_legend: true,
+        site_options: Vec::new(),
         ..*look
     };
     let mut figure = Figure::default();
     write_wrapped(&mut figure, message, &look);
 
-    let mut arguments = look.arguments();
+    let mut arguments = look.opening_arguments();
+    arguments.extend(look.closing_arguments());
     arguments.extend(MESSAGE_ARGUMENTS.map(String::from));
     arguments.extend(figure.elements);
     librrd.graph(&arguments)

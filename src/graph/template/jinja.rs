@@ -6,7 +6,7 @@ use minijinja::value::{Kwargs, Rest, Serde};
 use minijinja::{Environment, Error, UndefinedBehavior, Value};
 
 use super::canvas::{Canvas, misfit};
-use crate::graph::figure::Figure;
+use crate::graph::figure::{Checked, Figure};
 use crate::graph::plot;
 use crate::query::catalog::Service;
 
@@ -14,7 +14,23 @@ use crate::query::catalog::Service;
 const FUEL: u64 = 2_000_000;
 
 /// Runs a template, and returns the graphs that its calls have built.
-pub fn run(name: &str, template: &str, service: &Arc<Service>) -> Result<Vec<Figure>, Error> {
+pub fn run(name: &str, template: &str, service: &Arc<Service>) -> Checked<Vec<Figure>> {
+    render(name, template, service).map_err(|error| complaint(name, &error))
+}
+
+fn complaint(name: &str, error: &Error) -> String {
+    let reason = match error.detail() {
+        Some(detail) => detail.to_owned(),
+        None => error.kind().to_string(),
+    };
+
+    match error.line() {
+        Some(line) => format!("template {name} does not fit: {reason} (line {line})"),
+        None => format!("template {name} does not fit: {reason}"),
+    }
+}
+
+fn render(name: &str, template: &str, service: &Arc<Service>) -> Result<Vec<Figure>, Error> {
     let canvas = Arc::new(Canvas::new(service.clone()));
 
     let mut environment = Environment::new();

@@ -1,24 +1,20 @@
 //! Finds a service's template as PNP does: folder by folder, the longest prefix of its name first.
 
 use std::iter;
-use std::path::PathBuf;
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
 
-use super::jinja;
-use crate::base::error::{FileError, if_present};
+use crate::base::error::{At, FileError};
 use crate::base::names::{self, Stem};
-use crate::base::text;
-use crate::graph::figure::{Checked, Figure};
-use crate::query::catalog::Service;
+use crate::config::TemplateSettings;
 
 const DEFAULT: &str = "default";
 
 /// A template from the `templates` folder of the source.
-struct BuiltIn {
-    name: &'static str,
+pub struct BuiltIn {
+    pub name: &'static str,
     /// The check commands that it serves besides the one with its name.
     commands: &'static [&'static str],
-    text: &'static str,
+    pub text: &'static str,
 }
 
 /// Each entry is a template's name, a colon, its other commands, and a comma.
@@ -52,69 +48,43 @@ const BUILT_IN: &[BuiltIn] = built_in! {
     "pnp-runtime":,
 };
 
+/// The one with a graph for each data source.
+pub const PLAIN_DEFAULT: &BuiltIn = &BUILT_IN[0];
+
 /// A template that was found.
-struct Template {
-    /// What a complaint calls it.
-    name: String,
-    text: String,
+pub enum Template {
+    BuiltIn(&'static BuiltIn),
+    Jinja(PathBuf),
+    Php(PathBuf),
 }
 
-/// A service's graphs, numbered from 0 as the `source` parameter of a URL counts them.
-pub struct Figures {
-    pub list: Vec<Figure>,
-    /// Why they are the default ones, when the service has a template of its own.
-    pub note: Option<String>,
-}
-
-impl Figures {
-    /// Tries the service's own template, then the default one in `folders`, and then the built-in
-    /// default. The first complaint becomes the note.
-    pub fn of(service: &Arc<Service>, folders: &[PathBuf]) -> Self {
-        let own = Stem::of(service.template());
-        let mut note = None;
-
-        for (name, folders) in [(own.as_str(), folders), (DEFAULT, folders), (DEFAULT, &[])] {
-            match find_and_run(name, folders, service) {
-                Ok(Some(list)) => return Self { list, note },
-                Ok(None) => {}
-                Err(complaint) => {
-                    note.get_or_insert(complaint);
-                }
-            }
+impl Template {
+    /// The one for services whose XML has this TEMPLATE.
+    pub fn named(name: &str, settings: &TemplateSettings) -> Result<Self, FileError> {
+        let name = Stem::of(name);
+        if let Some(own) = find_file(&name, settings)? {
+            return Ok(own);
         }
 
-        Self {
-            list: Vec::new(),
-            note,
+        // A site with a default.php keeps the graphs that PNP drew by it, and so their numbers.
+        let default = Self::default_of(settings);
+        match find_built_in(&name) {
+            Some(built_in) if !matches!(default, Ok(Self::Php(_))) => Ok(Self::BuiltIn(built_in)),
+            _ => default,
         }
     }
-}
 
-/// The figures that the template for `name` builds, or `None` if there is no such template.
-fn find_and_run(
-    name: &str,
-    folders: &[PathBuf],
-    service: &Arc<Service>,
-) -> Checked<Option<Vec<Figure>>> {
-    let Some(template) = find(name, folders).map_err(|error| error.to_string())? else {
-        return Ok(None);
-    };
-
-    match jinja::run(&template.name, &template.text, service) {
-        Ok(figures) => Ok(Some(figures)),
-        Err(error) => Err(complaint(&template.name, &error)),
+    /// The site's default, or else the built-in one.
+    pub fn default_of(settings: &TemplateSettings) -> Result<Self, FileError> {
+        Ok(find_file(DEFAULT, settings)?.unwrap_or(Self::BuiltIn(PLAIN_DEFAULT)))
     }
-}
 
-fn complaint(name: &str, error: &minijinja::Error) -> String {
-    let reason = match error.detail() {
-        Some(detail) => detail.to_owned(),
-        None => error.kind().to_string(),
-    };
-
-    match error.line() {
-        Some(line) => format!("template {name} does not fit: {reason} (line {line})"),
-        None => format!("template {name} does not fit: {reason}"),
+    /// `None` for a built-in one.
+    pub fn file(&self) -> Option<&Path> {
+        match self {
+            Self::BuiltIn(_) => None,
+            Self::Jinja(file) | Self::Php(file) => Some(file),
+        }
     }
 }
 
@@ -126,24 +96,37 @@ fn prefixes(name: &str) -> impl Iterator<Item = &str> {
     prefixes.filter(|prefix| !prefix.is_empty())
 }
 
-/// The template for `name`: a file in one of the folders, or else a built-in one.
-fn find(name: &str, folders: &[PathBuf]) -> Result<Option<Template>, FileError> {
-    for folder in folders {
-        for prefix in prefixes(name) {
-            let file = format!("{prefix}.jinja");
-            if file.len() > names::LONGEST_FILE_NAME {
-                continue;
+fn find_file(name: &str, settings: &TemplateSettings) -> Result<Option<Template>, FileError> {
+    let most_prefixes = if settings.takes_prefixes {
+        usize::MAX
+    } else {
+        1
+    };
+
+    for folder in &settings.folders {
+        for prefix in prefixes(name).take(most_prefixes) {
+            if let Some(file) = existing(folder, format!("{prefix}.jinja"))? {
+                return Ok(Some(Template::Jinja(file)));
             }
-            if let Some(text) = if_present(text::read(&folder.join(&file)))? {
-                return Ok(Some(Template { name: file, text }));
+            if settings.runs_php
+                && let Some(file) = existing(folder, format!("{prefix}.php"))?
+            {
+                return Ok(Some(Template::Php(file)));
             }
         }
     }
-
-    Ok(find_built_in(name))
+    Ok(None)
 }
 
-fn find_built_in(name: &str) -> Option<Template> {
+fn existing(folder: &Path, name: String) -> Result<Option<PathBuf>, FileError> {
+    let path = folder.join(&name);
+    if name.len() <= names::LONGEST_FILE_NAME && path.try_exists().at("read", &path)? {
+        return Ok(Some(path));
+    }
+    Ok(None)
+}
+
+fn find_built_in(name: &str) -> Option<&'static BuiltIn> {
     let bare = name
         .strip_prefix("check_local_")
         .or_else(|| name.strip_prefix("check_"))
@@ -152,12 +135,32 @@ fn find_built_in(name: &str) -> Option<Template> {
     for prefix in prefixes(bare) {
         for built_in in BUILT_IN {
             if built_in.name == prefix || built_in.commands.contains(&prefix) {
-                return Some(Template {
-                    name: built_in.name.into(),
-                    text: built_in.text.into(),
-                });
+                return Some(built_in);
             }
         }
     }
     None
+}
+
+/// The name and the file of each special template, sorted.
+pub fn special_templates(settings: &TemplateSettings) -> Vec<(String, PathBuf)> {
+    let folder = settings
+        .special_folder
+        .as_ref()
+        .filter(|_| settings.runs_php);
+    let Some(Ok(entries)) = folder.map(|folder| folder.read_dir()) else {
+        return Vec::new();
+    };
+
+    let mut templates = Vec::new();
+    for entry in entries.flatten() {
+        if let Some(file_name) = entry.file_name().to_str()
+            && let Some(name) = file_name.strip_suffix(".php")
+            && !file_name.starts_with('.')
+        {
+            templates.push((name.to_owned(), entry.path()));
+        }
+    }
+    templates.sort();
+    templates
 }

@@ -3,3 +3,4 @@
 mod canvas;
 pub mod jinja;
 pub mod lookup;
+pub mod php;

@@ -1,0 +1,264 @@
+//! A service's or a special template's figures, and what takes their place when a template fails.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::figure::{Checked, Figure};
+use super::look::{self, Look};
+use super::template::jinja;
+use super::template::lookup::{PLAIN_DEFAULT, Template, special_templates};
+use super::template::php::{PhpJob, PhpRunner};
+use crate::base::error::FileError;
+use crate::base::text;
+use crate::base::warnings::warn_once;
+use crate::config::{DataSettings, TemplateSite};
+use crate::pnp::xml::Field;
+use crate::query::catalog::Service;
+use crate::query::engine::{Librrd, LibrrdError};
+use crate::query::range::Range;
+use crate::rrd::librrd::{Graph, RrdError};
+
+/// The host by which PNP asks for a special template as if it were a service.
+pub const SPECIAL_HOST: &str = "__special";
+/// A template can have hundreds of graphs, and all with one fault.
+const MOST_REMARKS: usize = 8;
+
+/// What figures are wanted for. A PHP template can look at it.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Occasion {
+    pub range: Range,
+    /// The number of the standard view, if the range is one.
+    pub view: Option<usize>,
+    pub size: (u32, u32),
+}
+
+impl Occasion {
+    /// The `extra_args` of its view. As under PNP, those of the first count for any other range.
+    pub fn extra_args(&self, site: &TemplateSite) -> String {
+        let view = site.views.get(self.view.unwrap_or(0));
+        view.map(|view| view.extra_args.clone()).unwrap_or_default()
+    }
+}
+
+/// Graphs, numbered from 0 as the `source` parameter of a URL counts them.
+#[derive(Default)]
+pub struct Figures {
+    pub list: Vec<Figure>,
+    /// Why they are the default ones, when the service has a template of its own.
+    pub note: Option<String>,
+    /// What else is amiss with their template.
+    pub remarks: Vec<String>,
+    /// What a special template says about its page.
+    pub title: String,
+    pub comment: String,
+    /// A special template has none.
+    service: Option<Arc<Service>>,
+    /// Their template's file. It is empty for a built-in one.
+    file: PathBuf,
+}
+
+/// Why a special template gives no figures.
+#[derive(Debug, thiserror::Error)]
+pub enum SpecialError {
+    #[error("there is no special template {0:?}; they are the *.php files in special_template_dir")]
+    Missing(String),
+    #[error("{0}")]
+    Failed(String),
+}
+
+/// All that it takes to make figures and images.
+pub struct Studio<'a> {
+    pub site: &'a TemplateSite,
+    pub data: &'a DataSettings,
+    pub php: &'a dyn PhpRunner,
+    pub librrd: &'a dyn Librrd,
+}
+
+impl Studio<'_> {
+    /// Tries the service's own template, then the site's default one, and then the built-in
+    /// default. The first complaint becomes the note.
+    pub fn figures(&self, service: &Arc<Service>, occasion: Occasion) -> Figures {
+        let settings = &self.site.settings;
+        let try_to_run = |found: Result<Template, FileError>| match found {
+            Ok(template) => self.run(&template, service, occasion),
+            Err(error) => Err(error.to_string()),
+        };
+
+        let note = match try_to_run(Template::named(service.template(), settings)) {
+            Ok(figures) => return figures,
+            Err(complaint) => complaint,
+        };
+
+        let mut figures = try_to_run(Template::default_of(settings))
+            .or_else(|_| try_to_run(Ok(Template::BuiltIn(PLAIN_DEFAULT))))
+            .unwrap_or_default();
+        for figure in &mut figures.list {
+            figure.notes.insert(0, note.clone());
+        }
+        figures.note = Some(note);
+        figures
+    }
+
+    /// The figures of the special template with this name.
+    pub fn special(&self, name: &str, occasion: Occasion) -> Result<Figures, SpecialError> {
+        let templates = special_templates(&self.site.settings);
+        let Some((_, file)) = templates.iter().find(|(known, _)| known == name) else {
+            return Err(SpecialError::Missing(name.into()));
+        };
+        self.run_php(file, None, occasion)
+            .map_err(SpecialError::Failed)
+    }
+
+    fn run(
+        &self,
+        template: &Template,
+        service: &Arc<Service>,
+        occasion: Occasion,
+    ) -> Checked<Figures> {
+        let list = match template {
+            Template::Php(file) => return self.run_php(file, Some(service), occasion),
+            Template::BuiltIn(built_in) => jinja::run(built_in.name, built_in.text, service)?,
+            Template::Jinja(file) => {
+                let text = text::read(file).map_err(|error| error.to_string())?;
+                let name = file.file_name().unwrap_or_default().to_string_lossy();
+                jinja::run(&name, &text, service)?
+            }
+        };
+
+        Ok(Figures {
+            list,
+            file: template.file().map(PathBuf::from).unwrap_or_default(),
+            service: Some(service.clone()),
+            ..Figures::default()
+        })
+    }
+
+    fn run_php(
+        &self,
+        file: &Path,
+        service: Option<&Arc<Service>>,
+        occasion: Occasion,
+    ) -> Checked<Figures> {
+        let job = PhpJob {
+            site: self.site.clone(),
+            file: file.into(),
+            service: service.map(|service| (service.host.to_string(), service.stem.to_string())),
+            occasion,
+        };
+        let output = self
+            .php
+            .run_php(job)
+            .map_err(|error| format!("template {error}"))?;
+
+        let remarks = output
+            .remarks
+            .iter()
+            .map(|remark| format!("template {remark}"));
+        let remarks: Vec<String> = remarks.collect();
+        let mut figures = Figures {
+            remarks: remarks.clone(),
+            title: output.title,
+            comment: output.comment,
+            service: service.cloned(),
+            file: file.into(),
+            ..Figures::default()
+        };
+
+        let mut stand_ins = None;
+        for (number, graph) in output.graphs.into_iter().enumerate() {
+            let mut figure = match graph.arguments {
+                Ok(written) => Figure::of_written(written, &graph.name, remarks.first()),
+                Err(cause) => {
+                    let stand_ins = stand_ins.get_or_insert_with(|| figures.plain_figures());
+                    figures.stand_in(stand_ins, number, &cause)
+                }
+            };
+
+            figure.name = graph.name;
+            if figure.written.is_none() && figures.remarks.len() < MOST_REMARKS {
+                figures.remarks.extend(figure.notes.iter().cloned());
+            }
+            figures.list.push(figure);
+        }
+        Ok(figures)
+    }
+
+    /// An image of one of `figures`. If librrd refuses what a PHP template has written, the
+    /// default graph is drawn with a note.
+    pub fn draw(
+        &self,
+        figures: &Figures,
+        number: usize,
+        range: Range,
+        look: &Look,
+    ) -> Result<Graph, LibrrdError> {
+        let figure = &figures.list[number];
+
+        match self.draw_as_it_is(figure, range, look) {
+            Err(LibrrdError::Refused(RrdError(cause))) if figure.written.is_some() => {
+                let cause = format!("librrd refuses it: {cause}");
+                let stand_in = figures.stand_in(&figures.plain_figures(), number, &cause);
+                for note in &stand_in.notes {
+                    warn_once!(reason = note, "{note}");
+                }
+                self.draw_as_it_is(&stand_in, range, look)
+            }
+            result => result,
+        }
+    }
+
+    /// An image of a figure. One that has nothing but notes gives an image of those.
+    pub fn draw_as_it_is(
+        &self,
+        figure: &Figure,
+        range: Range,
+        look: &Look,
+    ) -> Result<Graph, LibrrdError> {
+        if figure.written.is_none() && figure.elements.is_empty() {
+            return look::draw_message(&figure.notes.join(" "), look, self.librrd);
+        }
+        look::draw(figure, range, look, self.data, self.librrd)
+    }
+}
+
+impl Figures {
+    /// Those of the built-in default template. A special template has none.
+    fn plain_figures(&self) -> Vec<Figure> {
+        let Some(service) = &self.service else {
+            return Vec::new();
+        };
+        jinja::run(PLAIN_DEFAULT.name, PLAIN_DEFAULT.text, service).unwrap_or_default()
+    }
+
+    /// What is drawn in the place of a PHP template's graph that cannot be.
+    fn stand_in(&self, plain_figures: &[Figure], number: usize, cause: &str) -> Figure {
+        let plain = plain_figures.get(number).or(plain_figures.first());
+
+        let mut figure = plain.cloned().unwrap_or_default();
+        figure.notes = vec![self.complaint(number, cause)];
+        figure
+    }
+
+    /// Says of one of the graphs what is wrong with it.
+    pub fn complaint(&self, number: usize, cause: &str) -> String {
+        format!("template {}, graph {number}: {cause}", self.file.display())
+    }
+
+    /// The number of the graph with this name, or else of the first that shows the data source
+    /// with this NAME.
+    pub fn number_of(&self, name: &str) -> Option<usize> {
+        if let Some(number) = self.list.iter().position(|figure| figure.name == name) {
+            return Some(number);
+        }
+
+        let service = self.service.as_ref()?;
+        let mut sources = service.document.sources.iter();
+        let source = sources.find(|source| source[Field::Name] == name)?;
+        let column = service.column(source).ok()?;
+
+        let shows_it = |figure: &Figure| figure.columns().any(|shown| *shown == column);
+        self.list.iter().position(shows_it)
+    }
+}

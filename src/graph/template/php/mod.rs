@@ -1,0 +1,113 @@
+//! Runs one of PNP's PHP templates, in the surroundings that PNP gives it.
+//!
+//! A [`PhpJob`] and its [`PhpOutput`] are plain data, so that a server can have the job done in
+//! another process. `variables` sets what the template starts with, `model` and `helpers` answer
+//! its calls, and `results` makes graphs of what it leaves. `shown` sees to it that they have the
+//! right data, however that is stored.
+
+mod colors;
+mod helpers;
+mod model;
+mod results;
+mod shown;
+mod variables;
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use self::model::DataModel;
+use crate::config::TemplateSite;
+use crate::graph::Occasion;
+use crate::graph::arguments::CheckedArguments;
+use crate::php::{self, Halt, Interpreter, ScriptError, ScriptLine, Walls};
+use crate::query::catalog::Catalog;
+use crate::query::engine::InProcess;
+
+/// A template to run.
+#[derive(Serialize, Deserialize)]
+pub struct PhpJob {
+    pub site: TemplateSite,
+    pub file: PathBuf,
+    /// The host folder and the stem. A special template has no service.
+    pub service: Option<(String, String)>,
+    pub occasion: Occasion,
+}
+
+/// What a template has made.
+#[derive(Serialize, Deserialize)]
+pub struct PhpOutput {
+    pub graphs: Vec<PhpGraph>,
+    /// What it has asked for in vain, each with file and line.
+    pub remarks: Vec<String>,
+    /// What a special template says about its page, as plain text.
+    pub title: String,
+    pub comment: String,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct PhpGraph {
+    pub name: String,
+    /// The error says why it cannot be drawn.
+    pub arguments: Result<CheckedArguments, String>,
+}
+
+/// Decides in which process PHP templates run.
+pub trait PhpRunner {
+    /// The error has the file, the line and the cause.
+    fn run_php(&self, job: PhpJob) -> Result<PhpOutput, String>;
+}
+
+impl PhpRunner for InProcess {
+    fn run_php(&self, job: PhpJob) -> Result<PhpOutput, String> {
+        let result = php::confined(|| job.run()).unwrap_or_else(|halt| Err(job.error(halt)));
+        result.map_err(|error| error.to_string())
+    }
+}
+
+impl PhpJob {
+    fn run(&self) -> Result<PhpOutput, ScriptError> {
+        let failed = |error: &dyn ToString| self.error(Halt::Fatal(error.to_string()));
+        let catalog = Catalog::open(&self.site.data_dir).map_err(|error| failed(&error))?;
+        let mut model = DataModel::new(catalog, &self.site);
+
+        let mut data = php::Array::default();
+        if let Some((host, stem)) = &self.service {
+            data = model.data(host, stem).map_err(|error| failed(&error))?;
+        }
+
+        let mut interpreter = Interpreter::new(self.walls(), &mut model);
+        variables::set(&mut interpreter, self, &data);
+        interpreter.run_file(&self.file)?;
+        let left = results::Left::by(&interpreter);
+        drop(interpreter);
+
+        left.into_output(&data, &mut model.shown)
+            .map_err(|halt| self.error(halt))
+    }
+
+    fn walls(&self) -> Walls {
+        let settings = &self.site.settings;
+
+        let mut walls = Walls::default();
+        for folder in settings.folders.iter().chain(&settings.special_folder) {
+            walls.admit(folder);
+        }
+        walls.admit(&self.site.data_dir);
+
+        // A host's folder may be a link to another disk.
+        if let Some((host, _)) = &self.service {
+            walls.admit(&self.site.data_dir.join(host));
+        }
+        walls
+    }
+
+    /// An error that is no one line's.
+    fn error(&self, cause: Halt) -> ScriptError {
+        let line = ScriptLine {
+            file: self.file.clone(),
+            number: 0,
+        };
+        ScriptError { line, cause }
+    }
+}
