@@ -6,12 +6,13 @@ use std::sync::Arc;
 
 use clap::builder::RangedI64ValueParser;
 use clap::{ValueEnum, value_parser};
+use serde_json::json;
 
 use super::args::{DAY, RangeArgs};
 use super::{Outcome, SUCCESS, load_for_reading, print};
 use crate::base::error::At;
 use crate::config::ConfigFiles;
-use crate::graph::{self, Figure, Figures, ImageFormat, Look, Theme};
+use crate::graph::{Figures, ImageFormat, Look, Occasion, SPECIAL_HOST, Studio, Theme};
 use crate::query::engine::InProcess;
 
 /// Draw one of a service's graphs as PNG or SVG
@@ -21,20 +22,25 @@ Without --start it covers one day.
 
 Examples:
   perfspool graph web1 PING -o ping.png
-  perfspool graph web1 PING --source 1 --start -1week --theme dark -o loss.svg")]
+  perfspool graph web1 PING --source 1 --start -1week --theme dark -o loss.svg
+  perfspool graph web1 PING --args
+  perfspool graph __special all_disks -o disks.png")]
 pub struct GraphArgs {
-    /// The host
+    /// The host, or __special for a special template
     host: String,
-    /// The service, or _HOST_ for the host's own check
+    /// The service, or _HOST_ for the host's own check, or the special template's name
     service: String,
     /// The file to write; - is stdout
-    #[arg(short, long, value_name = "FILE")]
-    output: PathBuf,
+    #[arg(short, long, value_name = "FILE", required_unless_present = "args")]
+    output: Option<PathBuf>,
+    /// Print each graph's name and its arguments for librrd as JSON, in place of an image
+    #[arg(long, conflicts_with_all = ["output", "source"])]
+    args: bool,
     #[command(flatten)]
     range: RangeArgs,
-    /// Which of the template's graphs, counted from 0
-    #[arg(long, value_name = "NUMBER", default_value = "0")]
-    source: usize,
+    /// Which of the template's graphs: its number from 0, its name, or a data source's NAME
+    #[arg(long, value_name = "GRAPH", default_value = "0")]
+    source: String,
     /// The image format [default: by the file's extension, else png]
     #[arg(long, value_enum)]
     format: Option<ImageFormat>,
@@ -54,9 +60,9 @@ fn pixels_up_to(most: u32) -> RangedI64ValueParser<u32> {
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error("there is no graph {figure_number}; the service has {available}")]
+#[error("there is no graph {source_text}; the service has {available}")]
 struct NoSuchGraph {
-    figure_number: usize,
+    source_text: String,
     available: String,
 }
 
@@ -67,49 +73,97 @@ struct UnknownFormat;
 pub fn run(args: GraphArgs, config_files: ConfigFiles) -> Outcome {
     let range = args.range.range(DAY)?;
     let (settings, catalog) = load_for_reading(&config_files)?;
-    let service = Arc::new(catalog.service(&args.host, &args.service)?);
-
-    let figures = Figures::of(&service, &settings.template_dirs());
-    let note = figures.note.as_deref();
-    if let Some(note) = note {
-        tracing::warn!(
-            host = args.host,
-            service = args.service,
-            reason = note,
-            "{note}; using the default template"
-        );
-    }
-    let figure = choose_figure(&figures.list, args.source)?;
-
-    let format = match args.format {
-        Some(format) => format,
-        None => format_by_extension(&args.output)?,
+    let site = settings.template_site();
+    let studio = Studio {
+        site: &site,
+        data: &settings.data,
+        php: &InProcess,
+        librrd: &InProcess,
     };
+
     let (zoom_width, zoom_height) = settings.web.zoom_size;
     let width = args.width.unwrap_or(zoom_width);
     let height = args.height.unwrap_or(zoom_height);
+    let occasion = Occasion {
+        range,
+        view: None,
+        size: (width, height),
+    };
+
+    let figures = if args.host == SPECIAL_HOST {
+        studio.special(&args.service, occasion)?
+    } else {
+        let service = catalog.service(&args.host, &args.service)?;
+        studio.figures(&Arc::new(service), occasion)
+    };
+    warn_of_notes(&figures, &args);
+
+    let Some(output) = &args.output else {
+        print(arguments_as_json(&figures, args.theme))?;
+        return Ok(SUCCESS);
+    };
+    let number = choose_figure(&figures, &args.source)?;
+
+    let format = match args.format {
+        Some(format) => format,
+        None => format_by_extension(output)?,
+    };
     let look = Look {
         format,
         theme: args.theme,
-        ..Look::new((width, height))
+        site_options: vec![
+            site.settings.graph_options.clone(),
+            occasion.extra_args(&site),
+        ],
+        ..Look::new(occasion.size)
     };
 
-    let drawing = graph::draw(figure, note, range, &look, &settings.data, &InProcess)?;
-    if args.output == *"-" {
+    let drawing = studio.draw(&figures, number, range, &look)?;
+    if *output == *"-" {
         print(drawing.image)?;
     } else {
-        fs::write(&args.output, drawing.image).at("write", &args.output)?;
+        fs::write(output, drawing.image).at("write", output)?;
     }
     Ok(SUCCESS)
 }
 
-fn choose_figure(figures: &[Figure], figure_number: usize) -> Result<&Figure, NoSuchGraph> {
-    if let Some(figure) = figures.get(figure_number) {
-        return Ok(figure);
+fn warn_of_notes(figures: &Figures, args: &GraphArgs) {
+    let GraphArgs { host, service, .. } = args;
+
+    if let Some(note) = &figures.note {
+        tracing::warn!(
+            host,
+            service,
+            reason = note,
+            "{note}; using the default template"
+        );
+    }
+    for remark in &figures.remarks {
+        tracing::warn!(host, service, reason = remark, "{remark}");
+    }
+}
+
+fn arguments_as_json(figures: &Figures, theme: Theme) -> String {
+    let mut entries = Vec::new();
+    for figure in &figures.list {
+        entries.push(json!({ "name": figure.name, "args": figure.arguments(theme) }));
+    }
+    format!("{:#}\n", serde_json::Value::Array(entries))
+}
+
+fn choose_figure(figures: &Figures, source_text: &str) -> Result<usize, NoSuchGraph> {
+    let number = source_text
+        .parse()
+        .ok()
+        .or_else(|| figures.number_of(source_text));
+    if let Some(number) = number
+        && number < figures.list.len()
+    {
+        return Ok(number);
     }
 
     let mut names = Vec::new();
-    for (number, figure) in figures.iter().enumerate() {
+    for (number, figure) in figures.list.iter().enumerate() {
         names.push(format!("{number} ({})", figure.name));
     }
     let available = if names.is_empty() {
@@ -119,7 +173,7 @@ fn choose_figure(figures: &[Figure], figure_number: usize) -> Result<&Figure, No
     };
 
     Err(NoSuchGraph {
-        figure_number,
+        source_text: source_text.into(),
         available,
     })
 }

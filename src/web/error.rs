@@ -4,6 +4,7 @@ use hyper::StatusCode;
 use hyper::header::InvalidHeaderValue;
 
 use crate::base::error::FileError;
+use crate::graph::SpecialError;
 use crate::query::catalog::CatalogError;
 use crate::query::engine::LibrrdError;
 use crate::query::export::ExportError;
@@ -37,6 +38,15 @@ impl From<FileError> for WebError {
     }
 }
 
+impl From<SpecialError> for WebError {
+    fn from(error: SpecialError) -> Self {
+        match error {
+            SpecialError::Missing(_) => Self::NotFound(error.to_string()),
+            SpecialError::Failed(complaint) => Self::Broken(complaint),
+        }
+    }
+}
+
 impl From<ExportError> for WebError {
     fn from(error: ExportError) -> Self {
         match error {
@@ -48,13 +58,6 @@ impl From<ExportError> for WebError {
 }
 
 impl WebError {
-    /// For the URLs of those features of PNP.
-    pub fn no_special_templates() -> Self {
-        let message = "perfspool has no special templates and no basket; \
-                       a page can show graphs of several services";
-        Self::NotFound(message.into())
-    }
-
     /// The status code of the answer that reports it.
     pub fn status(&self) -> StatusCode {
         match self {

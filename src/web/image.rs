@@ -33,22 +33,26 @@ const PLOT_NUMBERS: [&str; 5] = [
     "graph_end",
 ];
 
-/// One graph of one service.
+/// One graph of a service or of a special template.
 pub fn image(request: &Request<'_>) -> Answer {
-    let look = look(request)?;
-    let range = request.period()?.range;
-    let figure_number = request.figure_number()?.unwrap_or(0);
+    let mut look = look(request)?;
+    let occasion = request.period()?.occasion(look.size);
+    let site = &request.site.templates;
+    look.site_options = vec![
+        site.settings.graph_options.clone(),
+        occasion.extra_args(site),
+    ];
 
-    let figures = request.figures(&request.service()?);
-    let Some(figure) = figures.list.get(figure_number) else {
+    let figures = request.subject()?.figures(request, occasion)?;
+    let number = request.figure_number(&figures)?.unwrap_or(0);
+    if number >= figures.list.len() {
         let pixel = BASE64_STANDARD.decode(ONE_CLEAR_PIXEL).unwrap_or_default();
         return Ok(reply(response::PNG, pixel));
-    };
+    }
 
-    let note = figures.note.as_deref();
-    let data = &request.site.data;
-    let graph = graph::draw(figure, note, range, &look, data, &request.librrd)?;
-
+    let graph = request
+        .studio()
+        .draw(&figures, number, occasion.range, &look)?;
     let plot = HeaderValue::try_from(plot_numbers(&graph))?;
     let mut response = respond(graph, look.format);
     response.headers_mut().insert("x-plot", plot);
@@ -97,6 +101,7 @@ fn look(request: &Request<'_>) -> Result<Look, WebError> {
         density,
         is_plot_only: request.has("graph_only") || height < LOWEST_WITH_AXES,
         has_legend: !request.has("no_legend"),
+        site_options: Vec::new(),
     })
 }
 

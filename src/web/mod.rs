@@ -14,8 +14,8 @@
 //!    request a turn. Only this step and the last are async; the others run on a blocking thread.
 //! 2. `routes` checks the login with [`Passwords`](access::Passwords), makes the `Request`, and
 //!    calls the route: one of `pages` for people, of `api` for programs, or `image`.
-//! 3. The route reads the data folder. It has librrd draw or export in one of the
-//!    [`Renderers`](renderers::Renderers), so a crash or a runaway graph costs one request.
+//! 3. The route reads the data folder. It has librrd draw or export, and PHP templates run, in one
+//!    of the [`Renderers`], so a crash or a runaway graph costs one request.
 //! 4. If the route fails, `explain` puts the error into the form that its client expects.
 //! 5. `handler` waits for room if the answer is large, and adds the headers that all answers have.
 //!
@@ -39,6 +39,7 @@ mod request;
 mod response;
 mod routes;
 mod site;
+mod subject;
 
 use std::io;
 use std::net::SocketAddr;
@@ -47,7 +48,7 @@ use std::time::Duration;
 
 use tokio::signal::unix::{SignalKind, signal};
 
-pub use self::renderers::run_worker as run_render_worker;
+pub use self::renderers::{Renderers, run_worker as run_render_worker};
 use self::site::Site;
 use crate::base::error::FileError;
 use crate::base::net;
@@ -66,6 +67,13 @@ pub enum ServeError {
          set web_htpasswd to an htpasswd file, or web_proxy_login = 1 if a proxy in front does it"
     )]
     Unprotected(SocketAddr),
+    #[error(
+        "auth_enabled is set, and perfspool cannot show each user only their own hosts; \
+         to show all graphs to everyone who can log in, set auth_enabled = 0 in its own settings"
+    )]
+    Permissions,
+    #[error("{0}; PNP's PHP files may limit who sees what, so nothing is served without them")]
+    PnpConfig(String),
     #[error("cannot listen on {0}: {1}; choose another address with --listen")]
     Listen(SocketAddr, io::Error),
     #[error(transparent)]
@@ -93,8 +101,15 @@ pub fn serve(settings: Settings) -> Result<(), ServeError> {
     result
 }
 
-/// Fails if other machines would get in without a login.
+/// Fails if other machines would get in without a login, or users would see more than they may.
 fn require_protection(web: &WebSettings) -> Result<(), ServeError> {
+    if let Some(fault) = &web.pnp_config_fault {
+        return Err(ServeError::PnpConfig(fault.clone()));
+    }
+    if web.auth_enabled {
+        return Err(ServeError::Permissions);
+    }
+
     let asks_for_login = web.htpasswd.is_some() || web.proxy_login;
     if !asks_for_login && !web.listen.ip().is_loopback() {
         return Err(ServeError::Unprotected(web.listen));

@@ -6,6 +6,7 @@ use jiff::tz::TimeZone;
 use super::error::WebError;
 use super::request::Request;
 use crate::base::epoch::Epoch;
+use crate::graph::Occasion;
 use crate::query::range::Range;
 
 /// As a `datetime-local` field has it.
@@ -27,6 +28,15 @@ pub struct Period {
 }
 
 impl Period {
+    /// For graphs of this size.
+    pub fn occasion(&self, size: (u32, u32)) -> Occasion {
+        Occasion {
+            range: self.range,
+            view: self.view,
+            size,
+        }
+    }
+
     /// The parameters that ask for this period again.
     pub fn parameters(&self) -> Vec<(&'static str, String)> {
         match self.view {

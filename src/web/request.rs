@@ -9,12 +9,13 @@ use hyper::{HeaderMap, header};
 
 use super::access::UserName;
 use super::error::WebError;
+use super::period::Period;
 use super::renderers::TimedPool;
 use super::site::Site;
 use crate::base::names::{self, HostFolder};
 use crate::base::text;
 use crate::config::{Pattern, WebSettings};
-use crate::graph::{Figures, Theme};
+use crate::graph::{Figures, Studio, Theme};
 use crate::query::catalog::{Catalog, Service};
 
 const LONGEST_PATTERN: usize = 4096;
@@ -88,8 +89,16 @@ impl<'a> Request<'a> {
         }
     }
 
-    /// The number of the one graph of a service that is asked for.
-    pub fn figure_number(&self) -> Result<Option<usize>, WebError> {
+    /// The number of the one graph that is asked for. Thruk also asks by name.
+    pub fn figure_number(&self, figures: &Figures) -> Result<Option<usize>, WebError> {
+        if let Some(name) = self.get("source")
+            && parse_number(name).is_none()
+        {
+            let complaint = "source must be a graph's number or name, or a data source's NAME";
+            let number = figures.number_of(name);
+            return Ok(Some(number.ok_or(WebError::BadRequest(complaint.into()))?));
+        }
+
         let number = self.number("source", 0..=HIGHEST_FIGURE_NUMBER)?;
         Ok(number.map(|number| number as usize))
     }
@@ -116,9 +125,6 @@ impl<'a> Request<'a> {
 
     /// The service that `host` and `srv` name. Without `srv` it is the host's own check.
     pub fn service(&self) -> Result<Arc<Service>, WebError> {
-        if self.has("tpl") {
-            return Err(WebError::no_special_templates());
-        }
         let Some(host) = self.get("host") else {
             return Err(WebError::BadRequest("the parameter host is missing".into()));
         };
@@ -128,9 +134,20 @@ impl<'a> Request<'a> {
         Ok(Arc::new(service))
     }
 
+    /// What makes this request's graphs.
+    pub fn studio(&self) -> Studio<'_> {
+        Studio {
+            site: &self.site.templates,
+            data: &self.site.data,
+            php: &self.librrd,
+            librrd: &self.librrd,
+        }
+    }
+
     /// A service's graphs, by the site's templates.
-    pub fn figures(&self, service: &Arc<Service>) -> Figures {
-        Figures::of(service, &self.site.template_dirs)
+    pub fn figures(&self, service: &Arc<Service>, period: &Period) -> Figures {
+        let occasion = period.occasion(self.settings.graph_size);
+        self.studio().figures(service, occasion)
     }
 
     /// Whether a host or a service is active, if its last sample is so many seconds old.

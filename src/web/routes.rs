@@ -101,6 +101,7 @@ fn dispatch(request: &Request<'_>, route: &[&str]) -> Answer {
         ["zoom"] => graphs::zoom(request),
         ["popup"] => graphs::popup(request),
         ["page"] => graphs::collection(request),
+        ["special"] | ["special", "index"] => graphs::special(request),
         ["search"] => search::page(request),
         ["image"] => image::image(request),
         ["json"] => pnp::json(request),
@@ -112,7 +113,9 @@ fn dispatch(request: &Request<'_>, route: &[&str]) -> Answer {
         ["ajax", "find"] => search::suggestions(request),
         ["api", route @ ..] => grafana_pnp::answer(request, route),
         ["assets", name] | ["media", "js", name] => assets::asset(name),
-        ["special"] | [_, "basket"] => Err(WebError::no_special_templates()),
+        [_, "basket"] => Err(WebError::NotFound(
+            "perfspool has no basket; a page can show graphs of several services".into(),
+        )),
         _ => Err(no_such_page()),
     }
 }

@@ -8,14 +8,13 @@ use super::admission::Admission;
 use super::pages::html::Html;
 use super::pages::search::SearchIndex;
 use super::renderers::Renderers;
-use crate::config::{DataSettings, Settings, WebSettings};
+use crate::config::{DataSettings, Settings, TemplateSite, WebSettings};
 
 /// The server's state, which lasts as long as the server runs.
 pub struct Site {
     pub settings: WebSettings,
     pub data: DataSettings,
-    /// The folders with the site's own graph templates.
-    pub template_dirs: Vec<PathBuf>,
+    pub templates: TemplateSite,
     /// The folder with the page files.
     pub page_dir: Option<PathBuf>,
     /// Without them, the server asks for no login.
@@ -29,7 +28,7 @@ pub struct Site {
 impl Site {
     /// Keeps the part of the settings that requests need.
     pub fn open(settings: Settings) -> Result<Self, ServeError> {
-        let template_dirs = settings.template_dirs();
+        let templates = settings.template_site();
         let page_dir = settings.page_dir();
         let Settings { web, data, .. } = settings;
 
@@ -40,7 +39,7 @@ impl Site {
 
         Ok(Self {
             data,
-            template_dirs,
+            templates,
             page_dir,
             passwords,
             renderers: Renderers::new(web.workers),

@@ -234,7 +234,7 @@ fn icinga_web_shows_previews_and_frames_the_graph_page() {
     assert!(!page.text().contains("<aside>"));
 
     let special = web.get("special?tpl=x").text();
-    assert!(special.contains("no special templates"));
+    assert!(special.contains("no special template"));
 }
 
 #[test]

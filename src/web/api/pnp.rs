@@ -1,13 +1,10 @@
 //! PNP's own routes for programs: `json`, `xml` and `xport`.
 
-use std::sync::Arc;
-
 use serde_json::{Value, json};
 
 use super::MOST_ROWS;
 use crate::base::error::At;
 use crate::pnp::xml::Field;
-use crate::query::catalog::Service;
 use crate::query::export::{Export, Table};
 use crate::query::formats::CsvStyle;
 use crate::rrd::Function;
@@ -15,6 +12,7 @@ use crate::web::error::WebError;
 use crate::web::period::Period;
 use crate::web::request::Request;
 use crate::web::response::{self, Answer, reply};
+use crate::web::subject::Subject;
 
 /// A service with many data sources gets fewer rows.
 const MOST_VALUES: u32 = 600_000;
@@ -28,12 +26,13 @@ const PNP_CSV: CsvStyle = CsvStyle {
     unknown: "0",
 };
 
-/// Lists the active hosts, the graphs of one host, or those of one service.
+/// Lists the active hosts, the graphs of one host, or those of a service or special template.
 pub fn json(request: &Request<'_>) -> Answer {
+    let is_special = request.special_name().is_some();
     let entries = match (request.get("host"), request.get("srv")) {
-        (None, _) => host_entries(request)?,
-        (Some(host), None) => overview_entries(request, host)?,
-        (Some(_), Some(_)) => graph_entries(request, &request.service()?, &request.periods()?),
+        (None, _) if !is_special => host_entries(request)?,
+        (Some(host), None) if !is_special => overview_entries(request, host)?,
+        _ => graph_entries(request, &request.subject()?, &request.periods()?)?,
     };
 
     // Thruk breaks on a JSON content type.
@@ -61,23 +60,27 @@ fn overview_entries(request: &Request<'_>, host: &str) -> Result<Vec<Value>, Web
         }
         request.check_time()?;
 
-        let service = Arc::new(service);
-        for mut entry in graph_entries(request, &service, &periods) {
-            entry["servicedesc"] = service.stem.as_str().into();
+        let stem = service.stem.to_string();
+        for mut entry in graph_entries(request, &Subject::Service(service.into()), &periods)? {
+            entry["servicedesc"] = stem.as_str().into();
             entries.push(entry);
         }
     }
     Ok(entries)
 }
 
-fn graph_entries(request: &Request<'_>, service: &Arc<Service>, periods: &[Period]) -> Vec<Value> {
-    let figures = request.figures(service);
+fn graph_entries(
+    request: &Request<'_>,
+    subject: &Subject,
+    periods: &[Period],
+) -> Result<Vec<Value>, WebError> {
+    let figures = subject.figures(request, periods[0].occasion(request.settings.graph_size))?;
 
     let mut entries = Vec::new();
     for period in periods {
         for (figure_number, figure) in figures.list.iter().enumerate() {
             entries.push(json!({
-                "image_url": image_query(service, figure_number, period),
+                "image_url": image_query(subject, figure_number, period),
                 "ds_name": figure.name,
                 "start": period.range.start,
                 "end": period.range.end,
@@ -85,18 +88,19 @@ fn graph_entries(request: &Request<'_>, service: &Arc<Service>, periods: &[Perio
             }));
         }
     }
-    entries
+    Ok(entries)
 }
 
-fn image_query(service: &Service, figure_number: usize, period: &Period) -> String {
-    let host = lightly_encoded(&service.host_address());
-    let stem = lightly_encoded(&service.stem);
+fn image_query(subject: &Subject, figure_number: usize, period: &Period) -> String {
+    let mut parameters = subject.parameters();
+    parameters.push(("source", figure_number.to_string()));
+    parameters.extend(period.parameters());
 
-    let mut query = format!("host={host}&srv={stem}&source={figure_number}");
-    for (key, value) in period.parameters() {
-        query += &format!("&{key}={value}");
+    let mut pairs = Vec::new();
+    for (key, value) in parameters {
+        pairs.push(format!("{key}={}", lightly_encoded(&value)));
     }
-    query
+    pairs.join("&")
 }
 
 /// Clients look for PNP's unencoded names, so only what would break the URL is encoded.

@@ -4,7 +4,7 @@ use minijinja::value::Serde;
 use minijinja::{Environment, Output, State, context};
 use serde::Serialize;
 
-use crate::graph::Theme;
+use crate::graph::{Theme, special_templates};
 use crate::pnp::xml;
 use crate::web::request::Request;
 use crate::web::response::{self, Answer};
@@ -68,6 +68,7 @@ impl Request<'_> {
             theme => self.theme().map(Theme::name),
             is_tiny => self.is_tiny(),
             has_pages => page_dir.is_some_and(|folder| folder.is_dir()),
+            has_special => !special_templates(&self.site.templates.settings).is_empty(),
             refresh => self.settings.refresh,
         };
 

@@ -5,9 +5,10 @@ use serde::Serialize;
 use crate::web::request::Request;
 
 /// The parameters that a link keeps, in the order in which it has them.
-const KEPT_KEYS: [&str; 14] = [
+const KEPT_KEYS: [&str; 15] = [
     "host",
     "srv",
+    "tpl",
     "page",
     "q",
     "source",

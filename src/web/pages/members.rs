@@ -73,8 +73,3 @@ pub fn choose(figures: &Figures, figure_number: Option<usize>) -> Vec<NumberedFi
     }
     all
 }
-
-/// Such as `web1 / Load`.
-pub fn full_title(service: &Service) -> String {
-    format!("{} / {}", service.host_title(), service.title())
-}

@@ -1,4 +1,5 @@
-//! A bounded pool of processes that run librrd's graph and xport calls, one call each at a time.
+//! A bounded pool of processes that run librrd's graph and xport calls and PHP templates, one
+//! call each at a time.
 //!
 //! `process` is the server's end of such a process, `worker` is what runs in it, and `protocol` is
 //! what passes between them.
@@ -18,6 +19,7 @@ use self::process::Process;
 use self::protocol::{Call, Rendered};
 pub use self::worker::run_worker;
 use crate::base::threads::lock;
+use crate::graph::{PhpJob, PhpOutput, PhpRunner};
 use crate::query::engine::{Librrd, LibrrdError};
 use crate::rrd::librrd::{Exported, Graph, RrdError};
 
@@ -118,6 +120,17 @@ fn failed_exchange(error: io::Error) -> LibrrdError {
     match error.kind() {
         ErrorKind::WouldBlock | ErrorKind::TimedOut => LibrrdError::TimedOut,
         _ => LibrrdError::Crashed(error),
+    }
+}
+
+impl PhpRunner for TimedPool<'_> {
+    fn run_php(&self, job: PhpJob) -> Result<PhpOutput, String> {
+        let file = job.file.clone();
+
+        match self.call(&Call::Php(job.into())) {
+            Ok(rendered) => rendered.summary,
+            Err(error) => Err(format!("{}: {error}", file.display())),
+        }
     }
 }
 

@@ -5,11 +5,14 @@
 
 use serde::{Deserialize, Serialize};
 
-/// A function of librrd, with its arguments.
+use crate::graph::PhpJob;
+
+/// A function of librrd with its arguments, or a template to run.
 #[derive(Serialize, Deserialize)]
 pub enum Call {
     Graph(Vec<String>),
     Export(Vec<String>),
+    Php(Box<PhpJob>),
 }
 
 /// The line with which a reply starts.

@@ -9,6 +9,7 @@ use rustix::process::{Resource, Rlimit};
 use serde::Serialize;
 
 use super::protocol::{self, Call, Rendered, ReplyLine};
+use crate::graph::{PhpJob, PhpOutput, PhpRunner};
 use crate::query::engine::{InProcess, Librrd, LibrrdError};
 use crate::rrd::librrd::{Exported, Graph};
 
@@ -25,6 +26,7 @@ pub fn run_worker() -> io::Result<()> {
         match serde_json::from_str(&line?)? {
             Call::Graph(arguments) => send(&socket, draw(&arguments))?,
             Call::Export(arguments) => send(&socket, export(&arguments))?,
+            Call::Php(job) => send(&socket, Ok(run_template(*job)))?,
         }
     }
     Ok(())
@@ -50,6 +52,14 @@ fn export(arguments: &[String]) -> Result<Rendered<Exported>, LibrrdError> {
     let summary = InProcess.export(arguments)?;
     let bytes = protocol::encode_values(&summary.values);
     Ok(Rendered { summary, bytes })
+}
+
+/// A template's failure is a result like any other.
+fn run_template(job: PhpJob) -> Rendered<Result<PhpOutput, String>> {
+    Rendered {
+        summary: InProcess.run_php(job),
+        bytes: Vec::new(),
+    }
 }
 
 fn send<T: Serialize>(

@@ -1,12 +1,13 @@
 //! The pages that show graphs: of a service, of a host, of a collection, and one alone.
 //!
-//! The routes are in `service` and `overview`. All but the popup fill in a [`GraphsPage`], whose
+//! The routes are in `service`, `special` and `overview`. All but the popup fill in a [`GraphsPage`], whose
 //! larger parts have a file each.
 
 mod overview;
 mod picture;
 mod service;
 mod sidebar;
+mod special;
 mod status;
 mod toolbar;
 
@@ -16,6 +17,7 @@ pub use self::overview::collection;
 use self::picture::Picture;
 pub use self::service::{popup, zoom};
 use self::sidebar::Sidebar;
+pub use self::special::special;
 use self::status::{CheckStatus, CurrentValue};
 use self::toolbar::Toolbar;
 use super::links::Link;
@@ -35,6 +37,8 @@ struct GraphsPage {
     exports: Vec<Link>,
     /// That of the one service that the page is about.
     status: Option<CheckStatus>,
+    /// What a special template says about its page.
+    comment: String,
     notices: Vec<String>,
     values: Vec<CurrentValue>,
     toolbar: Option<Toolbar>,
@@ -67,6 +71,10 @@ impl GraphsPage {
 
 /// The route `graph`: a service, or a host, or else the way to the first host.
 pub fn graph(request: &Request<'_>) -> Answer {
+    if request.special_name().is_some() {
+        return special(request);
+    }
+
     match (request.get("host"), request.get("srv")) {
         // Every page links to the statistics, so a new site must not answer that with an error.
         (Some(names::INTERNAL_FOLDER), Some("runtime")) if lacks_service(request) => {

@@ -13,11 +13,12 @@ use crate::query::catalog::Service;
 use crate::web::error::WebError;
 use crate::web::pages::collections;
 use crate::web::pages::links::Link;
-use crate::web::pages::members::{Member, choose, full_title, overview_members};
+use crate::web::pages::members::{Member, choose, overview_members};
 use crate::web::pages::paging::Paging;
 use crate::web::period::Period;
 use crate::web::request::Request;
 use crate::web::response::Answer;
+use crate::web::subject::{Subject, full_title};
 
 const SERVICES_PER_PAGE: usize = 100;
 /// A service with more graphs links to its own page for the rest.
@@ -59,7 +60,7 @@ pub fn collection(request: &Request<'_>) -> Answer {
     page.render(request, &page.heading)
 }
 
-fn pdf_link(url: String) -> Link {
+pub(super) fn pdf_link(url: String) -> Link {
     let title = "PDF".into();
     Link { title, url }
 }
@@ -106,7 +107,7 @@ fn section(
     figure_number: Option<usize>,
     period: &Period,
 ) -> PageSection {
-    let figures = request.figures(service);
+    let figures = request.figures(service, period);
     let mut chosen = choose(&figures, figure_number);
     let more = chosen.len().saturating_sub(GRAPHS_PER_SERVICE);
     chosen.truncate(GRAPHS_PER_SERVICE);
@@ -122,7 +123,7 @@ fn section(
         title,
         url: request.url("graph", &parameters),
         status: Some(CheckStatus::of(request, service, &figures)),
-        graphs: Picture::of_each(request, service, &chosen, period),
+        graphs: Picture::of_each(request, &Subject::Service(service.clone()), &chosen, period),
         more,
     }
 }

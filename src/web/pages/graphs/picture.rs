@@ -1,11 +1,11 @@
-//! A graph on a page, and the URLs that lead to a service in a period.
+//! A graph on a page, and the URLs that lead to its subject in a period.
 
 use serde::Serialize;
 
-use crate::query::catalog::Service;
 use crate::web::pages::members::NumberedFigure;
 use crate::web::period::Period;
 use crate::web::request::Request;
+use crate::web::subject::Subject;
 
 /// What the macro `picture` shows.
 #[derive(Serialize)]
@@ -18,18 +18,18 @@ pub struct Picture {
 }
 
 impl Picture {
-    /// One for each of these graphs of a service.
+    /// One for each of these graphs.
     pub fn of_each(
         request: &Request<'_>,
-        service: &Service,
+        subject: &Subject,
         figures: &[NumberedFigure<'_>],
         period: &Period,
     ) -> Vec<Self> {
         let mut pictures = Vec::new();
         for &NumberedFigure { number, figure } in figures {
             pictures.push(Self {
-                image: url(request, "image", service, period, Some(number)),
-                zoom: page_url(request, "zoom", service, period, Some(number)),
+                image: url(request, "image", subject, period, Some(number)),
+                zoom: page_url(request, "zoom", subject, period, Some(number)),
                 alt: format!("{}, {}", figure.title, period.title),
             });
         }
@@ -37,15 +37,15 @@ impl Picture {
     }
 }
 
-/// The URL of a page of this service in this period. A tiny page leads to a tiny one.
+/// The URL of a page of this subject in this period. A tiny page leads to a tiny one.
 pub fn page_url(
     request: &Request<'_>,
     route: &str,
-    service: &Service,
+    subject: &Subject,
     period: &Period,
     figure_number: Option<usize>,
 ) -> String {
-    let mut url = url(request, route, service, period, figure_number);
+    let mut url = url(request, route, subject, period, figure_number);
     if request.is_tiny() {
         url += "&version=tiny";
     }
@@ -55,14 +55,11 @@ pub fn page_url(
 fn url(
     request: &Request<'_>,
     route: &str,
-    service: &Service,
+    subject: &Subject,
     period: &Period,
     figure_number: Option<usize>,
 ) -> String {
-    let mut parameters = vec![
-        ("host", service.host_address()),
-        ("srv", service.stem.to_string()),
-    ];
+    let mut parameters = subject.parameters();
     if let Some(figure_number) = figure_number {
         parameters.push(("source", figure_number.to_string()));
     }

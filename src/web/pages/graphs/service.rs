@@ -1,25 +1,28 @@
-//! The pages of one service: all its graphs, one of them large, and the popup.
+//! The page of one service, and for a special template too, the zoom page and the popup.
 
 use serde::Serialize;
 
+use super::overview::pdf_link;
 use super::picture::{self, Picture};
 use super::sidebar::Sidebar;
 use super::status::{CheckStatus, CurrentValue, heartbeat_notice};
 use super::toolbar::Toolbar;
 use super::{GraphsPage, PageSection};
+use crate::graph::Figures;
 use crate::web::error::WebError;
 use crate::web::pages::links::Link;
-use crate::web::pages::members::{NumberedFigure, choose, full_title};
+use crate::web::pages::members::{NumberedFigure, choose};
 use crate::web::pages::paging::Paging;
+use crate::web::period::Period;
 use crate::web::request::Request;
 use crate::web::response::Answer;
+use crate::web::subject::Subject;
 
 const GRAPHS_PER_PAGE: usize = 60;
 const MOST_CURRENT_VALUES: usize = 60;
 
 const NARROWEST_POPUP: u32 = 10;
 const WIDEST_POPUP: u32 = 4000;
-const DEFAULT_POPUP_WIDTH: u32 = 300;
 
 /// The title and the route of each.
 const EXPORTS: [(&str, &str); 4] = [
@@ -33,20 +36,9 @@ const EXPORTS: [(&str, &str); 4] = [
 pub fn page(request: &Request<'_>) -> Answer {
     let periods = request.periods()?;
     let service = request.service()?;
-    let figures = request.figures(&service);
-    let chosen = choose(&figures, request.figure_number()?);
-    let paging = Paging::new(request, "graph", chosen.len(), GRAPHS_PER_PAGE)?;
+    let subject = Subject::Service(service.clone());
+    let figures = request.figures(&service, &periods[0]);
     let host_services = request.catalog()?.host(&service.host)?.services()?;
-
-    let mut sections = Vec::new();
-    for period in &periods {
-        sections.push(PageSection {
-            title: period.title.clone(),
-            url: picture::page_url(request, "graph", &service, period, None),
-            graphs: Picture::of_each(request, &service, paging.shown(&chosen), period),
-            ..PageSection::default()
-        });
-    }
 
     let sources = service.document.sources.iter().take(MOST_CURRENT_VALUES);
     let page = GraphsPage {
@@ -59,56 +51,93 @@ pub fn page(request: &Request<'_>) -> Answer {
         status: Some(CheckStatus::of(request, &service, &figures)),
         notices: Vec::from_iter(heartbeat_notice(&service)),
         values: sources.map(CurrentValue::of).collect(),
-        toolbar: Some(Toolbar::for_periods(request, "graph", &periods)),
-        sections,
-        size: request.settings.graph_size,
-        paging: Some(paging),
         sidebar: Some(Sidebar::of_services(
             request,
             &host_services,
             Some(&service),
         )),
-        ..GraphsPage::default()
+        ..by_period(request, "graph", &subject, &figures, &periods)?
     };
-    page.render(request, &full_title(&service))
+    page.render(request, &subject.title(&figures))
+}
+
+/// A page with a section for each period, and the ways to other times and parts.
+pub(super) fn by_period(
+    request: &Request<'_>,
+    route: &str,
+    subject: &Subject,
+    figures: &Figures,
+    periods: &[Period],
+) -> Result<GraphsPage, WebError> {
+    let chosen = choose(figures, request.figure_number(figures)?);
+    let paging = Paging::new(request, route, chosen.len(), GRAPHS_PER_PAGE)?;
+
+    let mut sections = Vec::new();
+    for period in periods {
+        sections.push(PageSection {
+            title: period.title.clone(),
+            url: picture::page_url(request, route, subject, period, None),
+            graphs: Picture::of_each(request, subject, paging.shown(&chosen), period),
+            ..PageSection::default()
+        });
+    }
+
+    Ok(GraphsPage {
+        toolbar: Some(Toolbar::for_periods(request, route, periods)),
+        sections,
+        size: request.settings.graph_size,
+        paging: Some(paging),
+        ..GraphsPage::default()
+    })
 }
 
 /// One graph, large.
 pub fn zoom(request: &Request<'_>) -> Answer {
     let period = request.period()?;
-    let service = request.service()?;
-    let number = request.figure_number()?.unwrap_or(0);
+    let subject = request.subject()?;
+    let figures = subject.figures(request, period.occasion(request.settings.zoom_size))?;
 
-    let figures = request.figures(&service);
+    let number = request.figure_number(&figures)?.unwrap_or(0);
     let Some(figure) = figures.list.get(number) else {
-        let message = format!("the service has no graph {number}");
+        let message = format!("{} has no graph {number}", subject.title(&figures));
         return Err(WebError::NotFound(message));
     };
 
     let chosen = [NumberedFigure { number, figure }];
     let section = PageSection {
-        graphs: Picture::of_each(request, &service, &chosen, &period),
+        graphs: Picture::of_each(request, &subject, &chosen, &period),
         ..PageSection::default()
     };
-
-    let page = GraphsPage {
-        host: Some(Link {
-            title: service.host_title(),
-            url: request.url("graph", &[("host", &service.host)]),
-        }),
-        service: Some(Link {
-            title: service.title(),
-            url: request.url_with("graph", &["source"], &[]),
-        }),
+    let mut page = GraphsPage {
         heading: figure.name.clone(),
-        exports: exports(request),
-        status: Some(CheckStatus::of(request, &service, &figures)),
         toolbar: Some(Toolbar::for_period(request, "zoom", &period)),
         sections: vec![section],
         size: request.settings.zoom_size,
         is_zoom: true,
         ..GraphsPage::default()
     };
+
+    match &subject {
+        Subject::Service(service) => {
+            page.host = Some(Link {
+                title: service.host_title(),
+                url: request.url("graph", &[("host", &service.host)]),
+            });
+            page.service = Some(Link {
+                title: service.title(),
+                url: request.url_with("graph", &["source"], &[]),
+            });
+            page.exports = exports(request);
+            page.status = Some(CheckStatus::of(request, service, &figures));
+        }
+        Subject::Special(_) => {
+            page.service = Some(Link {
+                title: subject.title(&figures),
+                url: request.url_with("special", &["source"], &[]),
+            });
+            page.exports = vec![pdf_link(request.url_with("pdf", &[], &[]))];
+        }
+    }
     page.render(request, &figure.title)
 }
 
@@ -123,16 +152,16 @@ struct PopupPage {
 /// A service's graphs, as a piece of HTML that another program's page shows.
 pub fn popup(request: &Request<'_>) -> Answer {
     let period = request.overview_period()?;
-    let service = request.service()?;
+    let subject = request.subject()?;
 
-    let figures = request.figures(&service);
-    let mut chosen = choose(&figures, request.figure_number()?);
+    let figures = subject.figures(request, period.occasion(request.settings.graph_size))?;
+    let mut chosen = choose(&figures, request.figure_number(&figures)?);
     chosen.truncate(GRAPHS_PER_PAGE);
 
     let width = request.number("width", NARROWEST_POPUP..=WIDEST_POPUP)?;
     let page = PopupPage {
-        graphs: Picture::of_each(request, &service, &chosen, &period),
-        width: width.unwrap_or(DEFAULT_POPUP_WIDTH),
+        graphs: Picture::of_each(request, &subject, &chosen, &period),
+        width: width.unwrap_or(request.settings.popup_width),
     };
     request.render("popup.html", "", &page)
 }

@@ -1,8 +1,9 @@
-//! The list beside the graphs: a host's services, or all collections.
+//! The list beside the graphs: a host's services, all collections, or all special templates.
 
 use serde::Serialize;
 
 use crate::config::pages::PageFile;
+use crate::graph::special_templates;
 use crate::query::catalog::Service;
 use crate::web::error::WebError;
 use crate::web::pages::collections;
@@ -48,6 +49,23 @@ impl Sidebar {
         }
 
         let title = "Services";
+        Self { title, entries }
+    }
+
+    pub fn of_special_templates(request: &Request<'_>, current: &str) -> Self {
+        let mut entries = Vec::new();
+        for (name, _) in special_templates(&request.site.templates.settings) {
+            let dropped = ["host", "srv", "tpl", "source"];
+            entries.push(SidebarEntry {
+                url: request.url_with("special", &dropped, &[("tpl", &name)]),
+                state: None,
+                is_inactive: false,
+                is_current: name == current,
+                title: name,
+            });
+        }
+
+        let title = "Special templates";
         Self { title, entries }
     }
 

@@ -25,6 +25,8 @@ pub struct CheckStatus {
     failure: Option<String>,
     /// Why the graphs are the default ones.
     note: Option<String>,
+    /// What else is amiss with the template.
+    remarks: Vec<String>,
 }
 
 impl CheckStatus {
@@ -44,6 +46,7 @@ impl CheckStatus {
             output,
             failure: document.failure.as_deref().map(String::from),
             note: figures.note.clone(),
+            remarks: figures.remarks.clone(),
         }
     }
 }

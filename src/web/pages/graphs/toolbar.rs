@@ -12,7 +12,7 @@ use crate::web::request::Request;
 /// The parameters that a link to another period drops.
 const TIME_KEYS: [&str; 5] = ["view", "start", "end", "shown_start", "shown_end"];
 /// The parameters that the form passes on.
-const FORM_KEYS: [&str; 5] = ["host", "srv", "page", "source", "version"];
+const FORM_KEYS: [&str; 6] = ["host", "srv", "tpl", "page", "source", "version"];
 
 /// The least seconds by which a move shifts an end of the range.
 const SHORTEST_STEP: i64 = 30;
