@@ -1,10 +1,13 @@
 //! `verify`: prints a report on the set-up.
 
 use std::path::PathBuf;
+use std::time::Instant;
 
 use super::{Outcome, PARTLY, SUCCESS, print};
 use crate::admin::verify::Report;
-use crate::config::ConfigFiles;
+use crate::config::{ConfigFiles, TemplateSite};
+use crate::graph::Studio;
+use crate::web::Renderers;
 
 /// Check the set-up, and say how to mend what is wrong
 #[derive(clap::Args)]
@@ -28,7 +31,19 @@ pub fn run(args: VerifyArgs, mut config_files: ConfigFiles) -> Outcome {
     }
 
     let loaded = config_files.load()?;
-    let report = Report::new(&loaded, args.core_config.as_deref());
+
+    let renderers = Renderers::new(1);
+    let try_graphs = |site: &TemplateSite, work: &mut dyn FnMut(&Studio<'_>)| {
+        let pool = renderers.until(Instant::now() + loaded.settings.web.timeout);
+        work(&Studio {
+            site,
+            data: &loaded.settings.data,
+            php: &pool,
+            librrd: &pool,
+        });
+    };
+
+    let report = Report::new(&loaded, args.core_config.as_deref(), &try_graphs);
     print(report.to_string())?;
 
     Ok(if report.has_faults() { PARTLY } else { SUCCESS })

@@ -1,7 +1,8 @@
 //! `verify`: finds out what is wrong with a site, and says how to mend it.
 //!
-//! Three steps add to one [`Report`]: [`core_config`] reads the core's configuration, [`setup`]
-//! tries our own settings, folders and servers, and [`survey`] goes through the stored services.
+//! Four steps add to one [`Report`]: [`core_config`] reads the core's configuration, [`setup`]
+//! tries our own settings, folders and servers, [`survey`] goes through the stored services, and
+//! [`templates`] tries their graphs.
 
 mod core_config;
 mod core_files;
@@ -11,10 +12,12 @@ mod mod_gearman;
 mod servers;
 mod setup;
 pub(super) mod survey;
+mod templates;
 
 use std::fmt;
 use std::path::Path;
 
+pub use self::templates::GraphTrial;
 use crate::base::text;
 use crate::config::Loaded;
 
@@ -53,7 +56,7 @@ pub struct Report {
 
 impl Report {
     /// Examines the site. A process that runs as root may become the daemon's user, for good.
-    pub fn new(loaded: &Loaded, core_config: Option<&Path>) -> Self {
+    pub fn new(loaded: &Loaded, core_config: Option<&Path>, try_graphs: GraphTrial<'_>) -> Self {
         let mut report = Self::default();
 
         // The core's files may be closed to the user that the next step switches to.
@@ -61,7 +64,8 @@ impl Report {
             core_config::examine(path, &loaded.settings, &mut report);
         }
         setup::examine(loaded, &mut report);
-        survey::examine(&loaded.settings, &mut report);
+        let services = survey::examine(&loaded.settings, &mut report);
+        templates::examine(&loaded.settings, &services, try_graphs, &mut report);
         report
     }
 

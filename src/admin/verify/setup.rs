@@ -285,6 +285,19 @@ fn external_command(external: &ExternalSettings, report: &mut Report) {
 }
 
 fn web(settings: &Settings, report: &mut Report) {
+    if let Some(fault) = &settings.web.pnp_config_fault {
+        report.fault(
+            format!("`serve` will not start: {fault}"),
+            "correct that file",
+        );
+    }
+    if settings.web.auth_enabled {
+        report.fault(
+            "`serve` will not start: auth_enabled is set, and there are no permissions by user",
+            "keep PNP's pages, or set auth_enabled = 0 to show all graphs to all who can log in",
+        );
+    }
+
     if let Some(path) = &settings.web.htpasswd
         && let Err(error) = text::read(path)
     {

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use super::Report;
 use super::findings::{self, Finding, FindingKind};
+use super::templates::TrialServices;
 use crate::base::folder::Folder;
 use crate::base::names::{HostFolder, Stem};
 use crate::base::{pool, text};
@@ -40,11 +41,19 @@ fn full_name(host: &HostFolder, stem: &Stem) -> String {
     format!("{host}/{stem}")
 }
 
-/// Reports what is wrong with the stored services, kind by kind.
-pub fn examine(settings: &Settings, report: &mut Report) {
+/// Reports what is wrong with the stored services, kind by kind. Returns those to try templates on.
+pub fn examine(settings: &Settings, report: &mut Report) -> TrialServices {
     let commands = Commands::new(settings.new_files.clone());
-    let Ok(services) = survey(settings, |service| Some(findings_of(service, &commands))) else {
-        return;
+    let trial_services = TrialServices::default();
+    let judge = |service: Result<Service, CatalogError>| {
+        if let Ok(service) = &service {
+            trial_services.consider(service);
+        }
+        Some(findings_of(service, &commands))
+    };
+
+    let Ok(services) = survey(settings, judge) else {
+        return trial_services;
     };
     let looked_at = text::count(services.len(), "service");
 
@@ -67,6 +76,7 @@ pub fn examine(settings: &Settings, report: &mut Report) {
     report.fine(format!(
         "looked at {looked_at}: {failed} failed, {gappy} checked too seldom"
     ));
+    trial_services
 }
 
 fn findings_of(
