@@ -14,8 +14,9 @@ use crate::web::Renderers;
 #[command(after_help = "\
 The exit status is 1 if there is a fault, and 2 if the settings cannot be read.
 
-Example:
-  perfspool verify -c /etc/pnp4nagios/npcd.cfg --core-config /etc/nagios4/nagios.cfg")]
+Examples:
+  perfspool verify --core-config /etc/nagios4/nagios.cfg
+  perfspool verify -c /dev/null --set pnp_config_dir=/etc/pnp4nagios")]
 pub struct VerifyArgs {
     /// Check this nagios.cfg or naemon.cfg, and its commands, too
     #[arg(long, value_name = "FILE")]

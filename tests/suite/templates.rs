@@ -3,14 +3,14 @@
 use crate::support::*;
 
 /// Stores one check of this minute.
-fn store(site: &Site, service: &str, command: &str, perfdata: &str) {
+pub fn store(site: &Site, service: &str, command: &str, perfdata: &str) {
     let minute = (now() - EPOCH) / 60;
     let check = line(minute, service, perfdata).replace("check_probe", command);
     site.ingest(check).exits(0);
 }
 
 /// The names of a service's graphs, each of which must draw.
-fn graphs(web: &Web, service: &str) -> String {
+pub fn graphs(web: &Web, service: &str) -> String {
     let route = format!("json?host=web1&srv={service}&view=0");
     let entries = web.get(&route).json();
 
@@ -24,6 +24,12 @@ fn graphs(web: &Web, service: &str) -> String {
         names.push(entry["ds_name"].as_str().unwrap());
     }
     names.join("|")
+}
+
+/// The first block of code in this language on a page of the docs.
+pub fn example<'p>(page: &'p str, language: &str) -> &'p str {
+    let (_, from_example) = page.split_once(&format!("```{language}\n")).unwrap();
+    from_example.split("```").next().unwrap()
 }
 
 #[test]
@@ -110,16 +116,14 @@ fn the_users_folders_come_first_and_in_each_the_longest_prefix() {
 }
 
 #[test]
-fn the_template_in_the_migration_page_draws() {
+fn the_template_in_the_docs_draws() {
     let web = Web::start(Site::new(""));
-    let page = include_str!("../../docs/migration.md");
-    let (_, from_template) = page.split_once("```jinja\n").unwrap();
-    let (template, _) = from_template.split_once("```").unwrap();
-    web.site.write("etc/templates/check_mailq.jinja", template);
+    let template = example(include_str!("../../docs/templates.md"), "jinja");
+    web.site.write("etc/templates/check_mine.jinja", template);
 
-    store(&web.site, "S", "check_mailq", "unsent=3;10;20;0");
+    store(&web.site, "S", "check_mine", "load1=3;10;20;0 load5=1");
 
-    assert_eq!(graphs(&web, "S"), "Mail queue");
+    assert_eq!(graphs(&web, "S"), "Load average");
 }
 
 #[test]
