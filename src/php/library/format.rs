@@ -105,7 +105,9 @@ impl Directive {
         directive.width = read_digits(format);
         if let Some(rest) = format.strip_prefix(b".") {
             *format = rest;
-            directive.precision = Some(read_digits(format));
+            if rest.first().is_some_and(u8::is_ascii_digit) {
+                directive.precision = Some(read_digits(format));
+            }
         }
         *format = format.strip_prefix(b"l").unwrap_or(format);
         directive
