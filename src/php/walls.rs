@@ -12,6 +12,8 @@ const LARGEST_FILE_MEBIBYTES: u64 = 2;
 pub struct Walls {
     /// Each as it was named, and with its links resolved.
     folders: Vec<PathBuf>,
+    /// Those in which it may run `.php` files, and read nothing.
+    script_folders: Vec<PathBuf>,
     /// Whether it may see names and sizes anywhere.
     lists_anywhere: bool,
 }
@@ -34,6 +36,14 @@ impl Walls {
     pub fn admit(&mut self, folder: &Path) {
         self.folders.push(normalized(folder));
         self.folders.extend(folder.canonicalize());
+    }
+
+    /// Lets it include the `.php` files beside this one. A template may be a link to the folder
+    /// of its plugin, where its parts lie.
+    pub fn admit_scripts_beside(&mut self, script: &Path) {
+        if let Ok(real) = script.canonicalize() {
+            self.script_folders.extend(real.parent().map(PathBuf::from));
+        }
     }
 
     /// Lets it list any folder, though not read the files there.
@@ -68,7 +78,7 @@ impl Walls {
         let is_php = path.extension().is_some_and(|end| end == "php");
         if is_php
             && let Some(folder) = path.parent()
-            && self.resolve(folder).is_ok()
+            && (self.resolve(folder).is_ok() || self.script_folders.iter().any(|own| own == folder))
         {
             return Ok(path.canonicalize()?);
         }

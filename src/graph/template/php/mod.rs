@@ -94,6 +94,7 @@ impl PhpJob {
             walls.admit(folder);
         }
         walls.admit(&self.site.data_dir);
+        walls.admit_scripts_beside(&self.file);
 
         // A host's folder may be a link to another disk.
         if let Some((host, _)) = &self.service {
