@@ -97,8 +97,8 @@ impl Left {
 
     /// The words of each graph. The lists are paired by position, and not by key.
     fn commands(&self, shown: &ShownFiles) -> Evaluated<Vec<Result<Vec<String>, ArgumentError>>> {
-        let paths = shown.paths().map(|path| path.to_string_lossy());
-        let mut fragile: Vec<_> = paths.filter(|path| shielded(path) != *path).collect();
+        let mut fragile = shown.paths();
+        fragile.retain(|path| shielded(path) != *path);
         // One path may be the start of another.
         fragile.sort_by_key(|path| usize::MAX - path.len());
 
@@ -113,10 +113,15 @@ impl Left {
 
             for path in &fragile {
                 php::step()?;
-                command = command.replace(&**path, &shielded(path));
+                command = command.replace(path, &shielded(path));
             }
-            let words = arguments::split(&command);
-            commands.push(words.map(|words| words.into_iter().map(unshielded).collect()));
+            commands.push(match arguments::split(&command) {
+                Ok(words) => Ok(words.into_iter().map(unshielded).collect()),
+                Err(ArgumentError::OpenQuote(word)) => {
+                    Err(ArgumentError::OpenQuote(unshielded(word)))
+                }
+                Err(other) => Err(other),
+            });
         }
         Ok(commands)
     }

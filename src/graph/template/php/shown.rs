@@ -42,12 +42,12 @@ struct SourceAddress {
 }
 
 /// Which source a DEF means whose file is one's, and whose column is another's.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum DefReading {
-    /// That of the column, unless that is 1. It fits nearly all templates.
-    Either,
-    Column,
-    File,
+    /// If one of the two is the first source, the other. Else as under PNP.
+    Usual,
+    /// As under PNP: that of the column if the two share a file, and else that of the file.
+    AsStored,
 }
 
 impl ShownService {
@@ -147,27 +147,36 @@ impl ShownFiles {
         Some(service.folder.join(file))
     }
 
-    /// The paths that a template may have put into its arguments.
-    pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        let files = self.services.iter().flat_map(|shown| &shown.paths);
-        files.chain([&self.data_dir]).map(PathBuf::as_path)
+    /// The paths, and the starts of paths, that a template may have put into its arguments.
+    pub fn paths(&self) -> Vec<String> {
+        let mut paths = vec![self.data_dir.clone()];
+        for ShownService {
+            service,
+            paths: files,
+        } in &self.services
+        {
+            paths.push(service.folder.clone());
+            paths.push(service.folder.join(service.stem.as_str()));
+            paths.extend(files.iter().cloned());
+        }
+        paths
+            .iter()
+            .map(|path| path.to_string_lossy().into_owned())
+            .collect()
     }
 
-    /// The reading by which a template's DEFs draw the most sources. To read one source under two
-    /// names is the mark of a wrong one.
+    /// The usual reading, unless PNP's draws more sources by these DEFs. To read one source under
+    /// two names is the mark of a wrong one.
     pub fn best_reading(&mut self, defs: &[WrittenDef]) -> DefReading {
-        let mut best = DefReading::Either;
-        let mut most = 0;
-
-        for reading in [DefReading::Either, DefReading::Column, DefReading::File] {
+        let mut count = |reading: DefReading| {
             let sources = defs.iter().filter_map(|def| self.source_of(def, reading));
-            let count = HashSet::<SourceAddress>::from_iter(sources).len();
-            if count > most {
-                best = reading;
-                most = count;
-            }
+            HashSet::<SourceAddress>::from_iter(sources).len()
+        };
+
+        if count(DefReading::AsStored) > count(DefReading::Usual) {
+            return DefReading::AsStored;
         }
-        best
+        DefReading::Usual
     }
 
     /// The stored column that a DEF means.
@@ -206,14 +215,21 @@ impl ShownFiles {
         let path = self.within_data_dir(&def.file)?;
         let by_column = def.ds.parse::<usize>().ok()?.checked_sub(1)?;
         let by_file = self.owner_of(&path)?;
-        if by_column >= self.services[by_file.service].paths.len() {
-            return None;
-        }
+        let sources = &self.services[by_file.service].service.document.sources;
+        let share_file =
+            sources.get(by_column)?.file_name() == sources[by_file.position].file_name();
 
-        let position = match reading {
-            DefReading::Either if by_column == 0 => by_file.position,
-            DefReading::Either | DefReading::Column => by_column,
-            DefReading::File => by_file.position,
+        // PNP draws nothing from a file that does not exist.
+        let is_as_stored = reading == DefReading::AsStored && self.by_path.contains_key(&path);
+        let column_counts = if is_as_stored || (by_column > 0 && by_file.position > 0) {
+            share_file
+        } else {
+            by_column > 0
+        };
+        let position = if column_counts {
+            by_column
+        } else {
+            by_file.position
         };
         Some(SourceAddress {
             position,
