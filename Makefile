@@ -7,7 +7,7 @@ PROFILE := release
 BINARY := $(TARGET)/$(PROFILE)/perfspool
 SCRIPTS := .ci/run $(wildcard scripts/* contrib/wrappers/* contrib/debian/p*)
 
-.PHONY: build demo test test-root test-rrdtool test-package lint deny bench fuzz install deb
+.PHONY: build demo test test-root test-rrdtool test-php test-package lint deny bench fuzz install deb
 
 build:
 	@scripts/install-packages build
@@ -35,6 +35,11 @@ test-rrdtool:
 	@scripts/install-packages build
 	scripts/test-rrdtool $(TARGET) $(RRDTOOL_VERSION)
 
+# Needs micromamba.
+test-php:
+	@scripts/install-packages php
+	scripts/test-php $(TARGET)
+
 test-package: deb
 	@scripts/install-packages lint test
 	scripts/try-package $(TARGET)
@@ -61,10 +66,14 @@ bench:
 
 # The code under test has no unsafe, so it needs no sanitizer, and so no nightly compiler.
 FUZZ_SECONDS ?= 600
+FUZZ_TARGETS ?= perfdata line php
 fuzz:
 	command -v cargo-fuzz >/dev/null || $(CARGO) install --locked cargo-fuzz
-	$(CARGO) fuzz run --sanitizer none perfdata -- -max_total_time=$(FUZZ_SECONDS) -dict=fuzz/words.dict
-	$(CARGO) fuzz run --sanitizer none line -- -max_total_time=$(FUZZ_SECONDS) -dict=fuzz/words.dict
+	mkdir -p fuzz/corpus/php && sed 's/^check(/array(/; /^<?php/d; /^require/d' tests/cases/php/*.php | split -l 3 - fuzz/corpus/php/seed-
+	for target in $(FUZZ_TARGETS); do \
+		$(CARGO) fuzz run --sanitizer none $$target -- -max_total_time=$(FUZZ_SECONDS) -timeout=30 \
+			-dict=fuzz/words.dict || exit; \
+	done
 
 # Builds only if the binary is out of date, so that `make && sudo make install` needs no Rust as root.
 $(BINARY): Cargo.toml Cargo.lock $(shell find src templates -type f)

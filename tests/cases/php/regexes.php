@@ -1,0 +1,70 @@
+<?php
+require "check.inc";
+
+// Matching
+check(preg_match('/^(\w+)_(\d+)?(x)?/', "disk_12", $m), 1);
+check($m, ['disk_12', 'disk', '12']);
+check(preg_match('/(a)?(b)/', "b", $m), 1);
+check($m, ['b', '', 'b']);
+check(preg_match('/x/', "b", $none), 0);
+check($none, []);
+check(preg_match('/(?P<unit>[KM])B/i', "5mb", $m), 1);
+check($m, [0 => 'mb', 'unit' => 'm', 1 => 'm']);
+check(preg_match('/b/', "abab", $m, PREG_OFFSET_CAPTURE, 2), 1);
+check($m, [['b', 3]]);
+check(preg_match_all('/(\w)(\d)?/', "a1b", $m), 2);
+check($m, [['a1', 'b'], ['a', 'b'], ['1', '']]);
+check(preg_match_all('/(\w)(\d)?/', "a1b", $m, PREG_SET_ORDER), 2);
+check($m, [['a1', 'a', '1'], ['b', 'b']]);
+check(preg_match('/a$/', "a\n"), 1);
+check(preg_match('/a$/D', "a\n"), 0);
+check(preg_match('/^b$/m', "a\nb\nc"), 1);
+check(preg_match('/a.b/s', "a\nb"), 1);
+check(preg_match('/a b # c/x', "ab"), 1);
+check(preg_match('/b/A', "ab"), 0);
+check(preg_match('{^a{2}$}', "aa"), 1);
+check(preg_match('~^a/b~', "a/b"), 1);
+check(preg_match('/a{,2}/', "a{,2}"), 1);
+check(preg_match('/{a}/', "{a}"), 1);
+check(preg_match('/\Qa.b\E/', "axb"), 0);
+check(preg_match('/^[]a[]+$/', "[a]"), 1);
+check(preg_match('/^[a&&b~~]+$/', "&~"), 1);
+check(preg_match('/[[:digit:]-]/', "-"), 1);
+check(preg_match('/^[+--]$/', ","), 1);
+check(preg_match('/[^\/\\\\]/', "\\"), 0);
+check(preg_match('/\<\_\ \'\"\%\>/', "<_ '\"%>"), 1);
+check(preg_match('/\bin\b/', "x in"), 1);
+check(preg_match('/a\hb\040/', "a b "), 1);
+check(preg_match('/(a)\1(?<=a)(?!b)/', "aa"), 1);
+check(preg_match('/^(?>a+)b++$/', "aabb"), 1);
+check(preg_match('/^.$/', "°"), 0);
+check(preg_match('/^.$/u', "°"), 1);
+check(preg_match('/°C/', "20°C"), 1);
+check(preg_match('/^\w+$/', "é"), 0);
+check(preg_match('/[\x80-\xff]/', "é"), 1);
+check(preg_match('/^[°]{2}$/', "°"), 1);
+check(preg_match('/É/iu', "é"), 1);
+check(preg_match('/(/', "a"), false);
+check(preg_match('abc', "abc"), false);
+check(preg_replace('/[/', "", "a"), null);
+
+// Replacing and splitting
+check(preg_replace('/(\w)(\w)/', '$2\1${1}0\\\\$9', "ab"), 'baa0\\');
+check(preg_replace('/a/', "b", "aaa", 2, $count), 'bba');
+check($count, 2);
+check(preg_replace('/x*/', "-", "axb"), '-a--b-');
+check(preg_replace('/<.+>/U', "", "<a>b<c>"), 'b');
+check(preg_replace(array('/a/', '/b/'), array("b", "c"), array("k" => "ab")), ['k' => 'cc']);
+check(preg_replace('/^/', ">", "a"), '>a');
+check(preg_replace('/\$/', '\$', 'a$'), 'a$');
+check(preg_replace_callback('/\d+/', function ($m) { return $m[0] * 2; }, "a1b20"), 'a2b40');
+check(preg_split('/[,;]\s*/', "a, b;;c"), ['a', 'b', '', 'c']);
+check(preg_split('//', "ab"), ['', 'a', 'b', '']);
+check(preg_split('//', "ab", -1, PREG_SPLIT_NO_EMPTY), ['a', 'b']);
+check(preg_split('/,/', "a,b,c", 2), ['a', 'b,c']);
+check(preg_split('/(-)/', "a-b", -1, PREG_SPLIT_DELIM_CAPTURE), ['a', '-', 'b']);
+check(preg_grep('/^a/', array("ab", "b", "ac")), [0 => 'ab', 2 => 'ac']);
+check(preg_grep('/^a/', array("ab", "b"), PREG_GREP_INVERT), [1 => 'b']);
+check(preg_quote("a.b/c-d", "/"), 'a\\.b\\/c\\-d');
+
+$ds_name = outcome();
