@@ -42,6 +42,7 @@ fn main() {
     }
     if is_wanted("image") {
         services::image();
+        services::php_image();
     }
     if is_wanted("forward") {
         services::forward();

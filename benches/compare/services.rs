@@ -30,6 +30,32 @@ const GRAPH_ARGUMENTS: &str = "\
     HRULE:85#e0a000:warning 85|\
     HRULE:95#e03c3c:critical 95";
 
+/// The default template's graphs as a PHP template, with its helpers, loops and patterns.
+const PHP_TEMPLATE: &str = r##"<?php
+foreach ($this->DS as $key => $source) {
+    $name = preg_replace('/[^\w-]/', '_', $source['NAME']);
+    $ds_name[$key] = $source['LABEL'];
+    $opt[$key] = "-E --vertical-label '{$source['UNIT']}' --title \"$hostname / $servicedesc: $name\"";
+
+    $def[$key] = "";
+    foreach (array("AVERAGE", "MIN", "MAX") as $function) {
+        $def[$key] .= rrd::def("{$function}_", $source['RRDFILE'], $source['DS'], $function);
+    }
+    $def[$key] .= rrd::cdef("height", "MAX_,MIN_,-") . rrd::area("AVERAGE_", "#2f7ed826");
+    $def[$key] .= "LINE1:MIN_ " . rrd::area("height", "#2f7ed840", "", "STACK");
+    $def[$key] .= rrd::comment(sprintf("%16s%9s%9s%9s\\l", "", "last", "average", "max"));
+    $def[$key] .= rrd::line(1.4, "AVERAGE_", "#2f7ed8", rrd::cut($name, 14));
+    $def[$key] .= rrd::gprint("AVERAGE_", "LAST", "%7.2lf") . rrd::gprint("AVERAGE_", "AVERAGE", "%7.2lf");
+    $def[$key] .= rrd::gprint("MAX_", "MAX", "%7.2lf\\l");
+
+    foreach (array("WARN" => "#e0a000", "CRIT" => "#e03c3c") as $limit => $color) {
+        if (is_numeric($source[$limit])) {
+            $def[$key] .= rrd::hrule($source[$limit], $color, strtolower($limit) . " $source[$limit]");
+        }
+    }
+}
+"##;
+
 const GEARMAN_JOBS: usize = 60_000;
 
 fn median_milliseconds(work: impl Fn()) -> f64 {
@@ -59,6 +85,37 @@ pub fn image() {
         own / peer,
         "x",
         Some(AtMost(1.0)),
+        &format!("{own:.1} ms, {peer:.1} ms"),
+    );
+}
+
+/// The same graph by a PHP template, against the built-in one.
+pub fn php_image() {
+    let built_in = Web::with_data(site(""));
+    let php = Web::with_data(site(""));
+    php.site.write("etc/templates/default.php", PHP_TEMPLATE);
+    php.site
+        .run("graph web1 Sensors --args")
+        .says("DEF:AVERAGE_=")
+        .does_not_say("warning");
+
+    // In turns, so that a change in the machine's speed bears on both.
+    let mut times = [Vec::new(), Vec::new()];
+    for _ in 0..201 {
+        for (web, times) in [&php, &built_in].into_iter().zip(&mut times) {
+            times.push(milliseconds(|| {
+                let reply = web.get("image?host=web1&srv=Sensors&source=1&view=0");
+                assert_eq!(reply.status, 200);
+            }));
+        }
+    }
+    let [own, peer] = times.map(median);
+
+    report(
+        "a PHP template's image, time against a built-in one's",
+        own / peer,
+        "x",
+        Some(AtMost(1.2)),
         &format!("{own:.1} ms, {peer:.1} ms"),
     );
 }
