@@ -83,10 +83,20 @@ pub fn check(element: &str) -> Result<Option<String>, ArgumentError> {
     }
 
     let element = fields.join(":");
-    if matches!(kind, "GPRINT" | "PRINT") {
-        return Ok(Some(with_precision(&element)));
+    Ok(Some(match kind {
+        "GPRINT" | "PRINT" => with_precision(&element),
+        "CDEF" => with_unknown_limits(element),
+        _ => element,
+    }))
+}
+
+/// A comparison with a limit that the check lacks never holds. Other gaps in RPN stay faults, as
+/// they would leave the graph empty without a word.
+fn with_unknown_limits(mut element: String) -> String {
+    for comparison in ["LT", "LE", "GT", "GE"] {
+        element = element.replace(&format!(",,{comparison},"), &format!(",UNKN,{comparison},"));
     }
-    Ok(Some(element))
+    element
 }
 
 /// Gives a new name to each variable that librrd would take for one of its keys.

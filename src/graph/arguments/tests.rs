@@ -31,6 +31,10 @@ fn what_only_rrdtool_1_4_took_is_mended() {
             "--lower=0 --upper 9 --vert x",
             "--lower-limit=0|--upper-limit|9|--vertical-label|x",
         ),
+        (
+            "CDEF:a=v,,LE,v,0,IF CDEF:b=v,,/",
+            "CDEF:a=v,UNKN,LE,v,0,IF|CDEF:b=v,,/",
+        ),
         ("--units=si --units-e 0", "--units=si|--units-exponent|0"),
         ("--lower-limit= -u '' HRULE:#ff0000:warn -r", "-r"),
         (
