@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Instant;
 
 use clap::builder::RangedI64ValueParser;
 use clap::{ValueEnum, value_parser};
@@ -14,6 +15,7 @@ use crate::base::error::At;
 use crate::config::ConfigFiles;
 use crate::graph::{Figures, ImageFormat, Look, Occasion, SPECIAL_HOST, Studio, Theme};
 use crate::query::engine::InProcess;
+use crate::web::Renderers;
 
 /// Draw one of a service's graphs as PNG or SVG
 #[derive(clap::Args)]
@@ -74,10 +76,12 @@ pub fn run(args: GraphArgs, config_files: ConfigFiles) -> Outcome {
     let range = args.range.range(DAY)?;
     let (settings, catalog) = load_for_reading(&config_files)?;
     let site = settings.template_site();
-    let studio = Studio {
+    let renderers = Renderers::new(1);
+    let pool = renderers.until(Instant::now() + settings.web.timeout);
+    let mut studio = Studio {
         site: &site,
         data: &settings.data,
-        php: &InProcess,
+        php: &pool,
         librrd: &InProcess,
     };
 
@@ -117,6 +121,11 @@ pub fn run(args: GraphArgs, config_files: ConfigFiles) -> Outcome {
         ],
         ..Look::new(occasion.size)
     };
+
+    // Odd arguments, such as a very fine grid, can keep librrd busy for ever.
+    if figures.list[number].is_written() {
+        studio.librrd = &pool;
+    }
 
     let drawing = studio.draw(&figures, number, range, &look)?;
     if *output == *"-" {

@@ -101,6 +101,11 @@ impl Figure {
         }
     }
 
+    /// Whether a PHP template has written its arguments.
+    pub fn is_written(&self) -> bool {
+        self.written.is_some()
+    }
+
     /// What its template gives librrd.
     pub fn arguments(&self, theme: Theme) -> Vec<String> {
         if let Some(written) = &self.written {

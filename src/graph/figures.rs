@@ -177,7 +177,7 @@ impl Studio<'_> {
             };
 
             figure.name = graph.name;
-            if figure.written.is_none() && figures.remarks.len() < MOST_REMARKS {
+            if !figure.is_written() && figures.remarks.len() < MOST_REMARKS {
                 figures.remarks.extend(figure.notes.iter().cloned());
             }
             figures.list.push(figure);
@@ -197,7 +197,7 @@ impl Studio<'_> {
         let figure = &figures.list[number];
 
         match self.draw_as_it_is(figure, range, look) {
-            Err(LibrrdError::Refused(RrdError(cause))) if figure.written.is_some() => {
+            Err(LibrrdError::Refused(RrdError(cause))) if figure.is_written() => {
                 let cause = format!("librrd refuses it: {cause}");
                 let stand_in = figures.stand_in(&figures.plain_figures(), number, &cause);
                 for note in &stand_in.notes {
@@ -216,7 +216,7 @@ impl Studio<'_> {
         range: Range,
         look: &Look,
     ) -> Result<Graph, LibrrdError> {
-        if figure.written.is_none() && figure.elements.is_empty() {
+        if !figure.is_written() && figure.elements.is_empty() {
             return look::draw_message(&figure.notes.join(" "), look, self.librrd);
         }
         look::draw(figure, range, look, self.data, self.librrd)

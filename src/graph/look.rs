@@ -199,7 +199,7 @@ pub fn draw(
 
     let mut arguments = look.opening_arguments();
     let mut notes = Figure::default();
-    if figure.written.is_some() {
+    if figure.is_written() {
         arguments.push(BLANK_LABEL.into());
         // Its legend may end in the middle of a line.
         if !figure.notes.is_empty() {

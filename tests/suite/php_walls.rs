@@ -151,6 +151,18 @@ fn a_runaway_costs_only_its_own_graphs() {
 }
 
 #[test]
+fn one_endless_call_and_an_endless_drawing_are_ended_too() {
+    let site = site_naming("preg_match('/(?=.*b)a/', str_repeat('a', 8000000))");
+    site.run("graph web1 S --args --set web_timeout=10m")
+        .exits(0)
+        .says("check_a.php: it runs too long within one function");
+
+    let site = site_naming("$opt = '--y-grid 0.000000001:1 -l 0 -u 1000'");
+    site.run("graph web1 S -o a.png --set web_timeout=2")
+        .says("took longer than web_timeout");
+}
+
+#[test]
 fn quotes_in_a_plugins_output_add_no_argument_that_a_template_may_not_give() {
     let site = Site::new("");
     site.write(

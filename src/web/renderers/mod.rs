@@ -129,6 +129,7 @@ impl PhpRunner for TimedPool<'_> {
 
         match self.call(&Call::Php(job.into())) {
             Ok(rendered) => rendered.summary,
+            Err(LibrrdError::Crashed(cause)) => Err(format!("{}: {cause}", file.display())),
             Err(error) => Err(format!("{}: {error}", file.display())),
         }
     }

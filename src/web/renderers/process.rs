@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 
-use super::protocol::{Call, Rendered, ReplyLine};
+use super::protocol::{Call, OUT_OF_TIME, Rendered, ReplyLine};
 
 /// A process is replaced after this many calls, as librrd leaks a little with each.
 const CALLS_PER_PROCESS: u32 = 2000;
@@ -75,6 +75,9 @@ impl Process {
         let mut line = String::new();
         if self.socket.read_line(&mut line)? == 0 {
             let exit_status = self.child.wait()?;
+            if exit_status.code() == Some(OUT_OF_TIME) {
+                return Err(io::Error::other("it runs too long within one function"));
+            }
             return Err(io::Error::other(exit_status.to_string()));
         }
 

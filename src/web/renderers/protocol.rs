@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::graph::PhpJob;
 
+/// The exit code of a worker that a template has kept busy for too long.
+pub const OUT_OF_TIME: i32 = 3;
+
 /// A function of librrd with its arguments, or a template to run.
 #[derive(Serialize, Deserialize)]
 pub enum Call {

@@ -4,20 +4,29 @@ use std::io::{self, BufRead, BufReader, Write};
 use std::mem;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
-use rustix::process::{Resource, Rlimit};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::time::{ClockId, clock_gettime};
 use serde::Serialize;
+use signal_hook::consts::SIGXCPU;
+use signal_hook::flag;
 
 use super::protocol::{self, Call, Rendered, ReplyLine};
-use crate::graph::{PhpJob, PhpOutput, PhpRunner};
+use crate::graph::{PhpJob, PhpOutput};
 use crate::query::engine::{InProcess, Librrd, LibrrdError};
 use crate::rrd::librrd::{Exported, Graph};
 
 const MOST_MEMORY: u64 = 2 << 30;
+/// The interpreter stops a script sooner, and can say where, unless one of its steps is endless.
+const MOST_TEMPLATE_SECONDS: u64 = 5;
 
 /// Answers calls on stdin, which is a socket, until the server closes it.
 pub fn run_worker() -> io::Result<()> {
     limit_memory();
+    let always = Arc::new(AtomicBool::new(true));
+    flag::register_conditional_shutdown(SIGXCPU, protocol::OUT_OF_TIME, always)?;
 
     let stdin = io::stdin().as_fd().try_clone_to_owned()?;
     let socket = UnixStream::from(stdin);
@@ -39,7 +48,7 @@ fn limit_memory() {
     };
 
     // A lower limit that is already in force is just as good.
-    let _ = rustix::process::setrlimit(Resource::Data, limit);
+    let _ = setrlimit(Resource::Data, limit);
 }
 
 fn draw(arguments: &[String]) -> Result<Rendered<Graph>, LibrrdError> {
@@ -56,10 +65,19 @@ fn export(arguments: &[String]) -> Result<Rendered<Exported>, LibrrdError> {
 
 /// A template's failure is a result like any other.
 fn run_template(job: PhpJob) -> Rendered<Result<PhpOutput, String>> {
-    Rendered {
-        summary: InProcess.run_php(job),
-        bytes: Vec::new(),
-    }
+    let usual = getrlimit(Resource::Cpu);
+    let used = clock_gettime(ClockId::ProcessCPUTime).tv_sec.unsigned_abs();
+    let limit = Rlimit {
+        current: Some(used + MOST_TEMPLATE_SECONDS),
+        ..usual
+    };
+
+    let _ = setrlimit(Resource::Cpu, limit);
+    let summary = job.run_here();
+    let _ = setrlimit(Resource::Cpu, usual);
+
+    let bytes = Vec::new();
+    Rendered { summary, bytes }
 }
 
 fn send<T: Serialize>(

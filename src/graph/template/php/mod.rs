@@ -1,6 +1,6 @@
 //! Runs one of PNP's PHP templates, in the surroundings that PNP gives it.
 //!
-//! A [`PhpJob`] and its [`PhpOutput`] are plain data, so that a server can have the job done in
+//! A [`PhpJob`] and its [`PhpOutput`] are plain data, so that the job can be done in
 //! another process. `variables` sets what the template starts with, `model` and `helpers` answer
 //! its calls, and `results` makes graphs of what it leaves. `shown` sees to it that they have the
 //! right data, however that is stored.
@@ -22,7 +22,6 @@ use crate::graph::Occasion;
 use crate::graph::arguments::CheckedArguments;
 use crate::php::{self, Halt, Interpreter, ScriptError, ScriptLine, Walls};
 use crate::query::catalog::Catalog;
-use crate::query::engine::InProcess;
 
 /// A template to run.
 #[derive(Serialize, Deserialize)]
@@ -52,20 +51,19 @@ pub struct PhpGraph {
     pub arguments: Result<CheckedArguments, String>,
 }
 
-/// Decides in which process PHP templates run.
+/// Has a job done in another process.
 pub trait PhpRunner {
     /// The error has the file, the line and the cause.
     fn run_php(&self, job: PhpJob) -> Result<PhpOutput, String>;
 }
 
-impl PhpRunner for InProcess {
-    fn run_php(&self, job: PhpJob) -> Result<PhpOutput, String> {
-        let result = php::confined(|| job.run()).unwrap_or_else(|halt| Err(job.error(halt)));
+impl PhpJob {
+    /// For a process that can be ended: one call, as of a regular expression, can take any time.
+    pub fn run_here(&self) -> Result<PhpOutput, String> {
+        let result = php::confined(|| self.run()).unwrap_or_else(|halt| Err(self.error(halt)));
         result.map_err(|error| error.to_string())
     }
-}
 
-impl PhpJob {
     fn run(&self) -> Result<PhpOutput, ScriptError> {
         let failed = |error: &dyn ToString| self.error(Halt::Fatal(error.to_string()));
         let catalog = Catalog::open(&self.site.data_dir).map_err(|error| failed(&error))?;
