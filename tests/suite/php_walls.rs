@@ -125,6 +125,14 @@ fn a_runaway_costs_only_its_own_graphs() {
 
     for (code, why) in [
         ("while (true) {}", "it runs too long"),
+        (
+            "$opt = '-r'; $def = range(0, 5000);",
+            "it makes more than 5000 graphs",
+        ),
+        (
+            "$opt = '-r'; $def = array_fill(0, 20, str_repeat('a ', 30000));",
+            "its graphs have more than",
+        ),
         ("include __FILE__;", "it nests too deeply"),
         (
             "str_repeat('x', 1 << 40);",

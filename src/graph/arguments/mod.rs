@@ -69,10 +69,6 @@ impl CheckedArguments {
         words: Vec<String>,
         mut locate: impl FnMut(&WrittenDef) -> Result<Column, ArgumentError>,
     ) -> Result<Self, ArgumentError> {
-        if words.len() > MOST_ARGUMENTS {
-            return Err(ArgumentError::TooMany);
-        }
-
         let mut checked = Self::default();
         let mut words = words.into_iter();
         while let Some(word) = words.next() {

@@ -1,6 +1,6 @@
 //! Splits a command into words as `rrdtool -` does, to which PNP sends it. No shell is involved.
 
-use super::{ArgumentError, excerpt};
+use super::{ArgumentError, MOST_ARGUMENTS, excerpt};
 
 /// A line feed ends the command. Only spaces separate. Either quote mark opens a stretch anywhere
 /// in a word, and is dropped. A backslash means nothing.
@@ -13,6 +13,7 @@ pub fn split(command: &str) -> Result<Vec<String>, ArgumentError> {
     let mut open_quote = None;
     for c in line.chars() {
         match (c, open_quote) {
+            (' ', None) if words.len() >= MOST_ARGUMENTS => return Err(ArgumentError::TooMany),
             (' ', None) => words.extend(word.take()),
             ('"' | '\'', None) => {
                 open_quote = Some(c);

@@ -7,6 +7,8 @@ use crate::graph::arguments::{self, ArgumentError, CheckedArguments, WrittenDef}
 use crate::php::{self, Array, Bytes, Evaluated, Halt, Interpreter, Value};
 
 const MOST_MEBIBYTES: usize = 16;
+const MOST_GRAPHS: usize = 5000;
+const MOST_WORDS: usize = 500_000;
 const NO_NAME: &str = "UNDEF";
 
 /// The characters that would cut a path in two, and those that stand for them meanwhile.
@@ -88,6 +90,10 @@ impl Left {
             }
         }
 
+        if self.defs.len() > MOST_GRAPHS {
+            return fatal(format!("it makes more than {MOST_GRAPHS} graphs"));
+        }
+
         let items = self.defs.iter().chain(&self.options).chain(&self.names);
         if items.map(|item| item.to_text().len()).sum::<usize>() > MOST_MEBIBYTES << 20 {
             return fatal(format!("its graphs take more than {MOST_MEBIBYTES} MiB"));
@@ -103,6 +109,7 @@ impl Left {
         fragile.sort_by_key(|path| usize::MAX - path.len());
 
         let mut commands = Vec::new();
+        let mut word_count = 0;
         for (position, def) in self.defs.iter().enumerate() {
             let options = self.options.get(position).cloned().unwrap_or_default();
             let mut command = format!(
@@ -115,7 +122,15 @@ impl Left {
                 php::step()?;
                 command = command.replace(path, &shielded(path));
             }
-            commands.push(match arguments::split(&command) {
+            let words = arguments::split(&command);
+            word_count += words.as_ref().map_or(0, Vec::len);
+            if word_count > MOST_WORDS {
+                return Err(Halt::Fatal(format!(
+                    "its graphs have more than {MOST_WORDS} arguments"
+                )));
+            }
+
+            commands.push(match words {
                 Ok(words) => Ok(words.into_iter().map(unshielded).collect()),
                 Err(ArgumentError::OpenQuote(word)) => {
                     Err(ArgumentError::OpenQuote(unshielded(word)))
@@ -131,7 +146,7 @@ impl Left {
         if let Some(name) = self.names.get(position)
             && !name.is_null()
         {
-            return name.to_text().decoded();
+            return name.to_text().excerpt();
         }
 
         match data.field("DS").to_array().at(position) {

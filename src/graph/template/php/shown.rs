@@ -248,6 +248,10 @@ impl ShownFiles {
 
         let host = path.parent()?.file_name()?.to_str()?;
         let mut stem = path.file_name()?.to_str()?.strip_suffix(".rrd")?;
+        if stem.len() > names::LONGEST_FILE_NAME {
+            return None;
+        }
+
         loop {
             if let Ok(service) = self.number_of(host, stem)
                 && let Some(position) = self.services[service].position_by_name(path)

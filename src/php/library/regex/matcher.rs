@@ -14,7 +14,7 @@ use crate::php::{Bytes, Evaluated, Halt};
 const LONGEST_PATTERN: usize = 8192;
 const MOST_BACKTRACKS: usize = 100_000;
 const LARGEST_COMPILED: usize = 256 << 10;
-const MOST_KEPT: usize = 256;
+const MOST_KEPT: usize = 128;
 
 /// Compiling takes longer than all else that a template does, and each image needs the same ones.
 /// The key is the spelling, and whether it is for UTF-8.
@@ -70,6 +70,7 @@ impl ScriptRegex {
             .bytes_mode(mode)
             .backtrack_limit(MOST_BACKTRACKS)
             .delegate_size_limit(LARGEST_COMPILED)
+            .delegate_dfa_size_limit(LARGEST_COMPILED)
             .build()
             .map(Arc::new)
             .map_err(|error| error.to_string())?;
