@@ -55,7 +55,7 @@ impl Walls {
         self.folders.iter().any(|folder| path.starts_with(folder))
     }
 
-    /// The path without links. Of a path that leads out, nothing is told: not even if it exists.
+    /// The path without links. One that leads out is refused whether its file exists or not.
     fn resolve(&self, path: &Path) -> Result<PathBuf, Denial> {
         match path.canonicalize() {
             Ok(real) if self.surround(&real) => Ok(real),

@@ -179,6 +179,7 @@ fn quotes_in_a_plugins_output_add_no_argument_that_a_template_may_not_give() {
     );
     let outside = site.path("outside.rrd").display().to_string();
     let data = site.data.display();
+    symlink(site.write("outside.rrd", ""), site.data.join("link.rrd")).unwrap();
 
     for (minute, (smuggled, why)) in (0..).zip([
         (
@@ -191,6 +192,7 @@ fn quotes_in_a_plugins_output_add_no_argument_that_a_template_may_not_give() {
             "is outside RRDPATH",
         ),
         (format!("DEF:x={data}.rrd:1:MAX"), "is outside RRDPATH"),
+        (format!("DEF:x={data}/link.rrd:1:MAX"), "is outside RRDPATH"),
         ("DEF:x=outside.rrd:1:MAX".into(), "is outside RRDPATH"),
         (
             format!("COMMENT:cmd=DEF:vname=x:rrd={outside}:ds=1:cf=MAX"),

@@ -23,7 +23,7 @@ const MOST_ARGUMENTS: usize = 50_000;
 /// Why a text cannot go to librrd.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum ArgumentError {
-    #[error("a quote is not closed, from {0:?} on")]
+    #[error("a quote is not closed, from {0:?} on; a name or a label before that may have one")]
     OpenQuote(String),
     #[error("there are more than {MOST_ARGUMENTS} arguments")]
     TooMany,
@@ -35,6 +35,8 @@ pub enum ArgumentError {
     TooLarge(&'static str, u32),
     #[error("{0:?} is no element that a graph may have")]
     Element(String),
+    #[error("a DEF names no file; does the service lack a data source that the template expects?")]
+    NoFile,
     #[error("a DEF names {0:?}, which is outside RRDPATH")]
     Outside(PathBuf),
 }

@@ -185,6 +185,10 @@ impl ShownFiles {
         def: &WrittenDef,
         reading: DefReading,
     ) -> Result<Column, ArgumentError> {
+        if def.file.is_empty() {
+            return Err(ArgumentError::NoFile);
+        }
+
         let outside = || ArgumentError::Outside(def.file.clone().into());
         let path = self.within_data_dir(&def.file).ok_or_else(outside)?;
 
@@ -195,10 +199,25 @@ impl ShownFiles {
             return Ok(column);
         }
 
-        Ok(Column {
-            path: self.file_behind(&path).unwrap_or(path),
-            ds: def.ds.clone(),
-        })
+        let path = match self.file_behind(&path) {
+            Some(stored) => stored,
+            None if self.is_linked_out(&path) => return Err(outside()),
+            None => path,
+        };
+        let ds = def.ds.clone();
+        Ok(Column { path, ds })
+    }
+
+    /// The folder of a service that has been shown may be a link to another disk.
+    fn is_linked_out(&self, path: &Path) -> bool {
+        let Ok(real) = path.canonicalize() else {
+            return false;
+        };
+
+        let folders = self.services.iter().map(|shown| &shown.service.folder);
+        let mut real_folders = folders.filter_map(|folder| folder.canonicalize().ok());
+        !real.starts_with(&self.real_data_dir)
+            && !real_folders.any(|folder| real.starts_with(folder))
     }
 
     /// The path as it is spelled from the data folder on. `None` if it leads out of there.
