@@ -122,6 +122,10 @@ impl Figure {
         arguments
     }
 
+    pub fn shows(&self, column: &Column) -> bool {
+        self.columns().any(|shown| shown == column)
+    }
+
     /// The stored values that it reads.
     pub fn columns(&self) -> impl Iterator<Item = &Column> {
         let written = self.written.iter().flat_map(|written| &written.columns);

@@ -15,10 +15,10 @@ use crate::base::text;
 use crate::base::warnings::warn_once;
 use crate::config::{DataSettings, TemplateSite};
 use crate::pnp::xml::Field;
-use crate::query::catalog::Service;
+use crate::query::catalog::{Column, Service};
 use crate::query::engine::{Librrd, LibrrdError};
 use crate::query::range::Range;
-use crate::rrd::librrd::{Graph, RrdError};
+use crate::rrd::librrd::Graph;
 
 /// The host by which PNP asks for a special template as if it were a service.
 pub const SPECIAL_HOST: &str = "__special";
@@ -172,7 +172,8 @@ impl Studio<'_> {
                 Ok(written) => Figure::of_written(written, &graph.name, remarks.first()),
                 Err(cause) => {
                     let stand_ins = stand_ins.get_or_insert_with(|| figures.plain_figures());
-                    figures.stand_in(stand_ins, number, &cause)
+                    let note = figures.complaint(number, &cause);
+                    stand_in(stand_ins, graph.first_column.as_ref(), note)
                 }
             };
 
@@ -196,17 +197,26 @@ impl Studio<'_> {
     ) -> Result<Graph, LibrrdError> {
         let figure = &figures.list[number];
 
-        match self.draw_as_it_is(figure, range, look) {
-            Err(LibrrdError::Refused(RrdError(cause))) if figure.is_written() => {
-                let cause = format!("librrd refuses it: {cause}");
-                let stand_in = figures.stand_in(&figures.plain_figures(), number, &cause);
-                for note in &stand_in.notes {
-                    warn_once!(reason = note, "{note}");
-                }
-                self.draw_as_it_is(&stand_in, range, look)
-            }
-            result => result,
+        let error = match self.draw_as_it_is(figure, range, look) {
+            Err(error) if figure.is_written() => error,
+            result => return result,
+        };
+
+        let note = figures.complaint(number, &format!("it cannot be drawn: {error}"));
+        if !matches!(error, LibrrdError::Refused(_)) {
+            warn_once!(reason = note, "{note}");
+            return Err(error);
         }
+
+        // If this fails too, the template was not at fault.
+        let stand_in = stand_in(
+            &figures.plain_figures(),
+            figure.columns().next(),
+            note.clone(),
+        );
+        let graph = self.draw_as_it_is(&stand_in, range, look)?;
+        warn_once!(reason = note, "{note}");
+        Ok(graph)
     }
 
     /// An image of a figure. One that has nothing but notes gives an image of those.
@@ -232,15 +242,6 @@ impl Figures {
         jinja::run(PLAIN_DEFAULT.name, PLAIN_DEFAULT.text, service).unwrap_or_default()
     }
 
-    /// What is drawn in the place of a PHP template's graph that cannot be.
-    fn stand_in(&self, plain_figures: &[Figure], number: usize, cause: &str) -> Figure {
-        let plain = plain_figures.get(number).or(plain_figures.first());
-
-        let mut figure = plain.cloned().unwrap_or_default();
-        figure.notes = vec![self.complaint(number, cause)];
-        figure
-    }
-
     /// Says of one of the graphs what is wrong with it.
     pub fn complaint(&self, number: usize, cause: &str) -> String {
         format!("template {}, graph {number}: {cause}", self.file.display())
@@ -258,7 +259,19 @@ impl Figures {
         let source = sources.find(|source| source[Field::Name] == name)?;
         let column = service.column(source).ok()?;
 
-        let shows_it = |figure: &Figure| figure.columns().any(|shown| *shown == column);
-        self.list.iter().position(shows_it)
+        self.list.iter().position(|figure| figure.shows(&column))
     }
+}
+
+/// What is drawn in the place of a PHP template's graph that cannot be: the default graph of the
+/// column that it would have shown first.
+fn stand_in(plain_figures: &[Figure], column: Option<&Column>, note: String) -> Figure {
+    let fitting = column.and_then(|column| plain_figures.iter().find(|plain| plain.shows(column)));
+
+    let mut figure = fitting
+        .or(plain_figures.first())
+        .cloned()
+        .unwrap_or_default();
+    figure.notes = vec![note];
+    figure
 }

@@ -345,7 +345,20 @@ fn a_graph_that_librrd_refuses_gives_way_alone() {
 
     assert_eq!(graphs(&web, "S"), "Out|In");
     web.server
-        .wait_for("check_net.php, graph 1: librrd refuses it");
+        .wait_for("check_net.php, graph 1: it cannot be drawn");
+}
+
+#[test]
+fn the_graph_in_the_place_of_a_refused_one_shows_the_same_data_source() {
+    let site = site_with_two_graphs("");
+    site.write(
+        "etc/templates/check_net.php",
+        format!("{TWO_GRAPHS} $opt[7] = '--nothing';"),
+    );
+
+    let graphs = graph_arguments(&site, "web1 S");
+
+    assert_eq!(graphs[0]["args"][0], "--title=web1 / S: out");
 }
 
 #[test]

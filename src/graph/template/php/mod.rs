@@ -21,7 +21,7 @@ use crate::config::TemplateSite;
 use crate::graph::Occasion;
 use crate::graph::arguments::CheckedArguments;
 use crate::php::{self, Halt, Interpreter, ScriptError, ScriptLine, Walls};
-use crate::query::catalog::Catalog;
+use crate::query::catalog::{Catalog, Column};
 
 /// A template to run.
 #[derive(Serialize, Deserialize)]
@@ -49,6 +49,8 @@ pub struct PhpGraph {
     pub name: String,
     /// The error says why it cannot be drawn.
     pub arguments: Result<CheckedArguments, String>,
+    /// What its first DEF reads, even if it cannot be drawn.
+    pub first_column: Option<Column>,
 }
 
 /// Has a job done in another process.

@@ -60,12 +60,19 @@ impl Left {
         let mut graphs = Vec::new();
         for (position, words) in commands.into_iter().enumerate() {
             php::step()?;
+            let first_def = words
+                .iter()
+                .flatten()
+                .find_map(|word| WrittenDef::read(word));
+            let first_column = first_def.and_then(|def| shown.locate(&def, reading).ok());
+
             let locate = |def: &WrittenDef| shown.locate(def, reading);
             let arguments = words.and_then(|words| CheckedArguments::check(words, locate));
 
             graphs.push(PhpGraph {
                 name: self.name(position, data),
                 arguments: arguments.map_err(|error| error.to_string()),
+                first_column,
             });
         }
 
