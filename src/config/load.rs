@@ -204,7 +204,7 @@ pub(super) fn read(path: &Path) -> Result<Vec<Assignment>, ConfigError> {
 }
 
 /// The last value of `key`, unless that is empty.
-fn value_of<'a>(assignments: &'a [Assignment], key: &str) -> Option<&'a str> {
+pub(super) fn value_of<'a>(assignments: &'a [Assignment], key: &str) -> Option<&'a str> {
     let last = assignments
         .iter()
         .rfind(|assignment| assignment.key.eq_ignore_ascii_case(key))?;

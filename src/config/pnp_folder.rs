@@ -6,8 +6,8 @@ use std::path::Path;
 use std::{fs, mem};
 
 use super::keys::Key;
-use super::load::{Assignment, COMMAND_LINE, COMPANION, read};
-use super::pnp_php::{self, PnpPhpConfig};
+use super::load::{Assignment, COMMAND_LINE, COMPANION, read, value_of};
+use super::pnp_php::{self, ConfValue, PnpPhpConfig};
 use super::{ConfigError, Loaded};
 use crate::base::error::At;
 
@@ -46,6 +46,11 @@ impl Loaded {
             self.files.push(companion);
         }
 
+        // With our own word on permissions, it does not matter what PNP's files might have said.
+        if value_of(own, "auth_enabled").is_some() {
+            self.settings.web.pnp_config_fault = None;
+        }
+
         self.warn_of_packaged(own);
         self.files.extend(own_files);
         Ok(of_npcd)
@@ -59,7 +64,7 @@ impl Loaded {
         });
 
         match config {
-            Ok(config) => self.apply_php_values(config, &folder.join(pnp_php::MAIN_FILE)),
+            Ok(config) => self.apply_php_values(config, folder),
             Err(fault) => {
                 let warning = format!("{fault}; none of the settings in PNP's PHP files is used");
                 self.warnings.push(warning);
@@ -68,14 +73,15 @@ impl Loaded {
         }
     }
 
-    fn apply_php_values(&mut self, config: PnpPhpConfig, file: &Path) {
-        let data_dir = config.data_dir.map(|path| ("RRDPATH", path));
-        for (key, value) in config.values.into_iter().chain(data_dir) {
+    fn apply_php_values(&mut self, config: PnpPhpConfig, folder: &Path) {
+        for ConfValue { name, key, text } in config.values {
             if let Some(key) = Key::find(key)
-                && let Err(complaint) = key.set(&mut self.settings, &value)
+                && let Err(complaint) = key.set(&mut self.settings, &text)
             {
-                let warning = format!("{}: {complaint}, so it is ignored", file.display());
-                self.warnings.push(warning);
+                self.warnings.push(format!(
+                    "the PHP files in {}: $conf['{name}'] is ignored, as {complaint}",
+                    folder.display()
+                ));
             }
         }
         self.warnings.extend(config.warnings);
@@ -83,6 +89,8 @@ impl Loaded {
         if !config.views.is_empty() {
             self.settings.web.views = config.views;
         }
+        self.settings.web.pnp_config_fault = config.unread_part;
+        self.settings.templates.missing_pnp_folders = config.missing_folders;
         self.settings.templates.pnp_folders = config.template_dirs;
         self.settings.templates.php_conf = config.conf;
         self.settings.templates.php_schemes = config.schemes;

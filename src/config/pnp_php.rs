@@ -13,7 +13,8 @@ const LOCAL_FILE: &str = "config_local.php";
 const MORE_FILES: &str = "config.d";
 
 /// Each key of `$conf` that is a setting here too, and that setting's key.
-const KEYS: [(&str, &str); 16] = [
+const KEYS: [(&str, &str); 17] = [
+    ("rrdbase", "RRDPATH"),
     ("graph_width", "graph_width"),
     ("graph_height", "graph_height"),
     ("zgraph_width", "zoom_width"),
@@ -44,12 +45,21 @@ const PROGRAM_FOLDERS: [&str; 4] = [
     "../../share/pnp4nagios/htdocs",
 ];
 
+/// An element of `$conf`, as an assignment to one of our keys.
+pub struct ConfValue {
+    pub name: &'static str,
+    pub key: &'static str,
+    pub text: String,
+}
+
 /// What the files have set.
 #[derive(Default)]
 pub struct PnpPhpConfig {
-    /// Our keys, with their values as a file of ours would have them.
-    pub values: Vec<(&'static str, String)>,
-    pub data_dir: Option<String>,
+    pub values: Vec<ConfValue>,
+    /// The folders of templates that they name, and that do not exist.
+    pub missing_folders: Vec<PathBuf>,
+    /// Why one of their includes was not run.
+    pub unread_part: Option<String>,
     pub template_dirs: Vec<PathBuf>,
     pub views: Vec<View>,
     pub conf: Portable,
@@ -115,7 +125,11 @@ fn run(folder: &Path, files: &[PathBuf]) -> Result<PnpPhpConfig, ScriptError> {
     let portable = |value: &Value| Portable::of(value).map_err(|halt| interpreter.error(halt));
     portable(&views.clone().into())?;
 
+    let mut remarks = interpreter.remarks().iter();
     let mut config = PnpPhpConfig {
+        unread_part: remarks
+            .find(|remark| remark.is_about_script)
+            .map(ToString::to_string),
         conf: portable(&conf)?,
         schemes: portable(&interpreter.get("scheme"))?,
         warnings: interpreter
@@ -125,13 +139,15 @@ fn run(folder: &Path, files: &[PathBuf]) -> Result<PnpPhpConfig, ScriptError> {
             .collect(),
         ..PnpPhpConfig::default()
     };
-    config.take_conf(&conf.to_array(), folder);
+    let conf = conf.to_array();
+    config.take_conf(&conf);
+    config.take_template_dirs(&conf.field("template_dirs").to_array(), folder);
     config.take_views(&views, folder);
     Ok(config)
 }
 
 impl PnpPhpConfig {
-    fn take_conf(&mut self, conf: &Array, folder: &Path) {
+    fn take_conf(&mut self, conf: &Array) {
         for (name, key) in KEYS {
             let value = conf.field(name);
             let text = value.to_text().decoded();
@@ -142,30 +158,38 @@ impl PnpPhpConfig {
                     u8::from(value.is_true()).to_string()
                 }
                 // PNP's stock file names folders that many sites do not have.
-                "page_dir" | "special_template_dir" if !Path::new(&text).is_dir() => continue,
+                "page_dir" if !Path::new(&text).is_dir() => continue,
+                "special_template_dir" if !Path::new(&text).is_dir() => {
+                    self.missing_folders.push(text.into());
+                    continue;
+                }
                 _ => text,
             };
-            self.values.push((key, text));
+            self.values.push(ConfValue { name, key, text });
+        }
+    }
+
+    fn take_template_dirs(&mut self, listed: &Array, folder: &Path) {
+        for path in listed.values() {
+            let path = PathBuf::from(path.to_text().decoded());
+            if !path.exists() {
+                self.missing_folders.push(path.clone());
+            }
+            self.add_template_dir(path);
         }
 
-        let data_dir = conf.field("rrdbase").to_text().decoded();
-        self.data_dir = Some(data_dir).filter(|path| !path.is_empty());
-
-        let listed = conf.field("template_dirs").to_array();
-        let mut folders =
-            Vec::from_iter(listed.values().map(|path| path.to_text().decoded().into()));
         for program_folder in PROGRAM_FOLDERS {
             let program_folder = php::normalized(&folder.join(program_folder));
             if program_folder.join("templates.dist").is_dir() {
-                folders
-                    .extend(["templates", "templates.dist"].map(|name| program_folder.join(name)));
+                self.add_template_dir(program_folder.join("templates"));
+                self.add_template_dir(program_folder.join("templates.dist"));
             }
         }
+    }
 
-        for path in folders {
-            if path.is_absolute() && !self.template_dirs.contains(&path) {
-                self.template_dirs.push(path);
-            }
+    fn add_template_dir(&mut self, path: PathBuf) {
+        if path.is_absolute() && !self.template_dirs.contains(&path) {
+            self.template_dirs.push(path);
         }
     }
 
@@ -181,8 +205,9 @@ impl PnpPhpConfig {
                     extra_args: view.field("extra_args").to_text().decoded(),
                 }),
                 Err(expected) => self.warnings.push(format!(
-                    "{}: the start of the view {title:?} must be {expected}, so it is left out",
-                    folder.join(MAIN_FILE).display()
+                    "the PHP files in {}: the start of the view {title:?} must be {expected}, \
+                     so it is left out",
+                    folder.display()
                 )),
             }
         }
@@ -194,7 +219,11 @@ pub fn define_pnp_constants(interpreter: &mut Interpreter<'_>, config_dir: Optio
     // Files that are part of PNP refuse to run without it.
     interpreter.define("SYSPATH", "");
 
-    let omd_root = config_dir.and_then(omd_root);
+    let real_dir = config_dir.and_then(|folder| folder.canonicalize().ok());
+    let omd_root = [config_dir, real_dir.as_deref()]
+        .into_iter()
+        .flatten()
+        .find_map(omd_root);
     interpreter.define("OMD", omd_root.is_some());
     if let Some(root) = omd_root
         && let Some(site) = root.file_name()

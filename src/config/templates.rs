@@ -15,6 +15,8 @@ pub struct TemplateSettings {
     pub folders: Vec<PathBuf>,
     /// Those that PNP searches, which count unless `template_dirs` names any.
     pub(super) pnp_folders: Vec<PathBuf>,
+    /// Those that config.php names in vain.
+    pub missing_pnp_folders: Vec<PathBuf>,
     pub special_folder: Option<PathBuf>,
     pub runs_php: bool,
     /// Whether `check_a` also serves `check_a_b`.
@@ -34,6 +36,7 @@ impl Default for TemplateSettings {
         Self {
             folders: Vec::new(),
             pnp_folders: Vec::new(),
+            missing_pnp_folders: Vec::new(),
             special_folder: None,
             runs_php: true,
             takes_prefixes: true,

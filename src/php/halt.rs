@@ -63,6 +63,8 @@ pub struct ScriptError {
 pub struct Remark {
     pub line: ScriptLine,
     pub text: String,
+    /// Whether it is about code that PHP would have run.
+    pub is_about_script: bool,
 }
 
 impl fmt::Display for Remark {

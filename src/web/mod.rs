@@ -72,7 +72,9 @@ pub enum ServeError {
          to show all graphs to everyone who can log in, set auth_enabled = 0 in its own settings"
     )]
     Permissions,
-    #[error("{0}; PNP's PHP files may limit who sees what, so nothing is served without them")]
+    #[error(
+        "{0}; PNP's PHP files may limit who sees what, so correct them, or set auth_enabled = 0"
+    )]
     PnpConfig(String),
     #[error("cannot listen on {0}: {1}; choose another address with --listen")]
     Listen(SocketAddr, io::Error),

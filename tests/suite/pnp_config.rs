@@ -90,7 +90,8 @@ fn later_php_files_and_then_our_own_settings_win() {
             .text()
             .contains("width=\"250\"")
     );
-    web.server.wait_for("config.php: refresh must be a number");
+    web.server
+        .wait_for("$conf['refresh'] is ignored, as refresh must be a number");
 }
 
 #[test]
@@ -162,6 +163,7 @@ fn serve_does_not_start_where_it_might_show_too_much_but_samples_are_stored() {
     for (code, why) in [
         ("$conf['auth_enabled'] = TRUE;", "auth_enabled is set"),
         ("\n$conf['a'] = ;", "more.php, line 2: syntax error"),
+        ("include '../../auth.php';", "cannot include ../../auth.php"),
         ("while (1) {}", "it runs too long"),
         (
             "require '../../etc/perfspool.cfg';",
@@ -186,6 +188,21 @@ fn our_own_file_can_do_without_pnps_permissions() {
     );
 
     assert_eq!(Web::start(site).get("search").status, 200);
+}
+
+#[test]
+fn an_omd_site_is_known_by_its_real_path() {
+    let site = Site::new("");
+    let config = site.write(
+        "sites/prod/etc/pnp4nagios/config.php",
+        "<?php $conf['rrdbase'] = OMD_SITE_ROOT . '/rrd';",
+    );
+    symlink(config.parent().unwrap(), site.path("link")).unwrap();
+    site.write("etc/perfspool.cfg", "pnp_config_dir = link");
+
+    site.run("list")
+        .exits(2)
+        .says("/sites/prod/rrd does not exist");
 }
 
 #[test]

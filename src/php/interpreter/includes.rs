@@ -56,7 +56,10 @@ impl Interpreter<'_> {
         if inclusion.is_required {
             return Err(Halt::Fatal(complaint));
         }
-        self.remark(complaint);
+
+        let is_missing =
+            matches!(denial, Denial::System(error) if error.kind() == ErrorKind::NotFound);
+        self.add_remark(complaint, !is_missing);
         Ok(Value::FALSE)
     }
 

@@ -121,10 +121,22 @@ impl<'s> Interpreter<'s> {
     }
 
     pub(super) fn remark(&mut self, text: String) {
+        self.add_remark(text, false);
+    }
+
+    fn add_remark(&mut self, text: String, is_about_script: bool) {
         let line = self.position();
         let is_new = self.remarks.iter().all(|remark| remark.line != line);
-        if is_new && self.remarks.len() < MOST_REMARKS {
-            self.remarks.push(Remark { line, text });
+        let is_first_of_kind = self
+            .remarks
+            .iter()
+            .all(|old| old.is_about_script != is_about_script);
+        if is_first_of_kind || (is_new && self.remarks.len() < MOST_REMARKS) {
+            self.remarks.push(Remark {
+                line,
+                text,
+                is_about_script,
+            });
         }
     }
 

@@ -1,6 +1,7 @@
 //! Functions for paths, and those that read files and folders.
 
 use std::fs::Metadata;
+use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
@@ -115,7 +116,7 @@ pub fn reach<T>(
     let located = interpreter.locate(path);
     match located.and_then(|located| action(&interpreter.walls, &located)) {
         Ok(result) => Some(result),
-        Err(Denial::System(_)) => None,
+        Err(Denial::System(error)) if error.kind() != ErrorKind::PermissionDenied => None,
         Err(denial) => {
             interpreter.remark(format!("cannot read {}: {denial}", path.excerpt()));
             None
