@@ -62,7 +62,10 @@ pub struct Figures {
 /// Why a special template gives no figures.
 #[derive(Debug, thiserror::Error)]
 pub enum SpecialError {
-    #[error("there is no special template {0:?}; they are the *.php files in special_template_dir")]
+    #[error(
+        "there is no special template {0:?}; they are the *.php files in special_template_dir, \
+         unless php_templates is 0"
+    )]
     Missing(String),
     #[error("{0}")]
     Failed(String),

@@ -228,8 +228,7 @@ pub fn draw_message(message: &str, look: &Look, librrd: &dyn Librrd) -> Result<G
         size: (width.clamp(300, 900), 10),
         is_plot_only: false,
         has_legend: true,
-        site_options: Vec::new(),
-        ..*look
+        ..look.clone()
     };
     let mut figure = Figure::default();
     write_wrapped(&mut figure, message, &look);

@@ -118,6 +118,29 @@ fn graph_opt_bears_on_every_graph_unless_it_oversteps() {
         .exits(0)
         .says("is ignored");
     site.run("verify").says("graph_opt is ignored");
+
+    site.write(
+        "pnp/config_local.php",
+        "<?php $conf['graph_opt'] = '--color BACK#zzz';",
+    );
+    site.run("verify")
+        .exits(1)
+        .says("no graph can be drawn with graph_opt");
+}
+
+#[test]
+fn verify_names_the_templates_that_cannot_be_reached() {
+    let site = pnp_site("");
+    site.write(
+        "pnp/config_local.php",
+        "<?php $conf['template_dirs'][] = '/nowhere/graphs';",
+    );
+    site.write("pnp/templates/README", "");
+    symlink("gone.php", site.path("pnp/templates/check_a.php")).unwrap();
+
+    site.run("verify")
+        .says("the templates in /nowhere/graphs, which is missing")
+        .says("check_a.php is a link to nothing");
 }
 
 #[test]
@@ -156,6 +179,7 @@ fn a_link_to_npcd_cfg_goes_on_without_the_php_files() {
         .does_not_say("config.php");
 
     assert!(site.data.join("web1/S.rrd").exists());
+    site.run("verify").says("pnp/config.php is not read");
 }
 
 #[test]

@@ -38,6 +38,7 @@ pub fn examine(loaded: &Loaded, report: &mut Report) {
         report.warning(warning, "correct the setting, or delete its line");
     }
 
+    unread_config_php(loaded, report);
     account(loaded, report);
     if let Err(error) = Commands::new(settings.new_files.clone()).check_all() {
         report.fault(error, "correct that file; docs/settings.md has its keys");
@@ -47,6 +48,21 @@ pub fn examine(loaded: &Loaded, report: &mut Report) {
     servers::examine(settings, report);
     waiting_lines(&settings.data, report);
     web(settings, report);
+}
+
+/// A site that names PNP's npcd.cfg alone lacks its templates, and is not told of its permissions.
+fn unread_config_php(loaded: &Loaded, report: &mut Report) {
+    let mut folders = loaded.files.iter().filter_map(|file| file.parent());
+
+    if loaded.settings.templates.pnp_config_dir.is_none()
+        && let Some(folder) = folders.find(|folder| folder.join("config.php").exists())
+    {
+        let folder = folder.display();
+        report.warning(
+            format!("{folder}/config.php is not read, with its views, templates and auth_enabled"),
+            format!("set pnp_config_dir = {folder}, as docs/migration.md shows"),
+        );
+    }
 }
 
 /// Switches to the daemon's user, and names the config files that this user should not be able
@@ -67,7 +83,7 @@ fn account(loaded: &Loaded, report: &mut Report) {
     }
 
     for path in &loaded.files {
-        if privileges::is_open_to_user(path) {
+        if path.is_file() && privileges::is_open_to_user(path) {
             let path = path.display();
             report.warning(
                 format!("the daemon's user can change {path}, which root reads"),

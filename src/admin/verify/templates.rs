@@ -6,20 +6,21 @@ use std::sync::{Arc, Mutex};
 
 use super::Report;
 use crate::base::epoch::Epoch;
+use crate::base::error::{At, if_present};
 use crate::base::names::{HostFolder, Stem};
 use crate::base::text;
 use crate::base::threads::lock;
-use crate::config::{Settings, TemplateSite};
+use crate::config::{Settings, TemplateSettings, TemplateSite};
 use crate::graph::{
-    CheckedArguments, Figures, Look, Occasion, Studio, Template, special_templates,
+    self, CheckedArguments, Figures, Look, Occasion, SPECIAL_HOST, Studio, Template,
+    special_templates,
 };
 use crate::query::catalog::{Catalog, Service};
 use crate::query::range::Range;
 
 /// Of each template. Those that have more make them in a loop.
 const MOST_GRAPHS: usize = 20;
-const REMEDY: &str = "correct the template; `perfspool graph HOST SERVICE --args` tries it, and \
-    docs/php-templates.md says what one can do";
+const REMEDY: &str = "docs/php-templates.md says what a template can do; to try it, run";
 
 /// Does a piece of work with a studio in which a runaway or a crash costs only that piece.
 pub type GraphTrial<'a> = &'a dyn Fn(&TemplateSite, &mut dyn FnMut(&Studio<'_>));
@@ -51,7 +52,8 @@ pub fn examine(
     report: &mut Report,
 ) {
     let site = settings.template_site();
-    site_options(&site, report);
+    folders(&site.settings, report);
+    trial(&site, &mut |studio| site_options(studio, report));
 
     let Ok(catalog) = Catalog::open(&site.data_dir) else {
         return;
@@ -80,7 +82,7 @@ pub fn examine(
         trial(&site, &mut |studio| {
             if let Some(fault) = first_fault(studio, &studio.figures(&service, occasion), occasion)
             {
-                report.warning(format!("for {host}/{stem}, {fault}"), REMEDY);
+                report.warning(format!("for {host}/{stem}, {fault}"), remedy(host, stem));
                 failed.insert(file.clone());
             }
         });
@@ -94,7 +96,7 @@ pub fn examine(
                 Err(error) => Some(error.to_string()),
             };
             if let Some(fault) = fault {
-                report.warning(format!("the special {fault}"), REMEDY);
+                report.warning(format!("the special {fault}"), remedy(SPECIAL_HOST, &name));
                 failed.insert(file.clone());
             }
         });
@@ -122,7 +124,43 @@ fn first_fault(studio: &Studio<'_>, figures: &Figures, occasion: Occasion) -> Op
     figures.remarks.first().cloned()
 }
 
-fn site_options(site: &TemplateSite, report: &mut Report) {
+fn remedy(host: &str, service: &str) -> String {
+    let words = ["perfspool", "graph", host, service, "-o", "test.png"];
+    format!("{REMEDY} {}", shlex::try_join(words).unwrap_or_default())
+}
+
+/// Templates that cannot be reached would be passed over without a word.
+fn folders(settings: &TemplateSettings, report: &mut Report) {
+    for folder in &settings.missing_pnp_folders {
+        report.warning(
+            format!(
+                "PNP's PHP files name the templates in {}, which is missing",
+                folder.display()
+            ),
+            "restore that folder, or take it out of config.php",
+        );
+    }
+
+    for folder in settings.folders.iter().chain(&settings.special_folder) {
+        let entries = match if_present(folder.read_dir().at("list the templates in", folder)) {
+            Ok(entries) => entries.into_iter().flatten().flatten(),
+            Err(error) => {
+                report.warning(error, "let the web server's user read that folder");
+                continue;
+            }
+        };
+
+        for path in entries.map(|entry| entry.path()) {
+            if matches!(path.try_exists(), Ok(false)) {
+                let finding = format!("{} is a link to nothing", path.display());
+                report.warning(finding, "restore the template that it led to, or delete it");
+            }
+        }
+    }
+}
+
+fn site_options(studio: &Studio<'_>, report: &mut Report) {
+    let site = studio.site;
     let mut texts = vec![
         ("graph_opt", &site.settings.graph_options),
         ("pdf_graph_opt", &site.settings.pdf_graph_options),
@@ -133,10 +171,22 @@ fn site_options(site: &TemplateSite, report: &mut Report) {
             .map(|view| ("a view's extra_args", &view.extra_args)),
     );
 
+    texts.retain(|(_, text)| !text.is_empty());
+
     for (name, text) in texts {
+        let look = Look {
+            site_options: vec![text.clone()],
+            ..Look::new(Look::LARGEST)
+        };
+
         if let Err(error) = CheckedArguments::of_setting(text) {
             report.warning(
                 format!("{name} is ignored: {error}"),
+                "correct that setting",
+            );
+        } else if let Err(error) = graph::draw_message(name, &look, studio.librrd) {
+            report.fault(
+                format!("no graph can be drawn with {name}: {error}"),
                 "correct that setting",
             );
         }

@@ -120,7 +120,9 @@ fn find_file(name: &str, settings: &TemplateSettings) -> Result<Option<Template>
 
 fn existing(folder: &Path, name: String) -> Result<Option<PathBuf>, FileError> {
     let path = folder.join(&name);
-    if name.len() <= names::LONGEST_FILE_NAME && path.try_exists().at("read", &path)? {
+    if name.len() <= names::LONGEST_FILE_NAME
+        && path.try_exists().at("look for templates in", folder)?
+    {
         return Ok(Some(path));
     }
     Ok(None)
