@@ -30,7 +30,9 @@ mod walls;
 
 pub use self::halt::{Evaluated, Halt, Remark, ScriptError, ScriptLine};
 pub use self::interpreter::{Bare, Interpreter, Surroundings};
-pub use self::library::{date, dump, escape_html, hexdec, is_found, round, sprintf, strip_tags};
+pub use self::library::{
+    date, dump, escape_html, hexdec, is_found, round, sprintf, strip_tags, without_entities,
+};
 pub use self::meter::{confined, step};
 pub use self::value::{Array, ArrayKey, Bytes, Portable, Value};
 pub use self::walls::{Walls, normalized};

@@ -261,7 +261,7 @@ fn a_special_template_has_a_page_a_menu_images_and_a_pdf() {
     assert!(!web.get("search").text().contains(">Special<"));
 
     let template = example(include_str!("../../docs/php-templates.md"), "php");
-    let comment = "$this->MACRO['COMMENT'] = '<script>a</script> & <b>b</b>';";
+    let comment = "$this->MACRO['COMMENT'] = '<script>a</script> &uuml;&#33; &lt;<b>b</b>';";
     web.site
         .write("special/rta.php", format!("{template}{comment}"));
     web.site
@@ -277,7 +277,7 @@ fn a_special_template_has_a_page_a_menu_images_and_a_pdf() {
     let page = web.get("special?tpl=rta").text();
     for text in [
         "Round trip times",
-        ">a &amp; b<",
+        ">a ü! &lt;b<",
         "image?tpl=rta&amp;source=0&amp;view=4",
         "special?tpl=unfit",
     ] {

@@ -14,7 +14,6 @@ use crate::php::{Evaluated, Halt, Value};
 const UNSAFE_IN_URL: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
 const UNSAFE_IN_RAW_URL: &AsciiSet = &UNSAFE_IN_URL.remove(b'~');
 
-/// `&amp;` comes last, so that undoing them in this order undoes each once.
 const ENTITIES: [(u8, &str); 5] = [
     (b'<', "&lt;"),
     (b'>', "&gt;"),
@@ -52,10 +51,9 @@ pub const FUNCTIONS: &[Builtin] = &[
     builtin("htmlspecialchars htmlentities", |call| {
         Ok(with_entities(&call.text(0)?, call.int_or(1, ENT_COMPAT)?).into())
     }),
-    builtin(
-        "htmlspecialchars_decode html_entity_decode",
-        without_entities,
-    ),
+    builtin("htmlspecialchars_decode html_entity_decode", |call| {
+        Ok(without_entities(&call.text(0)?.decoded()).into())
+    }),
     builtin("strip_tags", |call| Ok(strip_tags(&call.text(0)?).into())),
     builtin("nl2br", |call| {
         Ok(call.text(0)?.decoded().replace('\n', "<br />\n").into())
@@ -153,16 +151,40 @@ fn with_entities(text: &[u8], flags: i64) -> Vec<u8> {
     escaped
 }
 
-fn without_entities(call: &mut Invocation) -> Evaluated {
-    let flags = call.int_or(1, ENT_COMPAT)?;
+/// Undoes numbered entities, and the named ones that Western languages need most.
+pub fn without_entities(html: &str) -> String {
+    let mut parts = html.split('&');
+    let mut text = String::from(parts.next().unwrap_or_default());
 
-    let mut text = call.text(0)?.decoded().replace("&deg;", "°");
-    for (byte, entity) in ENTITIES {
-        if is_escaped(byte, flags) {
-            text = text.replace(entity, &char::from(byte).to_string());
+    for part in parts {
+        if let Some((name, rest)) = part.split_once(';')
+            && let Some(character) = entity(name)
+        {
+            text.push(character);
+            text += rest;
+        } else {
+            text.push('&');
+            text += part;
         }
     }
-    Ok(text.into())
+    text
+}
+
+fn entity(name: &str) -> Option<char> {
+    const NAMED: &str = "lt< gt> amp& quot\" apos' nbsp\u{a0} deg° microµ copy© euro€ szligß aumlä \
+        oumlö uumlü AumlÄ OumlÖ UumlÜ agraveà aacuteá egraveè eacuteé ecircê ccedilç ntildeñ";
+
+    if let Some(hex) = name.strip_prefix("#x") {
+        return char::from_u32(u32::from_str_radix(hex, 16).ok()?);
+    }
+    if let Some(decimal) = name.strip_prefix('#') {
+        return char::from_u32(decimal.parse().ok()?);
+    }
+
+    let mut characters = NAMED
+        .split(' ')
+        .filter_map(|entry| entry.strip_prefix(name));
+    characters.find_map(|rest| rest.parse().ok())
 }
 
 /// Drops all between `<` and `>`. A `<` before a blank opens no tag.

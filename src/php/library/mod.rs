@@ -27,7 +27,7 @@ use jiff::tz::TimeZone;
 
 pub use self::constants::constant;
 pub use self::dump::dump;
-pub use self::encoding::{escape_html, strip_tags};
+pub use self::encoding::{escape_html, strip_tags, without_entities};
 pub use self::format::sprintf;
 pub use self::invocation::Builtin;
 use self::invocation::{Invocation, builtin};

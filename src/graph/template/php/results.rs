@@ -189,7 +189,7 @@ fn unshielded(mut word: String) -> String {
 fn plain_text(html: &Bytes) -> String {
     const MOST_CHARACTERS: usize = 4000;
 
-    let spaced = html.decoded().replace("<br", " <br").replace("&nbsp;", " ");
-    let text = text::decode(&php::strip_tags(spaced.as_bytes())).replace("&amp;", "&");
+    let spaced = html.decoded().replace("<br", " <br");
+    let text = php::without_entities(&text::decode(&php::strip_tags(spaced.as_bytes())));
     text.trim().chars().take(MOST_CHARACTERS).collect()
 }
