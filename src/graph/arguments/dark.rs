@@ -21,12 +21,13 @@ pub fn adapt(element: &str) -> String {
         return element.into();
     };
 
-    // The steps of a gradient have no legend, and must stay in order.
+    // An area shows more easily than a line, and the steps of a gradient must stay in order.
+    let is_nearly_black = rgb.to_be_bytes().iter().all(|channel| *channel < 0x40);
     let has_legend = fields.get(2).is_some_and(|legend| !legend.is_empty());
     let adapted = match kind(fields[0]) {
         // Such an area hides a part of the one before.
         "AREA" if rgb == 0xff_ffff && !has_legend => DARK_BACKGROUND.into(),
-        "AREA" | "STACK" if has_legend => brightened(rgb),
+        "AREA" | "STACK" if has_legend && is_nearly_black => brightened(rgb),
         "LINE" | "HRULE" | "VRULE" | "TICK" => brightened(rgb),
         _ => return element.into(),
     };
