@@ -67,7 +67,7 @@ pub fn check(element: &str) -> Result<Option<String>, ArgumentError> {
 
     match (kind, fields.as_slice()) {
         // A rule at a limit that the check lacks.
-        ("HRULE", [_, value, ..]) if value.starts_with('#') => return Ok(None),
+        ("HRULE" | "LINE", [_, value, ..]) if value.starts_with('#') => return Ok(None),
         // A colon after the last field.
         (
             "LINE" | "AREA" | "STACK" | "HRULE" | "VRULE",
@@ -85,9 +85,24 @@ pub fn check(element: &str) -> Result<Option<String>, ArgumentError> {
     let element = fields.join(":");
     Ok(Some(match kind {
         "GPRINT" | "PRINT" => with_precision(&element),
-        "CDEF" => with_unknown_limits(element),
+        "CDEF" => with_unknown_limits(with_small_exponents(&element, ',')),
         _ => element,
     }))
+}
+
+/// PHP prints `1.0E-5`, and librrd wants `1.0e-5`. `separator` stands between the numbers.
+pub fn with_small_exponents(text: &str, separator: char) -> String {
+    let mut mended = String::new();
+
+    for piece in text.split_inclusive([separator, '=']) {
+        let number = piece.trim_end_matches(separator);
+        if number.parse::<f64>().is_ok_and(f64::is_finite) {
+            mended += &piece.replace('E', "e");
+        } else {
+            mended += piece;
+        }
+    }
+    mended
 }
 
 /// A comparison with a limit that the check lacks never holds. Other gaps in RPN stay faults, as

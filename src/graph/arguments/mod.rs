@@ -9,7 +9,9 @@ mod elements;
 mod options;
 mod words;
 
+use std::iter::Peekable;
 use std::path::PathBuf;
+use std::vec::IntoIter;
 
 use serde::{Deserialize, Serialize};
 
@@ -72,7 +74,7 @@ impl CheckedArguments {
         mut locate: impl FnMut(&WrittenDef) -> Result<Column, ArgumentError>,
     ) -> Result<Self, ArgumentError> {
         let mut checked = Self::default();
-        let mut words = words.into_iter();
+        let mut words = words.into_iter().peekable();
         while let Some(word) = words.next() {
             if word.starts_with('-') {
                 checked.add_option(&word, &mut words)?;
@@ -94,7 +96,7 @@ impl CheckedArguments {
     fn add_option(
         &mut self,
         word: &str,
-        following: &mut impl Iterator<Item = String>,
+        following: &mut Peekable<IntoIter<String>>,
     ) -> Result<(), ArgumentError> {
         let option = options::check(word, following)?;
         if option.name == "title" {

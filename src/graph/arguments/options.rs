@@ -3,6 +3,10 @@
 //! A word that is taken for a value here must be one to librrd too, or it would get there
 //! unchecked. So each option is listed with whether it has a value, and no other is let through.
 
+use std::iter::Peekable;
+use std::vec::IntoIter;
+
+use super::elements::with_small_exponents;
 use super::{ArgumentError, excerpt};
 use crate::graph::Look;
 
@@ -20,6 +24,8 @@ const WITHOUT_VALUE: &str = "allow-shrink alt-autoscale/A alt-autoscale-max/M \
     force-rules-legend/F full-size-mode/D interlaced/i lazy/z logarithmic/o no-gridfit/N \
     no-legend/g no-minor/I only-graph/j pango-markup/P rigid/r slope-mode/E \
     use-nan-for-all-missing-data/Z";
+
+const LIMITS: [&str; 2] = ["lower-limit", "upper-limit"];
 
 #[derive(Clone, Copy)]
 struct KnownOption {
@@ -54,6 +60,7 @@ pub struct CheckedOption {
 /// An option's first word, taken apart.
 struct OptionWord<'w> {
     known: KnownOption,
+    /// All but the value.
     spelling: String,
     attached_value: Option<&'w str>,
 }
@@ -61,28 +68,51 @@ struct OptionWord<'w> {
 /// Checks a word that starts with a dash, and takes its value from `following` if it needs to.
 pub fn check(
     word: &str,
-    following: &mut impl Iterator<Item = String>,
+    following: &mut Peekable<IntoIter<String>>,
 ) -> Result<CheckedOption, ArgumentError> {
-    let read = match word.strip_prefix("--") {
+    let read = read_option(word).ok_or_else(|| ArgumentError::Option(excerpt(word)))?;
+    let name = read.known.name;
+
+    let written = match read.attached_value {
+        Some(attached) => attached.into(),
+        None if !read.known.has_value => String::new(),
+        None if lacks_value(name, following.peek()) => String::new(),
+        None => following
+            .next()
+            .ok_or_else(|| ArgumentError::NoValue(excerpt(word)))?,
+    };
+    check_size(name, &written)?;
+    let Some(value) = mended_value(name, &written) else {
+        return Ok(CheckedOption::default());
+    };
+
+    let words = match read.attached_value {
+        Some(_) => vec![format!("{}{value}", read.spelling)],
+        None if read.known.has_value => vec![read.spelling, value.clone()],
+        None => vec![read.spelling],
+    };
+    Ok(CheckedOption { name, value, words })
+}
+
+/// Whether an empty limit or unit has left an option without its value, as in `-u $MAX[1] -r`.
+fn lacks_value(name: &str, next: Option<&String>) -> bool {
+    let Some(next) = next else {
+        return LIMITS.contains(&name);
+    };
+
+    match (name, read_option(next)) {
+        ("vertical-label", Some(option)) => {
+            option.known.has_value && option.attached_value.is_none()
+        }
+        (_, option) => LIMITS.contains(&name) && (option.is_some() || next.contains("DEF:")),
+    }
+}
+
+fn read_option(word: &str) -> Option<OptionWord<'_>> {
+    match word.strip_prefix("--") {
         Some(long) => read_long(long),
         None => read_letters(word),
-    };
-    let read = read.ok_or_else(|| ArgumentError::Option(excerpt(word)))?;
-
-    let mut option = CheckedOption {
-        name: read.known.name,
-        value: read.attached_value.unwrap_or_default().into(),
-        words: vec![read.spelling],
-    };
-    if read.known.has_value && read.attached_value.is_none() {
-        option.value = following
-            .next()
-            .ok_or_else(|| ArgumentError::NoValue(excerpt(word)))?;
-        option.words.push(option.value.clone());
     }
-
-    check_size(&option)?;
-    Ok(mended(option))
 }
 
 /// RRDtool 1.4 took any start of a name that no other has, as in `--lower=0`.
@@ -105,7 +135,7 @@ fn read_long(long: &str) -> Option<OptionWord<'_>> {
 
     Some(OptionWord {
         known,
-        spelling: format!("--{}{}", known.name, &long[name.len()..]),
+        spelling: format!("--{}{}", known.name, attached_value.map_or("", |_| "=")),
         attached_value,
     })
 }
@@ -122,36 +152,42 @@ fn read_letters(word: &str) -> Option<OptionWord<'_>> {
         if known.has_value || rest.is_empty() {
             return Some(OptionWord {
                 known,
-                spelling: word.into(),
+                spelling: word[..word.len() - rest.len()].into(),
                 attached_value: Some(rest).filter(|rest| !rest.is_empty()),
             });
         }
     }
 }
 
-fn check_size(option: &CheckedOption) -> Result<(), ArgumentError> {
-    let largest = match option.name {
+fn check_size(name: &'static str, value: &str) -> Result<(), ArgumentError> {
+    let largest = match name {
         "width" => Look::LARGEST.0,
         "height" => Look::LARGEST.1,
         _ => return Ok(()),
     };
 
     // librrd reads the digits at the start, and ignores what follows.
-    let number = option.value.trim_start().trim_start_matches('+');
+    let number = value.trim_start().trim_start_matches('+');
     let digits = number.split(|c: char| !c.is_ascii_digit()).next();
 
     match digits.unwrap_or_default().parse::<u32>() {
         Ok(pixels) if pixels <= largest => Ok(()),
-        _ => Err(ArgumentError::TooLarge(option.name, largest)),
+        _ => Err(ArgumentError::TooLarge(name, largest)),
     }
 }
 
-/// A limit that a check lacks is empty. RRDtool 1.4 read that as 0, and later ones refuse it. It
-/// is left out, as a top of 0 would do nothing but harm.
-fn mended(option: CheckedOption) -> CheckedOption {
-    let is_limit = matches!(option.name, "lower-limit" | "upper-limit");
-    if is_limit && option.value.is_empty() {
-        return CheckedOption::default();
+/// `None` if the option is to be left out.
+fn mended_value(name: &str, value: &str) -> Option<String> {
+    if name == "right-axis" {
+        return Some(with_small_exponents(value, ':'));
     }
-    option
+    if !LIMITS.contains(&name) || value.trim().parse::<f64>().is_ok() {
+        return Some(value.into());
+    }
+
+    // RRDtool 1.4 read the number at the start of `100%`. It read an empty limit as 0, but a top
+    // of 0 would do nothing but harm.
+    let length = value.find(|c: char| !c.is_ascii_digit() && !"+-.".contains(c));
+    let number = &value[..length.unwrap_or(value.len())];
+    number.parse::<f64>().ok().map(|_| number.into())
 }

@@ -35,6 +35,16 @@ fn what_only_rrdtool_1_4_took_is_mended() {
             "CDEF:a=v,,LE,v,0,IF CDEF:b=v,,/",
             "CDEF:a=v,UNKN,LE,v,0,IF|CDEF:b=v,,/",
         ),
+        ("-l -u --title T LINE2:#ff0000:warn -u", "--title|T"),
+        (
+            "-l -5 -u 100% --upper=4,096 -lU",
+            "-l|-5|-u|100|--upper-limit=4",
+        ),
+        ("-v --title T -v -r", "-v||--title|T|-v|-r"),
+        (
+            "--right-axis 1.0E-5:0 CDEF:E=1E+2,E,EXC,INF,+",
+            "--right-axis|1.0e-5:0|CDEF:E=1e+2,E,EXC,INF,+",
+        ),
         ("--units=si --units-e 0", "--units=si|--units-exponent|0"),
         ("--lower-limit= -u '' HRULE:#ff0000:warn -r", "-r"),
         (
