@@ -234,6 +234,15 @@ fn in_the_dark_theme_a_black_line_is_light_on_a_dark_background() {
 }
 
 #[test]
+fn a_graph_without_a_name_goes_by_the_sources_as_the_template_has_sorted_them() {
+    let site = site_with_two_graphs("");
+    let template = named("") + "$this->DS = array_reverse($this->DS);";
+    site.write("etc/templates/check_net.php", template);
+
+    assert_eq!(graph_arguments(&site, "web1 S")[0]["name"], "out");
+}
+
+#[test]
 fn a_template_sees_the_range_that_is_drawn() {
     let web = Web::start(Site::new(""));
     store(&web.site, "S", "check_a", "a=1");

@@ -82,7 +82,7 @@ impl PhpJob {
         let left = results::Left::by(&interpreter);
         drop(interpreter);
 
-        left.into_output(&data, &mut model.shown)
+        left.into_output(&mut model.shown)
             .map_err(|halt| self.error(halt))
     }
 

@@ -4,7 +4,7 @@ use super::shown::ShownFiles;
 use super::{PhpGraph, PhpOutput};
 use crate::base::text;
 use crate::graph::arguments::{self, ArgumentError, CheckedArguments, WrittenDef};
-use crate::php::{self, Array, Bytes, Evaluated, Halt, Interpreter, Value};
+use crate::php::{self, Array, ArrayKey, Bytes, Evaluated, Halt, Interpreter, Value};
 
 const MOST_MEBIBYTES: usize = 16;
 const MOST_GRAPHS: usize = 5000;
@@ -24,6 +24,8 @@ pub struct Left {
     defs: Vec<Value>,
     options: Vec<Value>,
     names: Vec<Value>,
+    /// `$this->DS` and `$this->MACRO`, which it may have changed.
+    sources: Array,
     macros: Array,
     remarks: Vec<String>,
 }
@@ -39,6 +41,7 @@ impl Left {
             defs: items("def"),
             options: items("opt"),
             names: items("ds_name"),
+            sources: interpreter.get("this").to_array().field("DS").to_array(),
             macros: interpreter.get("this").to_array().field("MACRO").to_array(),
             remarks: interpreter
                 .remarks()
@@ -48,8 +51,7 @@ impl Left {
         }
     }
 
-    /// `data` is that of the template's own service.
-    pub fn into_output(self, data: &Array, shown: &mut ShownFiles) -> Evaluated<PhpOutput> {
+    pub fn into_output(self, shown: &mut ShownFiles) -> Evaluated<PhpOutput> {
         self.check_amount()?;
         let commands = self.commands(shown)?;
 
@@ -70,7 +72,7 @@ impl Left {
             let arguments = words.and_then(|words| CheckedArguments::check(words, locate));
 
             graphs.push(PhpGraph {
-                name: self.name(position, data),
+                name: self.name(position),
                 arguments: arguments.map_err(|error| error.to_string()),
                 first_column,
             });
@@ -149,15 +151,15 @@ impl Left {
     }
 
     /// A graph without a name takes the NAME of the data source at its position.
-    fn name(&self, position: usize, data: &Array) -> String {
+    fn name(&self, position: usize) -> String {
         if let Some(name) = self.names.get(position)
             && !name.is_null()
         {
             return name.to_text().excerpt();
         }
 
-        match data.field("DS").to_array().at(position) {
-            Some((_, source)) => source.to_array().field("NAME").to_text().decoded(),
+        match self.sources.get(&ArrayKey::Int(position as i64)) {
+            Some(source) => source.to_array().field("NAME").to_text().decoded(),
             None => NO_NAME.into(),
         }
     }
