@@ -58,6 +58,10 @@ fn an_error_has_its_line_and_cause() {
         ),
         ("\nclass A {}", "line 2: perfspool's PHP has no classes"),
         ("throw new Kohana_Exception('why');", "line 1: why"),
+        (
+            "fopen('a', 'w') or die('no');",
+            "line 1: it is not allowed to write a, and then it calls exit(no)",
+        ),
         ("die('enough');", "line 1: it calls exit(enough)"),
         (
             "require 'a.php';",

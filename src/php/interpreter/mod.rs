@@ -150,6 +150,14 @@ impl<'s> Interpreter<'s> {
     /// An error at the line that was run last.
     pub fn error(&self, cause: Halt) -> ScriptError {
         let line = self.position();
+
+        // In `fopen(...) or die(...)`, the refusal is the true cause.
+        if let Halt::Exit(_) = cause
+            && let Some(remark) = self.remarks.iter().find(|remark| remark.line == line)
+        {
+            let cause = Halt::Fatal(format!("{}, and then {cause}", remark.text));
+            return ScriptError { line, cause };
+        }
         ScriptError { line, cause }
     }
 }
