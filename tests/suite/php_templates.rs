@@ -100,6 +100,18 @@ fn a_linked_template_runs_and_includes_what_lies_beside_the_link_or_the_file() {
 }
 
 #[test]
+fn an_include_by_an_old_path_is_found_in_the_moved_folder() {
+    let site = site_with_two_graphs("template_dirs = $ROOT/etc/templates.dist");
+    site.write("etc/templates.dist/stock.php", named("stock"));
+    site.write(
+        "etc/templates/check_net.php",
+        "<?php require '/old/pnp/templates.dist/stock.php';",
+    );
+
+    assert_eq!(graph_arguments(&site, "web1 S")[0]["name"], "stock");
+}
+
+#[test]
 fn a_def_draws_the_source_that_it_means_under_either_storage_type() {
     // With each, DEFs that work under PNP only because half of each does not count.
     for (storage, careless) in [

@@ -71,12 +71,20 @@ impl Interpreter<'_> {
             return beside;
         }
 
-        for folder in self.home.ancestors().take(2) {
-            if let Ok(file) = self.walls.script(&folder.join(path)) {
-                return Ok(file);
-            }
+        let above = self.home.parent().unwrap_or(&self.home);
+        let mut candidates = vec![self.home.join(path), above.join(path)];
+
+        // A site that has moved its template folders has paths to where they were.
+        if let Some(outer) = path.ancestors().nth(2)
+            && let Ok(folder_and_name) = path.strip_prefix(outer)
+        {
+            candidates.push(above.join(folder_and_name));
         }
-        beside
+
+        let mut found = candidates
+            .iter()
+            .map(|candidate| self.walls.script(candidate));
+        found.find(Result::is_ok).unwrap_or(beside)
     }
 
     /// Where a path leads that a script has given to a function for files.
