@@ -19,6 +19,9 @@ pub const FUNCTIONS: &[Builtin] = &[
     builtin("array_merge", |call| {
         Ok(Array::renumbered(call.arrays(0)?.iter().flat_map(Array::iter)).into())
     }),
+    builtin("array_merge_recursive", |call| {
+        Ok(merged_deeply(&call.arrays(0)?)?.into())
+    }),
     builtin("array_replace", |call| {
         Ok(with_same_keys(call.arrays(0)?.iter().flat_map(Array::iter)).into())
     }),
@@ -115,6 +118,24 @@ fn count(value: &Value, is_recursive: bool) -> Evaluated<usize> {
         }
     }
     Ok(total)
+}
+
+/// Values with the same text as their key are merged in their turn.
+fn merged_deeply(arrays: &[Array]) -> Evaluated<Array> {
+    let mut merged = Array::default();
+
+    for (key, value) in arrays.iter().flat_map(Array::iter) {
+        let _descent = meter::descend()?;
+        match (key, merged.get(key)) {
+            (ArrayKey::Int(_), _) => merged.push(value.clone()),
+            (_, None) => merged.set(key.clone(), value.clone()),
+            (_, Some(old)) => merged.set(
+                key.clone(),
+                merged_deeply(&[old.to_array(), value.to_array()])?,
+            ),
+        }
+    }
+    Ok(merged)
 }
 
 /// The positions that the second and the third argument choose in the first.

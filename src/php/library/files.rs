@@ -9,6 +9,7 @@ use super::constants::{
     FILE_IGNORE_NEW_LINES, FILE_SKIP_EMPTY_LINES, PATHINFO_BASENAME, PATHINFO_DIRNAME,
     PATHINFO_EXTENSION, PATHINFO_FILENAME,
 };
+use super::scanning::csv_fields;
 use super::{Builtin, Invocation, builtin};
 use crate::php::walls::Denial;
 use crate::php::{Array, Bytes, Evaluated, Halt, Interpreter, Value, Walls};
@@ -50,6 +51,10 @@ pub const FUNCTIONS: &[Builtin] = &[
     builtin("fgets", |call| {
         let line = handle(call)?.read_through(b'\n');
         Ok(Value::or_false(line))
+    }),
+    builtin("fgetcsv", |call| match handle(call)?.read_through(b'\n') {
+        Some(line) => csv_fields(&line, &call.text_or(2, ",")?),
+        None => Ok(Value::FALSE),
     }),
     builtin("feof", |call| Ok(handle(call)?.rest().is_empty().into())),
     builtin("scandir", scandir),

@@ -13,6 +13,7 @@ mod invocation;
 mod math;
 mod regex;
 mod runtime;
+mod scanning;
 mod search;
 mod sets;
 mod sorting;
@@ -36,7 +37,7 @@ pub use self::regex::is_found;
 pub use self::runtime::is_forbidden;
 pub use self::time::date;
 
-const TABLES: [&[Builtin]; 18] = [
+const TABLES: [&[Builtin]; 19] = [
     arrays::FUNCTIONS,
     callbacks::FUNCTIONS,
     decimal::FUNCTIONS,
@@ -49,6 +50,7 @@ const TABLES: [&[Builtin]; 18] = [
     regex::PERL_FUNCTIONS,
     regex::POSIX_FUNCTIONS,
     runtime::FUNCTIONS,
+    scanning::FUNCTIONS,
     search::FUNCTIONS,
     sets::FUNCTIONS,
     sorting::FUNCTIONS,

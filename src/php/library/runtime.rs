@@ -54,9 +54,10 @@ pub const FUNCTIONS: &[Builtin] = &[
     builtin("version_compare", version_compare),
     builtin("getcwd", |call| Ok(call.interpreter.home().into())),
     // The server's environment may hold secrets, so a script sees none.
-    builtin("getenv ini_get extension_loaded class_exists", |_| {
-        Ok(Value::FALSE)
-    }),
+    builtin(
+        "getenv gethostname php_uname ini_get extension_loaded class_exists",
+        |_| Ok(Value::FALSE),
+    ),
     builtin("setlocale", |_| Ok("C".into())),
     // These bear only on output and on PHP's log, and a script has neither.
     builtin(

@@ -6,7 +6,7 @@ use jiff::tz::TimeZone;
 use jiff::{Span, Timestamp, ZonedDateTime};
 
 use super::{Builtin, Invocation, builtin};
-use crate::php::{Bytes, Evaluated, Halt, Value, meter};
+use crate::php::{Array, Bytes, Evaluated, Halt, Value, meter};
 
 const DATE_FORMATS: [&str; 4] = ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%Y/%m/%d"];
 /// Longer texts are no times, and longer formats could ask for gigabytes of padding.
@@ -32,6 +32,16 @@ pub const FUNCTIONS: &[Builtin] = &[
         Ok(Value::or_false(
             strtime::format(format, &moment(call, zone(call))?).ok(),
         ))
+    }),
+    builtin("getdate", getdate),
+    builtin("checkdate", |call| {
+        let text = format!(
+            "{:04}-{:02}-{:02}",
+            call.int(2)?,
+            call.int(0)?,
+            call.int(1)?
+        );
+        Ok(text.parse::<Date>().is_ok().into())
     }),
     builtin("mktime", |call| mktime(call, zone(call))),
     builtin("gmmktime", |call| mktime(call, TimeZone::UTC)),
@@ -139,6 +149,34 @@ fn spell_letter(letter: u8, time: &ZonedDateTime) -> Option<String> {
         _ => return None,
     };
     strtime::format(directive, time).ok()
+}
+
+fn getdate(call: &mut Invocation) -> Evaluated {
+    /// Each key, and its letter in a format of `date`.
+    const PARTS: [(&str, u8); 11] = [
+        ("seconds", b's'),
+        ("minutes", b'i'),
+        ("hours", b'G'),
+        ("mday", b'j'),
+        ("wday", b'w'),
+        ("mon", b'n'),
+        ("year", b'Y'),
+        ("yday", b'z'),
+        ("weekday", b'l'),
+        ("month", b'F'),
+        ("0", b'U'),
+    ];
+
+    let seconds = call.int_or(0, Timestamp::now().as_second())?;
+    let time = Timestamp::from_second(seconds).map_err(|_| Halt::WrongType)?;
+    let time = time.to_zoned_datetime(zone(call));
+
+    let mut parts = Array::default();
+    for (key, letter) in PARTS {
+        let text = spell_letter(letter, &time).unwrap_or_default();
+        parts.set(key, text.parse().map_or(text.into(), Value::Int));
+    }
+    Ok(parts.into())
 }
 
 /// Its arguments are hour, minute, second, month, day and year. Each may overflow into the next.

@@ -14,6 +14,7 @@ check(array_keys(array(1, "1", 2), 1), [0, 1]);
 check(array_merge($map, array(5 => 'x', 'b' => 3)), ['b' => 3, 0 => 'five', 'a' => 1, 1 => 'x']);
 check(array_merge($map, null), null);
 check(array_replace($map, array(5 => 'x')), ['b' => 2, 5 => 'x', 'a' => 1]);
+check(array_merge_recursive(array('a' => 1, 'b' => array('c' => 2), 7), array('a' => 3, 'b' => array('c' => 4, 5), 8)), ['a' => [1, 3], 'b' => ['c' => [2, 4], 0 => 5], 0 => 7, 1 => 8]);
 check(array_reverse($map), ['a' => 1, 0 => 'five', 'b' => 2]);
 check(array_reverse($map, true), ['a' => 1, 5 => 'five', 'b' => 2]);
 check(array_slice($map, 1), [0 => 'five', 'a' => 1]);

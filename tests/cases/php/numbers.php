@@ -79,5 +79,8 @@ check(strtotime("@5"), 5);
 check(strtotime("2025-10-09T14:00:00Z"), 1760018400);
 check(strtotime("now", $time), 1761955200);
 check(strtotime("nonsense"), false);
+check(getdate($time), ['seconds' => 0, 'minutes' => 0, 'hours' => 1, 'mday' => 1, 'wday' => 6, 'mon' => 11, 'year' => 2025, 'yday' => 304, 'weekday' => 'Saturday', 'month' => 'November', 0 => 1761955200]);
+check(checkdate(2, 29, 2024), true);
+check(checkdate(2, 29, 2025), false);
 
 $ds_name = outcome();

@@ -186,4 +186,15 @@ check(ctype_digit("12"), true);
 check(ctype_digit(12), false);
 check(ctype_alpha(""), false);
 
+// Fields
+check(str_getcsv('a,"b,""c""",,d'), ['a', 'b,"c"', '', 'd']);
+check(str_getcsv("a;b", ";"), ['a', 'b']);
+check(str_word_count("it's a b2"), 3);
+check(str_word_count("a b-c", 1), ['a', 'b-c']);
+check(sscanf("eth0: 12.5MB -3", "%s %fMB %d"), ['eth0:', 12.5, -3]);
+check(sscanf("a=x", "a=%d %s"), [null, null]);
+check(sscanf("7 days", "%d %s", $number, $unit), 2);
+check($number, 7);
+check($unit, 'days');
+
 $ds_name = outcome();
