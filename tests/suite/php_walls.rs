@@ -165,7 +165,7 @@ fn one_endless_call_and_an_endless_drawing_are_ended_too() {
         .exits(0)
         .says("check_a.php: it runs too long within one function");
 
-    let site = site_naming("$opt = '--y-grid 0.000000001:1 -l 0 -u 1000'");
+    let site = site_naming("$opt = '--start -20y --x-grid SECOND:1:SECOND:1:SECOND:1:0:%S'");
     site.run("graph web1 S -o a.png --set web_timeout=2")
         .says("took longer than web_timeout");
 }
