@@ -1,7 +1,7 @@
 //! Variables and their elements, as things to write to.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::mem;
 use std::rc::Rc;
 
@@ -30,6 +30,12 @@ impl Lvalue {
     pub fn element(mut self, key: ArrayKey) -> Self {
         self.keys.push(key);
         self
+    }
+
+    fn is_within(&self, outer: &Self) -> bool {
+        Rc::ptr_eq(&self.root, &outer.root)
+            && self.keys.len() > outer.keys.len()
+            && self.keys.starts_with(&outer.keys)
     }
 
     pub fn get(&self) -> Value {
@@ -109,21 +115,40 @@ fn set_byte(value: &mut Value, key: &ArrayKey, new: &Value) {
 
 /// The variables of a function, by name.
 #[derive(Default, Clone)]
-pub struct Scope(HashMap<Bytes, Lvalue, foldhash::fast::RandomState>);
+pub struct Scope {
+    variables: HashMap<Bytes, Lvalue, foldhash::fast::RandomState>,
+    /// The names that have been bound to an element.
+    element_aliases: HashSet<Bytes>,
+}
 
 impl Scope {
     pub fn get(&self, name: &[u8]) -> Option<Value> {
-        self.0.get(name).map(Lvalue::get)
+        self.variables.get(name).map(Lvalue::get)
     }
 
     /// The variable, which starts as null.
     pub fn place(&mut self, name: Bytes) -> Lvalue {
-        self.0.entry(name).or_default().clone()
+        self.variables.entry(name).or_default().clone()
     }
 
     /// Makes `name` stand for this place, whatever it stood for before.
     pub fn bind(&mut self, name: Bytes, place: Lvalue) {
-        self.0.insert(name, place);
+        if !place.keys.is_empty() {
+            self.element_aliases.insert(name.clone());
+        }
+        self.variables.insert(name, place);
+    }
+
+    /// Before an array is replaced, the references to its elements get those for themselves. A
+    /// `foreach` by reference leaves one, whose variable is often used again.
+    fn release_aliases_into(&mut self, array: &Lvalue) {
+        for name in &self.element_aliases {
+            if let Some(alias) = self.variables.get_mut(name)
+                && alias.is_within(array)
+            {
+                *alias = Lvalue::holding(alias.get());
+            }
+        }
     }
 }
 
@@ -185,12 +210,17 @@ impl Interpreter<'_> {
                 let base = self.place(base)?;
                 let key = key.as_ref().map(|key| self.key(key)).transpose()?;
                 let value = source(self)?;
+                if let Some(key) = &key {
+                    self.scope
+                        .release_aliases_into(&base.clone().element(key.clone()));
+                }
                 base.set_element(key, value.clone());
                 Ok(value)
             }
             _ => {
                 let place = self.place(target)?;
                 let value = source(self)?;
+                self.scope.release_aliases_into(&place);
                 place.set(value.clone());
                 Ok(value)
             }
@@ -226,6 +256,9 @@ impl Interpreter<'_> {
         };
 
         let name = self.evaluate(name)?.to_text();
+
+        // An element comes to be when it is referred to, and has its position from then.
+        place.change(|_| ());
         self.scope.bind(name, place);
         Ok(())
     }
@@ -234,7 +267,7 @@ impl Interpreter<'_> {
         match target {
             Expression::Variable(name) => {
                 let name = self.evaluate(name)?.to_text();
-                self.scope.0.remove(&name);
+                self.scope.variables.remove(&name);
             }
             Expression::Element(base, Some(key)) => {
                 let base = self.place(base)?;

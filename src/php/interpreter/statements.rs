@@ -150,6 +150,9 @@ impl Interpreter<'_> {
 
         for (key, value) in array.iter() {
             if foreach.is_by_reference {
+                if subject.get().element(key).is_none() {
+                    continue;
+                }
                 self.alias(&foreach.value, subject.clone().element(key.clone()))?;
             } else {
                 self.assign_value(&foreach.value, value.clone())?;

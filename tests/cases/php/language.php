@@ -130,6 +130,15 @@ check($order, [1 => 'inner', 2 => 'more']);
 $numbers = array(1, 2); foreach ($numbers as &$number) { $number *= 2; } unset($number);
 check($numbers, [2, 4]);
 
+foreach ($numbers as &$left) {} $numbers = 0; $seen = array(); foreach (array(7, 8) as $left) { $seen[] = $left; }
+check($numbers, 0);
+check($seen, [7, 8]);
+
+$numbers = array(1, 2, 3); foreach ($numbers as &$number) { unset($numbers[1]); $number .= "x"; } unset($number);
+$graphs = array(); $one = &$graphs[]; $two = &$graphs[]; $two = "b"; $one = "a";
+check($numbers, [0 => '1x', 2 => '3x']);
+check($graphs, ['a', 'b']);
+
 ${"made" . "_up"} = 1; $object = new stdClass; $object->key = 'value';
 check($made_up, 1);
 check($object->key, 'value');
