@@ -42,6 +42,10 @@ impl Interpreter<'_> {
                     None => Ok(condition),
                 }
             }
+            Expression::Assign(None, target, source) if target.has_plain_keys() => {
+                let value = self.evaluate(source)?;
+                self.assign(target, &mut |_| Ok(value.clone()))
+            }
             Expression::Assign(None, target, source) => {
                 self.assign(target, &mut |interpreter| interpreter.evaluate(source))
             }
@@ -121,8 +125,15 @@ impl Interpreter<'_> {
 
     /// `+=` and the like.
     fn update(&mut self, operator: Operator, target: &Expression, by: &Expression) -> Evaluated {
-        let place = self.place(target)?;
-        let operand = self.evaluate(by)?;
+        let place;
+        let operand;
+        if target.has_plain_keys() {
+            operand = self.evaluate(by)?;
+            place = self.place(target)?;
+        } else {
+            place = self.place(target)?;
+            operand = self.evaluate(by)?;
+        }
 
         place.change(|value| {
             // Templates build their results so, and a copy each time would take square time.

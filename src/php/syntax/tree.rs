@@ -175,6 +175,21 @@ pub enum Callee {
 impl Expression {
     pub const NULL: Self = Self::Literal(Value::Null);
 
+    /// Whether it is a place whose keys are all literals or variables. PHP reads those only after
+    /// the right side of an assignment, which may have changed them.
+    pub fn has_plain_keys(&self) -> bool {
+        let is_plain = |key: &Self| matches!(key, Self::Literal(_) | Self::Variable(_));
+
+        let mut place = self;
+        while let Self::Element(base, key) = place {
+            if !key.as_deref().is_none_or(is_plain) {
+                return false;
+            }
+            place = base;
+        }
+        true
+    }
+
     /// Whether it names something that can be written to.
     pub fn is_place(&self) -> bool {
         let mut root = self;

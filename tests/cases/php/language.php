@@ -119,6 +119,9 @@ check(isset($nothing), false);
 $n = 0; $order = array(); $order[++$n] = "is $n"; $order[$n++] .= ", then $n";
 check($order, [1 => 'is 1, then 2']);
 
+$n = 1; $late = array(); $late[$n] = $n++; $late[$n] .= ++$n;
+check($late, [2 => 1, 3 => '3']);
+
 list($first, , list($third)) = array(1, 2, array(3)); list($none) = "text";
 check($first, 1);
 check($third, 3);
