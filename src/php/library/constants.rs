@@ -24,6 +24,9 @@ pub const PREG_SPLIT_DELIM_CAPTURE: i64 = 2;
 pub const ARRAY_FILTER_USE_BOTH: i64 = 1;
 pub const ARRAY_FILTER_USE_KEY: i64 = 2;
 
+pub const PHP_ROUND_HALF_DOWN: i64 = 2;
+pub const PHP_ROUND_HALF_EVEN: i64 = 3;
+
 pub const ENT_COMPAT: i64 = 2;
 pub const ENT_QUOTES: i64 = 3;
 
@@ -84,6 +87,8 @@ fn integer(name: &str) -> Option<i64> {
         "PREG_SPLIT_DELIM_CAPTURE" => PREG_SPLIT_DELIM_CAPTURE,
         "ARRAY_FILTER_USE_BOTH" => ARRAY_FILTER_USE_BOTH,
         "ARRAY_FILTER_USE_KEY" => ARRAY_FILTER_USE_KEY,
+        "PHP_ROUND_HALF_DOWN" => PHP_ROUND_HALF_DOWN,
+        "PHP_ROUND_HALF_EVEN" => PHP_ROUND_HALF_EVEN,
         "ENT_COMPAT" => ENT_COMPAT,
         "ENT_QUOTES" => ENT_QUOTES,
         "FILE_IGNORE_NEW_LINES" => FILE_IGNORE_NEW_LINES,

@@ -4,11 +4,22 @@ use std::fmt;
 
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
+use super::encoding::with_backslashes;
 use super::{Builtin, builtin};
 use crate::php::{Array, ArrayKey, Bytes, Evaluated, Value, meter};
 
 pub const FUNCTIONS: &[Builtin] = &[
-    builtin("print_r var_export", |call| {
+    // An array is spelled as by `print_r`.
+    builtin("var_export", |call| match call.value(0)? {
+        _ if !call.flag(1) => Ok(Value::Null),
+        Value::Null => Ok("NULL".into()),
+        Value::Bool(truth) => Ok(truth.to_string().into()),
+        Value::Text(text) => Ok([b"'", &*with_backslashes(&text, b"'\\"), b"'"]
+            .concat()
+            .into()),
+        other => Ok(dump(&other)?.into()),
+    }),
+    builtin("print_r", |call| {
         if !call.flag(1) {
             return Ok(Value::TRUE);
         }

@@ -165,8 +165,13 @@ impl Directive {
 
     /// Zeros go between the sign and the digits.
     fn pad_number(&self, number: &str, text: &mut Bytes) {
-        if self.padding != b'0' || self.is_left_aligned {
+        if self.padding != b'0' {
             return self.pad(number.as_bytes(), text);
+        }
+        // Zeros behind an integer would make it another.
+        if self.is_left_aligned {
+            let padding = if number.contains('.') { b'0' } else { b' ' };
+            return Self { padding, ..*self }.pad(number.as_bytes(), text);
         }
 
         let (sign, digits) = number.split_at(usize::from(number.starts_with(['+', '-'])));

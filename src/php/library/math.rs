@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 
 use rand_mt::Mt;
 
+use super::constants::{PHP_ROUND_HALF_DOWN, PHP_ROUND_HALF_EVEN};
 use super::{Builtin, Invocation, builtin};
 use crate::php::value::number::{self, Numeric};
 use crate::php::value::operators::Operator;
@@ -18,7 +19,12 @@ pub const FUNCTIONS: &[Builtin] = &[
     builtin("floor", |call| Ok(call.value(0)?.to_float().floor().into())),
     builtin("ceil", |call| Ok(call.value(0)?.to_float().ceil().into())),
     builtin("round", |call| {
-        Ok(round(call.value(0)?.to_float(), call.int_or(1, 0)?).into())
+        let to_whole = match call.int_or(2, 0)? {
+            PHP_ROUND_HALF_DOWN => |float: f64| (float.abs() - 0.5).ceil().copysign(float),
+            PHP_ROUND_HALF_EVEN => f64::round_ties_even,
+            _ => f64::round,
+        };
+        Ok(round_with(to_whole, call.value(0)?.to_float(), call.int_or(1, 0)?).into())
     }),
     builtin("max", |call| {
         extreme(call, |best, other| best.is_less(other))
@@ -104,6 +110,10 @@ pub const FUNCTIONS: &[Builtin] = &[
 
 /// Halves go away from zero. So does 1.955 at two places, although its float lies just below.
 pub fn round(float: f64, places: i64) -> f64 {
+    round_with(f64::round, float, places)
+}
+
+fn round_with(to_whole: fn(f64) -> f64, float: f64, places: i64) -> f64 {
     /// A float has no more reliable digits than that.
     const NO_FRACTION_FROM: f64 = 1e15;
 
@@ -119,9 +129,9 @@ pub fn round(float: f64, places: i64) -> f64 {
 
     let as_written: f64 = format!("{scaled:.14e}").parse().unwrap_or(scaled);
     if places < 0 {
-        return as_written.round() * factor;
+        return to_whole(as_written) * factor;
     }
-    as_written.round() / factor
+    to_whole(as_written) / factor
 }
 
 pub fn hexdec(text: &[u8]) -> Value {

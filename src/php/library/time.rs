@@ -8,7 +8,7 @@ use jiff::{Span, Timestamp, ZonedDateTime};
 use super::{Builtin, Invocation, builtin};
 use crate::php::{Array, Bytes, Evaluated, Halt, Value, meter};
 
-const DATE_FORMATS: [&str; 4] = ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%Y/%m/%d"];
+const DATE_FORMATS: [&str; 5] = ["%Y-%m-%d", "%Y%m%d", "%d.%m.%Y", "%m/%d/%Y", "%Y/%m/%d"];
 /// Longer texts are no times, and longer formats could ask for gigabytes of padding.
 const LONGEST_TEXT: usize = 1000;
 
