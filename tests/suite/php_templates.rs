@@ -255,6 +255,19 @@ fn a_graph_without_a_name_goes_by_the_sources_as_the_template_has_sorted_them() 
 }
 
 #[test]
+fn a_template_can_ask_which_helpers_there_are() {
+    let site = site_with_two_graphs("");
+    let name = "$ds_name = json_encode([method_exists('rrd', 'gradient'), \
+        method_exists('rrd', 'other'), method_exists($this, 'getHosts')]);";
+    site.write("etc/templates/check_net.php", named("") + name);
+
+    assert_eq!(
+        graph_arguments(&site, "web1 S")[0]["name"],
+        "[true,false,true]"
+    );
+}
+
+#[test]
 fn a_template_sees_the_range_that_is_drawn() {
     let web = Web::start(Site::new(""));
     store(&web.site, "S", "check_a", "a=1");

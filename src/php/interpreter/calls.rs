@@ -163,7 +163,7 @@ impl Interpreter<'_> {
             Callable::Foreign(name) => {
                 let values: Vec<Value> = arguments.iter().map(Lvalue::get).collect();
                 let result = self.surroundings.call(name, &values);
-                result.unwrap_or_else(|| Err(Halt::UnknownFunction(name.clone())))
+                result.unwrap_or_else(|| Err(Halt::UnknownFunction(name.replace("->", "$this->"))))
             }
         }
     }

@@ -87,6 +87,26 @@ impl Interpreter<'_> {
         found.find(Result::is_ok).unwrap_or(beside)
     }
 
+    /// What `create_function` gives: a closure, from its parts as text.
+    pub(in crate::php) fn closure_from(&mut self, parameters: &[u8], body: &[u8]) -> Evaluated {
+        let text = [
+            b"<?php return function (",
+            parameters,
+            b") {",
+            body,
+            b"\n};",
+        ]
+        .concat();
+        meter::take(text.len() * TREE_BYTES_PER_BYTE);
+
+        // Its lines are counted from the call's.
+        let text = [b"\n".repeat(self.line.saturating_sub(1) as usize), text].concat();
+        let statements = syntax::parse(&text, &self.file).map_err(|error| error.cause)?;
+        Ok(self
+            .run_within(self.file.clone(), &statements)?
+            .unwrap_or_default())
+    }
+
     /// Where a path leads that a script has given to a function for files.
     pub(in crate::php) fn locate(&self, path: &Bytes) -> Result<PathBuf, Denial> {
         if path.is_empty() {

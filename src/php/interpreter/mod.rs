@@ -24,6 +24,11 @@ pub trait Surroundings {
     /// Calls `class::function` or `->method`, named in lower case. `None` if there is none such.
     fn call(&mut self, name: &str, arguments: &[Value]) -> Option<Evaluated>;
 
+    /// Whether [`Self::call`] knows this name. Without arguments, a call does no harm.
+    fn has(&mut self, name: &str) -> bool {
+        self.call(name, &[]).is_some()
+    }
+
     /// The file to read for a path that the script was shown in its place.
     fn file_behind(&self, _shown: &Path) -> Option<PathBuf> {
         None

@@ -12,7 +12,7 @@ const FORBIDDEN: &str = "exec shell_exec system passthru popen pclose proc_open 
     fsockopen pfsockopen gethostbyname gethostbyaddr get_headers dns_get_record mail syslog \
     file_put_contents fwrite fputs fprintf fputcsv ftruncate flock mkdir rmdir unlink rename copy \
     touch chmod chown chgrp link symlink tempnam tmpfile chdir putenv dl sleep usleep eval \
-    create_function phpinfo";
+    phpinfo";
 
 /// The starts of the names of whole families of such functions.
 const FORBIDDEN_FAMILIES: &str = "curl_ socket_ stream_ ftp_ ldap_ snmp ssh2_ pcntl_ posix_ \
@@ -36,6 +36,18 @@ pub const FUNCTIONS: &[Builtin] = &[
     }),
     builtin("function_exists is_callable", |call| {
         Ok(call.interpreter.is_callable(&call.value(0)?).into())
+    }),
+    builtin("create_function", |call| {
+        call.interpreter
+            .closure_from(&call.text(0)?, &call.text(1)?)
+    }),
+    builtin("method_exists", |call| {
+        let class = match call.value(0)? {
+            Value::Text(class) => format!("{}::", class.excerpt()),
+            _ => "->".into(),
+        };
+        let name = format!("{class}{}", call.text(1)?.excerpt()).to_lowercase();
+        Ok(call.interpreter.surroundings.has(&name).into())
     }),
     builtin("func_num_args", |call| {
         Ok(call.interpreter.arguments.len().into())

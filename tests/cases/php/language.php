@@ -180,6 +180,9 @@ check(call_user_func_array('max', array(1, 3)), 3);
 check(function_exists('twice'), true);
 check(function_exists('none'), false);
 
+$longer = create_function('$a, $b', 'return strlen($a) > strlen($b);');
+check($longer('ab', 'c'), true);
+
 define('SHADE', '#fff');
 check(SHADE, '#fff');
 check(defined('SHADE'), true);
