@@ -85,7 +85,7 @@ pub fn check(element: &str) -> Result<Option<String>, ArgumentError> {
     let element = fields.join(":");
     Ok(Some(match kind {
         "GPRINT" | "PRINT" => with_precision(&element),
-        "CDEF" => with_unknown_limits(with_small_exponents(&element, ',')),
+        "CDEF" => with_unknown_limits(&with_small_exponents(&element, ',')),
         _ => element,
     }))
 }
@@ -107,11 +107,23 @@ pub fn with_small_exponents(text: &str, separator: char) -> String {
 
 /// A comparison with a limit that the check lacks never holds. Other gaps in RPN stay faults, as
 /// they would leave the graph empty without a word.
-fn with_unknown_limits(mut element: String) -> String {
-    for comparison in ["LT", "LE", "GT", "GE"] {
-        element = element.replace(&format!(",,{comparison},"), &format!(",UNKN,{comparison},"));
+fn with_unknown_limits(element: &str) -> String {
+    const COMPARISONS: [&str; 6] = ["LT", "LE", "GT", "GE", "EQ", "NE"];
+
+    let Some((variable, rpn)) = element.split_once('=') else {
+        return element.into();
+    };
+    let mut tokens: Vec<&str> = rpn.split(',').collect();
+
+    for position in 0..tokens.len() {
+        if COMPARISONS.contains(&tokens[position]) {
+            let operands = &mut tokens[position.saturating_sub(2)..position];
+            for operand in operands.iter_mut().filter(|operand| operand.is_empty()) {
+                *operand = "UNKN";
+            }
+        }
     }
-    element
+    format!("{variable}={}", tokens.join(","))
 }
 
 /// Gives a new name to each variable that librrd would take for one of its keys.
@@ -181,7 +193,7 @@ pub struct WrittenDef {
 impl WrittenDef {
     /// `None` for any other word.
     pub fn read(word: &str) -> Option<Self> {
-        let fields = fields(word);
+        let fields = fields(word.strip_suffix(':').unwrap_or(word));
         let ["DEF", source, ds, rest @ ..] = fields.as_slice() else {
             return None;
         };

@@ -100,11 +100,15 @@ fn lacks_value(name: &str, next: Option<&String>) -> bool {
         return LIMITS.contains(&name);
     };
 
-    match (name, read_option(next)) {
-        ("vertical-label", Some(option)) => {
+    if next.starts_with("DEF:") {
+        return LIMITS.contains(&name) || name == "vertical-label";
+    }
+
+    match read_option(next) {
+        Some(option) if name == "vertical-label" => {
             option.known.has_value && option.attached_value.is_none()
         }
-        (_, option) => LIMITS.contains(&name) && (option.is_some() || next.contains("DEF:")),
+        option => LIMITS.contains(&name) && option.is_some(),
     }
 }
 

@@ -45,6 +45,11 @@ fn what_only_rrdtool_1_4_took_is_mended() {
             "--right-axis 1.0E-5:0 CDEF:E=1E+2,E,EXC,INF,+",
             "--right-axis|1.0e-5:0|CDEF:E=1e+2,E,EXC,INF,+",
         ),
+        (
+            "CDEF:a=,v,GT CDEF:b=v,,EQ",
+            "CDEF:a=UNKN,v,GT|CDEF:b=v,UNKN,EQ",
+        ),
+        ("-v DEF:v=/a.rrd:1:MAX:", "-v||DEF:v=/a.rrd:1:MAX"),
         ("--units=si --units-e 0", "--units=si|--units-exponent|0"),
         ("--lower-limit= -u '' HRULE:#ff0000:warn -r", "-r"),
         (
