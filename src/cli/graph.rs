@@ -161,13 +161,7 @@ fn arguments_as_json(figures: &Figures, theme: Theme) -> String {
 }
 
 fn choose_figure(figures: &Figures, source_text: &str) -> Result<usize, NoSuchGraph> {
-    let number = source_text
-        .parse()
-        .ok()
-        .or_else(|| figures.number_of(source_text));
-    if let Some(number) = number
-        && number < figures.list.len()
-    {
+    if let Some(number) = figures.number_of(source_text) {
         return Ok(number);
     }
 

@@ -250,9 +250,15 @@ impl Figures {
         format!("template {}, graph {number}: {cause}", self.file.display())
     }
 
-    /// The number of the graph with this name, or else of the first that shows the data source
-    /// with this NAME.
+    /// The number of the graph with this number or name, or else of the first that shows the data
+    /// source with this NAME.
     pub fn number_of(&self, name: &str) -> Option<usize> {
+        // Clients count the graphs by asking for the next, so the one past the last is no name.
+        if let Ok(number) = name.parse::<usize>()
+            && number <= self.list.len()
+        {
+            return Some(number).filter(|number| *number < self.list.len());
+        }
         if let Some(number) = self.list.iter().position(|figure| figure.name == name) {
             return Some(number);
         }

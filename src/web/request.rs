@@ -91,12 +91,15 @@ impl<'a> Request<'a> {
 
     /// The number of the one graph that is asked for. Thruk also asks by name.
     pub fn figure_number(&self, figures: &Figures) -> Result<Option<usize>, WebError> {
-        if let Some(name) = self.get("source")
-            && parse_number(name).is_none()
-        {
+        let Some(source) = self.get("source") else {
+            return Ok(None);
+        };
+        if let Some(number) = figures.number_of(source) {
+            return Ok(Some(number));
+        }
+        if parse_number(source).is_none() {
             let complaint = "source must be a graph's number or name, or a data source's NAME";
-            let number = figures.number_of(name);
-            return Ok(Some(number.ok_or(WebError::BadRequest(complaint.into()))?));
+            return Err(WebError::BadRequest(complaint.into()));
         }
 
         let number = self.number("source", 0..=HIGHEST_FIGURE_NUMBER)?;

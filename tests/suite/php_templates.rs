@@ -232,6 +232,20 @@ fn source_takes_a_number_a_graphs_name_or_a_data_sources_name() {
 }
 
 #[test]
+fn a_name_that_is_a_number_counts_unless_a_graph_could_have_that_number() {
+    let web = Web::start(Site::new(""));
+    store(&web.site, "S", "check_ports", "443=1 2=2");
+    let width = |source: u32| {
+        web.get(&format!("image?host=web1&srv=S&source={source}"))
+            .png_size()
+            .0
+    };
+
+    assert!(width(443) > 1);
+    assert_eq!(width(2), 1);
+}
+
+#[test]
 fn in_the_dark_theme_a_black_line_is_light_on_a_dark_background() {
     const LIGHT_GREY: &str = "rgb(80%,80%,80%)";
     const WHITE: &str = "rgb(100%,100%,100%)";
