@@ -19,7 +19,7 @@ use crate::query::catalog::{Catalog, Service};
 use crate::query::range::Range;
 
 /// Of each template. Those that have more make them in a loop.
-const MOST_GRAPHS: usize = 20;
+const MOST_GRAPHS: usize = 200;
 const REMEDY: &str = "docs/php-templates.md says what a template can do; to try it, run";
 
 /// Does a piece of work with a studio in which a runaway or a crash costs only that piece.
