@@ -67,15 +67,11 @@ pub struct PnpPhpConfig {
     pub warnings: Vec<String>,
 }
 
-/// The files in the order in which they are run. Without a config.php there are none.
+/// The files in the order in which they are run.
 pub fn files(folder: &Path) -> Result<Vec<PathBuf>, String> {
     let is_there = |path: &Path| !matches!(path.try_exists(), Ok(false));
 
     let mut files = vec![folder.join(MAIN_FILE), folder.join(LOCAL_FILE)];
-    if !is_there(&files[0]) {
-        return Ok(Vec::new());
-    }
-
     let more = folder.join(MORE_FILES);
     if is_there(&more) {
         let entries = fs::read_dir(&more)
