@@ -115,10 +115,7 @@ pub fn run(args: GraphArgs, config_files: ConfigFiles) -> Outcome {
     let look = Look {
         format,
         theme: args.theme,
-        site_options: vec![
-            site.settings.graph_options.clone(),
-            occasion.extra_args(&site),
-        ],
+        site_options: occasion.site_options(&site, &site.settings.graph_options),
         ..Look::new(occasion.size)
     };
 

@@ -35,10 +35,14 @@ pub struct Occasion {
 }
 
 impl Occasion {
-    /// The `extra_args` of its view. As under PNP, those of the first count for any other range.
-    pub fn extra_args(&self, site: &TemplateSite) -> String {
+    /// `graph_options`, and the `extra_args` of its view. As under PNP, those of the first view
+    /// count for any other range.
+    pub fn site_options(&self, site: &TemplateSite, graph_options: &str) -> Vec<String> {
         let view = site.views.get(self.view.unwrap_or(0));
-        view.map(|view| view.extra_args.clone()).unwrap_or_default()
+
+        let mut options = vec![graph_options.to_owned()];
+        options.extend(view.map(|view| view.extra_args.clone()));
+        options
     }
 }
 

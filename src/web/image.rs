@@ -38,10 +38,7 @@ pub fn image(request: &Request<'_>) -> Answer {
     let mut look = look(request)?;
     let occasion = request.period()?.occasion(look.size);
     let site = &request.site.templates;
-    look.site_options = vec![
-        site.settings.graph_options.clone(),
-        occasion.extra_args(site),
-    ];
+    look.site_options = occasion.site_options(site, &site.settings.graph_options);
 
     let figures = request.subject()?.figures(request, occasion)?;
     let number = request.figure_number(&figures)?.unwrap_or(0);

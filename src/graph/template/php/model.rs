@@ -131,6 +131,15 @@ impl DataModel {
         for service in host.services().map_err(thrown)? {
             let mut row = Array::default();
             row.set("name", service.stem.as_str());
+            row.set("sort", service.stem.to_ascii_uppercase());
+            row.set(
+                "is_multi",
+                service
+                    .document
+                    .sources
+                    .first()
+                    .map_or("", |source| &source[Field::IsMulti]),
+            );
             row.set("state", self.state(service.age()));
             row.set("hostname", service.host_title());
             row.set("servicedesc", service.title());

@@ -191,7 +191,11 @@ fn unshielded(mut word: String) -> String {
 fn plain_text(html: &Bytes) -> String {
     const MOST_CHARACTERS: usize = 4000;
 
-    let spaced = html.decoded().replace("<br", " <br");
+    let mut spaced = html.decoded();
+    for tag in ["<br", "<p", "<li", "<div", "<td", "<h"] {
+        spaced = spaced.replace(tag, &format!(" {tag}"));
+    }
+
     let text = php::without_entities(&text::decode(&php::strip_tags(spaced.as_bytes())));
     text.trim().chars().take(MOST_CHARACTERS).collect()
 }

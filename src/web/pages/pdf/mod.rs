@@ -140,10 +140,7 @@ fn draw(
     let site = &request.site.templates;
     let look = Look {
         density: PRINT_DENSITY,
-        site_options: vec![
-            site.settings.pdf_graph_options.clone(),
-            occasion.extra_args(site),
-        ],
+        site_options: occasion.site_options(site, &site.settings.pdf_graph_options),
         ..Look::new(occasion.size)
     };
     let graph = request
