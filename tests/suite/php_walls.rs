@@ -1,10 +1,13 @@
 //! What a PHP template, or a label within one, cannot do.
 
+use std::fs;
 use std::os::unix::fs::symlink;
 
 use crate::php_cases::graph_arguments;
 use crate::support::*;
 use crate::templates::{graphs, store};
+
+const ENDLESS_GRID: &str = "$opt = '--start -20y --x-grid SECOND:1:SECOND:1:SECOND:1:0:%S'";
 
 /// Has a template whose one graph is named by `expression`, and files outside its folders.
 fn site_naming(expression: &str) -> Site {
@@ -165,9 +168,35 @@ fn one_endless_call_and_an_endless_drawing_are_ended_too() {
         .exits(0)
         .says("check_a.php: it runs too long within one function");
 
-    let site = site_naming("$opt = '--start -20y --x-grid SECOND:1:SECOND:1:SECOND:1:0:%S'");
+    let site = site_naming(ENDLESS_GRID);
     site.run("graph web1 S -o a.png --set web_timeout=2")
         .says("took longer than web_timeout");
+}
+
+#[test]
+fn an_endless_drawing_does_not_outlive_the_command() {
+    let site = site_naming(ENDLESS_GRID);
+    let command = Process::start(&mut site.command("graph web1 S -o a.png --set web_timeout=10m"));
+    let children = format!("/proc/{0}/task/{0}/children", command.id());
+
+    let mut worker = String::new();
+    wait_until("the worker draws", || {
+        worker = fs::read_to_string(&children).unwrap().trim().into();
+        user_ticks(&worker).is_some_and(|ticks| ticks > 50)
+    });
+    drop(command);
+
+    // A process that has ended has no program, even before it is reaped.
+    wait_until("the worker ends", || {
+        fs::read_link(format!("/proc/{worker}/exe")).is_err()
+    });
+}
+
+/// The processor time that a process has spent in its own code, in hundredths of a second.
+fn user_ticks(process: &str) -> Option<u32> {
+    let stat = fs::read_to_string(format!("/proc/{process}/stat")).ok()?;
+    let (_, after_name) = stat.rsplit_once(") ")?;
+    after_name.split(' ').nth(11)?.parse().ok()
 }
 
 #[test]

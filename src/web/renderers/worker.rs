@@ -1,17 +1,18 @@
 //! What runs in a render worker.
 
 use std::io::{self, BufRead, BufReader, Write};
-use std::mem;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::{mem, thread};
 
+use rustix::event::{PollFd, PollFlags, poll};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use rustix::time::{ClockId, clock_gettime};
 use serde::Serialize;
 use signal_hook::consts::SIGXCPU;
-use signal_hook::flag;
+use signal_hook::{flag, low_level};
 
 use super::protocol::{self, Call, Rendered, ReplyLine};
 use crate::graph::{PhpJob, PhpOutput};
@@ -30,6 +31,7 @@ pub fn run_worker() -> io::Result<()> {
 
     let stdin = io::stdin().as_fd().try_clone_to_owned()?;
     let socket = UnixStream::from(stdin);
+    exit_on_hang_up(socket.try_clone()?)?;
 
     for line in BufReader::new(&socket).lines() {
         match serde_json::from_str(&line?)? {
@@ -38,6 +40,17 @@ pub fn run_worker() -> io::Result<()> {
             Call::Php(job) => send(&socket, Ok(run_template(*job)))?,
         }
     }
+    Ok(())
+}
+
+/// If the server is killed during an endless drawing, nothing else would end this process.
+fn exit_on_hang_up(socket: UnixStream) -> io::Result<()> {
+    thread::Builder::new().spawn(move || {
+        // A hang-up is reported whatever is asked for.
+        let mut watched = [PollFd::new(&socket, PollFlags::empty())];
+        while poll(&mut watched, None).is_err() {}
+        low_level::exit(0);
+    })?;
     Ok(())
 }
 
