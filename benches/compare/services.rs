@@ -112,7 +112,7 @@ pub fn php_image() {
     let [own, peer] = times.map(median);
 
     report(
-        "a PHP template's image, time against a built-in one's",
+        "an image by PHP, time against a built-in one",
         own / peer,
         "x",
         Some(AtMost(1.2)),
