@@ -45,17 +45,7 @@ impl PageFile {
             return Ok(Vec::new());
         };
 
-        let mut names = Vec::new();
-        folder.list(|file_name, _| {
-            if let Some(file_name) = file_name.to_str()
-                && !file_name.starts_with('.')
-                && let Some(name) = file_name.strip_suffix(".cfg")
-            {
-                names.push(name.to_owned());
-            }
-        })?;
-        names.sort();
-
+        let names = folder.names_with_extension(".cfg")?;
         let pages = names
             .iter()
             .filter_map(|name| Self::read(folder.path(), name));

@@ -58,7 +58,8 @@ impl Loaded {
 
     /// A fault in these files is the web server's alone. It must not keep samples from being stored.
     fn apply_config_php(&mut self, folder: &Path) {
-        let config = pnp_php::files(folder).and_then(|files| {
+        let files = pnp_php::files(folder).map_err(|error| error.to_string());
+        let config = files.and_then(|files| {
             self.files.extend(files.iter().cloned());
             pnp_php::read(folder, &files)
         });
@@ -111,6 +112,7 @@ impl Loaded {
 
 /// Fails unless the folder has one of PNP's config files.
 fn require_pnp_folder(folder: &Path) -> Result<(), ConfigError> {
+    // With the dot, a plain file and a folder that we may not enter fail too.
     fs::metadata(folder.join(".")).at("open pnp_config_dir", folder)?;
 
     let names = [NPCD_FILE, COMPANION, pnp_php::MAIN_FILE];

@@ -1,11 +1,11 @@
 //! PNP's config.php files, which hold the settings of its web pages.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::sections::View;
 use super::values;
-use crate::base::error::At;
+use crate::base::error::{FileError, if_present};
+use crate::base::folder::Folder;
 use crate::php::{self, Array, Bare, Interpreter, Portable, ScriptError, Value, Walls};
 
 pub const MAIN_FILE: &str = "config.php";
@@ -68,24 +68,21 @@ pub struct PnpPhpConfig {
 }
 
 /// The files in the order in which they are run.
-pub fn files(folder: &Path) -> Result<Vec<PathBuf>, String> {
-    let is_there = |path: &Path| !matches!(path.try_exists(), Ok(false));
+pub fn files(folder: &Path) -> Result<Vec<PathBuf>, FileError> {
+    let mut more_files = Vec::new();
+    if let Some(more) = if_present(Folder::open(&folder.join(MORE_FILES)))? {
+        for name in more.names_with_extension(".php")? {
+            more_files.push(more.path().join(format!("{name}.php")));
+        }
+    }
+    // By their whole names, `a-b.php` comes before `a.php`.
+    more_files.sort();
 
     let mut files = vec![folder.join(MAIN_FILE), folder.join(LOCAL_FILE)];
-    let more = folder.join(MORE_FILES);
-    if is_there(&more) {
-        let entries = fs::read_dir(&more)
-            .at("list", &more)
-            .map_err(|error| error.to_string())?;
-        let mut names: Vec<String> = entries
-            .filter_map(|entry| entry.ok()?.file_name().into_string().ok())
-            .filter(|name| name.ends_with(".php") && !name.starts_with('.'))
-            .collect();
-        names.sort();
-        files.extend(names.iter().map(|name| more.join(name)));
-    }
+    files.extend(more_files);
 
-    files.retain(|file| is_there(file));
+    // One that cannot be looked at stays, and fails when it is run.
+    files.retain(|file| !matches!(file.try_exists(), Ok(false)));
     Ok(files)
 }
 
@@ -119,6 +116,8 @@ fn run(folder: &Path, files: &[PathBuf]) -> Result<PnpPhpConfig, ScriptError> {
 
     let conf = interpreter.get("conf");
     let portable = |value: &Value| Portable::of(value).map_err(|halt| interpreter.error(halt));
+
+    // The views are copied too, so they are held to the same limit on size.
     portable(&views.clone().into())?;
 
     let mut remarks = interpreter.remarks().iter();

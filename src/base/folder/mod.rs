@@ -194,6 +194,22 @@ impl Folder {
         Ok(names)
     }
 
+    /// The names that end in `extension`, sorted and without it. Links count, and dot files do not.
+    pub fn names_with_extension(&self, extension: &str) -> Result<Vec<String>, FileError> {
+        let mut names = Vec::new();
+        self.list(|file_name, _| {
+            if let Some(file_name) = file_name.to_str()
+                && !file_name.starts_with('.')
+                && let Some(name) = file_name.strip_suffix(extension)
+            {
+                names.push(name.to_owned());
+            }
+        })?;
+
+        names.sort();
+        Ok(names)
+    }
+
     /// The type of an entry itself, not of a link's target. `Unknown` if it cannot be found out.
     fn file_type(&self, name: &OsStr) -> FileType {
         match fs::statat(&self.handle, name, AtFlags::SYMLINK_NOFOLLOW) {

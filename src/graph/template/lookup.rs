@@ -4,6 +4,7 @@ use std::iter;
 use std::path::{Path, PathBuf};
 
 use crate::base::error::{At, FileError};
+use crate::base::folder::Folder;
 use crate::base::names::{self, Stem};
 use crate::config::TemplateSettings;
 
@@ -146,23 +147,20 @@ fn find_built_in(name: &str) -> Option<&'static BuiltIn> {
 
 /// The name and the file of each special template, sorted.
 pub fn special_templates(settings: &TemplateSettings) -> Vec<(String, PathBuf)> {
-    let folder = settings
-        .special_folder
-        .as_ref()
-        .filter(|_| settings.runs_php);
-    let Some(Ok(entries)) = folder.map(|folder| folder.read_dir()) else {
+    let Some(path) = &settings.special_folder else {
         return Vec::new();
     };
+    if !settings.runs_php {
+        return Vec::new();
+    }
+
+    // `verify` reports a folder that cannot be read.
+    let names = Folder::open(path).and_then(|folder| folder.names_with_extension(".php"));
 
     let mut templates = Vec::new();
-    for entry in entries.flatten() {
-        if let Some(file_name) = entry.file_name().to_str()
-            && let Some(name) = file_name.strip_suffix(".php")
-            && !file_name.starts_with('.')
-        {
-            templates.push((name.to_owned(), entry.path()));
-        }
+    for name in names.unwrap_or_default() {
+        let file = path.join(format!("{name}.php"));
+        templates.push((name, file));
     }
-    templates.sort();
     templates
 }
