@@ -65,14 +65,12 @@ impl ConfigFiles {
             warnings: Vec::new(),
         };
 
-        let main_file = self.file.as_deref().map(resolve).transpose()?;
-        let mut assignments = match &main_file {
-            Some(path) => read(path)?,
-            None => Vec::new(),
-        };
-        let mut earlier = Vec::new();
-        if let Some(path) = &main_file {
-            earlier = loaded.read_companion(path, &assignments)?;
+        let mut assignments = Vec::new();
+        let mut of_companion = Vec::new();
+        if let Some(path) = &self.file {
+            let path = resolve(path)?;
+            assignments = read(&path)?;
+            of_companion = loaded.read_companion(&path, &assignments)?;
         }
 
         for (key, value) in &self.overrides {
@@ -89,11 +87,13 @@ impl ConfigFiles {
         {
             of_npcd = loaded.apply_pnp_folder(&folder, &assignments)?;
         }
-        loaded.apply(&earlier)?;
+        loaded.apply(&of_companion)?;
         loaded.apply(&assignments)?;
 
-        of_npcd.extend(assignments);
-        loaded.fill_in_implied(&of_npcd);
+        // PNP's npcd.cfg counts as a main file here.
+        let mut of_main_files = of_npcd;
+        of_main_files.extend(assignments);
+        loaded.fill_in_implied(&of_main_files);
 
         check_together(&loaded.settings)?;
         let doubts = doubts::about_settings(&loaded.settings);
