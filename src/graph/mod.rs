@@ -18,6 +18,7 @@ mod figure;
 mod figures;
 mod look;
 mod plot;
+mod rgb;
 mod scale;
 mod template;
 

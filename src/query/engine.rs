@@ -47,8 +47,13 @@ impl Librrd for InProcess {
 
 /// The DEF argument that binds a column to `variable`.
 pub fn def(variable: &str, column: &Column, function: Function) -> String {
+    def_ending_in(variable, column, function.name())
+}
+
+/// The same with any fields after the column. The caller answers for what they hold.
+pub fn def_ending_in(variable: &str, column: &Column, fields: &str) -> String {
     let path = column.path.to_string_lossy().replace(':', "\\:");
-    format!("DEF:{variable}={path}:{}:{}", column.ds, function.name())
+    format!("DEF:{variable}={path}:{}:{fields}", column.ds)
 }
 
 /// Whether text can be nothing but an expression in RRDtool's RPN.

@@ -5,6 +5,7 @@
 
 use super::{ArgumentError, excerpt};
 use crate::query::catalog::{Column, is_ds_name};
+use crate::query::engine;
 
 /// Beside DEF. None of them names a file.
 const KINDS: [&str; 13] = [
@@ -209,15 +210,11 @@ impl WrittenDef {
 
     /// The DEF, with `column` in the place of what it has named.
     pub(super) fn spelled(&self, column: &Column) -> Result<String, ArgumentError> {
-        let path = column.path.to_string_lossy().replace(':', "\\:");
-        let def = format!(
-            "DEF:{}={path}:{}:{}",
-            self.variable,
-            column.ds,
-            self.rest.join(":")
-        );
+        let def = engine::def_ending_in(&self.variable, column, &self.rest.join(":"));
 
-        if !self.has_plain_fields() || !is_ds_name(&column.ds) || path.ends_with('\\') {
+        // It would escape the colon after the path.
+        let ends_in_backslash = column.path.to_string_lossy().ends_with('\\');
+        if !self.has_plain_fields() || !is_ds_name(&column.ds) || ends_in_backslash {
             return Err(ArgumentError::Element(excerpt(&def)));
         }
         Ok(def)

@@ -1,6 +1,7 @@
 //! The colours that PNP's helpers compute, and its standard schemes.
 
-use crate::php::{self, Array};
+use crate::graph::rgb::Rgb;
+use crate::php::Array;
 
 /// The levels of the palette's channels, in the order in which it has them.
 const LEVELS: [u8; 4] = [0xcc, 0xff, 0x99, 0x66];
@@ -76,38 +77,6 @@ const SCHEMES: [(&str, &str); 17] = [
         "A6CEE3 1F78B4 B2DF8A 33A02C FB9A99 E31A1C FDBF6F FF7F00 CAB2D6 6A3D9A",
     ),
 ];
-
-/// Red, green and blue.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Rgb(pub [u8; 3]);
-
-impl Rgb {
-    /// From six hex digits, which may follow a `#`. What comes after them is ignored.
-    pub fn read(text: &str) -> Option<Self> {
-        let digits = text.strip_prefix('#').unwrap_or(text).get(..6)?;
-        let [_, red, green, blue] = u32::from_str_radix(digits, 16).ok()?.to_be_bytes();
-        Some(Self([red, green, blue]))
-    }
-
-    pub fn inverse(self) -> Self {
-        Self(self.0.map(|channel| !channel))
-    }
-
-    /// The colour at `share` of the way to `other`.
-    pub fn mixed(self, other: Self, share: f64) -> Self {
-        Self([0, 1, 2].map(|channel| {
-            let from = f64::from(self.0[channel]);
-            let to = f64::from(other.0[channel]);
-            php::round(from + (to - from) * share, 0) as u8
-        }))
-    }
-
-    /// `#rrggbb`
-    pub fn spelled(self) -> String {
-        let [red, green, blue] = self.0;
-        format!("#{red:02x}{green:02x}{blue:02x}")
-    }
-}
 
 /// For each level and each set of channels, that colour and then its inverse.
 pub fn palette(has_repeats: bool) -> Vec<Rgb> {

@@ -3,7 +3,7 @@
 use std::slice;
 
 use super::{HelperCall, elements, spell};
-use crate::graph::template::php::colors::Rgb;
+use crate::graph::rgb::Rgb;
 use crate::php::{self, Bytes, Evaluated, Value};
 
 const DEFAULT_STEPS: i64 = 20;

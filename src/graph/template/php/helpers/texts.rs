@@ -1,7 +1,8 @@
 //! The helpers that give a colour, a name or a number.
 
 use super::{HelperCall, spell};
-use crate::graph::template::php::colors::{self, Rgb};
+use crate::graph::rgb::Rgb;
+use crate::graph::template::php::colors;
 use crate::php::{self, Array, ArrayKey, Bytes, Evaluated, Value};
 
 /// A space stands for none.
@@ -62,6 +63,7 @@ pub(super) fn cut(call: &HelperCall<'_>) -> Value {
     let length = call.or(1, "18").to_int().max(0) as usize;
 
     if text.len() > length {
+        // Below three bytes, PNP's `substr` gets a negative length, which counts from the end.
         let kept = length
             .checked_sub(3)
             .unwrap_or((text.len() + length).saturating_sub(3));
