@@ -9,8 +9,7 @@ use super::figure::{Checked, Figure};
 use super::look::{self, Look};
 use super::template::jinja;
 use super::template::lookup::{PLAIN_DEFAULT, Template, special_templates};
-use super::template::php::{PhpJob, PhpRunner};
-use crate::base::error::FileError;
+use super::template::php::{PhpJob, PhpOutput, PhpRunner};
 use crate::base::text;
 use crate::base::warnings::warn_once;
 use crate::config::{DataSettings, TemplateSite};
@@ -88,19 +87,23 @@ impl Studio<'_> {
     /// default. The first complaint becomes the note.
     pub fn figures(&self, service: &Arc<Service>, occasion: Occasion) -> Figures {
         let settings = &self.site.settings;
-        let try_to_run = |found: Result<Template, FileError>| match found {
-            Ok(template) => self.run(&template, service, occasion),
-            Err(error) => Err(error.to_string()),
-        };
+        let own = Template::named(service.template(), settings).map_err(|error| error.to_string());
 
-        let note = match try_to_run(Template::named(service.template(), settings)) {
+        let result = own
+            .clone()
+            .and_then(|own| self.run(&own, service, occasion));
+        let note = match result {
             Ok(figures) => return figures,
             Err(complaint) => complaint,
         };
 
-        let mut figures = try_to_run(Template::default_of(settings))
-            .or_else(|_| try_to_run(Ok(Template::BuiltIn(PLAIN_DEFAULT))))
-            .unwrap_or_default();
+        // The site's default may be the one that has just failed, and taken seconds over it.
+        let mut figures = match Template::default_of(settings) {
+            Ok(default) if own.as_ref() != Ok(&default) => self
+                .run(&default, service, occasion)
+                .unwrap_or_else(|_| Figures::plain(service)),
+            _ => Figures::plain(service),
+        };
         for figure in &mut figures.list {
             figure.notes.insert(0, note.clone());
         }
@@ -154,43 +157,9 @@ impl Studio<'_> {
             service: service.map(|service| (service.host.to_string(), service.stem.to_string())),
             occasion,
         };
-        let output = self
-            .php
-            .run_php(job)
-            .map_err(|error| format!("template {error}"))?;
-
-        let remarks = output
-            .remarks
-            .iter()
-            .map(|remark| format!("template {remark}"));
-        let remarks: Vec<String> = remarks.collect();
-        let mut figures = Figures {
-            remarks: remarks.clone(),
-            title: output.title,
-            comment: output.comment,
-            service: service.cloned(),
-            file: file.into(),
-            ..Figures::default()
-        };
-
-        let mut stand_ins = None;
-        for (number, graph) in output.graphs.into_iter().enumerate() {
-            let mut figure = match graph.arguments {
-                Ok(written) => Figure::of_written(written, &graph.name, remarks.first()),
-                Err(cause) => {
-                    let stand_ins = stand_ins.get_or_insert_with(|| figures.plain_figures());
-                    let note = figures.complaint(number, &cause);
-                    stand_in(stand_ins, graph.first_column.as_ref(), note)
-                }
-            };
-
-            figure.name = graph.name;
-            if !figure.is_written() && figures.remarks.len() < MOST_REMARKS {
-                figures.remarks.extend(figure.notes.iter().cloned());
-            }
-            figures.list.push(figure);
-        }
-        Ok(figures)
+        let output = self.php.run_php(job);
+        let output = output.map_err(|error| format!("template {error}"))?;
+        Ok(Figures::of_php(output, file, service))
     }
 
     /// An image of one of `figures`. If librrd refuses what a PHP template has written, the
@@ -209,18 +178,14 @@ impl Studio<'_> {
             result => return result,
         };
 
-        let note = figures.complaint(number, &format!("it cannot be drawn: {error}"));
+        let note = figures.drawing_complaint(number, &error);
         if !matches!(error, LibrrdError::Refused(_)) {
             warn_once!(reason = note, "{note}");
             return Err(error);
         }
 
         // If this fails too, the template was not at fault.
-        let stand_in = stand_in(
-            &figures.plain_figures(),
-            figure.columns().next(),
-            note.clone(),
-        );
+        let stand_in = stand_in(&figures.stand_ins(), figure.columns().next(), note.clone());
         let graph = self.draw_as_it_is(&stand_in, range, look)?;
         warn_once!(reason = note, "{note}");
         Ok(graph)
@@ -241,17 +206,66 @@ impl Studio<'_> {
 }
 
 impl Figures {
-    /// Those of the built-in default template. A special template has none.
-    fn plain_figures(&self) -> Vec<Figure> {
-        let Some(service) = &self.service else {
-            return Vec::new();
-        };
-        jinja::run(PLAIN_DEFAULT.name, PLAIN_DEFAULT.text, service).unwrap_or_default()
+    /// Those of the built-in default template.
+    fn plain(service: &Arc<Service>) -> Self {
+        Self {
+            list: jinja::run(PLAIN_DEFAULT.name, PLAIN_DEFAULT.text, service).unwrap_or_default(),
+            service: Some(service.clone()),
+            ..Self::default()
+        }
     }
 
-    /// Says of one of the graphs what is wrong with it.
-    pub fn complaint(&self, number: usize, cause: &str) -> String {
+    fn of_php(output: PhpOutput, file: &Path, service: Option<&Arc<Service>>) -> Self {
+        let mut figures = Self {
+            title: output.title,
+            comment: output.comment,
+            service: service.cloned(),
+            file: file.into(),
+            ..Self::default()
+        };
+        for remark in output.remarks {
+            figures.remarks.push(format!("template {remark}"));
+        }
+
+        // A page shows all remarks, and an image only this one.
+        let first_remark = figures.remarks.first().cloned();
+        let mut stand_ins = None;
+
+        for (number, graph) in output.graphs.into_iter().enumerate() {
+            let mut figure = match graph.arguments {
+                Ok(written) => Figure::of_written(written, &graph.name, first_remark.as_ref()),
+                Err(refused) => {
+                    let note = figures.complaint(number, &refused.cause);
+                    if figures.remarks.len() < MOST_REMARKS {
+                        figures.remarks.push(note.clone());
+                    }
+
+                    let stand_ins = stand_ins.get_or_insert_with(|| figures.stand_ins());
+                    stand_in(stand_ins, refused.first_column.as_ref(), note)
+                }
+            };
+
+            figure.name = graph.name;
+            figures.list.push(figure);
+        }
+        figures
+    }
+
+    /// The default graphs that can take a refused one's place. A special template has none.
+    fn stand_ins(&self) -> Vec<Figure> {
+        match &self.service {
+            Some(service) => Self::plain(service).list,
+            None => Vec::new(),
+        }
+    }
+
+    fn complaint(&self, number: usize, cause: &str) -> String {
         format!("template {}, graph {number}: {cause}", self.file.display())
+    }
+
+    /// Says which graph of which template librrd has failed on, and why.
+    pub fn drawing_complaint(&self, number: usize, error: &LibrrdError) -> String {
+        self.complaint(number, &format!("it cannot be drawn: {error}"))
     }
 
     /// The number of the graph with this number or name, or else of the first that shows the data

@@ -118,7 +118,7 @@ fn first_fault(studio: &Studio<'_>, figures: &Figures, occasion: Occasion) -> Op
     let look = Look::new(occasion.size);
     for (number, figure) in figures.list.iter().enumerate().take(MOST_GRAPHS) {
         if let Err(error) = studio.draw_as_it_is(figure, occasion.range, &look) {
-            return Some(figures.complaint(number, &format!("it cannot be drawn: {error}")));
+            return Some(figures.drawing_complaint(number, &error));
         }
     }
     figures.remarks.first().cloned()

@@ -11,6 +11,7 @@ use crate::config::TemplateSettings;
 const DEFAULT: &str = "default";
 
 /// A template from the `templates` folder of the source.
+#[derive(PartialEq)]
 pub struct BuiltIn {
     pub name: &'static str,
     /// The check commands that it serves besides the one with its name.
@@ -53,6 +54,7 @@ const BUILT_IN: &[BuiltIn] = built_in! {
 pub const PLAIN_DEFAULT: &BuiltIn = &BUILT_IN[0];
 
 /// A template that was found.
+#[derive(Clone, PartialEq)]
 pub enum Template {
     BuiltIn(&'static BuiltIn),
     Jinja(PathBuf),

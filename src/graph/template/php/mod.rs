@@ -17,6 +17,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use self::model::DataModel;
+use self::results::ResultVariables;
 use crate::config::TemplateSite;
 use crate::graph::Occasion;
 use crate::graph::arguments::CheckedArguments;
@@ -47,9 +48,14 @@ pub struct PhpOutput {
 #[derive(Serialize, Deserialize)]
 pub struct PhpGraph {
     pub name: String,
-    /// The error says why it cannot be drawn.
-    pub arguments: Result<CheckedArguments, String>,
-    /// What its first DEF reads, even if it cannot be drawn.
+    pub arguments: Result<CheckedArguments, RefusedGraph>,
+}
+
+/// A graph whose arguments cannot go to librrd.
+#[derive(Serialize, Deserialize)]
+pub struct RefusedGraph {
+    pub cause: String,
+    /// What its first DEF would have read.
     pub first_column: Option<Column>,
 }
 
@@ -79,10 +85,11 @@ impl PhpJob {
         let mut interpreter = Interpreter::new(self.walls(), &mut model);
         variables::set(&mut interpreter, self, &data);
         interpreter.run_file(&self.file)?;
-        let left = results::Left::by(&interpreter);
+        let results = ResultVariables::of(&interpreter);
         drop(interpreter);
 
-        left.into_output(&mut model.shown)
+        results
+            .into_output(&mut model.shown)
             .map_err(|halt| self.error(halt))
     }
 

@@ -1,7 +1,9 @@
 //! Makes graphs of the variables that a template leaves, as PNP does.
 
-use super::shown::ShownFiles;
-use super::{PhpGraph, PhpOutput};
+use std::cmp::Reverse;
+
+use super::shown::{DefReading, ShownFiles};
+use super::{PhpGraph, PhpOutput, RefusedGraph};
 use crate::base::text;
 use crate::graph::arguments::{self, ArgumentError, CheckedArguments, WrittenDef};
 use crate::php::{self, Array, ArrayKey, Bytes, Evaluated, Halt, Interpreter, Value};
@@ -20,7 +22,7 @@ const SHIELDS: [(char, &str); 4] = [
 ];
 
 /// What a template has left. Each list is in the order in which its items were first set.
-pub struct Left {
+pub struct ResultVariables {
     defs: Vec<Value>,
     options: Vec<Value>,
     names: Vec<Value>,
@@ -30,8 +32,8 @@ pub struct Left {
     remarks: Vec<String>,
 }
 
-impl Left {
-    pub fn by(interpreter: &Interpreter<'_>) -> Self {
+impl ResultVariables {
+    pub fn of(interpreter: &Interpreter<'_>) -> Self {
         let items = |name: &str| match interpreter.get(name) {
             value if value.is_true() => value.to_array().values().cloned().collect(),
             _ => Vec::new(),
@@ -62,19 +64,9 @@ impl Left {
         let mut graphs = Vec::new();
         for (position, words) in commands.into_iter().enumerate() {
             php::step()?;
-            let first_def = words
-                .iter()
-                .flatten()
-                .find_map(|word| WrittenDef::read(word));
-            let first_column = first_def.and_then(|def| shown.locate(&def, reading).ok());
-
-            let locate = |def: &WrittenDef| shown.locate(def, reading);
-            let arguments = words.and_then(|words| CheckedArguments::check(words, locate));
-
             graphs.push(PhpGraph {
                 name: self.name(position),
-                arguments: arguments.map_err(|error| error.to_string()),
-                first_column,
+                arguments: check_graph(words, shown, reading),
             });
         }
 
@@ -112,10 +104,11 @@ impl Left {
 
     /// The words of each graph. The lists are paired by position, and not by key.
     fn commands(&self, shown: &ShownFiles) -> Evaluated<Vec<Result<Vec<String>, ArgumentError>>> {
+        // The paths that splitting would cut in two.
         let mut fragile = shown.paths();
         fragile.retain(|path| shielded(path) != *path);
         // One path may be the start of another.
-        fragile.sort_by_key(|path| usize::MAX - path.len());
+        fragile.sort_by_key(|path| Reverse(path.len()));
 
         let mut commands = Vec::new();
         let mut word_count = 0;
@@ -163,6 +156,25 @@ impl Left {
             None => NO_NAME.into(),
         }
     }
+}
+
+fn check_graph(
+    words: Result<Vec<String>, ArgumentError>,
+    shown: &mut ShownFiles,
+    reading: DefReading,
+) -> Result<CheckedArguments, RefusedGraph> {
+    let first_def = words
+        .iter()
+        .flatten()
+        .find_map(|word| WrittenDef::read(word));
+
+    let locate = |def: &WrittenDef| shown.locate(def, reading);
+    let checked = words.and_then(|words| CheckedArguments::check(words, locate));
+
+    checked.map_err(|error| RefusedGraph {
+        cause: error.to_string(),
+        first_column: first_def.and_then(|def| shown.locate(&def, reading).ok()),
+    })
 }
 
 /// Templates do not quote paths, and a service such as `Bob's disk` has a quote in its own.
