@@ -16,6 +16,9 @@ use crate::php::normalized;
 use crate::pnp::xml::Field;
 use crate::query::catalog::{Catalog, CatalogError, Column, Service};
 
+/// The position of a service's first data source.
+const FIRST: usize = 0;
+
 /// The services whose files a template has been shown.
 pub struct ShownFiles {
     pub catalog: Catalog,
@@ -122,10 +125,11 @@ impl ShownFiles {
         let service = host.by_stem_or_name(name)?;
 
         let xml = service.folder.join(service.stem.xml_file());
-        let number = *self.by_xml.entry(xml).or_insert(self.services.len());
-        if number < self.services.len() {
-            return Ok(number);
+        if let Some(number) = self.by_xml.get(&xml) {
+            return Ok(*number);
         }
+        let number = self.services.len();
+        self.by_xml.insert(xml, number);
 
         let shown = ShownService::new(service);
         for (position, path) in shown.paths.iter().enumerate() {
@@ -240,15 +244,10 @@ impl ShownFiles {
 
         // PNP draws nothing from a file that does not exist.
         let is_as_stored = reading == DefReading::AsStored && self.by_path.contains_key(&path);
-        let column_counts = if is_as_stored || (by_column > 0 && by_file.position > 0) {
-            share_file
-        } else {
-            by_column > 0
-        };
-        let position = if column_counts {
-            by_column
-        } else {
-            by_file.position
+        let position = match (by_file.position, by_column) {
+            (FIRST, other) | (other, FIRST) if !is_as_stored => other,
+            _ if share_file => by_column,
+            _ => by_file.position,
         };
         Some(SourceAddress {
             position,
@@ -267,6 +266,7 @@ impl ShownFiles {
 
         let host = path.parent()?.file_name()?.to_str()?;
         let mut stem = path.file_name()?.to_str()?.strip_suffix(".rrd")?;
+        // No file has such a name, and each of its underscores would cost a look at the disk.
         if stem.len() > names::LONGEST_FILE_NAME {
             return None;
         }
