@@ -3,6 +3,8 @@
 use std::fs;
 use std::os::unix::fs::symlink;
 
+use nix::unistd::Pid;
+
 use crate::php_cases::graph_arguments;
 use crate::support::*;
 use crate::templates::{graphs, store};
@@ -177,12 +179,11 @@ fn one_endless_call_and_an_endless_drawing_are_ended_too() {
 fn an_endless_drawing_does_not_outlive_the_command() {
     let site = site_naming(ENDLESS_GRID);
     let command = Process::start(&mut site.command("graph web1 S -o a.png --set web_timeout=10m"));
-    let children = format!("/proc/{0}/task/{0}/children", command.id());
 
-    let mut worker = String::new();
+    wait_until("the worker starts", || !command.children().is_empty());
+    let worker = command.children()[0];
     wait_until("the worker draws", || {
-        worker = fs::read_to_string(&children).unwrap().trim().into();
-        user_ticks(&worker).is_some_and(|ticks| ticks > 50)
+        user_ticks(worker).is_some_and(|ticks| ticks > 50)
     });
     drop(command);
 
@@ -193,7 +194,7 @@ fn an_endless_drawing_does_not_outlive_the_command() {
 }
 
 /// The processor time that a process has spent in its own code, in hundredths of a second.
-fn user_ticks(process: &str) -> Option<u32> {
+fn user_ticks(process: Pid) -> Option<u32> {
     let stat = fs::read_to_string(format!("/proc/{process}/stat")).ok()?;
     let (_, after_name) = stat.rsplit_once(") ")?;
     after_name.split(' ').nth(11)?.parse().ok()

@@ -1,6 +1,6 @@
 //! The web server's own routes, its guards and its limits.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Write};
 use std::net::TcpStream;
 use std::process::Command;
@@ -10,7 +10,6 @@ use std::time::{Duration, SystemTime};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use nix::sys::signal::{Signal, kill};
-use nix::unistd::Pid;
 use serde_json::json;
 
 use crate::support::*;
@@ -50,22 +49,6 @@ fn status_with_login(web: &Web, login: &str) -> u16 {
     let authorization = format!("Basic {}", BASE64_STANDARD.encode(login));
     let headers = [("authorization", authorization.as_str())];
     request("GET", &url, &headers, "").unwrap().status
-}
-
-/// The server's child processes, which draw the images.
-fn renderers(web: &Web) -> Vec<Pid> {
-    let threads = fs::read_dir(format!("/proc/{}/task", web.server.id())).unwrap();
-
-    let mut renderers = Vec::new();
-    for thread in threads.flatten() {
-        let Ok(children) = fs::read_to_string(thread.path().join("children")) else {
-            continue;
-        };
-        for pid in children.split_whitespace() {
-            renderers.push(Pid::from_raw(pid.parse().unwrap()));
-        }
-    }
-    renderers
 }
 
 #[test]
@@ -326,7 +309,7 @@ fn a_stuck_or_crashed_renderer_costs_one_request_and_the_others_go_on() {
 
     for (ending, wanted) in [(None, 503), (Some(Signal::SIGKILL), 500)] {
         assert_eq!(status(), 200);
-        let stuck = renderers(&web)[0];
+        let stuck = web.server.children()[0];
         kill(stuck, Signal::SIGSTOP).unwrap();
 
         thread::scope(|scope| {
@@ -350,7 +333,7 @@ fn a_stuck_or_crashed_renderer_costs_one_request_and_the_others_go_on() {
             assert_eq!(request.join().unwrap(), 200);
         }
     });
-    assert!(renderers(&web).len() <= 2);
+    assert!(web.server.children().len() <= 2);
 }
 
 #[test]

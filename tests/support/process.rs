@@ -143,6 +143,22 @@ impl Process {
         self.child.id()
     }
 
+    /// Its child processes. Those of a server draw the images.
+    pub fn children(&self) -> Vec<Pid> {
+        let threads = std::fs::read_dir(format!("/proc/{}/task", self.id())).unwrap();
+
+        let mut children = Vec::new();
+        for thread in threads.flatten() {
+            let Ok(listed) = std::fs::read_to_string(thread.path().join("children")) else {
+                continue;
+            };
+            for pid in listed.split_whitespace() {
+                children.push(Pid::from_raw(pid.parse().unwrap()));
+            }
+        }
+        children
+    }
+
     /// Its stdout and stderr so far.
     pub fn log(&self) -> String {
         String::from_utf8_lossy(&std::fs::read(self.log.path()).unwrap()).into_owned()
