@@ -1,5 +1,5 @@
 //! One graph's rrdgraph options and elements. Text gets in only through the escaping here, and
-//! only inside an argument whose start we wrote.
+//! only inside an argument whose start we wrote, or else as [`CheckedArguments`].
 
 use super::Theme;
 use super::arguments::CheckedArguments;

@@ -148,6 +148,7 @@ impl Interpreter<'_> {
                 self.run_routine(&closure.routine, scope, arguments)
             }
             Callable::Builtin(builtin) => {
+                // Taken out and put back, an array that is passed by reference needs no copy.
                 let mut values: Vec<Value> = arguments.iter().map(Lvalue::take).collect();
                 let result = builtin.run(self, &mut values);
 
@@ -202,6 +203,7 @@ impl Interpreter<'_> {
         for capture in &routine.captures {
             let place = self.scope.place(capture.name.clone());
             if capture.is_by_reference {
+                // `captured` keeps it to the end, so it is never given back.
                 meter::take(size_of::<Lvalue>());
                 self.captured.push(place.root.clone());
                 shared.bind(capture.name.clone(), place);

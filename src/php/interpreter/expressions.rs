@@ -8,6 +8,7 @@ use crate::php::{Array, ArrayKey, Bytes, Evaluated, Halt, Value, library, meter}
 
 impl Interpreter<'_> {
     pub(super) fn evaluate(&mut self, expression: &Expression) -> Evaluated {
+        // Every variable's name is a literal, so those are spared the step.
         if let Expression::Literal(value) = expression {
             return Ok(value.clone());
         }

@@ -132,6 +132,8 @@ impl<'s> Interpreter<'s> {
     fn add_remark(&mut self, text: String, is_about_script: bool) {
         let line = self.position();
         let is_new = self.remarks.iter().all(|remark| remark.line != line);
+
+        // config.php's caller looks for one about a script, which others must not crowd out.
         let is_first_of_kind = self
             .remarks
             .iter()

@@ -171,6 +171,7 @@ pub fn without_entities(html: &str) -> String {
 }
 
 fn entity(name: &str) -> Option<char> {
+    /// Each is a name, and then the one character that it stands for.
     const NAMED: &str = "lt< gt> amp& quot\" apos' nbsp\u{a0} deg° microµ copy© euro€ szligß aumlä \
         oumlö uumlü AumlÄ OumlÖ UumlÜ agraveà aacuteá egraveè eacuteé ecircê ccedilç ntildeñ";
 

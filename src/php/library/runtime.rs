@@ -7,7 +7,7 @@ use super::search::{Letters, natural_order};
 use super::{Builtin, Invocation, builtin};
 use crate::php::{Array, ArrayKey, Evaluated, Halt, Value, meter};
 
-/// They start processes, open connections, write, or run code that no file shows.
+/// They start processes, open connections, write, wait or bear on the process. And `eval`.
 const FORBIDDEN: &str = "exec shell_exec system passthru popen pclose proc_open proc_close \
     fsockopen pfsockopen gethostbyname gethostbyaddr get_headers dns_get_record mail syslog \
     file_put_contents fwrite fputs fprintf fputcsv ftruncate flock mkdir rmdir unlink rename copy \
@@ -65,7 +65,7 @@ pub const FUNCTIONS: &[Builtin] = &[
     builtin("phpversion", |_| Ok(PHP_VERSION.into())),
     builtin("version_compare", version_compare),
     builtin("getcwd", |call| Ok(call.interpreter.home().into())),
-    // The server's environment may hold secrets, so a script sees none.
+    // A script learns nothing of the server, whose environment may hold secrets.
     builtin(
         "getenv gethostname php_uname ini_get extension_loaded class_exists",
         |_| Ok(Value::FALSE),

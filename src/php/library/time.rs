@@ -22,15 +22,15 @@ pub const FUNCTIONS: &[Builtin] = &[
         Ok(format!("0.{:06}00 {}", now.subsec_microsecond(), now.as_second()).into())
     }),
     builtin("date", |call| {
-        Ok(spell(&call.text(0)?, &moment(call, zone(call))?).into())
+        Ok(spell(&call.text(0)?, &moment(call, 1, zone(call))?).into())
     }),
     builtin("gmdate", |call| {
-        Ok(spell(&call.text(0)?, &moment(call, TimeZone::UTC)?).into())
+        Ok(spell(&call.text(0)?, &moment(call, 1, TimeZone::UTC)?).into())
     }),
     builtin("strftime", |call| {
         let format = short_text(call)?;
         Ok(Value::or_false(
-            strtime::format(format, &moment(call, zone(call))?).ok(),
+            strtime::format(format, &moment(call, 1, zone(call))?).ok(),
         ))
     }),
     builtin("getdate", getdate),
@@ -46,7 +46,10 @@ pub const FUNCTIONS: &[Builtin] = &[
     builtin("mktime", |call| mktime(call, zone(call))),
     builtin("gmmktime", |call| mktime(call, TimeZone::UTC)),
     builtin("strtotime", |call| {
-        let time = read(&short_text(call)?.to_lowercase(), moment(call, zone(call))?);
+        let time = read(
+            &short_text(call)?.to_lowercase(),
+            moment(call, 1, zone(call))?,
+        );
         Ok(Value::or_false(
             time.map(|time| time.timestamp().as_second()),
         ))
@@ -82,9 +85,9 @@ fn short_text(call: &Invocation) -> Evaluated<String> {
     Ok(text.decoded())
 }
 
-/// The time in the second argument, or else now.
-fn moment(call: &Invocation, zone: TimeZone) -> Evaluated<ZonedDateTime> {
-    let seconds = call.int_or(1, Timestamp::now().as_second())?;
+/// The time in the argument at `position`, or else now.
+fn moment(call: &Invocation, position: usize, zone: TimeZone) -> Evaluated<ZonedDateTime> {
+    let seconds = call.int_or(position, Timestamp::now().as_second())?;
     let time = Timestamp::from_second(seconds).map_err(|_| Halt::WrongType)?;
     Ok(time.to_zoned_datetime(zone))
 }
@@ -167,9 +170,7 @@ fn getdate(call: &mut Invocation) -> Evaluated {
         ("0", b'U'),
     ];
 
-    let seconds = call.int_or(0, Timestamp::now().as_second())?;
-    let time = Timestamp::from_second(seconds).map_err(|_| Halt::WrongType)?;
-    let time = time.to_zoned_datetime(zone(call));
+    let time = moment(call, 0, zone(call))?;
 
     let mut parts = Array::default();
     for (key, letter) in PARTS {

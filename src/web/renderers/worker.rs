@@ -48,6 +48,8 @@ fn exit_on_hang_up(socket: UnixStream) -> io::Result<()> {
     thread::Builder::new().spawn(move || {
         // A hang-up is reported whatever is asked for.
         let mut watched = [PollFd::new(&socket, PollFlags::empty())];
+
+        // A signal ends the wait with an error.
         while poll(&mut watched, None).is_err() {}
         low_level::exit(0);
     })?;
@@ -85,6 +87,7 @@ fn run_template(job: PhpJob) -> Rendered<Result<PhpOutput, String>> {
         ..usual
     };
 
+    // Passing the limit raises SIGXCPU. If it cannot be set, a lower one is in force.
     let _ = setrlimit(Resource::Cpu, limit);
     let summary = job.run_here();
     let _ = setrlimit(Resource::Cpu, usual);

@@ -1,7 +1,7 @@
 //! The pages that show graphs: of a service, of a host, of a collection, and one alone.
 //!
-//! The routes are in `service`, `special` and `overview`. All but the popup fill in a [`GraphsPage`], whose
-//! larger parts have a file each.
+//! The routes are in `service`, `special` and `overview`. All but the popup fill in a
+//! [`GraphsPage`], whose larger parts have a file each.
 
 mod overview;
 mod picture;
