@@ -17,6 +17,7 @@ mod php;
 mod pnp;
 mod process;
 mod query;
+mod rights;
 mod rrd;
 mod store;
 mod web;

@@ -6,9 +6,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// The folders of `src`, from the bottom up. Each may use only those before it.
-const LAYERS: [&str; 17] = [
-    "perfdata", "base", "php", "pnp", "rrd", "config", "process", "line", "store", "query",
-    "graph", "forward", "ingest", "admin", "daemon", "web", "cli",
+const LAYERS: [&str; 18] = [
+    "perfdata", "base", "php", "pnp", "rrd", "config", "process", "line", "store", "rights",
+    "query", "graph", "forward", "ingest", "admin", "daemon", "web", "cli",
 ];
 
 /// A file of Rust in one of the layers.
@@ -193,6 +193,25 @@ fn no_type_name_is_defined_twice() {
             let name = first_word(rest);
             let earlier = defined.insert(name, &file.path);
             assert_eq!(earlier, None, "{} has {name} too", file.path.display());
+        }
+    }
+}
+
+#[test]
+fn a_route_or_a_template_opens_the_data_folder_only_with_its_users_rights() {
+    let ways_around: [(&str, &[&str]); 5] = [
+        ("Catalog::open", &["web", "graph"]),
+        ("Rights::unlimited", &["web", "graph"]),
+        ("Folder::open", &["web"]),
+        ("File::open", &["web"]),
+        ("fs::read", &["web"]),
+    ];
+
+    for file in source_files() {
+        for (name, folders) in ways_around {
+            if file.is_in(folders) {
+                assert!(!file.names(name), "{} uses {name}", file.path.display());
+            }
         }
     }
 }

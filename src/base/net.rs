@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 use std::io;
-use std::net::{SocketAddr, TcpStream, ToSocketAddrs};
+use std::net::{IpAddr, SocketAddr, TcpStream, ToSocketAddrs};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -84,16 +84,16 @@ pub fn empty_response(status: StatusCode) -> Response {
     response
 }
 
-/// Answers each request with `handle`, for ever. Connections are limited in number and in time,
-/// so that idle ones cannot pile up.
+/// Answers each request with `handle`, which also gets the client's address, for ever. Connections
+/// are limited in number and in time, so that idle ones cannot pile up.
 pub async fn serve_http<H, F>(listener: TcpListener, handle: H)
 where
-    H: Fn(hyper::Request<Incoming>) -> F + Clone + Send + 'static,
+    H: Fn(hyper::Request<Incoming>, IpAddr) -> F + Clone + Send + 'static,
     F: Future<Output = Response> + Send + 'static,
 {
     let slots = Arc::new(Semaphore::new(MOST_CONNECTIONS));
     while let Ok(slot) = slots.clone().acquire_owned().await {
-        let Ok((stream, _peer)) = listener.accept().await else {
+        let Ok((stream, peer)) = listener.accept().await else {
             // Out of file descriptors, most likely. Trying again at once would spin.
             tokio::time::sleep(PAUSE_AFTER_FAILED_ACCEPT).await;
             continue;
@@ -101,7 +101,7 @@ where
 
         let handle = handle.clone();
         tokio::spawn(async move {
-            serve_connection(stream, handle).await;
+            serve_connection(stream, move |request| handle(request, peer.ip())).await;
             drop(slot);
         });
     }

@@ -15,6 +15,7 @@ use crate::base::error::At;
 use crate::config::ConfigFiles;
 use crate::graph::{Figures, ImageFormat, Look, Occasion, SPECIAL_HOST, Studio, Theme};
 use crate::query::engine::InProcess;
+use crate::rights::Rights;
 use crate::web::Renderers;
 
 /// Draw one of a service's graphs as PNG or SVG
@@ -81,6 +82,7 @@ pub fn run(args: GraphArgs, config_files: ConfigFiles) -> Outcome {
     let mut studio = Studio {
         site: &site,
         data: &settings.data,
+        rights: &Rights::unlimited(),
         php: &pool,
         librrd: &InProcess,
     };

@@ -89,6 +89,9 @@ enum Command {
     Manuals(manuals::ManualsArgs),
     #[command(hide = true)]
     RenderWorker,
+    // For the test that tries each route against the permissions.
+    #[command(hide = true)]
+    Routes,
 }
 
 pub fn main() -> ExitCode {
@@ -134,6 +137,12 @@ fn run(cli: Cli) -> Outcome {
         Command::Manuals(args) => manuals::run(args),
         Command::RenderWorker => {
             web::run_render_worker()?;
+            Ok(SUCCESS)
+        }
+        Command::Routes => {
+            for pattern in web::route_patterns() {
+                print(format!("{pattern}\n"))?;
+            }
             Ok(SUCCESS)
         }
     }

@@ -7,6 +7,7 @@ use super::{Outcome, PARTLY, SUCCESS, print};
 use crate::admin::verify::Report;
 use crate::config::{ConfigFiles, TemplateSite};
 use crate::graph::Studio;
+use crate::rights::Rights;
 use crate::web::Renderers;
 
 /// Check the set-up, and say how to mend what is wrong
@@ -39,6 +40,7 @@ pub fn run(args: VerifyArgs, mut config_files: ConfigFiles) -> Outcome {
         work(&Studio {
             site,
             data: &loaded.settings.data,
+            rights: &Rights::unlimited(),
             php: &pool,
             librrd: &pool,
         });

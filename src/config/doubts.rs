@@ -62,6 +62,7 @@ pub fn about_settings(settings: &Settings) -> Vec<String> {
     check_patterns(&settings.ignore, &mut doubts);
     check_outputs(&settings.forward, &mut doubts);
     check_overview(&settings.web, &mut doubts);
+    check_user_header(&settings.web, &mut doubts);
     check_heartbeat(&settings.new_files, &mut doubts);
     doubts
 }
@@ -144,6 +145,12 @@ fn check_overview(web: &WebSettings, doubts: &mut Vec<String>) {
         doubts.push(format!(
             "overview_view counts from 0, and there are {views} views, so the last one is used"
         ));
+    }
+}
+
+fn check_user_header(web: &WebSettings, doubts: &mut Vec<String>) {
+    if web.user_header.is_some() && !web.proxy_login {
+        doubts.push("web_user_header is set without web_proxy_login, so it is not read".into());
     }
 }
 

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::Settings;
+use super::permissions::{self, LivestatusAddress, TrustedProxies, UserList};
 use super::values::{self as v, Pattern, Secret, ValueResult};
 
 /// A key of the main config file.
@@ -111,6 +112,8 @@ pub const KEYS: &[Key] = keys! { text;
     "web_prefix" => web.prefix = v::url_prefix(text),
     "web_htpasswd" => web.htpasswd = v::optional(text, v::path),
     "web_proxy_login" => web.proxy_login = v::switch(text),
+    "web_user_header" => web.user_header = v::optional(text, permissions::header_name),
+    "web_trusted_proxies" => web.trusted_proxies = TrustedProxies::parse(text),
     "web_workers" => web.workers = v::number(text, 1..=256),
     "web_timeout" => web.timeout = v::duration(text, 1),
     "views" => web.views = v::views(text),
@@ -125,7 +128,17 @@ pub const KEYS: &[Key] = keys! { text;
     "refresh" => web.refresh = v::seconds(text, 0),
     "max_age" => web.max_age = v::seconds(text, 1),
     "page_dir" => web.page_dir = v::optional(text, v::path),
-    "auth_enabled" => web.auth_enabled = v::switch(text),
+
+    "auth_enabled" => permissions.is_on = v::switch(text),
+    "livestatus_socket" => permissions.livestatus = v::optional(text, LivestatusAddress::parse),
+    "livestatus_cache_time" => permissions.livestatus_cache_time = permissions::cache_time(text),
+    "core_cgi_config" => permissions.cgi_config = v::optional(text, v::path),
+    "allowed_for_all_hosts" => permissions.all_hosts = v::list(text, v::string),
+    "allowed_for_all_services" => permissions.all_services = v::list(text, v::string),
+    "allowed_for_pages" => permissions.pages = UserList::parse(text),
+    "allowed_for_host_search" => permissions.host_search = UserList::parse(text),
+    "allowed_for_host_overview" => permissions.host_overview = UserList::parse(text),
+    "allowed_for_service_links" => permissions.service_links = UserList::parse(text),
 
     "pnp_config_dir" => templates.pnp_config_dir = v::optional(text, v::path),
     "template_dirs" => templates.folders = v::list(text, v::path),

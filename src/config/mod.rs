@@ -14,6 +14,7 @@ mod folders;
 mod keys;
 mod load;
 pub mod pages;
+mod permissions;
 mod pnp_folder;
 mod pnp_php;
 mod sections;
@@ -30,6 +31,7 @@ pub use archives::Archives;
 pub use commands::{CommandSettings, Commands};
 pub use folders::require_room_for;
 pub use load::{ConfigFiles, Loaded};
+pub use permissions::{LivestatusAddress, PermissionSettings, TrustedProxies};
 pub use pnp_php::define_pnp_constants;
 pub use sections::{
     AccountSettings, DataSettings, Endpoint, ExternalSettings, ForwardSettings, GearmanSettings,

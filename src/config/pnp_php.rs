@@ -13,7 +13,7 @@ const LOCAL_FILE: &str = "config_local.php";
 const MORE_FILES: &str = "config.d";
 
 /// Each key of `$conf` that is a setting here too, and that setting's key.
-const KEYS: [(&str, &str); 17] = [
+const KEYS: [(&str, &str); 24] = [
     ("rrdbase", "RRDPATH"),
     ("graph_width", "graph_width"),
     ("graph_height", "graph_height"),
@@ -34,6 +34,13 @@ const KEYS: [(&str, &str); 17] = [
         "enable_recursive_template_search",
     ),
     ("auth_enabled", "auth_enabled"),
+    ("livestatus_socket", "livestatus_socket"),
+    ("allowed_for_all_hosts", "allowed_for_all_hosts"),
+    ("allowed_for_all_services", "allowed_for_all_services"),
+    ("allowed_for_pages", "allowed_for_pages"),
+    ("allowed_for_host_search", "allowed_for_host_search"),
+    ("allowed_for_host_overview", "allowed_for_host_overview"),
+    ("allowed_for_service_links", "allowed_for_service_links"),
 ];
 
 /// Where PNP's pages lie, seen from its etc folder: when installed from source, by Debian, by

@@ -6,8 +6,10 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use hyper::header::HeaderName;
+
 use super::folders::{require_folder, require_write_access};
-use super::{ConfigError, Pattern, Secret};
+use super::{ConfigError, Pattern, Secret, TrustedProxies};
 use crate::base::names::INTERNAL_FOLDER;
 
 /// Whom a process that starts as root becomes.
@@ -381,6 +383,9 @@ pub struct WebSettings {
     pub htpasswd: Option<PathBuf>,
     /// Whether a proxy in front asks for the login.
     pub proxy_login: bool,
+    /// The header in which that proxy names the user.
+    pub(super) user_header: Option<HeaderName>,
+    pub trusted_proxies: TrustedProxies,
     pub views: Vec<View>,
     /// The view in which a page shows many services.
     pub overview_view: usize,
@@ -397,11 +402,21 @@ pub struct WebSettings {
     /// How many processes draw at once.
     pub workers: usize,
     pub timeout: Duration,
-    /// Whether the site shows each user only some hosts.
-    pub auth_enabled: bool,
     /// Why PNP's config.php files could not be run. They might have asked for permissions.
     pub pnp_config_fault: Option<String>,
     pub(super) page_dir: Option<PathBuf>,
+}
+
+impl WebSettings {
+    /// The header that names the user, if a proxy is said to do the login.
+    pub fn believed_header(&self) -> Option<&HeaderName> {
+        self.user_header.as_ref().filter(|_| self.proxy_login)
+    }
+
+    /// Whether a request can have a user.
+    pub fn learns_user(&self) -> bool {
+        self.htpasswd.is_some() || self.believed_header().is_some()
+    }
 }
 
 /// A standard time range that ends now.
@@ -426,6 +441,8 @@ impl Default for WebSettings {
             prefix: "/pnp4nagios".into(),
             htpasswd: None,
             proxy_login: false,
+            user_header: None,
+            trusted_proxies: TrustedProxies::default(),
             views: vec![
                 view("4 Hours", 4),
                 view("25 Hours", 25),
@@ -442,7 +459,6 @@ impl Default for WebSettings {
             max_age: 21600,
             workers: 4,
             timeout: Duration::from_secs(20),
-            auth_enabled: false,
             pnp_config_fault: None,
             page_dir: None,
         }

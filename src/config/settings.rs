@@ -7,7 +7,7 @@ use super::sections::{
     GearmanSettings, IgnoreSettings, InputSettings, LogSettings, NewFileSettings, StoreSettings,
     WebSettings,
 };
-use super::{TemplateSettings, TemplateSite};
+use super::{PermissionSettings, TemplateSettings, TemplateSite};
 
 /// The settings of one run, by section.
 ///
@@ -27,6 +27,7 @@ pub struct Settings {
     pub new_files: NewFileSettings,
     pub forward: ForwardSettings,
     pub web: WebSettings,
+    pub permissions: PermissionSettings,
     pub templates: TemplateSettings,
 }
 

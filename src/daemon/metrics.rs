@@ -44,7 +44,7 @@ pub fn serve(
         health,
         turn: Arc::default(),
     });
-    let handler = move |request| handle(server.clone(), request);
+    let handler = move |request, _peer| handle(server.clone(), request);
     Ok(tokio::spawn(net::serve_http(listener, handler)))
 }
 

@@ -17,6 +17,7 @@ use crate::pnp::xml::Field;
 use crate::query::catalog::{Column, Service};
 use crate::query::engine::{Librrd, LibrrdError};
 use crate::query::range::Range;
+use crate::rights::Rights;
 use crate::rrd::librrd::Graph;
 
 /// The host by which PNP asks for a special template as if it were a service.
@@ -78,6 +79,8 @@ pub enum SpecialError {
 pub struct Studio<'a> {
     pub site: &'a TemplateSite,
     pub data: &'a DataSettings,
+    /// They limit what a template finds, reads and draws.
+    pub rights: &'a Rights,
     pub php: &'a dyn PhpRunner,
     pub librrd: &'a dyn Librrd,
 }
@@ -151,14 +154,29 @@ impl Studio<'_> {
         service: Option<&Arc<Service>>,
         occasion: Occasion,
     ) -> Checked<Figures> {
-        let job = PhpJob {
-            site: self.site.clone(),
-            file: file.into(),
-            service: service.map(|service| (service.host.to_string(), service.stem.to_string())),
-            occasion,
+        let run = |rights: Rights| {
+            let job = PhpJob {
+                site: self.site.clone(),
+                file: file.into(),
+                service: service
+                    .map(|service| (service.host.to_string(), service.stem.to_string())),
+                occasion,
+                rights,
+            };
+            self.php
+                .run_php(job)
+                .map_err(|error| format!("template {error}"))
         };
-        let output = self.php.run_php(job);
-        let output = output.map_err(|error| format!("template {error}"))?;
+
+        // A large site's rights take longer to send than a graph to draw, and few of the services'
+        // templates look at another host.
+        let mut output = match service {
+            Some(service) => run(self.rights.excerpt(&service.host))?,
+            None => run(self.rights.clone())?,
+        };
+        if output.needs_whole_rights {
+            output = run(self.rights.clone())?;
+        }
         Ok(Figures::of_php(output, file, service))
     }
 

@@ -35,4 +35,4 @@ pub use self::library::{
 };
 pub use self::meter::{confined, step};
 pub use self::value::{Array, ArrayKey, Bytes, Portable, Value};
-pub use self::walls::{Walls, normalized};
+pub use self::walls::{Screen, Walls, normalized};

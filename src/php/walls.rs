@@ -1,15 +1,23 @@
 //! What a script may see of the file system. All of its reading is done here.
 
 use std::fs::{self, File, Metadata};
-use std::io::{self, Read};
+use std::io::{self, ErrorKind, Read};
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Component, Path, PathBuf};
+use std::rc::Rc;
 
 const LARGEST_FILE_MEBIBYTES: u64 = 2;
 
+/// Makes some of the files within the walls seem not to exist.
+pub trait Screen {
+    /// For an absolute path without `..`.
+    fn hides(&self, path: &Path) -> bool;
+}
+
 /// The folders within which a script may read.
-#[derive(Debug, Clone, Default)]
+#[derive(Clone, Default)]
 pub struct Walls {
+    pub screen: Option<Rc<dyn Screen>>,
     /// Each as it was named, and with its links resolved.
     folders: Vec<PathBuf>,
     /// Those in which it may run `.php` files, and read nothing.
@@ -55,9 +63,22 @@ impl Walls {
         self.folders.iter().any(|folder| path.starts_with(folder))
     }
 
+    fn hides(&self, path: &Path) -> bool {
+        self.screen
+            .as_ref()
+            .is_some_and(|screen| screen.hides(path))
+    }
+
     /// The path without links. One that leads out is refused whether its file exists or not.
     fn resolve(&self, path: &Path) -> Result<PathBuf, Denial> {
+        // A path that passes through a hidden folder and leaves it would show that it exists.
+        let missing = || Denial::System(ErrorKind::NotFound.into());
+        if self.screen.is_some() && path.ancestors().any(|step| self.hides(&normalized(step))) {
+            return Err(missing());
+        }
+
         match path.canonicalize() {
+            Ok(real) if self.hides(&real) => Err(missing()),
             Ok(real) if self.surround(&real) => Ok(real),
             Err(error) if self.surround(&normalized(path)) => Err(error.into()),
             Ok(_) | Err(_) => Err(Denial::Outside),
@@ -98,7 +119,10 @@ impl Walls {
     pub(super) fn list(&self, path: &Path) -> Result<Vec<Vec<u8>>, Denial> {
         let mut names = Vec::new();
         for entry in fs::read_dir(self.real_path(path)?)? {
-            names.push(entry?.file_name().into_vec());
+            let entry = entry?;
+            if !self.hides(&entry.path()) {
+                names.push(entry.file_name().into_vec());
+            }
         }
 
         names.sort();

@@ -47,6 +47,42 @@ impl Identity<'_> {
     }
 }
 
+/// The core's object whose rights decide who sees an XML file. The names are [`comparable`].
+pub struct CoreObject {
+    pub host: CompactString,
+    /// `None` for the host itself. A block of check_multi has its parent's.
+    pub service: Option<CompactString>,
+}
+
+impl CoreObject {
+    /// Where the document lacks a name, as those of early PNP do, its place stands in.
+    pub fn of(document: &Document<'_>, folder: &HostFolder, stem: &Stem) -> Self {
+        let first_of = |keys: [&str; 2], fallback: &str| {
+            let mut given = keys.into_iter().map(|key| document.name(key));
+            given
+                .find(|name| !name.is_empty())
+                .unwrap_or(fallback.into())
+        };
+        let mut host = first_of(["AUTH_HOSTNAME", "DISP_HOSTNAME"], folder);
+        let service = first_of(["AUTH_SERVICEDESC", "DISP_SERVICEDESC"], stem);
+
+        // For check_multi, PNP writes the cleaned name, which may be a namesake's real one.
+        let shown_host = document.name("DISP_HOSTNAME");
+        if names::clean(&shown_host) == host {
+            host = shown_host;
+        }
+
+        let mut object = Self {
+            host: comparable(&host),
+            service: None,
+        };
+        if service != names::HOST_SERVICE && service != names::HOST_SERVICE_TITLE {
+            object.service = Some(comparable(&service));
+        }
+        object
+    }
+}
+
 /// Whether `stem` is one of those of the `service` that an XML file names.
 fn leads_to(service: &str, stem: &Stem) -> bool {
     // A character that the XML could not keep is an underscore in the stem.
@@ -69,7 +105,7 @@ pub fn is_named(document: &Document<'_>, key: &str, name: &str) -> bool {
 }
 
 /// A name without its invisible characters and the white space around it.
-fn comparable(name: &str) -> CompactString {
+pub fn comparable(name: &str) -> CompactString {
     let visible: CompactString = name.chars().filter(|&c| !names::is_invisible(c)).collect();
     visible.trim().into()
 }

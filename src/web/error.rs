@@ -3,6 +3,8 @@
 use hyper::StatusCode;
 use hyper::header::InvalidHeaderValue;
 
+use super::access::Unadmitted;
+use super::parts::SitePart;
 use crate::base::error::FileError;
 use crate::graph::SpecialError;
 use crate::query::catalog::CatalogError;
@@ -17,6 +19,10 @@ pub enum WebError {
     BadRequest(String),
     #[error("{0}")]
     NotFound(String),
+    #[error(transparent)]
+    Unadmitted(#[from] Unadmitted),
+    #[error("this is kept to the users in {}", .0.key())]
+    Forbidden(SitePart),
     #[error(transparent)]
     Range(#[from] RangeError),
     #[error(transparent)]
@@ -66,7 +72,10 @@ impl WebError {
             | Self::Catalog(CatalogError::NoHost(_) | CatalogError::NoService(..)) => {
                 StatusCode::NOT_FOUND
             }
-            Self::Librrd(LibrrdError::TimedOut) => StatusCode::SERVICE_UNAVAILABLE,
+            Self::Forbidden(_) | Self::Unadmitted(Unadmitted::Nameless(_)) => StatusCode::FORBIDDEN,
+            Self::Librrd(LibrrdError::TimedOut) | Self::Unadmitted(Unadmitted::Rights(_)) => {
+                StatusCode::SERVICE_UNAVAILABLE
+            }
             _ => StatusCode::INTERNAL_SERVER_ERROR,
         }
     }

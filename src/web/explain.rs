@@ -2,7 +2,6 @@
 
 use serde_json::json;
 
-use super::access::UserName;
 use super::error::WebError;
 use super::image;
 use super::pages::message;
@@ -11,11 +10,12 @@ use super::response::{self, set_header};
 use crate::base::net::Response;
 use crate::base::warnings::warn_once;
 use crate::pnp::xml;
+use crate::rights::UserName;
 
 /// The answer for a route that has failed. It logs the errors that are not the client's fault.
 pub fn explain(request: &Request<'_>, route: &[&str], error: &WebError) -> Response {
-    if error.status().is_server_error() {
-        let user = request.user.as_ref().map(UserName::as_str);
+    if error.status().is_server_error() || matches!(error, WebError::Unadmitted(_)) {
+        let user = request.user().map(UserName::as_str);
         warn_once!(user, %error, "{error}");
     }
 

@@ -1,5 +1,6 @@
 //! The async part of a request: reading its body, and having it answered in its turn.
 
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -66,8 +67,8 @@ impl TurnedAway {
 }
 
 /// Answers any request.
-pub async fn handle(site: Arc<Site>, request: hyper::Request<Incoming>) -> Response {
-    let mut response = match answer_in_turn(site, request).await {
+pub async fn handle(site: Arc<Site>, request: hyper::Request<Incoming>, peer: IpAddr) -> Response {
+    let mut response = match answer_in_turn(site, request, peer).await {
         Ok(response) => response,
         Err(reason) => reason.into_response(),
     };
@@ -83,6 +84,7 @@ pub async fn handle(site: Arc<Site>, request: hyper::Request<Incoming>) -> Respo
 async fn answer_in_turn(
     site: Arc<Site>,
     request: hyper::Request<Incoming>,
+    peer: IpAddr,
 ) -> Result<Response, TurnedAway> {
     // The body comes first, so that a slow client does not hold a turn.
     let (parts, body) = request.into_parts();
@@ -92,7 +94,7 @@ async fn answer_in_turn(
     // The work goes on when its client hangs up, so it is the work that holds the turn.
     let site_for_work = site.clone();
     let work = tokio::task::spawn_blocking(move || {
-        let response = routes::answer(&site_for_work, &parts, &body);
+        let response = routes::answer(&site_for_work, &parts, &body, peer);
         (response, turn)
     });
 

@@ -2,9 +2,10 @@
 //!
 //! # The main types
 //!
-//! - [`Site`] is what all requests share: the settings, the password file, the HTML templates and
+//! - [`Site`] is what all requests share: the settings, the guard, the HTML templates and
 //!   the pool of processes that draw.
-//! - [`Request`](request::Request) is one request: its parameters, its user and its time limit.
+//! - [`Request`](request::Request) is one request: its parameters, its user's rights and its time
+//!   limit.
 //! - A route is a plain function from a `Request` to an [`Answer`](response::Answer), which is a
 //!   response or a [`WebError`](error::WebError).
 //!
@@ -12,8 +13,8 @@
 //!
 //! 1. `handler` reads the body, and waits until [`Admission`](admission::Admission) gives the
 //!    request a turn. Only this step and the last are async; the others run on a blocking thread.
-//! 2. `routes` checks the login with [`Passwords`](access::Passwords), makes the `Request`, and
-//!    calls the route: one of `pages` for people, of `api` for programs, or `image`.
+//! 2. `routes` has the [`Guard`](access::Guard) find the user and their rights, makes the `Request`,
+//!    and calls the route that `table` has: one of `pages` for people, of `api` for programs, or `image`.
 //! 3. The route reads the data folder. It has librrd draw or export, and PHP templates run, in one
 //!    of the [`Renderers`], so a crash or a runaway graph costs one request.
 //! 4. If the route fails, `explain` puts the error into the form that its client expects.
@@ -23,7 +24,7 @@
 //!
 //! Put its route into `pages`, with a `Serialize` struct of what it shows, and end it with
 //! [`Request::render`](request::Request::render). Put its template into `pages/assets` and list it
-//! in `pages/html.rs`. Then give it a path in `routes::dispatch`. `pages/search` is an example.
+//! in `pages/html.rs`. Then give it a path in `table::ROUTES`. `pages/search.rs` is an example.
 
 mod access;
 mod admission;
@@ -33,6 +34,7 @@ mod explain;
 mod handler;
 mod image;
 mod pages;
+mod parts;
 mod period;
 mod renderers;
 mod request;
@@ -40,6 +42,7 @@ mod response;
 mod routes;
 mod site;
 mod subject;
+mod table;
 
 use std::io;
 use std::net::SocketAddr;
@@ -50,6 +53,7 @@ use tokio::signal::unix::{SignalKind, signal};
 
 pub use self::renderers::{Renderers, run_worker as run_render_worker};
 use self::site::Site;
+use self::table::{ROUTES, Route};
 use crate::base::error::FileError;
 use crate::base::net;
 use crate::config::{ConfigError, Settings, WebSettings};
@@ -68,11 +72,6 @@ pub enum ServeError {
     )]
     Unprotected(SocketAddr),
     #[error(
-        "auth_enabled is set, and perfspool cannot show each user only their own hosts; \
-         to show all graphs to everyone who can log in, set auth_enabled = 0 in its own settings"
-    )]
-    Permissions,
-    #[error(
         "{0}; PNP's PHP files may limit who sees what, so correct them, or set auth_enabled = 0"
     )]
     PnpConfig(String),
@@ -88,6 +87,11 @@ pub enum ServeError {
     Page(#[from] minijinja::Error),
     #[error(transparent)]
     System(#[from] io::Error),
+}
+
+/// The pattern of each route.
+pub fn route_patterns() -> impl Iterator<Item = &'static str> {
+    ROUTES.iter().map(|Route(pattern, _)| *pattern)
 }
 
 /// Serves until SIGTERM or SIGINT.
@@ -107,9 +111,6 @@ pub fn serve(settings: Settings) -> Result<(), ServeError> {
 fn require_protection(web: &WebSettings) -> Result<(), ServeError> {
     if let Some(fault) = &web.pnp_config_fault {
         return Err(ServeError::PnpConfig(fault.clone()));
-    }
-    if web.auth_enabled {
-        return Err(ServeError::Permissions);
     }
 
     let asks_for_login = web.htpasswd.is_some() || web.proxy_login;
@@ -138,7 +139,7 @@ async fn serve_until_signal(settings: Settings) -> Result<(), ServeError> {
     tracing::info!(%address, "serving http://{address}{}/", site.settings.prefix);
     systemd::notify(sd_notify::NotifyState::Ready);
 
-    let handle = move |request| handler::handle(site.clone(), request);
+    let handle = move |request, peer| handler::handle(site.clone(), request, peer);
     tokio::select! {
         () = net::serve_http(listener, handle) => {}
         _ = terminate.recv() => {}

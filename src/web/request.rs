@@ -7,7 +7,7 @@ use std::time::Instant;
 use hyper::http::request::Parts;
 use hyper::{HeaderMap, header};
 
-use super::access::UserName;
+use super::access::Visitor;
 use super::error::WebError;
 use super::period::Period;
 use super::renderers::TimedPool;
@@ -17,6 +17,7 @@ use crate::base::text;
 use crate::config::{Pattern, WebSettings};
 use crate::graph::{Figures, Studio, Theme};
 use crate::query::catalog::{Catalog, Service};
+use crate::rights::UserName;
 
 const LONGEST_PATTERN: usize = 4096;
 const HIGHEST_FIGURE_NUMBER: u32 = 1_000_000;
@@ -27,11 +28,10 @@ const THEME_COOKIE: &str = "perfspool-theme=";
 pub struct Request<'a> {
     pub site: &'a Site,
     pub settings: &'a WebSettings,
-    /// `None` if the server asks for no login.
-    pub user: Option<UserName>,
     pub body: &'a [u8],
     /// The renderers, for as long as this request may take.
     pub librrd: TimedPool<'a>,
+    visitor: Visitor,
     headers: &'a HeaderMap,
     parameters: Vec<QueryParameter>,
 }
@@ -44,19 +44,29 @@ struct QueryParameter {
 
 impl<'a> Request<'a> {
     /// Its time limit counts from now.
-    pub fn new(site: &'a Site, user: Option<UserName>, parts: &'a Parts, body: &'a [u8]) -> Self {
+    pub fn new(site: &'a Site, visitor: Visitor, parts: &'a Parts, body: &'a [u8]) -> Self {
         let parameters = parse_query(parts.uri.query().unwrap_or(""));
         let deadline = Instant::now() + site.settings.timeout;
 
         Self {
             site,
             settings: &site.settings,
-            user,
+            visitor,
             body,
             librrd: site.renderers.until(deadline),
             headers: &parts.headers,
             parameters,
         }
+    }
+
+    /// `None` if nobody has logged in.
+    pub fn user(&self) -> Option<&UserName> {
+        self.visitor.user.as_ref()
+    }
+
+    /// Whether the user may see only a part of what is stored.
+    pub fn is_limited(&self) -> bool {
+        !self.visitor.rights.is_unlimited()
     }
 
     /// Whether the parameter is there, with or without a value.
@@ -121,9 +131,12 @@ impl<'a> Request<'a> {
         None
     }
 
-    /// Opens the data folder.
+    /// Opens the data folder, with only what the user may see.
     pub fn catalog(&self) -> Result<Catalog, WebError> {
-        Ok(Catalog::open(&self.site.data.dir)?)
+        Ok(Catalog::open_for(
+            &self.site.data.dir,
+            &self.visitor.rights,
+        )?)
     }
 
     /// The service that `host` and `srv` name. Without `srv` it is the host's own check.
@@ -142,6 +155,7 @@ impl<'a> Request<'a> {
         Studio {
             site: &self.site.templates,
             data: &self.site.data,
+            rights: &self.visitor.rights,
             php: &self.librrd,
             librrd: &self.librrd,
         }

@@ -1,17 +1,18 @@
 //! Checks a request's login and form, and finds its route.
 
+use std::net::IpAddr;
+
 use hyper::http::request::Parts;
 use hyper::{Method, StatusCode, header};
 
+use super::access::{LoginNeeded, Visitor};
 use super::admission::Lane;
-use super::api::{grafana_pnp, pnp};
 use super::error::WebError;
 use super::explain::explain;
-use super::image;
-use super::pages::{assets, graphs, pdf, search};
 use super::request::{self, Request};
-use super::response::{self, Answer, set_header};
+use super::response::{self, set_header};
 use super::site::Site;
+use super::table::{self, Action};
 use crate::base::net::{self, Response};
 
 const LONGEST_QUERY: usize = 8192;
@@ -29,13 +30,10 @@ pub fn lane(parts: &Parts) -> Lane {
 }
 
 /// Answers a request whose body has been read. It blocks.
-pub fn answer(site: &Site, parts: &Parts, body: &[u8]) -> Response {
-    let user = match &site.passwords {
-        Some(passwords) => match passwords.admit(&parts.headers) {
-            Some(user) => Some(user),
-            None => return ask_for_login(),
-        },
-        None => None,
+pub fn answer(site: &Site, parts: &Parts, body: &[u8], peer: IpAddr) -> Response {
+    let user = match site.guard.identify(&parts.headers, peer) {
+        Ok(user) => user,
+        Err(LoginNeeded) => return ask_for_login(),
     };
 
     if ![Method::GET, Method::HEAD, Method::POST].contains(&parts.method) {
@@ -49,10 +47,26 @@ pub fn answer(site: &Site, parts: &Parts, body: &[u8]) -> Response {
         return response::text(StatusCode::URI_TOO_LONG, "the query is longer than 8 KiB\n");
     }
 
-    let request = Request::new(site, user, parts, body);
     let segments = path_segments(parts);
     let segments: Vec<&str> = segments.iter().map(String::as_str).collect();
-    answer_path(&request, &segments)
+    let route = route_within(&site.settings.prefix, &segments);
+
+    // Until the guard has admitted it, a request is that of a visitor without rights.
+    let mut request = Request::new(site, Visitor::default(), parts, body);
+    let answer = match route.and_then(table::find) {
+        Some((Action::Guarded(action), path)) => match site.guard.admit(user) {
+            Ok(visitor) => {
+                request = Request::new(site, visitor, parts, body);
+                action(&request, &path)
+            }
+            Err(refusal) => Err(refusal.into()),
+        },
+        Some((Action::Open(action), path)) => action(&path),
+        None if segments.is_empty() => response::redirect(request.url("", &[])),
+        None => Err(WebError::NotFound("there is no such page".into())),
+    };
+
+    answer.unwrap_or_else(|error| explain(&request, route.unwrap_or_default(), &error))
 }
 
 fn ask_for_login() -> Response {
@@ -69,20 +83,6 @@ fn path_segments(parts: &Parts) -> Vec<String> {
     filled.map(request::decode).collect()
 }
 
-fn answer_path(request: &Request<'_>, segments: &[&str]) -> Response {
-    let route = route_within(&request.settings.prefix, segments);
-    let answer = match route {
-        Some(route) => dispatch(request, route),
-        None if segments.is_empty() => response::redirect(request.url("", &[])),
-        None => Err(no_such_page()),
-    };
-
-    match answer {
-        Ok(response) => response,
-        Err(error) => explain(request, route.unwrap_or_default(), &error),
-    }
-}
-
 /// What follows the prefix, and the `index.php` that PNP's URLs may have.
 fn route_within<'s>(prefix: &str, segments: &'s [&'s str]) -> Option<&'s [&'s str]> {
     let prefix: Vec<&str> = prefix.split('/').skip(1).collect();
@@ -93,33 +93,4 @@ fn route_within<'s>(prefix: &str, segments: &'s [&'s str]) -> Option<&'s [&'s st
     match &segments[prefix.len()..] {
         ["index.php", route @ ..] | route => Some(route),
     }
-}
-
-fn dispatch(request: &Request<'_>, route: &[&str]) -> Answer {
-    match route {
-        [] | ["graph"] | ["graph", "index"] | ["mobile"] => graphs::graph(request),
-        ["zoom"] => graphs::zoom(request),
-        ["popup"] => graphs::popup(request),
-        ["page"] => graphs::collection(request),
-        ["special"] | ["special", "index"] => graphs::special(request),
-        ["search"] => search::page(request),
-        ["image"] => image::image(request),
-        ["json"] => pnp::json(request),
-        ["xml"] => pnp::xml(request),
-        ["xport", format] => pnp::xport(request, format),
-        ["pdf"] => pdf::graphs(request),
-        ["pdf", "page", name] => pdf::collection(request, name),
-        ["ajax", "search"] => search::hosts(request),
-        ["ajax", "find"] => search::suggestions(request),
-        ["api", route @ ..] => grafana_pnp::answer(request, route),
-        ["assets", name] | ["media", "js", name] => assets::asset(name),
-        [_, "basket"] => Err(WebError::NotFound(
-            "perfspool has no basket; a page can show graphs of several services".into(),
-        )),
-        _ => Err(no_such_page()),
-    }
-}
-
-fn no_such_page() -> WebError {
-    WebError::NotFound("there is no such page".into())
 }

@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use super::ServeError;
-use super::access::Passwords;
+use super::access::Guard;
 use super::admission::Admission;
 use super::pages::html::Html;
-use super::pages::search::SearchIndex;
 use super::renderers::Renderers;
-use crate::config::{DataSettings, Settings, TemplateSite, WebSettings};
+use crate::config::{DataSettings, PermissionSettings, Settings, TemplateSite, WebSettings};
+use crate::query::catalog::SearchIndex;
 
 /// The server's state, which lasts as long as the server runs.
 pub struct Site {
@@ -17,8 +17,8 @@ pub struct Site {
     pub templates: TemplateSite,
     /// The folder with the page files.
     pub page_dir: Option<PathBuf>,
-    /// Without them, the server asks for no login.
-    pub passwords: Option<Passwords>,
+    pub permissions: PermissionSettings,
+    pub guard: Guard,
     pub renderers: Renderers,
     pub html: Html,
     pub index: SearchIndex,
@@ -30,18 +30,19 @@ impl Site {
     pub fn open(settings: Settings) -> Result<Self, ServeError> {
         let templates = settings.template_site();
         let page_dir = settings.page_dir();
-        let Settings { web, data, .. } = settings;
-
-        let passwords = match &web.htpasswd {
-            Some(path) => Some(Passwords::open(path)?),
-            None => None,
-        };
+        let Settings {
+            web,
+            data,
+            permissions,
+            ..
+        } = settings;
 
         Ok(Self {
             data,
             templates,
             page_dir,
-            passwords,
+            guard: Guard::open(&web, &permissions)?,
+            permissions,
             renderers: Renderers::new(web.workers),
             html: Html::new()?,
             index: SearchIndex::default(),

@@ -19,6 +19,8 @@ mod ingest;
 mod live;
 mod log_fields;
 mod nagios;
+mod permissions;
+mod permissions_routes;
 mod php_cases;
 mod php_templates;
 mod php_walls;

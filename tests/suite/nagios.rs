@@ -1,10 +1,5 @@
 //! A real Nagios, set up by the snippets in contrib/.
 
-use std::fs;
-use std::path::PathBuf;
-use std::process::Command;
-
-use nix::unistd::{getgid, getuid};
 use perfspool::perfdata;
 
 use crate::support::*;
@@ -38,41 +33,6 @@ fn adapt(site: &Site, snippet: &str) -> String {
         .replace("/var/lib/nagios4", site.root.path().to_str().unwrap())
         .replace("/var/spool/perfspool", site.spool.to_str().unwrap())
         .replace("interval=15", "interval=2")
-}
-
-/// Writes a nagios.cfg that keeps all of Nagios's files inside the site.
-fn write_core_config(site: &Site) -> PathBuf {
-    let root = site.root.path().to_str().unwrap();
-    let uid = getuid();
-    let gid = getgid();
-    let mut config = format!(
-        "cfg_file={root}/objects.cfg\n\
-         interval_length=1\n\
-         nagios_user={uid}\n\
-         nagios_group={gid}\n\
-         use_syslog=0\n\
-         check_for_updates=0\n\
-         check_external_commands=0\n\
-         retain_state_information=0\n\
-         check_workers=2\n\
-         check_result_path={root}/results\n\
-         temp_path={root}\n\
-         illegal_macro_output_chars=`~$&|'\"<>\n"
-    );
-    for key in [
-        "log_file",
-        "lock_file",
-        "status_file",
-        "object_cache_file",
-        "temp_file",
-        "query_socket",
-    ] {
-        config += &format!("{key}={root}/{key}\n");
-    }
-    config += &adapt(site, include_str!("../../contrib/nagios/nagios.cfg"));
-
-    fs::create_dir(site.path("results")).unwrap();
-    site.write("nagios.cfg", config)
 }
 
 /// Defines the host web1, with a service for each of the plugins.
@@ -120,7 +80,8 @@ fn assert_last_check_is_stored(site: &Site, service: &str) {
 #[test]
 fn nagios_fills_the_spool_and_every_metric_is_stored() {
     let site = Site::new("");
-    let core_config = write_core_config(&site);
+    let snippet = adapt(&site, include_str!("../../contrib/nagios/nagios.cfg"));
+    write_nagios_config(&site, &snippet);
     write_objects(&site);
     let services = [
         "Local_load",
@@ -131,7 +92,7 @@ fn nagios_fills_the_spool_and_every_metric_is_stored() {
     ];
 
     let daemon = site.daemon();
-    let nagios = Process::start(Command::new("/usr/sbin/nagios4").arg(&core_config));
+    let nagios = start_nagios(&site);
     let is_stored = |service| site.data.join(format!("web1/{service}.xml")).exists();
     wait_until("all are stored", || services.into_iter().all(is_stored));
 

@@ -185,7 +185,6 @@ fn a_link_to_npcd_cfg_goes_on_without_the_php_files() {
 #[test]
 fn serve_does_not_start_where_it_might_show_too_much_but_samples_are_stored() {
     for (code, why) in [
-        ("$conf['auth_enabled'] = TRUE;", "auth_enabled is set"),
         ("\n$conf['a'] = ;", "more.php, line 2: syntax error"),
         ("include '../../auth.php';", "cannot include ../../auth.php"),
         ("while (1) {}", "it runs too long"),
@@ -201,6 +200,29 @@ fn serve_does_not_start_where_it_might_show_too_much_but_samples_are_stored() {
         site.run("serve --listen 127.0.0.1:0").exits(2).says(why);
         site.run("verify").exits(1).says("`serve` will not start");
     }
+}
+
+#[test]
+fn pnps_permissions_come_along() {
+    let livestatus = Livestatus::start(&[["ann", "web1", "S"]]);
+    let site = pnp_site(BY_PROXY);
+    let config = format!(
+        "<?php $conf['auth_enabled'] = TRUE; $conf['livestatus_socket'] = '{}';
+        $conf['allowed_for_all_services'] = 'root,eve'; $conf['allowed_for_host_search'] = 'NONE';",
+        livestatus.address
+    );
+    site.write("pnp/config_local.php", config);
+    site.ingest(line(0, "S", "a=1")).exits(0);
+    let web = Web::start(site);
+
+    for (user, status) in [("ann", 200), ("eve", 200), ("bob", 404), ("", 403)] {
+        assert_eq!(
+            web.get_as(user, "graph?host=web1&srv=S").status,
+            status,
+            "{user}"
+        );
+    }
+    assert_eq!(web.get_as("ann", "search?q=S").status, 403);
 }
 
 #[test]

@@ -27,7 +27,7 @@ pub fn request(
 
     let mut request = Request::builder().method(method).uri(url);
     for (name, value) in headers {
-        request = request.header(*name, *value);
+        request = request.header(*name, value.as_bytes());
     }
     let response = if method == "POST" {
         agent.run(request.body(body)?)

@@ -6,7 +6,9 @@
     reason = "each test binary uses a part"
 )]
 
+mod cores;
 mod http;
+mod livestatus;
 mod process;
 mod rrdtool;
 mod servers;
@@ -15,10 +17,12 @@ mod web;
 #[path = "../../examples/spoolgen/workload.rs"]
 pub mod workload;
 
+pub use cores::{Icinga, start_nagios, write_nagios_config};
 pub use http::{Reply, request};
+pub use livestatus::Livestatus;
 pub use process::{Finished, Process, free_port, program, run, wait_until};
 pub use rrdtool::{dump, last_update, rrdtool, rrdtool_in_place, rrdtool_script, samples};
 pub use servers::{Gearmand, Receiver, Rrdcached};
-pub use site::{SHORT_ARCHIVES, Site, Xml, files_under, line, line_at, now};
-pub use web::Web;
+pub use site::{SHORT_ARCHIVES, Site, Xml, check_of, files_under, line, line_at, now};
+pub use web::{BY_PROXY, USER_HEADER, Web};
 pub use workload::EPOCH;

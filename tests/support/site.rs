@@ -34,6 +34,14 @@ pub fn line_at(time: i64, service: &str, perfdata: &str) -> String {
     )
 }
 
+/// A line with one sample at [`EPOCH`]. Without a service it is the host's own check.
+pub fn check_of(host: &str, service: &str) -> String {
+    if service.is_empty() {
+        return format!("TIMET::{EPOCH}\tHOSTNAME::{host}\tHOSTPERFDATA::v=1\n");
+    }
+    format!("TIMET::{EPOCH}\tHOSTNAME::{host}\tSERVICEDESC::{service}\tSERVICEPERFDATA::v=1\n")
+}
+
 /// The relative paths of all files, sorted. A folder that cannot be read has none.
 pub fn files_under(folder: &Path) -> Vec<String> {
     let Ok(entries) = fs::read_dir(folder) else {

@@ -2,6 +2,10 @@
 
 use super::{EPOCH, Process, Reply, Site, now, request, workload};
 
+/// The settings with which [`Web::get_as`] is believed.
+pub const BY_PROXY: &str = "web_proxy_login = 1\nweb_user_header = X-Remote-User\n";
+pub const USER_HEADER: &str = "X-Remote-User";
+
 /// A running web server, and the site that it serves.
 pub struct Web {
     pub server: Process,
@@ -44,6 +48,12 @@ impl Web {
 
     pub fn get(&self, route: &str) -> Reply {
         request("GET", &format!("{}{route}", self.url), &[], "").unwrap()
+    }
+
+    /// As a proxy would ask for this user.
+    pub fn get_as(&self, user: &str, route: &str) -> Reply {
+        let url = format!("{}{route}", self.url);
+        request("GET", &url, &[(USER_HEADER, user)], "").unwrap()
     }
 
     pub fn post(&self, route: &str, body: &str) -> Reply {

@@ -1,8 +1,8 @@
 //! `verify`: finds out what is wrong with a site, and says how to mend it.
 //!
-//! Four steps add to one [`Report`]: [`core_config`] reads the core's configuration, [`setup`]
-//! tries our own settings, folders and servers, [`survey`] goes through the stored services, and
-//! [`templates`] tries their graphs.
+//! Five steps add to one [`Report`]: [`core_config`] reads the core's configuration, [`setup`]
+//! tries our own settings, folders and servers, [`web`] does so for the pages, [`survey`] goes
+//! through the stored services, and [`templates`] tries their graphs.
 
 mod core_config;
 mod core_files;
@@ -13,6 +13,7 @@ mod servers;
 mod setup;
 pub(super) mod survey;
 mod templates;
+mod web;
 
 use std::fmt;
 use std::path::Path;
@@ -64,6 +65,7 @@ impl Report {
             core_config::examine(path, &loaded.settings, &mut report);
         }
         setup::examine(loaded, &mut report);
+        web::examine(&loaded.settings, &mut report);
         let services = survey::examine(&loaded.settings, &mut report);
         templates::examine(&loaded.settings, &services, try_graphs, &mut report);
         report

@@ -11,7 +11,6 @@ use super::{Report, servers};
 use crate::base::error::At;
 use crate::base::folder::Folder;
 use crate::base::{clock, text};
-use crate::config::pages::PageFile;
 use crate::config::{self, Commands, DataSettings, ExternalSettings, Loaded, Settings};
 use crate::ingest::spool::{CLAIM_FOLDER, scan};
 use crate::process::privileges::{self, Account, PrivilegeError};
@@ -47,7 +46,6 @@ pub fn examine(loaded: &Loaded, report: &mut Report) {
     spool(settings, report);
     servers::examine(settings, report);
     waiting_lines(&settings.data, report);
-    web(settings, report);
 }
 
 /// A site that names PNP's npcd.cfg alone lacks its templates, and is not told of its permissions.
@@ -297,43 +295,5 @@ fn external_command(external: &ExternalSettings, report: &mut Report) {
             error,
             "correct perfdata_file_run_cmd, or delete it to have perfspool store the files",
         ),
-    }
-}
-
-fn web(settings: &Settings, report: &mut Report) {
-    if let Some(fault) = &settings.web.pnp_config_fault {
-        report.fault(
-            format!("`serve` will not start: {fault}"),
-            "correct that file",
-        );
-    }
-    if settings.web.auth_enabled {
-        report.fault(
-            "`serve` will not start: auth_enabled is set, and there are no permissions by user",
-            "keep PNP's pages, or set auth_enabled = 0 to show all graphs to all who can log in",
-        );
-    }
-
-    if let Some(path) = &settings.web.htpasswd
-        && let Err(error) = text::read(path)
-    {
-        if error.is_missing() {
-            report.fault(error, "correct web_htpasswd");
-        } else {
-            // The web server may run as another user than the one that we try.
-            report.warning(error, "let the web server's user read web_htpasswd");
-        }
-    }
-
-    match PageFile::all(settings.page_dir().as_deref()) {
-        Ok(pages) => {
-            for complaint in pages.iter().flat_map(|page| &page.complaints) {
-                report.warning(
-                    complaint,
-                    "correct that page file; docs/web.md has its keys",
-                );
-            }
-        }
-        Err(error) => report.fault(error, "correct page_dir"),
     }
 }

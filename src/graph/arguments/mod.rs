@@ -41,6 +41,8 @@ pub enum ArgumentError {
     NoFile,
     #[error("a DEF names {0:?}, which is outside RRDPATH")]
     Outside(PathBuf),
+    #[error("a DEF names {0:?}, which no service has")]
+    Unknown(PathBuf),
 }
 
 /// Arguments that are safe to give to librrd.

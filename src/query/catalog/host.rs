@@ -12,6 +12,7 @@ use crate::base::names::{self, HostFolder, Stem};
 use crate::base::warnings::warn_once;
 use crate::pnp::identity::{self, Identity};
 use crate::pnp::xml::Document;
+use crate::rights::Rights;
 
 /// A host's folder, open for reading.
 pub struct Host {
@@ -20,6 +21,7 @@ pub struct Host {
     /// The name by which it was asked for. Several hosts can share a folder.
     asked: CompactString,
     folder: Folder,
+    rights: Rights,
 }
 
 /// Which of the names that were asked for a stored service has, from worst to best.
@@ -31,18 +33,27 @@ enum Fit {
 }
 
 impl Host {
-    pub(super) fn open(data_folder: &Folder, name: &str) -> Result<Self, CatalogError> {
+    pub(super) fn open(
+        data_folder: &Folder,
+        name: &str,
+        rights: &Rights,
+    ) -> Result<Self, CatalogError> {
         let folder_name = if name == names::INTERNAL_FOLDER {
             HostFolder::internal()
         } else {
             HostFolder::of(name)
         };
 
+        if !rights.covers_folder(&folder_name) {
+            return Err(CatalogError::NoHost(name.into()));
+        }
+
         match data_folder.child(folder_name.as_str(), OFlags::empty()) {
             Ok(folder) => Ok(Self {
                 name: folder_name,
                 asked: name.into(),
                 folder,
+                rights: rights.clone(),
             }),
             Err(error) if error.is_missing() || error.source.kind() == ErrorKind::NotADirectory => {
                 Err(CatalogError::NoHost(name.into()))
@@ -53,6 +64,25 @@ impl Host {
 
     /// The stems of its services, sorted, with the host's own check first.
     pub fn stems(&self) -> Result<Vec<Stem>, FileError> {
+        let all = self.all_stems()?;
+        if self.rights.is_unlimited() {
+            return Ok(all);
+        }
+
+        let mut visible = all.clone();
+        visible.retain(|stem| {
+            is_plainly_covered(&self.rights, &self.name, stem, &all) || self.shows(stem)
+        });
+        Ok(visible)
+    }
+
+    /// Whether there is such a service, and the rights cover it.
+    pub(super) fn shows(&self, stem: &Stem) -> bool {
+        matches!(self.read_visible(stem), Ok(Some(_)))
+    }
+
+    /// With those that the rights do not cover.
+    fn all_stems(&self) -> Result<Vec<Stem>, FileError> {
         let mut stems = Vec::new();
         self.folder.list(|name, _| {
             if let Some(name) = name.to_str()
@@ -76,8 +106,8 @@ impl Host {
     /// Reads all its services. Leaves out, with a warning, those that cannot be read.
     pub fn services(&self) -> Result<Vec<Service>, FileError> {
         let mut services = Vec::new();
-        for stem in self.stems()? {
-            match self.read(&stem) {
+        for stem in self.all_stems()? {
+            match self.read_visible(&stem) {
                 Ok(Some(service)) => services.push(service),
                 Ok(None) => {}
                 Err(error) => warn_once!(host = %self.name, service = %stem, %error, "{error}"),
@@ -91,22 +121,20 @@ impl Host {
     /// Several names can come down to one stem. Such namesakes are stored under numbered stems,
     /// and the core's names in their XML files pick one.
     pub fn service(&self, name: &str) -> Result<Service, CatalogError> {
-        let mut first = self.read(&Stem::of(name))?;
+        let mut first = self.read_discreetly(&Stem::of(name))?;
         if first.is_none() && name == names::HOST_SERVICE_TITLE {
-            first = self.read(&Stem::of(names::HOST_SERVICE))?;
+            first = self.read_discreetly(&Stem::of(names::HOST_SERVICE))?;
         }
 
-        match first {
-            Some(first) => Ok(self.best_namesake(first, name)),
-            None => Err(CatalogError::NoService(self.name.to_string(), name.into())),
-        }
+        let best = first.and_then(|first| self.best_namesake(first, name));
+        best.ok_or_else(|| CatalogError::NoService(self.name.to_string(), name.into()))
     }
 
     /// The service with exactly this stem, or else the one with this name in the core.
     pub fn by_stem_or_name(&self, name: &str) -> Result<Service, CatalogError> {
         let stem = Stem::of(name);
         if stem.as_str() == name
-            && let Some(service) = self.read(&stem)?
+            && let Some(service) = self.read_visible(&stem)?
         {
             return Ok(service);
         }
@@ -114,7 +142,8 @@ impl Host {
     }
 
     /// Of `first` and the services with numbered stems after it, the earliest that fits best.
-    fn best_namesake(&self, first: Service, name: &str) -> Service {
+    /// Those that are hidden are passed over.
+    fn best_namesake(&self, first: Service, name: &str) -> Option<Service> {
         // A stem stands for the title of the service that has it.
         let stem_title = if first.stem.as_str() == name {
             Some(first.title())
@@ -128,16 +157,17 @@ impl Host {
             is_child: false,
         };
 
-        let mut best = first;
+        let mut best = Some(first).filter(|first| self.is_covered(first));
         for stem in identity.stems().skip(1) {
-            if fit(&best) == Fit::ServiceAndHost {
+            let best_fit = best.as_ref().map_or(Fit::StemOnly, fit);
+            if best_fit == Fit::ServiceAndHost {
                 break;
             }
             let Ok(Some(namesake)) = self.read(&stem) else {
                 break;
             };
-            if fit(&namesake) > fit(&best) {
-                best = namesake;
+            if fit(&namesake) > best_fit && self.is_covered(&namesake) {
+                best = Some(namesake);
             }
         }
         best
@@ -156,8 +186,27 @@ impl Host {
         }
     }
 
-    /// The service with exactly this stem, or `None` if it has no XML file.
-    pub(super) fn read(&self, stem: &Stem) -> Result<Option<Service>, CatalogError> {
+    fn is_covered(&self, service: &Service) -> bool {
+        self.rights
+            .covers(&self.name, &service.stem, &service.document)
+    }
+
+    /// The service with exactly this stem, or `None` if it is missing or hidden.
+    pub(super) fn read_visible(&self, stem: &Stem) -> Result<Option<Service>, CatalogError> {
+        let service = self.read_discreetly(stem)?;
+        Ok(service.filter(|service| self.is_covered(service)))
+    }
+
+    /// An error would tell of a hidden service, so a broken one of those counts as missing.
+    fn read_discreetly(&self, stem: &Stem) -> Result<Option<Service>, CatalogError> {
+        match self.read(stem) {
+            Err(_) if !self.rights.covers_stem(&self.name, stem) => Ok(None),
+            result => result,
+        }
+    }
+
+    /// The service with exactly this stem, whatever the rights. `None` if it has no XML file.
+    fn read(&self, stem: &Stem) -> Result<Option<Service>, CatalogError> {
         let file = stem.xml_file();
         let Some((bytes, stamp)) = if_present(self.folder.read(&file))? else {
             return Ok(None);
@@ -174,6 +223,23 @@ impl Host {
             folder,
             document,
             modified: stamp.written(),
+            rights: self.rights.clone(),
         }))
     }
+}
+
+/// Whether the name alone shows that a stem may be listed. That spares a large site's lists the
+/// reading of each XML file.
+pub(super) fn is_plainly_covered(
+    rights: &Rights,
+    folder: &HostFolder,
+    stem: &Stem,
+    siblings: &[Stem],
+) -> bool {
+    if rights.is_unlimited() {
+        return true;
+    }
+
+    let is_namesake = |sibling: &Stem| sibling.strip_prefix(stem.as_str()) == Some("_2");
+    rights.covers_stem(folder, stem) && !siblings.iter().any(is_namesake)
 }

@@ -1,20 +1,27 @@
 //! The hosts and services in the data folder. No name given here leads out of it.
+//!
+//! A catalog has a user's [`Rights`]. What they do not cover is missing from it, with the same errors.
 
 mod column;
 mod host;
+mod index;
 mod service;
+mod visible_files;
 
 use std::path::{Path, PathBuf};
 
 pub use self::column::{Column, is_ds_name};
 pub use self::host::Host;
+pub use self::index::{Hit, SearchIndex};
 pub use self::service::Service;
+pub use self::visible_files::VisibleFiles;
 use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
 use crate::base::names::{HostFolder, Stem};
 use crate::base::warnings::warn_once;
 use crate::pnp::xml::Broken;
+use crate::rights::Rights;
 use crate::rrd::OpenError;
 
 /// Why a host, a service or a column cannot be had.
@@ -37,12 +44,21 @@ pub enum CatalogError {
 /// The data folder, open for reading. Each call looks at the disk afresh.
 pub struct Catalog {
     root: Folder,
+    rights: Rights,
 }
 
 impl Catalog {
+    /// With all that is stored, for whoever may read the folder itself.
     pub fn open(data_dir: &Path) -> Result<Self, FileError> {
-        let root = Folder::open(data_dir)?;
-        Ok(Self { root })
+        Self::open_for(data_dir, &Rights::unlimited())
+    }
+
+    /// With what these rights cover.
+    pub fn open_for(data_dir: &Path, rights: &Rights) -> Result<Self, FileError> {
+        Ok(Self {
+            root: Folder::open(data_dir)?,
+            rights: rights.clone(),
+        })
     }
 
     /// The folders of all hosts, sorted, and without our own statistics.
@@ -60,6 +76,7 @@ impl Catalog {
             }
         })?;
 
+        hosts.retain(|host| self.rights.covers_folder(host));
         hosts.sort_by_cached_key(|name| (name.to_lowercase(), name.clone()));
         Ok(hosts)
     }
@@ -75,7 +92,7 @@ impl Catalog {
 
     /// Finds a host by its name in the core, or by the name of its folder.
     pub fn host(&self, name: &str) -> Result<Host, CatalogError> {
-        Host::open(&self.root, name)
+        Host::open(&self.root, name, &self.rights)
     }
 
     /// Finds a service by the names that [`Self::host`] and [`Host::service`] take.
@@ -85,7 +102,7 @@ impl Catalog {
 
     /// The service of one of the pairs that [`Self::select`] gives.
     pub fn selected(&self, host: &HostFolder, stem: &Stem) -> Result<Service, CatalogError> {
-        let service = self.host(host)?.read(stem)?;
+        let service = self.host(host)?.read_visible(stem)?;
         service.ok_or_else(|| CatalogError::NoService(host.to_string(), stem.to_string()))
     }
 

@@ -1,12 +1,15 @@
 //! One stored service, as its XML file describes it.
 
+use std::fs;
 use std::path::PathBuf;
 
 use super::column::is_ds_name;
 use super::{CatalogError, Column};
 use crate::base::epoch::Epoch;
+use crate::base::error::{At, FileError};
 use crate::base::names::{self, HostFolder, Stem};
 use crate::pnp::xml::{Document, Field, SourceElement};
+use crate::rights::Rights;
 use crate::rrd::{SourceKind, UNKNOWN};
 
 /// A service's XML file, or that of a host's own check, and where it was found.
@@ -18,6 +21,8 @@ pub struct Service {
     pub document: Document<'static>,
     /// When the XML file was last written.
     pub modified: Epoch,
+    /// Those with which it was found.
+    pub(super) rights: Rights,
 }
 
 impl Service {
@@ -59,7 +64,20 @@ impl Service {
 
     fn has_namesake(&self) -> bool {
         let second = Stem::listed(&names::numbered(&self.stem, 2));
-        self.folder.join(second.xml_file()).exists()
+        let path = self.folder.join(second.xml_file());
+        if self.rights.is_unlimited() {
+            return path.exists();
+        }
+
+        let xml = fs::read(path).unwrap_or_default();
+        Document::parse(&xml)
+            .is_ok_and(|document| self.rights.covers(&self.host, &second, &document))
+    }
+
+    /// Its XML file, as it is on disk.
+    pub fn read_xml(&self) -> Result<Vec<u8>, FileError> {
+        let path = self.folder.join(self.stem.xml_file());
+        fs::read(&path).at("read", &path)
     }
 
     pub fn is_host_check(&self) -> bool {

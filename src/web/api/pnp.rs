@@ -3,7 +3,6 @@
 use serde_json::{Value, json};
 
 use super::MOST_ROWS;
-use crate::base::error::At;
 use crate::pnp::xml::Field;
 use crate::query::export::{Export, Table};
 use crate::query::formats::CsvStyle;
@@ -114,10 +113,7 @@ fn lightly_encoded(name: &str) -> String {
 
 /// A service's XML file, as it is.
 pub fn xml(request: &Request<'_>) -> Answer {
-    let service = request.service()?;
-    let path = service.folder.join(service.stem.xml_file());
-
-    let file = std::fs::read(&path).at("read", &path)?;
+    let file = request.service()?.read_xml()?;
     Ok(reply(response::XML, file))
 }
 

@@ -6,10 +6,12 @@ use super::members::Member;
 use crate::config::Pattern;
 use crate::config::pages::PageFile;
 use crate::web::error::WebError;
+use crate::web::parts::SitePart;
 use crate::web::request::{self, Request};
 
 /// All page files, read afresh.
 pub fn all(request: &Request<'_>) -> Result<Vec<PageFile>, WebError> {
+    request.require(SitePart::Pages)?;
     Ok(PageFile::all(request.site.page_dir.as_deref())?)
 }
 

@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use crate::graph::{Theme, special_templates};
 use crate::pnp::xml;
+use crate::web::parts::SitePart;
 use crate::web::request::Request;
 use crate::web::response::{self, Answer};
 
@@ -60,6 +61,9 @@ impl Request<'_> {
     /// Answers with a template, which gets `title`, `page`, and what `base.html` needs.
     pub fn render(&self, template: &str, title: &str, page: &impl Serialize) -> Answer {
         let page_dir = self.site.page_dir.as_ref();
+        let has_pages = page_dir.is_some_and(|folder| folder.is_dir());
+        let has_special = !special_templates(&self.site.templates.settings).is_empty();
+
         let context = context! {
             title => title,
             page => Serde(page),
@@ -67,8 +71,10 @@ impl Request<'_> {
             version => env!("CARGO_PKG_VERSION"),
             theme => self.theme().map(Theme::name),
             is_tiny => self.is_tiny(),
-            has_pages => page_dir.is_some_and(|folder| folder.is_dir()),
-            has_special => !special_templates(&self.site.templates.settings).is_empty(),
+            has_search => self.may_use(SitePart::HostSearch),
+            has_hosts => self.may_list_hosts(),
+            has_pages => has_pages && self.may_use(SitePart::Pages),
+            has_special => has_special && self.may_use(SitePart::ServiceLinks),
             refresh => self.settings.refresh,
         };
 

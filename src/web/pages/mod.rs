@@ -7,6 +7,7 @@ pub mod html;
 mod links;
 mod members;
 pub mod message;
+pub mod mobile;
 mod paging;
 pub mod pdf;
 pub mod search;

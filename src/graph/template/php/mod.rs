@@ -3,26 +3,31 @@
 //! A [`PhpJob`] and its [`PhpOutput`] are plain data, so that the job can be done in
 //! another process. `variables` sets what the template starts with, `model` and `helpers` answer
 //! its calls, and `results` makes graphs of what it leaves. `shown` sees to it that they have the
-//! right data, however that is stored.
+//! right data, however that is stored. `screen` hides the files that the user may not see.
 
 mod colors;
 mod helpers;
 mod model;
 mod results;
+mod screen;
 mod shown;
 mod variables;
 
 use std::path::PathBuf;
+use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
 
 use self::model::DataModel;
 use self::results::ResultVariables;
+use self::screen::DataScreen;
+use crate::base::error::FileError;
 use crate::config::TemplateSite;
 use crate::graph::Occasion;
 use crate::graph::arguments::CheckedArguments;
-use crate::php::{self, Halt, Interpreter, ScriptError, ScriptLine, Walls};
-use crate::query::catalog::{Catalog, Column};
+use crate::php::{self, Halt, Interpreter, Screen, ScriptError, ScriptLine, Walls};
+use crate::query::catalog::{Catalog, Column, VisibleFiles};
+use crate::rights::Rights;
 
 /// A template to run.
 #[derive(Serialize, Deserialize)]
@@ -32,11 +37,14 @@ pub struct PhpJob {
     /// The host folder and the stem. A special template has no service.
     pub service: Option<(String, String)>,
     pub occasion: Occasion,
+    pub rights: Rights,
 }
 
 /// What a template has made.
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct PhpOutput {
+    /// Whether it has made nothing, since it has looked beyond the excerpt of rights that it had.
+    pub needs_whole_rights: bool,
     pub graphs: Vec<PhpGraph>,
     /// What it has asked for in vain, each with file and line.
     pub remarks: Vec<String>,
@@ -69,20 +77,28 @@ impl PhpJob {
     /// For a process that can be ended: one call, as of a regular expression, can take any time.
     pub fn run_here(&self) -> Result<PhpOutput, String> {
         let result = php::confined(|| self.run()).unwrap_or_else(|halt| Err(self.error(halt)));
+
+        if self.rights.was_exceeded() {
+            return Ok(PhpOutput {
+                needs_whole_rights: true,
+                ..PhpOutput::default()
+            });
+        }
         result.map_err(|error| error.to_string())
     }
 
     fn run(&self) -> Result<PhpOutput, ScriptError> {
         let failed = |error: &dyn ToString| self.error(Halt::Fatal(error.to_string()));
-        let catalog = Catalog::open(&self.site.data_dir).map_err(|error| failed(&error))?;
-        let mut model = DataModel::new(catalog, &self.site);
+        let catalog = self.catalog().map_err(|error| failed(&error))?;
+        let screen = self.screen().map_err(|error| failed(&error))?;
+        let mut model = DataModel::new(catalog, screen.clone(), &self.site);
 
         let mut data = php::Array::default();
         if let Some((host, stem)) = &self.service {
             data = model.data(host, stem).map_err(|error| failed(&error))?;
         }
 
-        let mut interpreter = Interpreter::new(self.walls(), &mut model);
+        let mut interpreter = Interpreter::new(self.walls(screen), &mut model);
         variables::set(&mut interpreter, self, &data);
         interpreter.run_file(&self.file)?;
         let results = ResultVariables::of(&interpreter);
@@ -93,10 +109,27 @@ impl PhpJob {
             .map_err(|halt| self.error(halt))
     }
 
-    fn walls(&self) -> Walls {
+    fn catalog(&self) -> Result<Catalog, FileError> {
+        Catalog::open_for(&self.site.data_dir, &self.rights)
+    }
+
+    /// `None` if the user may see everything.
+    fn screen(&self) -> Result<Option<Rc<dyn Screen>>, FileError> {
+        if self.rights.is_unlimited() {
+            return Ok(None);
+        }
+
+        let files = VisibleFiles::new(self.catalog()?);
+        let own_host = self.service.as_ref().map(|(host, _)| host.as_str());
+        let screen = DataScreen::new(files, &self.site.data_dir, own_host);
+        Ok(Some(Rc::new(screen)))
+    }
+
+    fn walls(&self, screen: Option<Rc<dyn Screen>>) -> Walls {
         let settings = &self.site.settings;
 
         let mut walls = Walls::default();
+        walls.screen = screen;
         for folder in settings.folders.iter().chain(&settings.special_folder) {
             walls.admit(folder);
         }

@@ -1,12 +1,13 @@
 //! The methods of `$this`, by which a template finds other services.
 
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use super::helpers::Helpers;
 use super::shown::ShownFiles;
 use crate::base::names::{HostFolder, Stem};
 use crate::config::TemplateSite;
-use crate::php::{self, Array, Bytes, Evaluated, Halt, Surroundings, Value};
+use crate::php::{self, Array, Bytes, Evaluated, Halt, Screen, Surroundings, Value};
 use crate::pnp::xml::Field;
 use crate::query::catalog::{Catalog, CatalogError};
 
@@ -49,9 +50,9 @@ fn thrown(error: impl ToString) -> Halt {
 }
 
 impl DataModel {
-    pub fn new(catalog: Catalog, site: &TemplateSite) -> Self {
+    pub fn new(catalog: Catalog, screen: Option<Rc<dyn Screen>>, site: &TemplateSite) -> Self {
         Self {
-            shown: ShownFiles::new(catalog, &site.data_dir),
+            shown: ShownFiles::new(catalog, screen, &site.data_dir),
             helpers: Helpers::default(),
             max_age: site.max_age.into(),
         }

@@ -71,6 +71,7 @@ impl ResultVariables {
         }
 
         Ok(PhpOutput {
+            needs_whole_rights: false,
             graphs,
             title: plain_text(&self.macros.field("TITLE").to_text()),
             comment: plain_text(&self.macros.field("COMMENT").to_text()),

@@ -9,10 +9,11 @@
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use crate::base::names;
 use crate::graph::arguments::{ArgumentError, WrittenDef};
-use crate::php::normalized;
+use crate::php::{Screen, normalized};
 use crate::pnp::xml::Field;
 use crate::query::catalog::{Catalog, CatalogError, Column, Service};
 
@@ -22,6 +23,7 @@ const FIRST: usize = 0;
 /// The services whose files a template has been shown.
 pub struct ShownFiles {
     pub catalog: Catalog,
+    screen: Option<Rc<dyn Screen>>,
     data_dir: PathBuf,
     /// The same with its links resolved.
     real_data_dir: PathBuf,
@@ -104,9 +106,10 @@ impl ShownService {
 }
 
 impl ShownFiles {
-    pub fn new(catalog: Catalog, data_dir: &Path) -> Self {
+    pub fn new(catalog: Catalog, screen: Option<Rc<dyn Screen>>, data_dir: &Path) -> Self {
         Self {
             catalog,
+            screen,
             data_dir: data_dir.into(),
             real_data_dir: data_dir.canonicalize().unwrap_or(data_dir.into()),
             services: Vec::new(),
@@ -205,11 +208,19 @@ impl ShownFiles {
 
         let path = match self.file_behind(&path) {
             Some(stored) => stored,
+            None if self.is_hidden(&path) => return Err(ArgumentError::Unknown(path)),
             None if self.is_linked_out(&path) => return Err(outside()),
             None => path,
         };
         let ds = def.ds.clone();
         Ok(Column { path, ds })
+    }
+
+    /// For a user who may not see everything, that is so of a missing file too.
+    fn is_hidden(&self, path: &Path) -> bool {
+        self.screen
+            .as_ref()
+            .is_some_and(|screen| screen.hides(path))
     }
 
     /// The folder of a service that has been shown may be a link to another disk.
@@ -260,7 +271,7 @@ impl ShownFiles {
         if let Some(address) = self.by_path.get(path) {
             return Some(*address);
         }
-        if path.exists() {
+        if path.exists() && !self.is_hidden(path) {
             return None;
         }
 

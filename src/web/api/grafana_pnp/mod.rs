@@ -10,34 +10,37 @@ mod selector;
 
 use serde_json::{Value, json};
 
-use crate::base::net::Response;
+pub use self::lists::hosts;
 use crate::web::error::WebError;
 use crate::web::request::Request;
 use crate::web::response::{self, Answer};
 
-/// Answers the `route` that follows `api`.
-pub fn answer(request: &Request<'_>, route: &[&str]) -> Answer {
-    match route {
-        [] | ["index"] => Ok(version()),
-        ["hosts"] => lists::hosts(request, None),
-        ["hosts", name, ..] => lists::hosts(request, Some(name)),
-        ["services"] => lists::services(request, &parse_body(request)?),
-        ["labels"] => lists::labels(request, &parse_body(request)?),
-        ["metrics"] => metrics::answer(request, &parse_body(request)?),
-        _ => Err(WebError::NotFound(
-            "the API has hosts, services, labels and metrics".into(),
-        )),
-    }
+pub fn services(request: &Request<'_>) -> Answer {
+    lists::services(request, &parse_body(request)?)
+}
+
+pub fn labels(request: &Request<'_>) -> Answer {
+    lists::labels(request, &parse_body(request)?)
+}
+
+pub fn metrics(request: &Request<'_>) -> Answer {
+    metrics::answer(request, &parse_body(request)?)
+}
+
+/// Any other route under `api`.
+pub fn unknown() -> Answer {
+    let message = "the API has hosts, services, labels and metrics";
+    Err(WebError::NotFound(message.into()))
 }
 
 /// The release of PNP whose API this is, and our own.
-fn version() -> Response {
-    response::json(&json!({
+pub fn version() -> Answer {
+    Ok(response::json(&json!({
         "pnp_version": "0.6.26",
         "pnp_rel_date": "08-21-2017",
         "perfspool_version": env!("CARGO_PKG_VERSION"),
         "error": "",
-    }))
+    })))
 }
 
 fn parse_body(request: &Request<'_>) -> Result<Value, WebError> {

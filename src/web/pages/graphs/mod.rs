@@ -24,6 +24,8 @@ use super::links::Link;
 use super::message;
 use super::paging::Paging;
 use crate::base::names;
+use crate::web::error::WebError;
+use crate::web::parts::SitePart;
 use crate::web::request::Request;
 use crate::web::response::{Answer, redirect};
 
@@ -88,6 +90,12 @@ pub fn graph(request: &Request<'_>) -> Answer {
     }
 }
 
+/// The routes of PNP's basket.
+pub fn basket() -> Answer {
+    let message = "perfspool has no basket; a page can show graphs of several services";
+    Err(WebError::NotFound(message.into()))
+}
+
 fn lacks_service(request: &Request<'_>) -> bool {
     let service = request.service();
     service.is_err_and(|error| error.status().is_client_error())
@@ -95,6 +103,8 @@ fn lacks_service(request: &Request<'_>) -> bool {
 
 /// Leads to the list of hosts if none is active.
 fn redirect_to_first_host(request: &Request<'_>) -> Answer {
+    request.require(SitePart::HostOverview)?;
+
     let catalog = request.catalog()?;
     for host in catalog.host_folders()? {
         if request.is_active(catalog.host_age(&host)) {

@@ -40,7 +40,7 @@ pub fn host(request: &Request<'_>, name: &str) -> Answer {
     let mut page = overview(request, "graph", &members, Service::title)?;
     page.heading = title;
     page.exports = vec![pdf_link(request.url_with("pdf", &[], &[]))];
-    page.sidebar = Some(sidebar);
+    page.sidebar = sidebar;
     page.render(request, &page.heading)
 }
 

@@ -51,11 +51,7 @@ pub fn page(request: &Request<'_>) -> Answer {
         status: Some(CheckStatus::of(request, &service, &figures)),
         notices: Vec::from_iter(heartbeat_notice(&service)),
         values: sources.map(CurrentValue::of).collect(),
-        sidebar: Some(Sidebar::of_services(
-            request,
-            &host_services,
-            Some(&service),
-        )),
+        sidebar: Sidebar::of_services(request, &host_services, Some(&service)),
         ..by_period(request, "graph", &subject, &figures, &periods)?
     };
     page.render(request, &subject.title(&figures))

@@ -7,6 +7,7 @@ use crate::graph::special_templates;
 use crate::query::catalog::Service;
 use crate::web::error::WebError;
 use crate::web::pages::collections;
+use crate::web::parts::SitePart;
 use crate::web::request::Request;
 
 /// Links to the pages that are like the one shown.
@@ -33,7 +34,11 @@ impl Sidebar {
         request: &Request<'_>,
         services: &[Service],
         current: Option<&Service>,
-    ) -> Self {
+    ) -> Option<Self> {
+        if !request.may_use(SitePart::ServiceLinks) {
+            return None;
+        }
+
         let mut entries = Vec::new();
         for service in services {
             let host = service.host_address();
@@ -49,10 +54,14 @@ impl Sidebar {
         }
 
         let title = "Services";
-        Self { title, entries }
+        Some(Self { title, entries })
     }
 
-    pub fn of_special_templates(request: &Request<'_>, current: &str) -> Self {
+    pub fn of_special_templates(request: &Request<'_>, current: &str) -> Option<Self> {
+        if !request.may_use(SitePart::ServiceLinks) {
+            return None;
+        }
+
         let mut entries = Vec::new();
         for (name, _) in special_templates(&request.site.templates.settings) {
             let dropped = ["host", "srv", "tpl", "source"];
@@ -66,7 +75,7 @@ impl Sidebar {
         }
 
         let title = "Special templates";
-        Self { title, entries }
+        Some(Self { title, entries })
     }
 
     /// Lists all page files.

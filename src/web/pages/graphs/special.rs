@@ -37,7 +37,7 @@ pub fn special(request: &Request<'_>) -> Answer {
         exports: vec![pdf_link(request.url_with("pdf", &[], &[]))],
         comment: figures.comment.clone(),
         notices: figures.remarks.clone(),
-        sidebar: Some(Sidebar::of_special_templates(request, name)),
+        sidebar: Sidebar::of_special_templates(request, name),
         ..by_period(request, "special", &subject, &figures, &periods)?
     };
     let Some(failure) = failure else {

@@ -1,16 +1,14 @@
 //! Finding hosts and services by name.
 
-mod index;
-
 use serde::Serialize;
 use serde_json::json;
 
-pub use self::index::SearchIndex;
 use super::paging::Paging;
 use crate::base::clock;
-use crate::base::names::{self, HostFolder, Stem};
-use crate::query::catalog::Catalog;
+use crate::base::names::{self, HostFolder};
+use crate::query::catalog::{Catalog, Hit};
 use crate::web::error::WebError;
+use crate::web::parts::SitePart;
 use crate::web::request::{self, Request};
 use crate::web::response::{self, Answer};
 
@@ -24,12 +22,8 @@ struct SearchPage<'a> {
     term: &'a str,
     results: Vec<SearchResult>,
     paging: Paging,
-}
-
-/// A host, or one of its services, whose name matches. Nothing else has been read of it.
-struct Hit {
-    host: HostFolder,
-    stem: Option<Stem>,
+    /// Whether there may be hosts that the user does not see.
+    is_limited: bool,
 }
 
 /// A hit as it is shown, on the page and as a suggestion.
@@ -64,6 +58,7 @@ pub fn page(request: &Request<'_>) -> Answer {
         term,
         results,
         paging,
+        is_limited: request.is_limited(),
     };
     request.render("search.html", &title, &page)
 }
@@ -83,6 +78,8 @@ pub fn suggestions(request: &Request<'_>) -> Answer {
 
 /// PNP's route `ajax/search`: the hosts that match a pattern, in any case.
 pub fn hosts(request: &Request<'_>) -> Answer {
+    request.require(SitePart::HostSearch)?;
+
     let term = request.get("term").unwrap_or("");
     let pattern = request::pattern(&format!("(?i){term}"))?;
 
@@ -98,41 +95,17 @@ pub fn hosts(request: &Request<'_>) -> Answer {
 
 /// The hosts, and then the services, whose names hold every word. No words find every host.
 fn find(request: &Request<'_>, catalog: &Catalog, term: &str) -> Result<Vec<Hit>, WebError> {
+    request.require(SitePart::HostSearch)?;
+
     let words = words(term);
     if words.is_empty() {
+        request.require(SitePart::HostOverview)?;
+
         let hosts = catalog.host_folders()?.into_iter();
         return Ok(hosts.map(|host| Hit { host, stem: None }).collect());
     }
 
-    let mut host_hits = Vec::new();
-    let mut service_hits = Vec::new();
-    for host in request.site.index.hosts(catalog)?.iter() {
-        let hit = |stem: Option<&Stem>| Hit {
-            host: host.name.clone(),
-            stem: stem.cloned(),
-        };
-
-        let host_name = host.name.to_lowercase();
-        let mut missing_words: Vec<&String> = words.iter().collect();
-        missing_words.retain(|word| !host_name.contains(*word));
-        if missing_words.is_empty() {
-            host_hits.push(hit(None));
-            continue;
-        }
-
-        for stem in &host.stems {
-            let service_name = stem.to_lowercase();
-            if missing_words
-                .iter()
-                .all(|word| service_name.contains(*word))
-            {
-                service_hits.push(hit(Some(stem)));
-            }
-        }
-    }
-
-    host_hits.append(&mut service_hits);
-    Ok(host_hits)
+    Ok(request.site.index.find(catalog, &words)?)
 }
 
 /// The names searched are those of files, so the words must be cleaned as those were.

@@ -1,12 +1,15 @@
 //! The names of all hosts and services, kept from one search to the next.
+//!
+//! All users share it, so it holds every name, and each search applies its own catalog's rights.
 
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use super::Catalog;
+use super::host::is_plainly_covered;
 use crate::base::error::FileError;
 use crate::base::names::{HostFolder, Stem};
 use crate::base::threads::lock;
-use crate::query::catalog::Catalog;
 
 /// With fewer hosts, each search reads the names afresh.
 const FEWEST_HOSTS_TO_KEEP: usize = 500;
@@ -15,9 +18,15 @@ const LIFETIME_FACTOR: u32 = 100;
 const LONGEST_LIFETIME: Duration = Duration::from_secs(10);
 
 /// A host, with the stems of its services.
-pub struct IndexedHost {
-    pub name: HostFolder,
-    pub stems: Vec<Stem>,
+struct IndexedHost {
+    name: HostFolder,
+    stems: Vec<Stem>,
+}
+
+/// A host, or one of its services, whose name matches. Nothing else has been read of it.
+pub struct Hit {
+    pub host: HostFolder,
+    pub stem: Option<Stem>,
 }
 
 /// Kept for a while in proportion to what it took to build, so a small site's is always fresh.
@@ -30,8 +39,44 @@ struct BuiltIndex {
 }
 
 impl SearchIndex {
+    /// The hosts, and then the services, whose names hold all these lower-case words.
+    pub fn find(&self, catalog: &Catalog, words: &[String]) -> Result<Vec<Hit>, FileError> {
+        let mut host_hits = Vec::new();
+        let mut service_hits = Vec::new();
+
+        for host in self.hosts(catalog)?.iter() {
+            let hit = |stem: Option<&Stem>| Hit {
+                host: host.name.clone(),
+                stem: stem.cloned(),
+            };
+
+            let host_name = host.name.to_lowercase();
+            let mut missing_words: Vec<&String> = words.iter().collect();
+            missing_words.retain(|word| !host_name.contains(*word));
+            if missing_words.is_empty() {
+                if catalog.rights.covers_folder(&host.name) {
+                    host_hits.push(hit(None));
+                }
+                continue;
+            }
+
+            for stem in &host.stems {
+                let service_name = stem.to_lowercase();
+                let is_match = missing_words
+                    .iter()
+                    .all(|word| service_name.contains(*word));
+                if is_match && host.shows(stem, catalog) {
+                    service_hits.push(hit(Some(stem)));
+                }
+            }
+        }
+
+        host_hits.append(&mut service_hits);
+        Ok(host_hits)
+    }
+
     /// All hosts, sorted. They are read again if the index has expired.
-    pub fn hosts(&self, catalog: &Catalog) -> Result<Arc<[IndexedHost]>, FileError> {
+    fn hosts(&self, catalog: &Catalog) -> Result<Arc<[IndexedHost]>, FileError> {
         // The lock is held while it is built, or each key that is typed would start another build.
         let mut built = lock(&self.0);
         if let Some(index) = &*built
@@ -41,13 +86,21 @@ impl SearchIndex {
         }
 
         let started = Instant::now();
-        let hosts: Arc<[IndexedHost]> = read_hosts(catalog)?.into();
+        let whole = Catalog::open(catalog.root.path())?;
+        let hosts: Arc<[IndexedHost]> = read_hosts(&whole)?.into();
 
         *built = Some(BuiltIndex {
             hosts: hosts.clone(),
             expiry: Instant::now() + lifetime(hosts.len(), started.elapsed()),
         });
         Ok(hosts)
+    }
+}
+
+impl IndexedHost {
+    fn shows(&self, stem: &Stem, catalog: &Catalog) -> bool {
+        is_plainly_covered(&catalog.rights, &self.name, stem, &self.stems)
+            || catalog.host(&self.name).is_ok_and(|host| host.shows(stem))
     }
 }
 
