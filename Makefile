@@ -7,7 +7,7 @@ PROFILE := release
 BINARY := $(TARGET)/$(PROFILE)/perfspool
 SCRIPTS := .ci/run $(wildcard scripts/* contrib/wrappers/* contrib/debian/p*)
 
-.PHONY: build demo test test-root test-rrdtool test-php test-package lint deny bench fuzz install deb
+.PHONY: build demo test test-root test-proxies test-rrdtool test-php test-package lint deny bench fuzz install deb
 
 build:
 	@scripts/install-packages build
@@ -28,6 +28,10 @@ test:
 test-root:
 	@scripts/install-packages build test
 	$(CARGO) test --locked --test root --config "target.'cfg(unix)'.runner='scripts/as-root'"
+
+test-proxies:
+	@scripts/install-packages build proxies
+	$(CARGO) test --locked --test proxies
 
 # Needs micromamba.
 RRDTOOL_VERSION ?= 1.9
@@ -51,7 +55,7 @@ lint:
 	$(CARGO) check --locked
 	$(CARGO) check --locked --no-default-features
 	! $(CARGO) tree --locked --no-default-features --edges no-dev | grep rrd
-	$(CARGO) clippy --locked --all-targets --test root -- -D warnings
+	$(CARGO) clippy --locked --all-targets --test root --test proxies -- -D warnings
 	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
 	shellcheck $(SCRIPTS)
 
