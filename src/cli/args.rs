@@ -8,7 +8,7 @@ use clap::Args;
 
 use super::Outcome;
 use crate::config::ConfigFiles;
-use crate::query::range::{Range, RangeError};
+use crate::query::range::{Range, RangeError, reads_m_as_months};
 
 /// In seconds.
 pub const DAY: i64 = 86400;
@@ -77,6 +77,14 @@ pub struct RangeArgs {
 impl RangeArgs {
     /// Without `--start`, the range is `default_seconds` long.
     pub fn range(&self, default_seconds: i64) -> Result<Range, RangeError> {
+        for time in self.start.iter().chain(&self.end) {
+            if reads_m_as_months(time) {
+                tracing::warn!(
+                    time,
+                    "the m in {time:?} counts months; write min for minutes"
+                );
+            }
+        }
         Range::parse(self.start.as_deref(), self.end.as_deref(), default_seconds)
     }
 }

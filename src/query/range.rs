@@ -93,6 +93,35 @@ impl Range {
     }
 }
 
+/// Whether a bare `m` in this time is read as months, as rrdtool does up to `5m`.
+pub fn reads_m_as_months(text: &str) -> bool {
+    let mut in_minutes = String::new();
+    let mut characters = text.chars().peekable();
+    while let Some(character) = characters.next() {
+        let follows_number = in_minutes
+            .trim_end()
+            .ends_with(|c: char| c.is_ascii_digit());
+        let ends_word = !characters.peek().is_some_and(char::is_ascii_alphabetic);
+
+        in_minutes.push(character);
+        if matches!(character, 'm' | 'M') && follows_number && ends_word {
+            in_minutes += "in";
+        }
+    }
+
+    let length = |text: &str| {
+        let (start, end) = librrd::parse_times(text, "now")
+            .or(librrd::parse_times("now", text))
+            .ok()?;
+        Some(end - start)
+    };
+    // librrd reads the clock for each, so they may be a second apart in any case.
+    is_read_by_librrd(text)
+        && length(text)
+            .zip(length(&in_minutes))
+            .is_some_and(|(a, b)| a.abs_diff(b) > 60)
+}
+
 fn require_in_bounds(time: Epoch) -> Result<(), RangeError> {
     if time <= EARLIEST || time > LATEST {
         return Err(RangeError::OutOfBounds);
@@ -292,6 +321,24 @@ mod tests {
                 end: now - 60
             })
         );
+    }
+
+    #[test]
+    fn a_bare_m_is_pointed_out_only_where_it_means_months() {
+        for text in ["-5m", "end-1m", "now - 2 m", "start+3m", "-1day-10m"] {
+            assert!(reads_m_as_months(text), "{text}");
+        }
+        for text in [
+            "-10m",
+            "-5min",
+            "-5months",
+            "-1h-5m",
+            "3pm",
+            "5 mar 2025",
+            "ü5m",
+        ] {
+            assert!(!reads_m_as_months(text), "{text}");
+        }
     }
 
     #[test]

@@ -152,3 +152,16 @@ fn graph_writes_png_or_svg_by_extension() {
     let document = roxmltree::Document::parse(&svg).unwrap();
     assert!(document.root_element().has_tag_name("svg"));
 }
+
+#[test]
+fn a_start_in_months_that_looks_like_minutes_earns_a_warning() {
+    let site = Site::new("");
+    site.ingest(line(0, "S", "a=1")).exits(0);
+
+    site.run("export web1 S --start -5m")
+        .exits(0)
+        .says("counts months");
+    site.run("export web1 S --start -10m")
+        .exits(0)
+        .does_not_say("months");
+}
