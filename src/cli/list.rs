@@ -6,9 +6,10 @@ use super::{Outcome, SUCCESS, load_for_reading, print, table};
 use crate::base::clock;
 use crate::base::names::HostFolder;
 use crate::config::ConfigFiles;
+use crate::pnp::units;
 use crate::pnp::xml::{Document, Field, SourceElement};
 
-/// The last column, without a heading, is for a note about a failure.
+/// The last column, without a heading, is for notes. Scripts read the others, so those stay plain.
 const HEADINGS: [&str; 6] = ["HOST", "SERVICE", "SOURCE", "LAST", "AGE", ""];
 
 /// List hosts, services and data sources, with their last value and its age
@@ -94,11 +95,11 @@ impl ListedSource<'_> {
     }
 
     fn to_row(&self) -> [String; HEADINGS.len()] {
-        let note = if self.document.failure.is_some() {
-            "the last update failed"
-        } else {
-            ""
-        };
+        let mut notes = Vec::new();
+        if self.document.failure.is_some() {
+            notes.push("the last update failed".into());
+        }
+        notes.extend(self.for_people());
 
         [
             self.host.to_string(),
@@ -106,7 +107,19 @@ impl ListedSource<'_> {
             self.source[Field::Name].to_string(),
             format!("{} {}", self.source[Field::Act], self.source.unit()),
             clock::span(self.document.time().age()),
-            note.into(),
+            notes.join("; "),
         ]
+    }
+
+    /// Such as `/ = 20.9 GB`, where the columns would have only `_` and a number of bytes.
+    fn for_people(&self) -> Option<String> {
+        let label = self.source.label();
+        let size = units::short_size(&self.source[Field::Act], self.source.unit());
+
+        match size {
+            Some(size) => Some(format!("{label} = {size}")),
+            None if label != self.source[Field::Name] => Some(label.into()),
+            None => None,
+        }
     }
 }

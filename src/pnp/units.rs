@@ -152,6 +152,24 @@ pub fn base(unit: &str) -> Option<(&'static str, f64)> {
     Some((own.plain_unit, own.size / plain.size))
 }
 
+/// An amount of bytes with a larger prefix, such as `20.9 GB`. `None` unless that is shorter.
+pub fn short_size(number: &str, unit: &str) -> Option<String> {
+    let (plain_unit, factor) = base(unit).filter(|(plain, _)| *plain == BYTES.plain_unit)?;
+    let number: f64 = number.parse().ok()?;
+    if !number.is_finite() || number.abs() < BYTES.step * 10.0 {
+        return None;
+    }
+
+    let mut size = number * factor;
+    for prefix in PREFIXES {
+        if size.abs() < BYTES.step {
+            return Some(format!("{size:.1} {prefix}{plain_unit}"));
+        }
+        size /= BYTES.step;
+    }
+    None
+}
+
 /// Whether both units are known, and of the same kind.
 pub fn is_convertible(from: &str, to: &str) -> bool {
     match (KnownUnit::of(from), KnownUnit::of(to)) {

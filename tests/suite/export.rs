@@ -165,3 +165,19 @@ fn a_start_in_months_that_looks_like_minutes_earns_a_warning() {
         .exits(0)
         .does_not_say("months");
 }
+
+#[test]
+fn list_spells_out_a_cleaned_label_and_a_large_size_behind_its_columns() {
+    let site = Site::new("");
+    site.ingest(line(0, "S", "/=22465740800B /var=828755MB 'a b'=1 rta=2ms"))
+        .exits(0);
+
+    let table = site.run("list").exits(0).stdout;
+
+    let rows: Vec<&str> = table.lines().skip(1).collect();
+    assert!(rows[0].contains(" _       22465740800 B "), "{table}");
+    assert!(rows[0].ends_with("  / = 20.9 GB"), "{table}");
+    assert!(rows[1].ends_with("  /var = 809.3 GB"), "{table}");
+    assert!(rows[2].ends_with("  a b"), "{table}");
+    assert!(!rows[3].ends_with("rta"), "{table}");
+}
