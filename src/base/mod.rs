@@ -6,6 +6,7 @@ pub mod epoch;
 pub mod error;
 pub mod failpoint;
 pub mod folder;
+pub mod installed;
 pub mod lease;
 pub mod locks;
 pub mod names;

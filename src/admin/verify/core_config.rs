@@ -7,6 +7,7 @@ use super::Report;
 use super::core_files::Core;
 use super::handover::{Handover, PerfdataKind};
 use super::survey::MOST_NAMED;
+use crate::base::installed;
 use crate::config::Settings;
 use crate::pnp::objects::Object;
 use crate::query::catalog::Catalog;
@@ -20,7 +21,10 @@ pub fn examine(path: &Path, settings: &Settings, report: &mut Report) {
     if path.extension() == Some(OsStr::new("conf")) {
         report.warning(
             "Icinga 2's configuration is not read, so it was not checked",
-            "compare its perfdata feature with contrib/icinga2",
+            format!(
+                "compare its perfdata feature with {}",
+                installed::contrib("icinga2").display()
+            ),
         );
         return;
     }

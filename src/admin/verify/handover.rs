@@ -6,11 +6,10 @@ use std::path::Path;
 
 use super::core_files::Core;
 use super::{Report, mod_gearman};
+use crate::base::installed;
 use crate::config::Settings;
 use crate::line::record;
 use crate::process::privileges;
-
-const SNIPPETS: &str = "contrib/nagios has the lines to copy";
 
 /// The core has one set of settings for each.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -74,13 +73,24 @@ impl Handover<'_> {
         self.core.get(&self.key(name))
     }
 
+    fn snippets(&self) -> String {
+        let core = if self.is_naemon { "naemon" } else { "nagios" };
+        format!(
+            "{} has the lines to copy",
+            installed::contrib(core).display()
+        )
+    }
+
     /// Reports a command that is not defined.
     fn command_line(&self, name: &str, report: &mut Report) -> Option<String> {
         let line = self.core.command_line(name);
         if line.is_none() {
             report.fault(
                 format!("the command {name} is not defined"),
-                format!("define it in one of the core's object files; {SNIPPETS}"),
+                format!(
+                    "define it in one of the core's object files; {}",
+                    self.snippets()
+                ),
             );
         }
         line
@@ -110,7 +120,7 @@ impl Handover<'_> {
                     "{key} does not name the check command, \
                      so every graph gets the default template"
                 ),
-                format!("add \\t{command}::${command}$; {SNIPPETS}"),
+                format!("add \\t{command}::${command}$; {}", self.snippets()),
             );
         } else if missing.is_empty() {
             report.fine(format!("{key} has the fields that are needed"));
@@ -162,7 +172,10 @@ impl Handover<'_> {
         let Some(name) = self.get("file_processing_command") else {
             report.fault(
                 format!("{} is not set", self.key("file_processing_command")),
-                format!("set it to a command that moves the file into the spool; {SNIPPETS}"),
+                format!(
+                    "set it to a command that moves the file into the spool; {}",
+                    self.snippets()
+                ),
             );
             return None;
         };
@@ -291,7 +304,10 @@ impl Handover<'_> {
         if !line.contains("process_perfdata") && !line.contains("perfspool") {
             report.fault(
                 format!("the command {name} does not call perfspool"),
-                format!("have the core write a file for the spool instead; {SNIPPETS}"),
+                format!(
+                    "have the core write a file for the spool instead; {}",
+                    self.snippets()
+                ),
             );
         } else if self.is_naemon {
             report.fault(
@@ -299,8 +315,10 @@ impl Handover<'_> {
                     "the command {name} needs macros in its environment, \
                      which Naemon does not pass"
                 ),
-                "have the core write a file for the spool instead; \
-                 contrib/naemon has the lines to copy",
+                format!(
+                    "have the core write a file for the spool instead; {}",
+                    self.snippets()
+                ),
             );
         } else if self.core.get("enable_environment_macros") != Some("1") {
             report.fault(
@@ -337,7 +355,11 @@ impl Handover<'_> {
 
     fn report_no_perfdata(&self, report: &mut Report) {
         let finding = format!("the core writes no {} perfdata", self.kind);
-        let remedy = format!("set {} and its companions; {SNIPPETS}", self.key("file"));
+        let remedy = format!(
+            "set {} and its companions; {}",
+            self.key("file"),
+            self.snippets()
+        );
 
         match self.kind {
             PerfdataKind::Service => report.fault(finding, remedy),

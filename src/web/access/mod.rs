@@ -13,7 +13,7 @@ use hyper::header::HeaderName;
 
 use self::basic::Credentials;
 use crate::base::error::FileError;
-use crate::base::text;
+use crate::base::{installed, text};
 use crate::config::{PermissionSettings, TrustedProxies, WebSettings};
 use crate::rights::{Authority, Passwords, Rights, RightsError, UserName};
 
@@ -46,7 +46,7 @@ pub enum Namelessness {
     NoLogin,
     #[error("it has come from {0}, which is not in web_trusted_proxies")]
     Untrusted(IpAddr),
-    #[error("the proxy has sent no header {0}; it needs the lines in perfspool's contrib/proxy")]
+    #[error("the proxy has sent no header {0}; it needs the lines in {folder}", folder = installed::contrib("proxy").display())]
     NoHeader(HeaderName),
     #[error("the header {0} does not hold one plain name; the proxy must overwrite it")]
     BadHeader(HeaderName),
