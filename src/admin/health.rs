@@ -13,7 +13,9 @@ use crate::config::{DataSettings, ForwardSettings, Settings};
 use crate::forward::{Protocol, Queue};
 use crate::ingest::spool::scan;
 use crate::line::check_result::CHURN_REMEDY;
-use crate::line::rejects;
+use crate::line::reader::LONGEST_LINE;
+use crate::line::record;
+use crate::line::rejects::{self, RejectFile};
 use crate::query::catalog::{CatalogError, Service};
 
 /// The ages at which the plugin's judgement changes, all in seconds.
@@ -227,7 +229,18 @@ fn count_rejects(data: &DataSettings, seconds: i64) -> Result<usize, FileError> 
 
     let files = rejects::list(&folder)?;
     let recent = files.iter().filter(|file| file.stamp.age() < seconds);
-    Ok(recent.count())
+    Ok(recent.filter(|file| !is_slip(&folder, file)).count())
+}
+
+/// Whether someone has piped a plugin's output into `ingest` without `--host`. They were told, and
+/// nothing is wrong with the site.
+fn is_slip(folder: &Folder, file: &RejectFile) -> bool {
+    if rejects::origin_of(&file.name) != Some("stdin") || file.stamp.size > LONGEST_LINE as u64 {
+        return false;
+    }
+    folder
+        .read(&file.name)
+        .is_ok_and(|(bytes, _)| record::is_plugin_output(&text::decode(&bytes)))
 }
 
 fn forward_lag(forward: &ForwardSettings, data: &DataSettings) -> Result<i64, FileError> {

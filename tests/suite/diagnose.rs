@@ -300,3 +300,19 @@ fn verify_judges_mod_gearman_naemon_and_file_modes_as_the_cores_do() {
         .exits(0)
         .says("Icinga 2's configuration is not read");
 }
+
+#[test]
+fn a_plugins_output_without_a_host_is_told_so_and_does_not_alarm_the_check() {
+    let site = Site::new("");
+    site.ingest(line_at(now(), "S", "a=1")).exits(0);
+
+    site.ingest("DISK OK | /=1B\n")
+        .exits(1)
+        .says("ingest --host")
+        .does_not_say("template");
+    site.run("check").exits(0);
+
+    site.ingest("HOSTNAME::web1\tSERVICEOUTPUT::OK | a=1\n")
+        .exits(1);
+    site.run("check").exits(1);
+}

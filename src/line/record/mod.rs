@@ -31,11 +31,23 @@ pub struct Record<'a> {
     pub line: &'a str,
 }
 
+/// Whether text has perfdata behind a `|`, and nothing of a core's line.
+pub fn is_plugin_output(text: &str) -> bool {
+    let has_perfdata = text
+        .split_once('|')
+        .is_some_and(|(_, rest)| rest.contains('='));
+    has_perfdata && !text.contains("HOSTNAME::")
+}
+
 /// Why a line is no [`Record`].
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Malformed {
     #[error("the line has no KEY::value fields; check the core's perfdata file template")]
     NoFields,
+    #[error(
+        "the line looks like a plugin's output; store that with `perfspool ingest --host HOST`"
+    )]
+    PluginOutput,
     #[error("the line's fields are not separated by tabs; check the core's perfdata file template")]
     NoTabs,
     #[error("the line has no {0} field; check the core's perfdata file template")]
@@ -60,6 +72,9 @@ impl<'a> Record<'a> {
         if !has_fields {
             if line.trim().is_empty() {
                 return Ok(None);
+            }
+            if is_plugin_output(line) {
+                return Err(Malformed::PluginOutput);
             }
             return Err(Malformed::NoFields);
         }
