@@ -1,11 +1,11 @@
-//! `daemon`: runs the daemon in the foreground.
+//! `daemon`: runs the daemon.
 
-use super::{Outcome, PARTLY, SUCCESS, print};
+use super::{Outcome, PARTLY, SUCCESS, detach, print};
 use crate::config::ConfigFiles;
 use crate::daemon::{Daemon, InputMode};
 use crate::forward;
 
-/// Watch the spool and store what arrives, in the foreground
+/// Watch the spool and store what arrives
 #[derive(clap::Args)]
 #[command(after_help = "\
 SIGTERM and SIGINT end it after the batch in hand. SIGHUP reloads the settings and reopens the log.
@@ -20,6 +20,9 @@ pub struct DaemonArgs {
     /// Store what is waiting, print a summary, and exit
     #[arg(long)]
     once: bool,
+    /// Go into the background once start-up has succeeded
+    #[arg(short, long, conflicts_with = "once")]
+    detach: bool,
     /// Take mod_gearman's jobs too, from these servers or those in GEARMAN_HOST
     #[arg(long, value_name = "HOST:PORT,...")]
     gearman: Option<Option<String>>,
@@ -31,6 +34,12 @@ pub fn run(args: DaemonArgs, mut config_files: ConfigFiles) -> Outcome {
     }
     if let Some(Some(servers)) = &args.gearman {
         config_files.set("GEARMAN_HOST", servers);
+    }
+
+    if args.detach
+        && let Some(code) = detach()?
+    {
+        return Ok(code);
     }
 
     let daemon = Daemon {

@@ -1,10 +1,12 @@
-//! Loads the settings for a command, and sets up its log.
+//! Loads the settings for a command, sets up its log, and goes into the background.
 
 use std::error::Error;
+use std::io;
 
+use super::{FAILED, SUCCESS};
 use crate::config::{ConfigFiles, Settings};
 use crate::process::logging::{self, Audience};
-use crate::process::privileges;
+use crate::process::{detach, privileges};
 use crate::query::catalog::Catalog;
 
 /// Loads the settings of a command that does not reload them, and logs their warnings.
@@ -30,4 +32,10 @@ pub fn load_for_reading(config_files: &ConfigFiles) -> Result<(Settings, Catalog
 
     let catalog = Catalog::open(&settings.data.dir)?;
     Ok((settings, catalog))
+}
+
+/// Starts the program again. The first process gets the code to exit with, and the second goes on.
+pub fn detach() -> io::Result<Option<u8>> {
+    let is_up = detach::detach()?;
+    Ok(is_up.map(|is_up| if is_up { SUCCESS } else { FAILED }))
 }

@@ -17,6 +17,7 @@ mod ingest;
 mod list;
 mod loading;
 mod manuals;
+mod migrate;
 mod output;
 mod parse;
 mod pnp;
@@ -32,7 +33,7 @@ use std::{env, panic};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::args::{ConfigArgs, Native};
-use self::loading::{load, load_for_reading};
+use self::loading::{detach, load, load_for_reading};
 use self::output::{print, table};
 use crate::config::ConfigFiles;
 use crate::process::logging;
@@ -83,6 +84,7 @@ enum Command {
     Check(Native<check::CheckArgs>),
     Convert(Native<convert::ConvertArgs>),
     Backfill(Native<backfill::BackfillArgs>),
+    Migrate(Native<migrate::MigrateArgs>),
     Npcd(pnp::NpcdArgs),
     ProcessPerfdata(pnp::ProcessPerfdataArgs),
     #[command(hide = true)]
@@ -132,6 +134,7 @@ fn run(cli: Cli) -> Outcome {
         Command::Check(command) => command.run(config_files, check::run),
         Command::Convert(command) => command.run(config_files, convert::run),
         Command::Backfill(command) => command.run(config_files, backfill::run),
+        Command::Migrate(command) => command.run(config_files, migrate::run),
         Command::Npcd(args) => pnp::npcd(args, config_files),
         Command::ProcessPerfdata(args) => pnp::process_perfdata(args, config_files),
         Command::Manuals(args) => manuals::run(args),

@@ -8,14 +8,13 @@ use std::time::Duration;
 use indicatif::ProgressBar;
 use rustix::fs::Mode;
 
-use super::{FAILED, Outcome, SUCCESS, load, print, streams};
+use super::{Outcome, SUCCESS, detach, load, print, streams};
 use crate::base::error::At;
 use crate::config::ConfigFiles;
 use crate::daemon::{Daemon, InputMode};
 use crate::ingest::oneshot::OneShot;
 use crate::ingest::pipeline::Pipeline;
 use crate::ingest::spool::InputSpec;
-use crate::process::detach;
 use crate::process::logging::Audience;
 
 /// The core is blocked while a call runs, so lines for a locked file are soon left to the next.
@@ -149,9 +148,8 @@ fn run_gearman_worker(args: ProcessPerfdataArgs, mut config_files: ConfigFiles) 
 }
 
 fn run_daemon(daemon: &Daemon, in_background: bool) -> Outcome {
-    // Detaching starts the program again. The first process ends here, and the second goes on.
-    if in_background && let Some(is_up) = detach::detach()? {
-        return Ok(if is_up { SUCCESS } else { FAILED });
+    if in_background && let Some(code) = detach()? {
+        return Ok(code);
     }
 
     daemon.run()?;

@@ -1,6 +1,6 @@
 //! `serve`: runs the web server.
 
-use super::{Outcome, SUCCESS, load};
+use super::{Outcome, SUCCESS, detach, load};
 use crate::config::ConfigFiles;
 use crate::process::logging::Audience;
 use crate::web;
@@ -17,11 +17,20 @@ pub struct ServeArgs {
     /// The address and port (web_listen) [default: 127.0.0.1:8080]
     #[arg(long, value_name = "ADDR")]
     listen: Option<String>,
+    /// Go into the background once start-up has succeeded, and log to syslog
+    #[arg(short, long)]
+    detach: bool,
 }
 
 pub fn run(args: ServeArgs, mut config_files: ConfigFiles) -> Outcome {
     if let Some(address) = &args.listen {
         config_files.set("web_listen", address);
+    }
+
+    if args.detach
+        && let Some(code) = detach()?
+    {
+        return Ok(code);
     }
 
     let settings = load(&config_files, Audience::Terminal)?;

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::{Outcome, PARTLY, SUCCESS, print};
-use crate::admin::verify::Report;
-use crate::config::{ConfigFiles, TemplateSite};
+use crate::admin::verify::{GraphTrial, Report};
+use crate::config::{ConfigFiles, Loaded, TemplateSite};
 use crate::graph::Studio;
 use crate::rights::Rights;
 use crate::web::Renderers;
@@ -33,7 +33,15 @@ pub fn run(args: VerifyArgs, mut config_files: ConfigFiles) -> Outcome {
     }
 
     let loaded = config_files.load()?;
+    let core_config = args.core_config.as_deref();
+    let report = with_graph_trial(&loaded, |trial| Report::new(&loaded, core_config, trial));
+    print(report.to_string())?;
 
+    Ok(if report.has_faults() { PARTLY } else { SUCCESS })
+}
+
+/// Makes a report for which graphs are tried in a render process.
+pub fn with_graph_trial(loaded: &Loaded, examine: impl FnOnce(GraphTrial<'_>) -> Report) -> Report {
     let renderers = Renderers::new(1);
     let try_graphs = |site: &TemplateSite, work: &mut dyn FnMut(&Studio<'_>)| {
         let pool = renderers.until(Instant::now() + loaded.settings.web.timeout);
@@ -46,8 +54,5 @@ pub fn run(args: VerifyArgs, mut config_files: ConfigFiles) -> Outcome {
         });
     };
 
-    let report = Report::new(&loaded, args.core_config.as_deref(), &try_graphs);
-    print(report.to_string())?;
-
-    Ok(if report.has_faults() { PARTLY } else { SUCCESS })
+    examine(&try_graphs)
 }

@@ -109,6 +109,7 @@ pub const KEYS: &[Key] = keys! { text;
     "forward_max_size" => forward.max_size = v::size(text),
 
     "web_listen" => web.listen = v::socket_address(text),
+    "web_pid_file" => web.pid_file = v::optional(text, v::path),
     "web_prefix" => web.prefix = v::url_prefix(text),
     "web_htpasswd" => web.htpasswd = v::optional(text, v::path),
     "web_proxy_login" => web.proxy_login = v::switch(text),
@@ -141,6 +142,7 @@ pub const KEYS: &[Key] = keys! { text;
     "allowed_for_service_links" => permissions.service_links = UserList::parse(text),
 
     "pnp_config_dir" => templates.pnp_config_dir = v::optional(text, v::path),
+    "pnp_npcd_file" => templates.pnp_npcd_file = v::optional(text, v::path),
     "template_dirs" => templates.folders = v::list(text, v::path),
     "special_template_dir" => templates.special_folder = v::optional(text, v::path),
     "php_templates" => templates.runs_php = v::switch(text),

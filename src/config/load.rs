@@ -10,11 +10,9 @@ use super::{ConfigError, LogType, Settings, doubts, syntax, values};
 use crate::base::error::At;
 use crate::base::text;
 
-pub(super) const COMPANION: &str = "process_perfdata.cfg";
+pub const COMPANION: &str = "process_perfdata.cfg";
 const PNP_KEY_FILE: &str = "secret.key";
-const PNP_FOLDERS: [&str; 2] = ["/etc/pnp4nagios", "/usr/local/pnp4nagios/etc"];
-const OWN_FOLDER: &str = "/etc/perfspool";
-const OWN_FILE: &str = "perfspool.cfg";
+pub const OWN_FILE: &str = "perfspool.cfg";
 pub(super) const COMMAND_LINE: &str = "command line";
 
 /// Where settings come from. A reload reads the same files again.
@@ -29,6 +27,8 @@ pub struct ConfigFiles {
 /// The settings, and what came to light while they were read.
 pub struct Loaded {
     pub settings: Settings,
+    /// As it was named, but absolute.
+    pub main_file: Option<PathBuf>,
     /// The files that were read, in that order.
     pub files: Vec<PathBuf>,
     /// To be logged once the settings have said where the log goes.
@@ -43,15 +43,6 @@ pub(super) struct Assignment {
 }
 
 impl ConfigFiles {
-    /// Unless a main file is named, takes the first that exists: `pnp_file` in one of PNP's usual
-    /// folders, or else our own.
-    pub fn or_installed(mut self, pnp_file: Option<&str>) -> Self {
-        if self.file.is_none() {
-            self.file = find_installed(pnp_file);
-        }
-        self
-    }
-
     /// Overrides what the files say about `key`.
     pub fn set(&mut self, key: &str, value: impl ToString) {
         self.overrides.push((key.into(), value.to_string()));
@@ -59,18 +50,39 @@ impl ConfigFiles {
 
     /// Reads the files, and checks the settings that result.
     pub fn load(&self) -> Result<Loaded, ConfigError> {
+        let Some(path) = &self.file else {
+            return self.layer(None, Vec::new());
+        };
+
+        let path = resolve(path)?;
+        self.layer(Some(&path), read(&path)?)
+    }
+
+    /// The same, as if the main file were a plain one that holds `text`.
+    pub fn load_draft(&self, text: &str) -> Result<Loaded, ConfigError> {
+        let path = self.file.as_deref().unwrap_or(Path::new(OWN_FILE));
+        self.layer(Some(path), parse(path, text)?)
+    }
+
+    /// `assignments` are those of the main file at `path`.
+    fn layer(
+        &self,
+        path: Option<&Path>,
+        mut assignments: Vec<Assignment>,
+    ) -> Result<Loaded, ConfigError> {
         let mut loaded = Loaded {
             settings: Settings::default(),
+            main_file: self
+                .file
+                .as_ref()
+                .and_then(|file| path::absolute(file).ok()),
             files: Vec::new(),
             warnings: Vec::new(),
         };
 
-        let mut assignments = Vec::new();
         let mut of_companion = Vec::new();
-        if let Some(path) = &self.file {
-            let path = resolve(path)?;
-            assignments = read(&path)?;
-            of_companion = loaded.read_companion(&path, &assignments)?;
+        if let Some(path) = path {
+            of_companion = loaded.read_companion(path, &assignments)?;
         }
 
         for (key, value) in &self.overrides {
@@ -81,11 +93,12 @@ impl ConfigFiles {
             });
         }
 
+        let named = |key| values::path(value_of(&assignments, key)?).ok();
         let mut of_npcd = Vec::new();
-        if let Some(folder) = value_of(&assignments, "pnp_config_dir")
-            && let Ok(folder) = values::path(folder)
-        {
-            of_npcd = loaded.apply_pnp_folder(&folder, &assignments)?;
+        if let Some(folder) = named("pnp_config_dir") {
+            of_npcd = loaded.apply_pnp_folder(&folder, named("pnp_npcd_file"), &assignments)?;
+        } else if let Some(file) = named("pnp_npcd_file") {
+            of_npcd = loaded.apply_npcd_file(&file)?;
         }
         loaded.apply(&of_companion)?;
         loaded.apply(&assignments)?;
@@ -162,19 +175,15 @@ impl Loaded {
         if self.settings.gearman.key_file.is_none() {
             self.settings.gearman.key_file = find_key_file(&self.files);
         }
-    }
-}
 
-fn find_installed(pnp_file: Option<&str>) -> Option<PathBuf> {
-    let mut candidates = Vec::new();
-    if let Some(name) = pnp_file {
-        for folder in PNP_FOLDERS {
-            candidates.push(Path::new(folder).join(name));
+        // With PNP's settings, `CFG_DIR` is PNP's folder. Ours has a folder for templates too.
+        if let Some(file) = &self.main_file
+            && file.ends_with(OWN_FILE)
+            && self.files.iter().any(|read| read != file)
+        {
+            self.settings.templates.own_folder = Some(file.with_file_name("templates"));
         }
     }
-    candidates.push(Path::new(OWN_FOLDER).join(OWN_FILE));
-
-    candidates.into_iter().find(|path| path.exists())
 }
 
 /// The absolute path of the main file.
@@ -185,14 +194,28 @@ fn resolve(path: &Path) -> Result<PathBuf, ConfigError> {
     } else {
         path::absolute(path)
     };
+
+    if resolved.is_err()
+        && let Ok(target) = path.read_link()
+    {
+        return Err(ConfigError::Invalid {
+            place: path.display().to_string(),
+            complaint: format!(
+                "it is a link to {}, which cannot be reached",
+                target.display()
+            ),
+        });
+    }
     Ok(resolved.at("read", path)?)
 }
 
 pub(super) fn read(path: &Path) -> Result<Vec<Assignment>, ConfigError> {
-    let text = text::read(path)?;
+    parse(path, &text::read(path)?)
+}
 
+fn parse(path: &Path, text: &str) -> Result<Vec<Assignment>, ConfigError> {
     let mut assignments = Vec::new();
-    for line in syntax::lines(path, &text) {
+    for line in syntax::lines(path, text) {
         let (key, value) = line.assignment()?;
         assignments.push(Assignment {
             place: line.place(),

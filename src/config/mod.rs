@@ -13,6 +13,8 @@ mod doubts;
 mod folders;
 mod keys;
 mod load;
+mod locate;
+mod own_file;
 pub mod pages;
 mod permissions;
 mod pnp_folder;
@@ -30,9 +32,12 @@ use std::path::PathBuf;
 pub use archives::Archives;
 pub use commands::{CommandSettings, Commands};
 pub use folders::require_room_for;
-pub use load::{ConfigFiles, Loaded};
+pub use load::{COMPANION, ConfigFiles, Loaded, OWN_FILE};
+pub use locate::{OWN_PATH, PNP_FOLDERS, path_named_in, pnp_folder_named_in, spool_named_in};
+pub use own_file::{OwnFile, UnspellableValue};
 pub use permissions::{LivestatusAddress, PermissionSettings, TrustedProxies};
-pub use pnp_php::define_pnp_constants;
+pub use pnp_folder::{NPCD_FILE, keys_unknown_to_npcd, require_pnp_folder};
+pub use pnp_php::{define_pnp_constants, omd_site};
 pub use sections::{
     AccountSettings, DataSettings, Endpoint, ExternalSettings, ForwardSettings, GearmanSettings,
     IgnoreSettings, InputSettings, LogSettings, LogType, NewFileSettings, Storage, StoreSettings,

@@ -11,7 +11,7 @@ use ipnet::{IpNet, Ipv4Net};
 use super::values::{self, ValueResult};
 
 /// Where users' rights come from.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct PermissionSettings {
     /// Whether each user sees only what the core shows them.
     pub is_on: bool,

@@ -2,7 +2,7 @@
 //!
 //! config.php comes first, so its `rrdbase` counts only if no file sets `RRDPATH`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{fs, mem};
 
 use super::keys::Key;
@@ -11,11 +11,33 @@ use super::pnp_php::{self, ConfValue, PnpPhpConfig};
 use super::{ConfigError, Loaded};
 use crate::base::error::At;
 
-const NPCD_FILE: &str = "npcd.cfg";
+pub const NPCD_FILE: &str = "npcd.cfg";
 /// The keys that our packaged file sets, and their values there.
-const PACKAGED: [(&str, &str); 2] = [
+pub(super) const PACKAGED: [(&str, &str); 2] = [
     ("RRDPATH", "/var/lib/perfspool/rrd"),
     ("perfdata_spool_dir", "/var/spool/perfspool"),
+];
+
+/// NPCD does not start with any other in its file.
+const NPCD_KEYS: [&str; 18] = [
+    "user",
+    "group",
+    "log_type",
+    "log_file",
+    "log_level",
+    "max_logfile_size",
+    "perfdata_spool_dir",
+    "perfdata_spool_filename",
+    "perfdata_file",
+    "perfdata_file_processing_interval",
+    "perfdata_file_run_cmd",
+    "perfdata_file_run_cmd_args",
+    "identify_npcd",
+    "npcd_max_threads",
+    "sleep_time",
+    "load_threshold",
+    "use_load_threshold",
+    "pid_file",
 ];
 
 impl Loaded {
@@ -24,6 +46,7 @@ impl Loaded {
     pub(super) fn apply_pnp_folder(
         &mut self,
         folder: &Path,
+        npcd_file: Option<PathBuf>,
         own: &[Assignment],
     ) -> Result<Vec<Assignment>, ConfigError> {
         require_pnp_folder(folder)?;
@@ -33,14 +56,11 @@ impl Loaded {
         self.settings.new_files.config_dir = Some(folder.into());
         self.apply_config_php(folder);
 
-        let npcd_file = folder.join(NPCD_FILE);
+        let npcd_file = npcd_file.unwrap_or(folder.join(NPCD_FILE));
         let companion = folder.join(COMPANION);
         let mut of_npcd = Vec::new();
         if is_wanted(&npcd_file) {
-            of_npcd = read(&npcd_file)?;
-            let of_companion = self.read_companion(&npcd_file, &of_npcd)?;
-            self.apply(&of_companion)?;
-            self.apply(&of_npcd)?;
+            of_npcd = self.apply_npcd_file(&npcd_file)?;
         } else if is_wanted(&companion) {
             self.apply(&read(&companion)?)?;
             self.files.push(companion);
@@ -53,6 +73,16 @@ impl Loaded {
 
         self.warn_of_packaged(own);
         self.files.extend(own_files);
+        Ok(of_npcd)
+    }
+
+    /// Applies an npcd.cfg and its companion, and returns the assignments of the first.
+    pub(super) fn apply_npcd_file(&mut self, file: &Path) -> Result<Vec<Assignment>, ConfigError> {
+        let of_npcd = read(file)?;
+        let of_companion = self.read_companion(file, &of_npcd)?;
+
+        self.apply(&of_companion)?;
+        self.apply(&of_npcd)?;
         Ok(of_npcd)
     }
 
@@ -110,8 +140,18 @@ impl Loaded {
     }
 }
 
+/// The keys in an npcd.cfg that keep NPCD from starting.
+pub fn keys_unknown_to_npcd(file: &Path) -> Vec<String> {
+    let keys = read(file)
+        .unwrap_or_default()
+        .into_iter()
+        .map(|assignment| assignment.key);
+    keys.filter(|key| !NPCD_KEYS.contains(&key.as_str()))
+        .collect()
+}
+
 /// Fails unless the folder has one of PNP's config files.
-fn require_pnp_folder(folder: &Path) -> Result<(), ConfigError> {
+pub fn require_pnp_folder(folder: &Path) -> Result<(), ConfigError> {
     // With the dot, a plain file and a folder that we may not enter fail too.
     fs::metadata(folder.join(".")).at("open pnp_config_dir", folder)?;
 

@@ -235,6 +235,11 @@ pub fn define_pnp_constants(interpreter: &mut Interpreter<'_>, config_dir: Optio
     }
 }
 
+/// The name of the OMD site whose PNP has this folder.
+pub fn omd_site(config_dir: &Path) -> Option<&str> {
+    omd_root(config_dir)?.file_name()?.to_str()
+}
+
 /// `/omd/sites/NAME` for `/omd/sites/NAME/etc/pnp4nagios`.
 fn omd_root(config_dir: &Path) -> Option<&Path> {
     let root = config_dir.parent()?.parent()?;

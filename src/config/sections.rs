@@ -378,6 +378,7 @@ impl Default for ForwardSettings {
 #[derive(Debug, Clone)]
 pub struct WebSettings {
     pub listen: SocketAddr,
+    pub pid_file: Option<PathBuf>,
     /// The start of every URL's path, without a closing slash.
     pub prefix: String,
     pub htpasswd: Option<PathBuf>,
@@ -438,6 +439,7 @@ impl Default for WebSettings {
 
         Self {
             listen: (Ipv4Addr::LOCALHOST, 8080).into(),
+            pid_file: None,
             prefix: "/pnp4nagios".into(),
             htpasswd: None,
             proxy_login: false,

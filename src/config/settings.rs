@@ -1,13 +1,13 @@
 //! All settings, and the questions that take more than one section to answer.
 
-use std::path::{Component, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use super::sections::{
     AccountSettings, DaemonSettings, DataSettings, ExternalSettings, ForwardSettings,
     GearmanSettings, IgnoreSettings, InputSettings, LogSettings, NewFileSettings, StoreSettings,
     WebSettings,
 };
-use super::{PermissionSettings, TemplateSettings, TemplateSite};
+use super::{LogType, PermissionSettings, TemplateSettings, TemplateSite};
 
 /// The settings of one run, by section.
 ///
@@ -61,9 +61,12 @@ impl Settings {
             pnp_folders.clear();
         }
 
+        folders.extend(self.templates.own_folder.clone());
+
         // PNP's folders end in its stock templates, which must not hide the site's own.
         if let Some(config_dir) = &self.new_files.config_dir
             && !pnp_folders.contains(&config_dir.join("templates"))
+            && !folders.contains(&config_dir.join("templates"))
         {
             folders.push(config_dir.join("templates"));
         }
@@ -79,6 +82,30 @@ impl Settings {
 
         let config_dir = self.new_files.config_dir.as_ref()?;
         Some(config_dir.join("pages"))
+    }
+
+    /// The folders that the daemon writes to, without those that lie within another.
+    pub fn written_folders(&self) -> Vec<PathBuf> {
+        let mut wanted = vec![self.data.dir.clone()];
+        wanted.extend(self.input.spool_dir.clone());
+        wanted.extend([self.data.reject_dir(), self.data.stats_dir()]);
+        if self.log.target == LogType::File {
+            wanted.extend(
+                self.log
+                    .file
+                    .as_deref()
+                    .and_then(Path::parent)
+                    .map(PathBuf::from),
+            );
+        }
+
+        let mut folders: Vec<PathBuf> = Vec::new();
+        for folder in wanted {
+            if !folders.iter().any(|outer| folder.starts_with(outer)) {
+                folders.push(folder);
+            }
+        }
+        folders
     }
 
     /// Whether the site takes jobs from Gearman.

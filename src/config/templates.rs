@@ -13,6 +13,8 @@ pub struct TemplateSettings {
     /// In the order in which they are searched. Here are those of `template_dirs`, and in a
     /// [`TemplateSite`] all.
     pub folders: Vec<PathBuf>,
+    /// The one beside our main file, where `CFG_DIR` is another.
+    pub(super) own_folder: Option<PathBuf>,
     /// Those that PNP searches, which count unless `template_dirs` names any.
     pub(super) pnp_folders: Vec<PathBuf>,
     /// Those that config.php names in vain.
@@ -26,6 +28,8 @@ pub struct TemplateSettings {
     /// The same for the graphs of a PDF.
     pub pdf_graph_options: String,
     pub pnp_config_dir: Option<PathBuf>,
+    /// NPCD's settings, where they are not the npcd.cfg of `pnp_config_dir`.
+    pub pnp_npcd_file: Option<PathBuf>,
     /// `$conf` and `$scheme`, as config.php has left them.
     pub php_conf: Portable,
     pub php_schemes: Portable,
@@ -35,6 +39,7 @@ impl Default for TemplateSettings {
     fn default() -> Self {
         Self {
             folders: Vec::new(),
+            own_folder: None,
             pnp_folders: Vec::new(),
             missing_pnp_folders: Vec::new(),
             special_folder: None,
@@ -43,6 +48,7 @@ impl Default for TemplateSettings {
             graph_options: String::new(),
             pdf_graph_options: String::new(),
             pnp_config_dir: None,
+            pnp_npcd_file: None,
             php_conf: Portable::Null,
             php_schemes: Portable::Null,
         }

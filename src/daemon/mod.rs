@@ -27,6 +27,7 @@ use crate::forward::Unsent;
 use crate::ingest::pipeline::BatchError;
 use crate::line::verdict::Tally;
 use crate::process::detach;
+use crate::process::npcd::{self, NpcdAtWork};
 use crate::process::pid_file::PidFileError;
 use crate::process::privileges::{Account, PrivilegeError};
 
@@ -48,6 +49,8 @@ pub enum DaemonError {
     NoInput,
     #[error("another perfspool daemon is already running on {}, and holds its lock", .0.display())]
     AlreadyRunning(PathBuf),
+    #[error("{0}; stop it first, or let `perfspool migrate` swap the two")]
+    Npcd(#[from] NpcdAtWork),
     #[error("cannot listen on {0} for metrics_listen: {1}")]
     Listen(SocketAddr, io::Error),
     /// `--once` has had to leave input behind.
@@ -115,7 +118,10 @@ impl Daemon {
             settings,
             warnings,
             files,
+            ..
         } = self.load()?;
+        require_no_npcd(&settings)?;
+
         let account = Account::wanted(&settings.account)?;
         let pid_file = startup::open_files_and_drop_root(&settings, account.as_ref())?;
 
@@ -155,5 +161,12 @@ impl Daemon {
             settings.log.target = LogType::Syslog;
         }
         Ok(loaded)
+    }
+}
+
+fn require_no_npcd(settings: &Settings) -> Result<(), NpcdAtWork> {
+    match &settings.input.spool_dir {
+        Some(spool) => npcd::require_none(spool, settings.daemon.pid_file.as_deref()),
+        None => Ok(()),
     }
 }

@@ -10,8 +10,9 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::time::{Interval, MissedTickBehavior};
 
 use super::session::{Prepared, Session};
-use super::{Daemon, DaemonError};
+use super::{Daemon, DaemonError, require_no_npcd};
 use crate::base::threads::lock;
+use crate::base::warnings::warn_once;
 use crate::config::{Loaded, Settings};
 use crate::ingest::pipeline::Totals;
 use crate::process::logging::{self, Audience};
@@ -23,6 +24,9 @@ const SHORTEST_TICK: Duration = Duration::from_millis(10);
 const LONGEST_TICK: Duration = Duration::from_secs(1);
 /// How often the watchdog is fed within its time limit.
 const TICKS_PER_WATCHDOG_LIMIT: u32 = 3;
+
+/// An NPCD that starts after us is noticed within this time.
+const NPCD_INTERVAL: Duration = Duration::from_secs(10);
 
 /// Runs one session after another.
 pub struct Supervisor<'a> {
@@ -60,6 +64,9 @@ impl Supervisor<'_> {
 
         let watchdog_limit = sd_notify::watchdog_enabled();
         let mut ticks = ticks(watchdog_limit);
+        let mut npcd_looks = tokio::time::interval(NPCD_INTERVAL);
+        npcd_looks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        npcd_looks.reset();
         let mut next: Option<Next> = None;
 
         loop {
@@ -77,6 +84,11 @@ impl Supervisor<'_> {
                     session.keep_watching();
                     if watchdog_limit.is_some() && session.is_healthy() {
                         systemd::notify(NotifyState::Watchdog);
+                    }
+                }
+                _ = npcd_looks.tick() => {
+                    if let Err(error) = require_no_npcd(session.settings()) {
+                        warn_once!(%error, "{error}; stop it, or samples will come out of order");
                     }
                 }
                 result = session.ended() => {

@@ -78,17 +78,50 @@ impl Account {
     /// To be called after the switch. Whoever can edit a file that root reads can name the user,
     /// and the command, of the next start.
     pub fn warn_about_writable(&self, config_files: &[PathBuf]) {
-        for path in config_files {
-            if is_open_to_user(path) {
-                tracing::warn!(
-                    user = %self.name,
-                    path = %path.display(),
-                    "user {} can change {}, which is read as root; make it root's with chown",
-                    self.name,
-                    path.display()
-                );
-            }
+        for path in open_to_user(config_files) {
+            tracing::warn!(
+                user = %self.name,
+                path = %path.display(),
+                "user {} can change {}, which is read as root; make it root's with chown",
+                self.name,
+                path.display()
+            );
         }
+    }
+}
+
+/// An account, for another program to switch to.
+pub struct AccountNames {
+    pub user: String,
+    pub group: String,
+    /// The groups that have the user as a member.
+    pub more_groups: Vec<String>,
+}
+
+impl AccountNames {
+    /// Without `user` it is our own.
+    pub fn of(settings: &AccountSettings) -> Result<Self, PrivilegeError> {
+        let name = settings
+            .user
+            .clone()
+            .unwrap_or(unistd::geteuid().to_string());
+        let user = find_user(&name).ok_or_else(|| unknown("user", &name))?;
+
+        let c_name = CString::new(user.name.as_str()).unwrap_or_default();
+        let groups = unistd::getgrouplist(&c_name, user.gid).unwrap_or_default();
+        Ok(Self {
+            group: settings.group.clone().unwrap_or(group_name(user.gid)),
+            more_groups: groups.into_iter().map(group_name).collect(),
+            user: user.name,
+        })
+    }
+}
+
+/// Or else its number.
+fn group_name(gid: Gid) -> String {
+    match Group::from_gid(gid) {
+        Ok(Some(group)) => group.name,
+        Ok(None) | Err(_) => gid.to_string(),
     }
 }
 
@@ -117,9 +150,25 @@ fn unknown(kind: &'static str, name: &str) -> PrivilegeError {
     }
 }
 
-/// Whether the user that we have switched to can write to a file.
-pub fn is_open_to_user(path: &Path) -> bool {
-    !unistd::geteuid().is_root() && access(path, Access::WRITE_OK).is_ok()
+/// Those of these files and of their folders that the user that we have switched to can write to.
+/// Whoever can write to a folder can replace any file in it.
+pub fn open_to_user(files: &[PathBuf]) -> Vec<&Path> {
+    if unistd::geteuid().is_root() {
+        return Vec::new();
+    }
+
+    let mut open = Vec::new();
+    for file in files.iter().filter(|file| file.is_file()) {
+        for path in file.ancestors().take(2) {
+            let is_sticky = path
+                .metadata()
+                .is_ok_and(|found| found.mode() & STICKY != 0);
+            if !is_sticky && !open.contains(&path) && access(path, Access::WRITE_OK).is_ok() {
+                open.push(path);
+            }
+        }
+    }
+    open
 }
 
 /// Switches to the configured user, if there is one.

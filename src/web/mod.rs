@@ -56,9 +56,11 @@ use self::site::Site;
 use self::table::{ROUTES, Route};
 use crate::base::error::FileError;
 use crate::base::net;
-use crate::config::{ConfigError, Settings, WebSettings};
+use crate::config::{ConfigError, LogSettings, LogType, Settings, WebSettings};
+use crate::process::logging::{self, Audience};
+use crate::process::pid_file::{PidFile, PidFileError};
 use crate::process::privileges::{self, PrivilegeError};
-use crate::process::systemd;
+use crate::process::{detach, systemd};
 
 /// How long the requests that are at work can hold up the exit.
 const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(2);
@@ -83,6 +85,8 @@ pub enum ServeError {
     File(#[from] FileError),
     #[error(transparent)]
     Privileges(#[from] PrivilegeError),
+    #[error(transparent)]
+    PidFile(#[from] PidFileError),
     #[error(transparent)]
     Page(#[from] minijinja::Error),
     #[error(transparent)]
@@ -124,7 +128,7 @@ async fn serve_until_signal(settings: Settings) -> Result<(), ServeError> {
     // A low port needs root, so it is opened first. Files are tried as the user who will read them.
     let address = settings.web.listen;
     let listener = net::listen(address).map_err(|error| ServeError::Listen(address, error))?;
-    privileges::drop_if_configured(&settings.account)?;
+    let mut pid_file = open_pid_file_and_drop_root(&settings)?;
     settings.data.require_dir()?;
 
     let mut terminate = signal(SignalKind::terminate())?;
@@ -133,10 +137,22 @@ async fn serve_until_signal(settings: Settings) -> Result<(), ServeError> {
     // file and the graph templates are read as they are needed.
     let _hangup = signal(SignalKind::hangup())?;
 
+    if detach::is_detached() {
+        // The log file is the daemon's, which rotates it.
+        let log = LogSettings {
+            target: LogType::Syslog,
+            ..settings.log.clone()
+        };
+        logging::configure(&log, Audience::Core)?;
+    }
     let site = Arc::new(Site::open(settings)?);
 
     let address = listener.local_addr()?;
     tracing::info!(%address, "serving http://{address}{}/", site.settings.prefix);
+    if let Some(pid_file) = &mut pid_file {
+        pid_file.write()?;
+    }
+    detach::report_ready()?;
     systemd::notify(sd_notify::NotifyState::Ready);
 
     let handle = move |request, peer| handler::handle(site.clone(), request, peer);
@@ -146,4 +162,17 @@ async fn serve_until_signal(settings: Settings) -> Result<(), ServeError> {
         _ = interrupt.recv() => {}
     }
     Ok(())
+}
+
+/// Root opens the file only where nobody else could have put a link on the way to it.
+fn open_pid_file_and_drop_root(settings: &Settings) -> Result<Option<PidFile>, ServeError> {
+    let path = settings.web.pid_file.as_deref();
+    let for_root = path.filter(|path| privileges::is_controlled_by_root(path));
+    let opened = for_root.map(PidFile::open).transpose()?;
+
+    privileges::drop_if_configured(&settings.account)?;
+    match opened {
+        Some(pid_file) => Ok(Some(pid_file)),
+        None => Ok(path.map(PidFile::open).transpose()?),
+    }
 }

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use super::core_files::Core;
 use super::{Report, mod_gearman};
+use crate::base::folder::is_same_path;
 use crate::base::installed;
 use crate::config::Settings;
 use crate::line::record;
@@ -217,11 +218,11 @@ impl Handover<'_> {
 
     /// Whether a word of a command may stand for `file`.
     fn could_name(&self, word: &str, file: &str) -> bool {
-        let is_same_path = self.folder.join(word) == self.folder.join(file);
+        let is_same_file = self.folder.join(word) == self.folder.join(file);
         // Such a macro is left over if the resource file is closed to us.
         let is_unknown = word.starts_with("$USER");
 
-        word.contains(file) || is_same_path || is_unknown
+        word.contains(file) || is_same_file || is_unknown
     }
 
     /// Reports the first thing that is wrong with `mv file target`.
@@ -243,7 +244,7 @@ impl Handover<'_> {
         };
         let has_macro = target.to_string_lossy().contains('$');
 
-        if !is_same_folder(target_folder, spool) {
+        if !is_same_path(target_folder, spool) {
             report.fault(
                 format!(
                     "the command {name} moves the file to {}, which is not the spool",
@@ -380,16 +381,6 @@ fn target_of_mv(words: &[String]) -> Option<&str> {
         return None;
     }
     words.last().map(String::as_str)
-}
-
-fn is_same_folder(one: &Path, other: &Path) -> bool {
-    if one == other {
-        return true;
-    }
-    match (one.canonicalize(), other.canonicalize()) {
-        (Ok(one), Ok(other)) => one == other,
-        _ => false,
-    }
 }
 
 /// False if either cannot be looked at.

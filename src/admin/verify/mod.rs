@@ -1,26 +1,33 @@
 //! `verify`: finds out what is wrong with a site, and says how to mend it.
 //!
-//! Five steps add to one [`Report`]: [`core_config`] reads the core's configuration, [`setup`]
-//! tries our own settings, folders and servers, [`web`] does so for the pages, [`survey`] goes
-//! through the stored services, and [`templates`] tries their graphs.
+//! Each step adds to one [`Report`]: [`core_config`] reads the core's configuration, [`setup`] and
+//! [`unit`] try our own settings, folders and servers, [`web`] does so for the pages, [`survey`]
+//! goes through the stored services, and [`templates`] tries their graphs. [`moving`] adds what
+//! `migrate` needs to know.
 
+mod account;
 mod core_config;
 mod core_files;
 pub(super) mod findings;
 mod handover;
 mod mod_gearman;
+mod moving;
 mod servers;
 mod setup;
 pub(super) mod survey;
 mod templates;
+mod unit;
 mod web;
 
 use std::fmt;
 use std::path::Path;
 
+pub use self::account::daemon_account;
+pub use self::moving::{core_ties_to, find_core_config};
 pub use self::templates::GraphTrial;
+use super::migrate::MigrationRecord;
 use crate::base::text;
-use crate::config::Loaded;
+use crate::config::{Loaded, Settings};
 
 /// How bad a finding is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -53,22 +60,60 @@ struct ReportItem {
 #[derive(Default)]
 pub struct Report {
     items: Vec<ReportItem>,
+    /// Before moving: whether a fault would keep our daemon from storing.
+    pub cannot_store: bool,
 }
 
 impl Report {
     /// Examines the site. A process that runs as root may become the daemon's user, for good.
     pub fn new(loaded: &Loaded, core_config: Option<&Path>, try_graphs: GraphTrial<'_>) -> Self {
         let mut report = Self::default();
+        let settings = &loaded.settings;
 
-        // The core's files may be closed to the user that the next step switches to.
+        // The core's files may be closed to the daemon's user.
         if let Some(path) = core_config {
-            core_config::examine(path, &loaded.settings, &mut report);
+            core_config::examine(path, settings, &mut report);
         }
-        setup::examine(loaded, &mut report);
-        web::examine(&loaded.settings, &mut report);
-        let services = survey::examine(&loaded.settings, &mut report);
-        templates::examine(&loaded.settings, &services, try_graphs, &mut report);
+        setup::settings(loaded, &mut report);
+        unit::examine(loaded, &mut report);
+
+        let has_switched = account::switch(settings, &mut report);
+        if has_switched && settings.account.user.is_some() && !MigrationRecord::exists_for(loaded) {
+            account::changeable_settings(loaded, &mut report);
+        }
+
+        setup::storing(settings, &mut report);
+        setup::daemons(settings, &mut report);
+        report.examine_pages(settings, try_graphs);
         report
+    }
+
+    /// Examines a PNP site under the settings that it is to have. It switches users too.
+    pub fn before_moving(
+        loaded: &Loaded,
+        core_config: Option<&Path>,
+        try_graphs: GraphTrial<'_>,
+    ) -> Self {
+        let mut report = Self::default();
+        let settings = &loaded.settings;
+
+        setup::settings(loaded, &mut report);
+        moving::examine(loaded, core_config, &mut report);
+
+        let faults_before = report.count(Level::Fault);
+        account::switch(settings, &mut report);
+        moving::readable_settings(loaded, &mut report);
+        setup::storing(settings, &mut report);
+        report.cannot_store = report.count(Level::Fault) > faults_before;
+
+        report.examine_pages(settings, try_graphs);
+        report
+    }
+
+    fn examine_pages(&mut self, settings: &Settings, try_graphs: GraphTrial<'_>) {
+        web::examine(settings, self);
+        let services = survey::examine(settings, self);
+        templates::examine(settings, &services, try_graphs, self);
     }
 
     fn fine(&mut self, finding: impl ToString) {

@@ -1,7 +1,6 @@
 //! Checks the settings, and the folders and files that they name.
 
 use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::Duration;
 
@@ -9,11 +8,13 @@ use rustix::fs::{Access, FsWord, NFS_SUPER_MAGIC, StatVfsMountFlags, access, sta
 
 use super::{Report, servers};
 use crate::base::error::At;
-use crate::base::folder::Folder;
+use crate::base::folder::{Folder, is_same_path};
 use crate::base::{clock, text};
-use crate::config::{self, Commands, DataSettings, ExternalSettings, Loaded, Settings};
+use crate::config::{
+    self, Commands, DataSettings, ExternalSettings, Loaded, NPCD_FILE, OWN_FILE, Settings,
+};
 use crate::ingest::spool::{CLAIM_FOLDER, scan};
-use crate::process::privileges::{self, Account, PrivilegeError};
+use crate::process::npcd;
 
 /// The seconds that a file may wait in the spool or in a forwarding queue without a finding.
 pub const LONGEST_WAIT: i64 = 300;
@@ -26,10 +27,8 @@ const LEAST_FREE_INODES: u64 = 1000;
 /// How many host folders that cannot be written to are named.
 const MOST_CLOSED_FOLDERS: usize = 20;
 
-/// Run by root, it first switches to the daemon's user, if that is another.
-pub fn examine(loaded: &Loaded, report: &mut Report) {
-    let settings = &loaded.settings;
-
+/// Which files were read, and what is doubtful about them.
+pub fn settings(loaded: &Loaded, report: &mut Report) {
     for path in &loaded.files {
         report.fine(format!("read {}", path.display()));
     }
@@ -37,8 +36,13 @@ pub fn examine(loaded: &Loaded, report: &mut Report) {
         report.warning(warning, "correct the setting, or delete its line");
     }
 
+    linked_main_file(loaded, report);
     unread_config_php(loaded, report);
-    account(loaded, report);
+    unread_commands(loaded, report);
+}
+
+/// All that it takes to store a sample.
+pub fn storing(settings: &Settings, report: &mut Report) {
     if let Err(error) = Commands::new(settings.new_files.clone()).check_all() {
         report.fault(error, "correct that file; docs/settings.md has its keys");
     }
@@ -46,6 +50,40 @@ pub fn examine(loaded: &Loaded, report: &mut Report) {
     spool(settings, report);
     servers::examine(settings, report);
     waiting_lines(&settings.data, report);
+}
+
+fn linked_main_file(loaded: &Loaded, report: &mut Report) {
+    if let Some(file) = &loaded.main_file
+        && let Ok(target) = file.read_link()
+        && file.ends_with(OWN_FILE)
+        && target.ends_with(NPCD_FILE)
+    {
+        report.warning(
+            format!(
+                "{} is a link, so whatever changes or purges it does so to PNP's {}",
+                file.display(),
+                target.display()
+            ),
+            "run `perfspool migrate`, which puts a file in its place",
+        );
+    }
+}
+
+/// With PNP's settings, it is PNP's `check_commands` that counts.
+fn unread_commands(loaded: &Loaded, report: &mut Report) {
+    let (Some(file), Some(config_dir)) = (&loaded.main_file, &loaded.settings.new_files.config_dir)
+    else {
+        return;
+    };
+    let own = file.with_file_name("check_commands");
+    let used = config_dir.join("check_commands");
+
+    if file.ends_with(OWN_FILE) && !is_same_path(&own, &used) && has_files(&own) {
+        report.warning(
+            format!("the files in {} are not read", own.display()),
+            format!("move them to {}", used.display()),
+        );
+    }
 }
 
 /// A site that names PNP's npcd.cfg alone lacks its templates, and is not told of its permissions.
@@ -58,58 +96,8 @@ fn unread_config_php(loaded: &Loaded, report: &mut Report) {
         let folder = folder.display();
         report.warning(
             format!("{folder}/config.php is not read, with its views, templates and auth_enabled"),
-            format!("set pnp_config_dir = {folder}, as docs/migration.md shows"),
+            format!("run `perfspool migrate {folder}`, or set pnp_config_dir"),
         );
-    }
-}
-
-/// Switches to the daemon's user, and names the config files that this user should not be able
-/// to change.
-fn account(loaded: &Loaded, report: &mut Report) {
-    let has_switched = match switch_user(&loaded.settings) {
-        Ok(has_switched) => has_switched,
-        Err(error) => {
-            report.fault(
-                error,
-                "set `user` and `group` to the account that the core runs as",
-            );
-            return;
-        }
-    };
-    if !has_switched || loaded.settings.account.user.is_none() {
-        return;
-    }
-
-    for path in &loaded.files {
-        if path.is_file() && privileges::is_open_to_user(path) {
-            let path = path.display();
-            report.warning(
-                format!("the daemon's user can change {path}, which root reads"),
-                format!("chown root {path}"),
-            );
-        }
-    }
-}
-
-/// Permissions are tried as the user that the daemon will be: the one that is set, or else the
-/// owner of the data folder. Returns whether it has switched, which only root can.
-fn switch_user(settings: &Settings) -> Result<bool, PrivilegeError> {
-    let mut wanted = settings.account.clone();
-    if wanted.user.is_none() {
-        wanted.user = owner_unless_root(&settings.data.dir);
-    }
-
-    let Some(account) = Account::wanted(&wanted)? else {
-        return Ok(false);
-    };
-    account.switch_to()?;
-    Ok(true)
-}
-
-fn owner_unless_root(path: &Path) -> Option<String> {
-    match path.metadata().ok()?.uid() {
-        0 => None,
-        uid => privileges::user_name(uid),
     }
 }
 
@@ -178,7 +166,7 @@ fn waiting_lines(data: &DataSettings, report: &mut Report) {
     }
 }
 
-fn has_files(path: &Path) -> bool {
+pub fn has_files(path: &Path) -> bool {
     let files = Folder::open(path).and_then(|folder| folder.files());
     files.is_ok_and(|files| !files.is_empty())
 }
@@ -244,23 +232,37 @@ fn spool(settings: &Settings, report: &mut Report) {
 
     file_system(path, "spool", report);
     free_space(path, "spool", report);
-    daemon(path, report);
-    spool_backlog(path, &settings.data, report);
     external_command(&settings.external, report);
 }
 
-/// A daemon shows by its lock on the spool.
-fn daemon(spool: &Path, report: &mut Report) {
-    let got_lock = Folder::open(spool).and_then(|folder| folder.lock(Duration::ZERO));
+/// Which daemon takes the spool's files, and whether it keeps up. Ours shows by its lock.
+pub fn daemons(settings: &Settings, report: &mut Report) {
+    let Some(spool) = &settings.input.spool_dir else {
+        return;
+    };
+    if settings.input.require_writable_spool_dir().is_err() {
+        return;
+    }
 
-    if matches!(got_lock, Ok(false)) {
-        report.fine("a daemon is running on the spool");
-    } else {
-        report.warning(
+    let got_lock = Folder::open(spool).and_then(|folder| folder.lock(Duration::ZERO));
+    let is_ours_running = matches!(got_lock, Ok(false));
+
+    match npcd::require_none(spool, settings.daemon.pid_file.as_deref()) {
+        Ok(()) if is_ours_running => report.fine("a daemon is running on the spool"),
+        Ok(()) => report.warning(
             "no daemon is running on the spool",
             "start `perfspool daemon`, or `systemctl start perfspool`",
-        );
+        ),
+        Err(npcd) if is_ours_running => report.fault(
+            format!("{npcd}, beside our daemon, so samples come out of order"),
+            "run `perfspool migrate`, which stops NPCD for good",
+        ),
+        Err(npcd) => report.warning(
+            npcd,
+            "run `perfspool migrate`, which swaps it for our daemon",
+        ),
     }
+    spool_backlog(spool, &settings.data, report);
 }
 
 fn spool_backlog(spool: &Path, data: &DataSettings, report: &mut Report) {

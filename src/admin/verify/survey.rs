@@ -5,15 +5,20 @@ use std::path::Path;
 
 use super::Report;
 use super::findings::{self, Finding, FindingKind};
+use super::setup::has_files;
 use super::templates::TrialServices;
 use crate::base::folder::Folder;
 use crate::base::names::{HostFolder, Stem};
 use crate::base::{pool, text};
 use crate::config::{Commands, Settings};
+use crate::ingest::spool::CLAIM_FOLDER;
 use crate::query::catalog::{Catalog, CatalogError, Service};
 
 /// How many services are named for each kind of finding.
 pub const MOST_NAMED: usize = 20;
+
+const REMEDY_WITHOUT_LINES: &str =
+    "the next check that is stored clears this; if it stays, remove the cause";
 
 /// Calls `judge` for each service, on several threads. Returns each `host/service` for which it
 /// says something, with what it says.
@@ -65,8 +70,13 @@ pub fn examine(settings: &Settings, report: &mut Report) -> TrialServices {
         }
     }
 
+    let has_kept_lines = has_kept_lines(settings);
     for (kind, texts) in &by_kind {
-        report_kind(*kind, texts, report);
+        let remedy = match kind {
+            FindingKind::Failed if !has_kept_lines => REMEDY_WITHOUT_LINES,
+            _ => kind.remedy(),
+        };
+        report_kind(*kind, texts, remedy, report);
     }
     moved_aside(&settings.data.dir, report);
 
@@ -79,6 +89,20 @@ pub fn examine(settings: &Settings, report: &mut Report) -> TrialServices {
     trial_services
 }
 
+/// Whether any line waits or was rejected. None does for a failure from PNP's time.
+fn has_kept_lines(settings: &Settings) -> bool {
+    let data = &settings.data;
+    let mut folders = vec![data.reject_dir(), data.internal_dir().join(CLAIM_FOLDER)];
+    folders.extend(
+        settings
+            .input
+            .spool_dir
+            .as_ref()
+            .map(|spool| spool.join(CLAIM_FOLDER)),
+    );
+    folders.iter().any(|folder| has_files(folder))
+}
+
 fn findings_of(
     service: Result<Service, CatalogError>,
     commands: &Commands,
@@ -89,7 +113,7 @@ fn findings_of(
 }
 
 /// Reports the first few findings of a kind. The last of them says how many more there are.
-fn report_kind(kind: FindingKind, texts: &[String], report: &mut Report) {
+fn report_kind(kind: FindingKind, texts: &[String], remedy: &str, report: &mut Report) {
     let most = if kind.is_about_settings() {
         1
     } else {
@@ -106,9 +130,9 @@ fn report_kind(kind: FindingKind, texts: &[String], report: &mut Report) {
 
     for text in named {
         if kind.is_fault() {
-            report.fault(text, kind.remedy());
+            report.fault(text, remedy);
         } else {
-            report.warning(text, kind.remedy());
+            report.warning(text, remedy);
         }
     }
 }

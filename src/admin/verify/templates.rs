@@ -103,6 +103,9 @@ pub fn examine(
         tried.insert(file);
     }
 
+    for file in tried.difference(&failed) {
+        report.fine(format!("the template {} draws", file.display()));
+    }
     if !tried.is_empty() {
         let tried = text::count(tried.len(), "template");
         report.fine(format!("tried {tried}: {} with a fault", failed.len()));

@@ -240,6 +240,14 @@ pub fn size_on_disk(bytes: u64) -> u64 {
     bytes.next_multiple_of(BLOCK_SIZE)
 }
 
+/// Whether two paths lead to the same place. Those that do not exist must be spelled alike.
+pub fn is_same_path(one: &Path, other: &Path) -> bool {
+    match (one.canonicalize(), other.canonicalize()) {
+        (Ok(one), Ok(other)) => one == other,
+        _ => one == other,
+    }
+}
+
 /// Tries for a lock until it is had, or `patience` runs out, and tells whether it is had. The
 /// kernel cannot wait for one with a time limit.
 pub fn keep_trying<E>(

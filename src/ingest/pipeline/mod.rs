@@ -19,7 +19,7 @@ pub use deferred::{Deferred, DeferredLine, Held, ServiceKey};
 use self::group::{HostLines, ParsedLine};
 use self::host::HostWork;
 use self::results::LineResults;
-use self::stats::Statistics;
+pub use self::stats::Statistics;
 use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
 use crate::base::failpoint;

@@ -25,10 +25,12 @@ const COLUMNS: [(&str, usize); 10] = [
     ("skipped", 7),
     ("update", 3),
     ("create", 4),
-    ("stored", 8),
+    ("stored", STORED_COLUMN),
     ("ignored", 9),
     ("rejected", 10),
 ];
+
+const STORED_COLUMN: usize = 8;
 
 /// Keeps the statistics, unless no RRD files are kept. It never fails the work that it counts.
 pub struct Statistics<'s> {
@@ -53,6 +55,26 @@ impl<'s> Statistics<'s> {
         if let Err(error) = self.try_append(tally, time) {
             self.report(&error);
         }
+    }
+
+    /// How many lines the batches from `start` on have stored, of those that are not folded yet.
+    pub fn stored_since(&self, start: Epoch) -> Result<u64, FileError> {
+        let Some(folder) = if_present(Folder::open(&self.data.stats_dir()))? else {
+            return Ok(0);
+        };
+
+        let mut stored = 0.0;
+        for minute in folder.files()? {
+            let Some((bytes, _)) = if_present(folder.read(&minute))? else {
+                continue;
+            };
+            for line in String::from_utf8_lossy(&bytes).lines() {
+                if column_sum(line, 0) >= start.seconds() as f64 {
+                    stored += column_sum(line, STORED_COLUMN);
+                }
+            }
+        }
+        Ok(stored as u64)
     }
 
     /// Stores the sums of the minutes that are over, and deletes their files.

@@ -1,0 +1,168 @@
+//! The swap: our services in the place of PNP's daemons.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::init_system::InitSystem;
+use super::own_services::{OwnService, drop_in_path};
+use super::service_files::{self, ServiceSetup};
+use super::{MigrateError, MigrationRecord, Plan, Steps, files, undo, web_server};
+use crate::base::epoch::Epoch;
+use crate::base::error::FileError;
+use crate::base::text;
+use crate::config::Settings;
+use crate::ingest::pipeline::Statistics;
+use crate::query::catalog::Catalog;
+
+const LOOK_INTERVAL: Duration = Duration::from_millis(200);
+
+/// `patience` is how long to wait for a sample.
+pub fn move_over(
+    plan: &Plan,
+    patience: Duration,
+    steps: &mut Steps<'_>,
+) -> Result<(), MigrateError> {
+    let setup = plan.service_setup()?;
+    let was_moved = MigrationRecord::path(&plan.config).exists();
+
+    steps.take(&format!("write {}", plan.config.display()), || {
+        plan.record.write(&plan.config)?;
+        Ok(plan.write_config(&plan.own_file)?)
+    })?;
+
+    let started = match swap(plan, &setup, steps) {
+        Ok(started) => started,
+        // A site that has been running on perfspool must not be sent back by a second run.
+        Err(error) if was_moved => return Err(error),
+        Err(error) => {
+            steps.note(&format!("{error}"));
+            steps.note("that has failed, so PNP4Nagios is put back");
+            undo::undo(plan, steps)?;
+            return Err(error);
+        }
+    };
+
+    see_sample(plan, started, patience, steps)?;
+    if plan.init.is_none() {
+        steps.note("nothing starts perfspool at boot; where PNP was started, run these instead:");
+        for service in services(plan) {
+            let command = service.detached_command(&setup);
+            let words = command.iter().map(String::as_str);
+            steps.tell(
+                "",
+                &format!("  {}", shlex::try_join(words).unwrap_or_default()),
+            );
+        }
+    }
+
+    let web = &plan.loaded.settings.web;
+    (steps.say)(&format!(
+        "\nPNP's own pages go on working until the web server leads to http://{}{}/ instead.\n{}",
+        web.listen,
+        web.prefix,
+        web_server::instructions(web, plan.apache.as_ref()).trim_end()
+    ));
+    Ok(())
+}
+
+fn services(plan: &Plan) -> Vec<OwnService> {
+    let mut services = vec![OwnService::Web];
+    if plan.needs_daemon() {
+        services.push(OwnService::Daemon);
+    }
+    services
+}
+
+/// Returns the time from which all that is stored is ours.
+fn swap(plan: &Plan, setup: &ServiceSetup, steps: &Steps<'_>) -> Result<Epoch, MigrateError> {
+    if let Some(init) = plan.init {
+        for service in services(plan) {
+            let what = format!("set {} up to run as {}", service.name(), setup.account.user);
+            steps.take(&what, || service.install(init, setup))?;
+        }
+    }
+
+    // The web server shows whether our services can start at all, while PNP is still at work.
+    let web = &plan.loaded.settings.web;
+    let what = format!("start perfspool-web on {}", web.listen);
+    steps.take(&what, || OwnService::Web.restart(plan, setup))?;
+
+    for daemon in &plan.record.daemons {
+        steps.take(&format!("stop {} for good", daemon.kind.title()), || {
+            daemon.stop(plan.init, &plan.loaded.settings, &plan.record.pnp_folder)?;
+
+            if plan.init == Some(InitSystem::Systemd) && daemon.has_service {
+                let text = service_files::pnp_drop_in(&MigrationRecord::path(&plan.config));
+                files::write(&drop_in_path(daemon.kind.service()), &text, files::READABLE)?;
+                InitSystem::Systemd.reload()?;
+            }
+            Ok(())
+        })?;
+    }
+
+    let started = Epoch::now();
+    if plan.needs_daemon() {
+        steps.take("start perfspool", || {
+            OwnService::Daemon.restart(plan, setup)
+        })?;
+    }
+    Ok(started)
+}
+
+fn see_sample(
+    plan: &Plan,
+    since: Epoch,
+    patience: Duration,
+    steps: &mut Steps<'_>,
+) -> Result<(), MigrateError> {
+    let settings = &plan.loaded.settings;
+    if patience.is_zero() || !settings.store.is_on {
+        return Ok(());
+    }
+    if steps.is_dry {
+        steps.tell("would", "wait until a sample is stored");
+        return Ok(());
+    }
+
+    let seconds = patience.as_secs();
+    steps.note(&format!("waiting up to {seconds} s for a sample"));
+    let deadline = Instant::now() + patience;
+
+    while Instant::now() < deadline {
+        if let Some(what) = stored_since(settings, since)? {
+            steps.tell(
+                "done",
+                &format!("store {what} in {}", settings.data.dir.display()),
+            );
+            return Ok(());
+        }
+        thread::sleep(LOOK_INTERVAL);
+    }
+
+    steps.leave_open(&format!(
+        "no sample has come within {seconds} s; after the core's next check, see `perfspool list`, \
+         and if it is not there, `perfspool verify --core-config FILE`"
+    ));
+    Ok(())
+}
+
+/// Says what has been stored, if anything has.
+fn stored_since(settings: &Settings, since: Epoch) -> Result<Option<String>, FileError> {
+    // Another program keeps no statistics of ours.
+    if settings.external.program().is_some() {
+        let catalog = Catalog::open(&settings.data.dir)?;
+        let hosts = catalog.host_folders()?;
+        let fresh = hosts
+            .iter()
+            .find(|host| catalog.host_age(host) < since.age());
+        return Ok(fresh.map(|host| format!("a check of {host}")));
+    }
+
+    match Statistics::new(&settings.data, &settings.store).stored_since(since)? {
+        0 => Ok(None),
+        count => Ok(Some(format!(
+            "the samples of {}",
+            text::count(count, "check")
+        ))),
+    }
+}

@@ -1,0 +1,361 @@
+//! What a move consists of on this machine. Making the plan changes nothing.
+
+use std::env;
+use std::net::TcpListener;
+use std::path::{self, Path, PathBuf};
+use std::time::Duration;
+
+use rustix::process::geteuid;
+
+use super::find::{PnpPlace, linked_pnp_file};
+use super::init_system::InitSystem;
+use super::own_services::OwnService;
+use super::pnp_daemons::{PnpDaemon, PnpDaemonKind};
+use super::service_files::ServiceSetup;
+use super::web_server::{PnpApache, USER_HEADER};
+use super::{MigrateError, MigrationRecord, files};
+use crate::admin::verify::{daemon_account, find_core_config};
+use crate::base::error::{At, FileError, if_present};
+use crate::base::folder::{Folder, is_same_path};
+use crate::base::text;
+use crate::config::{self, ConfigFiles, GearmanSettings, Loaded, OWN_PATH, OwnFile, Settings};
+use crate::process::privileges::AccountNames;
+
+const NEW_FILE: &str =
+    "# perfspool's settings. They win over PNP's, which pnp_config_dir brings in.";
+/// How many ports after the usual one are tried for the web server.
+const SPARE_PORTS: u16 = 20;
+
+pub struct Plan {
+    /// Our main file.
+    pub(super) config: PathBuf,
+    /// What that is to hold.
+    pub(super) own_file: OwnFile,
+    /// The settings that result.
+    pub loaded: Loaded,
+    /// Whether our main file refers to PNP's settings already.
+    pub(super) is_config_moved: bool,
+    /// `None` for a site that the machine's services have nothing to do with.
+    pub(super) init: Option<InitSystem>,
+    pub(super) record: MigrationRecord,
+    pub(super) apache: Option<PnpApache>,
+    pub core_config: Option<PathBuf>,
+}
+
+impl Plan {
+    /// The settings on the command line become part of our main file.
+    pub fn make(
+        given: &ConfigFiles,
+        pnp_folder: Option<&Path>,
+        core_config: Option<&Path>,
+    ) -> Result<Self, MigrateError> {
+        let config = given.file.as_deref().unwrap_or(Path::new(OWN_PATH));
+        let config = path::absolute(config).at("open", config)?;
+
+        let in_overrides = given
+            .overrides
+            .iter()
+            .rfind(|(key, _)| key == "pnp_config_dir");
+        let named = pnp_folder.or(in_overrides.map(|(_, folder)| Path::new(folder)));
+        require_fit(&config, None)?;
+        let place = PnpPlace::find(named, &config)?;
+        require_fit(&config, Some(&place))?;
+
+        let own_file = draft(&config, &place, given)?;
+        let loaded = load(&config, &own_file)?;
+        require_pnps_folders(&loaded.settings, &place)?;
+
+        let mut plan = Self {
+            is_config_moved: PnpPlace::in_config(&config).is_some(),
+            init: init_system_for(&config, &place.folder),
+            record: recorded(&config, &place)?,
+            apache: PnpApache::find(&place.folder),
+            core_config: match core_config {
+                Some(path) => Some(path.into()),
+                None => find_core_config(&loaded.settings, &place.folder),
+            },
+            config,
+            own_file,
+            loaded,
+        };
+        plan.find_daemons();
+        plan.fit_storing()?;
+        plan.fit_pages()?;
+
+        plan.loaded = load(&plan.config, &plan.own_file)?;
+        Ok(plan)
+    }
+
+    /// What the record says of a daemon stands, since a first run may have stopped it.
+    fn find_daemons(&mut self) {
+        let settings = &self.loaded.settings;
+        let folder = &self.record.pnp_folder;
+
+        for kind in PnpDaemonKind::ALL {
+            if self.record.daemons.iter().any(|daemon| daemon.kind == kind) {
+                continue;
+            }
+
+            let service = kind.service();
+            let definition = self.init.and_then(|init| init.definition(service));
+            let is_enabled =
+                definition.is_some() && self.init.is_some_and(|init| init.starts_at_boot(service));
+            let processes = kind.processes(settings, folder);
+            let mut daemon = PnpDaemon::new(kind, &processes, definition.as_deref(), is_enabled);
+
+            // A site that was moved by hand has turned NPCD off, and may want it back.
+            if kind == PnpDaemonKind::Npcd && self.is_config_moved && !daemon.is_in_use() {
+                daemon.started_at_boot = daemon.has_service;
+            }
+            if daemon.is_in_use() {
+                self.record.daemons.push(daemon);
+            }
+        }
+    }
+
+    pub(super) fn pnp_daemon(&self, kind: PnpDaemonKind) -> Option<&PnpDaemon> {
+        self.record
+            .daemons
+            .iter()
+            .find(|daemon| daemon.kind == kind)
+    }
+
+    /// Adds the keys without which our daemon would not do what PNP's have done.
+    fn fit_storing(&mut self) -> Result<(), MigrateError> {
+        let settings = &self.loaded.settings;
+        let mut keys = Vec::new();
+
+        if settings.account.user.is_none() {
+            keys.extend(daemon_account(settings).user.map(|user| ("user", user)));
+        }
+
+        // A site in synchronous mode has PNP's sample npcd.cfg, and never made its spool.
+        let has_spool = settings
+            .input
+            .spool_dir
+            .as_ref()
+            .is_none_or(|spool| spool.exists());
+        if !has_spool && self.pnp_daemon(PnpDaemonKind::Npcd).is_none() {
+            keys.push(("perfdata_spool_dir", String::new()));
+        }
+
+        if let Some(worker) = self.pnp_daemon(PnpDaemonKind::GearmanWorker) {
+            keys.push(("GEARMAN_HOST", gearman_servers(worker, &settings.gearman)));
+        }
+        self.add_missing(keys)
+    }
+
+    /// The same for the web server.
+    fn fit_pages(&mut self) -> Result<(), MigrateError> {
+        let settings = &self.loaded.settings;
+        let web = &settings.web;
+        let mut keys = Vec::new();
+
+        if settings.permissions.needs_user() && !web.learns_user() {
+            keys.push(("web_proxy_login", "1".into()));
+            keys.push(("web_user_header", USER_HEADER.into()));
+        }
+
+        let of_omd =
+            config::omd_site(&self.record.pnp_folder).map(|site| format!("/{site}/pnp4nagios"));
+        let prefix = of_omd.or_else(|| self.apache.as_ref()?.prefix.clone());
+        keys.extend(
+            prefix
+                .filter(|prefix| *prefix != web.prefix)
+                .map(|prefix| ("web_prefix", prefix)),
+        );
+
+        if OwnService::Web.processes(&self.config, settings).is_empty() {
+            let mut address = web.listen;
+            let last = address.port().saturating_add(SPARE_PORTS);
+            while TcpListener::bind(address).is_err() && address.port() < last {
+                address.set_port(address.port() + 1);
+            }
+            if address != web.listen {
+                keys.push(("web_listen", address.to_string()));
+            }
+        }
+        self.add_missing(keys)
+    }
+
+    /// What the admin has set stays.
+    fn add_missing(&mut self, keys: Vec<(&str, String)>) -> Result<(), MigrateError> {
+        for (key, value) in keys {
+            if !self.own_file.has(key) {
+                self.own_file.set(key, &value)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether our daemon has anything to take input from.
+    pub(super) fn needs_daemon(&self) -> bool {
+        let settings = &self.loaded.settings;
+        settings.input.spool_dir.is_some()
+            || self.pnp_daemon(PnpDaemonKind::GearmanWorker).is_some()
+    }
+
+    pub(super) fn service_setup(&self) -> Result<ServiceSetup, MigrateError> {
+        let settings = &self.loaded.settings;
+        let mut read_folders = settings.template_site().settings.folders;
+        read_folders.extend(self.loaded.files.iter().cloned());
+        read_folders.extend(settings.permissions.cgi_config.clone());
+
+        Ok(ServiceSetup {
+            account: AccountNames::of(&settings.account)?,
+            program: env::current_exe()?,
+            config: self.config.clone(),
+            written_folders: settings.written_folders(),
+            read_folders,
+            runs_external_command: settings.external.program().is_some(),
+        })
+    }
+
+    /// A link to a file of PNP's is replaced, and any other is followed.
+    pub(super) fn write_config(&self, own_file: &OwnFile) -> Result<(), FileError> {
+        let mut path = self.config.clone();
+        if linked_pnp_file(&path).is_none() {
+            path = path.canonicalize().unwrap_or(path);
+        }
+        files::write(&path, &own_file.text(), files::READABLE)
+    }
+
+    /// Makes sure that the plan can be carried out, and keeps other runs away until the result is
+    /// dropped.
+    pub fn claim(&self) -> Result<Folder, MigrateError> {
+        if self.init.is_some() && !geteuid().is_root() {
+            return Err(MigrateError::NeedsRoot("this machine's services".into()));
+        }
+
+        let path = self.config.with_file_name("");
+        files::make_folder(&path)?;
+        let folder = Folder::open(&path)?;
+        if !folder.lock(Duration::ZERO)? {
+            return Err(MigrateError::Busy);
+        }
+        Ok(folder)
+    }
+}
+
+/// Fails if writing our main file would change a file of PNP's, or something that is no file.
+fn require_fit(config: &Path, place: Option<&PnpPlace>) -> Result<(), MigrateError> {
+    let is_special = config.metadata().is_ok_and(|found| !found.is_file());
+    let has_pnps_name = config.ends_with(config::NPCD_FILE) || config.ends_with(config::COMPANION);
+    let is_among_pnps = place.is_some_and(|place| place.is_in(&config.with_file_name("")));
+
+    if is_special || has_pnps_name || (is_among_pnps && !config.ends_with(config::OWN_FILE)) {
+        return Err(MigrateError::UnfitConfig(config.into()));
+    }
+    Ok(())
+}
+
+/// Our main file as it is, with PNP's settings brought in and those of the command line added.
+fn draft(config: &Path, place: &PnpPlace, given: &ConfigFiles) -> Result<OwnFile, MigrateError> {
+    let text = match linked_pnp_file(config) {
+        Some(_) => None,
+        None => if_present(text::read(config))?,
+    };
+
+    let mut own_file = OwnFile::new(text.as_deref().unwrap_or(NEW_FILE));
+    own_file.unset_packaged_folders();
+    for (key, value) in &given.overrides {
+        own_file.set(key, value)?;
+    }
+    refer_to(place, &mut own_file)?;
+    Ok(own_file)
+}
+
+fn refer_to(place: &PnpPlace, own_file: &mut OwnFile) -> Result<(), MigrateError> {
+    match &place.npcd_file {
+        Some(file) => own_file.set("pnp_npcd_file", &file.to_string_lossy())?,
+        None => own_file.unset("pnp_npcd_file"),
+    }
+    Ok(own_file.set("pnp_config_dir", &place.folder.to_string_lossy())?)
+}
+
+pub fn load(config: &Path, own_file: &OwnFile) -> Result<Loaded, MigrateError> {
+    let files = ConfigFiles {
+        file: Some(config.into()),
+        overrides: Vec::new(),
+    };
+    Ok(files.load_draft(&own_file.text())?)
+}
+
+/// Fails if our own settings lead away from the folders that PNP uses.
+fn require_pnps_folders(settings: &Settings, place: &PnpPlace) -> Result<(), MigrateError> {
+    let mut bare = OwnFile::new("");
+    refer_to(place, &mut bare)?;
+    let pnps = load(Path::new(OWN_PATH), &bare)?.settings;
+
+    // PNP's script has a folder built in, which then only our own settings can name.
+    let pnps_data = Some(&pnps.data.dir).filter(|dir| **dir != Settings::default().data.dir);
+    for (key, own, pnps) in [
+        ("RRDPATH", Some(&settings.data.dir), pnps_data),
+        (
+            "perfdata_spool_dir",
+            settings.input.spool_dir.as_ref(),
+            pnps.input.spool_dir.as_ref(),
+        ),
+    ] {
+        if let (Some(own), Some(pnps)) = (own, pnps)
+            && !is_same_path(own, pnps)
+            && pnps.exists()
+        {
+            return Err(MigrateError::OtherFolder {
+                key,
+                own: own.clone(),
+                pnps: pnps.clone(),
+            });
+        }
+    }
+    Ok(())
+}
+
+/// The machine's services are those of the default site, and of one whose folder PNP's own name.
+fn init_system_for(config: &Path, pnp_folder: &Path) -> Option<InitSystem> {
+    let init = InitSystem::of_this_machine()?;
+
+    // PNP's init script spells the folder as `${prefix}/etc`.
+    let named = match pnp_folder.parent() {
+        Some(prefix) if pnp_folder.ends_with("etc") => prefix,
+        _ => pnp_folder,
+    };
+    let names = |service: &str, path: &Path| {
+        init.definition(service)
+            .is_some_and(|text| text.contains(&*path.to_string_lossy()))
+    };
+
+    let is_named = PnpDaemonKind::ALL
+        .iter()
+        .any(|kind| names(kind.service(), named))
+        || names(OwnService::Web.name(), config);
+    Some(init).filter(|_| is_named || config == Path::new(OWN_PATH))
+}
+
+/// That of an earlier run, or else an empty one.
+fn recorded(config: &Path, place: &PnpPlace) -> Result<MigrationRecord, MigrateError> {
+    let Some(record) = MigrationRecord::read(config)? else {
+        return Ok(MigrationRecord {
+            pnp_folder: place.folder.clone(),
+            daemons: Vec::new(),
+        });
+    };
+
+    // After `--retire` our file refers to a copy.
+    let is_in_config = PnpPlace::in_config(config).is_some_and(|known| known.is_in(&place.folder));
+    if !place.is_in(&record.pnp_folder) && !is_in_config {
+        return Err(MigrateError::OtherSite(record.pnp_folder));
+    }
+    Ok(record)
+}
+
+fn gearman_servers(worker: &PnpDaemon, settings: &GearmanSettings) -> String {
+    let configured = settings.servers.join(",");
+    let servers = worker.gearman_servers().unwrap_or(&configured);
+
+    // Beside a spool the stock value counts as a leftover. This is the same server.
+    if servers.is_empty() || servers == GearmanSettings::STOCK_SERVER {
+        return "localhost".into();
+    }
+    servers.into()
+}

@@ -1,0 +1,287 @@
+//! PNP's daemons: finding those that are in use, stopping them for good, and bringing them back.
+
+use std::convert::Infallible;
+use std::io;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::MigrateError;
+use super::init_system::InitSystem;
+use crate::base::error::At;
+use crate::base::folder::{is_same_path, keep_trying};
+use crate::config::Settings;
+use crate::process::npcd;
+use crate::process::running::{self, RunningProcess};
+
+const SCRIPT: &str = "process_perfdata.pl";
+/// For a process to come or go. PNP's script gives up on a file after 15 s by default.
+const PATIENCE: Duration = Duration::from_secs(60);
+/// A busy site's NPCD may never be idle.
+const PATIENCE_FOR_IDLENESS: Duration = Duration::from_secs(15);
+/// NPCD reads its settings after it has shown up, and ends if it does not like them.
+const TIME_TO_FAIL: Duration = Duration::from_millis(500);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum PnpDaemonKind {
+    #[serde(rename = "npcd")]
+    Npcd,
+    #[serde(rename = "pnp_gearman_worker")]
+    GearmanWorker,
+}
+
+impl PnpDaemonKind {
+    pub const ALL: [Self; 2] = [Self::Npcd, Self::GearmanWorker];
+
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::Npcd => "NPCD",
+            Self::GearmanWorker => "PNP's Gearman worker",
+        }
+    }
+
+    /// The name of its unit or init script.
+    pub fn service(self) -> &'static str {
+        match self {
+            Self::Npcd => npcd::NAME,
+            Self::GearmanWorker => "pnp_gearman_worker",
+        }
+    }
+
+    /// Its processes on the site that has these settings and this folder of PNP's.
+    pub fn processes(self, settings: &Settings, folder: &Path) -> Vec<RunningProcess> {
+        match (self, &settings.input.spool_dir) {
+            (Self::Npcd, Some(spool)) => npcd::on_spool(spool, settings.daemon.pid_file.as_deref()),
+            (Self::Npcd, None) => Vec::new(),
+            (Self::GearmanWorker, _) => {
+                let mut workers = running::others();
+                workers.retain(|process| is_gearman_worker(process, settings, folder));
+                workers
+            }
+        }
+    }
+}
+
+fn is_gearman_worker(process: &RunningProcess, settings: &Settings, folder: &Path) -> bool {
+    let Some(position) = process.position_of(SCRIPT) else {
+        return false;
+    };
+    let is_worker = process
+        .arguments
+        .iter()
+        .any(|word| word.starts_with("--gearman"));
+    if !is_worker || !npcd::may_write(process, &settings.data.dir) {
+        return false;
+    }
+
+    // Without -c, the script has its own site's folder built in.
+    match (
+        process.flag(Some('c'), "config"),
+        &settings.external.command,
+    ) {
+        (Some(file), _) => is_same_path(&process.resolve(file).with_file_name(""), folder),
+        (None, Some(script)) => {
+            is_same_path(&process.resolve(&process.arguments[position]), script)
+        }
+        (None, None) => false,
+    }
+}
+
+/// One of PNP's daemons, and how the site has run it.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PnpDaemon {
+    pub kind: PnpDaemonKind,
+    pub has_service: bool,
+    pub started_at_boot: bool,
+    /// Empty if it was not running.
+    pub command: Vec<String>,
+}
+
+impl PnpDaemon {
+    /// `definition` is that of its service, if it has one.
+    pub fn new(
+        kind: PnpDaemonKind,
+        processes: &[RunningProcess],
+        definition: Option<&str>,
+        is_enabled: bool,
+    ) -> Self {
+        // Debian's package enables both scripts, and has a switch for each.
+        let is_switched_off = definition.is_some_and(|text| {
+            text.lines().any(|line| {
+                line.replace(['"', '\'', ' '], "")
+                    .eq_ignore_ascii_case("RUN=no")
+            })
+        });
+
+        Self {
+            kind,
+            has_service: definition.is_some() && !is_switched_off,
+            started_at_boot: is_enabled && !is_switched_off,
+            command: processes.first().map(command_of).unwrap_or_default(),
+        }
+    }
+
+    pub fn is_in_use(&self) -> bool {
+        self.started_at_boot || !self.command.is_empty()
+    }
+
+    /// The servers that a Gearman worker was told to use.
+    pub fn gearman_servers(&self) -> Option<&str> {
+        running::flag_value(&self.command, None, "gearman")
+    }
+
+    /// Returns once nothing of PNP's works on a file any more.
+    pub fn stop(
+        &self,
+        init: Option<InitSystem>,
+        settings: &Settings,
+        folder: &Path,
+    ) -> Result<(), MigrateError> {
+        let processes = || self.kind.processes(settings, folder);
+
+        // systemd would end NPCD's children in the middle of their files.
+        if self.kind == PnpDaemonKind::Npcd {
+            wait(PATIENCE_FOR_IDLENESS, || {
+                children_of(&processes()).is_empty()
+            });
+        }
+        let mut doomed = processes();
+        let children = children_of(&doomed);
+
+        if let Some(init) = init.filter(|_| self.has_service) {
+            init.disable(self.kind.service())?;
+            // An init script ends whatever has the number in its pid file, however old that is.
+            if init == InitSystem::Systemd || !doomed.is_empty() {
+                init.order("stop", self.kind.service())?;
+            }
+        }
+        end(&doomed)?;
+
+        doomed.extend(children);
+        doomed.extend(scripts_at_work(settings));
+        wait_for_end(&doomed)?;
+        if !processes().is_empty() {
+            return Err(MigrateError::Restarted(self.kind.title()));
+        }
+        Ok(())
+    }
+
+    /// Starts it the way that it was started before, unless it is running.
+    pub fn start(
+        &self,
+        init: Option<InitSystem>,
+        settings: &Settings,
+        folder: &Path,
+    ) -> Result<(), MigrateError> {
+        let is_running = || !self.kind.processes(settings, folder).is_empty();
+        let service = init.filter(|_| self.has_service);
+
+        if let Some(init) = service.filter(|_| self.started_at_boot) {
+            init.enable(self.kind.service())?;
+        }
+        if is_running() {
+            return Ok(());
+        }
+
+        match service {
+            Some(init) => init.order("start", self.kind.service())?,
+            None => spawn(&self.command)?,
+        }
+
+        let is_up =
+            wait(PATIENCE_FOR_IDLENESS, is_running) && !wait(TIME_TO_FAIL, || !is_running());
+        if !is_up {
+            return Err(MigrateError::NotStarted(self.kind.title()));
+        }
+        Ok(())
+    }
+}
+
+/// Its arguments, with a path for a program that was found on the PATH or from another folder.
+fn command_of(process: &RunningProcess) -> Vec<String> {
+    let mut command = process.arguments.clone();
+
+    if let Some(first) = command.first_mut()
+        && !first.starts_with('/')
+        && let Some(program) = process.program()
+    {
+        *first = program.to_string_lossy().into();
+    }
+    command
+}
+
+fn spawn(command: &[String]) -> Result<(), MigrateError> {
+    let (program, arguments) = command
+        .split_first()
+        .ok_or(io::Error::from(io::ErrorKind::InvalidInput))?;
+
+    // It may stay in the foreground, so it is not waited for, and must outlive our terminal.
+    Command::new(program)
+        .args(arguments)
+        .process_group(0)
+        .stdin(Stdio::null())
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .spawn()
+        .at("run", program)?;
+    Ok(())
+}
+
+fn children_of(parents: &[RunningProcess]) -> Vec<RunningProcess> {
+    let mut children = running::others();
+    children.retain(|child| parents.iter().any(|parent| parent.id == child.parent));
+    children
+}
+
+/// Those that have outlived their NPCD.
+fn scripts_at_work(settings: &Settings) -> Vec<RunningProcess> {
+    let Some(spool) = &settings.input.spool_dir else {
+        return Vec::new();
+    };
+
+    let mut scripts = running::others();
+    scripts.retain(|process| {
+        let has_spool_file = process
+            .arguments
+            .iter()
+            .any(|word| Path::new(word).starts_with(spool));
+        has_spool_file && process.position_of(SCRIPT).is_some() && npcd::may_write(process, spool)
+    });
+    scripts
+}
+
+/// Sends each SIGTERM, and waits until all have ended.
+pub fn end(processes: &[RunningProcess]) -> Result<(), MigrateError> {
+    for process in processes {
+        if process.terminate().is_err() {
+            let whose = format!(
+                "{} (process {}), which is another user's",
+                process.name, process.id
+            );
+            return Err(MigrateError::NeedsRoot(whose));
+        }
+    }
+    wait_for_end(processes)
+}
+
+fn wait_for_end(processes: &[RunningProcess]) -> Result<(), MigrateError> {
+    let still_running = || processes.iter().find(|process| process.is_running());
+    wait(PATIENCE, || still_running().is_none());
+
+    match still_running() {
+        Some(process) => Err(MigrateError::StillRunning {
+            name: process.name.clone(),
+            id: process.id,
+        }),
+        None => Ok(()),
+    }
+}
+
+/// Whether the condition has come true in time.
+fn wait(patience: Duration, condition: impl Fn() -> bool) -> bool {
+    let Ok(has_come_true) = keep_trying(patience, || Ok::<_, Infallible>(condition()));
+    has_come_true
+}

@@ -1,0 +1,127 @@
+//! The way back: PNP's daemons in the place of our services.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::own_services::{OwnService, remove_drop_in};
+use super::pnp_daemons::PnpDaemonKind;
+use super::{MigrateError, MigrationRecord, Plan, Steps, files};
+use crate::base::error::At;
+use crate::base::folder::Folder;
+use crate::config::{self, Settings};
+use crate::ingest::spool::CLAIM_FOLDER;
+use crate::process::programs::{self, ProgramError};
+
+/// Our main file stays as it is, so that the commands go on reading the site.
+pub fn undo(plan: &Plan, steps: &mut Steps<'_>) -> Result<(), MigrateError> {
+    let record_path = MigrationRecord::path(&plan.config);
+    if !record_path.exists() && !plan.is_config_moved {
+        return Err(MigrateError::NotMoved);
+    }
+    // Otherwise our daemon would be stopped with nothing to take its place.
+    if config::require_pnp_folder(&plan.record.pnp_folder).is_err() {
+        return Err(MigrateError::PnpGone(plan.record.pnp_folder.clone()));
+    }
+
+    let settings = &plan.loaded.settings;
+    steps.take("stop perfspool for good", || {
+        OwnService::Daemon.remove(plan)
+    })?;
+
+    let is_npcd_back = !PnpDaemonKind::Npcd
+        .processes(settings, &plan.record.pnp_folder)
+        .is_empty();
+    if plan.needs_daemon() && !is_npcd_back {
+        finish_claims(plan, steps)?;
+    }
+
+    for daemon in &plan.record.daemons {
+        steps.take(&format!("start {}", daemon.kind.title()), || {
+            if let Some(init) = plan.init {
+                remove_drop_in(daemon.kind.service())?;
+                init.reload()?;
+            }
+            daemon.start(plan.init, settings, &plan.record.pnp_folder)
+        })?;
+    }
+    if plan.record.daemons.is_empty() && settings.input.spool_dir.is_some() && !is_npcd_back {
+        steps.leave_open(
+            "how NPCD was started is not known; if the site used it, start it yourself",
+        );
+    }
+
+    steps.take("stop perfspool-web for good", || {
+        OwnService::Web.remove(plan)?;
+        Ok(files::remove(&record_path)?)
+    })?;
+    steps.note(
+        "if the web server or a command of the core leads to perfspool, put PNP's lines back",
+    );
+    Ok(())
+}
+
+/// NPCD does not look among our claims, and after its first newer sample they would be too late.
+fn finish_claims(plan: &Plan, steps: &mut Steps<'_>) -> Result<(), MigrateError> {
+    let settings = &plan.loaded.settings;
+    let mut command = plan.service_setup()?.command(OwnService::Daemon);
+    command.extend(["--once", "--set", "pid_file="].map(String::from));
+
+    let mut failure = None;
+    steps.take("store what perfspool has taken from the spool", || {
+        match programs::run(&command) {
+            Ok(_) => {}
+            // Some lines were rejected, and are kept.
+            Err(ProgramError::Failed { status, .. }) if status.code() == Some(1) => {}
+            Err(error) => failure = Some(error),
+        }
+        Ok(())
+    })?;
+    if steps.is_dry {
+        return Ok(());
+    }
+
+    if let Some(error) = failure {
+        steps.note(&error.to_string());
+    }
+    if let Some(spool) = &settings.input.spool_dir {
+        offer_claims(spool)?;
+    }
+    for folder in folders_with_lines(settings) {
+        steps.leave_open(&format!(
+            "lines that could not be stored are kept in {}; `perfspool ingest` takes that folder",
+            folder.display()
+        ));
+    }
+    Ok(())
+}
+
+/// Gives each claim a second name in the spool. PNP drops what it cannot store, so the first stays.
+fn offer_claims(spool: &Path) -> Result<(), MigrateError> {
+    let claims = spool.join(CLAIM_FOLDER);
+
+    for name in names_in(&claims) {
+        // NPCD goes by the order of names.
+        let offered = spool.join(format!("0-{name}"));
+        if !offered.exists() {
+            fs::hard_link(claims.join(name), &offered).at("create", &offered)?;
+        }
+    }
+    Ok(())
+}
+
+fn folders_with_lines(settings: &Settings) -> Vec<PathBuf> {
+    let data = &settings.data;
+    let mut folders = vec![data.early_dir(), data.internal_dir().join(CLAIM_FOLDER)];
+    for spool in settings.input.spool_dir.iter().chain([&data.gearman_dir()]) {
+        folders.push(spool.join(CLAIM_FOLDER));
+    }
+
+    folders.retain(|folder| !names_in(folder).is_empty());
+    folders
+}
+
+fn names_in(folder: &Path) -> Vec<String> {
+    Folder::open(folder)
+        .and_then(|folder| folder.files())
+        .unwrap_or_default()
+}
