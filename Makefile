@@ -5,9 +5,9 @@ TARGET := $(or $(CARGO_TARGET_DIR),target)
 # Or dist, which the package and the benchmark always use.
 PROFILE := release
 BINARY := $(TARGET)/$(PROFILE)/perfspool
-SCRIPTS := .ci/run $(wildcard scripts/* contrib/wrappers/* contrib/debian/p*)
+SCRIPTS := .ci/run $(wildcard scripts/* contrib/wrappers/* contrib/debian/p* contrib/sysvinit/*)
 
-.PHONY: build demo test test-root test-proxies test-rrdtool test-php test-package lint deny bench fuzz install deb
+.PHONY: build demo test test-root test-proxies test-rrdtool test-php test-package lint deny bench fuzz install deb rpm
 
 build:
 	@scripts/install-packages build
@@ -24,9 +24,9 @@ test:
 	@scripts/install-packages build test
 	PROPTEST_RNG_SEED=$(SEED) $(CARGO) test --locked
 
-# Mounts loop devices and switches users.
+# Mounts loop devices, switches users, and boots containers.
 test-root:
-	@scripts/install-packages build test
+	@scripts/install-packages build test root
 	$(CARGO) test --locked --test root --config "target.'cfg(unix)'.runner='scripts/as-root'"
 
 test-proxies:
@@ -44,9 +44,11 @@ test-php:
 	@scripts/install-packages php
 	scripts/test-php $(TARGET)
 
-test-package: deb
+test-package: deb rpm
 	@scripts/install-packages lint test
 	scripts/try-package $(TARGET)
+	scripts/try-upgrade $(TARGET)
+	scripts/try-rpm $(TARGET)
 	PERFSPOOL_TEST_PROGRAM='$(abspath $(TARGET))/dist/perfspool' $(CARGO) test --locked --test suite -- kills_at
 
 lint:
@@ -80,7 +82,7 @@ fuzz:
 	done
 
 # Builds only if the binary is out of date, so that `make && sudo make install` needs no Rust as root.
-$(BINARY): Cargo.toml Cargo.lock $(shell find src templates -type f)
+$(BINARY): Cargo.toml Cargo.lock $(shell find src templates contrib -type f)
 	$(MAKE) build
 	touch $@
 
@@ -91,3 +93,9 @@ deb:
 	@scripts/install-packages package
 	$(MAKE) build PROFILE=dist
 	scripts/make-deb $(TARGET)
+
+# The binary needs the libraries of the system that builds it, so build it where it is to run.
+rpm:
+	@scripts/install-packages package
+	$(MAKE) build PROFILE=dist
+	scripts/make-rpm $(TARGET)

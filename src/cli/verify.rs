@@ -17,7 +17,7 @@ The exit status is 1 if there is a fault, and 2 if the settings cannot be read.
 
 Examples:
   perfspool verify --core-config /etc/nagios4/nagios.cfg
-  perfspool verify -c /dev/null --set pnp_config_dir=/etc/pnp4nagios")]
+  perfspool verify -c /etc/perfspool/other.cfg")]
 pub struct VerifyArgs {
     /// Check this nagios.cfg or naemon.cfg, and its commands, too
     #[arg(long, value_name = "FILE")]

@@ -23,7 +23,7 @@ pub fn move_over(
     steps: &mut Steps<'_>,
 ) -> Result<(), MigrateError> {
     let setup = plan.service_setup()?;
-    let was_moved = MigrationRecord::path(&plan.config).exists();
+    let was_moved = plan.has_record() || plan.is_daemon_running();
 
     steps.take(&format!("write {}", plan.config.display()), || {
         plan.record.write(&plan.config)?;
@@ -33,11 +33,15 @@ pub fn move_over(
     let started = match swap(plan, &setup, steps) {
         Ok(started) => started,
         // A site that has been running on perfspool must not be sent back by a second run.
-        Err(error) if was_moved => return Err(error),
+        Err(error) if was_moved => {
+            steps.note("mend what has failed and run this again, or bring NPCD back with --undo");
+            return Err(error);
+        }
         Err(error) => {
-            steps.note(&format!("{error}"));
-            steps.note("that has failed, so PNP4Nagios is put back");
-            undo::undo(plan, steps)?;
+            steps.note("the next step has failed, so PNP4Nagios is put back");
+            if let Err(second_error) = undo::undo(plan, steps) {
+                steps.leave_open(&second_error.to_string());
+            }
             return Err(error);
         }
     };

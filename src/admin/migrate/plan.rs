@@ -90,6 +90,7 @@ impl Plan {
     fn find_daemons(&mut self) {
         let settings = &self.loaded.settings;
         let folder = &self.record.pnp_folder;
+        let was_moved_by_hand = !self.has_record() && self.is_daemon_running();
 
         for kind in PnpDaemonKind::ALL {
             if self.record.daemons.iter().any(|daemon| daemon.kind == kind) {
@@ -104,13 +105,25 @@ impl Plan {
             let mut daemon = PnpDaemon::new(kind, &processes, definition.as_deref(), is_enabled);
 
             // A site that was moved by hand has turned NPCD off, and may want it back.
-            if kind == PnpDaemonKind::Npcd && self.is_config_moved && !daemon.is_in_use() {
+            if kind == PnpDaemonKind::Npcd && was_moved_by_hand && !daemon.is_in_use() {
                 daemon.started_at_boot = daemon.has_service;
             }
             if daemon.is_in_use() {
                 self.record.daemons.push(daemon);
             }
         }
+    }
+
+    /// Whether an earlier run has begun to move the site over.
+    pub(super) fn has_record(&self) -> bool {
+        MigrationRecord::path(&self.config).exists()
+    }
+
+    pub(super) fn is_daemon_running(&self) -> bool {
+        self.is_config_moved
+            && !OwnService::Daemon
+                .processes(&self.config, &self.loaded.settings)
+                .is_empty()
     }
 
     pub(super) fn pnp_daemon(&self, kind: PnpDaemonKind) -> Option<&PnpDaemon> {

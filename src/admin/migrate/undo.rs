@@ -15,7 +15,7 @@ use crate::process::programs::{self, ProgramError};
 /// Our main file stays as it is, so that the commands go on reading the site.
 pub fn undo(plan: &Plan, steps: &mut Steps<'_>) -> Result<(), MigrateError> {
     let record_path = MigrationRecord::path(&plan.config);
-    if !record_path.exists() && !plan.is_config_moved {
+    if !plan.has_record() && !plan.is_config_moved {
         return Err(MigrateError::NotMoved);
     }
     // Otherwise our daemon would be stopped with nothing to take its place.

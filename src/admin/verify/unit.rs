@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Report;
+use super::{Level, Report};
 use crate::config::Loaded;
 use crate::process::{privileges, systemd};
 
-const SHOWN_PROPERTIES: &str = "--property=ExecStart,User,ProtectSystem,ReadWritePaths";
+const SHOWN_PROPERTIES: &str =
+    "--property=ExecStart,UnitFileState,ActiveState,User,ProtectSystem,ReadWritePaths";
 /// The unit's `LogsDirectory`.
 const LOG_FOLDER: &str = "/var/log/perfspool";
 
@@ -32,6 +33,14 @@ pub fn examine(loaded: &Loaded, report: &mut Report) {
         return;
     }
 
+    // A site may well run the daemon in another way.
+    let is_in_use = property("UnitFileState") == "enabled" || property("ActiveState") != "inactive";
+    let level = if is_in_use {
+        Level::Fault
+    } else {
+        Level::Warning
+    };
+
     let user = property("User");
     let mut open = open_folders(property("ReadWritePaths"));
     open.push(LOG_FOLDER.into());
@@ -40,15 +49,18 @@ pub fn examine(loaded: &Loaded, report: &mut Report) {
         let shown = folder.display();
 
         if property("ProtectSystem") == "strict" && !is_within(&folder, &open) {
-            report.fault(
+            report.add(
+                level,
                 format!("perfspool.service may not write to {shown}"),
                 format!("add ReadWritePaths={shown} with `systemctl edit perfspool`"),
             );
         } else if privileges::can_write(user, &folder) == Some(false) {
-            report.fault(
+            report.add(
+                level,
                 format!("perfspool.service runs as {user}, who cannot write to {shown}"),
                 "set User= with `systemctl edit perfspool`, or run `perfspool migrate`",
             );
+            return;
         }
     }
 }
