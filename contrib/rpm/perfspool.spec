@@ -1,6 +1,8 @@
 # scripts/make-rpm gives it the version, and a tree that scripts/install has filled.
 %global debug_package %{nil}
 %global _build_id_links none
+# make-rpm compresses the man pages, since Debian's rpm fails at it.
+%global __brp_compress %{nil}
 
 Name: perfspool
 Version: %{perfspool_version}
