@@ -5,7 +5,7 @@ TARGET := $(or $(CARGO_TARGET_DIR),target)
 # Or dist, which the package and the benchmark always use.
 PROFILE := release
 BINARY := $(TARGET)/$(PROFILE)/perfspool
-SCRIPTS := .ci/run $(wildcard scripts/* contrib/wrappers/* contrib/debian/p* contrib/sysvinit/*)
+SCRIPTS := .ci/run $(wildcard scripts/* contrib/wrappers/* contrib/debian/p* contrib/sysvinit/*) tests/support/npcd
 
 .PHONY: build demo test test-root test-proxies test-rrdtool test-php test-package lint deny bench fuzz install deb rpm
 

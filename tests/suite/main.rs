@@ -18,6 +18,7 @@ mod identity;
 mod ingest;
 mod live;
 mod log_fields;
+mod migrate;
 mod nagios;
 mod permissions;
 mod permissions_routes;

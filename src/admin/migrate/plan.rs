@@ -97,12 +97,7 @@ impl Plan {
                 continue;
             }
 
-            let service = kind.service();
-            let definition = self.init.and_then(|init| init.definition(service));
-            let is_enabled =
-                definition.is_some() && self.init.is_some_and(|init| init.starts_at_boot(service));
-            let processes = kind.processes(settings, folder);
-            let mut daemon = PnpDaemon::new(kind, &processes, definition.as_deref(), is_enabled);
+            let mut daemon = PnpDaemon::find(kind, self.init, settings, folder);
 
             // A site that was moved by hand has turned NPCD off, and may want it back.
             if kind == PnpDaemonKind::Npcd && was_moved_by_hand && !daemon.is_in_use() {

@@ -101,26 +101,32 @@ pub struct PnpDaemon {
 }
 
 impl PnpDaemon {
-    /// `definition` is that of its service, if it has one.
-    pub fn new(
+    /// As it is on this machine now.
+    pub fn find(
         kind: PnpDaemonKind,
-        processes: &[RunningProcess],
-        definition: Option<&str>,
-        is_enabled: bool,
+        init: Option<InitSystem>,
+        settings: &Settings,
+        folder: &Path,
     ) -> Self {
-        // Debian's package enables both scripts, and has a switch for each.
-        let is_switched_off = definition.is_some_and(|text| {
-            text.lines().any(|line| {
-                line.replace(['"', '\'', ' '], "")
-                    .eq_ignore_ascii_case("RUN=no")
-            })
-        });
+        let definition = init.and_then(|init| init.definition(kind.service()));
+        let processes = kind.processes(settings, folder);
+
+        // Debian's package enables both scripts, and has a switch for each that is off at first.
+        let is_switch = |line: &str| {
+            line.replace(['"', '\'', ' '], "")
+                .eq_ignore_ascii_case("RUN=no")
+        };
+        let has_service = definition.is_some_and(|text| !text.lines().any(is_switch));
 
         Self {
             kind,
-            has_service: definition.is_some() && !is_switched_off,
-            started_at_boot: is_enabled && !is_switched_off,
-            command: processes.first().map(command_of).unwrap_or_default(),
+            has_service,
+            started_at_boot: has_service
+                && init.is_some_and(|init| init.starts_at_boot(kind.service())),
+            command: processes
+                .first()
+                .map(|process| command_of(process, folder))
+                .unwrap_or_default(),
         }
     }
 
@@ -145,11 +151,11 @@ impl PnpDaemon {
         // systemd would end NPCD's children in the middle of their files.
         if self.kind == PnpDaemonKind::Npcd {
             wait(PATIENCE_FOR_IDLENESS, || {
-                children_of(&processes()).is_empty()
+                at_work_on_spool(&processes(), settings).is_empty()
             });
         }
-        let mut doomed = processes();
-        let children = children_of(&doomed);
+        let doomed = processes();
+        let children = at_work_on_spool(&doomed, settings);
 
         if let Some(init) = init.filter(|_| self.has_service) {
             init.disable(self.kind.service())?;
@@ -160,10 +166,10 @@ impl PnpDaemon {
         }
         end(&doomed)?;
 
-        doomed.extend(children);
-        doomed.extend(scripts_at_work(settings));
-        wait_for_end(&doomed)?;
-        if !processes().is_empty() {
+        wait_for_end(&children)?;
+        wait_for_end(&at_work_on_spool(&[], settings))?;
+        // A child has its parent's name for a moment.
+        if !wait(TIME_TO_FAIL, || processes().is_empty()) {
             return Err(MigrateError::Restarted(self.kind.title()));
         }
         Ok(())
@@ -200,15 +206,28 @@ impl PnpDaemon {
     }
 }
 
-/// Its arguments, with a path for a program that was found on the PATH or from another folder.
-fn command_of(process: &RunningProcess) -> Vec<String> {
-    let mut command = process.arguments.clone();
+/// What starts it again, from any working folder. `folder` has PNP's settings.
+fn command_of(process: &RunningProcess, folder: &Path) -> Vec<String> {
+    // Before a script stands the interpreter that its first line names.
+    let is_program = |word: &String| {
+        let file_name = Path::new(word).file_name().unwrap_or_default();
+        file_name.to_string_lossy().starts_with(&process.name)
+    };
+    let start = process.arguments.iter().position(is_program).unwrap_or(0);
 
-    if let Some(first) = command.first_mut()
-        && !first.starts_with('/')
-        && let Some(program) = process.program()
-    {
-        *first = program.to_string_lossy().into();
+    let mut command = Vec::new();
+    for (position, word) in process.arguments.iter().enumerate().skip(start) {
+        let path = Path::new(word);
+        let is_settings = word.ends_with(".cfg") && !word.starts_with('-');
+
+        let absolute = match position {
+            _ if path.is_absolute() => None,
+            0 => process.program(),
+            _ if position == start => Some(process.resolve(word)),
+            _ if is_settings => path.file_name().map(|name| folder.join(name)),
+            _ => None,
+        };
+        command.push(absolute.map_or(word.clone(), |path| path.to_string_lossy().into()));
     }
     command
 }
@@ -230,27 +249,25 @@ fn spawn(command: &[String]) -> Result<(), MigrateError> {
     Ok(())
 }
 
-fn children_of(parents: &[RunningProcess]) -> Vec<RunningProcess> {
-    let mut children = running::others();
-    children.retain(|child| parents.iter().any(|parent| parent.id == child.parent));
-    children
-}
-
-/// Those that have outlived their NPCD.
-fn scripts_at_work(settings: &Settings) -> Vec<RunningProcess> {
+/// Those with a spool file in hand: the children of `npcds`, and scripts that have outlived theirs.
+fn at_work_on_spool(npcds: &[RunningProcess], settings: &Settings) -> Vec<RunningProcess> {
     let Some(spool) = &settings.input.spool_dir else {
         return Vec::new();
     };
+    let start_of_file = format!("{}/", spool.display());
 
-    let mut scripts = running::others();
-    scripts.retain(|process| {
-        let has_spool_file = process
+    let mut workers = running::others();
+    workers.retain(|process| {
+        let has_file = process
             .arguments
             .iter()
-            .any(|word| Path::new(word).starts_with(spool));
-        has_spool_file && process.position_of(SCRIPT).is_some() && npcd::may_write(process, spool)
+            .any(|word| word.contains(&start_of_file));
+        let is_child = npcds.iter().any(|npcd| npcd.id == process.parent);
+        has_file
+            && (is_child || process.position_of(SCRIPT).is_some())
+            && npcd::may_write(process, spool)
     });
-    scripts
+    workers
 }
 
 /// Sends each SIGTERM, and waits until all have ended.
