@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, reason = "a benchmark fails by panicking")]
 
 mod peers;
+mod permissions;
 mod services;
 mod storing;
 #[path = "../../tests/support/mod.rs"]
@@ -43,6 +44,9 @@ fn main() {
     if is_wanted("image") {
         services::image();
         services::php_image();
+    }
+    if is_wanted("permissions") {
+        permissions::pages();
     }
     if is_wanted("forward") {
         services::forward();

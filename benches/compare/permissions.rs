@@ -1,0 +1,137 @@
+//! The rows about what permissions cost on a large site.
+
+use std::fs;
+
+use crate::Target::AtMost;
+use crate::support::{BY_PROXY, Livestatus, Site, Web, files_under, line_at, now};
+use crate::{median, milliseconds, report, site};
+
+const HOSTS: usize = 20_000;
+const SERVICES: [&str; 5] = ["PING", "Load", "Disk /", "Memory", "HTTP"];
+const USER: &str = "ann";
+const ROUNDS: usize = 101;
+
+/// Each with what it stands for.
+const PAGES: [(&str, &str); 5] = [
+    ("a service", "graph?host=web777&srv=Load"),
+    ("a host", "graph?host=web777"),
+    ("all hosts", "search"),
+    ("a search", "search?q=load"),
+    ("a page file", "page"),
+];
+
+const PAGE_FILE: &str = "define page {\n page_name Load\n use_regex 1\n}\n\
+    define graph {\n host_name ^web77\n service_desc Load\n}\n";
+const TEMPLATE: &str = r#"<?php $opt[1] = "--title $servicedesc";
+$def[1] = "DEF:a=$RRDFILE[1]:$DS[1]:AVERAGE LINE1:a#000000";"#;
+
+/// Pages for a contact of every host, against the same without permissions.
+pub fn pages() {
+    let hosts: Vec<String> = (1..=HOSTS).map(|number| format!("web{number}")).collect();
+    let open = Web::start(large_site(&hosts));
+    let data = format!("RRDPATH = {}", open.site.data.display());
+
+    let mut grants = Vec::new();
+    for host in &hosts {
+        grants.extend(
+            [""].into_iter()
+                .chain(SERVICES)
+                .map(|service| [USER, host, service]),
+        );
+    }
+    let livestatus = Livestatus::start(&grants);
+
+    for (source, setting) in [
+        ("cgi.cfg", "core_cgi_config = $ROOT/cgi.cfg".into()),
+        (
+            "Livestatus",
+            format!("livestatus_socket = {}", livestatus.address),
+        ),
+    ] {
+        let site = site(&format!("{BY_PROXY}auth_enabled = 1\n{setting}\n{data}"));
+        write_pages(&site);
+        write_nagios_files(&site, &hosts);
+        compare(source, &Web::start(site), &open);
+    }
+}
+
+fn compare(source: &str, guarded: &Web, open: &Web) {
+    let first = milliseconds(|| assert_eq!(guarded.get_as(USER, PAGES[0].1).status, 200));
+    let mut worst: f64 = 0.0;
+    let mut details = Vec::new();
+
+    for (name, route) in PAGES {
+        assert_eq!(
+            guarded.get_as(USER, route).body.len(),
+            open.get(route).body.len()
+        );
+
+        // In turns, so that a change in the machine's speed bears on both.
+        let mut times = [Vec::new(), Vec::new()];
+        for _ in 0..ROUNDS {
+            for (web, times) in [guarded, open].into_iter().zip(&mut times) {
+                times.push(milliseconds(|| drop(web.get_as(USER, route))));
+            }
+        }
+
+        let [with, without] = times.map(median);
+        worst = worst.max(with / without);
+        details.push(format!("{name} {with:.2}/{without:.2} ms"));
+    }
+
+    report(
+        &format!("a page by {source}, time against none"),
+        worst,
+        "x",
+        Some(AtMost(1.2)),
+        &format!("{}; a user's first {first:.0} ms", details.join(", ")),
+    );
+}
+
+/// The hosts share the first one's RRD files, of which a page reads only the headers.
+fn large_site(hosts: &[String]) -> Site {
+    let site = site("");
+    write_pages(&site);
+    for service in SERVICES {
+        site.ingest(line_at(now(), service, "a=1 b=2")).exits(0);
+    }
+
+    let first = site.data.join(&hosts[0]);
+    let names = files_under(&first);
+    for host in &hosts[1..] {
+        let folder = site.data.join(host);
+        fs::create_dir(&folder).unwrap();
+
+        for name in names.iter().filter(|name| !name.starts_with('.')) {
+            if name.ends_with(".xml") {
+                let xml = fs::read_to_string(first.join(name)).unwrap();
+                fs::write(folder.join(name), xml.replace(&hosts[0], host)).unwrap();
+            } else {
+                fs::hard_link(first.join(name), folder.join(name)).unwrap();
+            }
+        }
+    }
+    site
+}
+
+fn write_pages(site: &Site) {
+    site.write("etc/pages/load.cfg", PAGE_FILE);
+    site.write("etc/templates/default.php", TEMPLATE);
+}
+
+fn write_nagios_files(site: &Site, hosts: &[String]) {
+    let mut cache =
+        format!("define contactgroup {{\n\tcontactgroup_name\tops\n\tmembers\t{USER}\n\t}}\n\n");
+    for host in hosts {
+        cache += &format!("define host {{\n\thost_name\t{host}\n\tcontact_groups\tops\n\t}}\n\n");
+        for service in SERVICES {
+            cache += &format!(
+                "define service {{\n\thost_name\t{host}\n\tservice_description\t{service}\n\t}}\n\n"
+            );
+        }
+    }
+
+    site.write("objects.cache", cache);
+    site.write("nagios.cfg", "object_cache_file=objects.cache\n");
+    site.write("cgi.cfg", "main_config_file=nagios.cfg\n");
+}
