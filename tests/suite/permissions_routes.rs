@@ -6,11 +6,12 @@ use std::fs;
 use crate::support::*;
 
 /// What `ann` may see. `eve` has all that is stored.
-const OF_ANN: [[&str; 3]; 4] = [
+const OF_ANN: [[&str; 3]; 5] = [
     ["ann", "web1", ""],
     ["ann", "web1", "Open"],
     ["ann", "web1", "Multi"],
     ["ann", "db 1", "Open"],
+    ["ann", "db 1", "Not_stored"],
 ];
 
 /// The hosts and services that are stored for others. Those of `db_1` share a folder with `db 1`.
@@ -114,7 +115,7 @@ fn start() -> Web {
     site.write("etc/pages/listed.cfg", LISTED_PAGE);
     site.write("etc/pages/matched.cfg", MATCHED_PAGE);
 
-    for [_, host, service] in OF_ANN {
+    for [_, host, service] in &OF_ANN[..4] {
         site.ingest(check_of(host, service)).exits(0);
     }
     Web::start(site)
@@ -329,4 +330,17 @@ fn the_urls_of_pnps_mobile_pages_lead_to_ours() {
 
         assert_eq!(reply.header("location"), format!("/pnp4nagios/{target}"));
     }
+}
+
+#[test]
+fn a_hidden_namesake_of_a_service_without_data_is_not_found() {
+    let web = start();
+    web.site.ingest(check_of("db 1", "Not stored")).exits(0);
+    web.site.write(
+        "special/found.php",
+        FOUND_TEMPLATE.replace("Open|", "Open|Not|"),
+    );
+
+    assert_eq!(web.get_as("ann", "ajax/find?term=stored").text(), "[]");
+    assert_eq!(web.get_as("ann", "special?tpl=found").status, 200);
 }

@@ -76,9 +76,10 @@ impl Host {
         Ok(visible)
     }
 
-    /// Whether there is such a service, and the rights cover it.
-    pub(super) fn shows(&self, stem: &Stem) -> bool {
-        matches!(self.read_visible(stem), Ok(Some(_)))
+    /// Whether the rights cover the service with one of [`Self::stems`]. That list goes by names
+    /// where it can, so it may have a hidden namesake of a service for which nothing is stored.
+    pub fn shows(&self, stem: &Stem) -> bool {
+        self.rights.is_unlimited() || matches!(self.read_visible(stem), Ok(Some(_)))
     }
 
     /// With those that the rights do not cover.

@@ -6,7 +6,7 @@ use serde_json::json;
 use super::paging::Paging;
 use crate::base::clock;
 use crate::base::names::{self, HostFolder};
-use crate::query::catalog::{Catalog, Hit};
+use crate::query::catalog::{Catalog, CatalogError, Hit};
 use crate::web::error::WebError;
 use crate::web::parts::SitePart;
 use crate::web::request::{self, Request};
@@ -46,7 +46,7 @@ pub fn page(request: &Request<'_>) -> Answer {
 
     let mut results = Vec::new();
     for hit in paging.shown(&hits) {
-        results.push(describe(request, &catalog, hit));
+        results.extend(describe(request, &catalog, hit));
     }
 
     let title = if term.is_empty() {
@@ -71,7 +71,7 @@ pub fn suggestions(request: &Request<'_>) -> Answer {
 
     let mut results = Vec::new();
     for hit in hits.iter().take(MOST_SUGGESTIONS) {
-        results.push(describe(request, &catalog, hit));
+        results.extend(describe(request, &catalog, hit));
     }
     Ok(response::json(&json!(results)))
 }
@@ -117,10 +117,16 @@ fn words(term: &str) -> Vec<String> {
     words
 }
 
-fn describe(request: &Request<'_>, catalog: &Catalog, hit: &Hit) -> SearchResult {
-    let service = match &hit.stem {
-        Some(stem) => catalog.selected(&hit.host, stem).ok(),
-        None => None,
+/// `None` for a service that has gone since it was listed, or is a hidden namesake.
+fn describe(request: &Request<'_>, catalog: &Catalog, hit: &Hit) -> Option<SearchResult> {
+    let service = match hit
+        .stem
+        .as_ref()
+        .map(|stem| catalog.selected(&hit.host, stem))
+    {
+        Some(Ok(service)) => Some(service),
+        Some(Err(CatalogError::NoService(..))) => return None,
+        Some(Err(_)) | None => None,
     };
 
     let age = match &service {
@@ -134,10 +140,10 @@ fn describe(request: &Request<'_>, catalog: &Catalog, hit: &Hit) -> SearchResult
     };
 
     let stem = hit.stem.as_deref().unwrap_or("");
-    SearchResult {
+    Some(SearchResult {
         host: hit.host.clone(),
         service: service.map(|service| service.title()),
         url: request.url("graph", &[("host", &hit.host), ("srv", stem)]),
         inactive,
-    }
+    })
 }

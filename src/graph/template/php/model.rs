@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::helpers::Helpers;
 use super::shown::ShownFiles;
-use crate::base::names::{HostFolder, Stem};
+use crate::base::names::HostFolder;
 use crate::config::TemplateSite;
 use crate::php::{self, Array, Bytes, Evaluated, Halt, Screen, Surroundings, Value};
 use crate::pnp::xml::Field;
@@ -98,13 +98,6 @@ impl DataModel {
         Ok(hosts)
     }
 
-    fn stems(&self, host: &str) -> Evaluated<Vec<Stem>> {
-        let host = self.shown.catalog.host(host).map_err(thrown)?;
-        let mut stems = host.stems().map_err(thrown)?;
-        stems.sort();
-        Ok(stems)
-    }
-
     fn state(&self, age: i64) -> &'static str {
         if age > self.max_age {
             "inactive"
@@ -158,8 +151,14 @@ impl DataModel {
             }
 
             // One folder that cannot be read must not cost the graphs of all others.
-            for stem in self.stems(&host).unwrap_or_default() {
-                if php::is_found(services, stem.as_bytes())? {
+            let Ok(folder) = self.shown.catalog.host(&host) else {
+                continue;
+            };
+            let mut stems = folder.stems().unwrap_or_default();
+            stems.sort();
+
+            for stem in stems {
+                if php::is_found(services, stem.as_bytes())? && folder.shows(&stem) {
                     rows.push(service_row(&host, &stem));
                 }
             }
