@@ -344,3 +344,20 @@ fn a_hidden_namesake_of_a_service_without_data_is_not_found() {
     assert_eq!(web.get_as("ann", "ajax/find?term=stored").text(), "[]");
     assert_eq!(web.get_as("ann", "special?tpl=found").status, 200);
 }
+
+#[test]
+fn a_template_reads_its_own_files_through_a_linked_host_folder() {
+    for target in ["data/former-name", "other-disk"] {
+        let web = start();
+        fs::rename(web.site.data.join("web1"), web.site.path(target)).unwrap();
+        std::os::unix::fs::symlink(web.site.path(target), web.site.data.join("web1")).unwrap();
+        store_hidden(&web.site);
+        let template = r#"<?php $opt[1] = "-t x"; $def[1] = "COMMENT:x";
+            $ds_name[1] = implode(",", array_map("basename", glob(dirname($RRDFILE[1]) . "/[OS]*")));"#;
+        web.site.write("etc/templates/default.php", template);
+
+        let graphs = web.get_as("ann", "json?host=web1&srv=Open").json();
+
+        assert_eq!(graphs[0]["ds_name"], "Open.xml,Open_v.rrd", "{target}");
+    }
+}

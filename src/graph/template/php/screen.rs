@@ -14,13 +14,15 @@ pub struct DataScreen {
 impl DataScreen {
     /// `own_host` is the folder of the template's service, which may be a link to another disk.
     pub fn new(files: VisibleFiles, data_dir: &Path, own_host: Option<&str>) -> Self {
-        let mut spellings = vec![(data_dir.to_owned(), PathBuf::new())];
-
+        // The host's comes first, since it may be a link to a folder beside it.
+        let mut spellings = Vec::new();
         for part in own_host.into_iter().chain([""]) {
             if let Ok(real) = data_dir.join(part).canonicalize() {
                 spellings.push((real, part.into()));
             }
         }
+
+        spellings.push((data_dir.into(), PathBuf::new()));
         Self { files, spellings }
     }
 }
