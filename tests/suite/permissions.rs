@@ -1,7 +1,7 @@
 //! Where users and their rights come from: real cores, password files and a proxy's header.
 
 use std::fs;
-use std::os::unix::net::UnixStream;
+use std::os::unix::net::{UnixListener, UnixStream};
 use std::process::Command;
 
 use base64::Engine;
@@ -430,4 +430,24 @@ fn every_kind_of_password_file_names_the_user() {
     web.site
         .run("verify")
         .says("user ann has a kind of hash that is not supported");
+}
+
+#[test]
+fn a_hung_livestatus_is_not_waited_for_by_each_request() {
+    let site = site_with("livestatus_socket = $ROOT/live");
+    let web = Web::start(site);
+    let hung = UnixListener::bind(web.site.path("live")).unwrap();
+
+    for user in ["ann", "bob", "ann"] {
+        let reply = web.get_as(user, "xml?host=web1");
+
+        assert!(
+            reply.text().contains("does not answer in time"),
+            "{}",
+            reply.text()
+        );
+    }
+
+    hung.set_nonblocking(true).unwrap();
+    assert_eq!(hung.incoming().map_while(Result::ok).count(), 1);
 }

@@ -19,12 +19,15 @@ use super::{Rights, SourceTrial, UserName};
 use crate::base::threads::lock;
 use crate::config::LivestatusAddress;
 
-#[derive(Debug, Clone, thiserror::Error)]
+/// Requests that each waited for a hung server would take up all the turns, those of users who
+/// need no answer too. So after a silence it is not asked for this long.
+const PAUSE_AFTER_SILENCE: Duration = Duration::from_secs(10);
+
+#[derive(Debug, thiserror::Error)]
 #[error("cannot get rights from Livestatus at {address}: {fault}")]
 pub struct LivestatusError {
     address: LivestatusAddress,
-    /// All requests that have waited for one answer share it.
-    fault: Arc<LivestatusFault>,
+    fault: LivestatusFault,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -56,14 +59,15 @@ type UserEntry = Arc<Mutex<Option<FetchedRights>>>;
 
 struct FetchedRights {
     started: Instant,
-    ended: Instant,
-    result: Result<Rights, LivestatusError>,
+    rights: Rights,
 }
 
 pub struct Livestatus {
     address: LivestatusAddress,
     cache_time: Duration,
     by_user: Mutex<HashMap<UserName, UserEntry>>,
+    /// When it last failed to answer in time.
+    last_silence: Mutex<Option<Instant>>,
 }
 
 impl Livestatus {
@@ -72,29 +76,33 @@ impl Livestatus {
             address: address.clone(),
             cache_time,
             by_user: Mutex::default(),
+            last_silence: Mutex::default(),
         }
     }
 
     pub fn rights_of(&self, user: &UserName) -> Result<Rights, LivestatusError> {
-        let asked = Instant::now();
         let entry = self.entry_of(user);
         let mut last = lock(&entry);
-
-        // Without sharing a failure, a page's images would each wait for a hung server in turn.
-        if let Some(fetched) = &*last
-            && (self.is_fresh(fetched) || fetched.ended > asked)
-        {
-            return fetched.result.clone();
+        if let Some(fetched) = last.as_ref().filter(|fetched| self.is_fresh(fetched)) {
+            return Ok(fetched.rights.clone());
+        }
+        if lock(&self.last_silence).is_some_and(|time| time.elapsed() < PAUSE_AFTER_SILENCE) {
+            return Err(self.error(LivestatusFault::Silent));
         }
 
         let started = Instant::now();
-        let result = self.fetch(user).map_err(|fault| self.error(fault));
-        *last = Some(FetchedRights {
-            started,
-            ended: Instant::now(),
-            result: result.clone(),
-        });
-        result
+        match self.fetch(user) {
+            Ok(rights) => Ok(last
+                .insert(FetchedRights { started, rights })
+                .rights
+                .clone()),
+            Err(fault) => {
+                if matches!(fault, LivestatusFault::Silent) {
+                    *lock(&self.last_silence) = Some(Instant::now());
+                }
+                Err(self.error(fault))
+            }
+        }
     }
 
     pub fn try_out(&self) -> Result<SourceTrial, LivestatusError> {
@@ -124,7 +132,7 @@ impl Livestatus {
     }
 
     fn is_fresh(&self, fetched: &FetchedRights) -> bool {
-        fetched.result.is_ok() && fetched.started.elapsed() < self.cache_time
+        fetched.started.elapsed() < self.cache_time
     }
 
     fn fetch(&self, user: &UserName) -> Result<Rights, LivestatusFault> {
@@ -158,7 +166,7 @@ impl Livestatus {
     fn error(&self, fault: LivestatusFault) -> LivestatusError {
         LivestatusError {
             address: self.address.clone(),
-            fault: Arc::new(fault),
+            fault,
         }
     }
 }
