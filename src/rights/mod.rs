@@ -55,6 +55,8 @@ pub enum RightsError {
     File(#[from] FileError),
     #[error("{} is no complete objects cache; has the core been started?", .0.display())]
     IncompleteCache(PathBuf),
+    #[error("{} has none of the keys of a cgi.cfg", .0.display())]
+    NoCgiConfig(PathBuf),
 }
 
 /// What a trial of the source of rights has shown.

@@ -451,3 +451,16 @@ fn a_hung_livestatus_is_not_waited_for_by_each_request() {
     hung.set_nonblocking(true).unwrap();
     assert_eq!(hung.incoming().map_while(Result::ok).count(), 1);
 }
+
+#[test]
+fn a_slip_in_the_keys_for_permissions_is_pointed_out() {
+    let site = site_with("core_cgi_config = $ROOT/nagios.cfg");
+    write_nagios_config(&site, "");
+    site.run("verify")
+        .exits(1)
+        .says("has none of the keys of a cgi.cfg");
+
+    site.configure("core_cgi_config = $ROOT/cgi.cfg");
+    site.run("verify").says("set without auth_enabled");
+    Web::start(site).server.wait_for("set without auth_enabled");
+}

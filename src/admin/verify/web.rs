@@ -99,7 +99,7 @@ fn remedy(error: &RightsError) -> &'static str {
             "core_cgi_config, its main_config_file, and that one's object_cache_file \
              must all be open to the user of `serve`"
         }
-        RightsError::NoUser | RightsError::NoSource => {
+        RightsError::NoUser | RightsError::NoSource | RightsError::NoCgiConfig(_) => {
             "set core_cgi_config to Nagios's cgi.cfg, or livestatus_socket"
         }
     }

@@ -2,6 +2,12 @@
 
 use crate::rights::UserName;
 
+const OTHER_KEYS: [&str; 3] = [
+    "main_config_file",
+    "use_authentication",
+    "default_user_name",
+];
+
 /// Those who hold one of cgi.cfg's grants.
 #[derive(Debug, Default)]
 pub struct Grantees {
@@ -21,7 +27,14 @@ pub struct CgiConfig {
 }
 
 impl CgiConfig {
-    pub fn parse(text: &str) -> Self {
+    /// `None` for a file that has none of cgi.cfg's keys about rights, such as nagios.cfg.
+    pub fn parse(text: &str) -> Option<Self> {
+        let assignments = assignments(text);
+        let is_known = |key: &str| key.starts_with("authorized_") || OTHER_KEYS.contains(&key);
+        if !assignments.iter().any(|(key, _)| is_known(key)) {
+            return None;
+        }
+
         let mut config = Self {
             main_config_file: None,
             uses_authentication: true,
@@ -30,10 +43,10 @@ impl CgiConfig {
             all_services: Grantees::default(),
         };
 
-        for (key, value) in assignments(text) {
+        for (key, value) in assignments {
             config.assign(&key, &value);
         }
-        config
+        Some(config)
     }
 
     fn assign(&mut self, key: &str, value: &str) {
@@ -51,7 +64,11 @@ impl CgiConfig {
             }
             // The CGIs take a word such as `yes` for 0. Here a slip must not open everything.
             "use_authentication" => {
-                self.uses_authentication = value.trim().parse() != Ok(0);
+                let number = value
+                    .split_whitespace()
+                    .next()
+                    .and_then(|word| word.parse::<i64>().ok());
+                self.uses_authentication = number.is_none_or(|number| number > 0);
                 return;
             }
             "default_user_name" if self.default_user.is_none() => {
@@ -72,7 +89,9 @@ pub fn assignments(text: &str) -> Vec<(String, String)> {
     // The empty part ends a last line that has a backslash.
     for part in text.lines().chain([""]) {
         let part = part.trim_start();
-        if let Some(continued) = part.strip_suffix('\\') {
+        if let Some(continued) = part.strip_suffix('\\')
+            && !continued.ends_with('\\')
+        {
             line += continued;
             continue;
         }
@@ -100,7 +119,7 @@ mod tests {
             #authorized_for_all_hosts=c\n\
             \tauthorized_for_all_hosts=d,\\\n   e  \n";
 
-        let config = CgiConfig::parse(text);
+        let config = CgiConfig::parse(text).unwrap();
 
         assert_eq!(config.all_hosts.users, ["a", " b", "d", "e"]);
     }
@@ -108,14 +127,15 @@ mod tests {
     #[test]
     fn only_a_zero_turns_authentication_off() {
         for (text, is_used) in [
-            ("", true),
+            ("main_config_file=a", true),
+            ("use_authentication=0 # off", false),
+            ("# C:\\\\\nuse_authentication=0", false),
             ("use_authentication=0", false),
             ("use_authentication=0\nuse_authentication=1", true),
             ("use_authentication=yes", true),
-            ("use_authentication=", true),
         ] {
             assert_eq!(
-                CgiConfig::parse(text).uses_authentication,
+                CgiConfig::parse(text).unwrap().uses_authentication,
                 is_used,
                 "{text}"
             );
@@ -127,7 +147,7 @@ mod tests {
         fn only_its_own_key_grants_all_hosts(
             text in "((authorized_for_all_(services|host_commands)|#authorized_for_all_hosts)=\\*\n|[=,\n\\PC]){0,20}",
         ) {
-            prop_assert!(CgiConfig::parse(&text).all_hosts.users.is_empty());
+            prop_assert!(CgiConfig::parse(&text).is_none_or(|config| config.all_hosts.users.is_empty()));
         }
     }
 }

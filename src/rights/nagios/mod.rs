@@ -95,7 +95,8 @@ impl NagiosFiles {
 impl LoadedRules {
     fn read(cgi_file: &Path) -> Result<Self, RightsError> {
         let mut stamps = vec![(cgi_file.to_owned(), stamp(cgi_file)?)];
-        let config = CgiConfig::parse(&text::read(cgi_file)?);
+        let config = CgiConfig::parse(&text::read(cgi_file)?)
+            .ok_or_else(|| RightsError::NoCgiConfig(cgi_file.into()))?;
 
         let main_file = config.main_config_file.as_deref();
         let main_file = beside(cgi_file, main_file.unwrap_or(DEFAULT_MAIN_FILE));

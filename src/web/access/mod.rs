@@ -72,6 +72,10 @@ impl Guard {
 
         if permissions.is_on {
             guard.log_source();
+        } else if permissions.cgi_config.is_some() {
+            tracing::warn!(
+                "core_cgi_config is set without auth_enabled, so every user sees every host"
+            );
         }
         Ok(guard)
     }
