@@ -108,6 +108,12 @@ fn run(folder: &Path, files: &[PathBuf]) -> Result<PnpPhpConfig, ScriptError> {
     let mut interpreter = Interpreter::new(walls, &mut surroundings);
     define_pnp_constants(&mut interpreter, Some(folder));
 
+    // The files run once for all users. One that turns permissions on for whoever has logged in
+    // must do so here too. No user can have a name with a control character.
+    let mut server = Array::default();
+    server.set("REMOTE_USER", "\u{1}");
+    interpreter.set("_SERVER", server);
+
     // A file that adds any views replaces them all.
     let mut views = Array::default();
     for file in files {

@@ -207,7 +207,8 @@ fn pnps_permissions_come_along() {
     let livestatus = Livestatus::start(&[["ann", "web1", "S"]]);
     let site = pnp_site(BY_PROXY);
     let config = format!(
-        "<?php $conf['auth_enabled'] = TRUE; $conf['livestatus_socket'] = '{}';
+        "<?php $conf['auth_enabled'] = isset($_SERVER['REMOTE_USER']);
+        $conf['livestatus_socket'] = '{}';
         $conf['allowed_for_all_services'] = 'root,eve'; $conf['allowed_for_host_search'] = 'NONE';",
         livestatus.address
     );
