@@ -58,7 +58,12 @@ impl CoreObject {
     /// Where the document lacks a name, as those of early PNP do, its place stands in.
     pub fn of(document: &Document<'_>, folder: &HostFolder, stem: &Stem) -> Self {
         let first_of = |keys: [&str; 2], fallback: &str| {
-            let mut given = keys.into_iter().map(|key| document.name(key));
+            // A `%26` that is in the file's name too is no escape of PNP's.
+            let name = |key| match document.get(key) {
+                literal if names::clean(literal) == fallback => literal.into(),
+                _ => document.name(key),
+            };
+            let mut given = keys.into_iter().map(name);
             given
                 .find(|name| !name.is_empty())
                 .unwrap_or(fallback.into())

@@ -258,6 +258,14 @@ mod tests {
     }
 
     #[test]
+    fn a_name_may_have_what_looks_like_an_escape() {
+        let macros = [("AUTH_SERVICEDESC", "a %26")];
+
+        assert!(covers(&rights_to("h", "a %26"), "h", "a_%26", &macros));
+        assert!(covers(&rights_to("h", "a &"), "h", "a__", &macros));
+    }
+
+    #[test]
     fn an_xml_file_without_names_goes_by_its_place() {
         let rights = rights_to("web1", "PING");
 
