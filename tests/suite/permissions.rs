@@ -426,9 +426,11 @@ fn every_kind_of_password_file_names_the_user() {
         web.site.run("verify").does_not_say("not supported");
     }
 
-    web.site.write("users", "ann:rqXexS6ZhobKA\n");
+    web.site
+        .write("users", "ann:rqXexS6ZhobKA\nbob:$5$my_salt$x\n");
     web.site
         .run("verify")
+        .says("user bob has a kind of hash that is not supported")
         .says("user ann has a kind of hash that is not supported");
 }
 

@@ -3,7 +3,7 @@
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use md5::{Digest, Md5};
-use sha_crypt::{PasswordVerifier, ShaCrypt};
+use sha_crypt::{PasswordHashRef, PasswordVerifier, ShaCrypt};
 use sha1::Sha1;
 
 const BCRYPT_PREFIX: &str = "$2";
@@ -29,7 +29,7 @@ const MD5_CRYPT_GROUPS: [&[usize]; 6] = [
 pub fn is_supported(hash: &str) -> bool {
     starts_with_any(hash, &[BCRYPT_PREFIX, SHA_PREFIX])
         || starts_with_any(hash, &MD5_CRYPT_PREFIXES)
-        || starts_with_any(hash, &SHA_CRYPT_PREFIXES)
+        || is_sha_crypt(hash)
 }
 
 /// Whether `hash` was made from `password`. One of an unknown kind matches nothing.
@@ -48,7 +48,7 @@ pub fn matches(hash: &str, password: &[u8]) -> bool {
         }
     }
 
-    if starts_with_any(hash, &SHA_CRYPT_PREFIXES) {
+    if is_sha_crypt(hash) {
         return ShaCrypt::default().verify_password(password, hash).is_ok();
     }
     hash.starts_with(BCRYPT_PREFIX) && bcrypt::verify(password, hash).unwrap_or(false)
@@ -66,6 +66,11 @@ pub fn matches_digest(hash: &str, user_and_realm: &[u8], password: &[u8]) -> boo
         computed += &format!("{byte:02x}");
     }
     is_same(&computed, &hash.to_ascii_lowercase())
+}
+
+/// The system also takes salts with other characters than `htpasswd` makes.
+fn is_sha_crypt(hash: &str) -> bool {
+    starts_with_any(hash, &SHA_CRYPT_PREFIXES) && PasswordHashRef::new(hash).is_ok()
 }
 
 fn starts_with_any(hash: &str, prefixes: &[&str]) -> bool {
