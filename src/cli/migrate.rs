@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::verify::with_graph_trial;
 use super::{FAILED, Outcome, PARTLY, SUCCESS, print};
-use crate::admin::migrate::{self, MigrateError, Plan, Steps};
+use crate::admin::migrate::{self, MigrateError, MovePlan, Steps};
 use crate::admin::verify::Report;
 use crate::config::{self, ConfigFiles};
 
@@ -49,7 +49,7 @@ pub struct MigrateArgs {
 }
 
 pub fn run(args: MigrateArgs, config_files: ConfigFiles) -> Outcome {
-    let plan = Plan::make(
+    let plan = MovePlan::make(
         &config_files,
         args.pnp_folder.as_deref(),
         args.core_config.as_deref(),
@@ -79,7 +79,7 @@ pub fn run(args: MigrateArgs, config_files: ConfigFiles) -> Outcome {
     Ok(if steps.is_unfinished { PARTLY } else { SUCCESS })
 }
 
-fn report(plan: &Plan) -> Outcome {
+fn report(plan: &MovePlan) -> Outcome {
     let core_config = plan.core_config.as_deref();
     let report = with_graph_trial(&plan.loaded, |trial| {
         Report::before_moving(&plan.loaded, core_config, trial)

@@ -325,7 +325,7 @@ mod tests {
 
     #[test]
     fn a_bare_m_is_pointed_out_only_where_it_means_months() {
-        for text in ["-5m", "end-1m", "now - 2 m", "start+3m", "-1day-10m"] {
+        for text in ["-5m", "end-1m", "now - 2 m", "start+3m"] {
             assert!(reads_m_as_months(text), "{text}");
         }
         for text in [

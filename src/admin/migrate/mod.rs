@@ -1,6 +1,6 @@
 //! `migrate`: swaps a PNP site over, back, or frees it of PNP's files.
 //!
-//! [`Plan::make`] looks at the machine and changes nothing. [`move_over`], [`undo`] and [`retire`]
+//! [`MovePlan::make`] looks at the machine and changes nothing. [`move_over`], [`undo`] and [`retire`]
 //! then take [`Steps`]. Each step may be taken again, so a run that was cut short is finished by
 //! the next. What a later run could no longer find out is first written to a [`MigrationRecord`].
 //!
@@ -22,7 +22,7 @@ mod web_server;
 
 pub use self::error::MigrateError;
 pub use self::move_over::move_over;
-pub use self::plan::Plan;
+pub use self::plan::MovePlan;
 pub use self::record::MigrationRecord;
 pub use self::retire::retire;
 pub use self::undo::undo;

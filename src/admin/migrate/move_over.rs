@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::init_system::InitSystem;
 use super::own_services::{OwnService, drop_in_path};
 use super::service_files::{self, ServiceSetup};
-use super::{MigrateError, MigrationRecord, Plan, Steps, files, undo, web_server};
+use super::{MigrateError, MigrationRecord, MovePlan, Steps, files, undo, web_server};
 use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
 use crate::base::text;
@@ -18,7 +18,7 @@ const LOOK_INTERVAL: Duration = Duration::from_millis(200);
 
 /// `patience` is how long to wait for a sample.
 pub fn move_over(
-    plan: &Plan,
+    plan: &MovePlan,
     patience: Duration,
     steps: &mut Steps<'_>,
 ) -> Result<(), MigrateError> {
@@ -69,7 +69,7 @@ pub fn move_over(
     Ok(())
 }
 
-fn services(plan: &Plan) -> Vec<OwnService> {
+fn services(plan: &MovePlan) -> Vec<OwnService> {
     let mut services = vec![OwnService::Web];
     if plan.needs_daemon() {
         services.push(OwnService::Daemon);
@@ -78,7 +78,7 @@ fn services(plan: &Plan) -> Vec<OwnService> {
 }
 
 /// Returns the time from which all that is stored is ours.
-fn swap(plan: &Plan, setup: &ServiceSetup, steps: &Steps<'_>) -> Result<Epoch, MigrateError> {
+fn swap(plan: &MovePlan, setup: &ServiceSetup, steps: &Steps<'_>) -> Result<Epoch, MigrateError> {
     if let Some(init) = plan.init {
         for service in services(plan) {
             let what = format!("set {} up to run as {}", service.name(), setup.account.user);
@@ -114,7 +114,7 @@ fn swap(plan: &Plan, setup: &ServiceSetup, steps: &Steps<'_>) -> Result<Epoch, M
 }
 
 fn see_sample(
-    plan: &Plan,
+    plan: &MovePlan,
     since: Epoch,
     patience: Duration,
     steps: &mut Steps<'_>,

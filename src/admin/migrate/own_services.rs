@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::init_system::{InitSystem, unit_name};
 use super::service_files::{self, ServiceSetup};
-use super::{MigrateError, Plan, files, pnp_daemons};
+use super::{MigrateError, MovePlan, files, pnp_daemons};
 use crate::base::folder::is_same_path;
 use crate::base::text;
 use crate::config::{OWN_PATH, Settings};
@@ -114,7 +114,7 @@ impl OwnService {
     }
 
     /// Returns when it is up. One that runs already has old settings, and is stopped first.
-    pub fn restart(self, plan: &Plan, setup: &ServiceSetup) -> Result<(), MigrateError> {
+    pub fn restart(self, plan: &MovePlan, setup: &ServiceSetup) -> Result<(), MigrateError> {
         self.stop(plan)?;
 
         let Some(init) = plan.init else {
@@ -139,7 +139,7 @@ impl OwnService {
     }
 
     /// Stops it for good, and removes what [`Self::install`] has written.
-    pub fn remove(self, plan: &Plan) -> Result<(), MigrateError> {
+    pub fn remove(self, plan: &MovePlan) -> Result<(), MigrateError> {
         self.stop(plan)?;
         let Some(init) = plan.init else {
             return Ok(());
@@ -155,7 +155,7 @@ impl OwnService {
         init.forget(self.name())
     }
 
-    fn stop(self, plan: &Plan) -> Result<(), MigrateError> {
+    fn stop(self, plan: &MovePlan) -> Result<(), MigrateError> {
         if let Some(init) = plan.init
             && init.definition(self.name()).is_some()
         {

@@ -26,7 +26,7 @@ const NEW_FILE: &str =
 /// How many ports after the usual one are tried for the web server.
 const SPARE_PORTS: u16 = 20;
 
-pub struct Plan {
+pub struct MovePlan {
     /// Our main file.
     pub(super) config: PathBuf,
     /// What that is to hold.
@@ -42,7 +42,7 @@ pub struct Plan {
     pub core_config: Option<PathBuf>,
 }
 
-impl Plan {
+impl MovePlan {
     /// The settings on the command line become part of our main file.
     pub fn make(
         given: &ConfigFiles,

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::own_services::{OwnService, remove_drop_in};
 use super::pnp_daemons::PnpDaemonKind;
-use super::{MigrateError, MigrationRecord, Plan, Steps, files};
+use super::{MigrateError, MigrationRecord, MovePlan, Steps, files};
 use crate::base::error::At;
 use crate::base::folder::Folder;
 use crate::config::{self, Settings};
@@ -13,7 +13,7 @@ use crate::ingest::spool::CLAIM_FOLDER;
 use crate::process::programs::{self, ProgramError};
 
 /// Our main file stays as it is, so that the commands go on reading the site.
-pub fn undo(plan: &Plan, steps: &mut Steps<'_>) -> Result<(), MigrateError> {
+pub fn undo(plan: &MovePlan, steps: &mut Steps<'_>) -> Result<(), MigrateError> {
     let record_path = MigrationRecord::path(&plan.config);
     if !plan.has_record() && !plan.is_config_moved {
         return Err(MigrateError::NotMoved);
@@ -61,7 +61,7 @@ pub fn undo(plan: &Plan, steps: &mut Steps<'_>) -> Result<(), MigrateError> {
 }
 
 /// NPCD does not look among our claims, and after its first newer sample they would be too late.
-fn finish_claims(plan: &Plan, steps: &mut Steps<'_>) -> Result<(), MigrateError> {
+fn finish_claims(plan: &MovePlan, steps: &mut Steps<'_>) -> Result<(), MigrateError> {
     let settings = &plan.loaded.settings;
     let mut command = plan.service_setup()?.command(OwnService::Daemon);
     command.extend(["--once", "--set", "pid_file="].map(String::from));

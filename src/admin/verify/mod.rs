@@ -60,6 +60,8 @@ struct ReportItem {
 #[derive(Default)]
 pub struct Report {
     items: Vec<ReportItem>,
+    /// Whether it lists the templates that work, too.
+    names_each_template: bool,
     /// Before moving: whether a fault would keep our daemon from storing.
     pub cannot_store: bool,
 }
@@ -94,7 +96,10 @@ impl Report {
         core_config: Option<&Path>,
         try_graphs: GraphTrial<'_>,
     ) -> Self {
-        let mut report = Self::default();
+        let mut report = Self {
+            names_each_template: true,
+            ..Self::default()
+        };
         let settings = &loaded.settings;
 
         setup::settings(loaded, &mut report);

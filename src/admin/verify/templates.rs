@@ -103,8 +103,10 @@ pub fn examine(
         tried.insert(file);
     }
 
-    for file in tried.difference(&failed) {
-        report.fine(format!("the template {} draws", file.display()));
+    if report.names_each_template {
+        for file in tried.difference(&failed) {
+            report.fine(format!("the template {} draws", file.display()));
+        }
     }
     if !tried.is_empty() {
         let tried = text::count(tried.len(), "template");

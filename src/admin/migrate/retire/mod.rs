@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use self::copy::{Copier, Relocation, relocated};
 use super::own_services::OwnService;
 use super::plan::load;
-use super::{MigrateError, Plan, Steps};
+use super::{MigrateError, MovePlan, Steps};
 use crate::admin::verify::core_ties_to;
 use crate::base::epoch::Epoch;
 use crate::base::error::{At, FileError};
@@ -20,7 +20,7 @@ use crate::process::npcd;
 /// Beside our main file. It is laid out as a source install is, with `etc` and `share`.
 const COPIES: &str = "pnp4nagios";
 
-pub fn retire(plan: &Plan, steps: &mut Steps<'_>) -> Result<(), MigrateError> {
+pub fn retire(plan: &MovePlan, steps: &mut Steps<'_>) -> Result<(), MigrateError> {
     let settings = &plan.loaded.settings;
     let Some(pnp_folder) = settings
         .templates
@@ -61,7 +61,7 @@ pub fn retire(plan: &Plan, steps: &mut Steps<'_>) -> Result<(), MigrateError> {
 }
 
 fn switch_to_copies(
-    plan: &Plan,
+    plan: &MovePlan,
     pnp_folder: &Path,
     copies: &Path,
     steps: &Steps<'_>,
@@ -131,7 +131,7 @@ fn relocations(settings: &Settings, pnp_folder: &Path, copies: &Path) -> Vec<Rel
 }
 
 /// Our main file, with each of the folders named. config.php may work one out in any way.
-fn with_copies(plan: &Plan, relocations: &[Relocation]) -> Result<OwnFile, MigrateError> {
+fn with_copies(plan: &MovePlan, relocations: &[Relocation]) -> Result<OwnFile, MigrateError> {
     let settings = &plan.loaded.settings;
     let spelled = |path: &PathBuf| relocated(path, relocations).to_string_lossy().into_owned();
     let mut own_file = plan.own_file.clone();
@@ -190,7 +190,7 @@ fn sync_all(folder: &Path) -> Result<(), FileError> {
     rustix::fs::syncfs(handle).at("sync", folder)
 }
 
-fn tell_what_must_stay(plan: &Plan, steps: &mut Steps<'_>) {
+fn tell_what_must_stay(plan: &MovePlan, steps: &mut Steps<'_>) {
     let settings = &plan.loaded.settings;
 
     match &plan.core_config {
