@@ -41,6 +41,9 @@ fi
 if [ "$1" = 0 ] && [ -d /run/systemd/system ]; then
     systemctl disable --quiet --now perfspool.service perfspool-web.service || :
 fi
+if [ "$1" = 0 ] && [ -e /etc/perfspool/perfspool.cfg.migration ]; then
+    echo "perfspool: NPCD is off too. To start it, delete /etc/perfspool/perfspool.cfg.migration and enable its service."
+fi
 
 %postun
 # The data, the spool and the user who owns them stay.

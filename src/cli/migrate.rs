@@ -67,6 +67,12 @@ pub fn run(args: MigrateArgs, config_files: ConfigFiles) -> Outcome {
     let say = |line: &str| drop(print(format!("{line}\n")));
     let mut steps = Steps::new(args.dry_run, &say);
 
+    if plan.lacks_root() {
+        steps.note(
+            "without sudo, this cannot try what PNP's user may do, and finds faults that are none",
+        );
+    }
+
     if args.undo {
         migrate::undo(&plan, &mut steps)?;
     } else if args.retire {

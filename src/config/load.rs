@@ -186,6 +186,19 @@ impl Loaded {
     }
 }
 
+/// Fails unless this setting from the command line is a known key with a sound value.
+pub fn require_valid(key: &str, value: &str) -> Result<(), ConfigError> {
+    let checked = match Key::find(key) {
+        Some(known) => known.set(&mut Settings::default(), value),
+        None => Err(format!("there is no key {key:?}")),
+    };
+
+    checked.map_err(|complaint| ConfigError::Invalid {
+        place: COMMAND_LINE.into(),
+        complaint,
+    })
+}
+
 /// The absolute path of the main file.
 fn resolve(path: &Path) -> Result<PathBuf, ConfigError> {
     // A link from perfspool.cfg to PNP's npcd.cfg makes that site the default one.

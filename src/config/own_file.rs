@@ -34,7 +34,7 @@ impl OwnFile {
         self.lines.iter().any(|line| is_about(line, key))
     }
 
-    /// In the place of the line that counts now, or else at the end.
+    /// Below the line that counts now, which becomes a comment, or else at the end.
     pub fn set(&mut self, key: &str, value: &str) -> Result<(), UnspellableValue> {
         let spellings = ["", "\"", "'"].map(|quote| format!("{key} = {quote}{value}{quote}"));
         let reads_back =
@@ -46,9 +46,12 @@ impl OwnFile {
             });
         };
 
-        match self.lines.iter_mut().rfind(|line| is_about(line, key)) {
-            Some(line) if assignment(line).is_some_and(|(_, old)| old == value) => {}
-            Some(line) => *line = spelled,
+        match self.lines.iter().rposition(|line| is_about(line, key)) {
+            Some(at) if assignment(&self.lines[at]).is_some_and(|(_, old)| old == value) => {}
+            Some(at) => {
+                self.lines[at].insert(0, '#');
+                self.lines.insert(at + 1, spelled);
+            }
             None => self.lines.push(spelled),
         }
         Ok(())
@@ -62,6 +65,16 @@ impl OwnFile {
     /// Does that to the folders of the packaged file, which would win over PNP's.
     pub fn unset_packaged_folders(&mut self) {
         self.comment_out(|line| assignment(line).is_some_and(|pair| PACKAGED.contains(&pair)));
+    }
+
+    /// Does that to the keys that name a path in `folder`, alone or in a list.
+    pub fn unset_paths_within(&mut self, folder: &Path) {
+        let names_one = |value: &str| {
+            value
+                .split(',')
+                .any(|item| Path::new(item.trim()).starts_with(folder))
+        };
+        self.comment_out(|line| assignment(line).is_some_and(|(_, value)| names_one(value)));
     }
 
     fn comment_out(&mut self, is_meant: impl Fn(&str) -> bool) {
@@ -97,8 +110,7 @@ mod tests {
         file.set("refresh", "9").unwrap();
         file.set("page_dir", "/a#b").unwrap();
 
-        let expected =
-            "# a\n#RRDPATH=/var/lib/perfspool/rrd\nuser = b\nrefresh=9 # b\npage_dir = \"/a#b\"\n";
+        let expected = "# a\n#RRDPATH=/var/lib/perfspool/rrd\n#User = a\nuser = b\nrefresh=9 # b\npage_dir = \"/a#b\"\n";
         assert_eq!(file.text(), expected);
     }
 

@@ -34,7 +34,7 @@ pub fn run(words: &[impl AsRef<OsStr>]) -> Result<String, ProgramError> {
         Ok((status, output)) => Err(ProgramError::Failed {
             command,
             status,
-            output: output.trim().into(),
+            output: output.trim().replace('\n', " "),
         }),
         Err(source) => Err(ProgramError::NotRun { command, source }),
     }

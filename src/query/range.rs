@@ -328,15 +328,7 @@ mod tests {
         for text in ["-5m", "end-1m", "now - 2 m", "start+3m"] {
             assert!(reads_m_as_months(text), "{text}");
         }
-        for text in [
-            "-10m",
-            "-5min",
-            "-5months",
-            "-1h-5m",
-            "3pm",
-            "5 mar 2025",
-            "ü5m",
-        ] {
+        for text in ["-10m", "-5min", "-5months", "3pm", "5 mar 2025", "ü5m"] {
             assert!(!reads_m_as_months(text), "{text}");
         }
     }

@@ -1,6 +1,7 @@
 //! `migrate` under real systemd and real init scripts, each in a container that is thrown away.
 
 use std::process::Command;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
@@ -58,15 +59,20 @@ update-rc.d npcd defaults
 /etc/init.d/npcd start
 "#;
 
+/// Two containers would share their control groups, so there is one at a time.
+static TURN: Mutex<()> = Mutex::new(());
+
 struct Container {
     /// Its first process. The others end with that.
     init: Pid,
     nspawn: Process,
     _folder: TempDir,
+    _turn: MutexGuard<'static, ()>,
 }
 
 impl Container {
     fn start(what_to_run: &[&str], is_up: &str) -> Self {
+        let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
         let folder = TempDir::new().unwrap();
         let mut command = Command::new("unshare");
         command
@@ -91,6 +97,7 @@ impl Container {
             init: init.unwrap(),
             nspawn,
             _folder: folder,
+            _turn: turn,
         };
         container.shell(PNP_SITE).exits(0);
         container
@@ -201,6 +208,31 @@ fn under_systemd_a_site_moves_over_and_back() {
 
     container.shell("systemctl is-enabled npcd").exits(0);
     container.shell("systemctl is-enabled perfspool").exits(1);
+}
+
+#[test]
+fn under_systemd_the_binary_alone_will_do_and_pnp_can_be_removed() {
+    let container = Container::start(&["--boot"], "systemctl is-active multi-user.target");
+    container.shell(NPCD_UNIT).exits(0);
+    container
+        .shell("rm /usr/lib/systemd/system/perfspool*.service; systemctl daemon-reload")
+        .exits(0);
+
+    let unusable_log = "--set log_file=/srv/pnp/etc/log";
+    container
+        .shell(&format!("perfspool migrate --wait 0 {unusable_log}"))
+        .exits(2)
+        .says("/srv/pnp/etc/log: Permission denied");
+    container.shell("systemctl is-active npcd").exits(0);
+
+    container
+        .shell("perfspool migrate --wait 0 && perfspool migrate --retire")
+        .exits(0);
+    container
+        .shell("rm -r /srv/pnp/etc /etc/systemd/system/npcd.service; systemctl daemon-reload")
+        .exits(0);
+    container.shell("perfspool migrate --wait 0").exits(0);
+    container.store(1);
 }
 
 #[test]

@@ -49,7 +49,7 @@ impl PnpSite {
             (
                 "etc/process_perfdata.cfg",
                 &format!(
-                    "RRDPATH = {}\nCFG_DIR = $PNP/etc\nRRA_CFG = $PNP/etc/rra.cfg\n",
+                    "RRDPATH = {}\nCFG_DIR = $PNP/etc\nGEARMAN_HOST = localhost:4730\nRRA_CFG = $PNP/etc/rra.cfg\n",
                     site.data.display()
                 ),
             ),
@@ -396,7 +396,8 @@ fn a_core_that_calls_pnps_script_is_named_with_the_line_to_change() {
     pnp.migrate("--core-config nagios.cfg")
         .exits(1)
         .says("the core's command store runs PNP's script")
-        .says("libexec/perfspool/process_perfdata.pl");
+        .says("libexec/perfspool/process_perfdata.pl")
+        .says("Gearman is not used");
 
     assert_eq!(pnp.processes("daemon").len(), 0);
     assert_eq!(pnp.get("search").status, 200);
@@ -478,7 +479,11 @@ fn a_mistake_is_named_and_leaves_npcd_at_work() {
             "migrate pnp --set RRD_DAEMON_OPTS=unix:/nowhere",
             "nothing was changed",
         ),
-        ("migrate pnp --set refresh=soon", "refresh must be"),
+        (
+            "migrate pnp --set refresh=soon",
+            "command line: refresh must be",
+        ),
+        ("migrate pnp --set refersh=9", "there is no key"),
         ("migrate pnp --undo", "has not been moved over"),
     ] {
         site.run(arguments).exits(2).says(complaint);
@@ -486,7 +491,7 @@ fn a_mistake_is_named_and_leaves_npcd_at_work() {
     assert_eq!(contents(site.root.path()), before);
 
     let _taken = TcpListener::bind(("127.0.0.1", pnp.port)).unwrap();
-    pnp.migrate("").exits(2).says("cannot listen on");
+    pnp.migrate("").exits(2).says("another program listens on");
     assert!(npcd.is_running());
 }
 
@@ -506,6 +511,60 @@ fn npcd_is_put_back_if_our_daemon_does_not_start() {
     pnp.feed(1);
     pnp.wait_until_npcd_takes(1);
     assert_eq!(pnp.processes("serve").len(), 0);
+    assert_eq!(
+        pnp.site.read("etc/perfspool.cfg"),
+        include_str!("../../etc/perfspool.cfg")
+    );
+}
+
+#[test]
+fn perfspool_goes_on_if_npcd_does_not_come_back() {
+    let pnp = PnpSite::new();
+    let _npcd = pnp.start_npcd();
+    pnp.migrate("").exits(0);
+    let record = pnp.site.read("etc/perfspool.cfg.migration");
+    pnp.site.write(
+        "etc/perfspool.cfg.migration",
+        record.replace(NPCD, "/gone/npcd"),
+    );
+
+    pnp.migrate("--undo")
+        .exits(2)
+        .says("cannot run /gone/npcd")
+        .says("perfspool goes on storing");
+
+    pnp.assert_runs_only_perfspool();
+}
+
+#[test]
+fn after_an_undo_the_next_move_reads_pnps_files_and_not_their_copies() {
+    let pnp = PnpSite::new();
+    let _npcd = pnp.start_npcd();
+    pnp.migrate("").exits(0);
+    pnp.site.run("migrate --retire").exits(0);
+
+    pnp.site.run("migrate --undo").exits(0);
+
+    pnp.site.write(
+        "pnp/etc/config_local.php",
+        "<?php $conf['auth_enabled'] = TRUE;",
+    );
+    pnp.site
+        .run("migrate --dry-run")
+        .exits(1)
+        .says("nobody will see a graph")
+        .does_not_say("etc/pnp4nagios/");
+}
+
+#[test]
+fn a_site_is_not_moved_a_second_time_with_another_main_file() {
+    let pnp = PnpSite::new();
+    let _npcd = pnp.start_npcd();
+    pnp.migrate("").exits(0);
+
+    pnp.migrate("-c other.cfg")
+        .exits(2)
+        .says("has been moved over with -c");
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Why a site cannot be moved.
 
 use std::io;
+use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use crate::base::error::FileError;
@@ -28,7 +29,7 @@ pub enum MigrateError {
     UnfitConfig(PathBuf),
     #[error(
         "{key} would be {}, and PNP's is {}, so the history would be split; \
-         take it out of perfspool's own settings",
+         take it off the command line, or out of perfspool's own settings",
         own.display(),
         pnps.display()
     )]
@@ -39,6 +40,10 @@ pub enum MigrateError {
     },
     #[error("the site in {} has been moved over already; undo that first", .0.display())]
     OtherSite(PathBuf),
+    #[error("the site has been moved over with -c {}; give that again", .0.display())]
+    OtherConfig(PathBuf),
+    #[error("another program listens on {0}; choose another address with --set web_listen=")]
+    PortTaken(SocketAddr),
     #[error("this takes root, since it changes {0}; use sudo")]
     NeedsRoot(String),
     #[error("another `perfspool migrate` is at work")]
@@ -57,8 +62,10 @@ pub enum MigrateError {
     StillRunning { name: String, id: u32 },
     #[error("something starts {0} again; turn that off, and run this again")]
     Restarted(&'static str),
-    #[error("{0} has not come up; its log says why")]
-    NotStarted(&'static str),
+    #[error("{name} has not come up by `{command}`; its log may say why")]
+    NotStarted { name: &'static str, command: String },
+    #[error("{name} does not start: {log}")]
+    UnitFailed { name: String, log: String },
     #[error("neither update-rc.d nor chkconfig is there to change what starts at boot")]
     NoBootTool,
     #[error("with the copies, {0} would change; PNP's files stay in use")]

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::{MigrateError, files};
+use crate::base::epoch::Epoch;
 use crate::base::text;
 use crate::process::programs;
 use crate::process::systemd::{self, systemctl};
@@ -84,7 +85,33 @@ impl InitSystem {
         }
     }
 
-    /// `verb` is `start` or `stop`, or under systemd any other.
+    /// systemctl says only that a unit has failed, so the error has the unit's own last words.
+    pub fn start(self, service: &str) -> Result<(), MigrateError> {
+        let since = format!("--since=@{}", Epoch::now());
+        let result = self.order("start", service);
+
+        if result.is_err()
+            && self == Self::Systemd
+            && let Ok(log) = programs::run(&[
+                "journalctl",
+                "--quiet",
+                "--output=cat",
+                "--lines=6",
+                &since,
+                "--unit",
+                service,
+            ])
+            && !log.trim().is_empty()
+        {
+            return Err(MigrateError::UnitFailed {
+                name: unit_name(service),
+                log: log.lines().collect::<Vec<_>>().join(" / "),
+            });
+        }
+        result
+    }
+
+    /// `verb` is `stop`, or under systemd any other.
     pub fn order(self, verb: &str, service: &str) -> Result<(), MigrateError> {
         match self {
             Self::Systemd => systemctl(&[verb, &unit_name(service)])?,

@@ -12,6 +12,7 @@ mod find;
 mod init_system;
 mod move_over;
 mod own_services;
+mod own_settings;
 mod plan;
 mod pnp_daemons;
 mod record;
@@ -62,7 +63,7 @@ impl<'a> Steps<'a> {
         Ok(())
     }
 
-    fn note(&self, text: &str) {
+    pub fn note(&self, text: &str) {
         self.tell("note", text);
     }
 

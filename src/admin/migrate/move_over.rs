@@ -6,11 +6,13 @@ use std::time::{Duration, Instant};
 use super::init_system::InitSystem;
 use super::own_services::{OwnService, drop_in_path};
 use super::service_files::{self, ServiceSetup};
-use super::{MigrateError, MigrationRecord, MovePlan, Steps, files, undo, web_server};
+use super::{
+    MigrateError, MigrationRecord, MovePlan, Steps, files, own_settings, undo, web_server,
+};
 use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
 use crate::base::text;
-use crate::config::Settings;
+use crate::config::{OwnFile, Settings};
 use crate::ingest::pipeline::Statistics;
 use crate::query::catalog::Catalog;
 
@@ -22,8 +24,12 @@ pub fn move_over(
     patience: Duration,
     steps: &mut Steps<'_>,
 ) -> Result<(), MigrateError> {
+    if plan.is_port_taken() {
+        return Err(MigrateError::PortTaken(plan.loaded.settings.web.listen));
+    }
     let setup = plan.service_setup()?;
     let was_moved = plan.has_record() || plan.is_daemon_running();
+    let old_text = own_settings::present_text(&plan.config)?;
 
     steps.take(&format!("write {}", plan.config.display()), || {
         plan.record.write(&plan.config)?;
@@ -38,15 +44,24 @@ pub fn move_over(
             return Err(error);
         }
         Err(error) => {
-            steps.note("the next step has failed, so PNP4Nagios is put back");
-            if let Err(second_error) = undo::undo(plan, steps) {
+            steps.tell("FAILED", &text::printable(&error.to_string()));
+            steps.note("so PNP4Nagios is put back");
+            if let Err(second_error) = roll_back(plan, old_text.as_deref(), steps) {
                 steps.leave_open(&second_error.to_string());
             }
             return Err(error);
         }
     };
 
-    see_sample(plan, started, patience, steps)?;
+    let mut ties = plan.core_ties();
+    ties.retain(|tie| tie.bypasses_us);
+    if ties.is_empty() || !plan.record.daemons.is_empty() {
+        see_sample(plan, started, patience, steps)?;
+    }
+    for tie in ties {
+        steps.leave_open(&format!("{}; {}", tie.finding, tie.remedy));
+    }
+
     if plan.init.is_none() {
         steps.note("nothing starts perfspool at boot; where PNP was started, run these instead:");
         for service in services(plan) {
@@ -69,6 +84,20 @@ pub fn move_over(
     Ok(())
 }
 
+/// Our main file is put back too, since what has failed may be a setting from the command line.
+fn roll_back(
+    plan: &MovePlan,
+    old_text: Option<&str>,
+    steps: &mut Steps<'_>,
+) -> Result<(), MigrateError> {
+    undo::hand_back(plan, steps)?;
+
+    if let Some(text) = old_text {
+        plan.write_config(&OwnFile::new(text))?;
+    }
+    Ok(())
+}
+
 fn services(plan: &MovePlan) -> Vec<OwnService> {
     let mut services = vec![OwnService::Web];
     if plan.needs_daemon() {
@@ -78,7 +107,11 @@ fn services(plan: &MovePlan) -> Vec<OwnService> {
 }
 
 /// Returns the time from which all that is stored is ours.
-fn swap(plan: &MovePlan, setup: &ServiceSetup, steps: &Steps<'_>) -> Result<Epoch, MigrateError> {
+pub fn swap(
+    plan: &MovePlan,
+    setup: &ServiceSetup,
+    steps: &Steps<'_>,
+) -> Result<Epoch, MigrateError> {
     if let Some(init) = plan.init {
         for service in services(plan) {
             let what = format!("set {} up to run as {}", service.name(), setup.account.user);
@@ -95,7 +128,7 @@ fn swap(plan: &MovePlan, setup: &ServiceSetup, steps: &Steps<'_>) -> Result<Epoc
         steps.take(&format!("stop {} for good", daemon.kind.title()), || {
             daemon.stop(plan.init, &plan.loaded.settings, &plan.record.pnp_folder)?;
 
-            if plan.init == Some(InitSystem::Systemd) && daemon.has_service {
+            if daemon.service_in(plan.init) == Some(InitSystem::Systemd) {
                 let text = service_files::pnp_drop_in(&MigrationRecord::path(&plan.config));
                 files::write(&drop_in_path(daemon.kind.service()), &text, files::READABLE)?;
                 InitSystem::Systemd.reload()?;

@@ -67,7 +67,6 @@ impl OwnService {
 
     fn is_run_by(self, process: &RunningProcess, config: &Path, settings: &Settings) -> bool {
         let has_word = |word: &str| process.arguments.iter().any(|argument| argument == word);
-        let its_config = process.resolve(process.flag(Some('c'), "config").unwrap_or(OWN_PATH));
 
         let has_spool = settings
             .input
@@ -80,7 +79,7 @@ impl OwnService {
 
         // With folders of its own, it serves another site.
         let has_own_folders = has_word("--data") || has_word("--spool");
-        has_word(self.subcommand()) && !has_own_folders && is_same_path(&its_config, config)
+        has_word(self.subcommand()) && !has_own_folders && is_same_path(&config_of(process), config)
     }
 
     /// Writes its drop-in or init script.
@@ -94,11 +93,18 @@ impl OwnService {
             return Ok(());
         }
 
+        // One from before the package was installed would hide the package's.
+        if has_our_text(&self.unit_path()) {
+            init.disable(self.name())?;
+            files::remove(&self.unit_path())?;
+            init.reload()?;
+        }
+
         // The old one would be part of the unit's text.
         files::remove(&drop_in_path(self.name()))?;
         let unit = match systemctl(&["cat", &unit_name(self.name())]) {
-            Ok(unit) => unit,
-            Err(_) => {
+            Ok(unit) if unit.contains("ExecStart=") => unit,
+            Ok(_) | Err(_) => {
                 let unit = setup.whole_unit(self);
                 files::write(&self.unit_path(), &unit, files::READABLE)?;
                 unit
@@ -123,7 +129,7 @@ impl OwnService {
         };
 
         init.enable(self.name())?;
-        init.order("start", self.name())
+        init.start(self.name())
     }
 
     /// For a site that no init system looks after.
@@ -167,6 +173,11 @@ impl OwnService {
     fn unit_path(self) -> PathBuf {
         Path::new(UNIT_FOLDER).join(unit_name(self.name()))
     }
+}
+
+/// The main file of one of our processes.
+pub fn config_of(process: &RunningProcess) -> PathBuf {
+    process.resolve(process.flag(Some('c'), "config").unwrap_or(OWN_PATH))
 }
 
 pub fn drop_in_path(service: &str) -> PathBuf {

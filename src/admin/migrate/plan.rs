@@ -1,7 +1,8 @@
 //! What a move consists of on this machine. Making the plan changes nothing.
 
 use std::env;
-use std::net::TcpListener;
+use std::io::ErrorKind;
+use std::net::{SocketAddr, TcpListener};
 use std::path::{self, Path, PathBuf};
 use std::time::Duration;
 
@@ -9,20 +10,18 @@ use rustix::process::geteuid;
 
 use super::find::{PnpPlace, linked_pnp_file};
 use super::init_system::InitSystem;
-use super::own_services::OwnService;
+use super::own_services::{OwnService, config_of};
+use super::own_settings::{self, load};
 use super::pnp_daemons::{PnpDaemon, PnpDaemonKind};
 use super::service_files::ServiceSetup;
 use super::web_server::{PnpApache, USER_HEADER};
 use super::{MigrateError, MigrationRecord, files};
-use crate::admin::verify::{daemon_account, find_core_config};
-use crate::base::error::{At, FileError, if_present};
+use crate::admin::verify::{CoreTie, core_ties_to, daemon_account, find_core_config};
+use crate::base::error::{At, FileError};
 use crate::base::folder::{Folder, is_same_path};
-use crate::base::text;
-use crate::config::{self, ConfigFiles, GearmanSettings, Loaded, OWN_PATH, OwnFile, Settings};
+use crate::config::{self, ConfigFiles, GearmanSettings, Loaded, OWN_PATH, OwnFile};
 use crate::process::privileges::AccountNames;
 
-const NEW_FILE: &str =
-    "# perfspool's settings. They win over PNP's, which pnp_config_dir brings in.";
 /// How many ports after the usual one are tried for the web server.
 const SPARE_PORTS: u16 = 20;
 
@@ -57,13 +56,13 @@ impl MovePlan {
             .iter()
             .rfind(|(key, _)| key == "pnp_config_dir");
         let named = pnp_folder.or(in_overrides.map(|(_, folder)| Path::new(folder)));
-        require_fit(&config, None)?;
+        own_settings::require_not_pnps(&config, None)?;
         let place = PnpPlace::find(named, &config)?;
-        require_fit(&config, Some(&place))?;
+        own_settings::require_not_pnps(&config, Some(&place))?;
 
-        let own_file = draft(&config, &place, given)?;
+        let own_file = own_settings::draft(&config, &place, &given.overrides)?;
         let loaded = load(&config, &own_file)?;
-        require_pnps_folders(&loaded.settings, &place)?;
+        own_settings::require_pnps_folders(&loaded.settings, &place)?;
 
         let mut plan = Self {
             is_config_moved: PnpPlace::in_config(&config).is_some(),
@@ -78,12 +77,27 @@ impl MovePlan {
             own_file,
             loaded,
         };
+        plan.require_no_other_move()?;
         plan.find_daemons();
         plan.fit_storing()?;
         plan.fit_pages()?;
 
         plan.loaded = load(&plan.config, &plan.own_file)?;
         Ok(plan)
+    }
+
+    /// One who has moved the site with `-c` may forget it the next time.
+    fn require_no_other_move(&self) -> Result<(), MigrateError> {
+        for daemon in OwnService::Daemon.processes(&self.config, &self.loaded.settings) {
+            let its_config = config_of(&daemon);
+
+            if !is_same_path(&its_config, &self.config)
+                && MigrationRecord::path(&its_config).exists()
+            {
+                return Err(MigrateError::OtherConfig(its_config));
+            }
+        }
+        Ok(())
     }
 
     /// What the record says of a daemon stands, since a first run may have stopped it.
@@ -143,12 +157,18 @@ impl MovePlan {
             .spool_dir
             .as_ref()
             .is_none_or(|spool| spool.exists());
-        if !has_spool && self.pnp_daemon(PnpDaemonKind::Npcd).is_none() {
+        let drops_spool = !has_spool && self.pnp_daemon(PnpDaemonKind::Npcd).is_none();
+        if drops_spool {
             keys.push(("perfdata_spool_dir", String::new()));
         }
 
         if let Some(worker) = self.pnp_daemon(PnpDaemonKind::GearmanWorker) {
             keys.push(("GEARMAN_HOST", gearman_servers(worker, &settings.gearman)));
+        } else if (drops_spool || settings.input.spool_dir.is_none())
+            && settings.gearman.servers == [GearmanSettings::STOCK_SERVER]
+        {
+            // Without a spool, the server in PNP's sample file would count as meant.
+            keys.push(("GEARMAN_HOST", String::new()));
         }
         self.add_missing(keys)
     }
@@ -173,17 +193,22 @@ impl MovePlan {
                 .map(|prefix| ("web_prefix", prefix)),
         );
 
-        if OwnService::Web.processes(&self.config, settings).is_empty() {
+        if self.is_port_taken() {
             let mut address = web.listen;
             let last = address.port().saturating_add(SPARE_PORTS);
-            while TcpListener::bind(address).is_err() && address.port() < last {
+            while is_taken(address) && address.port() < last {
                 address.set_port(address.port() + 1);
             }
-            if address != web.listen {
-                keys.push(("web_listen", address.to_string()));
-            }
+            keys.push(("web_listen", address.to_string()));
         }
         self.add_missing(keys)
+    }
+
+    /// Whether another program listens where our web server is to.
+    pub(super) fn is_port_taken(&self) -> bool {
+        let settings = &self.loaded.settings;
+        is_taken(settings.web.listen)
+            && OwnService::Web.processes(&self.config, settings).is_empty()
     }
 
     /// What the admin has set stays.
@@ -194,6 +219,14 @@ impl MovePlan {
             }
         }
         Ok(())
+    }
+
+    /// What would break in the core if PNP were removed, as far as that is known.
+    pub(super) fn core_ties(&self) -> Vec<CoreTie> {
+        match &self.core_config {
+            Some(core_config) => core_ties_to(core_config, &self.record.pnp_folder),
+            None => Vec::new(),
+        }
     }
 
     /// Whether our daemon has anything to take input from.
@@ -228,11 +261,18 @@ impl MovePlan {
         files::write(&path, &own_file.text(), files::READABLE)
     }
 
+    pub fn lacks_root(&self) -> bool {
+        self.init.is_some() && !geteuid().is_root()
+    }
+
     /// Makes sure that the plan can be carried out, and keeps other runs away until the result is
     /// dropped.
     pub fn claim(&self) -> Result<Folder, MigrateError> {
-        if self.init.is_some() && !geteuid().is_root() {
+        if self.lacks_root() {
             return Err(MigrateError::NeedsRoot("this machine's services".into()));
+        }
+        if self.config.metadata().is_ok_and(|found| !found.is_file()) {
+            return Err(MigrateError::UnfitConfig(self.config.clone()));
         }
 
         let path = self.config.with_file_name("");
@@ -245,78 +285,8 @@ impl MovePlan {
     }
 }
 
-/// Fails if writing our main file would change a file of PNP's, or something that is no file.
-fn require_fit(config: &Path, place: Option<&PnpPlace>) -> Result<(), MigrateError> {
-    let is_special = config.metadata().is_ok_and(|found| !found.is_file());
-    let has_pnps_name = config.ends_with(config::NPCD_FILE) || config.ends_with(config::COMPANION);
-    let is_among_pnps = place.is_some_and(|place| place.is_in(&config.with_file_name("")));
-
-    if is_special || has_pnps_name || (is_among_pnps && !config.ends_with(config::OWN_FILE)) {
-        return Err(MigrateError::UnfitConfig(config.into()));
-    }
-    Ok(())
-}
-
-/// Our main file as it is, with PNP's settings brought in and those of the command line added.
-fn draft(config: &Path, place: &PnpPlace, given: &ConfigFiles) -> Result<OwnFile, MigrateError> {
-    let text = match linked_pnp_file(config) {
-        Some(_) => None,
-        None => if_present(text::read(config))?,
-    };
-
-    let mut own_file = OwnFile::new(text.as_deref().unwrap_or(NEW_FILE));
-    own_file.unset_packaged_folders();
-    for (key, value) in &given.overrides {
-        own_file.set(key, value)?;
-    }
-    refer_to(place, &mut own_file)?;
-    Ok(own_file)
-}
-
-fn refer_to(place: &PnpPlace, own_file: &mut OwnFile) -> Result<(), MigrateError> {
-    match &place.npcd_file {
-        Some(file) => own_file.set("pnp_npcd_file", &file.to_string_lossy())?,
-        None => own_file.unset("pnp_npcd_file"),
-    }
-    Ok(own_file.set("pnp_config_dir", &place.folder.to_string_lossy())?)
-}
-
-pub fn load(config: &Path, own_file: &OwnFile) -> Result<Loaded, MigrateError> {
-    let files = ConfigFiles {
-        file: Some(config.into()),
-        overrides: Vec::new(),
-    };
-    Ok(files.load_draft(&own_file.text())?)
-}
-
-/// Fails if our own settings lead away from the folders that PNP uses.
-fn require_pnps_folders(settings: &Settings, place: &PnpPlace) -> Result<(), MigrateError> {
-    let mut bare = OwnFile::new("");
-    refer_to(place, &mut bare)?;
-    let pnps = load(Path::new(OWN_PATH), &bare)?.settings;
-
-    // PNP's script has a folder built in, which then only our own settings can name.
-    let pnps_data = Some(&pnps.data.dir).filter(|dir| **dir != Settings::default().data.dir);
-    for (key, own, pnps) in [
-        ("RRDPATH", Some(&settings.data.dir), pnps_data),
-        (
-            "perfdata_spool_dir",
-            settings.input.spool_dir.as_ref(),
-            pnps.input.spool_dir.as_ref(),
-        ),
-    ] {
-        if let (Some(own), Some(pnps)) = (own, pnps)
-            && !is_same_path(own, pnps)
-            && pnps.exists()
-        {
-            return Err(MigrateError::OtherFolder {
-                key,
-                own: own.clone(),
-                pnps: pnps.clone(),
-            });
-        }
-    }
-    Ok(())
+fn is_taken(address: SocketAddr) -> bool {
+    TcpListener::bind(address).is_err_and(|error| error.kind() == ErrorKind::AddrInUse)
 }
 
 /// The machine's services are those of the default site, and of one whose folder PNP's own name.
@@ -333,9 +303,10 @@ fn init_system_for(config: &Path, pnp_folder: &Path) -> Option<InitSystem> {
             .is_some_and(|text| text.contains(&*path.to_string_lossy()))
     };
 
-    let is_named = PnpDaemonKind::ALL
-        .iter()
-        .any(|kind| names(kind.service(), named))
+    // A source install leaves the Gearman worker's script on every machine.
+    let worker = PnpDaemonKind::GearmanWorker.service();
+    let is_named = names(PnpDaemonKind::Npcd.service(), named)
+        || (names(worker, named) && init.starts_at_boot(worker))
         || names(OwnService::Web.name(), config);
     Some(init).filter(|_| is_named || config == Path::new(OWN_PATH))
 }

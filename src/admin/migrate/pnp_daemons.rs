@@ -134,6 +134,11 @@ impl PnpDaemon {
         self.started_at_boot || !self.command.is_empty()
     }
 
+    /// The init system, if that still has its service. PNP may have been removed since the move.
+    pub fn service_in(&self, init: Option<InitSystem>) -> Option<InitSystem> {
+        init.filter(|init| self.has_service && init.definition(self.kind.service()).is_some())
+    }
+
     /// The servers that a Gearman worker was told to use.
     pub fn gearman_servers(&self) -> Option<&str> {
         running::flag_value(&self.command, None, "gearman")
@@ -157,7 +162,7 @@ impl PnpDaemon {
         let doomed = processes();
         let children = at_work_on_spool(&doomed, settings);
 
-        if let Some(init) = init.filter(|_| self.has_service) {
+        if let Some(init) = self.service_in(init) {
             init.disable(self.kind.service())?;
             // An init script ends whatever has the number in its pid file, however old that is.
             if init == InitSystem::Systemd || !doomed.is_empty() {
@@ -183,7 +188,7 @@ impl PnpDaemon {
         folder: &Path,
     ) -> Result<(), MigrateError> {
         let is_running = || !self.kind.processes(settings, folder).is_empty();
-        let service = init.filter(|_| self.has_service);
+        let service = self.service_in(init);
 
         if let Some(init) = service.filter(|_| self.started_at_boot) {
             init.enable(self.kind.service())?;
@@ -193,14 +198,20 @@ impl PnpDaemon {
         }
 
         match service {
-            Some(init) => init.order("start", self.kind.service())?,
+            Some(init) => init.start(self.kind.service())?,
+            None if self.command.is_empty() => return Err(MigrateError::PnpGone(folder.into())),
             None => spawn(&self.command)?,
         }
 
         let is_up =
             wait(PATIENCE_FOR_IDLENESS, is_running) && !wait(TIME_TO_FAIL, || !is_running());
         if !is_up {
-            return Err(MigrateError::NotStarted(self.kind.title()));
+            let command = match service {
+                Some(_) => format!("service {} start", self.kind.service()),
+                None => self.command.join(" "),
+            };
+            let name = self.kind.title();
+            return Err(MigrateError::NotStarted { name, command });
         }
         Ok(())
     }

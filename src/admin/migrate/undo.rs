@@ -3,18 +3,19 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::find::PnpPlace;
 use super::own_services::{OwnService, remove_drop_in};
 use super::pnp_daemons::PnpDaemonKind;
-use super::{MigrateError, MigrationRecord, MovePlan, Steps, files};
+use super::{MigrateError, MigrationRecord, MovePlan, Steps, files, move_over, own_settings};
 use crate::base::error::At;
-use crate::base::folder::Folder;
+use crate::base::folder::{Folder, is_same_path};
+use crate::base::text;
 use crate::config::{self, Settings};
 use crate::ingest::spool::CLAIM_FOLDER;
 use crate::process::programs::{self, ProgramError};
 
-/// Our main file stays as it is, so that the commands go on reading the site.
+/// Our main file goes on referring to PNP's settings, so that the commands still read the site.
 pub fn undo(plan: &MovePlan, steps: &mut Steps<'_>) -> Result<(), MigrateError> {
-    let record_path = MigrationRecord::path(&plan.config);
     if !plan.has_record() && !plan.is_config_moved {
         return Err(MigrateError::NotMoved);
     }
@@ -23,6 +24,31 @@ pub fn undo(plan: &MovePlan, steps: &mut Steps<'_>) -> Result<(), MigrateError> 
         return Err(MigrateError::PnpGone(plan.record.pnp_folder.clone()));
     }
 
+    if let Err(error) = hand_back(plan, steps) {
+        steps.tell("FAILED", &text::printable(&error.to_string()));
+        steps.note("so perfspool goes on storing");
+        if let Err(second_error) = resume(plan, steps) {
+            steps.leave_open(&format!(
+                "{second_error}; the spool waits until `perfspool migrate` has run"
+            ));
+        }
+        return Err(error);
+    }
+
+    steps.note(
+        "if the web server or a command of the core leads to perfspool, put PNP's lines back",
+    );
+    Ok(())
+}
+
+fn resume(plan: &MovePlan, steps: &Steps<'_>) -> Result<(), MigrateError> {
+    plan.record.write(&plan.config)?;
+    move_over::swap(plan, &plan.service_setup()?, steps)?;
+    Ok(())
+}
+
+/// Stops our services, and has PNP's daemons run.
+pub fn hand_back(plan: &MovePlan, steps: &mut Steps<'_>) -> Result<(), MigrateError> {
     let settings = &plan.loaded.settings;
     steps.take("stop perfspool for good", || {
         OwnService::Daemon.remove(plan)
@@ -36,7 +62,7 @@ pub fn undo(plan: &MovePlan, steps: &mut Steps<'_>) -> Result<(), MigrateError> 
     }
 
     for daemon in &plan.record.daemons {
-        steps.take(&format!("start {}", daemon.kind.title()), || {
+        steps.take(&format!("have {} run", daemon.kind.title()), || {
             if let Some(init) = plan.init {
                 remove_drop_in(daemon.kind.service())?;
                 init.reload()?;
@@ -50,14 +76,41 @@ pub fn undo(plan: &MovePlan, steps: &mut Steps<'_>) -> Result<(), MigrateError> 
         );
     }
 
+    leave_copies(plan, steps)?;
     steps.take("stop perfspool-web for good", || {
         OwnService::Web.remove(plan)?;
-        Ok(files::remove(&record_path)?)
-    })?;
-    steps.note(
-        "if the web server or a command of the core leads to perfspool, put PNP's lines back",
-    );
-    Ok(())
+        Ok(files::remove(&MigrationRecord::path(&plan.config))?)
+    })
+}
+
+/// PNP's own files are the ones that get edited from here on, and a later move must read those.
+fn leave_copies(plan: &MovePlan, steps: &Steps<'_>) -> Result<(), MigrateError> {
+    let folder = &plan.record.pnp_folder;
+    let templates = &plan.loaded.settings.templates;
+    if templates
+        .pnp_config_dir
+        .as_ref()
+        .is_none_or(|used| is_same_path(used, folder))
+    {
+        return Ok(());
+    }
+
+    let npcd_name = templates
+        .pnp_npcd_file
+        .as_ref()
+        .and_then(|file| file.file_name());
+    let place = PnpPlace {
+        folder: folder.clone(),
+        npcd_file: npcd_name.map(|name| folder.join(name)),
+    };
+    steps.take(
+        &format!("go back from the copies to {}", folder.display()),
+        || {
+            let mut own_file = plan.own_file.clone();
+            own_settings::refer_to(&plan.config, &place, &mut own_file)?;
+            Ok(plan.write_config(&own_file)?)
+        },
+    )
 }
 
 /// NPCD does not look among our claims, and after its first newer sample they would be too late.

@@ -12,6 +12,7 @@ pub const USER_HEADER: &str = "X-Remote-User";
 const APACHE_SNIPPET: &str = include_str!("../../../contrib/proxy/apache.conf");
 const NGINX_SNIPPET: &str = include_str!("../../../contrib/proxy/nginx.conf");
 const SNIPPETS_URL: &str = "http://127.0.0.1:8080";
+const SNIPPETS_PASSWORD_FILE: &str = "/etc/nagios4/htpasswd.users";
 const SNIPPETS_PREFIX: &str = "/pnp4nagios";
 
 /// Where PNP's packages and its `make install-webconf` put its file.
@@ -27,8 +28,8 @@ const APACHE_FILES: [&str; 4] = [
 pub struct PnpApache {
     pub path: PathBuf,
     pub prefix: Option<String>,
-    /// The directives of its login. It is empty without one.
-    login: Vec<String>,
+    /// The directives that say who gets in. It is empty if anyone does.
+    access: Vec<String>,
 }
 
 impl PnpApache {
@@ -50,6 +51,7 @@ impl PnpApache {
     fn parse(text: &str) -> Self {
         let mut apache = Self::default();
         let mut requirements: Vec<String> = Vec::new();
+        let mut old_rules: Vec<String> = Vec::new();
 
         for line in text
             .replace("\r\n", "\n")
@@ -66,14 +68,23 @@ impl PnpApache {
                 }
                 ("require", [_, "all", ..]) => {}
                 ("require", _) => add_once(&mut requirements, line),
-                _ if directive.starts_with("auth") => add_once(&mut apache.login, line),
+                ("order" | "allow" | "deny" | "satisfy", _) => add_once(&mut old_rules, line),
+                _ if directive.starts_with("auth") || directive.starts_with("ssl") => {
+                    add_once(&mut apache.access, line);
+                }
                 _ => {}
             }
         }
 
-        if apache.login.is_empty() || requirements.is_empty() {
-            apache.login.clear();
-            return apache;
+        // Those of Apache 2.2, which in PNP's stock file let everyone in.
+        let limits = |rule: &String| {
+            let rule = rule.to_ascii_lowercase();
+            rule.starts_with("deny") || (rule.starts_with("allow") && !rule.ends_with(" all"))
+        };
+        if old_rules.iter().any(limits) {
+            apache.access.extend(old_rules);
+        } else if requirements.is_empty() {
+            apache.access.clear();
         }
 
         // Side by side, any one of them would let a client in. How they were grouped is not known.
@@ -81,8 +92,20 @@ impl PnpApache {
             requirements.insert(0, "<RequireAll>".into());
             requirements.push("</RequireAll>".into());
         }
-        apache.login.extend(requirements);
+        apache.access.extend(requirements);
         apache
+    }
+
+    /// The file of a Basic login, which nginx can use too.
+    fn basic_password_file(&self) -> Option<&str> {
+        let value = |directive: &str| {
+            self.access.iter().find_map(|line| {
+                let (name, value) = line.split_once(char::is_whitespace)?;
+                Some(value.trim()).filter(|_| name.eq_ignore_ascii_case(directive))
+            })
+        };
+        value("AuthUserFile")
+            .filter(|_| value("AuthType").is_some_and(|kind| kind.eq_ignore_ascii_case("basic")))
     }
 }
 
@@ -97,19 +120,21 @@ fn add_once(lines: &mut Vec<String>, line: &str) {
 pub fn instructions(web: &WebSettings, pnp: Option<&PnpApache>) -> String {
     let mut text = match pnp {
         Some(pnp) => format!(
-            "For Apache, put this in the place of {}, and keep that file:\n\n",
+            "For Apache, put this in the place of {}, and keep a copy:\n\n",
             pnp.path.display()
         ),
-        None => {
-            "For Apache, put this in the place of PNP's pnp4nagios.conf, and keep that file:\n\n"
-                .into()
-        }
+        None => "For Apache, put this in the place of PNP's pnp4nagios.conf, and keep a copy:\n\n"
+            .into(),
     };
 
-    let login = pnp.map_or(&[][..], |pnp| &pnp.login);
+    let login = pnp.map_or(&[][..], |pnp| &pnp.access);
     text += &indented(&adapted(&with_login(login), web));
-    text += "\nFor nginx:\n\n";
-    text + &indented(&adapted(NGINX_SNIPPET, web))
+
+    let mut nginx = adapted(NGINX_SNIPPET, web);
+    if let Some(file) = pnp.and_then(PnpApache::basic_password_file) {
+        nginx = nginx.replace(SNIPPETS_PASSWORD_FILE, file);
+    }
+    text + "\nFor nginx:\n\n" + &indented(&nginx)
 }
 
 /// The snippet for Apache, with these lines in the place of its login and the comment above that.
@@ -118,7 +143,10 @@ fn with_login(login: &[String]) -> String {
 
     for paragraph in &mut paragraphs {
         if paragraph.contains("AuthType") && !login.is_empty() {
-            *paragraph = format!("    # PNP's own login.\n    {}", login.join("\n    "));
+            *paragraph = format!(
+                "    # Who gets in, as under PNP.\n    {}",
+                login.join("\n    ")
+            );
         }
     }
     paragraphs.join("\n\n")
@@ -187,6 +215,7 @@ mod tests {
             "ProxyPass http://127.0.0.1:8081/graphs\n",
             "AuthType Basic\n        AuthUserFile /etc/pnp4nagios/users\n        Require valid-user\n\n",
             "RequestHeader set X-Remote-User",
+            "auth_basic_user_file /etc/pnp4nagios/users;",
         ] {
             assert!(text.contains(line), "{text}");
         }
@@ -198,7 +227,7 @@ mod tests {
         let pnp = PnpApache::parse(&format!("{PNPS_FILE}Require ip 192.0.2"));
 
         assert_eq!(
-            pnp.login[2..],
+            pnp.access[2..],
             [
                 "<RequireAll>",
                 "Require valid-user",
@@ -208,14 +237,30 @@ mod tests {
         );
     }
 
+    #[test]
+    fn no_restriction_is_dropped() {
+        for rules in [
+            "Require ip 192.0.2.0/24",
+            "SSLRequireSSL\nAuthType Basic\nRequire valid-user",
+            "Order deny,allow\nDeny from all\nAllow from 192.0.2",
+        ] {
+            assert_eq!(PnpApache::parse(rules).access.join("\n"), rules);
+        }
+        assert_eq!(
+            PnpApache::parse("Order allow,deny\nAllow from all").access,
+            [""; 0]
+        );
+    }
+
     proptest! {
         #[test]
         fn the_lines_always_require_something(
             text in "((Auth|Alias|Require|all|granted|#)| |\n|\\\\|\\PC){0,20}",
         ) {
-            let text = with_login(&PnpApache::parse(&text).login);
+            let text = with_login(&PnpApache::parse(&text).access);
 
-            prop_assert!(text.to_lowercase().contains("    require"));
+            let text = text.to_lowercase();
+            prop_assert!(["    require", "    deny", "    allow"].iter().any(|rule| text.contains(rule)));
         }
     }
 }

@@ -23,7 +23,7 @@ use std::fmt;
 use std::path::Path;
 
 pub use self::account::daemon_account;
-pub use self::moving::{core_ties_to, find_core_config};
+pub use self::moving::{CoreTie, core_ties_to, find_core_config};
 pub use self::templates::GraphTrial;
 use super::migrate::MigrationRecord;
 use crate::base::text;

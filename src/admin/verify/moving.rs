@@ -33,7 +33,7 @@ pub struct CoreTie {
     pub finding: String,
     pub remedy: String,
     /// Whether PNP, and not perfspool, stores those samples.
-    bypasses_us: bool,
+    pub bypasses_us: bool,
 }
 
 pub fn examine(loaded: &Loaded, core_config: Option<&Path>, report: &mut Report) {
@@ -131,7 +131,8 @@ pub fn find_core_config(settings: &Settings, pnp_folder: &Path) -> Option<PathBu
     }
     candidates.extend(USUAL_CORE_CONFIGS.map(PathBuf::from));
 
-    let mut paths = vec![pnp_folder];
+    let wrapper = installed::wrapper(SCRIPT);
+    let mut paths = vec![pnp_folder, &wrapper];
     paths.extend(settings.input.spool_dir.as_deref());
     paths.extend(settings.external.command.as_deref());
 

@@ -8,17 +8,13 @@ use std::path::{Path, PathBuf};
 
 use self::copy::{Copier, Relocation, relocated};
 use super::own_services::OwnService;
-use super::plan::load;
+use super::own_settings::{copies_folder, load};
 use super::{MigrateError, MovePlan, Steps};
-use crate::admin::verify::core_ties_to;
 use crate::base::epoch::Epoch;
 use crate::base::error::{At, FileError};
 use crate::base::names;
 use crate::config::{Archives, OwnFile, Settings};
 use crate::process::npcd;
-
-/// Beside our main file. It is laid out as a source install is, with `etc` and `share`.
-const COPIES: &str = "pnp4nagios";
 
 pub fn retire(plan: &MovePlan, steps: &mut Steps<'_>) -> Result<(), MigrateError> {
     let settings = &plan.loaded.settings;
@@ -34,7 +30,7 @@ pub fn retire(plan: &MovePlan, steps: &mut Steps<'_>) -> Result<(), MigrateError
         npcd::require_none(spool, settings.daemon.pid_file.as_deref())?;
     }
 
-    let copies = plan.config.with_file_name(COPIES);
+    let copies = copies_folder(&plan.config);
     if pnp_folder.starts_with(&copies) {
         steps.note(&format!(
             "the copies in {} are in use already",
@@ -193,13 +189,16 @@ fn sync_all(folder: &Path) -> Result<(), FileError> {
 fn tell_what_must_stay(plan: &MovePlan, steps: &mut Steps<'_>) {
     let settings = &plan.loaded.settings;
 
-    match &plan.core_config {
-        Some(core_config) => {
-            for tie in core_ties_to(core_config, &plan.record.pnp_folder) {
-                steps.leave_open(&format!("before PNP4Nagios is removed: {}; {}", tie.finding, tie.remedy));
-            }
-        }
-        None => steps.note("the core must not call process_perfdata.pl or load npcdmod; --core-config has that checked"),
+    for tie in plan.core_ties() {
+        steps.leave_open(&format!(
+            "before PNP4Nagios is removed: {}; {}",
+            tie.finding, tie.remedy
+        ));
+    }
+    if plan.core_config.is_none() {
+        steps.note(
+            "the core must not call PNP's script or load npcdmod; --core-config has that checked",
+        );
     }
     if let Some(program) = settings.external.program() {
         steps.note(&format!("{} must not need PNP's files", program.display()));
