@@ -518,6 +518,33 @@ fn npcd_is_put_back_if_our_daemon_does_not_start() {
 }
 
 #[test]
+fn an_undo_offers_npcd_the_lines_that_perfspool_could_not_store_and_keeps_them() {
+    let pnp = PnpSite::new();
+    let _npcd = pnp.start_npcd();
+    pnp.migrate("").exits(0);
+    pnp.site.write(
+        "pnp/etc/check_commands/check_broken.cfg",
+        "RRD_STORAGE_TYPE = neither",
+    );
+    let waiting = "TIMET::1760000100\tHOSTNAME::web1\tSERVICEDESC::T\tSERVICEPERFDATA::a=1\t\
+        SERVICECHECKCOMMAND::check_broken\n";
+    pnp.site.hand_over("perfdata.1", waiting);
+    let claims = || files_under(&pnp.site.spool.join(".perfspool"));
+    wait_until("the line waits", || {
+        claims().iter().any(|name| name.contains("waiting"))
+    });
+
+    pnp.migrate("--undo")
+        .exits(1)
+        .says("lines that could not be stored are kept");
+
+    assert_eq!(claims().len(), 1);
+    wait_until("NPCD has been given it", || {
+        pnp.site.read("pnp/taken").contains("waiting")
+    });
+}
+
+#[test]
 fn perfspool_goes_on_if_npcd_does_not_come_back() {
     let pnp = PnpSite::new();
     let _npcd = pnp.start_npcd();

@@ -45,7 +45,7 @@ impl InitSystem {
         }
         // systemd runs a script too, where it has no unit.
         texts.extend(text::read(&Self::script_path(service)).ok());
-        if texts.is_empty() {
+        if texts.iter().all(String::is_empty) {
             return None;
         }
 

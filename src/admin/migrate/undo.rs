@@ -1,13 +1,14 @@
 //! The way back: PNP's daemons in the place of our services.
 
-use std::fs;
 use std::path::{Path, PathBuf};
+
+use rustix::fs::{AtFlags, OFlags, linkat};
 
 use super::find::PnpPlace;
 use super::own_services::{OwnService, remove_drop_in};
 use super::pnp_daemons::PnpDaemonKind;
 use super::{MigrateError, MigrationRecord, MovePlan, Steps, files, move_over, own_settings};
-use crate::base::error::At;
+use crate::base::error::{At, if_present};
 use crate::base::folder::{Folder, is_same_path};
 use crate::base::text;
 use crate::config::{self, Settings};
@@ -150,13 +151,24 @@ fn finish_claims(plan: &MovePlan, steps: &mut Steps<'_>) -> Result<(), MigrateEr
 
 /// Gives each claim a second name in the spool. PNP drops what it cannot store, so the first stays.
 fn offer_claims(spool: &Path) -> Result<(), MigrateError> {
-    let claims = spool.join(CLAIM_FOLDER);
+    // Root must not be led out of the spool by a link of its user's.
+    let spool = Folder::open(spool)?;
+    let Some(claims) = if_present(spool.child(CLAIM_FOLDER, OFlags::NOFOLLOW))? else {
+        return Ok(());
+    };
 
-    for name in names_in(&claims) {
+    for name in claims.files()? {
         // NPCD goes by the order of names.
-        let offered = spool.join(format!("0-{name}"));
-        if !offered.exists() {
-            fs::hard_link(claims.join(name), &offered).at("create", &offered)?;
+        let offered = format!("0-{name}");
+        if !spool.has(&offered)? {
+            let linked = linkat(
+                claims.handle(),
+                &name,
+                spool.handle(),
+                &offered,
+                AtFlags::empty(),
+            );
+            linked.at("create", spool.path().join(offered))?;
         }
     }
     Ok(())

@@ -63,7 +63,9 @@ impl Copier<'_> {
                 self.copy_at_depth(&path, &copy, depth + 1)?;
             }
         }
-        Ok(())
+
+        let handle = File::open(to).at("open", to)?;
+        protect_like(&from.metadata().at("read", from)?, &handle, to)
     }
 
     /// A link to a plugin's own template stays a link: the template may include files beside it.
@@ -82,7 +84,6 @@ impl Copier<'_> {
                 .any(|relocation| is_within(&relocation.from))
     }
 
-    /// It keeps its owner and its mode, since it may hold a key.
     fn copy_file(&self, from: &Path, metadata: &Metadata, to: &Path) -> Result<(), FileError> {
         let mut bytes = fs::read(from).at("read", from)?;
         if to
@@ -96,12 +97,17 @@ impl Copier<'_> {
         options.write(true).create_new(true).mode(0o600);
         let mut file = options.open(to).at("create", to)?;
         file.write_all(&bytes).at("write", to)?;
-
-        if geteuid().is_root() {
-            fchown(&file, Some(metadata.uid()), Some(metadata.gid())).at("hand over", to)?;
-        }
-        file.set_permissions(metadata.permissions()).at("write", to)
+        protect_like(metadata, &file, to)
     }
+}
+
+/// A copy gets the owner and the mode of its original, since it may hold a key.
+fn protect_like(original: &Metadata, copy: &File, path: &Path) -> Result<(), FileError> {
+    if geteuid().is_root() {
+        fchown(copy, Some(original.uid()), Some(original.gid())).at("hand over", path)?;
+    }
+    copy.set_permissions(original.permissions())
+        .at("write", path)
 }
 
 /// Only whole names count: `/a/templates` is not the start of `/a/templates.dist`.
