@@ -1,8 +1,7 @@
 //! One user's rights, and which folders and XML files they cover.
 
-use std::hash::BuildHasher;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
 
 use compact_str::CompactString;
 use foldhash::{HashMap, HashSet};
@@ -20,6 +19,8 @@ pub struct HostGrant {
     /// Whether it covers the host's own check.
     has_host: bool,
     services: HashSet<CompactString>,
+    /// The stems of those services, unless a namesake has taken them.
+    stems: HashSet<CompactString>,
 }
 
 impl HostGrant {
@@ -30,6 +31,7 @@ impl HostGrant {
             folder: HostFolder::of(host).as_str().into(),
             has_host: false,
             services: HashSet::default(),
+            stems: HashSet::default(),
         }
     }
 
@@ -39,6 +41,7 @@ impl HostGrant {
 
     pub fn add_service(&mut self, name: &str) {
         self.services.insert(identity::comparable(name));
+        self.stems.insert(Stem::of(name).as_str().into());
     }
 
     pub fn is_empty(&self) -> bool {
@@ -53,9 +56,6 @@ pub struct Rights {
     pub(super) has_all_services: bool,
     /// Several hosts can share a folder.
     by_folder: Arc<HashMap<CompactString, Vec<Arc<HostGrant>>>>,
-    /// Made when it is first needed.
-    #[serde(skip)]
-    places: Arc<OnceLock<CoveredPlaces>>,
     /// Of an excerpt: the one folder that it knows.
     only_folder: Option<CompactString>,
     #[serde(skip)]
@@ -89,6 +89,15 @@ impl Rights {
         self.has_all_hosts && self.has_all_services
     }
 
+    /// Whether the two are sure to cover the same: both are unlimited, or they are clones.
+    pub fn is_same(&self, other: &Self) -> bool {
+        let has_same_grants = self.is_unlimited() || Arc::ptr_eq(&self.by_folder, &other.by_folder);
+
+        has_same_grants
+            && self.has_all_hosts == other.has_all_hosts
+            && self.has_all_services == other.has_all_services
+    }
+
     /// The part that concerns one folder, which is small enough to be sent with each job.
     pub fn excerpt(&self, folder: &HostFolder) -> Self {
         Self {
@@ -120,20 +129,14 @@ impl Rights {
             return true;
         }
 
-        let has_its_kind = if stem.is_host_check() {
-            self.has_all_hosts
-        } else {
-            self.has_all_services
-        };
-        if has_its_kind {
-            return true;
+        let grants = self.grants(folder);
+        if stem.is_host_check() {
+            return self.has_all_hosts || grants.iter().any(|grant| grant.has_host);
         }
-
-        self.note_question(folder);
-        let places = self
-            .places
-            .get_or_init(|| CoveredPlaces::of(self.by_folder.values().flatten()));
-        places.has(folder, stem)
+        self.has_all_services
+            || grants
+                .iter()
+                .any(|grant| grant.stems.contains(stem.as_str()))
     }
 
     /// Whether they cover the service whose XML file was found at this place.
@@ -156,51 +159,14 @@ impl Rights {
     }
 
     fn grants(&self, folder: &HostFolder) -> &[Arc<HostGrant>] {
-        self.note_question(folder);
-        self.by_folder
-            .get(folder.as_str())
-            .map_or(&[], Vec::as_slice)
-    }
-
-    fn note_question(&self, folder: &HostFolder) {
         if let Some(known) = &self.only_folder
             && known != folder.as_str()
         {
             self.was_exceeded.store(true, Ordering::Relaxed);
         }
-    }
-}
-
-/// A hash of each folder and stem that a user's objects would have. A search asks about every
-/// service of a large site, and this fits the processor's cache where the grants do not.
-#[derive(Debug, Default)]
-struct CoveredPlaces(HashSet<u64>);
-
-impl CoveredPlaces {
-    fn of<'g>(grants: impl Iterator<Item = &'g Arc<HostGrant>>) -> Self {
-        let mut places = Self::default();
-
-        for grant in grants {
-            if grant.has_host {
-                places
-                    .0
-                    .insert(places.hash(&grant.folder, names::HOST_SERVICE));
-            }
-            for service in &grant.services {
-                places
-                    .0
-                    .insert(places.hash(&grant.folder, &Stem::of(service)));
-            }
-        }
-        places
-    }
-
-    fn has(&self, folder: &HostFolder, stem: &Stem) -> bool {
-        self.0.contains(&self.hash(folder, stem))
-    }
-
-    fn hash(&self, folder: &str, stem: &str) -> u64 {
-        self.0.hasher().hash_one((folder, stem))
+        self.by_folder
+            .get(folder.as_str())
+            .map_or(&[], Vec::as_slice)
     }
 }
 

@@ -302,14 +302,14 @@ fn one_users_search_leaves_nothing_for_the_next() {
         fs::create_dir(web.site.data.join(format!("empty{number}"))).unwrap();
     }
     let hits = |user| {
-        web.get_as(user, "ajax/find?term=secret-host")
+        web.get_as(user, "ajax/find?term=secret")
             .json()
             .as_array()
             .unwrap()
             .len()
     };
 
-    assert_eq!([hits("ann"), hits("eve"), hits("ann")], [0, 1, 0]);
+    assert_eq!([hits("ann"), hits("eve"), hits("ann")], [0, 3, 0]);
 }
 
 #[test]

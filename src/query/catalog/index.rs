@@ -2,7 +2,7 @@
 //!
 //! All users share it, so it holds every name, and each search applies its own catalog's rights.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use super::Catalog;
@@ -10,12 +10,15 @@ use super::host::is_plainly_covered;
 use crate::base::error::FileError;
 use crate::base::names::{HostFolder, Stem};
 use crate::base::threads::lock;
+use crate::rights::Rights;
 
 /// With fewer hosts, each search reads the names afresh.
 const FEWEST_HOSTS_TO_KEEP: usize = 500;
 /// An index is kept this many times as long as it took to build.
 const LIFETIME_FACTOR: u32 = 100;
 const LONGEST_LIFETIME: Duration = Duration::from_secs(10);
+
+const MOST_REMEMBERED_USERS: usize = 16;
 
 /// A host, with the stems of its services.
 struct IndexedHost {
@@ -36,7 +39,13 @@ pub struct SearchIndex(Mutex<Option<BuiltIndex>>);
 struct BuiltIndex {
     hosts: Arc<[IndexedHost]>,
     expiry: Instant,
+    /// For the rights that have searched last.
+    visibilities: Vec<(Rights, Visibility)>,
 }
+
+/// For each host in the index, followed by its stems: whether certain rights cover it, once a
+/// search has found it. Asking the rights anew would double the time of a search with many hits.
+type Visibility = Arc<[OnceLock<bool>]>;
 
 impl SearchIndex {
     /// The hosts, and then the services, whose names hold all these lower-case words.
@@ -44,7 +53,14 @@ impl SearchIndex {
         let mut host_hits = Vec::new();
         let mut service_hits = Vec::new();
 
-        for host in self.hosts(catalog)?.iter() {
+        let (hosts, visibility) = self.current(catalog)?;
+        let mut rest = &visibility[..];
+
+        for host in hosts.iter() {
+            let of_host = &rest[0];
+            let of_stems = &rest[1..];
+            rest = &of_stems[host.stems.len()..];
+
             let hit = |stem: Option<&Stem>| Hit {
                 host: host.name.clone(),
                 stem: stem.cloned(),
@@ -54,18 +70,18 @@ impl SearchIndex {
             let mut missing_words: Vec<&String> = words.iter().collect();
             missing_words.retain(|word| !host_name.contains(*word));
             if missing_words.is_empty() {
-                if catalog.rights.covers_folder(&host.name) {
+                if *of_host.get_or_init(|| catalog.rights.covers_folder(&host.name)) {
                     host_hits.push(hit(None));
                 }
                 continue;
             }
 
-            for stem in &host.stems {
+            for (stem, is_visible) in host.stems.iter().zip(of_stems) {
                 let service_name = stem.to_lowercase();
                 let is_match = missing_words
                     .iter()
                     .all(|word| service_name.contains(*word));
-                if is_match && host.shows(stem, catalog) {
+                if is_match && *is_visible.get_or_init(|| host.shows(stem, catalog)) {
                     service_hits.push(hit(Some(stem)));
                 }
             }
@@ -75,25 +91,49 @@ impl SearchIndex {
         Ok(host_hits)
     }
 
-    /// All hosts, sorted. They are read again if the index has expired.
-    fn hosts(&self, catalog: &Catalog) -> Result<Arc<[IndexedHost]>, FileError> {
+    /// All hosts, sorted, and what is known of them under the catalog's rights. They are read again
+    /// if the index has expired.
+    fn current(&self, catalog: &Catalog) -> Result<(Arc<[IndexedHost]>, Visibility), FileError> {
         // The lock is held while it is built, or each key that is typed would start another build.
-        let mut built = lock(&self.0);
-        if let Some(index) = &*built
-            && Instant::now() < index.expiry
+        let mut slot = lock(&self.0);
+
+        let index = match slot.take() {
+            Some(index) if Instant::now() < index.expiry => index,
+            _ => BuiltIndex::read(&Catalog::open(catalog.root.path())?)?,
+        };
+        let index = slot.insert(index);
+        Ok((index.hosts.clone(), index.visibility_for(&catalog.rights)))
+    }
+}
+
+impl BuiltIndex {
+    fn read(whole: &Catalog) -> Result<Self, FileError> {
+        let started = Instant::now();
+        let hosts = read_hosts(whole)?;
+
+        Ok(Self {
+            expiry: Instant::now() + lifetime(hosts.len(), started.elapsed()),
+            hosts: hosts.into(),
+            visibilities: Vec::new(),
+        })
+    }
+
+    fn visibility_for(&mut self, rights: &Rights) -> Visibility {
+        if let Some((_, known)) = self
+            .visibilities
+            .iter()
+            .find(|(other, _)| other.is_same(rights))
         {
-            return Ok(index.hosts.clone());
+            return known.clone();
+        }
+        if self.visibilities.len() == MOST_REMEMBERED_USERS {
+            self.visibilities.remove(0);
         }
 
-        let started = Instant::now();
-        let whole = Catalog::open(catalog.root.path())?;
-        let hosts: Arc<[IndexedHost]> = read_hosts(&whole)?.into();
-
-        *built = Some(BuiltIndex {
-            hosts: hosts.clone(),
-            expiry: Instant::now() + lifetime(hosts.len(), started.elapsed()),
-        });
-        Ok(hosts)
+        let count = self.hosts.iter().map(|host| 1 + host.stems.len()).sum();
+        let visibility: Visibility = vec![OnceLock::new(); count].into();
+        self.visibilities.push((rights.clone(), visibility.clone()));
+        visibility
     }
 }
 
