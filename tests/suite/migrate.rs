@@ -130,6 +130,21 @@ impl PnpSite {
         found
     }
 
+    /// Leaves the sample of this minute among our claims, where NPCD would never find it.
+    fn kill_daemon_with_claim(&self, minute: i64) {
+        kill(self.processes("daemon")[0], Signal::SIGKILL).unwrap();
+        wait_until("it has ended", || self.processes("daemon").is_empty());
+        self.feed(minute);
+
+        let mut doomed = self.site.command("daemon --once --set pid_file=");
+        run(doomed.env("PERFSPOOL_KILL_AT", "claimed:1"), b"");
+        assert_eq!(self.claims().len(), 1);
+    }
+
+    fn claims(&self) -> Vec<String> {
+        files_under(&self.site.spool.join(".perfspool"))
+    }
+
     fn assert_runs_only_perfspool(&self) {
         assert_eq!(self.processes("/npcd").len(), 0);
         assert_eq!(self.processes("daemon").len(), 1);
@@ -208,18 +223,7 @@ fn a_site_moves_over_and_back_with_every_sample_and_pnps_files_as_they_were() {
     assert!(pnp.get("graph?host=web1&srv=S").text().contains("Own view"));
     pnp.site.run("verify").exits(0).says("a daemon is running");
 
-    // It is killed with a file in hand, which NPCD would never find.
-    kill(pnp.processes("daemon")[0], Signal::SIGKILL).unwrap();
-    wait_until("it has ended", || pnp.processes("daemon").is_empty());
-    pnp.feed(2);
-    run(
-        pnp.site
-            .command("daemon --once --set pid_file=")
-            .env("PERFSPOOL_KILL_AT", "claimed:1"),
-        b"",
-    );
-    assert_eq!(files_under(&pnp.site.spool.join(".perfspool")).len(), 1);
-
+    pnp.kill_daemon_with_claim(2);
     pnp.migrate("--undo").exits(0);
     pnp.feed(3);
     pnp.wait_until_npcd_takes(3);
@@ -522,26 +526,18 @@ fn an_undo_offers_npcd_the_lines_that_perfspool_could_not_store_and_keeps_them()
     let pnp = PnpSite::new();
     let _npcd = pnp.start_npcd();
     pnp.migrate("").exits(0);
+    pnp.kill_daemon_with_claim(1);
     pnp.site.write(
-        "pnp/etc/check_commands/check_broken.cfg",
+        "pnp/etc/check_commands/check_x.cfg",
         "RRD_STORAGE_TYPE = neither",
     );
-    let waiting = "TIMET::1760000100\tHOSTNAME::web1\tSERVICEDESC::T\tSERVICEPERFDATA::a=1\t\
-        SERVICECHECKCOMMAND::check_broken\n";
-    pnp.site.hand_over("perfdata.1", waiting);
-    let claims = || files_under(&pnp.site.spool.join(".perfspool"));
-    wait_until("the line waits", || {
-        claims().iter().any(|name| name.contains("waiting"))
-    });
 
     pnp.migrate("--undo")
         .exits(1)
         .says("lines that could not be stored are kept");
 
-    assert_eq!(claims().len(), 1);
-    wait_until("NPCD has been given it", || {
-        pnp.site.read("pnp/taken").contains("waiting")
-    });
+    pnp.wait_until_npcd_takes(1);
+    assert_eq!(pnp.claims().len(), 1);
 }
 
 #[test]

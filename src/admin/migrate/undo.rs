@@ -142,7 +142,8 @@ fn finish_claims(plan: &MovePlan, steps: &mut Steps<'_>) -> Result<(), MigrateEr
     }
     for folder in folders_with_lines(settings) {
         steps.leave_open(&format!(
-            "lines that could not be stored are kept in {}; `perfspool ingest` takes that folder",
+            "lines that could not be stored are kept in {}; once the cause is gone, \
+             `perfspool ingest` stores those that no newer sample has overtaken",
             folder.display()
         ));
     }
