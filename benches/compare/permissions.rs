@@ -12,18 +12,26 @@ const USER: &str = "ann";
 const ROUNDS: usize = 101;
 
 /// Each with what it stands for.
-const PAGES: [(&str, &str); 5] = [
+const PAGES: [(&str, &str); 6] = [
     ("a service", "graph?host=web777&srv=Load"),
     ("a host", "graph?host=web777"),
     ("all hosts", "search"),
     ("a search", "search?q=load"),
     ("a page file", "page"),
+    ("a special template", "special?tpl=load"),
 ];
 
 const PAGE_FILE: &str = "define page {\n page_name Load\n use_regex 1\n}\n\
     define graph {\n host_name ^web77\n service_desc Load\n}\n";
 const TEMPLATE: &str = r#"<?php $opt[1] = "--title $servicedesc";
 $def[1] = "DEF:a=$RRDFILE[1]:$DS[1]:AVERAGE LINE1:a#000000";"#;
+
+const SPECIAL_TEMPLATE: &str = r##"<?php $opt[0] = "--title Load";
+foreach ($this->tplGetServices("^web777", "Load") as $key => $found) {
+    $data = $this->tplGetData($found['host'], $found['service']);
+    $def[0] .= rrd::def("v$key", $data['DS'][0]['RRDFILE'], 1) . rrd::line1("v$key", "#000000");
+}"##;
+const SPECIAL_FOLDER: &str = "special_template_dir = $ROOT/special\n";
 
 /// Pages for a contact of every host, against the same without permissions.
 pub fn pages() {
@@ -48,7 +56,9 @@ pub fn pages() {
             format!("livestatus_socket = {}", livestatus.address),
         ),
     ] {
-        let site = site(&format!("{BY_PROXY}auth_enabled = 1\n{setting}\n{data}"));
+        let site = site(&format!(
+            "{SPECIAL_FOLDER}{BY_PROXY}auth_enabled = 1\n{setting}\n{data}"
+        ));
         write_pages(&site);
         write_nagios_files(&site, &hosts);
         compare(source, &Web::start(site), &open);
@@ -90,7 +100,7 @@ fn compare(source: &str, guarded: &Web, open: &Web) {
 
 /// The hosts share the first one's RRD files, of which a page reads only the headers.
 fn large_site(hosts: &[String]) -> Site {
-    let site = site("");
+    let site = site(SPECIAL_FOLDER);
     write_pages(&site);
     for service in SERVICES {
         site.ingest(line_at(now(), service, "a=1 b=2")).exits(0);
@@ -117,6 +127,7 @@ fn large_site(hosts: &[String]) -> Site {
 fn write_pages(site: &Site) {
     site.write("etc/pages/load.cfg", PAGE_FILE);
     site.write("etc/templates/default.php", TEMPLATE);
+    site.write("special/load.php", SPECIAL_TEMPLATE);
 }
 
 fn write_nagios_files(site: &Site, hosts: &[String]) {

@@ -154,28 +154,27 @@ impl Studio<'_> {
         service: Option<&Arc<Service>>,
         occasion: Occasion,
     ) -> Checked<Figures> {
-        let run = |rights: Rights| {
+        let run = |rights: &Rights| {
             let job = PhpJob {
                 site: self.site.clone(),
                 file: file.into(),
                 service: service
                     .map(|service| (service.host.to_string(), service.stem.to_string())),
                 occasion,
-                rights,
             };
             self.php
-                .run_php(job)
+                .run_php(job, rights)
                 .map_err(|error| format!("template {error}"))
         };
 
         // A large site's rights take longer to send than a graph to draw, and few of the services'
         // templates look at another host.
         let mut output = match service {
-            Some(service) => run(self.rights.excerpt(&service.host))?,
-            None => run(self.rights.clone())?,
+            Some(service) => run(&self.rights.excerpt(&service.host))?,
+            None => run(self.rights)?,
         };
         if output.needs_whole_rights {
-            output = run(self.rights.clone())?;
+            output = run(self.rights)?;
         }
         Ok(Figures::of_php(output, file, service))
     }

@@ -89,6 +89,11 @@ impl Rights {
         self.has_all_hosts && self.has_all_services
     }
 
+    /// Whether they hold the grants of at most one folder.
+    pub fn is_small(&self) -> bool {
+        self.by_folder.len() <= 1
+    }
+
     /// Whether the two are sure to cover the same: both are unlimited, or they are clones.
     pub fn is_same(&self, other: &Self) -> bool {
         let has_same_grants = self.is_unlimited() || Arc::ptr_eq(&self.by_folder, &other.by_folder);

@@ -361,3 +361,15 @@ fn a_template_reads_its_own_files_through_a_linked_host_folder() {
         assert_eq!(graphs[0]["ds_name"], "Open.xml,Open_v.rrd", "{target}");
     }
 }
+
+#[test]
+fn a_drawing_process_runs_each_template_under_its_own_users_rights() {
+    let web = start();
+    store_hidden(&web.site);
+    let status = |user| web.get_as(user, "special?tpl=named").status;
+
+    let statuses = ["eve", "eve", "ann", "ann", "eve", "nobody"].map(status);
+
+    assert_eq!(statuses, [200, 200, 500, 500, 200, 500]);
+    assert_eq!(web.server.children().len(), 1);
+}

@@ -21,6 +21,7 @@ pub use self::worker::run_worker;
 use crate::base::threads::lock;
 use crate::graph::{PhpJob, PhpOutput, PhpRunner};
 use crate::query::engine::{Librrd, LibrrdError};
+use crate::rights::Rights;
 use crate::rrd::librrd::{Exported, Graph, RrdError};
 
 /// The pool. It starts its processes as they are needed.
@@ -91,25 +92,32 @@ impl TimedPool<'_> {
         Ok(time_left)
     }
 
-    fn call<T: DeserializeOwned>(&self, call: &Call) -> Result<Rendered<T>, LibrrdError> {
+    /// `make_call` gets the process that is to take the call.
+    fn call<T: DeserializeOwned>(
+        &self,
+        make_call: impl FnOnce(&mut Process) -> Call,
+    ) -> Result<Rendered<T>, LibrrdError> {
         if self.pool.free_tokens.recv_deadline(self.deadline).is_err() {
             return Err(LibrrdError::TimedOut);
         }
 
-        let result = self.call_with_token(call);
+        let result = self.call_with_token(make_call);
         let _ = self.pool.token_return.try_send(());
         result
     }
 
     fn call_with_token<T: DeserializeOwned>(
         &self,
-        call: &Call,
+        make_call: impl FnOnce(&mut Process) -> Call,
     ) -> Result<Rendered<T>, LibrrdError> {
         let time_left = self.time_left()?;
         let mut process = self.pool.take_process().map_err(LibrrdError::Crashed)?;
+        let call = make_call(&mut process);
 
         // A failure drops the process, which kills it. Its late reply would go to the next call.
-        let reply = process.exchange(call, time_left).map_err(failed_exchange)?;
+        let reply = process
+            .exchange(&call, time_left)
+            .map_err(failed_exchange)?;
         self.pool.put_back(process);
 
         Ok(reply.map_err(RrdError)?)
@@ -124,10 +132,10 @@ fn failed_exchange(error: io::Error) -> LibrrdError {
 }
 
 impl PhpRunner for TimedPool<'_> {
-    fn run_php(&self, job: PhpJob) -> Result<PhpOutput, String> {
+    fn run_php(&self, job: PhpJob, rights: &Rights) -> Result<PhpOutput, String> {
         let file = job.file.clone();
 
-        match self.call(&Call::Php(job.into())) {
+        match self.call(|process| Call::Php(job.into(), process.pack(rights))) {
             Ok(rendered) => rendered.summary,
             Err(LibrrdError::Crashed(cause)) => Err(format!("{}: {cause}", file.display())),
             Err(error) => Err(format!("{}: {error}", file.display())),
@@ -137,7 +145,7 @@ impl PhpRunner for TimedPool<'_> {
 
 impl Librrd for TimedPool<'_> {
     fn graph(&self, arguments: &[String]) -> Result<Graph, LibrrdError> {
-        let rendered = self.call(&Call::Graph(arguments.into()))?;
+        let rendered = self.call(|_| Call::Graph(arguments.into()))?;
         Ok(Graph {
             image: rendered.bytes,
             ..rendered.summary
@@ -145,7 +153,7 @@ impl Librrd for TimedPool<'_> {
     }
 
     fn export(&self, arguments: &[String]) -> Result<Exported, LibrrdError> {
-        let rendered = self.call(&Call::Export(arguments.into()))?;
+        let rendered = self.call(|_| Call::Export(arguments.into()))?;
         Ok(Exported {
             values: protocol::decode_values(&rendered.bytes),
             ..rendered.summary

@@ -9,7 +9,8 @@ use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 
-use super::protocol::{Call, OUT_OF_TIME, Rendered, ReplyLine};
+use super::protocol::{Call, JobRights, OUT_OF_TIME, Rendered, ReplyLine};
+use crate::rights::Rights;
 
 /// A process is replaced after this many calls, as librrd leaks a little with each.
 const CALLS_PER_PROCESS: u32 = 2000;
@@ -22,6 +23,8 @@ pub struct Process {
     child: Child,
     socket: BufReader<UnixStream>,
     calls: u32,
+    /// What the worker holds for [`JobRights::Kept`].
+    kept_rights: Option<Rights>,
 }
 
 impl Process {
@@ -41,6 +44,7 @@ impl Process {
             child,
             socket: BufReader::new(ours),
             calls: 0,
+            kept_rights: None,
         })
     }
 
@@ -51,6 +55,23 @@ impl Process {
     /// Whether it has had all the calls that one process gets.
     pub fn is_worn_out(&self) -> bool {
         self.calls >= CALLS_PER_PROCESS
+    }
+
+    /// For the next call, which must then be sent.
+    pub fn pack(&mut self, rights: &Rights) -> JobRights {
+        if rights.is_small() {
+            return JobRights::Once(rights.clone());
+        }
+        if self
+            .kept_rights
+            .as_ref()
+            .is_some_and(|kept| kept.is_same(rights))
+        {
+            return JobRights::Kept;
+        }
+
+        self.kept_rights = Some(rights.clone());
+        JobRights::ToKeep(rights.clone())
     }
 
     /// Sends a call and waits for its reply. After an error the process is of no further use.

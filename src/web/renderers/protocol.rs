@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::graph::PhpJob;
+use crate::rights::Rights;
 
 /// The exit code of a worker that a template has kept busy for too long.
 pub const OUT_OF_TIME: i32 = 3;
@@ -15,7 +16,16 @@ pub const OUT_OF_TIME: i32 = 3;
 pub enum Call {
     Graph(Vec<String>),
     Export(Vec<String>),
-    Php(Box<PhpJob>),
+    Php(Box<PhpJob>, JobRights),
+}
+
+/// The rights under which a template runs. A large site's take longer to send than to use.
+#[derive(Serialize, Deserialize)]
+pub enum JobRights {
+    Once(Rights),
+    /// The worker keeps them, in the place of those that it has kept so far.
+    ToKeep(Rights),
+    Kept,
 }
 
 /// The line with which a reply starts.

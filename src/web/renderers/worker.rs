@@ -14,9 +14,10 @@ use serde::Serialize;
 use signal_hook::consts::SIGXCPU;
 use signal_hook::{flag, low_level};
 
-use super::protocol::{self, Call, Rendered, ReplyLine};
+use super::protocol::{self, Call, JobRights, Rendered, ReplyLine};
 use crate::graph::{PhpJob, PhpOutput};
 use crate::query::engine::{InProcess, Librrd, LibrrdError};
+use crate::rights::Rights;
 use crate::rrd::librrd::{Exported, Graph};
 
 const MOST_MEMORY: u64 = 2 << 30;
@@ -33,11 +34,15 @@ pub fn run_worker() -> io::Result<()> {
     let socket = UnixStream::from(stdin);
     exit_on_hang_up(socket.try_clone()?)?;
 
+    let mut kept_rights = Rights::default();
     for line in BufReader::new(&socket).lines() {
         match serde_json::from_str(&line?)? {
             Call::Graph(arguments) => send(&socket, draw(&arguments))?,
             Call::Export(arguments) => send(&socket, export(&arguments))?,
-            Call::Php(job) => send(&socket, Ok(run_template(*job)))?,
+            Call::Php(job, sent) => {
+                let rights = unpack(sent, &mut kept_rights);
+                send(&socket, Ok(run_template(&job, &rights)))?;
+            }
         }
     }
     Ok(())
@@ -78,8 +83,17 @@ fn export(arguments: &[String]) -> Result<Rendered<Exported>, LibrrdError> {
     Ok(Rendered { summary, bytes })
 }
 
+fn unpack(sent: JobRights, kept: &mut Rights) -> Rights {
+    match sent {
+        JobRights::Once(rights) => return rights,
+        JobRights::ToKeep(rights) => *kept = rights,
+        JobRights::Kept => {}
+    }
+    kept.clone()
+}
+
 /// A template's failure is a result like any other.
-fn run_template(job: PhpJob) -> Rendered<Result<PhpOutput, String>> {
+fn run_template(job: &PhpJob, rights: &Rights) -> Rendered<Result<PhpOutput, String>> {
     let usual = getrlimit(Resource::Cpu);
     let used = clock_gettime(ClockId::ProcessCPUTime).tv_sec.unsigned_abs();
     let limit = Rlimit {
@@ -89,7 +103,7 @@ fn run_template(job: PhpJob) -> Rendered<Result<PhpOutput, String>> {
 
     // Passing the limit raises SIGXCPU. If it cannot be set, a lower one is in force.
     let _ = setrlimit(Resource::Cpu, limit);
-    let summary = job.run_here();
+    let summary = job.run_here(rights);
     let _ = setrlimit(Resource::Cpu, usual);
 
     let bytes = Vec::new();

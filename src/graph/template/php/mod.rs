@@ -37,7 +37,6 @@ pub struct PhpJob {
     /// The host folder and the stem. A special template has no service.
     pub service: Option<(String, String)>,
     pub occasion: Occasion,
-    pub rights: Rights,
 }
 
 /// What a template has made.
@@ -70,15 +69,16 @@ pub struct RefusedGraph {
 /// Has a job done in another process.
 pub trait PhpRunner {
     /// The error has the file, the line and the cause.
-    fn run_php(&self, job: PhpJob) -> Result<PhpOutput, String>;
+    fn run_php(&self, job: PhpJob, rights: &Rights) -> Result<PhpOutput, String>;
 }
 
 impl PhpJob {
     /// For a process that can be ended: one call, as of a regular expression, can take any time.
-    pub fn run_here(&self) -> Result<PhpOutput, String> {
-        let result = php::confined(|| self.run()).unwrap_or_else(|halt| Err(self.error(halt)));
+    pub fn run_here(&self, rights: &Rights) -> Result<PhpOutput, String> {
+        let result =
+            php::confined(|| self.run(rights)).unwrap_or_else(|halt| Err(self.error(halt)));
 
-        if self.rights.was_exceeded() {
+        if rights.was_exceeded() {
             return Ok(PhpOutput {
                 needs_whole_rights: true,
                 ..PhpOutput::default()
@@ -87,10 +87,11 @@ impl PhpJob {
         result.map_err(|error| error.to_string())
     }
 
-    fn run(&self) -> Result<PhpOutput, ScriptError> {
+    fn run(&self, rights: &Rights) -> Result<PhpOutput, ScriptError> {
         let failed = |error: &dyn ToString| self.error(Halt::Fatal(error.to_string()));
-        let catalog = self.catalog().map_err(|error| failed(&error))?;
-        let screen = self.screen().map_err(|error| failed(&error))?;
+        let catalog =
+            Catalog::open_for(&self.site.data_dir, rights).map_err(|error| failed(&error))?;
+        let screen = self.screen(rights).map_err(|error| failed(&error))?;
         let mut model = DataModel::new(catalog, screen.clone(), &self.site);
 
         let mut data = php::Array::default();
@@ -109,17 +110,13 @@ impl PhpJob {
             .map_err(|halt| self.error(halt))
     }
 
-    fn catalog(&self) -> Result<Catalog, FileError> {
-        Catalog::open_for(&self.site.data_dir, &self.rights)
-    }
-
     /// `None` if the user may see everything.
-    fn screen(&self) -> Result<Option<Rc<dyn Screen>>, FileError> {
-        if self.rights.is_unlimited() {
+    fn screen(&self, rights: &Rights) -> Result<Option<Rc<dyn Screen>>, FileError> {
+        if rights.is_unlimited() {
             return Ok(None);
         }
 
-        let files = VisibleFiles::new(self.catalog()?);
+        let files = VisibleFiles::new(Catalog::open_for(&self.site.data_dir, rights)?);
         let own_host = self.service.as_ref().map(|(host, _)| host.as_str());
         let screen = DataScreen::new(files, &self.site.data_dir, own_host);
         Ok(Some(Rc::new(screen)))
