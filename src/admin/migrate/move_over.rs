@@ -75,6 +75,11 @@ pub fn move_over(
     }
 
     let web = &plan.loaded.settings.web;
+    if let Some(header) = web.believed_header() {
+        steps.note(&format!(
+            "a proxy that does not set {header} as below lets a client name any user"
+        ));
+    }
     (steps.say)(&format!(
         "\nPNP's own pages go on working until the web server leads to http://{}{}/ instead.\n{}",
         web.listen,
