@@ -14,9 +14,9 @@ use crate::config::{self, ConfigFiles};
 /// Swap a PNP4Nagios site over to perfspool, or back
 #[derive(clap::Args)]
 #[command(after_help = "\
-It reports what carries over, writes perfspool's settings, stops NPCD for good, starts both services,
-and waits for a sample. PNP's files are never changed. After an interruption, run it again.
-Settings that are given with --set are written too, and -c names the file to write.
+It reports what carries over, writes perfspool's settings, stops NPCD for good, starts both
+services, and waits for a sample. PNP's files are never changed. After an interruption, run it
+again. Settings that are given with --set are written too, and -c names the file to write.
 
 The exit status is 1 if something is left for you to do, and 2 if the site was not moved.
 
@@ -41,11 +41,15 @@ pub struct MigrateArgs {
     #[arg(long, value_name = "FILE")]
     core_config: Option<PathBuf>,
     /// How long to wait for a sample; 0 does not wait
-    #[arg(long, value_name = "TIME", default_value = "60", value_parser = |text: &str| config::seconds(text, 0))]
+    #[arg(long, value_name = "TIME", default_value = "60", value_parser = seconds)]
     wait: u32,
     // The report becomes the daemon's user for good, so it is made in a process of its own.
     #[arg(long, hide = true)]
     report_only: bool,
+}
+
+fn seconds(text: &str) -> Result<u32, String> {
+    config::seconds(text, 0)
 }
 
 pub fn run(args: MigrateArgs, config_files: ConfigFiles) -> Outcome {

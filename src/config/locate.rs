@@ -48,7 +48,7 @@ fn find_installed(pnp_file: Option<&str>) -> Option<PathBuf> {
     Some(own.into())
 }
 
-/// PNP's programs have their folder built in. A link that stands in the place of one finds it nearby.
+/// PNP's programs have their folder built in. A link in the place of one finds it nearby.
 fn find_pnp_file(name: &str) -> Option<PathBuf> {
     let mut folders = Vec::new();
     if let Some(program) = env::var_os(CALLED_AS)

@@ -102,12 +102,13 @@ impl RunningProcess {
 
     /// Only root and its own user are told.
     pub fn has_open(&self, path: &Path) -> bool {
-        let (Ok(real), Ok(handles)) = (
-            path.canonicalize(),
-            fs::read_dir(format!("/proc/{}/fd", self.id)),
-        ) else {
+        let Ok(real) = path.canonicalize() else {
             return false;
         };
+        let Ok(handles) = fs::read_dir(format!("/proc/{}/fd", self.id)) else {
+            return false;
+        };
+
         handles
             .flatten()
             .any(|handle| handle.path().read_link().is_ok_and(|open| open == real))

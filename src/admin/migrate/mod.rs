@@ -1,8 +1,9 @@
 //! `migrate`: swaps a PNP site over, back, or frees it of PNP's files.
 //!
-//! [`MovePlan::make`] looks at the machine and changes nothing. [`move_over`], [`undo`] and [`retire`]
-//! then take [`Steps`]. Each step may be taken again, so a run that was cut short is finished by
-//! the next. What a later run could no longer find out is first written to a [`MigrationRecord`].
+//! [`MovePlan::make`] looks at the machine and changes nothing. [`move_over()`], [`undo()`] and
+//! [`retire()`] then take [`Steps`]. Each step may be taken again, so a run that was cut short is
+//! finished by the next. What a later run could no longer find out is first written to a
+//! [`MigrationRecord`].
 //!
 //! PNP's own files are only ever read.
 

@@ -97,7 +97,8 @@ pub fn require_pnps_folders(settings: &Settings, place: &PnpPlace) -> Result<(),
             pnps.input.spool_dir.as_ref(),
         ),
     ] {
-        if let (Some(own), Some(pnps)) = (own, pnps)
+        if let Some(own) = own
+            && let Some(pnps) = pnps
             && !is_same_path(own, pnps)
             && pnps.exists()
         {

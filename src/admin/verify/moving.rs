@@ -45,7 +45,8 @@ pub fn examine(loaded: &Loaded, core_config: Option<&Path>, report: &mut Report)
     match core_config {
         Some(path) => core(path, settings, pnp_folder, report),
         None => report.warning(
-            "no nagios.cfg that hands over to this site was found, so synchronous mode would go unnoticed",
+            "no nagios.cfg that hands over to this site was found, \
+             so synchronous mode would go unnoticed",
             "name it with --core-config; Icinga 2 needs no such check",
         ),
     }

@@ -71,10 +71,13 @@ fn linked_main_file(loaded: &Loaded, report: &mut Report) {
 
 /// With PNP's settings, it is PNP's `check_commands` that counts.
 fn unread_commands(loaded: &Loaded, report: &mut Report) {
-    let (Some(file), Some(config_dir)) = (&loaded.main_file, &loaded.settings.new_files.config_dir)
-    else {
+    let Some(file) = &loaded.main_file else {
         return;
     };
+    let Some(config_dir) = &loaded.settings.new_files.config_dir else {
+        return;
+    };
+
     let own = file.with_file_name("check_commands");
     let used = config_dir.join("check_commands");
 

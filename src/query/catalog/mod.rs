@@ -1,6 +1,7 @@
 //! The hosts and services in the data folder. No name given here leads out of it.
 //!
-//! A catalog has a user's [`Rights`]. What they do not cover is missing from it, with the same errors.
+//! A catalog has a user's [`Rights`]. What they do not cover is missing from it, with the same
+//! errors.
 
 mod column;
 mod host;
