@@ -82,7 +82,8 @@ fn livestatus_site(livestatus: &Livestatus, settings: &str) -> Web {
     )))
 }
 
-/// A 1 for each of the objects that the user gets, and a 0 for each that is missing to them.
+/// A 1 for each of the objects that the user gets, a 0 for each that is missing to them, and
+/// a ? for an error, as from a core that is still starting.
 fn seen_by(web: &Web, user: &str) -> String {
     let mut seen = String::new();
     for object in STORED {
@@ -94,7 +95,7 @@ fn seen_by(web: &Web, user: &str) -> String {
         seen.push(match reply.status {
             200 => '1',
             404 => '0',
-            status => panic!("{status}: {}", reply.text()),
+            _ => '?',
         });
     }
     seen
