@@ -33,11 +33,11 @@ pub fn require_none(spool: &Path, pid_file: Option<&Path>) -> Result<(), NpcdAtW
 
 /// The NPCD processes that take files from this spool. `pid_file` is that of its npcd.cfg.
 pub fn on_spool(spool: &Path, pid_file: Option<&Path>) -> Vec<RunningProcess> {
-    let mut found = running::others();
+    let mut found = running::named(NAME);
 
     // A site's own script of that name may be what has started us.
     let parent = Pid::as_raw(getppid()) as u32;
-    found.retain(|process| process.name == NAME && process.id != parent);
+    found.retain(|process| process.id != parent);
 
     // Anyone can give a process that name.
     found.retain(|process| may_write(process, spool));

@@ -22,16 +22,29 @@ pub struct RunningProcess {
 
 /// All but this one, and those that have ended and wait for their parent.
 pub fn others() -> Vec<RunningProcess> {
+    other_ids().filter_map(RunningProcess::with_id).collect()
+}
+
+/// Those of [`others`] that have this name. The daemon asks every few seconds, and a name takes the
+/// kernel far less time than a status and a command line.
+pub fn named(name: &str) -> Vec<RunningProcess> {
     let mut processes = Vec::new();
 
-    for entry in fs::read_dir("/proc").into_iter().flatten().flatten() {
-        if let Ok(id) = entry.file_name().to_string_lossy().parse()
-            && id != std::process::id()
-        {
+    for id in other_ids() {
+        let its_name = fs::read(format!("/proc/{id}/comm")).unwrap_or_default();
+        if its_name.strip_suffix(b"\n") == Some(name.as_bytes()) {
             processes.extend(RunningProcess::with_id(id));
         }
     }
     processes
+}
+
+fn other_ids() -> impl Iterator<Item = u32> {
+    let own_id = std::process::id();
+    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
+
+    let ids = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+    ids.filter(move |id| *id != own_id)
 }
 
 impl RunningProcess {

@@ -52,21 +52,30 @@ pub fn answer(site: &Site, parts: &Parts, body: &[u8], peer: IpAddr) -> Response
     let route = route_within(&site.settings.prefix, &segments);
 
     // Until the guard has admitted it, a request is that of a visitor without rights.
-    let mut request = Request::new(site, Visitor::default(), parts, body);
-    let answer = match route.and_then(table::find) {
-        Some((Action::Guarded(action), path)) => match site.guard.admit(user) {
-            Ok(visitor) => {
-                request = Request::new(site, visitor, parts, body);
-                action(&request, &path)
-            }
-            Err(refusal) => Err(refusal.into()),
-        },
-        Some((Action::Open(action), path)) => action(&path),
-        None if segments.is_empty() => response::redirect(request.url("", &[])),
-        None => Err(WebError::NotFound("there is no such page".into())),
+    let mut visitor = Visitor::default();
+    let mut found = route.and_then(table::find).ok_or_else(no_such_page);
+    if matches!(found, Ok((Action::Guarded(_), _))) {
+        match site.guard.admit(user) {
+            Ok(admitted) => visitor = admitted,
+            Err(refusal) => found = Err(refusal.into()),
+        }
+    }
+
+    let request = Request::new(site, visitor, parts, body);
+    let answer = match found {
+        Ok((Action::Guarded(action), path)) => action(&request, &path),
+        Ok((Action::Open(action), path)) => action(&path),
+        Err(_) if route.is_none() && segments.is_empty() => {
+            response::redirect(request.url("", &[]))
+        }
+        Err(error) => Err(error),
     };
 
     answer.unwrap_or_else(|error| explain(&request, route.unwrap_or_default(), &error))
+}
+
+fn no_such_page() -> WebError {
+    WebError::NotFound("there is no such page".into())
 }
 
 fn ask_for_login() -> Response {

@@ -27,19 +27,21 @@ pub struct PnpPlace {
 impl PnpPlace {
     /// What is `named`, or else what our `config` refers to, or else what is on this machine.
     pub fn find(named: Option<&Path>, config: &Path) -> Result<Self, MigrateError> {
-        let mut place = match (named, Self::in_config(config)) {
+        let in_config = Self::in_config(config);
+        let mut known = Self::of_running_npcds();
+
+        let mut place = match (named, &in_config) {
             (Some(named), _) => Self::named(named)?,
-            (None, Some(place)) => place,
-            (None, None) => Self::on_machine()?,
+            (None, Some(place)) => place.clone(),
+            (None, None) => Self::on_machine(known.clone())?,
         };
 
-        let mut known = Self::of_running_npcds();
-        known.extend(Self::in_config(config));
-        if place.npcd_file.is_none() {
-            place.npcd_file = known
-                .into_iter()
-                .find(|other| other.is_in(&place.folder))
-                .and_then(|other| other.npcd_file);
+        // A folder's name does not tell that NPCD's file there is called otherwise.
+        known.extend(in_config);
+        if place.npcd_file.is_none()
+            && let Some(same) = known.into_iter().find(|other| other.is_in(&place.folder))
+        {
+            place.npcd_file = same.npcd_file;
         }
         Ok(place)
     }
@@ -73,8 +75,8 @@ impl PnpPlace {
     }
 
     /// A running NPCD tells a site that is in use from one that was left behind.
-    fn on_machine() -> Result<Self, MigrateError> {
-        let mut places = Self::of_running_npcds();
+    fn on_machine(of_running_npcds: Vec<Self>) -> Result<Self, MigrateError> {
+        let mut places = of_running_npcds;
         if places.is_empty() {
             let folders = PNP_FOLDERS.map(PathBuf::from).into_iter();
             let present = folders.filter(|folder| config::require_pnp_folder(folder).is_ok());
@@ -94,12 +96,11 @@ impl PnpPlace {
     fn of_running_npcds() -> Vec<Self> {
         let mut places = Vec::new();
 
-        for process in running::others() {
+        for process in running::named(npcd::NAME) {
             // Settings name a user and a command, so root must not take those of just anyone.
             let is_trusted = process.user < FIRST_PERSON || process.user == geteuid().as_raw();
 
-            if process.name == npcd::NAME
-                && is_trusted
+            if is_trusted
                 && let Some(file) = process.flag(Some('f'), "config")
                 && config::spool_named_in(&process.resolve(file)).is_some()
             {
