@@ -11,6 +11,7 @@ use crate::base::error::At;
 use crate::base::text;
 
 pub const COMPANION: &str = "process_perfdata.cfg";
+pub const PNP_SCRIPT: &str = "process_perfdata.pl";
 const PNP_KEY_FILE: &str = "secret.key";
 pub const OWN_FILE: &str = "perfspool.cfg";
 pub(super) const COMMAND_LINE: &str = "command line";
@@ -274,7 +275,7 @@ fn find_companion(main_file: &Path, assignments: &[Assignment]) -> Option<PathBu
 fn named_companion(assignments: &[Assignment]) -> Option<String> {
     // Another program's `-c` need not name a file of PNP's.
     if let Some(command) = value_of(assignments, "perfdata_file_run_cmd")
-        && !Path::new(command).ends_with("process_perfdata.pl")
+        && !Path::new(command).ends_with(PNP_SCRIPT)
     {
         return None;
     }

@@ -32,7 +32,7 @@ use std::path::PathBuf;
 pub use archives::Archives;
 pub use commands::{CommandSettings, Commands};
 pub use folders::require_room_for;
-pub use load::{COMPANION, ConfigFiles, Loaded, OWN_FILE, require_valid};
+pub use load::{COMPANION, ConfigFiles, Loaded, OWN_FILE, PNP_SCRIPT, require_valid};
 pub use locate::{OWN_PATH, PNP_FOLDERS, path_named_in, pnp_folder_named_in, spool_named_in};
 pub use own_file::{OwnFile, UnspellableValue};
 pub use permissions::{LivestatusAddress, PermissionSettings, TrustedProxies};

@@ -46,6 +46,14 @@ impl Default for PermissionSettings {
 }
 
 impl PermissionSettings {
+    /// For a site that has named its source of rights, and forgotten to turn them on.
+    pub fn doubt(&self) -> Option<&'static str> {
+        if self.is_on || self.cgi_config.is_none() {
+            return None;
+        }
+        Some("core_cgi_config is set without auth_enabled, so every user sees every host")
+    }
+
     /// Whether it matters who asks.
     pub fn needs_user(&self) -> bool {
         let lists = [

@@ -9,7 +9,7 @@ use std::time::Duration;
 use hyper::header::HeaderName;
 
 use super::folders::{require_folder, require_write_access};
-use super::{ConfigError, Pattern, Secret, TrustedProxies};
+use super::{ConfigError, PNP_SCRIPT, Pattern, Secret, TrustedProxies};
 use crate::base::names::INTERNAL_FOLDER;
 
 /// Whom a process that starts as root becomes.
@@ -154,7 +154,7 @@ impl ExternalSettings {
     /// in place of PNP's script.
     pub fn program(&self) -> Option<&Path> {
         let command = self.command.as_deref();
-        command.filter(|command| !command.ends_with("process_perfdata.pl"))
+        command.filter(|command| !command.ends_with(PNP_SCRIPT))
     }
 
     /// How long that program may take over a file, if there is a limit.

@@ -107,14 +107,18 @@ impl AccountNames {
             .unwrap_or(unistd::geteuid().to_string());
         let user = find_user(&name).ok_or_else(|| unknown("user", &name))?;
 
-        let c_name = CString::new(user.name.as_str()).unwrap_or_default();
-        let groups = unistd::getgrouplist(&c_name, user.gid).unwrap_or_default();
+        let groups = groups_of(&user).unwrap_or_default();
         Ok(Self {
             group: settings.group.clone().unwrap_or(group_name(user.gid)),
             more_groups: groups.into_iter().map(group_name).collect(),
             user: user.name,
         })
     }
+}
+
+fn groups_of(user: &User) -> Option<Vec<Gid>> {
+    let name = CString::new(user.name.as_str()).ok()?;
+    unistd::getgrouplist(&name, user.gid).ok()
 }
 
 /// Or else its number.
@@ -229,8 +233,7 @@ pub fn user_name(uid: u32) -> Option<String> {
 pub fn can_write(user: &str, folder: &Path) -> Option<bool> {
     let user = User::from_name(user).ok()??;
     let folder = folder.metadata().ok()?;
-    let name = CString::new(user.name).ok()?;
-    let groups = unistd::getgrouplist(&name, user.gid).ok()?;
+    let groups = groups_of(&user)?;
 
     if user.uid.is_root() {
         return Some(true);

@@ -21,11 +21,7 @@ pub fn write(path: &Path, text: &str, mode: u32) -> Result<(), FileError> {
     let draft = folder.join(names::helper_file(&name, "new"));
     remove(&draft)?;
 
-    // It may hold a password, so it is closed until it has its owner.
-    let mut options = File::options();
-    options.write(true).create_new(true).mode(0o600);
-    let mut file = options.open(&draft).at("create", &draft)?;
-    file.write_all(text.as_bytes()).at("write", &draft)?;
+    let file = create_closed(&draft, text.as_bytes())?;
 
     let mut permissions = Permissions::from_mode(mode);
     if let Some(old) = path.symlink_metadata().ok().filter(|old| old.is_file()) {
@@ -37,6 +33,16 @@ pub fn write(path: &Path, text: &str, mode: u32) -> Result<(), FileError> {
 
     fs::rename(&draft, path).at("replace", path)?;
     Folder::open(&folder)?.sync()
+}
+
+/// A new file that only we can read. It may hold a password, so it stays so until it has its owner.
+pub fn create_closed(path: &Path, bytes: &[u8]) -> Result<File, FileError> {
+    let mut options = File::options();
+    options.write(true).create_new(true).mode(0o600);
+
+    let mut file = options.open(path).at("create", path)?;
+    file.write_all(bytes).at("write", path)?;
+    Ok(file)
 }
 
 pub fn make_folder(path: &Path) -> Result<(), FileError> {

@@ -64,7 +64,7 @@ pub fn move_over(
 
     if plan.init.is_none() {
         steps.note("nothing starts perfspool at boot; where PNP was started, run these instead:");
-        for service in services(plan) {
+        for service in plan.services() {
             let command = service.detached_command(&setup);
             let words = command.iter().map(String::as_str);
             steps.tell(
@@ -103,14 +103,6 @@ fn roll_back(
     Ok(())
 }
 
-fn services(plan: &MovePlan) -> Vec<OwnService> {
-    let mut services = vec![OwnService::Web];
-    if plan.needs_daemon() {
-        services.push(OwnService::Daemon);
-    }
-    services
-}
-
 /// Returns the time from which all that is stored is ours.
 pub fn swap(
     plan: &MovePlan,
@@ -118,7 +110,7 @@ pub fn swap(
     steps: &Steps<'_>,
 ) -> Result<Epoch, MigrateError> {
     if let Some(init) = plan.init {
-        for service in services(plan) {
+        for service in plan.services() {
             let what = format!("set {} up to run as {}", service.name(), setup.account.user);
             steps.take(&what, || service.install(init, setup))?;
         }

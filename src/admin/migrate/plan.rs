@@ -236,6 +236,15 @@ impl MovePlan {
             || self.pnp_daemon(PnpDaemonKind::GearmanWorker).is_some()
     }
 
+    /// Those that the site needs, in the order in which they are started.
+    pub(super) fn services(&self) -> Vec<OwnService> {
+        let mut services = vec![OwnService::Web];
+        if self.needs_daemon() {
+            services.push(OwnService::Daemon);
+        }
+        services
+    }
+
     pub(super) fn service_setup(&self) -> Result<ServiceSetup, MigrateError> {
         let settings = &self.loaded.settings;
         let mut read_folders = settings.template_site().settings.folders;

@@ -13,11 +13,10 @@ use super::MigrateError;
 use super::init_system::InitSystem;
 use crate::base::error::At;
 use crate::base::folder::{is_same_path, keep_trying};
-use crate::config::Settings;
+use crate::config::{PNP_SCRIPT, Settings};
 use crate::process::npcd;
 use crate::process::running::{self, RunningProcess};
 
-const SCRIPT: &str = "process_perfdata.pl";
 /// For a process to come or go. PNP's script gives up on a file after 15 s by default.
 const PATIENCE: Duration = Duration::from_secs(60);
 /// A busy site's NPCD may never be idle.
@@ -66,7 +65,7 @@ impl PnpDaemonKind {
 }
 
 fn is_gearman_worker(process: &RunningProcess, settings: &Settings, folder: &Path) -> bool {
-    let Some(position) = process.position_of(SCRIPT) else {
+    let Some(position) = process.position_of(PNP_SCRIPT) else {
         return false;
     };
     let is_worker = process
@@ -275,7 +274,7 @@ fn at_work_on_spool(npcds: &[RunningProcess], settings: &Settings) -> Vec<Runnin
             .any(|word| word.contains(&start_of_file));
         let is_child = npcds.iter().any(|npcd| npcd.id == process.parent);
         has_file
-            && (is_child || process.position_of(SCRIPT).is_some())
+            && (is_child || process.position_of(PNP_SCRIPT).is_some())
             && npcd::may_write(process, spool)
     });
     workers

@@ -9,7 +9,7 @@ use super::own_services::{OwnService, remove_drop_in};
 use super::pnp_daemons::PnpDaemonKind;
 use super::{MigrateError, MigrationRecord, MovePlan, Steps, files, move_over, own_settings};
 use crate::base::error::{At, if_present};
-use crate::base::folder::{Folder, is_same_path};
+use crate::base::folder::{Folder, has_files, is_same_path};
 use crate::base::text;
 use crate::config::{self, Settings};
 use crate::ingest::spool::CLAIM_FOLDER;
@@ -182,12 +182,6 @@ fn folders_with_lines(settings: &Settings) -> Vec<PathBuf> {
         folders.push(spool.join(CLAIM_FOLDER));
     }
 
-    folders.retain(|folder| !names_in(folder).is_empty());
+    folders.retain(|folder| has_files(folder));
     folders
-}
-
-fn names_in(folder: &Path) -> Vec<String> {
-    Folder::open(folder)
-        .and_then(|folder| folder.files())
-        .unwrap_or_default()
 }

@@ -7,10 +7,9 @@ use super::core_files::Core;
 use super::{Report, core_config};
 use crate::base::error::At;
 use crate::base::{installed, text};
-use crate::config::{Loaded, NPCD_FILE, Settings, keys_unknown_to_npcd};
+use crate::config::{Loaded, NPCD_FILE, PNP_SCRIPT, Settings, keys_unknown_to_npcd};
 use crate::process::running;
 
-const SCRIPT: &str = "process_perfdata.pl";
 const CORE_NAMES: [&str; 5] = ["nagios", "nagios3", "nagios4", "naemon", "icinga"];
 const USUAL_CORE_CONFIGS: [&str; 6] = [
     "/etc/nagios4/nagios.cfg",
@@ -132,7 +131,7 @@ pub fn find_core_config(settings: &Settings, pnp_folder: &Path) -> Option<PathBu
     }
     candidates.extend(USUAL_CORE_CONFIGS.map(PathBuf::from));
 
-    let wrapper = installed::wrapper(SCRIPT);
+    let wrapper = installed::wrapper(PNP_SCRIPT);
     let mut paths = vec![pnp_folder, &wrapper];
     paths.extend(settings.input.spool_dir.as_deref());
     paths.extend(settings.external.command.as_deref());
@@ -193,8 +192,10 @@ pub fn core_ties_to(core_config: &Path, pnp_folder: &Path) -> Vec<CoreTie> {
 }
 
 fn tie_of_command(name: &str, line: &str, pnp_folder: &Path) -> Option<CoreTie> {
-    let wrapper = installed::wrapper(SCRIPT);
-    let script = line.split_whitespace().find(|word| word.ends_with(SCRIPT));
+    let wrapper = installed::wrapper(PNP_SCRIPT);
+    let script = line
+        .split_whitespace()
+        .find(|word| word.ends_with(PNP_SCRIPT));
 
     if let Some(script) = script
         && !text::read(Path::new(script)).is_ok_and(|text| text.contains("perfspool"))

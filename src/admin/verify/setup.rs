@@ -8,7 +8,7 @@ use rustix::fs::{Access, FsWord, NFS_SUPER_MAGIC, StatVfsMountFlags, access, sta
 
 use super::{Report, servers};
 use crate::base::error::At;
-use crate::base::folder::{Folder, is_same_path};
+use crate::base::folder::{Folder, has_files, is_same_path};
 use crate::base::{clock, text};
 use crate::config::{
     self, Commands, DataSettings, ExternalSettings, Loaded, NPCD_FILE, OWN_FILE, Settings,
@@ -167,11 +167,6 @@ fn waiting_lines(data: &DataSettings, report: &mut Report) {
             "set the clock of the core, or of this machine",
         );
     }
-}
-
-pub fn has_files(path: &Path) -> bool {
-    let files = Folder::open(path).and_then(|folder| folder.files());
-    files.is_ok_and(|files| !files.is_empty())
 }
 
 /// Warns of a file system on which locks or syncs do less than we rely on.

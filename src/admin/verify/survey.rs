@@ -5,9 +5,8 @@ use std::path::Path;
 
 use super::Report;
 use super::findings::{self, Finding, FindingKind};
-use super::setup::has_files;
 use super::templates::TrialServices;
-use crate::base::folder::Folder;
+use crate::base::folder::{Folder, has_files};
 use crate::base::names::{HostFolder, Stem};
 use crate::base::{pool, text};
 use crate::config::{Commands, Settings};

@@ -66,13 +66,9 @@ fn users(settings: &Settings, report: &mut Report) {
 fn permissions(settings: &Settings, report: &mut Report) {
     let permissions = &settings.permissions;
     if !permissions.is_on {
-        if permissions.cgi_config.is_some() {
-            report.warning(
-                "core_cgi_config is set without auth_enabled, so every user sees every host",
-                "set auth_enabled = 1",
-            );
-        } else {
-            report.fine("permissions are off: whoever can log in sees every host");
+        match permissions.doubt() {
+            Some(doubt) => report.warning(doubt, "set auth_enabled = 1"),
+            None => report.fine("permissions are off: whoever can log in sees every host"),
         }
         return;
     }

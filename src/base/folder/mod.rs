@@ -240,6 +240,12 @@ pub fn size_on_disk(bytes: u64) -> u64 {
     bytes.next_multiple_of(BLOCK_SIZE)
 }
 
+/// False also for a folder that cannot be listed.
+pub fn has_files(path: &Path) -> bool {
+    let files = Folder::open(path).and_then(|folder| folder.files());
+    files.is_ok_and(|files| !files.is_empty())
+}
+
 /// Whether two paths lead to the same place. Those that do not exist must be spelled alike.
 pub fn is_same_path(one: &Path, other: &Path) -> bool {
     match (one.canonicalize(), other.canonicalize()) {

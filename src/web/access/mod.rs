@@ -72,10 +72,9 @@ impl Guard {
 
         if permissions.is_on {
             guard.log_source();
-        } else if permissions.cgi_config.is_some() {
-            tracing::warn!(
-                "core_cgi_config is set without auth_enabled, so every user sees every host"
-            );
+        }
+        if let Some(doubt) = permissions.doubt() {
+            tracing::warn!("{doubt}");
         }
         Ok(guard)
     }

@@ -1,9 +1,8 @@
 //! Copies PNP's folders, and makes the paths in the copies lead to one another.
 
 use std::fs::{self, File, Metadata};
-use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown, symlink};
+use std::os::unix::fs::{MetadataExt, fchown, symlink};
 use std::path::{Path, PathBuf};
 
 use rustix::process::geteuid;
@@ -93,10 +92,7 @@ impl Copier<'_> {
             bytes = with_new_paths(&bytes, self.relocations);
         }
 
-        let mut options = File::options();
-        options.write(true).create_new(true).mode(0o600);
-        let mut file = options.open(to).at("create", to)?;
-        file.write_all(&bytes).at("write", to)?;
+        let file = files::create_closed(to, &bytes)?;
         protect_like(metadata, &file, to)
     }
 }

@@ -7,11 +7,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use self::copy::{Copier, Relocation, relocated};
-use super::own_services::OwnService;
 use super::own_settings::{copies_folder, load};
 use super::{MigrateError, MovePlan, Steps};
 use crate::base::epoch::Epoch;
 use crate::base::error::{At, FileError};
+use crate::base::folder::{Folder, Unsynced};
 use crate::base::names;
 use crate::config::{Archives, OwnFile, Settings};
 use crate::process::npcd;
@@ -41,15 +41,13 @@ pub fn retire(plan: &MovePlan, steps: &mut Steps<'_>) -> Result<(), MigrateError
     }
 
     let setup = plan.service_setup()?;
-    for service in [OwnService::Web, OwnService::Daemon] {
-        if service == OwnService::Web || plan.needs_daemon() {
-            steps.take(&format!("restart {}", service.name()), || {
-                if let Some(init) = plan.init {
-                    service.install(init, &setup)?;
-                }
-                service.restart(plan, &setup)
-            })?;
-        }
+    for service in plan.services() {
+        steps.take(&format!("restart {}", service.name()), || {
+            if let Some(init) = plan.init {
+                service.install(init, &setup)?;
+            }
+            service.restart(plan, &setup)
+        })?;
     }
 
     tell_what_must_stay(plan, steps);
@@ -182,8 +180,9 @@ fn require_same_site(old: &Settings, new: &Settings) -> Result<(), MigrateError>
 
 /// The originals may be removed right away.
 fn sync_all(folder: &Path) -> Result<(), FileError> {
-    let handle = fs::File::open(folder).at("open", folder)?;
-    rustix::fs::syncfs(handle).at("sync", folder)
+    let unsynced = Unsynced::default();
+    unsynced.note(&Folder::open(folder)?)?;
+    unsynced.sync()
 }
 
 fn tell_what_must_stay(plan: &MovePlan, steps: &mut Steps<'_>) {
