@@ -62,10 +62,10 @@ pub fn run(args: MigrateArgs, config_files: ConfigFiles) -> Outcome {
         return report(&plan);
     }
 
-    let _claim = if args.dry_run {
+    let _lock = if args.dry_run {
         None
     } else {
-        Some(plan.claim()?)
+        Some(plan.lock()?)
     };
     // Once the swap has begun, a terminal that has gone away must not stop it.
     let say = |line: &str| drop(print(format!("{line}\n")));

@@ -60,7 +60,7 @@ impl ConfigFiles {
     }
 
     /// The same, as if the main file were a plain one that holds `text`.
-    pub fn load_draft(&self, text: &str) -> Result<Loaded, ConfigError> {
+    pub fn load_with_text(&self, text: &str) -> Result<Loaded, ConfigError> {
         let path = self.file.as_deref().unwrap_or(Path::new(OWN_FILE));
         self.layer(Some(path), parse(path, text)?)
     }

@@ -164,6 +164,7 @@ pub fn open_to_user(files: &[PathBuf]) -> Vec<&Path> {
     let mut open = Vec::new();
     for file in files.iter().filter(|file| file.is_file()) {
         for path in file.ancestors().take(2) {
+            // In a sticky folder such as /tmp, nobody can replace the file of another.
             let is_sticky = path
                 .metadata()
                 .is_ok_and(|found| found.mode() & STICKY != 0);

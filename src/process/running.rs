@@ -77,7 +77,11 @@ impl RunningProcess {
 
     /// Sends SIGTERM, unless it has ended.
     pub fn terminate(&self) -> Result<(), Errno> {
-        let Some(id) = Pid::from_raw(self.id as i32).filter(|_| self.is_running()) else {
+        // Its id may be another process's by now.
+        if !self.is_running() {
+            return Ok(());
+        }
+        let Some(id) = Pid::from_raw(self.id as i32) else {
             return Ok(());
         };
 

@@ -130,10 +130,13 @@ impl PnpPlace {
 
 /// The file of PNP's that our main file is a link to.
 pub fn linked_pnp_file(config: &Path) -> Option<PathBuf> {
-    config.read_link().ok()?;
+    if !config.is_symlink() {
+        return None;
+    }
 
     let target = config.canonicalize().ok()?;
-    let is_pnps =
-        !target.ends_with(OWN_FILE) && config::require_pnp_folder(target.parent()?).is_ok();
-    Some(target).filter(|_| is_pnps)
+    if target.ends_with(OWN_FILE) || config::require_pnp_folder(target.parent()?).is_err() {
+        return None;
+    }
+    Some(target)
 }

@@ -87,31 +87,20 @@ impl InitSystem {
 
     /// systemctl says only that a unit has failed, so the error has the unit's own last words.
     pub fn start(self, service: &str) -> Result<(), MigrateError> {
-        let since = format!("--since=@{}", Epoch::now());
+        let started = Epoch::now();
         let result = self.order("start", service);
 
         if result.is_err()
             && self == Self::Systemd
-            && let Ok(log) = programs::run(&[
-                "journalctl",
-                "--quiet",
-                "--output=cat",
-                "--lines=6",
-                &since,
-                "--unit",
-                service,
-            ])
-            && !log.trim().is_empty()
+            && let Some(log) = journal_since(started, service)
         {
-            return Err(MigrateError::UnitFailed {
-                name: unit_name(service),
-                log: log.lines().collect::<Vec<_>>().join(" / "),
-            });
+            let name = unit_name(service);
+            return Err(MigrateError::UnitFailed { name, log });
         }
         result
     }
 
-    /// `verb` is `stop`, or under systemd any other.
+    /// A script knows only `start` and `stop`.
     pub fn order(self, verb: &str, service: &str) -> Result<(), MigrateError> {
         match self {
             Self::Systemd => systemctl(&[verb, &unit_name(service)])?,
@@ -143,6 +132,28 @@ impl InitSystem {
 
 pub fn unit_name(service: &str) -> String {
     format!("{service}.service")
+}
+
+/// A unit's last few lines, as one. `None` if there are none.
+fn journal_since(time: Epoch, service: &str) -> Option<String> {
+    let since = format!("--since=@{time}");
+    let unit = format!("--unit={service}");
+    let command = [
+        "journalctl",
+        "--quiet",
+        "--output=cat",
+        "--lines=6",
+        &since,
+        &unit,
+    ];
+
+    let log = programs::run(&command).ok()?;
+    if log.trim().is_empty() {
+        return None;
+    }
+
+    let lines: Vec<&str> = log.lines().collect();
+    Some(lines.join(" / "))
 }
 
 fn has_start_link(level: u8, service: &str) -> bool {

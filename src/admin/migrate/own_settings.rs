@@ -37,7 +37,7 @@ pub fn present_text(config: &Path) -> Result<Option<String>, MigrateError> {
 }
 
 /// Our main file as it is, with PNP's settings brought in and `overrides` added.
-pub fn draft(
+pub fn after_move(
     config: &Path,
     place: &PnpPlace,
     overrides: &[(String, String)],
@@ -78,7 +78,7 @@ pub fn load(config: &Path, own_file: &OwnFile) -> Result<Loaded, MigrateError> {
         file: Some(config.into()),
         overrides: Vec::new(),
     };
-    Ok(files.load_draft(&own_file.text())?)
+    Ok(files.load_with_text(&own_file.text())?)
 }
 
 /// Fails if our own settings lead away from the folders that PNP uses.
@@ -88,7 +88,11 @@ pub fn require_pnps_folders(settings: &Settings, place: &PnpPlace) -> Result<(),
     let pnps = load(Path::new(OWN_PATH), &bare)?.settings;
 
     // PNP's script has a folder built in, which then only our own settings can name.
-    let pnps_data = Some(&pnps.data.dir).filter(|dir| **dir != Settings::default().data.dir);
+    let mut pnps_data = Some(&pnps.data.dir);
+    if pnps.data.dir == Settings::default().data.dir {
+        pnps_data = None;
+    }
+
     for (key, own, pnps) in [
         ("RRDPATH", Some(&settings.data.dir), pnps_data),
         (

@@ -60,7 +60,7 @@ impl MovePlan {
         let place = PnpPlace::find(named, &config)?;
         own_settings::require_not_pnps(&config, Some(&place))?;
 
-        let own_file = own_settings::draft(&config, &place, &given.overrides)?;
+        let own_file = own_settings::after_move(&config, &place, &given.overrides)?;
         let loaded = load(&config, &own_file)?;
         own_settings::require_pnps_folders(&loaded.settings, &place)?;
 
@@ -187,11 +187,11 @@ impl MovePlan {
         let of_omd =
             config::omd_site(&self.record.pnp_folder).map(|site| format!("/{site}/pnp4nagios"));
         let prefix = of_omd.or_else(|| self.apache.as_ref()?.prefix.clone());
-        keys.extend(
-            prefix
-                .filter(|prefix| *prefix != web.prefix)
-                .map(|prefix| ("web_prefix", prefix)),
-        );
+        if let Some(prefix) = prefix
+            && prefix != web.prefix
+        {
+            keys.push(("web_prefix", prefix));
+        }
 
         if self.is_port_taken() {
             let mut address = web.listen;
@@ -276,7 +276,7 @@ impl MovePlan {
 
     /// Makes sure that the plan can be carried out, and keeps other runs away until the result is
     /// dropped.
-    pub fn claim(&self) -> Result<Folder, MigrateError> {
+    pub fn lock(&self) -> Result<Folder, MigrateError> {
         if self.lacks_root() {
             return Err(MigrateError::NeedsRoot("this machine's services".into()));
         }
@@ -298,7 +298,8 @@ fn is_taken(address: SocketAddr) -> bool {
     TcpListener::bind(address).is_err_and(|error| error.kind() == ErrorKind::AddrInUse)
 }
 
-/// The machine's services are those of the default site, and of one whose folder PNP's own name.
+/// The init system, if the site is one of its services: the default site, one whose folder PNP's
+/// service names, or one whose main file our service names.
 fn init_system_for(config: &Path, pnp_folder: &Path) -> Option<InitSystem> {
     let init = InitSystem::of_this_machine()?;
 
@@ -317,7 +318,10 @@ fn init_system_for(config: &Path, pnp_folder: &Path) -> Option<InitSystem> {
     let is_named = names(PnpDaemonKind::Npcd.service(), named)
         || (names(worker, named) && init.starts_at_boot(worker))
         || names(OwnService::Web.name(), config);
-    Some(init).filter(|_| is_named || config == Path::new(OWN_PATH))
+    if !is_named && config != Path::new(OWN_PATH) {
+        return None;
+    }
+    Some(init)
 }
 
 /// That of an earlier run, or else an empty one.

@@ -1,7 +1,6 @@
 //! PNP's daemons: finding those that are in use, stopping them for good, and bringing them back.
 
 use std::convert::Infallible;
-use std::io;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -17,10 +16,12 @@ use crate::config::{PNP_SCRIPT, Settings};
 use crate::process::npcd;
 use crate::process::running::{self, RunningProcess};
 
-/// For a process to come or go. PNP's script gives up on a file after 15 s by default.
+/// For a process to end. PNP's script gives up on a file after 15 s by default.
 const PATIENCE: Duration = Duration::from_secs(60);
 /// A busy site's NPCD may never be idle.
 const PATIENCE_FOR_IDLENESS: Duration = Duration::from_secs(15);
+/// For a daemon that was started to show up among the processes.
+const TIME_TO_APPEAR: Duration = Duration::from_secs(15);
 /// NPCD reads its settings after it has shown up, and ends if it does not like them.
 const TIME_TO_FAIL: Duration = Duration::from_millis(500);
 
@@ -189,21 +190,22 @@ impl PnpDaemon {
         let is_running = || !self.kind.processes(settings, folder).is_empty();
         let service = self.service_in(init);
 
-        if let Some(init) = service.filter(|_| self.started_at_boot) {
+        if let Some(init) = service
+            && self.started_at_boot
+        {
             init.enable(self.kind.service())?;
         }
         if is_running() {
             return Ok(());
         }
 
-        match service {
-            Some(init) => init.start(self.kind.service())?,
-            None if self.command.is_empty() => return Err(MigrateError::PnpGone(folder.into())),
-            None => spawn(&self.command)?,
+        match (service, &self.command[..]) {
+            (Some(init), _) => init.start(self.kind.service())?,
+            (None, [program, arguments @ ..]) => spawn(program, arguments)?,
+            (None, []) => return Err(MigrateError::PnpGone(folder.into())),
         }
 
-        let is_up =
-            wait(PATIENCE_FOR_IDLENESS, is_running) && !wait(TIME_TO_FAIL, || !is_running());
+        let is_up = wait(TIME_TO_APPEAR, is_running) && !wait(TIME_TO_FAIL, || !is_running());
         if !is_up {
             let command = match service {
                 Some(_) => format!("service {} start", self.kind.service()),
@@ -230,23 +232,25 @@ fn command_of(process: &RunningProcess, folder: &Path) -> Vec<String> {
         let path = Path::new(word);
         let is_settings = word.ends_with(".cfg") && !word.starts_with('-');
 
-        let absolute = match position {
-            _ if path.is_absolute() => None,
-            0 => process.program(),
-            _ if position == start => Some(process.resolve(word)),
-            _ if is_settings => path.file_name().map(|name| folder.join(name)),
-            _ => None,
+        let absolute = if path.is_absolute() {
+            None
+        } else if position == 0 {
+            // It may have been found on the PATH.
+            process.program()
+        } else if position == start {
+            Some(process.resolve(word))
+        } else if is_settings {
+            // NPCD has left the folder in which it was started.
+            path.file_name().map(|name| folder.join(name))
+        } else {
+            None
         };
         command.push(absolute.map_or(word.clone(), |path| path.to_string_lossy().into()));
     }
     command
 }
 
-fn spawn(command: &[String]) -> Result<(), MigrateError> {
-    let (program, arguments) = command
-        .split_first()
-        .ok_or(io::Error::from(io::ErrorKind::InvalidInput))?;
-
+fn spawn(program: &str, arguments: &[String]) -> Result<(), MigrateError> {
     // It may stay in the foreground, so it is not waited for, and must outlive our terminal.
     Command::new(program)
         .args(arguments)

@@ -98,14 +98,21 @@ impl PnpApache {
 
     /// The file of a Basic login, which nginx can use too.
     fn basic_password_file(&self) -> Option<&str> {
-        let value = |directive: &str| {
-            self.access.iter().find_map(|line| {
-                let (name, value) = line.split_once(char::is_whitespace)?;
-                Some(value.trim()).filter(|_| name.eq_ignore_ascii_case(directive))
-            })
-        };
-        value("AuthUserFile")
-            .filter(|_| value("AuthType").is_some_and(|kind| kind.eq_ignore_ascii_case("basic")))
+        if !self.value_of("AuthType")?.eq_ignore_ascii_case("basic") {
+            return None;
+        }
+        self.value_of("AuthUserFile")
+    }
+
+    fn value_of(&self, directive: &str) -> Option<&str> {
+        for line in &self.access {
+            if let Some((name, value)) = line.split_once(char::is_whitespace)
+                && name.eq_ignore_ascii_case(directive)
+            {
+                return Some(value.trim());
+            }
+        }
+        None
     }
 }
 
@@ -127,8 +134,8 @@ pub fn instructions(web: &WebSettings, pnp: Option<&PnpApache>) -> String {
             .into(),
     };
 
-    let login = pnp.map_or(&[][..], |pnp| &pnp.access);
-    text += &indented(&adapted(&with_login(login), web));
+    let access = pnp.map_or(&[][..], |pnp| &pnp.access);
+    text += &indented(&adapted(&with_access(access), web));
 
     let mut nginx = adapted(NGINX_SNIPPET, web);
     if let Some(file) = pnp.and_then(PnpApache::basic_password_file) {
@@ -138,14 +145,14 @@ pub fn instructions(web: &WebSettings, pnp: Option<&PnpApache>) -> String {
 }
 
 /// The snippet for Apache, with these lines in the place of its login and the comment above that.
-fn with_login(login: &[String]) -> String {
+fn with_access(access: &[String]) -> String {
     let mut paragraphs: Vec<String> = APACHE_SNIPPET.split("\n\n").map(String::from).collect();
 
     for paragraph in &mut paragraphs {
-        if paragraph.contains("AuthType") && !login.is_empty() {
+        if paragraph.contains("AuthType") && !access.is_empty() {
             *paragraph = format!(
                 "    # Who gets in, as under PNP.\n    {}",
-                login.join("\n    ")
+                access.join("\n    ")
             );
         }
     }
@@ -257,7 +264,7 @@ mod tests {
         fn the_lines_always_require_something(
             text in "((Auth|Alias|Require|all|granted|#)| |\n|\\\\|\\PC){0,20}",
         ) {
-            let text = with_login(&PnpApache::parse(&text).access);
+            let text = with_access(&PnpApache::parse(&text).access);
 
             let text = text.to_lowercase();
             prop_assert!(["    require", "    deny", "    allow"].iter().any(|rule| text.contains(rule)));

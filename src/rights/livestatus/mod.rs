@@ -92,10 +92,10 @@ impl Livestatus {
 
         let started = Instant::now();
         match self.fetch(user) {
-            Ok(rights) => Ok(last
-                .insert(FetchedRights { started, rights })
-                .rights
-                .clone()),
+            Ok(rights) => {
+                let fetched = last.insert(FetchedRights { started, rights });
+                Ok(fetched.rights.clone())
+            }
             Err(fault) => {
                 if matches!(fault, LivestatusFault::Silent) {
                     *lock(&self.last_silence) = Some(Instant::now());

@@ -27,6 +27,9 @@ pub struct Visitor {
     pub rights: Rights,
 }
 
+/// A request's user, or why it has none. That is no refusal yet: many sites need no name.
+type NamedUser = Result<UserName, Namelessness>;
+
 /// The password file wants a login, and has not got one.
 pub struct LoginNeeded;
 
@@ -92,11 +95,7 @@ impl Guard {
     }
 
     /// A name from a trusted proxy comes before the password file.
-    pub fn identify(
-        &self,
-        headers: &HeaderMap,
-        peer: IpAddr,
-    ) -> Result<Result<UserName, Namelessness>, LoginNeeded> {
+    pub fn identify(&self, headers: &HeaderMap, peer: IpAddr) -> Result<NamedUser, LoginNeeded> {
         let named = self.named_by_proxy(headers, peer);
 
         if named.is_err()
@@ -112,7 +111,7 @@ impl Guard {
     }
 
     /// Finds the rights of the user that [`Self::identify`] has given.
-    pub fn admit(&self, user: Result<UserName, Namelessness>) -> Result<Visitor, Unadmitted> {
+    pub fn admit(&self, user: NamedUser) -> Result<Visitor, Unadmitted> {
         match (self.authority.rights_of(user.as_ref().ok()), user) {
             (Ok(rights), user) => Ok(Visitor {
                 user: user.ok(),
@@ -123,7 +122,7 @@ impl Guard {
         }
     }
 
-    fn named_by_proxy(&self, headers: &HeaderMap, peer: IpAddr) -> Result<UserName, Namelessness> {
+    fn named_by_proxy(&self, headers: &HeaderMap, peer: IpAddr) -> NamedUser {
         let header = self.user_header.as_ref().ok_or(Namelessness::NoLogin)?;
         if !self.trusted_proxies.has(peer) {
             return Err(Namelessness::Untrusted(peer));

@@ -18,13 +18,9 @@ use crate::process::npcd;
 
 pub fn retire(plan: &MovePlan, steps: &mut Steps<'_>) -> Result<(), MigrateError> {
     let settings = &plan.loaded.settings;
-    let Some(pnp_folder) = settings
-        .templates
-        .pnp_config_dir
-        .as_ref()
-        .filter(|_| plan.is_config_moved)
-    else {
-        return Err(MigrateError::NotMoved);
+    let pnp_folder = match &settings.templates.pnp_config_dir {
+        Some(folder) if plan.is_config_moved => folder,
+        _ => return Err(MigrateError::NotMoved),
     };
     if let Some(spool) = &settings.input.spool_dir {
         npcd::require_none(spool, settings.daemon.pid_file.as_deref())?;
