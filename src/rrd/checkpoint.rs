@@ -25,6 +25,8 @@ mod row_word {
     pub const VALUE: usize = 2;
     pub const UNKNOWN_STEPS: usize = 3;
     pub const CURRENT_ROW: usize = 4;
+    /// Release 1 did not save it.
+    pub const LATER_WRITTEN: usize = 7;
 
     // In the first partial row only.
     pub const MARK: usize = 5;
@@ -69,6 +71,7 @@ impl Checkpoint {
 
             header.set_float(scratch.at(row_word::VALUE), row.value);
             header.set_word(scratch.at(row_word::UNKNOWN_STEPS), row.unknown_steps);
+            header.set_float(scratch.at(row_word::LATER_WRITTEN), row.later_written);
             header.set_word(
                 scratch.at(row_word::CURRENT_ROW),
                 state.current_rows[archive],
@@ -135,6 +138,17 @@ impl Checkpoint {
             row.value = header.float(scratch.at(row_word::VALUE));
             row.unknown_steps = header.word(scratch.at(row_word::UNKNOWN_STEPS));
             state.current_rows[archive] = header.word(scratch.at(row_word::CURRENT_ROW));
+        }
+        state
+    }
+
+    /// The same for other samples than the file has got since. Those may leave a value as it is
+    /// that these have overwritten. It bears on no row, and shows in a dump.
+    pub fn whole_saved_state(&self, header: &Header) -> State {
+        let mut state = self.saved_state(header);
+        for (index, row) in state.partial_rows.iter_mut().enumerate() {
+            let scratch = header.row_scratch(index);
+            row.later_written = header.float(scratch.at(row_word::LATER_WRITTEN));
         }
         state
     }

@@ -57,7 +57,8 @@
 //! - **A power cut that keeps the rows and loses the header** comes to the same.
 //! - **A power cut that keeps the header and loses the rows** makes the replayed samples look
 //!   late. The checkpoint's hash shows that they are repeats, so they are applied to the saved
-//!   state, and their rows are written again.
+//!   state, and their rows are written again. If further samples have come in between them,
+//!   [`RrdFile::prepare_afresh`] starts from the saved state too.
 //!
 //! An update through librrd or rrdcached has none of these guarantees. See docs/reliability.md.
 

@@ -51,19 +51,22 @@ impl Scenario {
         RrdFile::create(File::create(path).unwrap(), definition, self.start, group).unwrap();
     }
 
-    fn update(&self, path: &Path, rows: Range<usize>, group: u64) -> LateSamples {
+    fn samples(&self, rows: impl Iterator<Item = usize>) -> Samples<'_> {
         let mut samples = Samples::new(self.sources.len(), 0);
-        for (time, values) in &self.rows[rows] {
+        for row in rows {
+            let (time, values) = &self.rows[row];
             samples.push(*time);
             for (column, value) in values.iter().enumerate() {
                 samples.set_newest(column, value.into());
             }
         }
+        samples
+    }
 
-        let file = File::options().read(true).write(true).open(path).unwrap();
-        let mut rrd = RrdFile::open(file, Access::Write(Duration::from_secs(60))).unwrap();
+    fn update(&self, path: &Path, rows: impl Iterator<Item = usize>, group: u64) -> LateSamples {
+        let mut rrd = open_for_writing(path);
 
-        let update = rrd.prepare(&samples, group);
+        let update = rrd.prepare(&self.samples(rows), group);
         let late = update.late;
         rrd.commit(update).unwrap();
         late
@@ -91,6 +94,11 @@ impl Scenario {
             .map(|(time, values)| format!("update {file} {time}:{}\n", values.join(":")))
             .collect()
     }
+}
+
+fn open_for_writing(path: &Path) -> RrdFile {
+    let file = File::options().read(true).write(true).open(path).unwrap();
+    RrdFile::open(file, Access::Write(Duration::from_secs(60))).unwrap()
 }
 
 fn spell_limit(limit: f64) -> String {
@@ -294,6 +302,61 @@ fn a_replay_mends_a_file_of_which_only_the_header_or_only_the_rows_reached_the_d
         scenario.update(&theirs, 0..all, 1);
         assert_same_dump(folder.path(), "", seed);
     }
+}
+
+#[test]
+fn lost_rows_are_mended_although_further_samples_have_come_in_between() {
+    let folder = tempfile::tempdir().unwrap();
+    let ours = folder.path().join("ours.rrd");
+    let theirs = folder.path().join("theirs.rrd");
+
+    for seed in 2000..2100 {
+        let mut rng = Rng::with_seed(seed);
+        let scenario = Scenario::random(&mut rng);
+        let all = scenario.rows.len();
+        let synced = rng.usize(..=all / 2);
+
+        scenario.create(&ours, 1);
+        scenario.update(&ours, 0..synced, 1);
+        let before = fs::read(&ours).unwrap();
+        scenario.update(&ours, (synced..all).step_by(3), 2);
+        let after = fs::read(&ours).unwrap();
+
+        let header_size = open_for_writing(&ours).header.size();
+        fs::write(
+            &ours,
+            [&after[..header_size], &before[header_size..]].concat(),
+        )
+        .unwrap();
+
+        let mut rrd = open_for_writing(&ours);
+        let update = rrd.prepare_afresh(&scenario.samples(synced..all), 3, &[2]);
+        rrd.commit(update.unwrap()).unwrap();
+        drop(rrd);
+
+        scenario.create(&theirs, 1);
+        scenario.update(&theirs, 0..all, 1);
+        assert_same_dump(folder.path(), "", seed);
+    }
+}
+
+#[test]
+fn a_file_is_taken_back_only_over_a_group_whose_samples_are_all_at_hand() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("ours.rrd");
+    let scenario = Scenario::random(&mut Rng::with_seed(1));
+    scenario.create(&path, 1);
+    scenario.update(&path, 0..3, 2);
+    let is_taken_back = |rows, covered| {
+        let update = open_for_writing(&path).prepare_afresh(&scenario.samples(rows), 3, &[covered]);
+        update.is_some()
+    };
+
+    assert!(is_taken_back(0..3, 2));
+    assert!(!is_taken_back(0..3, 1));
+
+    rrdtool(folder.path(), &scenario.update_commands("ours.rrd", 3..4));
+    assert!(!is_taken_back(0..3, 2));
 }
 
 #[test]

@@ -54,6 +54,32 @@ struct Changes {
     header: Header,
 }
 
+impl Changes {
+    /// Applies the samples from `first` on, and puts the new state and checkpoint into the header.
+    fn compute(
+        mut header: Header,
+        mut checkpoint: Checkpoint,
+        mut computation: Computation<'_>,
+        samples: &Samples<'_>,
+        first: usize,
+    ) -> Self {
+        for (index, &time) in samples.times().iter().enumerate().skip(first) {
+            let values = samples.row(index);
+            computation.apply(time, values);
+            checkpoint.digest = checkpoint::digest(checkpoint.digest, time, values);
+        }
+        header.set_state(&computation.state);
+        checkpoint.write(&mut header);
+
+        Self {
+            clears_rows: false,
+            rows: computation.rows,
+            state: computation.state,
+            header,
+        }
+    }
+}
+
 impl RrdFile {
     /// Computes what the samples that are later than the last update do to the file, without I/O.
     /// `group` names their sync group, which would be replayed as a whole after a crash.
@@ -77,36 +103,70 @@ impl RrdFile {
 
         // The saved state is kept for as long as the rows written since may not be on disk.
         let mut header = self.header.clone();
-        let mut checkpoint = match saved {
+        let checkpoint = match saved {
             Some(saved) if late.are_repeats || saved.group == group => {
                 Checkpoint { group, ..saved }
             }
             _ => Checkpoint::take(&mut header, &self.state, group),
         };
 
-        let mut computation = match replayed {
+        let computation = match replayed {
             Some(replayed) => replayed,
             None => Computation::new(&self.definition, self.state.clone()),
         };
-        for (index, &time) in samples.times().iter().enumerate().skip(late.count) {
-            let values = samples.row(index);
-            computation.apply(time, values);
-            checkpoint.digest = checkpoint::digest(checkpoint.digest, time, values);
-        }
-        header.set_state(&computation.state);
-        checkpoint.write(&mut header);
 
-        let changes = Changes {
-            // A page of a new file that never reached the disk reads as zeros, which pass for data.
-            clears_rows: late.are_repeats && checkpoint.is_new_file,
-            rows: computation.rows,
-            state: computation.state,
-            header,
-        };
+        // A page of a new file that never reached the disk reads as zeros, which pass for data.
+        let clears_rows = late.are_repeats && checkpoint.is_new_file;
+        let mut changes = Changes::compute(header, checkpoint, computation, samples, late.count);
+        changes.clears_rows = clears_rows;
+
         PendingUpdate {
             late,
             changes: Some(changes),
         }
+    }
+
+    /// Like [`Self::prepare`], but takes the file back to before its last sync group first.
+    ///
+    /// It is for a replay among whose samples some have come only since. The checkpoint's hash no
+    /// longer fits them, and rows that a power cut has taken would stay lost. `covered` names the
+    /// groups of which the caller knows that it has every sample. `None` if the last is no such
+    /// group.
+    pub fn prepare_afresh(
+        &self,
+        samples: &Samples<'_>,
+        group: u64,
+        covered: &[u64],
+    ) -> Option<PendingUpdate> {
+        let saved = Checkpoint::read(&self.header)?;
+        let state = saved.whole_saved_state(&self.header);
+        if !covered.contains(&saved.group) || !state.fits(&self.definition) {
+            return None;
+        }
+
+        // Another program may have updated the file since.
+        let last_row = samples.times().binary_search(&self.last_update()).ok()?;
+        if !self.last_values().eq(samples.row(last_row)) {
+            return None;
+        }
+
+        let mut late = LateSamples::until(saved.time, samples);
+        late.group_start = Some(saved.time);
+
+        let checkpoint = Checkpoint {
+            group,
+            digest: StableHash::new().value(),
+            ..saved
+        };
+        let computation = Computation::new(&self.definition, state);
+        let header = self.header.clone();
+
+        let mut changes = Changes::compute(header, checkpoint, computation, samples, late.count);
+        changes.clears_rows = saved.is_new_file;
+        Some(PendingUpdate {
+            late,
+            changes: Some(changes),
+        })
     }
 
     /// Computes the last sync group again, if the late samples hold exactly what it applied.
