@@ -1,8 +1,11 @@
-//! TCP clients and HTTP servers, with time limits.
+//! Sockets and HTTP servers, with time limits.
 
 use std::convert::Infallible;
+use std::fs::File;
 use std::io;
 use std::net::{IpAddr, SocketAddr, TcpStream, ToSocketAddrs};
+use std::os::fd::AsRawFd;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -68,6 +71,25 @@ fn connect_to_any(addresses: &[SocketAddr], timeout: Duration) -> io::Result<Tcp
         }
     }
     Err(last_error)
+}
+
+/// Whether a Unix socket's address has room for a path.
+pub fn fits_an_address(path: &Path) -> bool {
+    const LONGEST_SOCKET_PATH: usize = 107;
+    path.as_os_str().len() <= LONGEST_SOCKET_PATH
+}
+
+/// Calls `open` with a path to a Unix socket that is short enough, however deep its folder lies.
+pub fn with_short_path<T>(path: &Path, open: impl Fn(&Path) -> io::Result<T>) -> io::Result<T> {
+    if !fits_an_address(path)
+        && let Some(parent) = path.parent()
+        && let Some(name) = path.file_name()
+    {
+        let folder = File::open(parent)?;
+        let by_handle = format!("/proc/self/fd/{}", folder.as_raw_fd());
+        return open(&Path::new(&by_handle).join(name));
+    }
+    open(path)
 }
 
 /// Opens a port for [`serve_http`]. It must be called within a Tokio runtime.

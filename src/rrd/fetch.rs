@@ -39,6 +39,17 @@ impl RrdFile {
         archives.filter_map(|archive| self.span_of(archive))
     }
 
+    /// About how many values librrd gives for a range of the archives with the `function` of this
+    /// name. It takes the finest that reaches back to `start`, or else the one that comes nearest.
+    pub fn values_fetched(&self, function: &str, start: Epoch, end: Epoch) -> u64 {
+        let spans = self.spans().filter(|span| span.function.name() == function);
+        let chosen = spans.min_by_key(|span| (span.start.max(start), span.step));
+        let step = chosen.map_or(self.definition.step, |span| span.step);
+
+        let rows = end.abs_diff(start) / step.max(1) as u64;
+        rows.saturating_mul(self.definition.sources.len() as u64)
+    }
+
     fn span_of(&self, archive: &Archive) -> Option<Span> {
         let function = archive.function?;
         let step = self.definition.step * archive.steps as i64;

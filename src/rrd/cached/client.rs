@@ -73,6 +73,43 @@ impl CachedClient {
         })
     }
 
+    /// For our own daemon's socket. Without a `timeout`, a reply may take as long as it likes.
+    pub fn connect_to_own(socket: &Path, timeout: Option<Duration>) -> io::Result<Self> {
+        let stream = net::with_short_path(socket, |path| UnixStream::connect(path))?;
+        stream.set_read_timeout(timeout)?;
+        stream.set_write_timeout(timeout)?;
+
+        Ok(Self {
+            address: socket.display().to_string(),
+            stream: BufReader::new(Box::new(stream)),
+            may_batch: None,
+        })
+    }
+
+    /// Has our own daemon write what waits for a host. Returns why lines are left, if any are.
+    pub fn flush_host(&mut self, host: &str) -> io::Result<Option<String>> {
+        self.ask_own(&format!("FLUSHHOST {}\n", escape(host)))
+    }
+
+    /// The same for one host or for all, and it has the files synced.
+    pub fn sync_hosts(&mut self, host: Option<&str>) -> io::Result<Option<String>> {
+        match host {
+            Some(host) => self.ask_own(&format!("SYNCHOST {}\n", escape(host))),
+            None => self.ask_own("FLUSHALL\n"),
+        }
+    }
+
+    fn ask_own(&mut self, request: &str) -> io::Result<Option<String>> {
+        match self.ask(request) {
+            Ok(CachedReply::Accepted(lines)) => Ok(lines.into_iter().next()),
+            Ok(CachedReply::Refused(answer)) => Err(io::Error::other(answer)),
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                Err(io::Error::new(io::ErrorKind::TimedOut, "no answer in time"))
+            }
+            Err(error) => Err(error),
+        }
+    }
+
     /// Whether each of these samples fits on a line.
     pub fn can_send(path: &Path, samples: &[String]) -> bool {
         let room = LONGEST_LINE.saturating_sub(escape(path).len());
@@ -265,7 +302,7 @@ fn open(address: &str, timeout: Duration) -> io::Result<Box<dyn Stream>> {
 }
 
 /// `None` for an address on the network.
-fn socket_path(address: &str) -> Option<&str> {
+pub fn socket_path(address: &str) -> Option<&str> {
     if address.starts_with('/') {
         return Some(address);
     }

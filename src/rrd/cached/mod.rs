@@ -7,6 +7,8 @@
 //! After `BATCH`, commands get no replies until a line with a single dot. The reply to that has a
 //! line for each command that failed: its number in the batch, and the complaint.
 //!
+//! Our daemon answers the commands that read, which [`CachedRequest`] lists, and two of its own.
+//!
 //! Not every reply matters to [`CachedClient`]. It discards:
 //!
 //! - the text of any success, since the status says all that it needs;
@@ -16,10 +18,12 @@
 //! - the refusal of a probe's update, since the probe names a file that does not exist.
 
 mod client;
+mod request;
 
 use std::path::Path;
 
-pub use client::{CachedClient, CachedError, Refusal};
+pub use client::{CachedClient, CachedError, Refusal, socket_path};
+pub use request::{CachedRequest, FetchRequest};
 
 const DEFAULT_PORT: u16 = 42217;
 /// rrdcached cuts a longer line in its journal, or drops the connection.
@@ -34,8 +38,9 @@ enum CachedReply {
 }
 
 /// Spells a path as one field of a request, which a space or a line break would end.
-fn escape(path: &Path) -> String {
-    path.to_string_lossy()
+fn escape(path: impl AsRef<Path>) -> String {
+    path.as_ref()
+        .to_string_lossy()
         .replace('\\', "\\\\")
         .replace(' ', "\\ ")
         .replace('\n', "?")

@@ -1,6 +1,8 @@
 //! The calls into librrd that have no safe wrapper.
 #![allow(unsafe_code)]
 
+mod reading;
+
 use std::ffi::{CStr, CString, c_char, c_int};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -10,6 +12,7 @@ use std::{mem, ptr, slice, thread};
 
 use serde::{Deserialize, Serialize};
 
+pub use self::reading::{Fetched, InfoValue, dump, fetch, first, info};
 use crate::base::epoch::Epoch;
 use crate::base::threads::lock;
 
