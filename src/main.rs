@@ -13,6 +13,7 @@ mod forward;
 mod graph;
 mod ingest;
 mod line;
+mod pending;
 mod php;
 mod pnp;
 mod process;

@@ -6,9 +6,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// The folders of `src`, from the bottom up. Each may use only those before it.
-const LAYERS: [&str; 18] = [
-    "perfdata", "base", "php", "pnp", "rrd", "config", "process", "line", "store", "rights",
-    "query", "graph", "forward", "ingest", "admin", "daemon", "web", "cli",
+const LAYERS: [&str; 19] = [
+    "perfdata", "base", "php", "pnp", "rrd", "config", "process", "line", "store", "pending",
+    "rights", "query", "graph", "forward", "ingest", "admin", "daemon", "web", "cli",
 ];
 
 /// A file of Rust in one of the layers.
@@ -134,7 +134,14 @@ fn each_way_to_reach_a_higher_layer_is_noticed() {
 
 #[test]
 fn the_code_that_decides_does_no_io() {
-    const PURE: [&str; 4] = ["perfdata", "pnp", "store/plan", "rrd/compute.rs"];
+    const PURE: [&str; 6] = [
+        "perfdata",
+        "pnp",
+        "store/plan",
+        "rrd/compute.rs",
+        "pending/format",
+        "pending/index",
+    ];
     const IMPURE: [&str; 9] = [
         "std::fs",
         "std::io",
@@ -159,7 +166,7 @@ fn some_names_stay_within_their_folders() {
     let homes: [(&str, &[&str]); 4] = [
         ("clap", &["cli"]),
         ("nix", &["base", "process"]),
-        ("unsafe_code", &["base/lease.rs", "rrd/librrd.rs"]),
+        ("unsafe_code", &["base/lease.rs", "rrd/librrd"]),
         // Other layers take their sections.
         (
             "Settings",

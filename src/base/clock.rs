@@ -9,10 +9,13 @@ const DAY: i64 = 24 * HOUR;
 
 /// The microseconds since 1970, by the wall clock.
 pub fn microseconds() -> u64 {
-    match SystemTime::now().duration_since(UNIX_EPOCH) {
-        Ok(elapsed) => elapsed.as_micros() as u64,
-        Err(_) => 0,
-    }
+    since_1970().as_micros() as u64
+}
+
+/// The time since 1970, by the wall clock.
+pub fn since_1970() -> Duration {
+    let elapsed = SystemTime::now().duration_since(UNIX_EPOCH);
+    elapsed.unwrap_or_default()
 }
 
 /// A length of time in the largest unit that it has two of: `45 s`, `12 min`, `3 h`, `9 d`.

@@ -66,3 +66,13 @@ pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
     let ending = if number == 1 { "" } else { "s" };
     format!("{number} {noun}{ending}")
 }
+
+/// A size in the largest unit that it has ten of: `900 bytes`, `35 KiB`, `1200 MiB`.
+pub fn size(bytes: u64) -> String {
+    for (unit, shift) in [("GiB", 30), ("MiB", 20), ("KiB", 10)] {
+        if bytes >> shift >= 10 {
+            return format!("{} {unit}", bytes >> shift);
+        }
+    }
+    count(bytes, "byte")
+}

@@ -64,6 +64,7 @@ pub fn about_settings(settings: &Settings) -> Vec<String> {
     check_overview(&settings.web, &mut doubts);
     check_user_header(&settings.web, &mut doubts);
     check_heartbeat(&settings.new_files, &mut doubts);
+    check_write_delay(settings, &mut doubts);
     doubts
 }
 
@@ -166,5 +167,25 @@ fn check_heartbeat(new_files: &NewFileSettings, doubts: &mut Vec<String>) {
             "RRD_HEARTBEAT of {heartbeat} s is below RRA_STEP of {step} s, \
              so a check for each step leaves the graph empty"
         ));
+    }
+}
+
+fn check_write_delay(settings: &Settings, doubts: &mut Vec<String>) {
+    let seconds = settings.data.write_delay.as_secs();
+    if seconds == 0 {
+        return;
+    }
+
+    if seconds < u64::from(settings.new_files.step) {
+        doubts.push(format!(
+            "write_delay of {seconds} s is below RRA_STEP, so it saves no write; \
+             a bare number counts seconds, and 30m is half an hour"
+        ));
+    }
+    if seconds >= u64::from(settings.web.max_age) {
+        doubts.push("write_delay is not below max_age, so hosts show as inactive at times".into());
+    }
+    if !settings.store.is_on {
+        doubts.push("write_delay is set with store_rrd = 0, so it has no effect".into());
     }
 }

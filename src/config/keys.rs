@@ -85,6 +85,9 @@ pub const KEYS: &[Key] = keys! { text;
     "RRD_HEARTBEAT" => new_files.heartbeat = v::seconds(text, 1),
     "RRD_DAEMON_OPTS" => data.rrdcached = v::optional(text, v::string),
     "store_rrd" => store.is_on = v::switch(text),
+    "write_delay" => data.write_delay = write_delay(text),
+    "write_log_max_size" => data.write_log_max_size = write_log_size(text),
+    "flush_socket" => data.flush_socket = v::optional(text, socket_path),
     "use_librrd" => store.use_librrd = v::switch(text),
     "XML_ENC" => store.xml_encoding = v::xml_encoding(text),
     "XML_UPDATE_DELAY" => store.xml_update_delay = v::seconds(text, 0),
@@ -181,6 +184,32 @@ fn program(text: &str) -> ValueResult<PathBuf> {
 
 fn time_limit(text: &str) -> ValueResult<Duration> {
     v::duration(text, 0)
+}
+
+fn write_delay(text: &str) -> ValueResult<Duration> {
+    const LONGEST: Duration = Duration::from_secs(24 * 3600);
+
+    match v::duration(text, 0) {
+        Ok(delay) if delay <= LONGEST => Ok(delay),
+        _ => Err("a time of up to a day, such as 30m, or 0".into()),
+    }
+}
+
+/// 0 is refused, since it could be meant as no limit.
+fn write_log_size(text: &str) -> ValueResult<u64> {
+    match v::size(text) {
+        Ok(size) if size > 0 => Ok(size),
+        _ => Err("a size above 0, in bytes or with K, M or G".into()),
+    }
+}
+
+/// It may be spelled as rrdtool's `--daemon` takes it.
+fn socket_path(text: &str) -> ValueResult<PathBuf> {
+    let path = text.strip_prefix("unix:").unwrap_or(text);
+    if path.contains(':') && !path.contains('/') {
+        return Err("the path of a Unix socket".into());
+    }
+    v::path(path)
 }
 
 /// It may have a decimal comma.

@@ -315,6 +315,14 @@ fn check_together(settings: &Settings) -> Result<(), ConfigError> {
         return Err(invalid("log_type is file, but log_file is not set"));
     }
 
+    if settings.data.sends_updates_to_itself() {
+        return Err(invalid(
+            "RRD_DAEMON_OPTS names our own flush_socket, which takes no updates; unset it in \
+             process_perfdata.cfg and perfspool.cfg, and give the socket only to readers, as in \
+             PNP's config.php",
+        ));
+    }
+
     let forward = &settings.forward;
     let has_output = forward.remote_write.url.is_some() || forward.influx.url.is_some();
     if !settings.store.is_on && !has_output {

@@ -39,9 +39,9 @@ pub use permissions::{LivestatusAddress, PermissionSettings, TrustedProxies};
 pub use pnp_folder::{NPCD_FILE, keys_unknown_to_npcd, require_pnp_folder};
 pub use pnp_php::{define_pnp_constants, omd_site};
 pub use sections::{
-    AccountSettings, DataSettings, Endpoint, ExternalSettings, ForwardSettings, GearmanSettings,
-    IgnoreSettings, InputSettings, LogSettings, LogType, NewFileSettings, Storage, StoreSettings,
-    View, WebSettings,
+    AccountSettings, DataSettings, Endpoint, ExternalSettings, FlushPlaces, ForwardSettings,
+    GearmanSettings, IgnoreSettings, InputSettings, LogSettings, LogType, NewFileSettings, Storage,
+    StoreSettings, View, WebSettings,
 };
 pub use settings::Settings;
 pub use templates::{TemplateSettings, TemplateSite};

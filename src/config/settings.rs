@@ -48,6 +48,7 @@ impl Settings {
                 ..self.templates.clone()
             },
             data_dir,
+            flush_places: self.data.flush_places(),
             views: self.web.views.clone(),
             max_age: self.web.max_age,
         }
@@ -89,6 +90,9 @@ impl Settings {
         let mut wanted = vec![self.data.dir.clone()];
         wanted.extend(self.input.spool_dir.clone());
         wanted.extend([self.data.reject_dir(), self.data.stats_dir()]);
+        if !self.data.write_delay.is_zero() {
+            wanted.extend(self.data.flush_socket().parent().map(PathBuf::from));
+        }
         if self.log.target == LogType::File {
             wanted.extend(
                 self.log

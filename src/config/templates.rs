@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::View;
+use super::{FlushPlaces, View};
 use crate::php::Portable;
 
 /// Where templates are found, and what they are given.
@@ -61,6 +61,7 @@ pub struct TemplateSite {
     pub settings: TemplateSettings,
     /// It has no `..`, so a path within it can be told by its start.
     pub data_dir: PathBuf,
+    pub flush_places: FlushPlaces,
     pub views: Vec<View>,
     pub max_age: u32,
 }

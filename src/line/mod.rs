@@ -24,4 +24,5 @@ pub mod packing;
 pub mod reader;
 pub mod record;
 pub mod rejects;
+pub mod service_key;
 pub mod verdict;

@@ -16,6 +16,11 @@ pub enum Outage {
     Rrdcached(#[from] CachedError),
     #[error("the queue for {0} has reached forward_max_size")]
     QueueFull(&'static str),
+    #[error(
+        "the write log has reached write_log_max_size with lines that cannot be stored; \
+         `perfspool verify` says why"
+    )]
+    LogFull,
 }
 
 impl Outage {
@@ -27,7 +32,9 @@ impl Outage {
             Self::Rrdcached(CachedError::Refused { command, .. }) => {
                 format!("rrdcached refuses {command}")
             }
-            Self::Rrdcached(CachedError::Silent(_)) | Self::QueueFull(_) => self.to_string(),
+            Self::Rrdcached(CachedError::Silent(_)) | Self::QueueFull(_) | Self::LogFull => {
+                self.to_string()
+            }
         }
     }
 }

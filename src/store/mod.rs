@@ -29,8 +29,8 @@
 //! [`SyncGroup`].
 //!
 //! ```text
-//! let writer = store.writer(SyncGroup::open(), &unsynced)?;
-//! let tally = writer.write_host(&HostFolder::of("web01"), &mut entries)?;
+//! let writer = store.writer(&unsynced)?;
+//! let tally = writer.write_host(&HostFolder::of("web01"), &SyncGroup::open(), &mut entries)?;
 //! writer.finish()?;
 //! unsynced.sync()?;
 //! ```
@@ -96,12 +96,8 @@ impl Store {
     }
 
     /// Begins a batch. The writer notes in `unsynced` each file system that it writes to.
-    pub fn writer<'s>(
-        &'s self,
-        group: SyncGroup,
-        unsynced: &'s Unsynced,
-    ) -> Result<Writer<'s>, Outage> {
-        Writer::new(self, group, unsynced)
+    pub fn writer<'s>(&'s self, unsynced: &'s Unsynced) -> Result<Writer<'s>, Outage> {
+        Writer::new(self, unsynced)
     }
 
     /// Drops what may have gone out of date or out of use.

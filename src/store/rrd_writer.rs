@@ -8,7 +8,7 @@ use rustix::fs::OFlags;
 use rustix::io::Errno;
 
 use super::plan::{FileSamples, FileState, NewRrd, OldRrd, Plan, WritePath};
-use super::{Fault, Writer, load};
+use super::{Fault, SyncGroup, Writer, load};
 use crate::base::error::{At, FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::warnings::warn_once;
@@ -30,6 +30,7 @@ const LAST_ERRNO: i32 = 133;
 /// Writes one of a plan's files.
 pub struct RrdWriter<'a, 'p> {
     pub writer: &'a Writer<'a>,
+    pub group: &'a SyncGroup,
     pub folder: &'a Folder,
     pub client: Option<&'a mut CachedClient>,
     /// Counts the file if it is new.
@@ -64,7 +65,7 @@ impl<'p> RrdWriter<'_, 'p> {
         let mut late = LateSamples::until(rrd.last_update(), &samples);
         let mut update = None;
         if path == WritePath::Own {
-            let prepared = rrd.prepare(&samples, self.writer.group.id());
+            let prepared = self.prepare(&rrd, &samples);
             late = prepared.late;
             update = Some(prepared);
         }
@@ -102,6 +103,17 @@ impl<'p> RrdWriter<'_, 'p> {
             rrd.start_writeback();
         }
         Ok(state.late)
+    }
+
+    fn prepare(&self, rrd: &RrdFile, samples: &Samples<'_>) -> PendingUpdate {
+        let id = self.group.id();
+        let prepared = rrd.prepare(samples, id);
+        if prepared.late.count == 0 || prepared.late.are_repeats {
+            return prepared;
+        }
+
+        let afresh = rrd.prepare_afresh(samples, id, self.group.covered());
+        afresh.unwrap_or(prepared)
     }
 
     fn planned(&self) -> &'p FileSamples<'p> {
@@ -258,7 +270,7 @@ impl<'p> RrdWriter<'_, 'p> {
         if !self.writer.store.settings.use_librrd
             && let Some(definition) = new_rrd.definition()
         {
-            let created = RrdFile::create(handle, definition, start, self.writer.group.id());
+            let created = RrdFile::create(handle, definition, start, self.group.id());
             return Ok(created.at("write", path)?);
         }
 

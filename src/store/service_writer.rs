@@ -9,7 +9,7 @@ use foldhash::HashMap;
 
 use super::plan::{FileOwners, Owner, Plan, RowPlan, Shown, UnitChange, XmlUpdate};
 use super::rrd_writer::RrdWriter;
-use super::{Entry, Fault, Layout, Outage, Writer, load, xml_writer};
+use super::{Entry, Fault, Layout, Outage, SyncGroup, Writer, load, xml_writer};
 use crate::base::epoch::Epoch;
 use crate::base::failpoint;
 use crate::base::folder::{Folder, Stamp};
@@ -25,6 +25,7 @@ const READER_PATIENCE: Duration = Duration::from_millis(20);
 /// Writes the services of one host, whose folder is locked.
 pub struct ServiceWriter<'a> {
     pub writer: &'a Writer<'a>,
+    pub group: &'a SyncGroup,
     pub folder: &'a Folder,
     pub client: Option<&'a mut CachedClient>,
     /// Counts the values and the new files.
@@ -121,6 +122,7 @@ impl<'a> ServiceWriter<'a> {
         let writer = self.writer;
         let mut rrd_writer = RrdWriter {
             writer,
+            group: self.group,
             folder: self.folder,
             client: self.client.as_deref_mut(),
             tally: &mut self.tally,
@@ -189,7 +191,7 @@ impl<'a> ServiceWriter<'a> {
         if let Some(visible) = layout.stamp
             && !layout.is_changed
         {
-            let group = self.writer.group;
+            let group = self.group;
             let swapped = xml_writer::swap_in(self.folder, &layout.stem, &mut xml, visible, group)?;
             if let Some(stamp) = swapped {
                 return Ok((shown, stamp));

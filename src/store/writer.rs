@@ -16,7 +16,6 @@ use crate::line::verdict::Tally;
 /// One batch's use of the store. Its workers share it.
 pub struct Writer<'s> {
     pub(super) store: &'s Store,
-    pub(super) group: SyncGroup,
     pub(super) ledger: Ledger,
     pub(super) drafts: Drafts,
     unsynced: &'s Unsynced,
@@ -24,17 +23,12 @@ pub struct Writer<'s> {
 }
 
 impl<'s> Writer<'s> {
-    pub(super) fn new(
-        store: &'s Store,
-        group: SyncGroup,
-        unsynced: &'s Unsynced,
-    ) -> Result<Self, Outage> {
+    pub(super) fn new(store: &'s Store, unsynced: &'s Unsynced) -> Result<Self, Outage> {
         let root = Folder::open(&store.data.dir)?;
         unsynced.note(&root)?;
 
         Ok(Self {
             store,
-            group,
             ledger: Ledger::new(store.data.internal_dir()),
             drafts: Drafts::default(),
             unsynced,
@@ -46,6 +40,7 @@ impl<'s> Writer<'s> {
     pub fn write_host(
         &self,
         name: &HostFolder,
+        group: &SyncGroup,
         entries: &mut [Entry<'_>],
     ) -> Result<Tally, Outage> {
         let mut client = self.store.take_client()?;
@@ -65,6 +60,7 @@ impl<'s> Writer<'s> {
         let mut layouts = self.store.layouts.take(name);
         let mut service_writer = ServiceWriter {
             writer: self,
+            group,
             folder: &folder,
             client: client.as_mut(),
             tally: Tally::default(),

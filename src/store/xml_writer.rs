@@ -118,7 +118,7 @@ pub fn swap_in(
     stem: &Stem,
     xml: &mut String,
     visible: Stamp,
-    group: SyncGroup,
+    group: &SyncGroup,
 ) -> Result<Option<Stamp>, FileError> {
     let size = visible.size as usize;
     if !suits_twin(xml.len(), size, group.may_have_written(visible)) {

@@ -101,9 +101,7 @@ fn a_locked_file_waits_across_a_restart_while_the_others_go_on() {
 
     let daemon = site.daemon();
     drop(lock);
-    wait_until("nothing waits", || {
-        files_under(&site.data.join(".pnp-internal/.perfspool")).is_empty()
-    });
+    site.wait_until_log_is_empty();
     daemon.stop();
 
     site.assert_holds(&Site::undisturbed(2, 6));

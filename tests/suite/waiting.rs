@@ -29,10 +29,6 @@ fn heavy_line(minute: i64, perfdata: &str) -> String {
     line(minute, "S", perfdata).replace('\n', &output)
 }
 
-fn waiting_files(site: &Site) -> Vec<String> {
-    files_under(&site.data.join(".pnp-internal/.perfspool"))
-}
-
 #[test]
 fn a_typo_in_a_command_file_costs_no_line_however_many_wait() {
     let other_command = line(0, "Other", "a=1").replace("probe", "other");
@@ -63,7 +59,7 @@ fn a_typo_in_a_command_file_costs_no_line_however_many_wait() {
         site.write("etc/check_commands/check_probe.cfg", "");
         site.hand_over("perfdata", &bulky_lines(26..27));
         site.wait_until_drained();
-        wait_until("nothing waits", || waiting_files(&site).is_empty());
+        site.wait_until_log_is_empty();
         daemon.stop();
 
         assert_eq!(site.rejects("").len(), 0);

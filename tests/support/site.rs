@@ -181,6 +181,26 @@ impl Site {
         });
     }
 
+    /// The files of the write log, without the drafts that a kill has left.
+    pub fn log_files(&self) -> Vec<String> {
+        let mut files = files_under(&self.data.join(".pnp-internal/pending"));
+        files.retain(|file| !file.starts_with('.'));
+        files
+    }
+
+    #[track_caller]
+    pub fn wait_until_log_is_empty(&self) {
+        // One file can replace another, so one listing can miss both.
+        wait_until("the write log is empty", || {
+            self.log_files().is_empty() && self.log_files().is_empty()
+        });
+    }
+
+    /// Where the flush socket is by default.
+    pub fn socket(&self) -> PathBuf {
+        self.data.join(".pnp-internal/flush.sock")
+    }
+
     /// For a daemon in an outage. Each retry moves its claims, so one listing can miss some.
     #[track_caller]
     pub fn wait_until_spool_holds(&self, files: usize) {

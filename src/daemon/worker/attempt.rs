@@ -38,6 +38,8 @@ pub struct UnstoredInput {
     /// Tells the user what is left, and why.
     pub message: String,
     pub is_worth_waiting_for: bool,
+    /// For how long lines have been deferred.
+    pub waited: Duration,
 }
 
 impl<'a> Attempt<'a> {
@@ -94,7 +96,7 @@ impl<'a> Attempt<'a> {
         for inbox in &mut self.inboxes {
             inbox.adopt_orphans()?;
         }
-        self.drain.adopt_deferred()
+        self.drain.adopt_rescued()
     }
 
     /// Gives the files that could not be taken another try.
@@ -149,12 +151,15 @@ impl<'a> Attempt<'a> {
         let mut reasons = Vec::new();
         let mut is_worth_waiting_for = false;
 
-        let deferred = &self.drain.deferred;
-        if let Some(cause) = &deferred.cause {
+        let log = &self.pipeline.log;
+        let mut waited = Duration::ZERO;
+        if let Some(holdup) = log.holdup(&log.held_up(|_| true)) {
             reasons.push(format!(
-                "{cause}; the lines that wait for it are kept, and the next run takes them up"
+                "{}; the lines that wait for it are kept, and the next run takes them up",
+                holdup.cause
             ));
-            is_worth_waiting_for = deferred.has_brief_cause;
+            is_worth_waiting_for = holdup.is_brief;
+            waited = holdup.since.elapsed();
         }
 
         // An unfinished file can hold up all newer ones, so it is waited for whatever else is left.
@@ -176,6 +181,7 @@ impl<'a> Attempt<'a> {
         Some(UnstoredInput {
             message: reasons.join("; "),
             is_worth_waiting_for,
+            waited,
         })
     }
 
@@ -183,8 +189,8 @@ impl<'a> Attempt<'a> {
     pub fn longest_sleep(&self) -> Duration {
         let mut sleep = time_to_next_minute().min(time_to(self.next_rescan));
 
-        if let Some(retry) = self.drain.deferred.next_retry() {
-            sleep = sleep.min(time_to(retry));
+        if let Some(next_step) = self.drain.time_to_next_step() {
+            sleep = sleep.min(next_step);
         }
         if self.runs_commands() {
             sleep = sleep.min(RECHECK);

@@ -132,7 +132,8 @@ impl Worker<'_> {
             }
             self.health.note_idle();
 
-            if has_worked || attempt.drain.has_leftovers() {
+            let can_go_on = attempt.drain.has_leftovers() && !attempt.drain.is_input_paused();
+            if has_worked || can_go_on {
                 idle_since = Instant::now();
             } else if self.once && self.is_all_stored(attempt, idle_since)? {
                 break;
@@ -184,7 +185,7 @@ impl Worker<'_> {
             return Ok(true);
         };
 
-        let waited = attempt.drain.deferred.waited().max(idle_since.elapsed());
+        let waited = unstored.waited.max(idle_since.elapsed());
         if unstored.is_worth_waiting_for && waited < self.pipeline.settings.input.timeout {
             return Ok(false);
         }

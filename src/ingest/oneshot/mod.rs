@@ -116,10 +116,8 @@ impl<'p> OneShot<'p> {
             return Err(OneShotError::TimedOut);
         }
         // Lines that an earlier call has left are no failure of this one.
-        if drain.deferred.has_new_lines
-            && let Some(cause) = drain.deferred.cause.take()
-        {
-            return Err(OneShotError::Waiting(cause));
+        if let Some(holdup) = self.pipeline.log.holdup(&drain.own_held_up()) {
+            return Err(OneShotError::Waiting(holdup.cause.into()));
         }
         Ok(())
     }
@@ -164,7 +162,7 @@ impl<'p> OneShot<'p> {
 
                 match kind {
                     InputKind::Streams => {
-                        rescue::defer_until_retry(error, drain, feed, &mut upkeep)?;
+                        rescue::save_until_retry(error, drain, feed, &mut upkeep)?;
                     }
                     InputKind::ConsumedFiles => return Err(OneShotError::Postponed(error)),
                     InputKind::Other => return Err(OneShotError::Stopped(error)),
@@ -193,11 +191,12 @@ impl<'p> OneShot<'p> {
         if kind == InputKind::Streams {
             self.require_rrdcached()?;
         }
-        drain.adopt_deferred()?;
+        drain.adopt_rescued()?;
 
+        let log_deadline = self.deadline();
         let mut deadline = self.storing_deadline(kind);
         while drain.step(&mut || feed.next_input())? || drain.has_leftovers() {
-            // Deferred lines come first, and must not use up the time of every call.
+            // Rescued lines come first, and must not use up the time of every call.
             if !feed.unopened.is_empty() {
                 deadline = self.storing_deadline(kind);
             }
@@ -208,6 +207,12 @@ impl<'p> OneShot<'p> {
             let is_overdue = deadline.is_some_and(|deadline| Instant::now() >= deadline);
             if is_overdue && has_unread_input(drain, feed) {
                 return Ok(());
+            }
+
+            // What is left is the write log of earlier runs, which must not hold up the core.
+            let is_input_read = feed.unopened.is_empty() && !has_unread_input(drain, feed);
+            if is_input_read && log_deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+                break;
             }
         }
 
@@ -236,18 +241,12 @@ impl<'p> OneShot<'p> {
     }
 
     /// Tries this call's deferred lines again for a while, if their cause may pass by itself.
-    fn wait_for_locks(&self, drain: &mut Drain<'_>) -> Result<(), BatchError> {
-        let given_up = Instant::now() + self.patience;
-        let mut no_input = || Ok(None);
+    fn wait_for_locks(&self, drain: &Drain<'_>) -> Result<(), BatchError> {
+        // The deferred lines are known as such only once their round is closed.
+        self.pipeline.log.close_round()?;
 
-        while drain.deferred.has_new_lines
-            && drain.deferred.has_brief_cause
-            && let Some(due) = drain.deferred.next_retry()
-            && due < given_up
-        {
-            thread::sleep(due.saturating_duration_since(Instant::now()));
-            while drain.step(&mut no_input)? && drain.has_leftovers() {}
-        }
+        let hosts = drain.own_held_up();
+        self.pipeline.write_hosts_patiently(&hosts, self.patience)?;
         Ok(())
     }
 }

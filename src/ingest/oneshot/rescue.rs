@@ -6,16 +6,18 @@ use std::time::Instant;
 
 use super::OneShotError;
 use super::upkeep::Upkeep;
+use crate::base::clock;
 use crate::base::error::FileError;
+use crate::base::folder::Folder;
 use crate::ingest::pipeline::{BatchError, Pipeline};
-use crate::ingest::spool::{DeferredQueue, Drain, InputList, InputSpec, Unsaved};
+use crate::ingest::spool::{ClaimDir, Drain, InputList, InputSpec, LazyClaimDir, Unsaved};
 use crate::line::live::{self, TICK};
 use crate::line::reader::Chunk;
 
-/// Goes on reading the streams into the deferred queue, so that their writer is not held up.
+/// Goes on reading the streams into claims, so that their writer is not held up.
 ///
 /// Returns when it is time for another attempt, or with the error when the streams have ended.
-pub fn defer_until_retry(
+pub fn save_until_retry(
     cause: BatchError,
     drain: Drain<'_>,
     feed: &mut InputList<'_>,
@@ -31,10 +33,10 @@ pub fn defer_until_retry(
     }
 
     // Its files become orphans when this returns, and the next attempt or call adopts them.
-    let mut queue = DeferredQueue::new(upkeep.pipeline);
+    let mut claim_dir = LazyClaimDir::default();
     let started = Instant::now();
     loop {
-        while save(&mut chunks, &mut queue, upkeep.pipeline).is_err() {
+        while save(&mut chunks, &mut claim_dir, upkeep.pipeline).is_err() {
             if !is_live || live::is_terminated() {
                 let lines = chunks.iter().map(|chunk| chunk.line_count).sum();
                 return Err(OneShotError::Lost { cause, lines });
@@ -69,14 +71,27 @@ pub fn defer_until_retry(
     }
 }
 
-/// Moves the chunks to the queue, and syncs it. After an error, `chunks` has what is left.
+/// Moves the chunks to claims, and syncs those. After an error, `chunks` has what is left.
 fn save(
     chunks: &mut VecDeque<Chunk>,
-    queue: &mut DeferredQueue<'_>,
+    claim_dir: &mut LazyClaimDir,
     pipeline: &Pipeline,
 ) -> Result<(), FileError> {
     while let Some(chunk) = chunks.front() {
-        queue.defer(chunk)?;
+        // If the data folder is unmounted, the lines would end up under the mount point.
+        pipeline.store.data_folder.require()?;
+
+        let mut lines = Vec::new();
+        for line in chunk.lines() {
+            lines.extend(line.bytes());
+        }
+
+        let internal_dir = pipeline.settings.data.internal_dir();
+        let open = || ClaimDir::open(&Folder::make(&internal_dir)?);
+        let name = format!("waiting.{}", clock::microseconds());
+        claim_dir
+            .get_or_open(open)?
+            .rescue(&name, &lines, &pipeline.unsynced)?;
 
         // The last chunk stays until the sync has succeeded, so that a retry syncs again.
         if chunks.len() == 1 {

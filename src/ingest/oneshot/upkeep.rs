@@ -47,7 +47,7 @@ impl<'scope, 'p> Upkeep<'scope, 'p> {
         if minute != self.minute {
             self.minute = minute;
             self.pipeline.start_minute();
-            drain.adopt_deferred()?;
+            drain.adopt_rescued()?;
         }
         Ok(())
     }

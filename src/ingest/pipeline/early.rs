@@ -6,7 +6,6 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use super::ServiceKey;
 use super::group::ParsedLine;
 use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
@@ -15,6 +14,7 @@ use crate::base::names::StableHash;
 use crate::base::warnings::warn_once;
 use crate::config::DataSettings;
 use crate::line::check_result::MOST_SECONDS_AHEAD;
+use crate::line::service_key::ServiceKey;
 
 /// How many seconds a core's clock may be ahead without its lines waiting.
 pub const TOLERANCE: i64 = 60;

@@ -31,13 +31,11 @@ struct ParsedChunk<'a> {
 
 /// Each chunk's records. The lines that give none go into `results`.
 pub fn parse_all<'a>(
-    chunks: &'a [Chunk],
+    chunks: &[&'a Chunk],
     threading: Threading,
     results: &mut LineResults<'a>,
 ) -> Result<Vec<Vec<ParsedLine<'a>>>, BatchError> {
-    // The pool lends an item only for one call, and the records must outlive that.
-    let chunks: Vec<&Chunk> = chunks.iter().collect();
-    let by_chunk = pool::map(&chunks, threading.workers, |chunk| parse(chunk));
+    let by_chunk = pool::map(chunks, threading.workers, |chunk| parse(chunk));
 
     let mut lines = Vec::new();
     for (chunk, result) in chunks.iter().zip(by_chunk) {
@@ -46,7 +44,10 @@ pub fn parse_all<'a>(
                 lines.push(parsed.lines);
                 results.merge(parsed.results);
             }
-            Err(Panicked) if threading.contains_panics => results.reject_crashed(chunk.lines()),
+            Err(Panicked) if threading.contains_panics => {
+                lines.push(Vec::new());
+                results.reject_crashed(chunk.lines());
+            }
             Err(Panicked) => return Err(BatchError::Panic),
         }
     }

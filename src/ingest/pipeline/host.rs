@@ -8,20 +8,29 @@ use super::group::{HostLines, ParsedLine};
 use super::results::LineResults;
 use super::{BatchError, Pipeline, Threading};
 use crate::base::epoch::Epoch;
-use crate::base::names::HostFolder;
 use crate::base::pool::{self, Panicked};
 use crate::base::warnings::{warn_once, warn_throttled};
 use crate::forward::Outgoing;
 use crate::line::check_result;
+use crate::line::reader::Passage;
+use crate::line::service_key::ServiceKey;
 use crate::line::verdict::Verdict;
-use crate::store::{Entry, Outage, StoredBlocks, Writer};
+use crate::pending::{DeferredLine, Destination, HostWaiting};
+use crate::store::{Entry, Outage, StoredBlocks, SyncGroup, Writer};
 
 /// What the workers of one batch share.
 pub struct HostWork<'w> {
     pub pipeline: &'w Pipeline,
-    /// `None` when no RRD files are kept.
+    /// `None` when no RRD files are kept, or none is written now.
     pub writer: Option<&'w Writer<'w>>,
     pub now: Epoch,
+}
+
+/// One host's lines, and what is to be done with them.
+pub struct HostJob<'a> {
+    pub host: HostLines<'a>,
+    pub destination: Destination,
+    pub group: SyncGroup,
 }
 
 /// How one line has fared so far, over all of its check results.
@@ -29,6 +38,8 @@ pub struct HostWork<'w> {
 struct LineState {
     verdict: Verdict,
     sample_count: usize,
+    /// Whether it goes to the write log without being tried.
+    is_put_off: bool,
 }
 
 impl LineState {
@@ -36,29 +47,25 @@ impl LineState {
     const UNREAD: Self = Self {
         verdict: Verdict::Ignored,
         sample_count: 0,
+        is_put_off: false,
     };
-
-    /// A deferred line comes back in a later batch, and is forwarded then.
-    fn is_forwarded(&self) -> bool {
-        self.sample_count > 0 && !matches!(self.verdict, Verdict::Deferred { .. })
-    }
 }
 
 impl HostWork<'_> {
     /// Stores the hosts side by side.
     pub fn run_all<'a>(
         &self,
-        hosts: &[HostLines<'a>],
+        jobs: &[HostJob<'a>],
         threading: Threading,
     ) -> Result<LineResults<'a>, BatchError> {
         let has_outage = AtomicBool::new(false);
-        let by_host = pool::map(hosts, threading.workers, |host| {
+        let by_host = pool::map(jobs, threading.workers, |job| {
             // The batch fails as a whole, so this result is not used.
             if has_outage.load(Ordering::Relaxed) {
                 return Ok(LineResults::default());
             }
 
-            let result = self.run(&host.folder, &host.lines);
+            let result = self.run(job, &job.host.lines);
             if result.is_err() {
                 has_outage.store(true, Ordering::Relaxed);
             }
@@ -66,11 +73,11 @@ impl HostWork<'_> {
         });
 
         let mut results = LineResults::default();
-        for (host, result) in hosts.iter().zip(by_host) {
+        for (job, result) in jobs.iter().zip(by_host) {
             match result {
                 Ok(result) => results.merge(result?),
                 Err(Panicked) if threading.contains_panics => {
-                    results.merge(self.run_contained(host)?);
+                    results.merge(self.run_contained(job)?);
                 }
                 Err(Panicked) => return Err(BatchError::Panic),
             }
@@ -79,13 +86,13 @@ impl HostWork<'_> {
     }
 
     /// For a host that keeps causing panics: goes service by service, and rejects the culprits.
-    fn run_contained<'a>(&self, host: &HostLines<'a>) -> Result<LineResults<'a>, Outage> {
-        let mut lines = host.lines.clone();
+    fn run_contained<'a>(&self, job: &HostJob<'a>) -> Result<LineResults<'a>, Outage> {
+        let mut lines = job.host.lines.clone();
         lines.sort_by_key(|parsed| parsed.record.service);
 
         let mut results = LineResults::default();
         for lines in lines.chunk_by(|one, other| one.record.service == other.record.service) {
-            match pool::contain(|| self.run(&host.folder, lines)) {
+            match pool::contain(|| self.run(job, lines)) {
                 Ok(result) => results.merge(result?),
                 Err(Panicked) => results.reject_crashed(lines.iter().map(|parsed| parsed.line)),
             }
@@ -93,27 +100,38 @@ impl HostWork<'_> {
         Ok(results)
     }
 
-    /// Stores lines of one host, and gives each its verdict.
+    /// Gives each of these lines of the job's host a verdict, or has it wait.
     fn run<'a>(
         &self,
-        folder: &HostFolder,
+        job: &HostJob<'_>,
         lines: &[&ParsedLine<'a>],
     ) -> Result<LineResults<'a>, Outage> {
+        let folder = &job.host.folder;
         let mut results = LineResults::default();
         let mut states = vec![LineState::UNREAD; lines.len()];
         let mut entries = self.read_entries(lines, &mut states);
 
-        if let Some(writer) = self.writer {
-            if !entries.is_empty() {
-                results.tally += writer.write_host(folder, &mut entries)?;
-            }
-        } else {
+        if self.pipeline.log.delays()
+            && job.destination == Destination::Log
+            && self.pipeline.newcomers.are_among(folder, &entries)
+        {
+            results.urgent.push(folder.clone());
+        }
+        entries.retain(|entry| {
+            let is_put_off = is_put_off(lines[entry.line], &job.destination);
+            states[entry.line].is_put_off = is_put_off;
+            !is_put_off
+        });
+
+        match self.writer {
+            _ if entries.is_empty() => {}
+            Some(writer) => results.tally += writer.write_host(folder, &job.group, &mut entries)?,
             // Without RRD files, a line counts as stored once it is queued for the outputs.
-            for entry in &mut entries {
-                entry.verdict = Verdict::Stored;
-            }
-            for state in &states {
-                results.tally.samples += state.sample_count as u64;
+            None => {
+                for entry in &mut entries {
+                    entry.verdict = Verdict::Stored;
+                    results.tally.samples += entry.check.metrics.len() as u64;
+                }
             }
         }
         for entry in &entries {
@@ -123,9 +141,7 @@ impl HostWork<'_> {
         if self.pipeline.outputs.is_active() {
             add_outgoing(lines, &states, &mut results.outgoing);
         }
-        for (parsed, state) in lines.iter().zip(states) {
-            results.note(parsed.line, state.verdict);
-        }
+        note_outcomes(job, lines, states, &mut results);
         Ok(results)
     }
 
@@ -141,14 +157,19 @@ impl HostWork<'_> {
         let mut own_blocks = StoredBlocks::new(&self.pipeline.store);
 
         for (index, parsed) in lines.iter().enumerate() {
+            // A line from the write log has passed the test of its time, and has been reported on.
+            let is_new = passage_of(parsed) == Passage::New;
+            let now = if is_new { self.now } else { parsed.record.time };
+
             let read = check_result::read(
                 &parsed.record,
                 &self.pipeline.settings.ignore,
-                self.now,
+                now,
                 &mut own_blocks,
                 &mut check_results,
             );
             match read {
+                Ok(_) if !is_new => {}
                 Ok(problems) => {
                     for problem in &problems {
                         self.report(parsed, problem);
@@ -201,10 +222,78 @@ impl HostWork<'_> {
     }
 }
 
-/// Adds the lines that are to be forwarded, each service's in time order.
+fn passage_of(parsed: &ParsedLine<'_>) -> Passage {
+    parsed.line.chunk.origin.passage
+}
+
+/// Whether a line goes to the write log without being tried.
+fn is_put_off(parsed: &ParsedLine<'_>, destination: &Destination) -> bool {
+    match destination {
+        Destination::Log => true,
+        Destination::Store { except } => {
+            !except.is_empty()
+                && passage_of(parsed) != Passage::Deferred
+                && except
+                    .binary_search(&ServiceKey::of(&parsed.record))
+                    .is_ok()
+        }
+    }
+}
+
+/// Notes the verdicts that are final, and copies the lines that have to wait.
+fn note_outcomes<'a>(
+    job: &HostJob<'_>,
+    lines: &[&ParsedLine<'a>],
+    states: Vec<LineState>,
+    results: &mut LineResults<'a>,
+) {
+    let mut waiting = HostWaiting::default();
+    let mut logged_cause = None;
+
+    for (parsed, state) in lines.iter().zip(states) {
+        let must_wait = state.is_put_off || matches!(state.verdict, Verdict::Deferred { .. });
+        if !must_wait {
+            results.note(parsed.line, state.verdict);
+            continue;
+        }
+
+        if !parsed.line.chunk.origin.is_replay {
+            let service = ServiceKey::of(&parsed.record);
+            results.waiting.new_services.insert(service);
+        }
+
+        if let Verdict::Deferred { cause, is_brief } = state.verdict {
+            waiting.note_cause(&cause, is_brief);
+            waiting.deferred.push(deferred_copy(parsed));
+
+            if logged_cause.as_ref() != Some(&cause) {
+                warn_once!(reason = %cause, "{cause}; its lines wait, and the others go on");
+                logged_cause = Some(cause);
+            }
+        } else if job.destination == Destination::Log {
+            waiting.delayed.extend_from_slice(parsed.line.bytes());
+        } else {
+            waiting.deferred.push(deferred_copy(parsed));
+        }
+    }
+
+    results.waiting.add(job.host.folder.clone(), waiting);
+}
+
+fn deferred_copy(parsed: &ParsedLine<'_>) -> DeferredLine {
+    DeferredLine {
+        service: ServiceKey::of(&parsed.record),
+        time: parsed.record.time,
+        bytes: parsed.line.bytes().into(),
+        was_deferred: passage_of(parsed) == Passage::Deferred,
+    }
+}
+
+/// Adds the new lines that have samples, each service's in time order. They do not wait for the
+/// RRD files.
 fn add_outgoing(lines: &[&ParsedLine<'_>], states: &[LineState], outgoing: &mut Outgoing) {
     let mut forwarded: Vec<usize> = (0..lines.len())
-        .filter(|&index| states[index].is_forwarded())
+        .filter(|&index| states[index].sample_count > 0 && passage_of(lines[index]) == Passage::New)
         .collect();
     forwarded.sort_by_key(|&index| (lines[index].record.service, lines[index].record.time));
 

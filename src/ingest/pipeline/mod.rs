@@ -1,12 +1,14 @@
 //! Takes a batch of lines to their outputs. Every input mode goes through here.
 //!
 //! Chunks are parsed side by side. Then each host belongs to one worker, which applies its
-//! samples in time order. [`Pipeline::process`] has the steps.
+//! samples in time order. [`Pipeline::process`] has the steps. Lines that have to wait go to the
+//! write log, from where `logged` takes them through those steps again.
 
-mod deferred;
 pub mod early;
 mod group;
 mod host;
+mod logged;
+mod newcomers;
 mod results;
 mod stats;
 
@@ -14,16 +16,16 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-pub use deferred::{Deferred, DeferredLine, Held, ServiceKey};
-
 use self::group::{HostLines, ParsedLine};
-use self::host::HostWork;
+use self::host::{HostJob, HostWork};
+use self::newcomers::Newcomers;
 use self::results::LineResults;
 pub use self::stats::Statistics;
 use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
 use crate::base::failpoint;
 use crate::base::folder::{Folder, Unsynced};
+use crate::base::names::HostFolder;
 use crate::base::threads::lock;
 use crate::base::warnings::Throttle;
 use crate::config::{ConfigError, Settings};
@@ -31,11 +33,15 @@ use crate::forward::Outputs;
 use crate::line::reader::Chunk;
 use crate::line::rejects::Rejects;
 use crate::line::verdict::Tally;
+use crate::pending::{Destination, NewLines, WriteLog};
 use crate::store::{Outage, Store, SyncGroup};
 
 /// For fewer bytes than this, more threads cost more CPU than they save time. If one thread falls
 /// behind, the next batch is larger.
 const SMALL_BATCH: usize = 128 << 10;
+
+/// How long to wait for another process that writes from the log, if `TIMEOUT` sets no limit.
+const LOG_PATIENCE: Duration = Duration::from_secs(600);
 
 /// Why a batch has stopped. Its input must be kept.
 #[derive(Debug, thiserror::Error)]
@@ -63,10 +69,20 @@ pub struct Totals {
     pub batch_time: Duration,
 }
 
+/// What is left to do for a batch.
+pub struct Unwritten {
+    /// For the write log.
+    pub lines: NewLines,
+    /// The hosts that are to be written from there at once.
+    pub urgent: Vec<HostFolder>,
+}
+
 /// Every place that a line can go to.
 pub struct Pipeline {
     pub settings: Arc<Settings>,
     pub store: Store,
+    pub log: WriteLog,
+    pub newcomers: Newcomers,
     pub rejects: Arc<Rejects>,
     pub outputs: Outputs,
     /// What batches have written to. It must be synced before their input is deleted.
@@ -89,14 +105,29 @@ impl Threading {
         let size: usize = chunks.iter().map(Chunk::size).sum();
 
         Self {
-            workers: if size < SMALL_BATCH { 1 } else { most_workers },
+            workers: Self::workers_for(size, most_workers),
             contains_panics: chunks.iter().any(|chunk| chunk.origin.has_crashed_before),
         }
+    }
+
+    fn workers_for(size: usize, most_workers: usize) -> usize {
+        if size < SMALL_BATCH { 1 } else { most_workers }
     }
 }
 
 impl Pipeline {
+    /// For a run that ends, and so lets no line wait that can be stored.
     pub fn new(settings: Arc<Settings>) -> Result<Self, ConfigError> {
+        Self::with_delay(settings, Duration::ZERO)
+    }
+
+    /// Each host is written once in `delay`. The caller must keep at it, and serve the readers.
+    pub fn with_delay(settings: Arc<Settings>, delay: Duration) -> Result<Self, ConfigError> {
+        let mut patience = settings.input.timeout;
+        if patience.is_zero() {
+            patience = LOG_PATIENCE;
+        }
+
         let rejects = Arc::new(Rejects::new(&settings.data));
         let store = Store::new(&settings.data, &settings.store, &settings.new_files);
         let outputs = Outputs::new(
@@ -108,6 +139,8 @@ impl Pipeline {
         )?;
 
         Ok(Self {
+            log: WriteLog::new(&settings.data, delay, patience),
+            newcomers: Newcomers::new(&settings),
             settings,
             store,
             rejects,
@@ -123,54 +156,83 @@ impl Pipeline {
         lock(&self.totals).tally
     }
 
-    /// Takes each line to where it belongs, and returns those that must be tried again.
+    /// Takes each line to where it belongs, and returns those that have to wait.
     ///
-    /// The caller must keep those, and sync `unsynced`, before it deletes the input. After an
-    /// error, part of the batch may be stored. Processing it again is harmless.
+    /// The caller must add those to the log, and sync `unsynced`, before it deletes the input.
+    /// After an error, part of the batch may be stored. Processing it again is harmless.
     pub fn process(
         &self,
         chunks: &[Chunk],
-        group: SyncGroup,
-        held: &Held,
+        group: &SyncGroup,
         now: Epoch,
-    ) -> Result<Deferred, BatchError> {
+    ) -> Result<Unwritten, BatchError> {
         let started = Instant::now();
         let threading = Threading::of(chunks, self.settings.input.workers);
         self.store.data_folder.require()?;
         self.outputs.require_room()?;
 
         let mut results = LineResults::default();
-        let parsed = group::parse_all(chunks, threading, &mut results)?;
+        let all_chunks: Vec<&Chunk> = chunks.iter().collect();
+        let parsed = group::parse_all(&all_chunks, threading, &mut results)?;
 
-        // These two kinds would make other lines of their service late.
+        // These would make other lines of their service late.
         let mut due: Vec<&ParsedLine<'_>> = parsed.iter().flatten().collect();
         let early_lines = early::take_out(&mut due, now);
-        let held_lines = held.take_out(&mut due);
 
-        let hosts = group::by_host(due);
-        results.merge(self.store_hosts(&hosts, group, now, threading)?);
+        let jobs = self.jobs(group::by_host(due), group)?;
+        results.merge(self.run_jobs(&jobs, now, threading)?);
         failpoint::reach("stored");
 
         self.outputs.enqueue(&results.outgoing, &self.unsynced)?;
         early::keep(&early_lines, &self.settings.data, &self.unsynced)?;
-        let mut deferred = results.settle(&self.rejects, &self.unsynced)?;
-        for parsed in held_lines {
-            deferred.add_held(parsed.line);
-        }
-
+        results.settle(&self.rejects, &self.unsynced)?;
         self.count_batch(results.tally, started.elapsed());
-        Ok(deferred)
+
+        let mut lines = results.waiting;
+        lines.is_replay = chunks.iter().any(|chunk| chunk.origin.is_replay);
+        let mut urgent = results.urgent;
+        if !self.log.delays() {
+            urgent.extend(lines.hosts.keys().cloned());
+        }
+        Ok(Unwritten { lines, urgent })
     }
 
-    fn store_hosts<'a>(
+    fn jobs<'a>(
         &self,
-        hosts: &[HostLines<'a>],
-        group: SyncGroup,
+        hosts: Vec<HostLines<'a>>,
+        group: &SyncGroup,
+    ) -> Result<Vec<HostJob<'a>>, FileError> {
+        // Another process may have logged lines while this batch was being read.
+        let is_storing = self.settings.store.is_on;
+        if is_storing {
+            self.log.refresh()?;
+        }
+
+        let mut jobs = Vec::with_capacity(hosts.len());
+        for host in hosts {
+            let destination = if is_storing {
+                self.log.destination(&host.folder)
+            } else {
+                Destination::STORE
+            };
+            jobs.push(HostJob {
+                host,
+                destination,
+                group: group.clone(),
+            });
+        }
+        Ok(jobs)
+    }
+
+    fn run_jobs<'a>(
+        &self,
+        jobs: &[HostJob<'a>],
         now: Epoch,
         threading: Threading,
     ) -> Result<LineResults<'a>, BatchError> {
-        let writer = if self.settings.store.is_on {
-            Some(self.store.writer(group, &self.unsynced)?)
+        // A writer has the data folder synced, which a batch for the log alone does not need.
+        let writer = if self.settings.store.is_on && !self.log.delays() {
+            Some(self.store.writer(&self.unsynced)?)
         } else {
             None
         };
@@ -180,7 +242,7 @@ impl Pipeline {
             writer: writer.as_ref(),
             now,
         };
-        let results = work.run_all(hosts, threading)?;
+        let results = work.run_all(jobs, threading)?;
 
         if let Some(writer) = writer {
             writer.finish()?;
@@ -219,11 +281,17 @@ impl Pipeline {
         self.store_statistics();
 
         self.store.tidy();
+        self.newcomers.forget_silent();
         for sender in &self.outputs.senders {
             remove_abandoned_drafts(&sender.queue.path);
         }
         let data = &self.settings.data;
-        for path in [data.gearman_dir(), data.early_dir(), data.reject_dir()] {
+        for path in [
+            data.gearman_dir(),
+            data.early_dir(),
+            data.pending_dir(),
+            data.reject_dir(),
+        ] {
             remove_abandoned_drafts(&path);
         }
     }

@@ -1,33 +1,36 @@
 //! What has become of a batch's lines, and the last step for those that were not stored.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::ptr;
 
-use super::Deferred;
 use crate::base::error::FileError;
 use crate::base::failpoint;
 use crate::base::folder::Unsynced;
-use crate::base::warnings::{warn_once, warn_throttled};
+use crate::base::names::HostFolder;
+use crate::base::warnings::warn_throttled;
 use crate::forward::Outgoing;
 use crate::line::reader::Line;
 use crate::line::rejects::Rejects;
 use crate::line::verdict::{Reason, Rejection, Tally, Verdict};
+use crate::pending::NewLines;
 
 /// What has become of some lines.
 #[derive(Default)]
 pub struct LineResults<'a> {
     pub tally: Tally,
-    /// They are not counted before [`settle`](Self::settle).
-    unstored: Vec<UnstoredLine<'a>>,
+    rejected: Vec<RejectedLine<'a>>,
     /// The lines for the outputs.
     pub outgoing: Outgoing,
+    /// The lines for the write log. They are counted when they are through.
+    pub waiting: NewLines,
+    /// The hosts among those that must not wait for their turn.
+    pub urgent: Vec<HostFolder>,
 }
 
-/// A line that is rejected or deferred.
-struct UnstoredLine<'a> {
+struct RejectedLine<'a> {
     line: Line<'a>,
-    verdict: Verdict,
+    rejection: Rejection,
     /// Whether it is rejected because its end is missing.
     is_cut_off: bool,
 }
@@ -44,13 +47,14 @@ struct RejectKey<'a> {
 impl<'a> LineResults<'a> {
     /// Takes a line's final verdict.
     pub fn note(&mut self, line: Line<'a>, verdict: Verdict) {
-        match verdict {
-            Verdict::Rejected(_) | Verdict::Deferred { .. } => self.unstored.push(UnstoredLine {
+        self.tally.count(&verdict);
+
+        if let Verdict::Rejected(rejection) = verdict {
+            self.rejected.push(RejectedLine {
                 line,
-                verdict,
+                rejection,
                 is_cut_off: false,
-            }),
-            settled => self.tally.count(&settled),
+            });
         }
     }
 
@@ -63,16 +67,15 @@ impl<'a> LineResults<'a> {
         let detail =
             "the last line has no newline and ends in its perfdata, so it is probably cut off";
 
-        self.unstored.push(UnstoredLine {
-            line,
-            verdict: Verdict::Rejected(Rejection::new(Reason::Invalid, detail)),
-            is_cut_off: true,
-        });
+        self.reject(line, Reason::Invalid, detail);
+        if let Some(rejected) = self.rejected.last_mut() {
+            rejected.is_cut_off = true;
+        }
     }
 
     /// Rejects lines that keep causing panics.
     pub fn reject_crashed(&mut self, lines: impl Iterator<Item = Line<'a>>) {
-        let detail = "storing it has crashed perfspool three times";
+        let detail = "storing it has crashed perfspool again and again";
         for line in lines {
             self.reject(line, Reason::Crashed, detail);
         }
@@ -80,46 +83,21 @@ impl<'a> LineResults<'a> {
 
     pub fn merge(&mut self, other: Self) {
         self.tally += other.tally;
-        self.unstored.extend(other.unstored);
+        self.rejected.extend(other.rejected);
         self.outgoing.extend(other.outgoing);
+        self.waiting.merge(other.waiting);
+        self.urgent.extend(other.urgent);
     }
 
-    /// Writes, counts and logs the rejected lines, and returns the deferred ones.
-    pub fn settle(
-        &mut self,
-        rejects: &Rejects,
-        unsynced: &Unsynced,
-    ) -> Result<Deferred, FileError> {
+    /// Writes and logs the rejected lines.
+    pub fn settle(&mut self, rejects: &Rejects, unsynced: &Unsynced) -> Result<(), FileError> {
         // Back into the order of the input, which the grouping by host has undone.
-        self.unstored
-            .sort_by_key(|UnstoredLine { line, .. }| (ptr::from_ref(line.chunk), line.number()));
+        self.rejected
+            .sort_by_key(|RejectedLine { line, .. }| (ptr::from_ref(line.chunk), line.number()));
 
-        for unstored in &self.unstored {
-            self.tally.count(&unstored.verdict);
-        }
-
-        let deferred = self.gather_deferred();
         self.keep_rejected(rejects, unsynced)?;
         self.log_rejected(rejects);
-        Ok(deferred)
-    }
-
-    fn gather_deferred(&self) -> Deferred {
-        let mut deferred = Deferred::default();
-        let mut logged_causes = BTreeSet::new();
-
-        for UnstoredLine { line, verdict, .. } in &self.unstored {
-            let Verdict::Deferred { cause, is_brief } = verdict else {
-                continue;
-            };
-
-            if logged_causes.insert(cause) {
-                warn_once!(reason = %cause, "{cause}; its lines wait, and the others go on");
-            }
-            deferred.has_brief_cause |= is_brief;
-            deferred.add_tried(*line, cause);
-        }
-        deferred
+        Ok(())
     }
 
     fn keep_rejected(&self, rejects: &Rejects, unsynced: &Unsynced) -> Result<(), FileError> {
@@ -141,20 +119,17 @@ impl<'a> LineResults<'a> {
     fn reject_files(&self) -> BTreeMap<RejectKey<'a>, Vec<u8>> {
         let mut files: BTreeMap<RejectKey<'a>, Vec<u8>> = BTreeMap::new();
 
-        for unstored in &self.unstored {
-            let Verdict::Rejected(rejection) = &unstored.verdict else {
-                continue;
-            };
+        for rejected in &self.rejected {
             let mut key = RejectKey {
-                origin: &unstored.line.chunk.origin.path,
-                reason: rejection.reason,
+                origin: &rejected.line.chunk.origin.path,
+                reason: rejected.rejection.reason,
                 own_file: None,
             };
-            let mut bytes = unstored.line.bytes();
+            let mut bytes = rejected.line.bytes();
 
             // With the newline that the reader has added, it would pass for whole when the rejects
             // are read again. Without one, no other line may follow it in its file.
-            if unstored.is_cut_off {
+            if rejected.is_cut_off {
                 bytes = &bytes[..bytes.len() - 1];
                 key.own_file = Some(files.len());
             }
@@ -164,10 +139,9 @@ impl<'a> LineResults<'a> {
     }
 
     fn log_rejected(&self, rejects: &Rejects) {
-        for UnstoredLine { line, verdict, .. } in &self.unstored {
-            let Verdict::Rejected(Rejection { reason, detail }) = verdict else {
-                continue;
-            };
+        for rejected in &self.rejected {
+            let line = rejected.line;
+            let Rejection { reason, detail } = &rejected.rejection;
 
             warn_throttled!(
                 rejects.log,

@@ -232,8 +232,8 @@ fn store_summaries(summaries: &[String], store: &Store) -> Result<(), Outage> {
     }
 
     let unsynced = Unsynced::default();
-    let writer = store.writer(SyncGroup::open(), &unsynced)?;
-    writer.write_host(&HostFolder::internal(), &mut entries)?;
+    let writer = store.writer(&unsynced)?;
+    writer.write_host(&HostFolder::internal(), &SyncGroup::open(), &mut entries)?;
     writer.finish()?;
     Ok(())
 }

@@ -36,13 +36,6 @@ enum Pending {
 }
 
 impl Pending {
-    fn claim(&self) -> Option<&Claim> {
-        match self {
-            Self::Unopened(claim) => Some(claim),
-            Self::Begun(input) => input.claim.as_ref(),
-        }
-    }
-
     fn open(self) -> Result<Option<Input>, FileError> {
         match self {
             Self::Unopened(claim) => claim.open(),
@@ -280,12 +273,6 @@ impl<'s> Batcher<'s> {
         }
     }
 
-    /// The files that are not read to their end, in the order in which they will be.
-    pub fn unread_claims(&self) -> impl Iterator<Item = &Claim> {
-        let pending = self.pending.iter().filter_map(Pending::claim);
-        self.claim_in_hand().into_iter().chain(pending)
-    }
-
     pub fn has_claim_in_hand(&self) -> bool {
         self.claim_in_hand().is_some()
     }
@@ -307,7 +294,7 @@ impl<'s> Batcher<'s> {
 
     /// For a run whose new input is all streams.
     pub fn into_unsaved(self) -> Unsaved {
-        // Deferred and early lines still have their files.
+        // Rescued and early lines still have their files.
         let mut chunks = self.batch.chunks;
         chunks.retain(|chunk| !chunk.origin.is_replay && !chunk.origin.was_early);
 

@@ -12,7 +12,7 @@ use super::{ClaimDir, Input};
 use crate::base::error::{FileError, if_present};
 use crate::base::failpoint;
 use crate::base::folder::Folder;
-use crate::line::reader::{self, Origin, Reader};
+use crate::line::reader::{self, Origin, Passage, Reader};
 
 /// After this many crashes, a further panic is contained, and the lines at fault are rejected.
 const MOST_CRASHES: u32 = 2;
@@ -54,7 +54,7 @@ impl Claim {
     }
 
     /// That name, beside the claim folder.
-    pub fn original_path(&self) -> PathBuf {
+    fn original_path(&self) -> PathBuf {
         self.folder().path().with_file_name(&self.name.original)
     }
 
@@ -84,6 +84,7 @@ impl Claim {
             path: self.original_path(),
             is_replay: self.is_replay,
             was_early: self.was_early,
+            passage: Passage::New,
             has_crashed_before: self.name.crashes >= MOST_CRASHES,
         };
         Ok(Some(Input {

@@ -138,18 +138,17 @@ impl ClaimDir {
     }
 
     /// Writes a claim for lines that have no file of their own. Syncing `unsynced` makes it safe.
-    pub fn defer(
-        self: &Arc<Self>,
+    pub fn rescue(
+        &self,
         original: &str,
         lines: &[u8],
         unsynced: &Unsynced,
-    ) -> Result<Claim, FileError> {
+    ) -> Result<(), FileError> {
         let name = self.next_name(original.as_ref());
 
         unsynced.note(&self.folder)?;
         self.folder
-            .write_whole(&name.file_name().to_string_lossy(), lines)?;
-        Ok(Claim::new(self.clone(), name).into_replay())
+            .write_whole(&name.file_name().to_string_lossy(), lines)
     }
 
     /// Takes over the claims that have lost their owner, oldest first.

@@ -1,13 +1,17 @@
 //! Feeds input to the pipeline in bounded batches, and releases it once its effects are on disk.
 
+use std::time::Duration;
+
+use super::ClaimDir;
 use super::batcher::{Batcher, Feed, Unsaved};
-use super::sync_group::Releaser;
-use super::{ClaimDir, DeferredQueue, deferred_queue};
+use super::keeper::Keeper;
+use super::sync_group::{GROUP_WEIGHT, Releaser};
 use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
+use crate::base::names::HostFolder;
 use crate::base::threads::Wakeup;
 use crate::base::warnings::warn_once;
-use crate::ingest::pipeline::{BatchError, Deferred, Pipeline};
+use crate::ingest::pipeline::{BatchError, Pipeline, Unwritten};
 use crate::store::Outage;
 
 /// Takes input through the pipeline, one batch a [`step`](Self::step).
@@ -17,7 +21,7 @@ pub struct Drain<'p> {
     pipeline: &'p Pipeline,
     batcher: Batcher<'p>,
     releaser: Releaser<'p>,
-    pub deferred: DeferredQueue<'p>,
+    keeper: Keeper<'p>,
 }
 
 impl<'p> Drain<'p> {
@@ -26,7 +30,7 @@ impl<'p> Drain<'p> {
             pipeline,
             batcher: Batcher::new(&pipeline.settings.data),
             releaser: Releaser::new(pipeline),
-            deferred: DeferredQueue::new(pipeline),
+            keeper: Keeper::new(pipeline),
         }
     }
 
@@ -37,8 +41,8 @@ impl<'p> Drain<'p> {
         drain
     }
 
-    /// Picks up the lines that an ended process could not store.
-    pub fn adopt_deferred(&mut self) -> Result<(), FileError> {
+    /// Picks up the input that an ended process has saved in the data folder.
+    pub fn adopt_rescued(&mut self) -> Result<(), FileError> {
         match ClaimDir::orphans_in(&self.pipeline.settings.data.internal_dir()) {
             Ok(orphans) => self.batcher.read_soon(orphans),
             Err(error) if error.is_outage() => return Err(error),
@@ -47,21 +51,54 @@ impl<'p> Drain<'p> {
         Ok(())
     }
 
-    /// Stores one batch. `false` if there was nothing to do.
+    /// Takes in one batch, and writes some of what is due in the write log. `false` if there was
+    /// nothing to do.
     pub fn step(&mut self, feed: Feed<'_>) -> Result<bool, BatchError> {
-        if self.releaser.is_group_full() {
-            self.release()?;
+        // The batch comes first, so that its lines are sorted in among those that wait.
+        let taken = self.take_batch(feed);
+
+        // Only writing from the log frees the room that it takes on a full disk.
+        let may_write = match &taken {
+            Ok(_) => true,
+            Err(BatchError::Outage(Outage::Disk(error))) => error.is_disk_full(),
+            Err(_) => false,
+        };
+        let written = if may_write {
+            self.keeper.write_due()
+        } else {
+            Ok(false)
+        };
+
+        let has_taken = taken?;
+        Ok(written? || has_taken)
+    }
+
+    fn take_batch(&mut self, feed: Feed<'_>) -> Result<bool, BatchError> {
+        let room = self.keeper.room()?;
+        if room == 0 {
+            return Ok(false);
         }
 
-        self.batcher.fill(feed, self.releaser.group_weight())?;
-        if self.batcher.is_batch_empty() && !self.deferred.is_retry_due() {
+        if self.releaser.is_group_full() {
+            self.release_input()?;
+        }
+
+        // A batch weighs more than its bytes, so it ends within a file of the log's cap.
+        let beyond_room = (GROUP_WEIGHT as u64).saturating_sub(room) as usize;
+        self.batcher
+            .fill(feed, self.releaser.group_weight().max(beyond_room))?;
+        if self.batcher.is_batch_empty() {
             return Ok(false);
         }
 
         let now = Epoch::now();
-        self.add_early_and_deferred(now)?;
-        let deferred = self.process_batch(now)?;
-        self.keep_deferred(deferred)?;
+        self.add_early(now)?;
+        let Unwritten { lines, urgent } = self.process_batch(now)?;
+        if !lines.is_empty() {
+            // A write from the log takes the files that it finds to be on disk.
+            self.releaser.sync()?;
+            self.keeper.add(lines)?;
+        }
 
         // Only now is each line written somewhere. An error above leaves the claims out of the
         // sync group, so that no release can delete them.
@@ -71,31 +108,26 @@ impl<'p> Drain<'p> {
         // The batch has ended in the middle of a file. A replay will skip the lines that are
         // marked as done, so they must be on disk first.
         if self.batcher.has_claim_in_hand() {
-            self.release()?;
+            self.release_input()?;
             self.batcher.mark_progress()?;
         }
+
+        // This comes last, so that an error here does not have the batch added again and again.
+        self.pipeline.write_hosts(&urgent)?;
         Ok(true)
     }
 
-    /// Adds the early and deferred lines that the batch could overtake, and so make late.
-    fn add_early_and_deferred(&mut self, now: Epoch) -> Result<(), FileError> {
-        let mut claims = self.batcher.claim_nearly_due(now)?;
-        if let Some(head) = self.deferred.take_head() {
-            claims.push(head);
-        }
-
-        for claim in claims {
+    /// Adds the early lines that the batch could overtake, and so make late.
+    fn add_early(&mut self, now: Epoch) -> Result<(), FileError> {
+        for claim in self.batcher.claim_nearly_due(now)? {
             self.batcher.add_whole(claim)?;
         }
         Ok(())
     }
 
-    fn process_batch(&mut self, now: Epoch) -> Result<Deferred, BatchError> {
+    fn process_batch(&mut self, now: Epoch) -> Result<Unwritten, BatchError> {
         let group = self.releaser.begin_batch(self.batcher.batch_weight());
-        let chunks = self.batcher.chunks();
-        let result = self
-            .pipeline
-            .process(chunks, group, &self.deferred.held, now);
+        let result = self.pipeline.process(self.batcher.chunks(), &group, now);
 
         match &result {
             Err(BatchError::Panic) => self.batcher.note_crash()?,
@@ -106,30 +138,26 @@ impl<'p> Drain<'p> {
         result
     }
 
-    fn keep_deferred(&mut self, deferred: Deferred) -> Result<(), FileError> {
-        let next_unread = self
-            .batcher
-            .unread_claims()
-            .find_map(|claim| deferred_queue::tail_number(claim.original_name()));
-
-        let freed = self.deferred.keep(deferred, next_unread)?;
-        self.batcher.read_first(freed);
-        Ok(())
+    /// Waits until all that was stored is on disk, and deletes the input and the part of the write
+    /// log that it came from.
+    pub fn release(&mut self) -> Result<(), FileError> {
+        let released = self.release_input();
+        let closed = self.pipeline.log.close_round();
+        released.and(closed)
     }
 
-    /// Waits until all that was stored is on disk, and deletes the input that it came from.
-    pub fn release(&mut self) -> Result<(), FileError> {
+    fn release_input(&mut self) -> Result<(), FileError> {
         let grown = self.releaser.release()?;
         self.batcher.read_later(grown);
         Ok(())
     }
 
-    /// Moves the release along without waiting for the disk. `wakeup` is woken when it is time to
-    /// call this again.
+    /// Moves the release of the input along without waiting for the disk. `wakeup` is woken when it
+    /// is time to call this again.
     pub fn release_in_background(&mut self, wakeup: &Wakeup) -> Result<(), FileError> {
         let grown = self.releaser.release_in_background(wakeup)?;
         self.batcher.read_later(grown);
-        Ok(())
+        self.keeper.close_if_due()
     }
 
     /// After an error: hands over the input that cannot be read again.
@@ -150,9 +178,24 @@ impl<'p> Drain<'p> {
         self.batcher.is_paused()
     }
 
-    /// Whether it has deferred lines to keep, or files to delete.
+    /// Whether it has files to delete, or has written from the log.
     pub fn needs_sync(&self) -> bool {
-        self.deferred.next_retry().is_some() || self.releaser.has_claims()
+        self.releaser.has_claims() || self.pipeline.log.time_to_close().is_some()
+    }
+
+    /// Whether the write log takes no batch for the moment.
+    pub fn is_input_paused(&self) -> bool {
+        !self.pipeline.log.input_pause().is_zero()
+    }
+
+    /// The hosts with deferred lines that came from this drain's input.
+    pub fn own_held_up(&self) -> Vec<HostFolder> {
+        self.keeper.own_held_up()
+    }
+
+    /// How long it is until the write log needs a step. `None` if it needs none.
+    pub fn time_to_next_step(&self) -> Option<Duration> {
+        self.keeper.time_to_next_step()
     }
 
     /// Whether a further step is needed even without new input.

@@ -18,19 +18,19 @@
 //! since the last release is one *sync group*. The drain syncs what the group has caused, and then
 //! *releases* its claims, which deletes them.
 //!
-//! An RRD file takes no sample that is older than its last. So two kinds of lines wait on disk, and
-//! the drain brings them back before newer lines can overtake them:
+//! An RRD file takes no sample that is older than its last. So lines that wait on disk must come
+//! back before newer ones can overtake them:
 //!
-//! - The [`DeferredQueue`] keeps lines that cannot be stored for now, as when their file is locked.
+//! - The [`WriteLog`](crate::pending::WriteLog) keeps lines until their host's turn, and those that
+//!   cannot be stored for now. The [`Keeper`](keeper::Keeper) adds them, and has them written.
 //! - The [`EarlyQueue`](early_queue::EarlyQueue) takes up lines that were dated ahead of the clock.
-//!
-//! Their files become claims too, and are released like any other.
+//!   Its files become claims too, and are released like any other.
 //!
 //! ```text
-//! Inbox ─────┬─> Drain ─────── batch ───────> Pipeline ─> store, outputs, rejects
-//! InputList ─┘    ^ ^                           │ │
-//!                 │ └────── DeferredQueue <─────┘ │
-//!                 └──────── EarlyQueue <──────────┘
+//! Inbox ─────┬─> Drain ─── batch ───> Pipeline ─> store, outputs, rejects
+//! InputList ─┘    ^                    │  │ ^
+//!                 └──── EarlyQueue <───┘  v │
+//!                                       WriteLog
 //! ```
 //!
 //! # Example
@@ -54,7 +54,7 @@
 //!    orphan. If the spool's disk is too full for a rename, it is copied to the data folder, and
 //!    deleted only once the copy is synced. A crash in between leaves both.
 //! 3. **It is processed.** Its lines are stored, queued for the outputs, rejected, or written to
-//!    files of deferred or early lines. A crash leaves any part of that, and the orphan. The replay
+//!    the write log or to files of early lines. A crash leaves any part of that, and the orphan. The replay
 //!    skips the samples that are there, and stores the rest.
 //! 4. **Its sync group is synced.** A crash leaves all of its effects, and the orphan. The replay
 //!    finds only repeats.
@@ -66,7 +66,7 @@
 //!
 //! An outage is treated as a crash is: the daemon drops its drain and its inboxes, which makes
 //! orphans of their claims, and starts again. A stream has no file to read again, so
-//! `oneshot::rescue` writes its lines to the deferred queue.
+//! `oneshot::rescue` writes its lines to claims of their own.
 
 mod afterwrites;
 mod batcher;
@@ -74,11 +74,11 @@ mod claim;
 mod claim_dir;
 mod claim_name;
 mod claimer;
-mod deferred_queue;
 mod drain;
 mod early_queue;
 mod inbox;
 mod input_list;
+mod keeper;
 pub mod name_time;
 mod readiness;
 pub mod scan;
@@ -87,9 +87,8 @@ mod syncer;
 
 pub use batcher::{Input, Unsaved};
 pub use claim::Claim;
-pub use claim_dir::{CLAIM_FOLDER, ClaimDir};
+pub use claim_dir::{CLAIM_FOLDER, ClaimDir, LazyClaimDir};
 pub use claimer::Claimer;
-pub use deferred_queue::DeferredQueue;
 pub use drain::Drain;
 pub use inbox::Inbox;
 pub use input_list::{InputList, InputSpec};

@@ -17,6 +17,7 @@ use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::warnings::warn_once;
 use crate::config::DataSettings;
+use crate::pending::{self, PendingKind};
 
 /// The most files in one batch, which also bounds the memory that a scan takes.
 pub const MOST_FILES: usize = 4096;
@@ -130,7 +131,8 @@ pub fn oldest(folder: &Folder, set_aside: &HashSet<OsString>) -> Result<Vec<OsSt
     Ok(without_gaps.map(|file| file.name).collect())
 }
 
-/// What waits, claimed or not, in the spool, in Gearman's spool, and as deferred lines.
+/// What waits, claimed or not, in the spool, in Gearman's spool, and as lines that could not be
+/// stored.
 pub fn backlog(spool_dir: Option<&Path>, data: &DataSettings) -> Result<Backlog, FileError> {
     let mut spools = Vec::new();
     if let Some(spool_dir) = spool_dir {
@@ -138,7 +140,7 @@ pub fn backlog(spool_dir: Option<&Path>, data: &DataSettings) -> Result<Backlog,
     }
     spools.push(data.gearman_dir());
 
-    let mut backlog = Backlog::default();
+    let mut backlog = pending::backlog(&data.pending_dir(), &[PendingKind::Deferred])?;
     for spool in &spools {
         add_files(spool, &mut backlog)?;
     }

@@ -98,7 +98,7 @@ impl<'p> Releaser<'p> {
 
         group.is_dirty = true;
         group.weight += weight;
-        group.id
+        group.id.clone()
     }
 
     /// Has the next release delete these files. All of their lines must be written somewhere.
@@ -130,6 +130,19 @@ impl<'p> Releaser<'p> {
         failpoint::reach("synced");
 
         self.delete(&group.claims)
+    }
+
+    /// Waits until all that the group has caused so far is on disk. It stays open.
+    pub fn sync(&mut self) -> Result<(), FileError> {
+        self.await_sync()?;
+
+        let synced = self.pipeline.unsynced.take().sync();
+        match (&synced, &mut self.group) {
+            (Err(_), _) => self.give_up_group(),
+            (Ok(()), Some(group)) => group.is_dirty = false,
+            (Ok(()), None) => {}
+        }
+        synced
     }
 
     /// Starts a sync, or releases the group if the last sync has covered all of it.

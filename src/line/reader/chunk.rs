@@ -56,6 +56,11 @@ impl Chunk {
         }
     }
 
+    /// For whole lines that have been read before, and so need no unpacking.
+    pub fn from_lines(origin: Origin, lines: Vec<u8>) -> Self {
+        Self::new(Arc::new(origin), 1, lines, false)
+    }
+
     /// The length of the decoded text, in bytes.
     pub fn size(&self) -> usize {
         self.text.len()

@@ -38,6 +38,19 @@ pub struct Origin {
     pub has_crashed_before: bool,
     /// Whether they were dated ahead of the clock, and have waited.
     pub was_early: bool,
+    pub passage: Passage,
+}
+
+/// How far lines had come before.
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
+pub enum Passage {
+    /// They are input.
+    #[default]
+    New,
+    /// They have been examined and forwarded, and have waited in the write log for their turn.
+    Delayed,
+    /// The same, and they have waited because they could not be stored.
+    Deferred,
 }
 
 impl Origin {
