@@ -11,12 +11,11 @@ use perfspool::perfdata;
 use crate::base::clock::Backoff;
 use crate::base::names;
 use crate::base::warnings::warn_once;
-use crate::config::DataSettings;
 use crate::forward::{OutputClient, Point, SendError, Series, Unsplit, unique_label};
 use crate::line::multi;
 use crate::pnp::xml::SourceElement;
 use crate::query::catalog::{CatalogError, Service};
-use crate::query::engine;
+use crate::query::flusher::Flusher;
 use crate::query::history::{History, HistoryError};
 use crate::query::range::Range;
 
@@ -25,7 +24,7 @@ const PATIENCE: Duration = Duration::from_secs(30);
 
 /// One run of `backfill`: what to send and where, and how it has gone so far.
 pub struct Backfill<'a> {
-    pub data: &'a DataSettings,
+    pub flusher: &'a Flusher,
     /// The most samples in one request.
     pub batch_size: usize,
     pub clients: &'a [OutputClient],
@@ -121,7 +120,7 @@ impl Backfill<'_> {
 
     fn read(&self, service: &Service, source: &SourceElement<'_>) -> Result<History, HistoryError> {
         let column = service.column(source)?;
-        engine::flush(self.data, [&column.path]);
+        self.flusher.files([&column.path]);
         History::read(&column, self.range)
     }
 

@@ -1,7 +1,7 @@
 //! `backfill`: sends stored history to the outputs.
 
 use super::args::{DAY, RangeArgs};
-use super::{Outcome, PARTLY, SUCCESS, load_for_reading, print, progress};
+use super::{ForReading, Outcome, PARTLY, SUCCESS, load_for_reading, print, progress};
 use crate::admin::backfill::Backfill;
 use crate::base::text::count;
 use crate::config::ConfigFiles;
@@ -36,7 +36,11 @@ struct NoOutput;
 
 pub fn run(args: BackfillArgs, config_files: ConfigFiles) -> Outcome {
     let range = args.range.range(ALL_THERE_IS)?;
-    let (settings, catalog) = load_for_reading(&config_files)?;
+    let ForReading {
+        settings,
+        catalog,
+        flusher,
+    } = load_for_reading(&config_files)?;
 
     let mut clients = OutputClient::configured(&settings.forward)?;
     if let Some(protocol) = args.to {
@@ -48,7 +52,7 @@ pub fn run(args: BackfillArgs, config_files: ConfigFiles) -> Outcome {
 
     let selected = catalog.select(args.host.as_deref(), args.service.as_deref())?;
     let mut backfill = Backfill {
-        data: &settings.data,
+        flusher: &flusher,
         batch_size: settings.forward.batch_size,
         clients: &clients,
         range,

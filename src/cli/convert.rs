@@ -1,10 +1,14 @@
 //! `convert`
 
-use super::{Outcome, PARTLY, load_for_reading, print, progress};
+use std::sync::Arc;
+
+use super::{Outcome, PARTLY, load, print, progress};
 use crate::admin::convert::Conversion;
 use crate::base::names::{HostFolder, Stem};
 use crate::base::text::{count, printable};
-use crate::config::ConfigFiles;
+use crate::config::{ConfigFiles, Settings};
+use crate::ingest::flush::{FlushError, flush};
+use crate::process::logging::Audience;
 use crate::process::privileges;
 use crate::query::catalog::Catalog;
 use crate::store::Store;
@@ -44,8 +48,14 @@ pub struct ConvertArgs {
 }
 
 pub fn run(args: ConvertArgs, config_files: ConfigFiles) -> Outcome {
-    let (settings, catalog) = load_for_reading(&config_files)?;
+    let settings = Arc::new(load(&config_files, Audience::Terminal)?);
     privileges::drop_if_configured(&settings.account)?;
+    settings.data.require_dir()?;
+    if !args.dry_run {
+        take_up_log(&settings, args.host.as_deref())?;
+    }
+
+    let catalog = Catalog::open(&settings.data.dir)?;
     let store = Store::new(&settings.data, &settings.store, &settings.new_files);
     let conversion = Conversion {
         is_dry_run: args.dry_run,
@@ -89,6 +99,17 @@ pub fn run(args: ConvertArgs, config_files: ConfigFiles) -> Outcome {
     let converted = count(converted, "SINGLE file");
     print(format!("{converted} {verb}, {failed} failed\n"))?;
     Ok(if failed > 0 { PARTLY } else { 0 })
+}
+
+/// Lines that stay in the log follow their labels into the new files, and are no obstacle.
+fn take_up_log(settings: &Arc<Settings>, host: Option<&str>) -> Result<(), FlushError> {
+    match flush(settings, host.map(HostFolder::of).as_ref()) {
+        Err(error @ (FlushError::Deferred(_) | FlushError::NotStoring)) => {
+            tracing::warn!(%error, "{error}");
+            Ok(())
+        }
+        flushed => flushed,
+    }
 }
 
 fn has_command(catalog: &Catalog, host: &HostFolder, stem: &Stem, command: &str) -> bool {

@@ -3,7 +3,7 @@
 use clap::value_parser;
 
 use super::args::{DAY, RangeArgs, key_and_value};
-use super::{Outcome, SUCCESS, load_for_reading, print};
+use super::{ForReading, Outcome, SUCCESS, load_for_reading, print};
 use crate::config::ConfigFiles;
 use crate::pnp::xml::Field;
 use crate::query::engine::InProcess;
@@ -58,7 +58,9 @@ enum TableFormat {
 
 pub fn run(args: ExportArgs, config_files: ConfigFiles) -> Outcome {
     let range = args.range.range(DAY)?;
-    let (settings, catalog) = load_for_reading(&config_files)?;
+    let ForReading {
+        catalog, flusher, ..
+    } = load_for_reading(&config_files)?;
     let service = catalog.service(&args.host, &args.service)?;
 
     let mut stored = Vec::new();
@@ -72,7 +74,7 @@ pub fn run(args: ExportArgs, config_files: ConfigFiles) -> Outcome {
         step: args.step,
         most_rows: args.max_rows,
     };
-    let table = export.run(range, &settings.data, &InProcess)?;
+    let table = export.run(range, &flusher, &InProcess)?;
 
     let text = match args.format {
         TableFormat::Csv => table.to_csv(&CsvStyle::PLAIN),

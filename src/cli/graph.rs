@@ -10,7 +10,7 @@ use clap::{ValueEnum, value_parser};
 use serde_json::json;
 
 use super::args::{DAY, RangeArgs};
-use super::{Outcome, SUCCESS, load_for_reading, print};
+use super::{ForReading, Outcome, SUCCESS, load_for_reading, print};
 use crate::base::error::At;
 use crate::config::ConfigFiles;
 use crate::graph::{Figures, ImageFormat, Look, Occasion, SPECIAL_HOST, Studio, Theme};
@@ -75,13 +75,17 @@ struct UnknownFormat;
 
 pub fn run(args: GraphArgs, config_files: ConfigFiles) -> Outcome {
     let range = args.range.range(DAY)?;
-    let (settings, catalog) = load_for_reading(&config_files)?;
+    let ForReading {
+        settings,
+        catalog,
+        flusher,
+    } = load_for_reading(&config_files)?;
     let site = settings.template_site();
     let renderers = Renderers::new(1);
     let pool = renderers.until(Instant::now() + settings.web.timeout);
     let mut studio = Studio {
         site: &site,
-        data: &settings.data,
+        flusher: &flusher,
         rights: &Rights::unlimited(),
         php: &pool,
         librrd: &InProcess,

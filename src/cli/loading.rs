@@ -8,6 +8,7 @@ use crate::config::{ConfigFiles, Settings};
 use crate::process::logging::{self, Audience};
 use crate::process::{detach, privileges};
 use crate::query::catalog::Catalog;
+use crate::query::flusher::Flusher;
 
 /// Loads the settings of a command that does not reload them, and logs their warnings.
 pub fn load(config_files: &ConfigFiles, audience: Audience) -> Result<Settings, Box<dyn Error>> {
@@ -25,13 +26,26 @@ pub fn load(config_files: &ConfigFiles, audience: Audience) -> Result<Settings, 
     Ok(loaded.settings)
 }
 
-/// The same for a command that reads the data folder, with the catalog of that folder.
-pub fn load_for_reading(config_files: &ConfigFiles) -> Result<(Settings, Catalog), Box<dyn Error>> {
+/// What a command needs to read the data folder.
+pub struct ForReading {
+    pub settings: Settings,
+    /// It has each host written before it reads the services.
+    pub catalog: Catalog,
+    pub flusher: Flusher,
+}
+
+/// Loads the settings of such a command, and opens the data folder.
+pub fn load_for_reading(config_files: &ConfigFiles) -> Result<ForReading, Box<dyn Error>> {
     let settings = load(config_files, Audience::Terminal)?;
     settings.data.require_dir()?;
 
-    let catalog = Catalog::open(&settings.data.dir)?;
-    Ok((settings, catalog))
+    let flusher = Flusher::new(settings.data.flush_places());
+    let catalog = Catalog::open(&settings.data.dir)?.flushing(&flusher);
+    Ok(ForReading {
+        settings,
+        catalog,
+        flusher,
+    })
 }
 
 /// Starts the program again. The first process gets the code to exit with, and the second goes on.

@@ -12,6 +12,7 @@ mod choices;
 mod convert;
 mod daemon;
 mod export;
+mod flush;
 mod graph;
 mod ingest;
 mod list;
@@ -33,7 +34,7 @@ use std::{env, panic};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::args::{ConfigArgs, Native};
-use self::loading::{detach, load, load_for_reading};
+use self::loading::{ForReading, detach, load, load_for_reading};
 use self::output::{print, table};
 use crate::config::ConfigFiles;
 use crate::process::logging;
@@ -75,6 +76,7 @@ struct Cli {
 enum Command {
     Daemon(Native<daemon::DaemonArgs>),
     Ingest(Native<ingest::IngestArgs>),
+    Flush(Native<flush::FlushArgs>),
     Parse(Native<parse::ParseArgs>),
     List(Native<list::ListArgs>),
     Export(Native<export::ExportArgs>),
@@ -125,6 +127,7 @@ fn run(cli: Cli) -> Outcome {
     match cli.command {
         Command::Daemon(command) => command.run(config_files, daemon::run),
         Command::Ingest(command) => command.run(config_files, ingest::run),
+        Command::Flush(command) => command.run(config_files, flush::run),
         Command::Parse(command) => parse::run(command.args),
         Command::List(command) => command.run(config_files, list::run),
         Command::Export(command) => command.run(config_files, export::run),

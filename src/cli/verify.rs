@@ -7,6 +7,7 @@ use super::{Outcome, PARTLY, SUCCESS, print};
 use crate::admin::verify::{GraphTrial, Report};
 use crate::config::{ConfigFiles, Loaded, TemplateSite};
 use crate::graph::Studio;
+use crate::query::flusher::Flusher;
 use crate::rights::Rights;
 use crate::web::Renderers;
 
@@ -47,7 +48,7 @@ pub fn with_graph_trial(loaded: &Loaded, examine: impl FnOnce(GraphTrial<'_>) ->
         let pool = renderers.until(Instant::now() + loaded.settings.web.timeout);
         work(&Studio {
             site,
-            data: &loaded.settings.data,
+            flusher: &Flusher::new(loaded.settings.data.flush_places()),
             rights: &Rights::unlimited(),
             php: &pool,
             librrd: &pool,

@@ -12,10 +12,11 @@ use super::template::lookup::{PLAIN_DEFAULT, Template, special_templates};
 use super::template::php::{PhpJob, PhpOutput, PhpRunner};
 use crate::base::text;
 use crate::base::warnings::warn_once;
-use crate::config::{DataSettings, TemplateSite};
+use crate::config::TemplateSite;
 use crate::pnp::xml::Field;
 use crate::query::catalog::{Column, Service};
 use crate::query::engine::{Librrd, LibrrdError};
+use crate::query::flusher::Flusher;
 use crate::query::range::Range;
 use crate::rights::Rights;
 use crate::rrd::librrd::Graph;
@@ -78,7 +79,7 @@ pub enum SpecialError {
 /// All that it takes to make figures and images.
 pub struct Studio<'a> {
     pub site: &'a TemplateSite,
-    pub data: &'a DataSettings,
+    pub flusher: &'a Flusher,
     /// They limit what a template finds, reads and draws.
     pub rights: &'a Rights,
     pub php: &'a dyn PhpRunner,
@@ -218,7 +219,7 @@ impl Studio<'_> {
         if !figure.is_written() && figure.elements.is_empty() {
             return look::draw_message(&figure.notes.join(" "), look, self.librrd);
         }
-        look::draw(figure, range, look, self.data, self.librrd)
+        look::draw(figure, range, look, self.flusher, self.librrd)
     }
 }
 

@@ -3,8 +3,8 @@
 use super::arguments::CheckedArguments;
 use super::figure::Figure;
 use crate::base::warnings::warn_once;
-use crate::config::DataSettings;
-use crate::query::engine::{self, Librrd, LibrrdError};
+use crate::query::engine::{Librrd, LibrrdError};
+use crate::query::flusher::Flusher;
 use crate::query::range::Range;
 use crate::rrd::librrd::Graph;
 
@@ -191,10 +191,13 @@ pub fn draw(
     figure: &Figure,
     range: Range,
     look: &Look,
-    settings: &DataSettings,
+    flusher: &Flusher,
     librrd: &dyn Librrd,
 ) -> Result<Graph, LibrrdError> {
+    flusher.files(figure.columns().map(|column| &column.path));
+
     let mut figure = figure.clone();
+    figure.notes.extend(flusher.notice());
     figure.title = keep_end(&figure.title, look.columns() * 3 / 4);
 
     let mut arguments = look.opening_arguments();
@@ -217,7 +220,6 @@ pub fn draw(
     arguments.extend(notes.elements);
     arguments.extend(look.closing_arguments());
 
-    engine::flush(settings, figure.columns().map(|column| &column.path));
     librrd.graph(&arguments)
 }
 

@@ -6,8 +6,10 @@
 //!   of docs/reliability.md rests on it, so start reading there.
 //! - [`oneshot`] drives those two for a call that stores some input and ends. The daemon has a loop
 //!   of its own.
+//! - [`flush`] empties the write log, for backups and for commands that change history.
 //! - [`gearman`] turns jobs into files in a spool of our own, which is drained like any other.
 
+pub mod flush;
 pub mod gearman;
 pub mod oneshot;
 pub mod pipeline;

@@ -1,15 +1,10 @@
 //! The two librrd calls that are not thread-safe, behind a trait so that a server can run them in
 //! other processes.
 
-use std::collections::BTreeSet;
 use std::io;
-use std::path::PathBuf;
 
 use super::catalog::Column;
-use crate::base::warnings::warn_once;
-use crate::config::DataSettings;
 use crate::rrd::Function;
-use crate::rrd::cached::{CachedClient, CachedError};
 use crate::rrd::librrd::{self, Exported, Graph, RrdError};
 
 /// Why a call of [`Librrd`] gave no result.
@@ -60,27 +55,4 @@ pub fn def_ending_in(variable: &str, column: &Column, fields: &str) -> String {
 pub fn is_rpn(text: &str) -> bool {
     let is_allowed = |c: char| c.is_ascii_alphanumeric() || "_.,+-*/%()".contains(c);
     !text.is_empty() && text.chars().all(is_allowed)
-}
-
-/// Has rrdcached write what it holds for these files. If it is down, what is on disk still shows.
-pub fn flush<'p>(settings: &DataSettings, files: impl IntoIterator<Item = &'p PathBuf>) {
-    let Some(address) = &settings.rrdcached else {
-        return;
-    };
-    let files: BTreeSet<PathBuf> = files
-        .into_iter()
-        .filter_map(|path| path.canonicalize().ok())
-        .collect();
-
-    let flushed = CachedClient::connect(address).and_then(|client| flush_each(client, &files));
-    if let Err(error) = flushed {
-        warn_once!(%address, %error, "{error}; the newest samples may be missing");
-    }
-}
-
-fn flush_each(mut client: CachedClient, files: &BTreeSet<PathBuf>) -> Result<(), CachedError> {
-    for path in files {
-        client.flush(path)?;
-    }
-    Ok(())
 }

@@ -2,9 +2,9 @@
 
 use super::catalog::{CatalogError, Column};
 use super::engine::{self, Librrd, LibrrdError};
+use super::flusher::Flusher;
 use super::range::Range;
 use crate::base::epoch::Epoch;
-use crate::config::DataSettings;
 use crate::rrd::Function;
 
 /// Why an export gave no table.
@@ -48,7 +48,7 @@ impl Export {
     pub fn run(
         &self,
         range: Range,
-        settings: &DataSettings,
+        flusher: &Flusher,
         librrd: &dyn Librrd,
     ) -> Result<Table, ExportError> {
         let mut arguments = Vec::from(range.arguments());
@@ -71,7 +71,7 @@ impl Export {
         }
 
         let files = self.stored.iter().map(|(_, column, _)| &column.path);
-        engine::flush(settings, files);
+        flusher.files(files);
         let exported = librrd.export(&arguments)?;
 
         Ok(Table {

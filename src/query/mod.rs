@@ -11,12 +11,16 @@
 //!   [`Table`](export::Table), which [`formats`] spells as CSV, JSON or XML.
 //! - A [`History`](history::History) has all that is left of one column, from all its archives.
 //!
+//! Samples may wait for their files. A [`Flusher`](flusher::Flusher) has them written, and a catalog
+//! that is given one uses it before it reads a host's services.
+//!
 //! Exports and graphs are librrd's work. They reach it through [`Librrd`](engine::Librrd), so the
 //! caller decides in which process that happens.
 
 pub mod catalog;
 pub mod engine;
 pub mod export;
+pub mod flusher;
 pub mod formats;
 pub mod history;
 pub mod range;

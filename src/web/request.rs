@@ -17,6 +17,7 @@ use crate::base::text;
 use crate::config::{Pattern, WebSettings};
 use crate::graph::{Figures, Studio, Theme};
 use crate::query::catalog::{Catalog, Service};
+use crate::query::flusher::Flusher;
 use crate::rights::UserName;
 
 const LONGEST_PATTERN: usize = 4096;
@@ -31,6 +32,7 @@ pub struct Request<'a> {
     pub body: &'a [u8],
     /// The renderers, for as long as this request may take.
     pub librrd: TimedPool<'a>,
+    pub flusher: Flusher,
     visitor: Visitor,
     headers: &'a HeaderMap,
     parameters: Vec<QueryParameter>,
@@ -54,6 +56,7 @@ impl<'a> Request<'a> {
             visitor,
             body,
             librrd: site.renderers.until(deadline),
+            flusher: Flusher::new(site.data.flush_places()),
             headers: &parts.headers,
             parameters,
         }
@@ -133,6 +136,11 @@ impl<'a> Request<'a> {
 
     /// Opens the data folder, with only what the user may see.
     pub fn catalog(&self) -> Result<Catalog, WebError> {
+        Ok(self.catalog_of_names()?.flushing(&self.flusher))
+    }
+
+    /// The same for a page that shows no values, and so need not have any host written.
+    pub fn catalog_of_names(&self) -> Result<Catalog, WebError> {
         Ok(Catalog::open_for(
             &self.site.data.dir,
             &self.visitor.rights,
@@ -154,7 +162,7 @@ impl<'a> Request<'a> {
     pub fn studio(&self) -> Studio<'_> {
         Studio {
             site: &self.site.templates,
-            data: &self.site.data,
+            flusher: &self.flusher,
             rights: &self.visitor.rights,
             php: &self.librrd,
             librrd: &self.librrd,

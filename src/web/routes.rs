@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use hyper::header::HeaderValue;
 use hyper::http::request::Parts;
 use hyper::{Method, StatusCode, header};
 
@@ -71,7 +72,16 @@ pub fn answer(site: &Site, parts: &Parts, body: &[u8], peer: IpAddr) -> Response
         Err(error) => Err(error),
     };
 
-    answer.unwrap_or_else(|error| explain(&request, route.unwrap_or_default(), &error))
+    let mut response =
+        answer.unwrap_or_else(|error| explain(&request, route.unwrap_or_default(), &error));
+
+    // The formats for programs have no room for a notice.
+    if let Some(notice) = request.flusher.notice()
+        && let Ok(value) = HeaderValue::try_from(notice)
+    {
+        response.headers_mut().insert("x-data-waiting", value);
+    }
+    response
 }
 
 fn no_such_page() -> WebError {

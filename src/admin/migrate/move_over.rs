@@ -14,7 +14,9 @@ use crate::base::error::FileError;
 use crate::base::text;
 use crate::config::{OwnFile, Settings};
 use crate::ingest::pipeline::Statistics;
+use crate::pending::{self, PendingKind};
 use crate::query::catalog::Catalog;
+use crate::query::flusher::Flusher;
 
 const LOOK_INTERVAL: Duration = Duration::from_millis(200);
 
@@ -190,6 +192,12 @@ fn stored_since(settings: &Settings, since: Epoch) -> Result<Option<String>, Fil
             .iter()
             .find(|host| catalog.host_age(host) < since.age());
         return Ok(fresh.map(|host| format!("a check of {host}")));
+    }
+
+    // With a write_delay, the first sample would take longer than anyone waits.
+    let delayed = pending::backlog(&settings.data.pending_dir(), &[PendingKind::Delayed])?;
+    if delayed.files > 0 {
+        Flusher::new(settings.data.flush_places()).all_hosts();
     }
 
     match Statistics::new(&settings.data, &settings.store).stored_since(since)? {

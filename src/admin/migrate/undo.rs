@@ -177,7 +177,11 @@ fn offer_claims(spool: &Path) -> Result<(), MigrateError> {
 
 fn folders_with_lines(settings: &Settings) -> Vec<PathBuf> {
     let data = &settings.data;
-    let mut folders = vec![data.early_dir(), data.internal_dir().join(CLAIM_FOLDER)];
+    let mut folders = vec![
+        data.early_dir(),
+        data.pending_dir(),
+        data.internal_dir().join(CLAIM_FOLDER),
+    ];
     for spool in settings.input.spool_dir.iter().chain([&data.gearman_dir()]) {
         folders.push(spool.join(CLAIM_FOLDER));
     }

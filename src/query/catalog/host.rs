@@ -12,6 +12,7 @@ use crate::base::names::{self, HostFolder, Stem};
 use crate::base::warnings::warn_once;
 use crate::pnp::identity::{self, Identity};
 use crate::pnp::xml::Document;
+use crate::query::flusher::Flusher;
 use crate::rights::Rights;
 
 /// A host's folder, open for reading.
@@ -22,6 +23,7 @@ pub struct Host {
     asked: CompactString,
     folder: Folder,
     rights: Rights,
+    flusher: Option<Flusher>,
 }
 
 /// Which of the names that were asked for a stored service has, from worst to best.
@@ -37,6 +39,7 @@ impl Host {
         data_folder: &Folder,
         name: &str,
         rights: &Rights,
+        flusher: Option<Flusher>,
     ) -> Result<Self, CatalogError> {
         let folder_name = if name == names::INTERNAL_FOLDER {
             HostFolder::internal()
@@ -54,11 +57,20 @@ impl Host {
                 asked: name.into(),
                 folder,
                 rights: rights.clone(),
+                flusher,
             }),
             Err(error) if error.is_missing() || error.source.kind() == ErrorKind::NotADirectory => {
                 Err(CatalogError::NoHost(name.into()))
             }
             Err(error) => Err(error.into()),
+        }
+    }
+
+    /// Names need none of this, since a new service gets its files at once. So a list of names over
+    /// all hosts does not have them all written.
+    pub(super) fn flush(&self) {
+        if let Some(flusher) = &self.flusher {
+            flusher.host(&self.name);
         }
     }
 
@@ -106,6 +118,8 @@ impl Host {
 
     /// Reads all its services. Leaves out, with a warning, those that cannot be read.
     pub fn services(&self) -> Result<Vec<Service>, FileError> {
+        self.flush();
+
         let mut services = Vec::new();
         for stem in self.all_stems()? {
             match self.read_visible(&stem) {
@@ -122,6 +136,8 @@ impl Host {
     /// Several names can come down to one stem. Such namesakes are stored under numbered stems,
     /// and the core's names in their XML files pick one.
     pub fn service(&self, name: &str) -> Result<Service, CatalogError> {
+        self.flush();
+
         let mut first = self.read_discreetly(&Stem::of(name))?;
         if first.is_none() && name == names::HOST_SERVICE_TITLE {
             first = self.read_discreetly(&Stem::of(names::HOST_SERVICE))?;
@@ -133,6 +149,8 @@ impl Host {
 
     /// The service with exactly this stem, or else the one with this name in the core.
     pub fn by_stem_or_name(&self, name: &str) -> Result<Service, CatalogError> {
+        self.flush();
+
         let stem = Stem::of(name);
         if stem.as_str() == name
             && let Some(service) = self.read_visible(&stem)?

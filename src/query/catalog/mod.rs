@@ -16,6 +16,7 @@ pub use self::host::Host;
 pub use self::index::{Hit, SearchIndex};
 pub use self::service::Service;
 pub use self::visible_files::VisibleFiles;
+use super::flusher::Flusher;
 use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
@@ -46,6 +47,8 @@ pub enum CatalogError {
 pub struct Catalog {
     root: Folder,
     rights: Rights,
+    /// Without one it shows the files as they are.
+    flusher: Option<Flusher>,
 }
 
 impl Catalog {
@@ -59,7 +62,14 @@ impl Catalog {
         Ok(Self {
             root: Folder::open(data_dir)?,
             rights: rights.clone(),
+            flusher: None,
         })
+    }
+
+    /// Has what waits for a host written before any of its services is read.
+    pub fn flushing(mut self, flusher: &Flusher) -> Self {
+        self.flusher = Some(flusher.clone());
+        self
     }
 
     /// The folders of all hosts, sorted, and without our own statistics.
@@ -93,7 +103,7 @@ impl Catalog {
 
     /// Finds a host by its name in the core, or by the name of its folder.
     pub fn host(&self, name: &str) -> Result<Host, CatalogError> {
-        Host::open(&self.root, name, &self.rights)
+        Host::open(&self.root, name, &self.rights, self.flusher.clone())
     }
 
     /// Finds a service by the names that [`Self::host`] and [`Host::service`] take.
@@ -103,7 +113,10 @@ impl Catalog {
 
     /// The service of one of the pairs that [`Self::select`] gives.
     pub fn selected(&self, host: &HostFolder, stem: &Stem) -> Result<Service, CatalogError> {
-        let service = self.host(host)?.read_visible(stem)?;
+        let folder = self.host(host)?;
+        folder.flush();
+
+        let service = folder.read_visible(stem)?;
         service.ok_or_else(|| CatalogError::NoService(host.to_string(), stem.to_string()))
     }
 

@@ -158,5 +158,5 @@ fn export(request: &Request<'_>) -> Result<Table, WebError> {
         most_rows: Some(MOST_ROWS.min(MOST_VALUES / column_count)),
         ..Export::default()
     };
-    Ok(export.run(range, &request.site.data, &request.librrd)?)
+    Ok(export.run(range, &request.flusher, &request.librrd)?)
 }

@@ -75,6 +75,7 @@ impl Request<'_> {
             has_hosts => self.may_list_hosts(),
             has_pages => has_pages && self.may_use(SitePart::Pages),
             has_special => has_special && self.may_use(SitePart::ServiceLinks),
+            waiting => self.flusher.notice(),
             refresh => self.settings.refresh,
         };
 

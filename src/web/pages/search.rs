@@ -38,7 +38,7 @@ struct SearchResult {
 
 /// The route `search`. Without a term it lists all hosts.
 pub fn page(request: &Request<'_>) -> Answer {
-    let catalog = request.catalog()?;
+    let catalog = request.catalog_of_names()?;
     let term = request.get("q").unwrap_or("");
 
     let hits = find(request, &catalog, term)?;
@@ -65,7 +65,7 @@ pub fn page(request: &Request<'_>) -> Answer {
 
 /// The route `ajax/find`: the first few results, for the list below the search field.
 pub fn suggestions(request: &Request<'_>) -> Answer {
-    let catalog = request.catalog()?;
+    let catalog = request.catalog_of_names()?;
     let term = request.get("term").unwrap_or("");
     let hits = find(request, &catalog, term)?;
 
@@ -84,7 +84,7 @@ pub fn hosts(request: &Request<'_>) -> Answer {
     let pattern = request::pattern(&format!("(?i){term}"))?;
 
     let mut hosts = Vec::new();
-    for host in request.catalog()?.host_folders()? {
+    for host in request.catalog_of_names()?.host_folders()? {
         request.check_time()?;
         if request::is_match(&pattern, &host)? {
             hosts.push(host);

@@ -27,6 +27,7 @@ use crate::graph::Occasion;
 use crate::graph::arguments::CheckedArguments;
 use crate::php::{self, Halt, Interpreter, Screen, ScriptError, ScriptLine, Walls};
 use crate::query::catalog::{Catalog, Column, VisibleFiles};
+use crate::query::flusher::Flusher;
 use crate::rights::Rights;
 
 /// A template to run.
@@ -91,6 +92,7 @@ impl PhpJob {
         let failed = |error: &dyn ToString| self.error(Halt::Fatal(error.to_string()));
         let catalog =
             Catalog::open_for(&self.site.data_dir, rights).map_err(|error| failed(&error))?;
+        let catalog = catalog.flushing(&Flusher::new(self.site.flush_places.clone()));
         let screen = self.screen(rights).map_err(|error| failed(&error))?;
         let mut model = DataModel::new(catalog, screen.clone(), &self.site);
 

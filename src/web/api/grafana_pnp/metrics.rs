@@ -121,7 +121,7 @@ impl<'a> TargetsWriter<'a> {
             most_rows: Some(MOST_ROWS),
             ..Export::default()
         };
-        let table = export.run(self.range, &self.request.site.data, &self.request.librrd)?;
+        let table = export.run(self.range, &self.request.flusher, &self.request.librrd)?;
 
         let mut points = Vec::new();
         for (time, row) in table.rows() {
