@@ -15,9 +15,11 @@ use crate::base::backlog::Backlog;
 use crate::base::error::FileError;
 use crate::base::net::{self, Response};
 use crate::base::threads::lock;
+use crate::config::DataSettings;
 use crate::forward::Outputs;
 use crate::ingest::pipeline::{Pipeline, Totals};
 use crate::ingest::spool::scan;
+use crate::pending::{self, PendingKind};
 
 const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 
@@ -90,6 +92,7 @@ fn render(pipeline: &Pipeline, health: &Health) -> Result<String, FileError> {
 
     let mut page = MetricsPage::default();
     add_backlog(&mut page, &backlog);
+    add_write_log(&mut page, &settings.data)?;
     add_totals(&mut page, &totals);
     add_health(&mut page, health);
     add_queues(&mut page, &pipeline.outputs)?;
@@ -104,6 +107,24 @@ fn add_backlog(page: &mut MetricsPage, backlog: &Backlog) {
         .value(backlog.bytes);
     page.gauge("backlog_age_seconds", "Age of the oldest file that waits.")
         .value(backlog.age());
+}
+
+fn add_write_log(page: &mut MetricsPage, data: &DataSettings) -> Result<(), FileError> {
+    let log = pending::backlog(&data.pending_dir(), &PendingKind::LINES)?;
+
+    page.gauge("write_log_bytes", "Size of the write log.")
+        .value(log.bytes);
+    page.gauge(
+        "write_log_max_bytes",
+        "Size at which it takes no more input.",
+    )
+    .value(data.write_log_max_size);
+    page.gauge(
+        "write_log_age_seconds",
+        "Time that its oldest line has waited.",
+    )
+    .value(log.age());
+    Ok(())
 }
 
 fn add_totals(page: &mut MetricsPage, totals: &Totals) {

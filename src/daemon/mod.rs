@@ -3,11 +3,13 @@
 //! [`Daemon::run`] loads the settings and gives up root (`startup`). The main thread then only
 //! answers signals (`supervisor`). The work is done by a `Session`, which is all that runs under
 //! one set of settings: a `Worker` thread that drains the spools, a `Watcher` that wakes it, the
-//! Gearman connections, the outputs' senders and the metrics page.
+//! Gearman connections, the outputs' senders, the metrics page and the flush socket.
 
 mod external;
+mod flush_socket;
 mod gate;
 mod metrics;
+mod readers;
 mod session;
 mod startup;
 mod supervisor;
@@ -18,7 +20,9 @@ use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
+use self::flush_socket::SocketError;
 use self::supervisor::Supervisor;
 use crate::base::error::FileError;
 use crate::base::threads::lock;
@@ -53,6 +57,8 @@ pub enum DaemonError {
     Npcd(#[from] NpcdAtWork),
     #[error("cannot listen on {0} for metrics_listen: {1}")]
     Listen(SocketAddr, io::Error),
+    #[error(transparent)]
+    Socket(#[from] SocketError),
     /// `--once` has had to leave input behind.
     #[error("{0}")]
     Unfinished(String),
@@ -154,6 +160,13 @@ impl Daemon {
         self.input_mode.apply_to(settings);
         if settings.input.spool_dir.is_none() && settings.gearman.servers.is_empty() {
             return Err(DaemonError::NoInput);
+        }
+
+        // Lines may wait for their turn only under a daemon that stays, and that stores them.
+        let stores_lines = settings.store.is_on
+            && (settings.external.program().is_none() || !settings.gearman.servers.is_empty());
+        if self.once || !stores_lines {
+            settings.data.write_delay = Duration::ZERO;
         }
 
         // Nobody reads the stderr of a daemon in the background.

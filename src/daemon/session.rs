@@ -6,6 +6,8 @@ use std::thread;
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
+use super::flush_socket::FlushSocket;
+use super::readers::Readers;
 use super::watcher::Watcher;
 use super::worker::{Health, Spool, SpoolKind, Worker};
 use super::{DaemonError, metrics};
@@ -33,7 +35,15 @@ pub struct Session {
     result: oneshot::Receiver<Result<(), DaemonError>>,
     watcher: Option<Watcher>,
     metrics: Option<JoinHandle<()>>,
+    /// `None` without a `write_delay`.
+    readers: Option<Readers>,
     health: Arc<Health>,
+}
+
+/// What a session hands to the next.
+pub struct Bequest {
+    pub settings: Arc<Settings>,
+    pub socket: Option<Arc<FlushSocket>>,
 }
 
 impl Session {
@@ -43,7 +53,7 @@ impl Session {
         totals: &Arc<Mutex<Totals>>,
     ) -> Result<Prepared, DaemonError> {
         settings.input.require_writable_spool_dir()?;
-        let mut pipeline = Pipeline::new(settings.clone())?;
+        let mut pipeline = Pipeline::with_delay(settings.clone(), settings.data.write_delay)?;
         pipeline.totals = totals.clone();
 
         // A daemon that only hands files to an external command needs no data folder.
@@ -83,19 +93,26 @@ impl Session {
         }
     }
 
-    /// Frees the metrics address for the next session, and gives the settings back.
-    pub async fn close(self) -> Arc<Settings> {
+    /// Frees the metrics address for the next session.
+    pub async fn close(self) -> Bequest {
         if let Some(metrics) = self.metrics {
             metrics.abort();
             let _ = metrics.await;
         }
-        self.settings
+
+        Bequest {
+            settings: self.settings,
+            socket: self.readers.and_then(|readers| readers.socket),
+        }
     }
 
-    /// Moves the watch to the new spool folder, if the folder has been replaced.
+    /// Follows a spool folder that has been replaced, and replaces a socket that has been removed.
     pub fn keep_watching(&mut self) {
         if let Some(watcher) = &mut self.watcher {
             watcher.follow_folder();
+        }
+        if let Some(readers) = &mut self.readers {
+            readers.keep_serving();
         }
     }
 
@@ -110,14 +127,24 @@ impl Prepared {
         &self.pipeline.settings
     }
 
-    /// Takes the spools' locks and the metrics address, and starts the worker's thread.
-    pub fn start(self, once: bool) -> Result<Session, DaemonError> {
+    /// Takes the spools' locks and the addresses, and starts the worker's thread.
+    pub fn start(
+        self,
+        once: bool,
+        earlier_socket: Option<&Arc<FlushSocket>>,
+    ) -> Result<Session, DaemonError> {
         let settings = self.pipeline.settings.clone();
         let wakeup = Wakeup::new();
         let close_events = Arc::<CloseEvents>::default();
         let health = Arc::<Health>::default();
 
         let spools = self.open_spools()?;
+        let readers = if self.pipeline.log.delays() {
+            Some(Readers::serve(&self.pipeline, &wakeup, earlier_socket)?)
+        } else {
+            None
+        };
+
         let spool_dir = settings.input.spool_dir.clone();
         let watcher =
             spool_dir.map(|path| Watcher::start(path, close_events.clone(), wakeup.clone()));
@@ -155,6 +182,7 @@ impl Prepared {
             result,
             watcher,
             metrics,
+            readers,
             health,
         })
     }

@@ -9,7 +9,8 @@ use sd_notify::NotifyState;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::time::{Interval, MissedTickBehavior};
 
-use super::session::{Prepared, Session};
+use super::flush_socket::FlushSocket;
+use super::session::{Bequest, Prepared, Session};
 use super::{Daemon, DaemonError, require_no_npcd};
 use crate::base::threads::lock;
 use crate::base::warnings::warn_once;
@@ -59,7 +60,7 @@ impl Supervisor<'_> {
         mut pid_file: Option<PidFile>,
     ) -> Result<(), DaemonError> {
         let mut signals = CaughtSignals::catch()?;
-        let mut session = self.start_session(settings)?;
+        let mut session = self.start_session(settings, None)?;
         announce_start(pid_file.as_mut())?;
 
         let watchdog_limit = sd_notify::watchdog_enabled();
@@ -108,9 +109,13 @@ impl Supervisor<'_> {
         Ok(())
     }
 
-    fn start_session(&self, settings: Arc<Settings>) -> Result<Session, DaemonError> {
+    fn start_session(
+        &self,
+        settings: Arc<Settings>,
+        earlier_socket: Option<&Arc<FlushSocket>>,
+    ) -> Result<Session, DaemonError> {
         let prepared = Session::prepare(settings, self.totals)?;
-        prepared.start(self.daemon.once)
+        prepared.start(self.daemon.once, earlier_socket)
     }
 
     /// The session in hand is stopped only once the new settings have passed their checks.
@@ -153,16 +158,19 @@ impl Supervisor<'_> {
         ended: Session,
         prepared: Prepared,
     ) -> Result<Session, DaemonError> {
-        let old_settings = ended.close().await;
+        let Bequest {
+            settings: old_settings,
+            socket,
+        } = ended.close().await;
 
-        match prepared.start(self.daemon.once) {
+        match prepared.start(self.daemon.once, socket.as_ref()) {
             Ok(session) => {
                 tracing::info!("reloaded the configuration");
                 Ok(session)
             }
             Err(error) => {
                 keep_old_configuration(&old_settings, &error);
-                self.start_session(old_settings)
+                self.start_session(old_settings, socket.as_ref())
             }
         }
     }
