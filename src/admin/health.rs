@@ -16,6 +16,7 @@ use crate::line::check_result::CHURN_REMEDY;
 use crate::line::reader::LONGEST_LINE;
 use crate::line::record;
 use crate::line::rejects::{self, RejectFile};
+use crate::pending::{self, PendingKind};
 use crate::query::catalog::{CatalogError, Service};
 
 /// The ages at which the plugin's judgement changes, all in seconds.
@@ -39,6 +40,7 @@ pub struct Status {
     /// What waits in the spool.
     backlog: Backlog,
     has_spool: bool,
+    write_log: WriteLogStatus,
     /// The seconds that the oldest file in any forwarding queue has waited.
     forward_lag: i64,
     /// How many services there are, without the removed ones.
@@ -48,6 +50,38 @@ pub struct Status {
     stale: Vec<String>,
     churning: Vec<String>,
     recent_rejects: usize,
+}
+
+/// What waits in the write log.
+struct WriteLogStatus {
+    lines: Backlog,
+    max_size: u64,
+    /// The seconds for which a line may wait with nothing being wrong.
+    delay: i64,
+}
+
+impl WriteLogStatus {
+    fn gather(data: &DataSettings) -> Result<Self, FileError> {
+        Ok(Self {
+            lines: pending::backlog(&data.pending_dir(), &PendingKind::LINES)?,
+            max_size: data.write_log_max_size,
+            delay: data.write_delay.as_secs() as i64,
+        })
+    }
+
+    /// The seconds by which its oldest line has waited too long.
+    fn overdue(&self) -> i64 {
+        self.lines.age() - self.delay
+    }
+
+    /// The daemon empties a full log at once, so a plugin would seldom see it quite full.
+    fn nearly_full_size(&self) -> u64 {
+        self.max_size - self.max_size / 10
+    }
+
+    fn is_nearly_full(&self) -> bool {
+        self.lines.bytes >= self.nearly_full_size()
+    }
 }
 
 /// A plugin's result, with its exit code.
@@ -106,7 +140,14 @@ impl Condition {
 impl Status {
     /// Reads every XML file, and looks at the rejects, the forwarding queues and the spool.
     pub fn gather(settings: &Settings, thresholds: Thresholds) -> Result<Self, CatalogError> {
-        let services = survey(settings, |service| Condition::of(service, thresholds))?;
+        let write_log = WriteLogStatus::gather(&settings.data)?;
+
+        // The XML files lag by up to the delay. Having them all written would undo its saving.
+        let for_services = Thresholds {
+            stale: thresholds.stale + write_log.delay,
+            ..thresholds
+        };
+        let services = survey(settings, |service| Condition::of(service, for_services))?;
         let recent_rejects = count_rejects(&settings.data, thresholds.recent)?;
         let forward_lag = forward_lag(&settings.forward, &settings.data)?;
         let spool = settings.input.spool_dir.as_deref();
@@ -116,6 +157,7 @@ impl Status {
             thresholds,
             backlog,
             has_spool: spool.is_some(),
+            write_log,
             forward_lag,
             services: services.len(),
             failed: Vec::new(),
@@ -150,7 +192,11 @@ impl Status {
     }
 
     fn state(&self) -> PluginState {
-        let longest_wait = self.backlog.age().max(self.forward_lag);
+        let longest_wait = self
+            .backlog
+            .age()
+            .max(self.forward_lag)
+            .max(self.write_log.overdue());
         let troubled_services = self.failed.len() + self.stale.len() + self.churning.len();
 
         if longest_wait >= self.thresholds.critical {
@@ -158,6 +204,7 @@ impl Status {
         } else if longest_wait >= self.thresholds.warning
             || troubled_services > 0
             || self.recent_rejects > 0
+            || self.write_log.is_nearly_full()
         {
             PluginState::Warning
         } else {
@@ -173,6 +220,16 @@ impl Status {
         }
         if self.backlog.files > 0 {
             write!(f, ", the oldest for {}", clock::span(backlog_age))?;
+        }
+
+        let logged = &self.write_log.lines;
+        if logged.files > 0 {
+            let size = text::size(logged.bytes);
+            let age = clock::span(logged.age());
+            write!(f, "; {size} in the write log, the oldest line for {age}")?;
+        }
+        if self.write_log.is_nearly_full() {
+            write!(f, ", near write_log_max_size")?;
         }
 
         if self.forward_lag >= self.thresholds.warning {
@@ -200,7 +257,27 @@ impl Status {
         write!(f, " services={};;;0", self.services)?;
         write!(f, " failed={};0;;0", self.failed.len())?;
         write!(f, " stale={};0;;0", self.stale.len())?;
-        write!(f, " rejects={};0;;0", self.recent_rejects)
+        write!(f, " rejects={};0;;0", self.recent_rejects)?;
+
+        // The output stays as it is for a site that does not use the log.
+        if self.write_log.delay > 0 || self.write_log.lines.files > 0 {
+            self.write_log_perfdata(f)?;
+        }
+        Ok(())
+    }
+
+    fn write_log_perfdata(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let log = &self.write_log;
+        let warning = log.delay + self.thresholds.warning;
+        let critical = log.delay + self.thresholds.critical;
+
+        write!(
+            f,
+            " write_log_age={}s;{warning};{critical};0",
+            log.lines.age()
+        )?;
+        write!(f, " write_log_size={}B", log.lines.bytes)?;
+        write!(f, ";{};;0;{}", log.nearly_full_size(), log.max_size)
     }
 }
 

@@ -18,6 +18,7 @@ pub(super) mod survey;
 mod templates;
 mod unit;
 mod web;
+mod write_log;
 
 use std::fmt;
 use std::path::Path;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use rustix::fs::{Access, FsWord, NFS_SUPER_MAGIC, StatVfsMountFlags, access, statfs, statvfs};
 
-use super::{Report, servers};
+use super::{Report, servers, write_log};
 use crate::base::error::At;
 use crate::base::folder::{Folder, has_files, is_same_path};
 use crate::base::{clock, text};
@@ -50,6 +50,7 @@ pub fn storing(settings: &Settings, report: &mut Report) {
     spool(settings, report);
     servers::examine(settings, report);
     waiting_lines(&settings.data, report);
+    write_log::examine(settings, report);
 }
 
 fn linked_main_file(loaded: &Loaded, report: &mut Report) {
@@ -152,7 +153,7 @@ fn waiting_lines(data: &DataSettings, report: &mut Report) {
     let claims = data.internal_dir().join(CLAIM_FOLDER);
     if has_files(&claims) {
         report.warning(
-            format!("lines wait in {} for a lock or a repair", claims.display()),
+            format!("lines wait in {} for an outage to end", claims.display()),
             "the log names the cause; they are stored once it is gone",
         );
     }

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::Report;
 use super::findings::{self, Finding, FindingKind};
 use super::templates::TrialServices;
+use super::{Report, write_log};
 use crate::base::folder::{Folder, has_files};
 use crate::base::names::{HostFolder, Stem};
 use crate::base::{pool, text};
@@ -49,9 +50,14 @@ fn full_name(host: &HostFolder, stem: &Stem) -> String {
 pub fn examine(settings: &Settings, report: &mut Report) -> TrialServices {
     let commands = Commands::new(settings.new_files.clone());
     let trial_services = TrialServices::default();
+    let active_sources = AtomicU64::new(0);
     let judge = |service: Result<Service, CatalogError>| {
         if let Ok(service) = &service {
             trial_services.consider(service);
+            if service.age() <= settings.web.max_age.into() {
+                let count = service.document.sources.len() as u64;
+                active_sources.fetch_add(count, Ordering::Relaxed);
+            }
         }
         Some(findings_of(service, &commands))
     };
@@ -85,13 +91,18 @@ pub fn examine(settings: &Settings, report: &mut Report) -> TrialServices {
     report.fine(format!(
         "looked at {looked_at}: {failed} failed, {gappy} checked too seldom"
     ));
+    write_log::suggest(settings, active_sources.into_inner(), report);
     trial_services
 }
 
 /// Whether any line waits or was rejected. None does for a failure from PNP's time.
 fn has_kept_lines(settings: &Settings) -> bool {
     let data = &settings.data;
-    let mut folders = vec![data.reject_dir(), data.internal_dir().join(CLAIM_FOLDER)];
+    let mut folders = vec![
+        data.reject_dir(),
+        data.pending_dir(),
+        data.internal_dir().join(CLAIM_FOLDER),
+    ];
     folders.extend(
         settings
             .input
