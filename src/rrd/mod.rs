@@ -70,6 +70,7 @@ mod fetch;
 mod file;
 mod header;
 pub mod librrd;
+pub mod prefetch;
 mod samples;
 mod split;
 mod state;

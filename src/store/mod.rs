@@ -29,7 +29,7 @@
 //! [`SyncGroup`].
 //!
 //! ```text
-//! let writer = store.writer(&unsynced)?;
+//! let writer = store.writer(&unsynced, workers)?;
 //! let tally = writer.write_host(&HostFolder::of("web01"), &SyncGroup::open(), &mut entries)?;
 //! writer.finish()?;
 //! unsynced.sync()?;
@@ -47,6 +47,7 @@ mod load;
 mod mount;
 mod own_blocks;
 mod plan;
+mod prefetch;
 mod rrd_writer;
 mod service_writer;
 mod sync_group;
@@ -95,9 +96,13 @@ impl Store {
         }
     }
 
-    /// Begins a batch. The writer notes in `unsynced` each file system that it writes to.
-    pub fn writer<'s>(&'s self, unsynced: &'s Unsynced) -> Result<Writer<'s>, Outage> {
-        Writer::new(self, unsynced)
+    /// Begins a batch for so many threads. It notes in `unsynced` each file system that it writes to.
+    pub fn writer<'s>(
+        &'s self,
+        unsynced: &'s Unsynced,
+        workers: usize,
+    ) -> Result<Writer<'s>, Outage> {
+        Writer::new(self, unsynced, workers)
     }
 
     /// Drops what may have gone out of date or out of use.

@@ -99,7 +99,8 @@ impl<'p> RrdWriter<'_, 'p> {
 
         self.folder
             .context(rrd.commit(update), "write", self.name())?;
-        if state.is_new || state.samples.times().len() >= BACKLOG_SAMPLES {
+        let has_written_much = state.is_new || state.samples.times().len() >= BACKLOG_SAMPLES;
+        if has_written_much && self.writer.starts_writeback {
             rrd.start_writeback();
         }
         Ok(state.late)

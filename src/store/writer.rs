@@ -8,7 +8,7 @@ use super::cache::{CachedLayout, Layouts, ServiceNames};
 use super::ledger::Ledger;
 use super::service_writer::ServiceWriter;
 use super::xml_writer::Drafts;
-use super::{Entry, Fault, HOST_LOCK_PATIENCE, Outage, Store, SyncGroup, latin1, plan};
+use super::{Entry, Fault, HOST_LOCK_PATIENCE, Outage, Store, SyncGroup, latin1, plan, prefetch};
 use crate::base::folder::{Folder, Unsynced};
 use crate::base::names::HostFolder;
 use crate::line::verdict::Tally;
@@ -18,12 +18,21 @@ pub struct Writer<'s> {
     pub(super) store: &'s Store,
     pub(super) ledger: Ledger,
     pub(super) drafts: Drafts,
+    /// Whether the disk is to start on a file as soon as it is written, while the next ones are
+    /// computed. That only holds up a reader who waits for one host.
+    pub starts_writeback: bool,
+    /// How many threads share it.
+    workers: usize,
     unsynced: &'s Unsynced,
     root: Folder,
 }
 
 impl<'s> Writer<'s> {
-    pub(super) fn new(store: &'s Store, unsynced: &'s Unsynced) -> Result<Self, Outage> {
+    pub(super) fn new(
+        store: &'s Store,
+        unsynced: &'s Unsynced,
+        workers: usize,
+    ) -> Result<Self, Outage> {
         let root = Folder::open(&store.data.dir)?;
         unsynced.note(&root)?;
 
@@ -31,6 +40,8 @@ impl<'s> Writer<'s> {
             store,
             ledger: Ledger::new(store.data.internal_dir()),
             drafts: Drafts::default(),
+            starts_writeback: true,
+            workers,
             unsynced,
             root,
         })
@@ -55,6 +66,11 @@ impl<'s> Writer<'s> {
                 return Ok(Tally::default());
             }
         };
+
+        // rrdcached writes the files much later.
+        if client.is_none() {
+            prefetch::for_entries(&folder, entries, self.workers);
+        }
 
         // An outage drops the layouts instead of putting them back: the disk may differ from them.
         let mut layouts = self.store.layouts.take(name);

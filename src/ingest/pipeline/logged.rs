@@ -164,7 +164,8 @@ impl Pipeline {
             }
         }
 
-        let writer = self.store.writer(turn.unsynced())?;
+        let mut writer = self.store.writer(turn.unsynced(), threading.workers)?;
+        writer.starts_writeback = shares.len() > 1;
         let work = HostWork {
             pipeline: self,
             writer: Some(&writer),

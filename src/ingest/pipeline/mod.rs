@@ -232,7 +232,7 @@ impl Pipeline {
     ) -> Result<LineResults<'a>, BatchError> {
         // A writer has the data folder synced, which a batch for the log alone does not need.
         let writer = if self.settings.store.is_on && !self.log.delays() {
-            Some(self.store.writer(&self.unsynced)?)
+            Some(self.store.writer(&self.unsynced, threading.workers)?)
         } else {
             None
         };

@@ -232,7 +232,7 @@ fn store_summaries(summaries: &[String], store: &Store) -> Result<(), Outage> {
     }
 
     let unsynced = Unsynced::default();
-    let writer = store.writer(&unsynced)?;
+    let writer = store.writer(&unsynced, 1)?;
     writer.write_host(&HostFolder::internal(), &SyncGroup::open(), &mut entries)?;
     writer.finish()?;
     Ok(())
