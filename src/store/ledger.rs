@@ -62,7 +62,9 @@ impl Ledger {
         let Err(error) = self.append(lock(&self.unsaved).as_flattened()) else {
             return Ok(());
         };
-        if error.is_outage() {
+
+        // RRD files need no room for an update, and only updating them frees that of the write log.
+        if error.is_outage() && !error.is_disk_full() {
             return Err(error.into());
         }
 
