@@ -360,6 +360,33 @@ fn a_file_is_taken_back_only_over_a_group_whose_samples_are_all_at_hand() {
 }
 
 #[test]
+fn an_update_writes_no_row_but_those_that_were_asked_for_ahead() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("ours.rrd");
+
+    for seed in 3000..3200 {
+        let scenario = Scenario::random(&mut Rng::with_seed(seed));
+        let all = scenario.rows.len();
+        scenario.create(&path, 1);
+        scenario.update(&path, 0..all / 2, 1);
+
+        let rrd = open_for_writing(&path);
+        let mut foreseen = rrd.rows_until(scenario.rows[all - 1].0);
+        foreseen.push(0..rrd.header.size() as u64);
+        drop(rrd);
+
+        let before = fs::read(&path).unwrap();
+        scenario.update(&path, all / 2..all, 2);
+        let after = fs::read(&path).unwrap();
+
+        for (offset, (old, new)) in (0..).zip(before.iter().zip(&after)) {
+            let is_foreseen = foreseen.iter().any(|bytes| bytes.contains(&offset));
+            assert!(old == new || is_foreseen, "seed {seed}: byte {offset}");
+        }
+    }
+}
+
+#[test]
 fn no_damage_to_a_header_causes_a_panic() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("ours.rrd");

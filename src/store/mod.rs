@@ -29,7 +29,7 @@
 //! [`SyncGroup`].
 //!
 //! ```text
-//! let writer = store.writer(&unsynced, workers)?;
+//! let writer = store.writer(&unsynced, workers, Pace::ManyHosts)?;
 //! let tally = writer.write_host(&HostFolder::of("web01"), &SyncGroup::open(), &mut entries)?;
 //! writer.finish()?;
 //! unsynced.sync()?;
@@ -65,7 +65,7 @@ pub use self::mount::DataFolder;
 pub use self::own_blocks::StoredBlocks;
 pub use self::plan::{Columns, Entry, Layout, Slot};
 pub use self::sync_group::SyncGroup;
-pub use self::writer::Writer;
+pub use self::writer::{Pace, Writer};
 use crate::base::folder::Unsynced;
 use crate::base::threads::lock;
 use crate::config::{Commands, DataSettings, NewFileSettings, StoreSettings};
@@ -101,8 +101,9 @@ impl Store {
         &'s self,
         unsynced: &'s Unsynced,
         workers: usize,
+        pace: Pace,
     ) -> Result<Writer<'s>, Outage> {
-        Writer::new(self, unsynced, workers)
+        Writer::new(self, unsynced, workers, pace)
     }
 
     /// Drops what may have gone out of date or out of use.

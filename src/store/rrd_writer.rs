@@ -8,7 +8,7 @@ use rustix::fs::OFlags;
 use rustix::io::Errno;
 
 use super::plan::{FileSamples, FileState, NewRrd, OldRrd, Plan, WritePath};
-use super::{Fault, SyncGroup, Writer, load};
+use super::{Fault, Pace, SyncGroup, Writer, load};
 use crate::base::error::{At, FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::warnings::warn_once;
@@ -100,7 +100,7 @@ impl<'p> RrdWriter<'_, 'p> {
         self.folder
             .context(rrd.commit(update), "write", self.name())?;
         let has_written_much = state.is_new || state.samples.times().len() >= BACKLOG_SAMPLES;
-        if has_written_much && self.writer.starts_writeback {
+        if has_written_much && self.writer.pace == Pace::ManyHosts {
             rrd.start_writeback();
         }
         Ok(state.late)

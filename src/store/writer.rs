@@ -1,6 +1,8 @@
 //! Takes one batch into the store: a host at a time, and within it a service at a time.
 
+use std::sync::Mutex;
 use std::time::Instant;
+use std::{mem, panic};
 
 use rustix::fs::OFlags;
 
@@ -11,17 +13,37 @@ use super::xml_writer::Drafts;
 use super::{Entry, Fault, HOST_LOCK_PATIENCE, Outage, Store, SyncGroup, latin1, plan, prefetch};
 use crate::base::folder::{Folder, Unsynced};
 use crate::base::names::HostFolder;
+use crate::base::pool::{self, Panicked};
+use crate::base::threads::lock;
 use crate::line::verdict::Tally;
+use crate::rrd::cached::CachedClient;
+
+/// What a writer is to be quick at.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Pace {
+    /// Getting many hosts on disk. The caller has a thread for each, and the disk starts on a file
+    /// while the next ones are computed.
+    ManyHosts,
+    /// Getting one host into its files, for a reader who waits. Its services are written side by
+    /// side, and the disk is left for later.
+    OneHost,
+}
+
+/// A host's folder while it is being written.
+struct LockedHost<'g> {
+    folder: Folder,
+    group: &'g SyncGroup,
+    layouts: Mutex<Layouts>,
+    now: Instant,
+}
 
 /// One batch's use of the store. Its workers share it.
 pub struct Writer<'s> {
     pub(super) store: &'s Store,
     pub(super) ledger: Ledger,
     pub(super) drafts: Drafts,
-    /// Whether the disk is to start on a file as soon as it is written, while the next ones are
-    /// computed. That only holds up a reader who waits for one host.
-    pub starts_writeback: bool,
-    /// How many threads share it.
+    pub(super) pace: Pace,
+    /// How many threads it may have at work.
     workers: usize,
     unsynced: &'s Unsynced,
     root: Folder,
@@ -32,6 +54,7 @@ impl<'s> Writer<'s> {
         store: &'s Store,
         unsynced: &'s Unsynced,
         workers: usize,
+        pace: Pace,
     ) -> Result<Self, Outage> {
         let root = Folder::open(&store.data.dir)?;
         unsynced.note(&root)?;
@@ -40,7 +63,7 @@ impl<'s> Writer<'s> {
             store,
             ledger: Ledger::new(store.data.internal_dir()),
             drafts: Drafts::default(),
-            starts_writeback: true,
+            pace,
             workers,
             unsynced,
             root,
@@ -73,23 +96,68 @@ impl<'s> Writer<'s> {
         }
 
         // An outage drops the layouts instead of putting them back: the disk may differ from them.
-        let mut layouts = self.store.layouts.take(name);
+        let host = LockedHost {
+            folder,
+            group,
+            layouts: Mutex::new(self.store.layouts.take(name)),
+            now: Instant::now(),
+        };
+
+        let services = plan::by_service(entries);
+        let tally = if self.pace == Pace::OneHost && client.is_none() {
+            self.write_side_by_side(&host, services)?
+        } else {
+            self.write_services(&host, services, client.as_mut())?
+        };
+
+        self.store
+            .layouts
+            .put_back(name, mem::take(&mut lock(&host.layouts)));
+        self.store.put_back_client(client);
+        Ok(tally)
+    }
+
+    fn write_services<'e, 'a: 'e>(
+        &self,
+        host: &LockedHost<'_>,
+        services: impl Iterator<Item = &'e mut [Entry<'a>]>,
+        client: Option<&mut CachedClient>,
+    ) -> Result<Tally, Outage> {
         let mut service_writer = ServiceWriter {
             writer: self,
-            group,
-            folder: &folder,
-            client: client.as_mut(),
+            group: host.group,
+            folder: &host.folder,
+            client,
             tally: Tally::default(),
         };
 
-        let now = Instant::now();
-        for entries in plan::by_service(entries) {
-            write_service(&mut service_writer, &mut layouts, entries, now)?;
+        for entries in services {
+            write_service(&mut service_writer, host, entries)?;
         }
+        Ok(service_writer.tally)
+    }
 
-        let tally = service_writer.tally;
-        self.store.layouts.put_back(name, layouts);
-        self.store.put_back_client(client);
+    fn write_side_by_side<'e, 'a: 'e>(
+        &self,
+        host: &LockedHost<'_>,
+        services: impl Iterator<Item = &'e mut [Entry<'a>]>,
+    ) -> Result<Tally, Outage> {
+        let families: Vec<_> = plan::by_family(services)
+            .into_iter()
+            .map(Mutex::new)
+            .collect();
+        let results = pool::map(&families, self.workers, |family| {
+            self.write_services(host, lock(family).drain(..), None)
+        });
+
+        let mut tally = Tally::default();
+        for result in results {
+            match result {
+                Ok(written) => tally += written?,
+                // It has been logged, and it is for our caller to contain.
+                Err(Panicked) => panic::resume_unwind(Box::new(Panicked)),
+            }
+        }
         Ok(tally)
     }
 
@@ -117,17 +185,18 @@ impl<'s> Writer<'s> {
 /// Stores the `entries` of one service, and keeps its layout if that has succeeded.
 fn write_service(
     service_writer: &mut ServiceWriter<'_>,
-    layouts: &mut Layouts,
+    host: &LockedHost<'_>,
     entries: &mut [Entry<'_>],
-    now: Instant,
 ) -> Result<(), Outage> {
     let check = &entries[0].check;
     let key = ServiceNames::new(check.record.host, &check.service);
-    let cached = layouts.remove(&key).map(|cached| *cached.layout);
+    let cached = lock(&host.layouts)
+        .remove(&key)
+        .map(|cached| *cached.layout);
 
     match service_writer.store(cached, entries) {
         Ok(stored) => {
-            layouts.insert(key, CachedLayout::new(stored.layout, now));
+            lock(&host.layouts).insert(key, CachedLayout::new(stored.layout, host.now));
             for (entry, verdict) in entries.iter_mut().zip(stored.verdicts) {
                 entry.verdict = verdict;
             }

@@ -1,6 +1,8 @@
 //! Takes lines from the write log to the store, through the same steps as a batch of input.
 
 use std::collections::VecDeque;
+use std::num::NonZero;
+use std::sync::LazyLock;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -13,7 +15,7 @@ use crate::base::names::HostFolder;
 use crate::base::pool::{self, Panicked};
 use crate::line::verdict::Reason;
 use crate::pending::{Holdup, NewLines, Share, ShareLines, ShareTerms, Turn};
-use crate::store::Outage;
+use crate::store::{Outage, Pace};
 
 /// How soon a locked file is tried again while somebody waits for it.
 const LOCK_RECHECK: Duration = Duration::from_millis(50);
@@ -164,8 +166,15 @@ impl Pipeline {
             }
         }
 
-        let mut writer = self.store.writer(turn.unsynced(), threading.workers)?;
-        writer.starts_writeback = shares.len() > 1;
+        let writer = match shares {
+            [_] => {
+                self.store
+                    .writer(turn.unsynced(), self.workers_for_one_host(), Pace::OneHost)?
+            }
+            _ => self
+                .store
+                .writer(turn.unsynced(), threading.workers, Pace::ManyHosts)?,
+        };
         let work = HostWork {
             pipeline: self,
             writer: Some(&writer),
@@ -182,6 +191,14 @@ impl Pipeline {
 
         self.count_batch(results.tally, started.elapsed());
         Ok(results.waiting)
+    }
+
+    /// One host is too little work to pay for threads that have no processor of their own.
+    fn workers_for_one_host(&self) -> usize {
+        static PROCESSORS: LazyLock<usize> =
+            LazyLock::new(|| thread::available_parallelism().map_or(1, NonZero::get));
+
+        self.settings.input.workers.min(*PROCESSORS)
     }
 
     fn keep_damaged(&self, bytes: &[u8]) -> Result<(), Outage> {

@@ -34,7 +34,7 @@ use crate::line::reader::Chunk;
 use crate::line::rejects::Rejects;
 use crate::line::verdict::Tally;
 use crate::pending::{Destination, NewLines, WriteLog};
-use crate::store::{Outage, Store, SyncGroup};
+use crate::store::{Outage, Pace, Store, SyncGroup};
 
 /// For fewer bytes than this, more threads cost more CPU than they save time. If one thread falls
 /// behind, the next batch is larger.
@@ -232,7 +232,10 @@ impl Pipeline {
     ) -> Result<LineResults<'a>, BatchError> {
         // A writer has the data folder synced, which a batch for the log alone does not need.
         let writer = if self.settings.store.is_on && !self.log.delays() {
-            Some(self.store.writer(&self.unsynced, threading.workers)?)
+            Some(
+                self.store
+                    .writer(&self.unsynced, threading.workers, Pace::ManyHosts)?,
+            )
         } else {
             None
         };

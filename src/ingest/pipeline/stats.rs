@@ -13,7 +13,7 @@ use crate::line::check_result;
 use crate::line::multi::FirstBlock;
 use crate::line::record::{self, Record};
 use crate::line::verdict::{Tally, Verdict};
-use crate::store::{Entry, Outage, Store, SyncGroup};
+use crate::store::{Entry, Outage, Pace, Store, SyncGroup};
 
 /// The labels in the order of the XML, each with its column in a [`batch_line`]. Column 0 is the
 /// time, and the columns up to 7 are PNP's.
@@ -232,7 +232,7 @@ fn store_summaries(summaries: &[String], store: &Store) -> Result<(), Outage> {
     }
 
     let unsynced = Unsynced::default();
-    let writer = store.writer(&unsynced, 1)?;
+    let writer = store.writer(&unsynced, 1, Pace::ManyHosts)?;
     writer.write_host(&HostFolder::internal(), &SyncGroup::open(), &mut entries)?;
     writer.finish()?;
     Ok(())

@@ -39,7 +39,7 @@ pub use self::layout::{Layout, Shown, Slot};
 use self::matcher::Matcher;
 pub use self::matcher::{FileOwners, Owner};
 pub use self::new_rrd::{NewRrd, OldRrd};
-pub use self::order::by_service;
+pub use self::order::{by_family, by_service};
 pub use self::remembered::{FileKey, Remembered, Word, encode_runs};
 pub use self::rows::{FileState, RowPlan, WritePath};
 pub use self::single::{Adoption, SingleFile};

@@ -46,3 +46,24 @@ fn hosts_that_share_a_folder_do_not_share_a_service() {
 
     assert_eq!(labels_by_service(&lines), ["ac", "b"]);
 }
+
+#[test]
+fn services_that_could_name_a_file_alike_are_one_family() {
+    let lines = ["Disk", "Load", "disk c", "Disk:", "Disk2"].map(|service| {
+        format!("TIMET::{START}\tHOSTNAME::h\tSERVICEDESC::{service}\tSERVICEPERFDATA::a=1")
+    });
+
+    let families = with_entries_of(&lines, false, |entries| {
+        let mut families = Vec::new();
+        for family in by_family(by_service(entries)) {
+            let names: Vec<&str> = family
+                .iter()
+                .map(|entries| &*entries[0].check.service)
+                .collect();
+            families.push(names.join(","));
+        }
+        families
+    });
+
+    assert_eq!(families, ["Disk,disk c,Disk:", "Load", "Disk2"]);
+}
