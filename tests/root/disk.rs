@@ -214,15 +214,159 @@ fn rows_that_a_power_cut_took_from_under_their_header_are_written_again() {
     disk.sync();
 
     store_and_get_killed(&site);
-    // The kernel may write a file's pages in any order: here the first one, and no other.
-    for path in data_files(&site, ".rrd") {
-        sync_first_page(&File::open(path).unwrap());
-    }
+    sync_headers_alone(&site);
     disk.cut_power(Journal::Lost);
     disk.reboot();
 
     site.run("daemon --once").exits(0).says("0 rejected");
     assert_undisturbed(&site, 3, 60);
+}
+
+/// Leaves no room on the disk until the file that it returns is deleted.
+fn fill(disk: &Disk) -> PathBuf {
+    let path = disk.mount_point.join("filler");
+    if let Ok(mut filler) = File::create(&path) {
+        while filler.write_all(&[1; 1 << 16]).is_ok() {}
+        while filler.write_all(&[1; 1 << 10]).is_ok() {}
+    }
+    path
+}
+
+/// The kernel may write a file's pages in any order: here the first one, and no other.
+fn sync_headers_alone(site: &Site) {
+    for path in data_files(site, ".rrd") {
+        sync_first_page(&File::open(path).unwrap());
+    }
+}
+
+#[test]
+fn any_mix_of_flushes_reads_kills_power_cuts_and_a_full_disk_loses_nothing_of_the_write_log() {
+    let seeds = std::env::var("PERFSPOOL_TEST_SEEDS").map_or(3, |count| count.parse().unwrap());
+
+    for seed in 0..seeds {
+        // The spool is on another disk, so that a power cut brings back nothing that was deleted.
+        let mut site = Site::new("");
+        let disk = Disk::under(&mut site, 24, Folders::Data);
+        let mut run = DelayedRun::start(&site, seed);
+
+        for _ in 0..50 {
+            match run.rng.u8(..16) {
+                0..5 => run.hand_over(),
+                5..7 => site.wait_until_drained(),
+                7..11 => run.read(),
+                11 => {
+                    run.pass_a_moment();
+                    run.restart();
+                }
+                12 => {
+                    let filler = fill(&disk);
+                    run.hand_over();
+                    run.read();
+                    run.pass_a_moment();
+                    fs::remove_file(filler).unwrap();
+                }
+                _ => {
+                    run.pass_a_moment();
+                    if run.rng.bool() {
+                        sync_headers_alone(&site);
+                    }
+                    disk.cut_power(run.rng.choice([Journal::Committed, Journal::Lost]).unwrap());
+                    run.daemon = None;
+                    disk.reboot();
+
+                    // The cut may have undone its deletion.
+                    let _ = fs::remove_file(disk.mount_point.join("filler"));
+                    run.restart();
+                }
+            }
+        }
+
+        let (hosts, minutes) = run.finish();
+        assert_undisturbed(&site, hosts, minutes);
+    }
+}
+
+#[test]
+fn lines_that_have_left_the_spool_or_the_write_log_outlast_a_power_cut() {
+    for (journal, is_flushed) in [
+        (Journal::Lost, false),
+        (Journal::Committed, false),
+        (Journal::Lost, true),
+        (Journal::Committed, true),
+    ] {
+        let mut site = Site::new("");
+        let disk = Disk::under(&mut site, 64, Folders::Data);
+        site.configure(DELAYED);
+        site.hand_over_workload(3, 0..5);
+        site.run("daemon --once").exits(0);
+
+        let daemon = site.daemon();
+        site.hand_over_workload(3, 5..60);
+        site.wait_until_drained();
+        if is_flushed {
+            site.run("flush").exits(0);
+        }
+        disk.cut_power(journal);
+        drop(daemon);
+        disk.reboot();
+
+        site.run("daemon --once").exits(0);
+        assert_undisturbed(&site, 3, 60);
+    }
+}
+
+#[test]
+fn a_period_whose_rows_were_lost_is_written_again_with_the_lines_that_have_come_since() {
+    let mut site = Site::new("");
+    let disk = Disk::under(&mut site, 64, Folders::Data);
+    site.configure(DELAYED);
+    site.hand_over_workload(3, 0..5);
+    site.run("daemon --once").exits(0);
+
+    let kill = ("PERFSPOOL_KILL_AT", "stored-from-log:1");
+    let mut daemon = Process::start(site.command("daemon").envs([kill]));
+    site.hand_over_workload(3, 5..30);
+    site.hand_over_workload(3, 31..60);
+    site.wait_until_drained();
+    site.run("flush").exits(2);
+    daemon.wait();
+
+    sync_headers_alone(&site);
+    disk.cut_power(Journal::Lost);
+    disk.reboot();
+
+    let daemon = site.daemon();
+    site.hand_over_workload(3, 30..31);
+    site.wait_until_drained();
+    site.run("flush").exits(0);
+    daemon.stop();
+    assert_undisturbed(&site, 3, 60);
+}
+
+#[test]
+fn readers_are_served_on_a_full_disk_and_the_write_log_gives_its_room_back() {
+    let mut site = Site::new("");
+    let disk = Disk::under(&mut site, 16, Folders::Data);
+    site.configure(DELAYED);
+    site.hand_over_workload(3, 0..1);
+    site.run("daemon --once").exits(0);
+    let daemon = site.daemon();
+    site.hand_over_workload(3, 1..40);
+    site.wait_until_drained();
+
+    let filler = fill(&disk);
+    site.hand_over_workload(3, 40..42);
+    daemon.wait_for("No space left on device");
+    site.run("list node00001.example.org --json")
+        .says(&format!("\"time\":{}", EPOCH + 39 * 60 + 7))
+        .does_not_say("waiting");
+
+    site.run("flush").exits(0);
+    site.wait_until_drained();
+    fs::remove_file(filler).unwrap();
+    site.run("flush").exits(0);
+    daemon.stop();
+    assert_undisturbed(&site, 3, 42);
 }
 
 #[test]

@@ -13,7 +13,7 @@ use nix::unistd::mkfifo;
 use crate::support::*;
 
 /// Locks a file under the data folder until the result is dropped.
-fn hold_read_lock(site: &Site, file: &str) -> File {
+pub fn hold_read_lock(site: &Site, file: &str) -> File {
     let file = File::open(site.data.join(file)).unwrap();
     let whole = libc::flock {
         l_type: libc::F_RDLCK as _,

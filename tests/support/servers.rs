@@ -44,8 +44,8 @@ impl Rrdcached {
     pub fn start_with(&mut self, options: &[&str]) {
         let mut command = Command::new("rrdcached");
         command
-            .args(options)
             .args(["-g", "-F", "-t", "2", "-w", "3600", "-f", "7200"])
+            .args(options)
             .args(["-l", &self.address])
             .arg("-p")
             .arg(self.folder.path().join("pid"));
@@ -57,6 +57,10 @@ impl Rrdcached {
                 None => TcpStream::connect(&self.address).is_ok(),
             }
         });
+    }
+
+    pub fn id(&self) -> u32 {
+        self.process.as_ref().unwrap().id()
     }
 
     /// It writes all that it holds before it ends.

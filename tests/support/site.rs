@@ -2,8 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::io::{Read, Write};
+use std::net::Shutdown;
 use std::ops::{Range, RangeInclusive};
 use std::os::unix::fs::PermissionsExt;
+use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -15,6 +18,9 @@ use super::{
 
 /// Small enough to dump quickly, and large enough to span several pages.
 pub const SHORT_ARCHIVES: &str = "RRA:AVERAGE:0.5:1:600\nRRA:MAX:0.5:5:100\nRRA:MIN:0.5:30:20\n";
+
+/// A delay so long that a host's turn is most unlikely to come during a test.
+pub const DELAYED: &str = "write_delay = 1d\nmax_age = 2d\n";
 
 /// In seconds since 1970.
 pub fn now() -> i64 {
@@ -140,6 +146,13 @@ impl Site {
         fs::rename(outside, self.spool.join(name)).unwrap();
     }
 
+    /// Hands lines to a running daemon, and returns when it has taken them.
+    #[track_caller]
+    pub fn feed(&self, text: &str) {
+        self.hand_over("perfdata", text);
+        self.wait_until_drained();
+    }
+
     pub fn hand_over_workload(&self, hosts: i64, minutes: Range<i64>) {
         let checks = workload::checks(EPOCH, hosts, minutes);
         for (name, text) in workload::files(checks) {
@@ -199,6 +212,17 @@ impl Site {
     /// Where the flush socket is by default.
     pub fn socket(&self) -> PathBuf {
         self.data.join(".pnp-internal/flush.sock")
+    }
+
+    /// Sends lines to the flush socket, and returns all that comes back.
+    pub fn ask(&self, requests: &str) -> std::io::Result<String> {
+        let mut stream = UnixStream::connect(self.socket())?;
+        stream.write_all(requests.as_bytes())?;
+        stream.shutdown(Shutdown::Write)?;
+
+        let mut replies = String::new();
+        stream.read_to_string(&mut replies)?;
+        Ok(replies)
     }
 
     /// For a daemon in an outage. Each retry moves its claims, so one listing can miss some.
