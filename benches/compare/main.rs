@@ -8,12 +8,13 @@ mod services;
 mod storing;
 #[path = "../../tests/support/mod.rs"]
 mod support;
+mod write_behind;
 
 use std::fs::File;
 use std::path::Path;
 use std::time::Instant;
 
-use storing::Bench;
+use storing::{Bench, Cache};
 use support::Site;
 
 fn main() {
@@ -21,7 +22,7 @@ fn main() {
     let is_wanted = |name: &str| only.is_empty() || only.split(',').any(|wanted| wanted == name);
 
     // These rows continue the files that the first one creates.
-    let storing_rows = ["create", "steady", "call", "backlog", "growth"];
+    let storing_rows = ["create", "steady", "call", "backlog", "cold", "growth"];
     if storing_rows.into_iter().any(is_wanted) {
         let mut bench = Bench::create();
         if is_wanted("steady") {
@@ -31,7 +32,10 @@ fn main() {
             bench.call();
         }
         if is_wanted("backlog") {
-            bench.backlog();
+            bench.backlog(Cache::Warm);
+        }
+        if is_wanted("cold") {
+            bench.backlog(Cache::Cold);
         }
         if is_wanted("growth") {
             bench.growth();
@@ -40,6 +44,15 @@ fn main() {
 
     if is_wanted("large") {
         storing::large_site();
+    }
+    if is_wanted("delay") {
+        write_behind::steady();
+    }
+    if is_wanted("delay-image") {
+        write_behind::image();
+    }
+    if is_wanted("delay-large") {
+        write_behind::large_site();
     }
     if is_wanted("image") {
         services::image();

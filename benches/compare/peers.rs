@@ -55,6 +55,21 @@ impl Usage {
     }
 }
 
+/// What a process has used for each sample.
+pub struct Cost {
+    pub cpu_microseconds: f64,
+    pub written_kib: f64,
+}
+
+impl Cost {
+    pub fn between(before: Usage, after: Usage, samples: f64) -> Self {
+        Self {
+            cpu_microseconds: (after.cpu_seconds - before.cpu_seconds) / samples * 1e6,
+            written_kib: (after.written_bytes - before.written_bytes) / samples / 1024.0,
+        }
+    }
+}
+
 /// A running `rrdtool -`.
 pub struct Rrdtool {
     pub child: Child,
@@ -96,22 +111,39 @@ impl Drop for Rrdtool {
     }
 }
 
+/// A connection to rrdcached.
+struct CachedConnection(BufReader<UnixStream>);
+
+impl CachedConnection {
+    fn with_batch(address: &str, updates: &str) -> Self {
+        let socket = address.trim_start_matches("unix:");
+        let mut connection = Self(BufReader::new(UnixStream::connect(socket).unwrap()));
+
+        connection.ask("BATCH\n");
+        connection.ask(&format!("{updates}.\n"));
+        connection
+    }
+
+    fn ask(&mut self, request: &str) {
+        let mut reply = String::new();
+        self.0.get_mut().write_all(request.as_bytes()).unwrap();
+        self.0.read_line(&mut reply).unwrap();
+        assert!(reply.starts_with('0'), "{reply}");
+    }
+}
+
+/// Sends one BATCH, and returns when rrdcached has taken it.
+pub fn batch(address: &str, updates: &str) {
+    CachedConnection::with_batch(address, updates);
+}
+
 /// Sends one BATCH, and returns when rrdcached has written every file.
 pub fn batch_and_flush(address: &str, updates: &str, files: &[PathBuf]) {
-    let socket = address.trim_start_matches("unix:");
-    let mut stream = BufReader::new(UnixStream::connect(socket).unwrap());
-    let mut ask = |request: &str| {
-        let mut reply = String::new();
-        stream.get_mut().write_all(request.as_bytes()).unwrap();
-        stream.read_line(&mut reply).unwrap();
-        assert!(reply.starts_with('0'), "{reply}");
-    };
+    let mut connection = CachedConnection::with_batch(address, updates);
 
-    ask("BATCH\n");
-    ask(&format!("{updates}.\n"));
-    ask("FLUSHALL\n");
+    connection.ask("FLUSHALL\n");
     for file in files {
-        ask(&format!("FLUSH {}\n", file.display()));
+        connection.ask(&format!("FLUSH {}\n", file.display()));
     }
 }
 

@@ -1,19 +1,25 @@
 //! The rows about storing.
 
-use std::fs;
+use std::fs::{self, File};
 use std::ops::Range;
 use std::path::PathBuf;
 use std::process::Command;
 use std::time::Duration;
 
+use rustix::fs::{Advice, fadvise};
+
 use crate::Target::{AtLeast, AtMost};
-use crate::peers::{self, Pnp, Rrdtool, Usage};
+use crate::peers::{self, Cost, Pnp, Rrdtool, Usage};
 use crate::support::workload::{self, Check};
-use crate::support::{EPOCH, Process, Rrdcached, Site, line, program, run, samples, wait_until};
+use crate::support::{
+    EPOCH, Process, Rrdcached, Site, files_under, line, program, run, samples, wait_until,
+};
 use crate::{median, milliseconds, report, site, sync, timed};
 
-const HOSTS: i64 = 100;
-const SOURCES_PER_HOST: f64 = 24.0;
+pub const HOSTS: i64 = 100;
+pub const SOURCES_PER_HOST: f64 = 24.0;
+/// For 100,000 services, whose default archives would take 87 GiB.
+pub const SMALL_ARCHIVES: &str = "RRA:AVERAGE:0.5:1:60\nRRA:MAX:0.5:1:60\nRRA:MIN:0.5:1:60\n";
 
 /// Three data folders with the same files: ours, the peers', and perhaps PNP's.
 pub struct Bench {
@@ -24,10 +30,47 @@ pub struct Bench {
     pnp: Option<Pnp>,
     /// The first minute of the workload that no row has taken.
     next_minute: i64,
+    /// The same for the peers' files, which take two hours for each of ours in a backlog.
+    next_peer_minute: i64,
 }
 
 fn checks(minutes: &Range<i64>) -> impl Iterator<Item = Check> + use<> {
     workload::checks(EPOCH, HOSTS, minutes.clone())
+}
+
+/// Those of one spool file.
+pub fn checks_of_quarter(quarter: i64) -> impl Iterator<Item = Check> {
+    let minute = quarter / 4;
+    checks(&(minute..minute + 1)).filter(move |check| (check.time - EPOCH) / 15 == quarter)
+}
+
+/// Whether the files that a backlog goes to are in memory.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Cache {
+    Warm,
+    Cold,
+}
+
+impl Cache {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Warm => "warm",
+            Self::Cold => "cold",
+        }
+    }
+
+    /// Dropping the pages file by file needs no root, and leaves the programs' own in memory.
+    fn prepare(self, site: &Site) {
+        if self == Self::Warm {
+            return;
+        }
+
+        sync();
+        for file in files_under(&site.data) {
+            let file = File::open(site.data.join(file)).unwrap();
+            fadvise(&file, 0, None, Advice::DontNeed).unwrap();
+        }
+    }
 }
 
 /// What it took to drain a spool.
@@ -58,24 +101,9 @@ fn drain(site: &Site) -> Drained {
     }
 }
 
-/// What a process has used for each sample.
-struct Cost {
-    cpu_microseconds: f64,
-    written_kib: f64,
-}
-
-impl Cost {
-    fn between(before: Usage, after: Usage, samples: f64) -> Self {
-        Self {
-            cpu_microseconds: (after.cpu_seconds - before.cpu_seconds) / samples * 1e6,
-            written_kib: (after.written_bytes - before.written_bytes) / samples / 1024.0,
-        }
-    }
-}
-
 /// Makes the hosts' folders, and returns a script for `rrdtool -` that creates the workload's
 /// files in them, and the paths of those files.
-fn create_script(site: &Site) -> (String, Vec<PathBuf>) {
+pub fn create_script(site: &Site) -> (String, Vec<PathBuf>) {
     let archives = include_str!("../../etc/rra.cfg")
         .lines()
         .filter(|line| line.starts_with("RRA:"))
@@ -141,6 +169,7 @@ impl Bench {
             files,
             pnp,
             next_minute: 1,
+            next_peer_minute: 1,
         }
     }
 
@@ -189,18 +218,16 @@ impl Bench {
     /// Gives each quarter of a minute to the daemon and then to rrdtool, with a sync after each.
     fn feed_both(&self, rrdtool: &mut Rrdtool, minutes: Range<i64>) {
         for quarter in minutes.start * 4..minutes.end * 4 {
-            let minute = quarter / 4;
-            let checks_of_quarter = || {
-                checks(&(minute..minute + 1)).filter(|check| (check.time - EPOCH) / 15 == quarter)
-            };
-
-            for (name, text) in workload::files(checks_of_quarter()) {
+            for (name, text) in workload::files(checks_of_quarter(quarter)) {
                 self.ours.hand_over(&name, &text);
             }
             self.ours.wait_until_drained();
             sync();
 
-            rrdtool.run(&peers::updates(&self.theirs.data, checks_of_quarter()));
+            rrdtool.run(&peers::updates(
+                &self.theirs.data,
+                checks_of_quarter(quarter),
+            ));
             sync();
         }
     }
@@ -286,14 +313,14 @@ impl Bench {
         }
     }
 
-    /// Each of the three continues its own files for an hour, three times.
-    pub fn backlog(&mut self) {
+    /// Each of the three continues its own files for an hour, five times.
+    pub fn backlog(&mut self, cache: Cache) {
         let mut rrdcached = Rrdcached::new(false);
         rrdcached.start();
         let first = self.next_minute;
 
         // rrdtool and rrdcached share their files, so they take the hours in turn.
-        let mut peer_minute = first;
+        let mut peer_minute = first.max(self.next_peer_minute);
         let mut next_peer_hour = |theirs: &Site| {
             let hour = peer_minute..peer_minute + 60;
             peer_minute = hour.end;
@@ -303,42 +330,50 @@ impl Bench {
         let mut own_times = Vec::new();
         let mut plain_times = Vec::new();
         let mut cached_times = Vec::new();
-        for _ in 0..3 {
+        for _ in 0..5 {
             let hour = self.take_minutes(60);
             self.ours.hand_over_workload(HOSTS, hour);
+            cache.prepare(&self.ours);
             own_times.push(drain(&self.ours).seconds);
 
             let updates = next_peer_hour(&self.theirs);
+            cache.prepare(&self.theirs);
             plain_times.push(timed(|| Rrdtool::start().run(&updates)));
 
             let updates = next_peer_hour(&self.theirs);
+            cache.prepare(&self.theirs);
             cached_times.push(timed(|| {
                 peers::batch_and_flush(&rrdcached.address, &updates, &self.files)
             }));
         }
 
+        self.next_peer_minute = peer_minute;
+
+        let name = cache.name();
         let own = median(own_times);
         let plain = median(plain_times);
         let cached = median(cached_times);
         report(
-            "one-hour backlog, speed against rrdtool -",
+            &format!("{name} backlog, speed against rrdtool -"),
             plain / own,
             "x",
             Some(AtLeast(15.0)),
             &format!("{own:.2} s, {plain:.2} s"),
         );
         report(
-            "one-hour backlog, speed against rrdcached",
+            &format!("{name} backlog, speed against rrdcached"),
             cached / own,
             "x",
             Some(AtLeast(1.5)),
             &format!("{own:.2} s, {cached:.2} s"),
         );
 
-        if let Some(pnp) = &self.pnp {
+        if let Some(pnp) = &self.pnp
+            && cache == Cache::Warm
+        {
             let seconds = timed(|| pnp.store(HOSTS, first..first + 60));
             report(
-                "one-hour backlog, speed against PNP4Nagios",
+                "warm backlog, speed against PNP4Nagios",
                 seconds / own,
                 "x",
                 None,
@@ -378,10 +413,7 @@ impl Bench {
 /// Two minutes of 100,000 services. The first creates the files.
 pub fn large_site() {
     let site = site("");
-    site.write(
-        "etc/rra.cfg",
-        "RRA:AVERAGE:0.5:1:60\nRRA:MAX:0.5:1:60\nRRA:MIN:0.5:1:60\n",
-    );
+    site.write("etc/rra.cfg", SMALL_ARCHIVES);
 
     site.hand_over_workload(10_000, 0..1);
     let creating = drain(&site);
