@@ -2,6 +2,7 @@
 //! method.
 #![allow(clippy::unwrap_used, reason = "a benchmark fails by panicking")]
 
+mod disk;
 mod peers;
 mod permissions;
 mod services;

@@ -14,7 +14,7 @@ use crate::support::workload::{self, Check};
 use crate::support::{
     EPOCH, Process, Rrdcached, Site, files_under, line, program, run, samples, wait_until,
 };
-use crate::{median, milliseconds, report, site, sync, timed};
+use crate::{disk, median, milliseconds, report, site, sync, timed};
 
 pub const HOSTS: i64 = 100;
 pub const SOURCES_PER_HOST: f64 = 24.0;
@@ -330,11 +330,15 @@ impl Bench {
         let mut own_times = Vec::new();
         let mut plain_times = Vec::new();
         let mut cached_times = Vec::new();
+        let mut disk_times = Vec::new();
         for _ in 0..5 {
             let hour = self.take_minutes(60);
             self.ours.hand_over_workload(HOSTS, hour);
             cache.prepare(&self.ours);
             own_times.push(drain(&self.ours).seconds);
+
+            cache.prepare(&self.ours);
+            disk_times.push(disk::seconds_for_an_hour(&self.own_files()));
 
             let updates = next_peer_hour(&self.theirs);
             cache.prepare(&self.theirs);
@@ -368,6 +372,15 @@ impl Bench {
             &format!("{own:.2} s, {cached:.2} s"),
         );
 
+        let disk = median(disk_times);
+        report(
+            &format!("{name} backlog, the most that the disk allows"),
+            plain / disk,
+            "x",
+            None,
+            &format!("{disk:.2} s, against rrdtool -"),
+        );
+
         if let Some(pnp) = &self.pnp
             && cache == Cache::Warm
         {
@@ -380,6 +393,14 @@ impl Bench {
                 &format!("{own:.2} s, {seconds:.2} s"),
             );
         }
+    }
+
+    fn own_files(&self) -> Vec<PathBuf> {
+        let names = self
+            .files
+            .iter()
+            .map(|file| file.strip_prefix(&self.theirs.data).unwrap());
+        names.map(|name| self.ours.data.join(name)).collect()
     }
 
     /// How time and memory grow with the backlog.
