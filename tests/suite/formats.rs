@@ -158,3 +158,17 @@ fn the_queues_that_release_1_left_are_sent() {
     let queues = site.data.join(".pnp-internal/forward");
     assert_eq!(files_under(&queues), [""; 0]);
 }
+
+#[test]
+fn a_write_log_is_taken_up_without_the_parts_that_are_marked_as_done() {
+    let site = Site::new("");
+    site.shell(&format!(
+        "mkdir data/.pnp-internal; cp -r '{FIXTURE}/../write-log' data/.pnp-internal/pending"
+    ));
+
+    site.ingest(line(4, "S", "a=4")).exits(0).says("5 stored");
+
+    assert_eq!(site.rows("S_a.rrd", 1..=4), "1 2 3 4");
+    assert!(!site.data.join("web2").exists());
+    assert_eq!(site.log_files(), [""; 0]);
+}
