@@ -285,3 +285,21 @@ fn a_line_whose_time_has_passed_does_not_overtake_a_backlog_of_bulk_calls() {
 
     assert_eq!(site.rows("S_v.rrd", minute + 1..=minute + 4), "1 2 3 4");
 }
+
+#[test]
+fn input_that_has_made_way_for_the_write_log_is_read_afterwards() {
+    let site = Site::new("");
+    site.shell("ln -s unmounted data/web2; ln -s ../disk data/web3");
+    let stuck = bulky_lines(0..6).replace("web1", "web2");
+    site.ingest(stuck + &line(0, "S", "a=1").replace("web1", "web3"))
+        .exits(2);
+    site.shell("mkdir disk");
+
+    // The first file fills a batch to the brim.
+    let first: String = (0..6).map(|minute| heavy_line(minute, "a=1")).collect();
+    site.write("in/perfdata.1760000001", first);
+    site.write("in/perfdata.1760000002", line(6, "S", "a=6"));
+    site.run("ingest in").exits(0);
+
+    assert_eq!(site.last("S_a.rrd"), "6");
+}

@@ -19,6 +19,8 @@ pub struct Keeper<'p> {
     log: &'p WriteLog,
     /// Whether the last write has stored lines, and has left hosts that are due.
     is_behind: bool,
+    /// Whether the last answer of [`Self::room`] has kept input back until more is written.
+    has_kept_input_back: bool,
     /// Without a delay: the services of which this drain's input has gone to the log.
     own_services: HashSet<ServiceKey>,
 }
@@ -31,6 +33,7 @@ impl<'p> Keeper<'p> {
             pipeline,
             log: &pipeline.log,
             is_behind: false,
+            has_kept_input_back: false,
             own_services: HashSet::default(),
         }
     }
@@ -41,21 +44,20 @@ impl<'p> Keeper<'p> {
     }
 
     /// How many bytes of input the log can take now. 0 has the input wait.
-    pub fn room(&self) -> Result<u64, BatchError> {
+    pub fn room(&mut self) -> Result<u64, BatchError> {
         if !self.is_on() {
             return Ok(u64::MAX);
         }
         self.log.refresh()?;
 
         let room = self.log.room();
-        if self.log.delays() {
-            let is_paused = !self.log.input_pause().is_zero();
-            return Ok(if is_paused { 0 } else { room });
+        self.has_kept_input_back = room == 0 || (self.is_behind && !self.log.delays());
+        if self.has_kept_input_back || !self.log.input_pause().is_zero() {
+            return Ok(0);
         }
 
-        // Input goes past the log, once that is worked off.
-        let must_wait = room == 0 || self.is_behind;
-        Ok(if must_wait { 0 } else { u64::MAX })
+        // Without a delay, input goes past the log.
+        Ok(if self.log.delays() { room } else { u64::MAX })
     }
 
     /// Returns once a batch's lines are on disk.
@@ -89,7 +91,9 @@ impl<'p> Keeper<'p> {
             self.log.close_round()?;
         }
         self.close_if_due()?;
-        Ok(has_work)
+
+        // To the caller, nothing to do means that its input has ended.
+        Ok(has_work || self.has_kept_input_back)
     }
 
     /// Writes hosts before their turn, so that the input waits no longer than it must.
