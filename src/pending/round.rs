@@ -125,13 +125,19 @@ impl WriteLog {
         Ok(folder)
     }
 
+    /// How often writes have been given up, and their lines put back.
+    pub fn replays(&self) -> u64 {
+        self.rounds.enter().generation
+    }
+
     /// `None` if no round is open.
     pub fn time_to_close(&self) -> Option<Duration> {
         let opened = (*lock(&self.rounds.opened))?;
         Some(LONGEST_ROUND.saturating_sub(opened.elapsed()))
     }
 
-    /// Returns once all that has been written from the log is on disk, and out of the log.
+    /// Returns once all that has been written from the log is on disk and out of the log, or has
+    /// been put back by another thread, which [`Self::replays`] shows.
     pub fn close_round(&self) -> Result<(), FileError> {
         let _closing = lock(&self.rounds.closing);
         if self.time_to_close().is_none() {

@@ -92,16 +92,23 @@ impl Pipeline {
             return Ok(None);
         }
 
-        self.log.refresh()?;
-        let hosts = match hosts {
-            Some(hosts) => hosts.to_vec(),
-            None => self.log.hosts(),
-        };
+        loop {
+            let replays_before = self.log.replays();
+            self.log.refresh()?;
+            let hosts = match hosts {
+                Some(hosts) => hosts.to_vec(),
+                None => self.log.hosts(),
+            };
 
-        self.log.retry_now(&hosts);
-        let holdup = self.write_hosts_patiently(&hosts, self.settings.input.timeout)?;
-        self.log.close_round()?;
-        Ok(holdup)
+            self.log.retry_now(&hosts);
+            let holdup = self.write_hosts_patiently(&hosts, self.settings.input.timeout)?;
+            self.log.close_round()?;
+
+            // Another thread may have been the one to sync our writes, and have failed.
+            if self.log.replays() == replays_before {
+                return Ok(holdup);
+            }
+        }
     }
 
     fn write_shares(&self, turn: &mut Turn<'_>, shares: &[Share]) -> Result<bool, BatchError> {

@@ -168,9 +168,11 @@ impl<'p> Drain<'p> {
     /// Whether an earlier outage can be reported as over.
     ///
     /// A write can succeed and its sync still fail. So a drain that has stored something is proven
-    /// only once it has released a sync group. One that has stored nothing has nothing to prove.
+    /// only once it has released a sync group, and closed its round. One that has stored nothing
+    /// has nothing to prove.
     pub fn is_proven(&self) -> bool {
-        self.releaser.has_released() || !self.releaser.has_open_group()
+        let is_input_proven = self.releaser.has_released() || !self.releaser.has_open_group();
+        is_input_proven && self.pipeline.log.time_to_close().is_none()
     }
 
     /// Whether the input in hand is open, and has nothing more for now.
