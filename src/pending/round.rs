@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::{Duration, Instant};
 
 use super::format::PendingKind;
-use super::index::{Extent, LogIndex};
+use super::index::Extent;
 use super::{NewLines, WriteLog, files};
 use crate::base::error::{At, FileError};
 use crate::base::folder::{Folder, Unsynced, keep_trying};
@@ -223,9 +223,9 @@ impl WriteLog {
         *lock(&self.rounds.opened) = None;
 
         let mut index = self.index();
-        *index = LogIndex::default();
+        index.forget_all_but_marks();
 
-        // Readers go by the index. If this fails too, the next refresh reports it.
+        // Other threads go by the index. If this fails too, their next refresh reports it.
         if let Ok(folder) = Folder::open(&self.path) {
             let _ = files::follow(&folder, &mut index);
         }

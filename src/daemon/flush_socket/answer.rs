@@ -108,6 +108,9 @@ impl Answerer {
     }
 
     fn write(&self, hosts: &[HostFolder]) -> Result<Option<Holdup>, BatchError> {
+        // The index may lack another process's lines, or all after an outage.
+        self.pipeline.log.refresh()?;
+
         let has_work = hosts.iter().any(|host| self.pipeline.log.has_work(host));
         let written = self.pipeline.write_hosts_patiently(hosts, LOCK_PATIENCE);
 

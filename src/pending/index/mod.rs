@@ -190,6 +190,14 @@ impl LogIndex {
         finished
     }
 
+    /// The marks stay true whatever has failed, and may not be saved yet.
+    pub fn forget_all_but_marks(&mut self) {
+        *self = Self {
+            done: std::mem::take(&mut self.done),
+            ..Self::default()
+        };
+    }
+
     pub fn done_marks(&self) -> &DoneMarks {
         &self.done
     }
