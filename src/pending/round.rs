@@ -92,6 +92,38 @@ impl Rounds {
 }
 
 impl WriteLog {
+    /// A round that begins while the last is being closed takes over its lock. Under steady reading
+    /// that would keep another process waiting for ever.
+    pub(super) fn enter_in_order(&self) -> MutexGuard<'_, RoundState> {
+        let state = self.rounds.enter();
+        let is_wanted = |held: Arc<Folder>| locks::is_byte_locked(held.handle(), WAITING_BYTE);
+        if state.round.folder.is_some() || !state.held.upgrade().is_some_and(is_wanted) {
+            return state;
+        }
+
+        drop(state);
+        drop(lock(&self.rounds.closing));
+        self.rounds.enter()
+    }
+
+    /// Whether another process is writing from the log at this moment.
+    pub fn is_in_other_hands(&self) -> bool {
+        if self.time_to_close().is_some() {
+            return false;
+        }
+
+        let got_lock = Folder::open(&self.path).and_then(|folder| folder.lock(Duration::ZERO));
+        matches!(got_lock, Ok(false))
+    }
+
+    /// Closes a round that has been open for long enough.
+    pub fn close_round_if_due(&self) -> Result<(), FileError> {
+        if self.time_to_close() == Some(Duration::ZERO) {
+            self.close_round()?;
+        }
+        Ok(())
+    }
+
     /// The log's folder, which no other process writes from until the open round is closed.
     pub(super) fn hold(&self, state: &mut RoundState) -> Result<Arc<Folder>, FileError> {
         let folder = match state.held.upgrade() {

@@ -52,7 +52,7 @@ pub struct ShareTerms {
 impl WriteLog {
     /// Waits for the threads and processes that are writing from the log.
     pub fn turn(&self) -> Result<Turn<'_>, FileError> {
-        let mut state = self.rounds.enter();
+        let mut state = self.enter_in_order();
         let folder = self.hold(&mut state)?;
         let turn = Turn {
             log: self,

@@ -483,3 +483,18 @@ fn a_setting_that_cannot_be_meant_is_named() {
         .exits(2)
         .says("Unix socket");
 }
+
+#[test]
+fn a_call_by_the_core_does_not_wait_for_a_log_that_has_nothing_of_its_host() {
+    let site = Site::new("TIMEOUT = 1");
+    site.shell("ln -s unmounted data/web2");
+    site.ingest(line(0, "S", "a=1").replace("web1", "web2"))
+        .exits(2);
+    let log = fs::File::open(site.data.join(".pnp-internal/pending")).unwrap();
+    log.lock().unwrap();
+    site.write("bulk", line(0, "S", "a=1"));
+
+    site.run("process-perfdata --bulk bulk").exits(0);
+
+    assert_eq!(site.last("S_a.rrd"), "1");
+}

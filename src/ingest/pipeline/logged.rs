@@ -61,6 +61,11 @@ impl Pipeline {
 
         while !left.is_empty() {
             self.write_some(&mut left)?;
+
+            // A reader of one host is not to wait for the sync.
+            if !left.is_empty() {
+                self.log.close_round_if_due()?;
+            }
         }
         Ok(())
     }

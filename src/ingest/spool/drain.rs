@@ -38,6 +38,7 @@ impl<'p> Drain<'p> {
     pub fn one_of_many(pipeline: &'p Pipeline) -> Self {
         let mut drain = Self::new(pipeline);
         drain.batcher.is_one_of_many = true;
+        drain.keeper.is_for_core = true;
         drain
     }
 
@@ -157,7 +158,7 @@ impl<'p> Drain<'p> {
     pub fn release_in_background(&mut self, wakeup: &Wakeup) -> Result<(), FileError> {
         let grown = self.releaser.release_in_background(wakeup)?;
         self.batcher.read_later(grown);
-        self.keeper.close_if_due()
+        self.pipeline.log.close_round_if_due()
     }
 
     /// After an error: hands over the input that cannot be read again.

@@ -23,6 +23,9 @@ pub struct Keeper<'p> {
     has_kept_input_back: bool,
     /// Without a delay: the services of which this drain's input has gone to the log.
     own_services: HashSet<ServiceKey>,
+    /// Whether it leaves the lines of earlier runs to whoever is at them already. A core's calls
+    /// come many at a time, and would otherwise line up to try the same lines.
+    pub is_for_core: bool,
 }
 
 impl<'p> Keeper<'p> {
@@ -35,6 +38,7 @@ impl<'p> Keeper<'p> {
             is_behind: false,
             has_kept_input_back: false,
             own_services: HashSet::default(),
+            is_for_core: false,
         }
     }
 
@@ -81,6 +85,10 @@ impl<'p> Keeper<'p> {
         }
 
         let mut hosts = VecDeque::from(self.log.due_hosts());
+        if self.is_for_core && !hosts.is_empty() && self.log.is_in_other_hands() {
+            hosts.clear();
+        }
+
         let has_work = !hosts.is_empty();
         let has_progressed = has_work && self.pipeline.write_some(&mut hosts)?;
         self.is_behind = has_progressed && !hosts.is_empty();
@@ -90,7 +98,7 @@ impl<'p> Keeper<'p> {
         if is_through {
             self.log.close_round()?;
         }
-        self.close_if_due()?;
+        self.log.close_round_if_due()?;
 
         // To the caller, nothing to do means that its input has ended.
         Ok(has_work || self.has_kept_input_back)
@@ -108,7 +116,7 @@ impl<'p> Keeper<'p> {
 
         let has_progressed = !hosts.is_empty() && self.pipeline.write_some(&mut hosts)?;
         if !hosts.is_empty() {
-            self.close_if_due()?;
+            self.log.close_round_if_due()?;
             return Ok(true);
         }
 
@@ -117,14 +125,6 @@ impl<'p> Keeper<'p> {
             return Err(Outage::LogFull.into());
         }
         Ok(true)
-    }
-
-    /// Closes a round that has been open for long enough.
-    pub fn close_if_due(&self) -> Result<(), FileError> {
-        if self.log.time_to_close() == Some(Duration::ZERO) {
-            self.log.close_round()?;
-        }
-        Ok(())
     }
 
     /// The hosts with deferred lines that came from this drain's input, and not from earlier runs.
