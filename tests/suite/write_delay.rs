@@ -498,3 +498,16 @@ fn a_call_by_the_core_does_not_wait_for_a_log_that_has_nothing_of_its_host() {
 
     assert_eq!(site.last("S_a.rrd"), "1");
 }
+
+#[test]
+fn a_reader_is_served_and_its_round_closed_while_the_spool_is_missing() {
+    let (site, daemon) = with_lines_waiting("");
+    wait_until("the spool is removed", || {
+        fs::remove_dir_all(&site.spool).is_ok()
+    });
+    daemon.wait_for("the input waits");
+
+    site.run("list web1 --json").says("\"value\":\"2\"");
+
+    site.wait_until_log_is_empty();
+}

@@ -8,7 +8,7 @@ mod attempt;
 mod health;
 mod spool;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Instant;
@@ -74,9 +74,29 @@ impl Worker<'_> {
             }
 
             self.health.is_stalled.store(true, Ordering::Relaxed);
+
+            // If the outage is that of these writes too, it has just been reported.
+            let _ = self.write_due_hosts(&gate);
             self.stop.sleep(backoff.next_pause());
         }
         Ok(())
+    }
+
+    /// Hosts have their turns also while the input waits, as for a spool that is missing. On a full
+    /// disk that frees the room that the write log takes.
+    fn write_due_hosts(&self, gate: &Gate<'_>) -> Result<(), BatchError> {
+        let log = &self.pipeline.log;
+        if !self.pipeline.settings.store.is_on {
+            return Ok(());
+        }
+        log.refresh()?;
+
+        let mut hosts = VecDeque::from(log.due_hosts());
+        while !hosts.is_empty() && !self.stop.is_set() && gate.is_open() {
+            self.pipeline.write_some(&mut hosts)?;
+            log.close_round_if_due()?;
+        }
+        Ok(log.close_round()?)
     }
 
     fn run_attempt(

@@ -56,22 +56,9 @@ impl<'p> Drain<'p> {
     /// nothing to do.
     pub fn step(&mut self, feed: Feed<'_>) -> Result<bool, BatchError> {
         // The batch comes first, so that its lines are sorted in among those that wait.
-        let taken = self.take_batch(feed);
-
-        // Only writing from the log frees the room that it takes on a full disk.
-        let may_write = match &taken {
-            Ok(_) => true,
-            Err(BatchError::Outage(Outage::Disk(error))) => error.is_disk_full(),
-            Err(_) => false,
-        };
-        let written = if may_write {
-            self.keeper.write_due()
-        } else {
-            Ok(false)
-        };
-
-        let has_taken = taken?;
-        Ok(written? || has_taken)
+        let has_taken = self.take_batch(feed)?;
+        let has_written = self.keeper.write_due()?;
+        Ok(has_taken || has_written)
     }
 
     fn take_batch(&mut self, feed: Feed<'_>) -> Result<bool, BatchError> {
