@@ -9,7 +9,11 @@ pub struct ServiceKey(pub u64);
 
 impl ServiceKey {
     pub fn of(record: &Record<'_>) -> Self {
-        let host = StableHash::new().with(record.host.as_bytes()).with(b"\t");
-        Self(host.with(record.service.unwrap_or("").as_bytes()).value())
+        Self::named(record.host, record.service.unwrap_or(""))
+    }
+
+    pub fn named(host: &str, service: &str) -> Self {
+        let host = StableHash::new().with(host.as_bytes()).with(b"\t");
+        Self(host.with(service.as_bytes()).value())
     }
 }

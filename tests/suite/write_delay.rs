@@ -511,3 +511,19 @@ fn a_reader_is_served_and_its_round_closed_while_the_spool_is_missing() {
 
     site.wait_until_log_is_empty();
 }
+
+#[test]
+fn a_new_block_of_check_multi_is_written_at_once() {
+    let site = Site::new(DELAYED);
+    let _daemon = site.daemon();
+    let old_blocks = "all::check_multi::plugins=1 load::check_load::a=1";
+    site.feed(&line(0, "S", old_blocks));
+
+    site.feed(&line(
+        1,
+        "S",
+        &format!("{old_blocks} disk::check_disk::used=7"),
+    ));
+
+    assert_eq!(site.last("disk_used.rrd"), "7");
+}

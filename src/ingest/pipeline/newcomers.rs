@@ -39,7 +39,9 @@ impl Newcomers {
         let mut unseen = Vec::new();
         let mut last_seen = lock(&self.last_seen);
         for entry in entries {
-            let before = last_seen.insert(ServiceKey::of(entry.check.record), now);
+            // Each of check_multi's blocks is a service here.
+            let key = ServiceKey::named(entry.check.record.host, &entry.check.service);
+            let before = last_seen.insert(key, now);
             if before.is_none_or(|before| now - before > self.longest_silence) {
                 unseen.push(Stem::of(&entry.check.service));
             }
