@@ -185,6 +185,12 @@ fn check_write_delay(settings: &Settings, doubts: &mut Vec<String>) {
     if seconds >= u64::from(settings.web.max_age) {
         doubts.push("write_delay is not below max_age, so hosts show as inactive at times".into());
     }
+    if settings.data.write_log_max_size < 1 << 20 {
+        doubts.push(
+            "write_log_max_size is below 1M, so hardly a line can wait; a bare number counts bytes"
+                .into(),
+        );
+    }
     if !settings.store.is_on {
         doubts.push("write_delay is set with store_rrd = 0, so it has no effect".into());
     }

@@ -12,7 +12,7 @@ use super::index::{Extent, LogIndex};
 use crate::base::backlog::Backlog;
 use crate::base::epoch::Epoch;
 use crate::base::error::{FileError, if_present};
-use crate::base::folder::Folder;
+use crate::base::folder::{Folder, size_on_disk};
 use crate::base::{clock, failpoint, names};
 
 const READ_ONLY: OFlags = OFlags::RDONLY.union(OFlags::NOFOLLOW);
@@ -42,7 +42,7 @@ pub fn backlog(path: &Path, kinds: &[PendingKind]) -> Result<Backlog, FileError>
             && let Some(stamp) = folder.stamp(name.to_string())?
         {
             let made = Epoch::from_seconds(name.made().as_secs() as i64);
-            backlog.add(stamp.size, made);
+            backlog.add(size_on_disk(stamp.size), made);
         }
     }
     Ok(backlog)

@@ -416,12 +416,7 @@ fn a_lasting_fault_does_not_leave_a_file_for_each_batch() {
 fn check_and_the_metrics_show_the_logs_size_and_its_oldest_line() {
     let address = format!("127.0.0.1:{}", free_port());
     let (site, _daemon) = with_lines_waiting(&format!("metrics_listen = {address}"));
-    let folder = site.data.join(".pnp-internal/pending");
-    let sizes = site
-        .log_files()
-        .into_iter()
-        .map(|file| folder.join(file).metadata().unwrap().len());
-    let size: u64 = sizes.sum();
+    let size = 2 * 4096;
 
     let page = request("GET", &format!("http://{address}/metrics"), &[], "")
         .unwrap()
@@ -473,6 +468,8 @@ fn a_setting_that_cannot_be_meant_is_named() {
     site.run("list --set write_delay=30")
         .exits(0)
         .says("a bare number counts seconds");
+    site.run("list --set write_delay=30m --set write_log_max_size=2")
+        .says("counts bytes");
     site.run("list --set write_delay=2d")
         .exits(2)
         .says("up to a day");

@@ -15,6 +15,7 @@ use foldhash::HashMap;
 use self::host_queue::HostQueue;
 pub use self::host_queue::{ServiceShare, Share};
 use super::format::{DoneMarks, PendingKind, PendingName, TableRow};
+use crate::base::folder::size_on_disk;
 use crate::base::names::HostFolder;
 use crate::line::service_key::ServiceKey;
 
@@ -99,7 +100,7 @@ impl LogIndex {
         self.files.len()
     }
 
-    /// Of the files of lines, in bytes.
+    /// The room that the files of lines take on disk.
     pub fn size(&self) -> u64 {
         self.files.values().map(|file| file.size).sum()
     }
@@ -117,7 +118,7 @@ impl LogIndex {
         let end = rows.last().map_or(0, |last| last.offset + last.length);
         let file = IndexedFile {
             kind: name.kind,
-            size: end.into(),
+            size: size_on_disk(end.into()),
             row_count: rows.len(),
             is_replay,
         };
