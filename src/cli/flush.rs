@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Outcome, PARTLY, SUCCESS, load};
 use crate::base::names::HostFolder;
 use crate::config::ConfigFiles;
-use crate::ingest::flush::{FlushError, flush};
+use crate::ingest::flush::{FlushError, flush, flush_rrdcached};
 use crate::process::logging::Audience;
 use crate::process::privileges;
 use crate::query::catalog::Catalog;
@@ -39,8 +39,14 @@ pub fn run(args: FlushArgs, config_files: ConfigFiles) -> Outcome {
     }
 
     // A slip in the name must not pass for a flush.
-    if let Some(name) = &args.host {
-        Catalog::open(&settings.data.dir)?.host(name)?;
+    let catalog = Catalog::open(&settings.data.dir)?;
+    let hosts = match &args.host {
+        Some(name) => vec![catalog.host(name)?.name],
+        None => catalog.host_folders()?,
+    };
+
+    if let Some(address) = &settings.data.rrdcached {
+        flush_rrdcached(address, &settings.data.dir, &hosts)?;
     }
     Ok(SUCCESS)
 }

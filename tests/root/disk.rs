@@ -328,7 +328,7 @@ fn a_period_whose_rows_were_lost_is_written_again_with_the_lines_that_have_come_
     site.hand_over_workload(3, 5..30);
     site.hand_over_workload(3, 31..60);
     site.wait_until_drained();
-    site.run("flush").exits(2);
+    let _ = site.ask("FLUSHALL\n");
     daemon.wait();
 
     sync_headers_alone(&site);

@@ -272,4 +272,8 @@ fn with_rrdcached_behind_it_a_reader_still_gets_all() {
     site.feed(&line(1, "S", "a=1"));
 
     by_socket(&site, "last", "data/web1/S_a.rrd").says(&(EPOCH + 60).to_string());
+
+    site.feed(&line(2, "S", "a=2"));
+    site.run("flush").exits(0);
+    assert_eq!(site.last("S_a.rrd"), "2");
 }

@@ -101,7 +101,7 @@ fn a_line_that_comes_between_a_kill_and_the_replay_is_sorted_in() {
     let kill = ("PERFSPOOL_KILL_AT", "stored-from-log:1");
     let mut daemon = Process::start(site.command("daemon").envs([kill]));
     site.feed(&(line(1, "S", "a=1") + &line(3, "S", "a=3")));
-    site.run("flush").exits(2);
+    let _ = site.ask("FLUSHALL\n");
     daemon.wait();
 
     let _daemon = site.daemon();
@@ -195,4 +195,16 @@ fn a_file_whose_table_is_damaged_is_moved_aside_and_can_be_ingested() {
     site.run(&format!("ingest --delete {}", aside.display()))
         .says("2 stored");
     assert_eq!(site.rows("S_a.rrd", 1..=2), "12345 2");
+}
+
+#[test]
+fn flush_finishes_the_job_of_a_daemon_that_dies_over_it() {
+    let site = site_with_history();
+    let kill = ("PERFSPOOL_KILL_AT", "stored-from-log:1");
+    let _daemon = Process::start(site.command("daemon").envs([kill]));
+    site.feed(&lines_of(2..8));
+
+    site.run("flush").exits(0);
+
+    site.assert_holds(&Site::undisturbed(2, 8));
 }
