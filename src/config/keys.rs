@@ -203,13 +203,13 @@ fn write_log_size(text: &str) -> ValueResult<u64> {
     }
 }
 
-/// It may be spelled as rrdtool's `--daemon` takes it.
+/// It may be spelled as rrdtool's `--daemon` takes it. Readers must find it from any folder.
 fn socket_path(text: &str) -> ValueResult<PathBuf> {
     let path = text.strip_prefix("unix:").unwrap_or(text);
-    if path.contains(':') && !path.contains('/') {
-        return Err("the path of a Unix socket".into());
+    if !path.starts_with('/') {
+        return Err("the whole path of a Unix socket".into());
     }
-    v::path(path)
+    Ok(path.into())
 }
 
 /// It may have a decimal comma.

@@ -16,6 +16,7 @@ use crate::base::threads::lock;
 use crate::base::warnings::warn_once;
 use crate::config::{Loaded, Settings};
 use crate::ingest::pipeline::Totals;
+use crate::pending::{self, PendingKind};
 use crate::process::logging::{self, Audience};
 use crate::process::pid_file::PidFile;
 use crate::process::{detach, systemd};
@@ -114,6 +115,10 @@ impl Supervisor<'_> {
         settings: Arc<Settings>,
         earlier_socket: Option<&Arc<FlushSocket>>,
     ) -> Result<Session, DaemonError> {
+        if !settings.store.is_on {
+            warn_of_lines_left(&settings);
+        }
+
         let prepared = Session::prepare(settings, self.totals)?;
         prepared.start(self.daemon.once, earlier_socket)
     }
@@ -165,6 +170,10 @@ impl Supervisor<'_> {
 
         match prepared.start(self.daemon.once, socket.as_ref()) {
             Ok(session) => {
+                let new_settings = session.settings();
+                if new_settings.data.dir != old_settings.data.dir || !new_settings.store.is_on {
+                    warn_of_lines_left(&old_settings);
+                }
                 tracing::info!("reloaded the configuration");
                 Ok(session)
             }
@@ -216,6 +225,20 @@ fn begin_exit(session: &mut Session) -> Next {
     systemd::notify(NotifyState::Stopping);
     session.stop();
     Next::Exit
+}
+
+/// For a data folder that this daemon does not store to.
+fn warn_of_lines_left(settings: &Settings) {
+    let left = pending::backlog(&settings.data.pending_dir(), &PendingKind::LINES);
+
+    if left.is_ok_and(|left| left.files > 0) {
+        let path = settings.data.dir.display();
+        tracing::warn!(
+            %path,
+            "lines stay in the write log of {path}; `perfspool flush --data {path} \
+             --set store_rrd=1` stores them"
+        );
+    }
 }
 
 fn keep_old_configuration(settings: &Settings, error: &DaemonError) {

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use crate::base::clock;
 use crate::base::names::HostFolder;
 use crate::base::threads::lock;
 use crate::base::warnings::warn_once;
@@ -121,14 +120,11 @@ impl Flusher {
         warn_once!(
             %path,
             %error,
-            "data is waiting in the write log, and is not shown: the daemon at {path} has not \
-             written it: {error}; {remedy}"
+            "data is waiting in the write log, and may be missing here: cannot flush at {path}: \
+             {error}; {remedy}"
         );
 
-        let age = clock::span(delayed.age());
-        state.notice = Some(format!(
-            "Data of the last {age} is waiting to be written, and may be missing here."
-        ));
+        state.notice = Some("Data is waiting to be written, and may be missing here.".into());
     }
 }
 

@@ -216,11 +216,17 @@ fn the_daemon_neither_takes_anothers_socket_nor_sends_updates_to_its_own() {
     let mut rrdcached = Rrdcached::new(false);
     rrdcached.start();
     let site = Site::new(DELAYED);
-    site.write("a-file", "");
+    let on_a_file = format!("flush_socket={}", site.write("a-file", "").display());
 
     let daemon_with = |setting: &str| site.run(&format!("daemon --set {setting}")).exits(2);
     daemon_with(&format!("flush_socket={}", rrdcached.address)).says("or rrdcached, listens on");
-    daemon_with("flush_socket=a-file").says("is no socket");
+    daemon_with(&on_a_file).says("is no socket");
+    site.run(&format!("verify --set {on_a_file}"))
+        .exits(1)
+        .says("is no socket");
+    site.run(&format!("verify --set flush_socket={}", rrdcached.address))
+        .exits(1)
+        .says("stop rrdcached");
     daemon_with(&format!("RRD_DAEMON_OPTS=unix:{}", site.socket().display()))
         .says("names our own flush_socket");
 }

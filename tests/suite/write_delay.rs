@@ -524,3 +524,16 @@ fn a_new_block_of_check_multi_is_written_at_once() {
 
     assert_eq!(site.last("disk_used.rrd"), "7");
 }
+
+#[test]
+fn a_reload_that_leaves_a_data_folder_names_the_lines_that_stay_there() {
+    let (site, daemon) = with_lines_waiting("");
+    site.shell("mkdir other");
+    site.configure(&format!("{DELAYED}RRDPATH = $ROOT/other"));
+
+    daemon.signal(Signal::SIGHUP);
+    daemon.wait_for("lines stay in the write log of");
+
+    site.run("flush --data data").exits(0);
+    assert_eq!(site.last("S_a.rrd"), "2");
+}

@@ -1,6 +1,7 @@
 //! Looks at the write log and the flush socket, and says when a `write_delay` would pay.
 
 use std::io::ErrorKind;
+use std::os::unix::fs::FileTypeExt;
 use std::time::Duration;
 
 use super::Report;
@@ -130,6 +131,15 @@ fn socket(data: &DataSettings, report: &mut Report) {
         );
     }
 
+    if path
+        .symlink_metadata()
+        .is_ok_and(|status| !status.file_type().is_socket())
+    {
+        let finding = format!("flush_socket names {}, which is no socket", path.display());
+        report.fault(finding, "name a path at which the daemon can make one");
+        return;
+    }
+
     let client = CachedClient::connect_to_own(&path, Some(TIMEOUT));
     let answer = client.and_then(|mut client| client.flush_host(INTERNAL_FOLDER));
     let path = path.display();
@@ -138,6 +148,10 @@ fn socket(data: &DataSettings, report: &mut Report) {
         Err(error) if error.kind() == ErrorKind::PermissionDenied => report.warning(
             format!("cannot use the flush socket {path}: {error}"),
             "add each user that reads the files to the socket's group",
+        ),
+        Err(error) if error.to_string().starts_with("Unknown command") => report.fault(
+            format!("another server listens on the flush socket {path}"),
+            "stop rrdcached, or change flush_socket",
         ),
         Err(error) => report.warning(
             format!("no daemon of ours answers at the flush socket {path}: {error}"),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{LONGEST_LINE, Origin};
+use super::{LONGEST_LINE, Origin, Passage};
 use crate::base::text;
 
 /// The memory that each line and each metric is taken to need beyond its text, in bytes.
@@ -141,7 +141,13 @@ impl<'a> Line<'a> {
 
     /// `file:line`, for the log.
     pub fn place(&self) -> String {
-        format!("{}:{}", self.chunk.origin.path.display(), self.number())
+        let path = self.chunk.origin.path.display();
+
+        // The write log's lines are gathered from many files.
+        if self.chunk.origin.passage != Passage::New {
+            return path.to_string();
+        }
+        format!("{path}:{}", self.number())
     }
 }
 
