@@ -172,7 +172,7 @@ pub fn large_site() {
     let site = site("write_delay = 5h");
     site.write("etc/rra.cfg", crate::storing::SMALL_ARCHIVES);
 
-    // The daemon makes the files itself, so that it has every layout in memory, as in steady running.
+    // The daemon makes the files itself, and so has every layout in memory, as in steady running.
     let daemon = site.daemon();
     fill_log(&site, LARGE_HOSTS, 0..1 + PERIOD_MINUTES);
     let filling_kib = daemon.peak_memory();

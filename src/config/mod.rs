@@ -9,6 +9,7 @@
 
 mod archives;
 mod commands;
+mod data;
 mod doubts;
 mod folders;
 mod keys;
@@ -31,6 +32,7 @@ use std::path::PathBuf;
 
 pub use archives::Archives;
 pub use commands::{CommandSettings, Commands};
+pub use data::{DataSettings, FlushPlaces};
 pub use folders::require_room_for;
 pub use load::{COMPANION, ConfigFiles, Loaded, OWN_FILE, PNP_SCRIPT, require_valid};
 pub use locate::{OWN_PATH, PNP_FOLDERS, path_named_in, pnp_folder_named_in, spool_named_in};
@@ -39,9 +41,9 @@ pub use permissions::{LivestatusAddress, PermissionSettings, TrustedProxies};
 pub use pnp_folder::{NPCD_FILE, keys_unknown_to_npcd, require_pnp_folder};
 pub use pnp_php::{define_pnp_constants, omd_site};
 pub use sections::{
-    AccountSettings, DataSettings, Endpoint, ExternalSettings, FlushPlaces, ForwardSettings,
-    GearmanSettings, IgnoreSettings, InputSettings, LogSettings, LogType, NewFileSettings, Storage,
-    StoreSettings, View, WebSettings,
+    AccountSettings, Endpoint, ExternalSettings, ForwardSettings, GearmanSettings, IgnoreSettings,
+    InputSettings, LogSettings, LogType, NewFileSettings, Storage, StoreSettings, View,
+    WebSettings,
 };
 pub use settings::Settings;
 pub use templates::{TemplateSettings, TemplateSite};

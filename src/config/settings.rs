@@ -3,11 +3,10 @@
 use std::path::{Component, Path, PathBuf};
 
 use super::sections::{
-    AccountSettings, DaemonSettings, DataSettings, ExternalSettings, ForwardSettings,
-    GearmanSettings, IgnoreSettings, InputSettings, LogSettings, NewFileSettings, StoreSettings,
-    WebSettings,
+    AccountSettings, DaemonSettings, ExternalSettings, ForwardSettings, GearmanSettings,
+    IgnoreSettings, InputSettings, LogSettings, NewFileSettings, StoreSettings, WebSettings,
 };
-use super::{LogType, PermissionSettings, TemplateSettings, TemplateSite};
+use super::{DataSettings, LogType, PermissionSettings, TemplateSettings, TemplateSite};
 
 /// The settings of one run, by section.
 ///

@@ -20,7 +20,7 @@ pub enum PathError {
     /// Clients know rrdcached's words.
     #[error("No such file: {}.", .0.display())]
     Missing(PathBuf),
-    #[error("{}: Permission denied, as it is no RRD file in a host's folder in RRDPATH", .0.display())]
+    #[error("{}: Permission denied, as it is no RRD file of a host in RRDPATH", .0.display())]
     Outside(PathBuf),
     #[error(transparent)]
     File(#[from] FileError),

@@ -5,17 +5,16 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use perfspool::perfdata::Problem;
 
 use super::group::{HostLines, ParsedLine};
+use super::outcomes::{LineState, add_outgoing, is_put_off, note_outcomes, passage_of};
 use super::results::LineResults;
 use super::{BatchError, Pipeline, Threading};
 use crate::base::epoch::Epoch;
 use crate::base::pool::{self, Panicked};
 use crate::base::warnings::{warn_once, warn_throttled};
-use crate::forward::Outgoing;
 use crate::line::check_result;
 use crate::line::reader::Passage;
-use crate::line::service_key::ServiceKey;
 use crate::line::verdict::Verdict;
-use crate::pending::{DeferredLine, Destination, HostWaiting};
+use crate::pending::Destination;
 use crate::store::{Entry, Outage, StoredBlocks, SyncGroup, Writer};
 
 /// What the workers of one batch share.
@@ -31,24 +30,6 @@ pub struct HostJob<'a> {
     pub host: HostLines<'a>,
     pub destination: Destination,
     pub group: SyncGroup,
-}
-
-/// How one line has fared so far, over all of its check results.
-#[derive(Clone)]
-struct LineState {
-    verdict: Verdict,
-    sample_count: usize,
-    /// Whether it goes to the write log without being tried.
-    is_put_off: bool,
-}
-
-impl LineState {
-    /// A line stays so if all of its check results are ignored.
-    const UNREAD: Self = Self {
-        verdict: Verdict::Ignored,
-        sample_count: 0,
-        is_put_off: false,
-    };
 }
 
 impl HostWork<'_> {
@@ -219,86 +200,6 @@ impl HostWork<'_> {
                 line.place()
             );
         }
-    }
-}
-
-fn passage_of(parsed: &ParsedLine<'_>) -> Passage {
-    parsed.line.chunk.origin.passage
-}
-
-/// Whether a line goes to the write log without being tried.
-fn is_put_off(parsed: &ParsedLine<'_>, destination: &Destination) -> bool {
-    match destination {
-        Destination::Log => true,
-        Destination::Store { except } => {
-            !except.is_empty()
-                && passage_of(parsed) != Passage::Deferred
-                && except
-                    .binary_search(&ServiceKey::of(&parsed.record))
-                    .is_ok()
-        }
-    }
-}
-
-/// Notes the verdicts that are final, and copies the lines that have to wait.
-fn note_outcomes<'a>(
-    job: &HostJob<'_>,
-    lines: &[&ParsedLine<'a>],
-    states: Vec<LineState>,
-    results: &mut LineResults<'a>,
-) {
-    let mut waiting = HostWaiting::default();
-    let mut logged_cause = None;
-
-    for (parsed, state) in lines.iter().zip(states) {
-        let must_wait = state.is_put_off || matches!(state.verdict, Verdict::Deferred { .. });
-        if !must_wait {
-            results.note(parsed.line, state.verdict);
-            continue;
-        }
-
-        if !parsed.line.chunk.origin.is_replay {
-            let service = ServiceKey::of(&parsed.record);
-            results.waiting.new_services.insert(service);
-        }
-
-        if let Verdict::Deferred { cause, is_brief } = state.verdict {
-            waiting.note_cause(&cause, is_brief);
-            waiting.deferred.push(deferred_copy(parsed));
-
-            if logged_cause.as_ref() != Some(&cause) {
-                warn_once!(reason = %cause, "{cause}; its lines wait, and the others go on");
-                logged_cause = Some(cause);
-            }
-        } else if job.destination == Destination::Log {
-            waiting.delayed.extend_from_slice(parsed.line.bytes());
-        } else {
-            waiting.deferred.push(deferred_copy(parsed));
-        }
-    }
-
-    results.waiting.add(job.host.folder.clone(), waiting);
-}
-
-fn deferred_copy(parsed: &ParsedLine<'_>) -> DeferredLine {
-    DeferredLine {
-        service: ServiceKey::of(&parsed.record),
-        time: parsed.record.time,
-        bytes: parsed.line.bytes().into(),
-        was_deferred: passage_of(parsed) == Passage::Deferred,
-    }
-}
-
-/// Adds the new lines that have samples, each service's in time order. They do not wait for the
-/// RRD files.
-fn add_outgoing(lines: &[&ParsedLine<'_>], states: &[LineState], outgoing: &mut Outgoing) {
-    let mut forwarded: Vec<usize> = (0..lines.len())
-        .filter(|&index| states[index].sample_count > 0 && passage_of(lines[index]) == Passage::New)
-        .collect();
-    forwarded.sort_by_key(|&index| (lines[index].record.service, lines[index].record.time));
-
-    for index in forwarded {
-        outgoing.add(lines[index].line.bytes(), states[index].sample_count);
     }
 }
 

@@ -9,6 +9,7 @@ mod group;
 mod host;
 mod logged;
 mod newcomers;
+mod outcomes;
 mod results;
 mod stats;
 
