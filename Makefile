@@ -66,7 +66,7 @@ deny:
 	scripts/deny $(TARGET)
 
 # PNP=/usr/local/pnp4nagios measures that installation too. ONLY=backlog,steady picks rows.
-# REAL_TIME=1 gives the row `delay` its 90 minutes.
+# REAL_TIME=1 gives the row `delay` its full hour.
 bench:
 	@scripts/install-packages build test
 	PNP='$(PNP)' ONLY='$(ONLY)' $(CARGO) bench --profile dist --locked --bench compare

@@ -14,7 +14,7 @@ use crate::{median, milliseconds, report, site, sync};
 const PERIOD_MINUTES: i64 = 30;
 const LARGE_HOSTS: i64 = 10_000;
 
-/// How much faster than the real one the steady row's time runs. `REAL_TIME=1` takes 90 minutes.
+/// How much faster than the real one the steady row's time runs. `REAL_TIME=1` takes an hour.
 fn speed_up() -> u32 {
     match std::env::var("REAL_TIME") {
         Ok(value) if !value.is_empty() => 1,
@@ -44,7 +44,7 @@ fn peer_site() -> Site {
 }
 
 /// A daemon and rrdcached, each of which writes a file once in 30 minutes, and rrdtool, which
-/// writes each sample. The first period fills the log and the cache, and two more are measured.
+/// writes each sample. The first period fills the log and the cache, and the second is measured.
 pub fn steady() {
     let period = (PERIOD_MINUTES as u32 * 60 / speed_up()).to_string();
     let ours = site(&format!("write_delay = {period}"));
@@ -69,13 +69,13 @@ pub fn steady() {
         sync();
     };
 
-    let measured = 1 + PERIOD_MINUTES..1 + 3 * PERIOD_MINUTES;
+    let measured = 1 + PERIOD_MINUTES..1 + 2 * PERIOD_MINUTES;
     in_time(1..measured.start, feed);
     let own_before = Usage::of(daemon.id());
     let cached_before = Usage::of(rrdcached.id());
     in_time(measured, feed);
 
-    let samples = (2 * PERIOD_MINUTES * HOSTS) as f64 * SOURCES_PER_HOST;
+    let samples = (PERIOD_MINUTES * HOSTS) as f64 * SOURCES_PER_HOST;
     let own = Cost::between(own_before, Usage::of(daemon.id()), samples);
     let cached = Cost::between(cached_before, Usage::of(rrdcached.id()), samples);
     drop(rrdcached);
