@@ -182,8 +182,9 @@ impl<'p> Releaser<'p> {
 
     /// Deletes the files, and returns those that have grown instead.
     fn delete(&self, claims: &[Claim]) -> Result<Vec<Claim>, FileError> {
-        // Deleting a file can mean waiting for the disk, so several threads do it.
-        let workers = self.pipeline.settings.input.workers;
+        // Deleting a file can mean waiting for the disk, which takes no processor.
+        const FEWEST_DELETERS: usize = 8;
+        let workers = self.pipeline.settings.input.workers.max(FEWEST_DELETERS);
         let results = pool::map(claims, workers, Claim::release);
 
         let mut grown = Vec::new();
