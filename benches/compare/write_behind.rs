@@ -131,9 +131,10 @@ pub fn image() {
     let site = site("write_delay = 5h");
     let minute = (now() - EPOCH) / 60;
     site.hand_over_workload(HOSTS, minute - 270..minute - PERIOD_MINUTES);
-    site.run("daemon --once").exits(0);
-
     let _daemon = site.daemon();
+    site.wait_until_drained();
+    site.run("flush").exits(0);
+
     fill_log(&site, HOSTS, minute - PERIOD_MINUTES..minute);
     let web = Web::start(site);
 

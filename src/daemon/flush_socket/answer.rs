@@ -108,13 +108,18 @@ impl Answerer {
     }
 
     fn write(&self, hosts: &[HostFolder]) -> Result<Option<Holdup>, BatchError> {
-        // The index may lack another process's lines, or all after an outage.
-        self.pipeline.log.refresh()?;
+        let log = &self.pipeline.log;
+        let has_work = || hosts.iter().any(|host| log.has_work(host));
 
-        let has_work = hosts.iter().any(|host| self.pipeline.log.has_work(host));
+        // The index may lack another process's lines, or all after an outage. A write looks anyway.
+        if !has_work() {
+            log.refresh()?;
+        }
+
+        let opens_round = has_work();
         let written = self.pipeline.write_hosts_patiently(hosts, LOCK_PATIENCE);
 
-        if has_work {
+        if opens_round {
             self.wakeup.wake();
         }
         if let Err(error) = &written {
