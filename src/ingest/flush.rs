@@ -95,7 +95,7 @@ fn flush_here(
     Ok(holdup.map(|holdup| holdup.cause.into()))
 }
 
-/// With RRD_DAEMON_OPTS, samples have come only as far as rrdcached. Its own FLUSHALL does not wait.
+/// With RRD_DAEMON_OPTS, samples have come only as far as rrdcached, whose FLUSHALL does not wait.
 pub fn flush_rrdcached(
     address: &str,
     data_dir: &Path,

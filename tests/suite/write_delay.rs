@@ -537,3 +537,15 @@ fn a_reload_that_leaves_a_data_folder_names_the_lines_that_stay_there() {
     site.run("flush --data data").exits(0);
     assert_eq!(site.last("S_a.rrd"), "2");
 }
+
+#[test]
+fn input_goes_on_once_the_log_has_so_many_files_that_it_is_paced() {
+    let (site, _daemon) = with_lines_waiting("sleep_time = 3600");
+
+    for second in 121..=1122 {
+        site.feed(&line_at(EPOCH + second, "S", &format!("a={second}")));
+    }
+
+    site.run("list web1 --json").says("\"value\":\"1122\"");
+    site.wait_until_log_is_empty();
+}
