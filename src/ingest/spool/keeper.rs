@@ -21,6 +21,8 @@ pub struct Keeper<'p> {
     is_behind: bool,
     /// Whether the last answer of [`Self::room`] has kept input back until more is written.
     has_kept_input_back: bool,
+    /// Whether it has done so until a pause is over.
+    has_paused_input: bool,
     /// Without a delay: the services of which this drain's input has gone to the log.
     own_services: HashSet<ServiceKey>,
     /// Whether it leaves the lines of earlier runs to whoever is at them already. A core's calls
@@ -37,6 +39,7 @@ impl<'p> Keeper<'p> {
             log: &pipeline.log,
             is_behind: false,
             has_kept_input_back: false,
+            has_paused_input: false,
             own_services: HashSet::default(),
             is_for_core: false,
         }
@@ -56,7 +59,8 @@ impl<'p> Keeper<'p> {
 
         let room = self.log.room();
         self.has_kept_input_back = room == 0 || (self.is_behind && !self.log.delays());
-        if self.has_kept_input_back || !self.log.input_pause().is_zero() {
+        self.has_paused_input = !self.log.input_pause().is_zero();
+        if self.has_kept_input_back || self.has_paused_input {
             return Ok(0);
         }
 
@@ -135,7 +139,13 @@ impl<'p> Keeper<'p> {
 
     /// How long it is until a step is needed even without new input.
     pub fn time_to_next_step(&self) -> Option<Duration> {
-        let pause = Some(self.log.input_pause()).filter(|pause| !pause.is_zero());
-        self.log.time_to_next_work().into_iter().chain(pause).min()
+        let next_work = self.log.time_to_next_work();
+        if !self.has_paused_input {
+            return next_work;
+        }
+
+        // It is zero if it has ended since, and nothing else would call for the step.
+        let pause = self.log.input_pause();
+        Some(next_work.map_or(pause, |next_work| next_work.min(pause)))
     }
 }
