@@ -164,10 +164,11 @@ pub fn next_name(kind: PendingKind, newest: u64) -> PendingName {
     PendingName { number, kind }
 }
 
-/// Writes and syncs a file under a hidden name. A line that is cut off would read as another value,
-/// so a file gets its name only once all of it is on disk.
-pub fn write_draft(folder: &Folder, name: PendingName, parts: &[&[u8]]) -> Result<(), FileError> {
-    let draft = draft_name(name);
+/// Adds a file, which is safe once the folder is synced. A line that is cut off would read as
+/// another value, so the file has a hidden name until all of it is on disk.
+pub fn write_whole(folder: &Folder, name: PendingName, parts: &[&[u8]]) -> Result<(), FileError> {
+    let name = name.to_string();
+    let draft = names::helper_file(&name, "new");
     let mut file = folder.create(&draft)?;
 
     let written = parts.iter().try_for_each(|part| file.write_all(part));
@@ -177,20 +178,11 @@ pub fn write_draft(folder: &Folder, name: PendingName, parts: &[&[u8]]) -> Resul
         let _ = folder.remove(&draft);
     }
     folder.context(synced, "write", &draft)?;
-
     failpoint::reach("log-drafted");
-    Ok(())
-}
 
-/// Gives a draft its name, which is safe once the folder is synced.
-pub fn publish(folder: &Folder, name: PendingName) -> Result<(), FileError> {
-    let renamed = folder.rename(draft_name(name), name.to_string());
+    let renamed = folder.rename(&draft, &name);
     if renamed.is_err() {
-        let _ = folder.remove(draft_name(name));
+        let _ = folder.remove(&draft);
     }
     renamed
-}
-
-fn draft_name(name: PendingName) -> String {
-    names::helper_file(&name.to_string(), "new").into()
 }

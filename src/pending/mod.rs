@@ -191,8 +191,7 @@ impl WriteLog {
         let folder = self.make_folder()?;
         let name = files::next_name(kind, self.index().newest());
         let head = file.head();
-        files::write_draft(&folder, name, &[&head, file.lines()])?;
-        files::publish(&folder, name)?;
+        files::write_whole(&folder, name, &[&head, file.lines()])?;
         folder.sync()?;
         failpoint::reach("logged");
 

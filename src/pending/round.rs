@@ -231,8 +231,7 @@ impl WriteLog {
         let mut name = None;
         if !marks.is_empty() {
             let next = files::next_name(PendingKind::Done, newest);
-            files::write_draft(folder, next, &[marks.render().as_bytes()])?;
-            files::publish(folder, next)?;
+            files::write_whole(folder, next, &[marks.render().as_bytes()])?;
             name = Some(next);
         }
         folder.sync()?;
