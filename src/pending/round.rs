@@ -108,7 +108,7 @@ impl WriteLog {
 
     /// Whether another process is writing from the log at this moment.
     pub fn is_in_other_hands(&self) -> bool {
-        if self.time_to_close().is_some() {
+        if self.has_open_round() {
             return false;
         }
 
@@ -162,6 +162,11 @@ impl WriteLog {
         self.rounds.enter().generation
     }
 
+    /// Whether something has been written from the log, and its sync has not begun.
+    pub fn has_open_round(&self) -> bool {
+        lock(&self.rounds.opened).is_some()
+    }
+
     /// `None` if no round is open.
     pub fn time_to_close(&self) -> Option<Duration> {
         let opened = (*lock(&self.rounds.opened))?;
@@ -172,7 +177,7 @@ impl WriteLog {
     /// been put back by another thread, which [`Self::replays`] shows.
     pub fn close_round(&self) -> Result<(), FileError> {
         let _closing = lock(&self.rounds.closing);
-        if self.time_to_close().is_none() {
+        if !self.has_open_round() {
             return Ok(());
         }
 

@@ -160,7 +160,7 @@ impl<'p> Drain<'p> {
     /// has nothing to prove.
     pub fn is_proven(&self) -> bool {
         let is_input_proven = self.releaser.has_released() || !self.releaser.has_open_group();
-        is_input_proven && self.pipeline.log.time_to_close().is_none()
+        is_input_proven && !self.pipeline.log.has_open_round()
     }
 
     /// Whether the input in hand is open, and has nothing more for now.
@@ -170,7 +170,7 @@ impl<'p> Drain<'p> {
 
     /// Whether it has files to delete, or has written from the log.
     pub fn needs_sync(&self) -> bool {
-        self.releaser.has_claims() || self.pipeline.log.time_to_close().is_some()
+        self.releaser.has_claims() || self.pipeline.log.has_open_round()
     }
 
     /// Whether the write log takes no batch for the moment.
