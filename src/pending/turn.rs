@@ -133,7 +133,7 @@ impl Turn<'_> {
         is_replay: bool,
         lines: &mut ShareLines,
     ) -> Result<(), FileError> {
-        let size = extents.iter().map(|extent| extent.length as usize).sum();
+        let size = Extent::total_length(extents) as usize;
         let mut bytes = Vec::with_capacity(size);
 
         for extent in extents {
@@ -260,10 +260,6 @@ impl Drop for Turn<'_> {
 
 /// Whether a service's lines lie in many more extents than they need. Each batch adds one.
 fn is_scattered(service: &ServiceShare) -> bool {
-    let size: u64 = service
-        .extents
-        .iter()
-        .map(|extent| u64::from(extent.length))
-        .sum();
+    let size = Extent::total_length(&service.extents);
     service.extents.len() as u64 >= size / RETRIED_OF_EACH + MOST_SPARE_EXTENTS
 }

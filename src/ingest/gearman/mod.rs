@@ -6,13 +6,13 @@ mod protocol;
 
 use std::io;
 use std::path::Path;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::Duration;
 
 pub use cipher::Cipher;
 pub use protocol::DEFAULT_PORT;
 
 use self::protocol::{Connection, Job};
-use crate::base::clock::Backoff;
+use crate::base::clock::{self, Backoff};
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
 use crate::base::threads::{Stop, Wakeup};
@@ -205,9 +205,7 @@ impl Consumer<'_> {
 
 /// The time orders the files, and the random part keeps those of two consumers apart.
 fn new_spool_file_name() -> String {
-    let now = SystemTime::now()
-        .duration_since(UNIX_EPOCH)
-        .unwrap_or_default();
+    let now = clock::since_1970();
 
     format!(
         "{}.{:06}.{:04x}.jobs",

@@ -129,7 +129,7 @@ impl Share {
     pub fn size(&self) -> u64 {
         let deferred = self.deferred.iter().flat_map(|share| &share.extents);
         let extents = deferred.chain(&self.delayed);
-        extents.map(|extent| u64::from(extent.length)).sum()
+        Extent::total_length(extents)
     }
 
     /// A name for each share that an earlier write may have taken and this one includes, and last

@@ -37,6 +37,14 @@ pub struct Extent {
     pub checksum: u32,
 }
 
+impl Extent {
+    /// The bytes of all of these.
+    pub fn total_length<'e>(extents: impl IntoIterator<Item = &'e Self>) -> u64 {
+        let lengths = extents.into_iter().map(|extent| u64::from(extent.length));
+        lengths.sum()
+    }
+}
+
 /// Why a host's lines are deferred.
 #[derive(Debug, Clone)]
 pub struct Holdup {
