@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Outcome, PARTLY, SUCCESS, load};
 use crate::base::names::HostFolder;
 use crate::config::ConfigFiles;
-use crate::ingest::flush::{FlushError, flush, flush_rrdcached};
+use crate::ingest::flush::{FlushError, flush, sync_through_rrdcached};
 use crate::process::logging::Audience;
 use crate::process::privileges;
 use crate::query::catalog::Catalog;
@@ -46,7 +46,7 @@ pub fn run(args: FlushArgs, config_files: ConfigFiles) -> Outcome {
     };
 
     if let Some(address) = &settings.data.rrdcached {
-        flush_rrdcached(address, &settings.data.dir, &hosts)?;
+        sync_through_rrdcached(address, &settings.data.dir, &hosts)?;
     }
     Ok(SUCCESS)
 }

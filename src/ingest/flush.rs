@@ -96,7 +96,7 @@ fn flush_here(
 }
 
 /// With RRD_DAEMON_OPTS, samples have come only as far as rrdcached, whose FLUSHALL does not wait.
-pub fn flush_rrdcached(
+pub fn sync_through_rrdcached(
     address: &str,
     data_dir: &Path,
     hosts: &[HostFolder],
