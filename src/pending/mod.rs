@@ -174,6 +174,7 @@ impl WriteLog {
     }
 
     fn add_files(&self, lines: &NewLines) -> Result<(), FileError> {
+        // Part of a deferred line may be stored already, so its next write is always a replay.
         self.add_file(PendingKind::Deferred, &lines.deferred_file(), true)?;
         self.add_file(PendingKind::Delayed, &lines.delayed_file(), lines.is_replay)
     }
@@ -206,6 +207,7 @@ impl WriteLog {
     fn make_folder(&self) -> Result<Folder, FileError> {
         let folder = Folder::make(&self.path)?;
         if self.index().file_count() == 0 {
+            // The data folder's internal folder, which may be as new, and the data folder.
             for parent in self.path.ancestors().skip(1).take(2) {
                 Folder::open(parent)?.sync()?;
             }

@@ -101,6 +101,7 @@ impl WriteLog {
             return state;
         }
 
+        // This waits until the last round is closed. Its closer needs `state`, so that goes first.
         drop(state);
         drop(lock(&self.rounds.closing));
         self.rounds.enter()

@@ -204,6 +204,8 @@ impl Turn<'_> {
             *deferred_again.entry(line.service).or_default() += 1;
         }
 
+        // A service whose lines all wait again keeps its extents. Otherwise each retry of a lasting
+        // fault would write them to the log anew.
         let mut unchanged = HashSet::default();
         for (service, chunk) in share.deferred.iter().zip(&lines.chunks) {
             let is_stuck = deferred_again.get(&service.service) == Some(&chunk.line_count);
