@@ -6,7 +6,6 @@
 use std::path::Path;
 
 use compact_str::CompactString;
-use rustix::fs::OFlags;
 
 use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
@@ -14,8 +13,8 @@ use crate::base::failpoint;
 use crate::base::names::{HostFolder, Stem};
 use crate::config::Storage;
 use crate::pnp::xml::{Document, Field, SourceElement};
-use crate::rrd::{Access, FetchError, OpenError, RrdFile};
-use crate::store::{Columns, Disposal, Edit, EditError, Layout, Slot, Store};
+use crate::rrd::{FetchError, RrdFile};
+use crate::store::{Columns, Edit, EditError, EditMode, KeptFor, Layout, Rewrite, Slot, Store};
 
 /// Why a service keeps its SINGLE file.
 #[derive(Debug, thiserror::Error)]
@@ -24,8 +23,8 @@ pub enum ConvertError {
     Edit(#[from] EditError),
     #[error(transparent)]
     File(#[from] FileError),
-    #[error("the SINGLE file {0}")]
-    Unreadable(#[from] OpenError),
+    #[error("the SINGLE file is missing")]
+    Missing,
     #[error(transparent)]
     Fetch(#[from] FetchError),
     #[error("the SINGLE file has computed sources or forecasting archives, which cannot be split")]
@@ -39,7 +38,7 @@ pub enum ConvertError {
 /// How to convert.
 #[derive(Debug, Clone, Copy)]
 pub struct Conversion {
-    pub is_dry_run: bool,
+    pub mode: EditMode,
     pub deletes_original: bool,
 }
 
@@ -58,7 +57,7 @@ impl Conversion {
         host: &HostFolder,
         stem: &Stem,
     ) -> Result<Vec<CompactString>, ConvertError> {
-        let mut edit = store.edit(host)?;
+        let edit = store.edit(host, self.mode)?;
         let Some(mut document) = edit.read_xml(stem)? else {
             return Ok(Vec::new());
         };
@@ -68,9 +67,8 @@ impl Conversion {
         }
 
         let shared = stem.shared_rrd_file();
-        edit.flush(&shared)?;
-        let original = look_at(&edit, &shared)?;
-        if !original.is_ordinary() {
+        let original = edit.look(&shared)?.ok_or(ConvertError::Missing)?;
+        if !original.definition.is_editable() {
             return Err(ConvertError::Unusual);
         }
 
@@ -82,33 +80,24 @@ impl Conversion {
 
         let targets = choose_files(&edit, &layout)?;
         let files = targets.iter().map(|target| target.file.clone()).collect();
-        if self.is_dry_run {
+        if self.mode == EditMode::DryRun {
             return Ok(files);
         }
 
-        copy(&mut edit, &shared, &original, &targets)?;
-        edit.publish()?;
+        let mut rewrite = edit.rewrite();
+        copy(&edit, &mut rewrite, &shared, &targets)?;
+        verify(&edit.path(&shared), &original, &rewrite, &targets)?;
         failpoint::reach("split");
 
         redirect(&mut document, edit.folder().path(), &targets);
-        edit.replace_xml(stem, &document)?;
-        edit.retire(&shared, self.disposal())?;
-        edit.finish();
+        rewrite.put_xml(stem, &document, &edit.model(&stem.xml_file())?)?;
+        if !self.deletes_original {
+            rewrite.keep(&shared, KeptFor::Converted);
+        }
+        rewrite.delete(&shared);
+        rewrite.commit()?;
         Ok(files)
     }
-
-    fn disposal(self) -> Disposal {
-        if self.deletes_original {
-            Disposal::Delete
-        } else {
-            Disposal::KeepAs("converted")
-        }
-    }
-}
-
-fn look_at(edit: &Edit<'_>, file: &str) -> Result<RrdFile, ConvertError> {
-    let handle = edit.folder().open_file(file, OFlags::RDONLY)?;
-    Ok(RrdFile::open(handle, Access::Look)?)
 }
 
 fn choose_files<'l>(edit: &Edit<'_>, layout: &'l Layout) -> Result<Vec<Target<'l>>, EditError> {
@@ -132,34 +121,43 @@ fn choose_files<'l>(edit: &Edit<'_>, layout: &'l Layout) -> Result<Vec<Target<'l
     Ok(targets)
 }
 
-/// Writes a draft for each target, and makes sure that it has all of its column.
+/// Writes a draft for each target.
 fn copy(
-    edit: &mut Edit<'_>,
+    edit: &Edit<'_>,
+    rewrite: &mut Rewrite<'_>,
     shared: &str,
-    original: &RrdFile,
     targets: &[Target<'_>],
 ) -> Result<(), ConvertError> {
-    for target in targets {
-        edit.draft(&target.file, |draft| {
-            original.copy_source(target.column, "1", draft)
-        })?;
-    }
+    let model = edit.model(shared)?;
+    let columns = edit.read_timelines(shared)?;
 
-    // librrd reads both sides, so that a mistake in our idea of the format cannot hide itself.
+    for target in targets {
+        let column = columns.get(target.column).ok_or(ConvertError::Mismatch)?;
+        let mut timeline = column.clone();
+        timeline.source.name = "1".into();
+
+        rewrite.keep(&target.file, KeptFor::Replaced);
+        rewrite.put_timelines(&target.file, &[timeline], &model)?;
+    }
+    Ok(())
+}
+
+/// librrd reads both sides, so that a mistake in our idea of the format cannot hide itself.
+fn verify(
+    path: &Path,
+    original: &RrdFile,
+    rewrite: &Rewrite<'_>,
+    targets: &[Target<'_>],
+) -> Result<(), ConvertError> {
     for span in original.spans() {
-        let all_columns = span.fetch(&edit.folder().path().join(shared))?;
+        let all_columns = span.fetch(path)?;
         for target in targets {
-            let copied = span.fetch(&edit.draft_path(&target.file))?;
+            let copied = span.fetch(&rewrite.draft_path(&target.file))?;
             let wanted = all_columns.column(target.column).map(as_bits);
             if !copied.column(0).map(as_bits).eq(wanted) {
                 return Err(ConvertError::Differs(target.slot.name.clone()));
             }
         }
-    }
-
-    // PNP knows nothing of the host's lock.
-    if look_at(edit, shared)?.last_update() != original.last_update() {
-        return Err(EditError::Busy.into());
     }
     Ok(())
 }

@@ -76,3 +76,9 @@ pub fn size(bytes: u64) -> String {
     }
     count(bytes, "byte")
 }
+
+/// The one of the `known` names that takes the fewest slips of the keyboard to become `typed`.
+pub fn nearest<S: AsRef<str>>(typed: &str, known: impl Iterator<Item = S>) -> Option<S> {
+    let typed = typed.to_lowercase();
+    known.min_by_key(|known| strsim::damerau_levenshtein(&typed, &known.as_ref().to_lowercase()))
+}

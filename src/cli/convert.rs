@@ -11,7 +11,7 @@ use crate::ingest::flush::{FlushError, flush};
 use crate::process::logging::Audience;
 use crate::process::privileges;
 use crate::query::catalog::Catalog;
-use crate::store::Store;
+use crate::store::{EditMode, Store};
 
 /// Split SINGLE files into one RRD file per data source, with all their history
 #[derive(clap::Args)]
@@ -58,7 +58,11 @@ pub fn run(args: ConvertArgs, config_files: ConfigFiles) -> Outcome {
     let catalog = Catalog::open(&settings.data.dir)?;
     let store = Store::new(&settings.data, &settings.store, &settings.new_files);
     let conversion = Conversion {
-        is_dry_run: args.dry_run,
+        mode: if args.dry_run {
+            EditMode::DryRun
+        } else {
+            EditMode::Real
+        },
         deletes_original: args.delete_originals,
     };
     let verb = if args.dry_run {

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::ConfigError;
+use crate::base::text;
 use crate::base::warnings::warn_once;
 
 const BYTE_ORDER_MARK: char = '\u{feff}';
@@ -85,10 +86,6 @@ fn unquote(value: &str) -> Option<&str> {
 
 /// The warning for a key that is not among `known`.
 pub fn unknown_key<'k>(place: &str, key: &str, known: impl Iterator<Item = &'k str>) -> String {
-    let lowercase = key.to_lowercase();
-    let nearest = known
-        .min_by_key(|known| strsim::damerau_levenshtein(&lowercase, &known.to_lowercase()))
-        .unwrap_or_default();
-
+    let nearest = text::nearest(key, known).unwrap_or_default();
     format!("{place}: unknown key {key:?} is ignored; did you mean {nearest}?")
 }

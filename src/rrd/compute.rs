@@ -387,7 +387,7 @@ fn function_of(archive: &Archive) -> Function {
 }
 
 /// The value of a partial row that has no known step yet.
-fn empty_value(function: Function) -> f64 {
+pub fn empty_value(function: Function) -> f64 {
     match function {
         Function::Average => 0.0,
         Function::Min => f64::INFINITY,
@@ -397,7 +397,7 @@ fn empty_value(function: Function) -> f64 {
 }
 
 /// The minimum, maximum or last of a row's value so far and a newer rate.
-fn pick(function: Function, so_far: f64, rate: f64) -> f64 {
+pub fn pick(function: Function, so_far: f64, rate: f64) -> f64 {
     match function {
         Function::Min if rate >= so_far => so_far,
         Function::Max if rate <= so_far => so_far,

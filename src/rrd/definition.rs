@@ -2,6 +2,8 @@
 
 use compact_str::CompactString;
 
+use super::header::Header;
+
 /// librrd reads no more of a data source's name.
 pub const LONGEST_DS_NAME: usize = 19;
 /// The bytes that one value takes in a row.
@@ -21,7 +23,7 @@ impl Definition {
     pub fn new(sources: Vec<DataSource>, step: u32, archives: &[String]) -> Option<Self> {
         let archives = archives
             .iter()
-            .map(|text| Archive::parse(text))
+            .map(|text| Archive::parse(text, step))
             .collect::<Option<_>>()?;
 
         Some(Self {
@@ -39,6 +41,30 @@ impl Definition {
     /// The names of the [columns](Self::columns).
     pub fn column_names(&self) -> Vec<CompactString> {
         self.columns().map(|source| source.name.clone()).collect()
+    }
+
+    /// Whether both have the same step and archives, whatever their sources.
+    pub fn has_shape_of(&self, other: &Self) -> bool {
+        self.step == other.step && self.archives == other.archives
+    }
+
+    /// The bytes that a file takes.
+    pub fn file_size(&self) -> u64 {
+        let header_size = Header::new(self).size() as u64;
+        header_size.saturating_add(self.size_before(self.archives.len()))
+    }
+
+    /// Whether a file of it can be had as timelines.
+    pub fn is_editable(&self) -> bool {
+        /// Far beyond any real archive, and far from where sums of times overflow.
+        const LONGEST_ARCHIVE: i64 = 1 << 50;
+
+        let length = |archive: &Archive| {
+            let row_seconds = archive.row_seconds(self.step);
+            row_seconds.saturating_mul(archive.rows as i64)
+        };
+        let mut lengths = self.archives.iter().map(length);
+        self.is_ordinary() && lengths.all(|length| (1..=LONGEST_ARCHIVE).contains(&length))
     }
 
     /// Whether it has neither computed sources nor forecasting archives.
@@ -156,20 +182,66 @@ pub struct Archive {
 }
 
 impl Archive {
-    /// Reads `RRA:function:xff:steps:rows`.
-    fn parse(text: &str) -> Option<Self> {
+    /// The seconds that one row covers in a file with this step.
+    pub(super) fn row_seconds(&self, step: i64) -> i64 {
+        step.saturating_mul(self.steps as i64)
+    }
+
+    /// Whether the same steps give both the same row.
+    pub(super) fn is_made_like(&self, other: &Self) -> bool {
+        // Two programs may read one fraction to different last bits.
+        let is_same_xff = (self.xff - other.xff).abs() < 1e-9;
+        self.function == other.function && self.steps == other.steps && is_same_xff
+    }
+
+    /// Reads `RRA:function:xff:steps:rows`, for a file with this step.
+    fn parse(text: &str, step: u32) -> Option<Self> {
         let fields: Vec<&str> = text.split(':').collect();
         let [_, function, xff, steps, rows] = fields[..] else {
             return None;
         };
 
+        let steps = parse_count(steps, step.into())?;
+        let row_seconds = steps.checked_mul(step.into())?;
         Some(Self {
             function: Some(Function::from_name(function)?),
-            rows: rows.parse().ok()?,
-            steps: steps.parse().ok()?,
+            rows: parse_count(rows, row_seconds)?,
+            steps,
             xff: xff.parse().ok()?,
         })
     }
+}
+
+impl PartialEq for Archive {
+    fn eq(&self, other: &Self) -> bool {
+        self.is_made_like(other) && self.rows == other.rows
+    }
+}
+
+/// A number, or a length of time such as `2y` that is a whole number of `seconds_each`.
+fn parse_count(text: &str, seconds_each: u64) -> Option<u64> {
+    const DAY: u64 = 86400;
+    // A month and a year are as long as rrdtool takes them to be.
+    const UNITS: [(char, u64); 7] = [
+        ('s', 1),
+        ('m', 60),
+        ('h', 3600),
+        ('d', DAY),
+        ('w', 7 * DAY),
+        ('M', 31 * DAY),
+        ('y', 366 * DAY),
+    ];
+
+    for (unit, unit_seconds) in UNITS {
+        if let Some(number) = text.strip_suffix(unit) {
+            let seconds = number.parse::<u64>().ok()?.checked_mul(unit_seconds)?;
+            if !seconds.is_multiple_of(seconds_each) {
+                return None;
+            }
+            return seconds.checked_div(seconds_each);
+        }
+    }
+    text.parse().ok()
 }
 
 /// A consolidation function: how the rates of several steps become the value of one row.

@@ -193,6 +193,11 @@ impl RrdFile {
         lease::start_writeback(&self.file);
     }
 
+    /// Undoes what [`Self::open`] has told the kernel.
+    pub(super) fn expect_whole_read(&self) {
+        let _ = rustix::fs::fadvise(&self.file, 0, None, Advice::Sequential);
+    }
+
     /// Where an archive starts in the file. One past the last archive gives the end of the rows.
     pub(super) fn archive_offset(&self, archive: usize) -> u64 {
         self.header.size() as u64 + self.definition.size_before(archive)

@@ -27,6 +27,8 @@
 //!   the file's last update, and whether they are repeats of what the file has.
 //! - [`Checkpoint`](checkpoint::Checkpoint) is the state from before the latest sync group, kept in
 //!   spare words of the header. `prepare` maintains it, and uses it to recognise repeats.
+//! - [`Timeline`] is all that a file holds of one source. Stored history is changed in that form,
+//!   and written as a new file.
 //! - [`CachedClient`](cached::CachedClient) hands samples to rrdcached, in place of `prepare` and
 //!   `commit`.
 //!
@@ -72,21 +74,24 @@ mod header;
 pub mod librrd;
 pub mod prefetch;
 mod samples;
-mod split;
 mod state;
 #[cfg(test)]
 mod tests;
+mod timeline;
 mod update;
+mod whole;
 
 pub use definition::{Archive, DataSource, Definition, Function, LONGEST_DS_NAME, SourceKind};
 pub use fetch::{FetchError, Span};
 pub use file::{Access, OpenError, RrdFile};
 pub use header::Damage;
 pub use samples::{Samples, read_float, spell_float};
+pub use timeline::{Erasure, FillMode, Loss, SampleUse, Stretch, Timeline, Touched};
 pub use update::{LateSamples, PendingUpdate};
+pub use whole::write_timelines;
 
 pub use crate::pnp::UNKNOWN;
 
 /// The advice for a service whose check results come further apart than its heartbeat.
 pub const HEARTBEAT_REMEDY: &str = "check it more often, or raise RRD_HEARTBEAT and, \
-    for files that exist, run `rrdtool tune FILE --heartbeat 1:SECONDS`";
+    for files that exist, run `perfspool reshape`";

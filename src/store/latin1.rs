@@ -5,6 +5,22 @@ use std::os::unix::ffi::OsStrExt;
 
 use crate::base::error::FileError;
 use crate::base::folder::Folder;
+use crate::base::text;
+
+/// The same as [`adopt`], for all of a folder's files.
+pub fn adopt_all(folder: &Folder) -> Result<(), FileError> {
+    let mut names = Vec::new();
+    folder.list(|name, _| {
+        if name.to_str().is_none() {
+            names.push(text::decode(name.as_bytes()).into_owned());
+        }
+    })?;
+
+    for name in names {
+        adopt(folder, &name)?;
+    }
+    Ok(())
+}
 
 /// Gives such a file its UTF-8 name, so that its history continues.
 pub fn adopt(folder: &Folder, name: &str) -> Result<(), FileError> {

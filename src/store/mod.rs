@@ -58,7 +58,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use self::cache::LayoutCache;
-pub use self::edit::{Disposal, Edit, EditError};
+pub use self::edit::{Edit, EditError, EditMode, KeptCopy, KeptFor, Model, Rewrite};
 use self::fault::Fault;
 pub use self::fault::Outage;
 pub use self::mount::DataFolder;

@@ -7,6 +7,7 @@ use std::{mem, panic};
 use rustix::fs::OFlags;
 
 use super::cache::{CachedLayout, Layouts, ServiceNames};
+use super::edit::intent;
 use super::ledger::Ledger;
 use super::service_writer::ServiceWriter;
 use super::xml_writer::Drafts;
@@ -170,15 +171,23 @@ impl<'s> Writer<'s> {
     /// Opens a host's folder, which it makes if need be. The lock lasts as long as the handle.
     fn lock_host(&self, name: &HostFolder) -> Result<Folder, Fault> {
         latin1::adopt(&self.root, name)?;
-        let folder = self.root.make_child(name.as_str(), OFlags::empty())?;
 
-        // A host's folder can be a link to another disk.
-        self.unsynced.note(&folder)?;
+        loop {
+            let folder = self.root.make_child(name.as_str(), OFlags::empty())?;
 
-        if !folder.lock(HOST_LOCK_PATIENCE)? {
-            return Err(Fault::locked(folder.path()));
+            // A host's folder can be a link to another disk.
+            self.unsynced.note(&folder)?;
+
+            if !folder.lock(HOST_LOCK_PATIENCE)? {
+                return Err(Fault::locked(folder.path()));
+            }
+
+            // Whoever had the lock may have renamed the folder, or deleted it.
+            if self.root.has_child(name, &folder) {
+                intent::finish(&folder)?;
+                return Ok(folder);
+            }
         }
-        Ok(folder)
     }
 }
 

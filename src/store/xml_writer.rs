@@ -27,11 +27,11 @@ const PAGE_SIZE: usize = 4096;
 const ROOM_TO_GROW: usize = 128;
 const SIZE_STEP: usize = 512;
 
-fn draft_name(file: &str) -> CompactString {
+pub fn draft_name(file: &str) -> CompactString {
     names::helper_file(file, "new")
 }
 
-fn twin_name(file: &str) -> CompactString {
+pub fn twin_name(file: &str) -> CompactString {
     names::helper_file(file, "twin")
 }
 
@@ -251,14 +251,16 @@ impl Drafts {
     }
 }
 
-/// Writes, syncs and publishes a draft, for a caller that holds the host's lock throughout.
-pub fn replace_now(folder: &Folder, stem: &Stem, xml: String) -> Result<(), FileError> {
+/// Publishes a draft that a writer has left, or has not got to yet. The caller holds the host's
+/// lock. One that is not whole stays for that writer.
+pub fn publish_if_sound(folder: &Folder, stem: &Stem) -> Result<(), FileError> {
     let file = stem.xml_file();
-    write_draft(folder, &file, xml)?;
-    sync_draft(folder, &file)?;
+    if read_if_sound(folder, &draft_name(&file), stem)?.is_none() {
+        return Ok(());
+    }
 
-    folder.rename(draft_name(&file), file)?;
-    folder.sync()
+    if_present(sync_draft(folder, &file))?;
+    folder.rename(draft_name(&file), file)
 }
 
 fn write_draft(folder: &Folder, file: &str, mut xml: String) -> Result<Stamp, FileError> {

@@ -5,15 +5,20 @@ use std::io::{self, Read, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+use jiff::civil::DateTime;
+use jiff::tz::TimeZone;
 use rustix::fs::{self, AtFlags, Mode, OFlags, RenameFlags};
 use rustix::io::Errno;
 
 use super::{Folder, Stamp};
+use crate::base::epoch::Epoch;
 use crate::base::error::{FileError, if_present};
 use crate::base::names;
 
 /// An older draft is taken to have no process that is still writing it.
 const ABANDONED_AFTER_SECONDS: i64 = 60;
+/// Local time.
+const ASIDE_TIME_FORMAT: &str = "%Y%m%d-%H%M%S";
 
 impl Folder {
     /// Opens a file. Never blocks, whatever kind of file has that name.
@@ -132,7 +137,7 @@ impl Folder {
     /// For a name that could not be opened: fails if it is a link, such as one to a disk that is
     /// not mounted.
     pub fn require_no_link(&self, name: &str) -> Result<(), FileError> {
-        if self.file_type(name.as_ref()).is_symlink() {
+        if self.is_link(name) {
             return self.context(Err(Errno::NOENT), "follow the link", name);
         }
         Ok(())
@@ -174,17 +179,48 @@ impl Folder {
 
     /// Renames a file to `<name>.<why>-<time>`, numbered if that is taken, and returns that name.
     pub fn move_aside(&self, name: &str, why: &str) -> Result<String, FileError> {
+        let aside = self.name_aside(name, why)?;
+        self.rename(name, &aside)?;
+        Ok(aside)
+    }
+
+    /// The name that [`Self::move_aside`] would give a file now.
+    pub fn name_aside(&self, name: &str, why: &str) -> Result<String, FileError> {
         let now = jiff::ZonedDateTime::now();
-        let suffix = format!("{why}-{}", now.strftime("%Y%m%d-%H%M%S"));
+        let suffix = format!("{why}-{}", now.strftime(ASIDE_TIME_FORMAT));
 
         let mut number = 1;
         loop {
             let aside = names::with_suffix(name, &names::numbered(&suffix, number));
             if !self.has(&aside)? {
-                self.rename(name, &aside)?;
                 return Ok(aside.into());
             }
             number += 1;
         }
     }
+
+    /// Gives a file a second name. `false` if the file system or the file's owner allows none.
+    pub fn link(&self, name: &str, second: &str) -> Result<bool, FileError> {
+        match fs::linkat(&self.handle, name, &self.handle, second, AtFlags::empty()) {
+            Ok(()) => Ok(true),
+            Err(Errno::PERM | Errno::OPNOTSUPP | Errno::NOSYS | Errno::MLINK) => Ok(false),
+            Err(errno) => self.context(Err(errno), "create", second),
+        }
+    }
+
+    /// Whether the name is that of a symbolic link.
+    pub fn is_link(&self, name: &str) -> bool {
+        self.file_type(name.as_ref()).is_symlink()
+    }
+}
+
+/// Why and when a file of this name was [moved aside](Folder::move_aside). `None` for other names.
+pub fn read_name_aside(name: &str) -> Option<(&str, Epoch)> {
+    let (_, suffix) = name.rsplit_once('.')?;
+    let unnumbered = suffix.split('_').next()?;
+    let (why, time) = unnumbered.split_once('-')?;
+
+    let time = DateTime::strptime(ASIDE_TIME_FORMAT, time).ok()?;
+    let zoned = time.to_zoned_datetime(TimeZone::system()).ok()?;
+    Some((why, Epoch::from_seconds(zoned.timestamp().as_second())))
 }

@@ -20,6 +20,7 @@ use rustix::io::Errno;
 
 use crate::base::error::{At, FileError, if_present};
 
+pub use files::read_name_aside;
 pub use stamp::Stamp;
 pub use unsynced::Unsynced;
 
@@ -127,6 +128,14 @@ impl Folder {
         at_path.dev() == self.metadata.dev() && at_path.ino() == self.metadata.ino()
     }
 
+    /// Whether `name` in this folder still leads to `child`.
+    pub fn has_child(&self, name: &str, child: &Self) -> bool {
+        let Ok(found) = fs::statat(&self.handle, name, AtFlags::empty()) else {
+            return false;
+        };
+        found.st_dev == child.metadata.dev() && found.st_ino == child.metadata.ino()
+    }
+
     /// Takes the folder's advisory lock until it is dropped. `false` if `patience` runs out.
     pub fn lock(&self, patience: Duration) -> Result<bool, FileError> {
         keep_trying(patience, || self.try_lock())
@@ -138,6 +147,17 @@ impl Folder {
             Err(Errno::WOULDBLOCK) => Ok(false),
             Err(errno) => Err(errno).at("lock", &self.path),
         }
+    }
+
+    /// The bytes that its file system has free, without those kept for root.
+    pub fn free_space(&self) -> Result<u64, FileError> {
+        let disk = fs::fstatvfs(&self.handle).at("look at", &self.path)?;
+        Ok(disk.f_bavail.saturating_mul(disk.f_frsize))
+    }
+
+    /// The number of its file system.
+    pub fn device(&self) -> u64 {
+        self.metadata.dev()
     }
 
     /// Puts the folder's entries on disk.
