@@ -5,6 +5,10 @@ use compact_str::CompactString;
 use super::xml::{Document, Field, SourceElement};
 use crate::base::names::{self, HostFolder, Stem};
 
+/// The search for a service goes on past this many of its stems that are free. Namesakes that came
+/// before it may have been renamed or pruned.
+pub const MOST_FREE_STEMS: usize = 2;
+
 /// A service as the core names it.
 #[derive(Debug, Clone, Copy)]
 pub struct Identity<'a> {
@@ -22,7 +26,13 @@ impl Identity<'_> {
 
     /// Whether the `document` at one of its stems is its own, rather than a namesake's.
     pub fn owns(&self, document: &Document<'_>, stem: &Stem) -> bool {
-        !self.is_other_service(document, stem) && !self.is_other_host(document)
+        !self.is_other_service(document, stem) && !is_other_host(document, self.host)
+    }
+
+    /// Whether the document has its very names. That is the test behind a stem that is free.
+    pub fn is_named_in(&self, document: &Document<'_>) -> bool {
+        is_named(document, "DISP_SERVICEDESC", self.service)
+            && is_named(document, "DISP_HOSTNAME", self.host)
     }
 
     /// Whether the document names another service, whose name leads to this `stem` as well.
@@ -37,14 +47,14 @@ impl Identity<'_> {
         // A name that does not lead to this file was put there by hand, and is no other service's.
         leads_to(&document.name("DISP_SERVICEDESC"), stem)
     }
+}
 
-    /// Whether the document names another host, which has the same folder.
-    fn is_other_host(&self, document: &Document<'_>) -> bool {
-        if is_named(document, "DISP_HOSTNAME", self.host) {
-            return false;
-        }
-        HostFolder::of(&document.name("DISP_HOSTNAME")) == HostFolder::of(self.host)
+/// Whether the document names another host, which has the same folder.
+pub fn is_other_host(document: &Document<'_>, host: &str) -> bool {
+    if is_named(document, "DISP_HOSTNAME", host) {
+        return false;
     }
+    HostFolder::of(&document.name("DISP_HOSTNAME")) == HostFolder::of(host)
 }
 
 /// The core's object whose rights decide who sees an XML file. The names are [`comparable`].
@@ -89,7 +99,7 @@ impl CoreObject {
 }
 
 /// Whether `stem` is one of those of the `service` that an XML file names.
-fn leads_to(service: &str, stem: &Stem) -> bool {
+pub fn leads_to(service: &str, stem: &Stem) -> bool {
     // A character that the XML could not keep is an underscore in the stem.
     let wanted = Stem::of(service).replace('_', "");
     let is_wanted = |stem: &str| stem.replace('_', "") == wanted;

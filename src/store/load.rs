@@ -1,14 +1,19 @@
 //! Reads, from the files in a host's folder, what a plan needs to know about a service.
 
+use std::path::Path;
+
 use rustix::fs::OFlags;
 
 use super::plan::{Adoption, Columns, Layout, SingleFile};
+use super::xml_writer::FoundXml;
 use super::{latin1, xml_writer};
 use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
-use crate::base::names::Stem;
+use crate::base::names::{HostFolder, Stem};
 use crate::config::Storage;
 use crate::line::check_result::CheckResult;
+use crate::pnp::identity::{Identity, MOST_FREE_STEMS};
+use crate::pnp::xml::Document;
 use crate::rrd::{Access, OpenError, RrdFile};
 
 /// The layout for the service of `check`: the cached one if its XML file is still the same.
@@ -68,26 +73,25 @@ fn is_current(folder: &Folder, cached: &Layout) -> Result<bool, FileError> {
 /// Two services whose names clean to the same stem are told apart by the names in the XML.
 fn read_layout(folder: &Folder, check: &CheckResult<'_>) -> Result<Layout, FileError> {
     let identity = check.identity();
+    let mut stems = identity.stems();
     let mut free_stem = Stem::default();
 
-    for stem in identity.stems() {
+    for stem in stems.by_ref() {
         latin1::adopt(folder, &stem.xml_file())?;
         let Some(found) = xml_writer::read_or_clear(folder, &stem)? else {
             folder.require_no_link(&stem.xml_file())?;
             free_stem = stem;
             break;
         };
-        if !identity.owns(&found.document, &stem) {
-            continue;
+        if identity.owns(&found.document, &stem) {
+            return layout_of(folder, stem, &found);
         }
+    }
 
-        let mut layout = Layout::from_document(stem, &found.document);
-        for slot in &layout.slots {
-            latin1::adopt(folder, &slot.file)?;
-        }
-        layout.stamp = found.visible;
-        layout.is_changed = found.visible.is_none();
-        return Ok(layout);
+    if let Some((stem, _)) = behind_free_stem(folder, identity, stems)?
+        && let Some(found) = xml_writer::read_or_clear(folder, &stem)?
+    {
+        return layout_of(folder, stem, &found);
     }
 
     if free_stem != Stem::of(&check.service) {
@@ -101,6 +105,62 @@ fn read_layout(folder: &Folder, check: &CheckResult<'_>) -> Result<Layout, FileE
         );
     }
     Ok(Layout::new(free_stem))
+}
+
+fn layout_of(folder: &Folder, stem: Stem, found: &FoundXml) -> Result<Layout, FileError> {
+    let mut layout = Layout::from_document(stem, &found.document);
+    for slot in &layout.slots {
+        latin1::adopt(folder, &slot.file)?;
+    }
+
+    layout.stamp = found.visible;
+    layout.is_changed = found.visible.is_none();
+    Ok(layout)
+}
+
+/// A service's stem and XML, if it has any. It changes nothing.
+pub fn find(
+    folder: &Folder,
+    identity: Identity<'_>,
+) -> Result<Option<(Stem, Document<'static>)>, FileError> {
+    let mut stems = identity.stems();
+
+    for stem in stems.by_ref() {
+        match xml_writer::read(folder, &stem)? {
+            Some(document) if identity.owns(&document, &stem) => return Ok(Some((stem, document))),
+            Some(_) => {}
+            None => break,
+        }
+    }
+    behind_free_stem(folder, identity, stems)
+}
+
+/// The same without the stem. A file that cannot be read is reported when the service is stored.
+pub fn find_in_data_folder(data_dir: &Path, identity: Identity<'_>) -> Option<Document<'static>> {
+    let path = data_dir.join(HostFolder::of(identity.host).as_str());
+    let folder = Folder::open(&path).ok()?;
+
+    let (_, document) = find(&folder, identity).ok()??;
+    Some(document)
+}
+
+/// Looks among the `stems` that follow the first free one.
+fn behind_free_stem(
+    folder: &Folder,
+    identity: Identity<'_>,
+    stems: impl Iterator<Item = Stem>,
+) -> Result<Option<(Stem, Document<'static>)>, FileError> {
+    let mut free_stems = 1;
+
+    for stem in stems {
+        match xml_writer::read(folder, &stem)? {
+            Some(document) if identity.is_named_in(&document) => return Ok(Some((stem, document))),
+            Some(_) => {}
+            None if free_stems >= MOST_FREE_STEMS => break,
+            None => free_stems += 1,
+        }
+    }
+    Ok(None)
 }
 
 /// The header of a file, if there is a sound one.

@@ -6,10 +6,8 @@ use compact_str::CompactString;
 use foldhash::HashMap;
 
 use super::cache::{LayoutCache, ServiceNames};
-use super::{Store, xml_writer};
-use crate::base::folder::Folder;
+use super::{Store, load};
 use crate::base::names;
-use crate::base::names::HostFolder;
 use crate::line::multi::{self, OwnBlocks};
 use crate::line::record::Record;
 use crate::pnp::identity::Identity;
@@ -45,7 +43,7 @@ impl<'s> StoredBlocks<'s> {
         {
             return Some(block);
         }
-        on_disk(self.data_dir, identity)
+        multi::own_block_in(&load::find_in_data_folder(self.data_dir, identity)?)
     }
 }
 
@@ -67,18 +65,4 @@ impl OwnBlocks for StoredBlocks<'_> {
         self.known.insert(key, block.clone());
         block
     }
-}
-
-/// An XML file that cannot be read is reported when the service is stored.
-fn on_disk(data_dir: &Path, identity: Identity<'_>) -> Option<CompactString> {
-    let path = data_dir.join(HostFolder::of(identity.host).as_str());
-    let folder = Folder::open(&path).ok()?;
-
-    for stem in identity.stems() {
-        let document = xml_writer::read(&folder, &stem).ok()??;
-        if identity.owns(&document, &stem) {
-            return multi::own_block_in(&document);
-        }
-    }
-    None
 }

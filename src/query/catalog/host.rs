@@ -10,7 +10,7 @@ use crate::base::error::{FileError, if_present};
 use crate::base::folder::Folder;
 use crate::base::names::{self, HostFolder, Stem};
 use crate::base::warnings::warn_once;
-use crate::pnp::identity::{self, Identity};
+use crate::pnp::identity::{self, Identity, MOST_FREE_STEMS};
 use crate::pnp::xml::Document;
 use crate::query::flusher::Flusher;
 use crate::rights::Rights;
@@ -143,7 +143,7 @@ impl Host {
             first = self.read_discreetly(&Stem::of(names::HOST_SERVICE))?;
         }
 
-        let best = first.and_then(|first| self.best_namesake(first, name));
+        let best = self.best_namesake(first, name);
         best.ok_or_else(|| CatalogError::NoService(self.name.to_string(), name.into()))
     }
 
@@ -162,12 +162,11 @@ impl Host {
 
     /// Of `first` and the services with numbered stems after it, the earliest that fits best.
     /// Those that are hidden are passed over.
-    fn best_namesake(&self, first: Service, name: &str) -> Option<Service> {
+    fn best_namesake(&self, first: Option<Service>, name: &str) -> Option<Service> {
         // A stem stands for the title of the service that has it.
-        let stem_title = if first.stem.as_str() == name {
-            Some(first.title())
-        } else {
-            None
+        let stem_title = match &first {
+            Some(first) if first.stem.as_str() == name => Some(first.title()),
+            _ => None,
         };
         let fit = |service: &Service| self.fit(service, name, stem_title.as_deref());
         let identity = Identity {
@@ -176,17 +175,20 @@ impl Host {
             is_child: false,
         };
 
-        let mut best = Some(first).filter(|first| self.is_covered(first));
+        let mut free_stems = usize::from(first.is_none());
+        let mut best = first.filter(|first| self.is_covered(first));
         for stem in identity.stems().skip(1) {
             let best_fit = best.as_ref().map_or(Fit::StemOnly, fit);
-            if best_fit == Fit::ServiceAndHost {
+            if best_fit == Fit::ServiceAndHost || free_stems > MOST_FREE_STEMS {
                 break;
             }
-            let Ok(Some(namesake)) = self.read(&stem) else {
-                break;
-            };
-            if fit(&namesake) > best_fit && self.is_covered(&namesake) {
-                best = Some(namesake);
+
+            match self.read(&stem) {
+                Ok(Some(namesake)) if fit(&namesake) > best_fit && self.is_covered(&namesake) => {
+                    best = Some(namesake);
+                }
+                Ok(Some(_)) => {}
+                Ok(None) | Err(_) => free_stems += 1,
             }
         }
         best
