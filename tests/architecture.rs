@@ -134,11 +134,13 @@ fn each_way_to_reach_a_higher_layer_is_noticed() {
 
 #[test]
 fn the_code_that_decides_does_no_io() {
-    const PURE: [&str; 6] = [
+    const PURE: [&str; 8] = [
         "perfdata",
         "pnp",
         "store/plan",
         "rrd/compute.rs",
+        "rrd/timeline",
+        "admin/history/rename/plan.rs",
         "pending/format",
         "pending/index",
     ];

@@ -5,6 +5,7 @@
 mod disk;
 mod peers;
 mod permissions;
+mod reshape;
 mod services;
 mod storing;
 #[path = "../../tests/support/mod.rs"]
@@ -54,6 +55,9 @@ fn main() {
     }
     if is_wanted("delay-large") {
         write_behind::large_site();
+    }
+    if is_wanted("reshape") {
+        reshape::whole_site();
     }
     if is_wanted("image") {
         services::image();

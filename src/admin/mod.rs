@@ -3,5 +3,6 @@
 pub mod backfill;
 pub mod convert;
 pub mod health;
+pub mod history;
 pub mod migrate;
 pub mod verify;

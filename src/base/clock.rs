@@ -33,6 +33,32 @@ pub fn span(seconds: i64) -> String {
     }
 }
 
+/// Reads a length of time such as `90d` or `6 months`, as seconds. A `-` before it means nothing.
+///
+/// It is for what gets deleted, so it refuses a text that could well mean something much longer.
+pub fn parse_span(text: &str) -> Result<i64, &'static str> {
+    const EXPECTED: &str = "expected a whole number and a unit, such as 12h, 90d, 6months or 2y";
+
+    let text = text.trim().trim_start_matches('-');
+    let unit_start = text.find(|c: char| !c.is_ascii_digit());
+    let (digits, unit) = text.split_at(unit_start.unwrap_or(text.len()));
+    let number: i64 = digits.parse().map_err(|_| EXPECTED)?;
+
+    let seconds = match unit.trim().to_lowercase().as_str() {
+        "" if (1..HOUR).contains(&number) => return Err(EXPECTED),
+        "m" => return Err("m could mean minutes or months; write min or months"),
+        "" | "s" | "sec" | "second" | "seconds" => 1,
+        "min" | "minute" | "minutes" => MINUTE,
+        "h" | "hour" | "hours" => HOUR,
+        "d" | "day" | "days" => DAY,
+        "w" | "week" | "weeks" => 7 * DAY,
+        "mo" | "mon" | "month" | "months" => 31 * DAY,
+        "y" | "year" | "years" => 366 * DAY,
+        _ => return Err(EXPECTED),
+    };
+    number.checked_mul(seconds).ok_or(EXPECTED)
+}
+
 /// Pauses that double, and stay short enough that retries are at most ten seconds apart.
 #[derive(Default)]
 pub struct Backoff {
@@ -64,5 +90,30 @@ impl Backoff {
         let was_failing = self.is_failing();
         self.failures = 0;
         was_failing
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_span_that_could_mean_something_much_longer_is_refused() {
+        assert_eq!(parse_span("90d"), Ok(90 * DAY));
+        assert_eq!(parse_span("-2 Weeks"), Ok(14 * DAY));
+        assert_eq!(parse_span("86400"), Ok(DAY));
+
+        for text in ["90", "6m", "6M", "1.5y", "d", ""] {
+            assert!(parse_span(text).is_err(), "{text}");
+        }
+    }
+
+    proptest! {
+        #[test]
+        fn no_span_is_negative_or_panics(text in "[- ]?[0-9]{0,22} ?(s|min|d|y|\\PC){0,2}") {
+            prop_assert!(parse_span(&text).unwrap_or(0) >= 0);
+        }
     }
 }

@@ -21,6 +21,14 @@ pub fn load_file() -> Option<OsString> {
     }
 }
 
+/// `PERFSPOOL_FILL_BATCH=n` has `ingest --fill` split input of more than this weight.
+pub fn fill_batch_weight() -> Option<usize> {
+    if !cfg!(debug_assertions) {
+        return None;
+    }
+    env::var("PERFSPOOL_FILL_BATCH").ok()?.parse().ok()
+}
+
 #[cfg(debug_assertions)]
 mod armed {
     use std::env;

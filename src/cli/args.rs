@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::Outcome;
+use crate::base::epoch::Epoch;
 use crate::config::ConfigFiles;
 use crate::query::range::{Range, RangeError, reads_m_as_months};
 
@@ -86,6 +87,19 @@ impl RangeArgs {
             }
         }
         Range::parse(self.start.as_deref(), self.end.as_deref(), default_seconds)
+    }
+
+    /// Without `--start`, the range has no beginning. Without either flag, it has no end either.
+    pub fn open_range(&self) -> Result<Range, RangeError> {
+        let mut range = self.range(1)?;
+
+        if self.start.is_none() {
+            range.start = Epoch::ZERO;
+            if self.end.is_none() {
+                range.end = Epoch::from_seconds(i64::MAX);
+            }
+        }
+        Ok(range)
     }
 }
 

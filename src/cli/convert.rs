@@ -1,17 +1,12 @@
 //! `convert`
 
-use std::sync::Arc;
-
-use super::{Outcome, PARTLY, load, print, progress};
+use super::editing::{self, done_or_would_be, say};
+use super::{Outcome, PARTLY, progress};
 use crate::admin::convert::Conversion;
 use crate::base::names::{HostFolder, Stem};
-use crate::base::text::{count, printable};
-use crate::config::{ConfigFiles, Settings};
-use crate::ingest::flush::{FlushError, flush};
-use crate::process::logging::Audience;
-use crate::process::privileges;
+use crate::base::text::count;
+use crate::config::ConfigFiles;
 use crate::query::catalog::Catalog;
-use crate::store::{EditMode, Store};
 
 /// Split SINGLE files into one RRD file per data source, with all their history
 #[derive(clap::Args)]
@@ -48,28 +43,15 @@ pub struct ConvertArgs {
 }
 
 pub fn run(args: ConvertArgs, config_files: ConfigFiles) -> Outcome {
-    let settings = Arc::new(load(&config_files, Audience::Terminal)?);
-    privileges::drop_if_configured(&settings.account)?;
-    settings.data.require_dir()?;
-    if !args.dry_run {
-        take_up_log(&settings, args.host.as_deref())?;
-    }
+    let workshop = editing::open(&config_files, args.dry_run)?;
+    workshop.take_up_log_if_possible(args.host.as_deref().map(HostFolder::of).as_ref())?;
 
-    let catalog = Catalog::open(&settings.data.dir)?;
-    let store = Store::new(&settings.data, &settings.store, &settings.new_files);
+    let catalog = &workshop.catalog;
     let conversion = Conversion {
-        mode: if args.dry_run {
-            EditMode::DryRun
-        } else {
-            EditMode::Real
-        },
+        mode: workshop.mode,
         deletes_original: args.delete_originals,
     };
-    let verb = if args.dry_run {
-        "would be split"
-    } else {
-        "split"
-    };
+    let verb = done_or_would_be("split", args.dry_run);
 
     let selected = catalog.select(args.host.as_deref(), args.service.as_deref())?;
     let progress = progress::for_services(selected.len());
@@ -78,17 +60,17 @@ pub fn run(args: ConvertArgs, config_files: ConfigFiles) -> Outcome {
 
     for (host, stem) in progress.wrap_iter(selected.iter()) {
         if let Some(command) = &args.command
-            && !has_command(&catalog, host, stem, command)
+            && !has_command(catalog, host, stem, command)
         {
             continue;
         }
 
-        match conversion.run(&store, host, stem) {
+        match conversion.run(&workshop.store, host, stem) {
             Ok(files) if files.is_empty() => {}
             Ok(files) => {
                 converted += 1;
                 let report = format!("{host}/{stem}.rrd {verb} into {}", files.join(", "));
-                progress.suspend(|| print(format!("{}\n", printable(&report))))?;
+                progress.suspend(|| say(&report))?;
             }
             Err(error) => {
                 failed += 1;
@@ -101,19 +83,8 @@ pub fn run(args: ConvertArgs, config_files: ConfigFiles) -> Outcome {
     progress.finish_and_clear();
 
     let converted = count(converted, "SINGLE file");
-    print(format!("{converted} {verb}, {failed} failed\n"))?;
+    say(&format!("{converted} {verb}, {failed} failed"))?;
     Ok(if failed > 0 { PARTLY } else { 0 })
-}
-
-/// Lines that stay in the log follow their labels into the new files, and are no obstacle.
-fn take_up_log(settings: &Arc<Settings>, host: Option<&str>) -> Result<(), FlushError> {
-    match flush(settings, host.map(HostFolder::of).as_ref()) {
-        Err(error @ (FlushError::Deferred(_) | FlushError::NotStoring)) => {
-            tracing::warn!(%error, "{error}");
-            Ok(())
-        }
-        flushed => flushed,
-    }
 }
 
 fn has_command(catalog: &Catalog, host: &HostFolder, stem: &Stem, command: &str) -> bool {

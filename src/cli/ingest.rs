@@ -7,6 +7,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::late::LateArgs;
 use super::{Outcome, PARTLY, SUCCESS, load, print, progress, streams};
 use crate::base::epoch::Epoch;
 use crate::base::error::{At, FileError};
@@ -24,6 +25,7 @@ use crate::line::rejects;
 use crate::line::verdict::Reason;
 use crate::process::logging::Audience;
 use crate::process::privileges;
+use crate::store::Filling;
 
 /// Store files, stdin or one check from the environment now, then exit
 #[derive(clap::Args)]
@@ -31,6 +33,7 @@ use crate::process::privileges;
 Examples:
   perfspool ingest --data /var/lib/perfspool/rrd service-perfdata.1760000000
   perfspool ingest --delete /var/lib/perfspool/rrd/.pnp-internal/rejected
+  perfspool ingest --fill --delete /var/lib/perfspool/rrd/.pnp-internal/rejected
   check_load -w 5 -c 10 | perfspool ingest --host web1 --service Load --command check_load")]
 pub struct IngestArgs {
     /// Files of spool lines, or folders of them; - is stdin, which is also the default
@@ -39,6 +42,8 @@ pub struct IngestArgs {
     /// Delete each file once it is stored and synced
     #[arg(long, requires = "files")]
     delete: bool,
+    #[command(flatten)]
+    late: LateArgs,
     /// Take one check from the NAGIOS_* or ICINGA_* variables
     #[arg(long, conflicts_with_all = ["files", "host"])]
     env: bool,
@@ -65,22 +70,25 @@ enum InputError {
 pub fn run(args: IngestArgs, config_files: ConfigFiles) -> Outcome {
     let settings = load(&config_files, Audience::Terminal)?;
     privileges::drop_if_configured(&settings.account)?;
-    settings.data.require_writable_dir()?;
+    if args.late.dry_run {
+        settings.data.require_dir()?;
+    } else {
+        settings.data.require_writable_dir()?;
+    }
 
-    let pipeline = Pipeline::new(Arc::new(settings))?;
+    let mut pipeline = Pipeline::new(Arc::new(settings))?;
+    pipeline.filling = args.late.mode().map(Filling::new);
     pipeline.store.commands.check_all()?;
 
     let inputs = IngestInputs::gather(&args, &pipeline.settings.gearman)?;
     let undecryptable = inputs.undecryptable;
-    let is_one_check_result = args.env || args.host.is_some();
-    let one_shot = OneShot {
-        pipeline: &pipeline,
-        is_durable: !is_one_check_result,
-        patience: pipeline.settings.input.timeout,
-        is_for_core: false,
-        progress: progress::for_bytes(inputs.size),
+    let result = match &pipeline.filling {
+        Some(filling) => args.late.run(&pipeline, filling, inputs.into_sorted()),
+        None => store(&args, &pipeline, inputs),
     };
-    let result = one_shot.run(inputs.into_sorted());
+    if args.late.dry_run {
+        return result.map(|()| SUCCESS);
+    }
 
     // A run that failed partway still says how far it got.
     let tally = pipeline.tally();
@@ -98,6 +106,22 @@ pub fn run(args: IngestArgs, config_files: ConfigFiles) -> Outcome {
     let path = reject_dir.display();
     tracing::info!(%path, count = rejected, "the rejected lines are kept in {path}");
     Ok(PARTLY)
+}
+
+fn store(
+    args: &IngestArgs,
+    pipeline: &Pipeline,
+    inputs: IngestInputs,
+) -> Result<(), Box<dyn Error>> {
+    let is_one_check_result = args.env || args.host.is_some();
+    let one_shot = OneShot {
+        pipeline,
+        is_durable: !is_one_check_result,
+        patience: pipeline.settings.input.timeout,
+        is_for_core: false,
+        progress: progress::for_bytes(inputs.size),
+    };
+    Ok(one_shot.run(inputs.into_sorted())?)
 }
 
 /// All the input of one call.

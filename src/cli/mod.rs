@@ -1,7 +1,7 @@
 //! The command line: parses it, runs a command, and turns the outcome into an exit code.
 //!
 //! Each command has a module with its arguments and a `run` function. They share `args`,
-//! `choices`, `loading`, `output`, `progress` and `streams`.
+//! `choices`, `editing`, `loading`, `output`, `progress` and `streams`.
 //!
 //! The doc comments on clap's structs and fields are the help text and the man pages.
 
@@ -11,10 +11,13 @@ mod check;
 mod choices;
 mod convert;
 mod daemon;
+mod editing;
+mod erase;
 mod export;
 mod flush;
 mod graph;
 mod ingest;
+mod late;
 mod list;
 mod loading;
 mod manuals;
@@ -23,6 +26,9 @@ mod output;
 mod parse;
 mod pnp;
 mod progress;
+mod prune;
+mod rename;
+mod reshape;
 mod serve;
 mod streams;
 mod verify;
@@ -84,6 +90,10 @@ enum Command {
     Serve(Native<serve::ServeArgs>),
     Verify(Native<verify::VerifyArgs>),
     Check(Native<check::CheckArgs>),
+    Rename(Native<rename::RenameArgs>),
+    Prune(Native<prune::PruneArgs>),
+    Reshape(Native<reshape::ReshapeArgs>),
+    Erase(Native<erase::EraseArgs>),
     Convert(Native<convert::ConvertArgs>),
     Backfill(Native<backfill::BackfillArgs>),
     Migrate(Native<migrate::MigrateArgs>),
@@ -135,6 +145,10 @@ fn run(cli: Cli) -> Outcome {
         Command::Serve(command) => command.run(config_files, serve::run),
         Command::Verify(command) => command.run(config_files, verify::run),
         Command::Check(command) => command.run(config_files, check::run),
+        Command::Rename(command) => command.run(config_files, rename::run),
+        Command::Prune(command) => command.run(config_files, prune::run),
+        Command::Reshape(command) => command.run(config_files, reshape::run),
+        Command::Erase(command) => command.run(config_files, erase::run),
         Command::Convert(command) => command.run(config_files, convert::run),
         Command::Backfill(command) => command.run(config_files, backfill::run),
         Command::Migrate(command) => command.run(config_files, migrate::run),

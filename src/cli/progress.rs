@@ -20,6 +20,19 @@ pub fn for_services(total: usize) -> ProgressBar {
     bar(total as u64, "{pos}/{len} services")
 }
 
+pub fn for_hosts(total: usize) -> ProgressBar {
+    bar(total as u64, "{pos}/{len} hosts")
+}
+
+pub fn for_files(total: usize) -> ProgressBar {
+    bar(total as u64, "{pos}/{len} files")
+}
+
+/// Its length is set by whoever finds out that there are several parts.
+pub fn for_parts() -> ProgressBar {
+    bar(1, "{pos}/{len} parts of the input")
+}
+
 /// `amount` is the part of indicatif's template that says how much is done.
 fn bar(total: u64, amount: &str) -> ProgressBar {
     let template = format!("{{spinner}} {{wide_bar}} {amount}, {{elapsed}}");

@@ -9,6 +9,7 @@
 //! - [`flush`] empties the write log, for backups and for commands that change history.
 //! - [`gearman`] turns jobs into files in a spool of our own, which is drained like any other.
 
+pub mod fill;
 pub mod flush;
 pub mod gearman;
 pub mod oneshot;

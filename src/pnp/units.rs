@@ -172,10 +172,17 @@ pub fn short_size(number: &str, unit: &str) -> Option<String> {
 
 /// Whether both units are known, and of the same kind.
 pub fn is_convertible(from: &str, to: &str) -> bool {
-    match (KnownUnit::of(from), KnownUnit::of(to)) {
-        (Some(from), Some(to)) => from.plain_unit == to.plain_unit,
-        _ => false,
+    factor(from, to).is_some()
+}
+
+/// What a value in the unit `from` is multiplied by to be in `to`. `None` if there is no way.
+pub fn factor(from: &str, to: &str) -> Option<f64> {
+    let from = KnownUnit::of(from)?;
+    let to = KnownUnit::of(to)?;
+    if from.plain_unit != to.plain_unit {
+        return None;
     }
+    Some(from.size / to.size)
 }
 
 /// `number` in the unit `to`, or as it is if there is no way from `from` to there.

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::EditError;
 use crate::base::error::FileError;
 use crate::config::ConfigError;
 use crate::line::verdict::{Reason, Rejection, Verdict};
@@ -96,6 +97,19 @@ impl From<FileError> for Fault {
 impl From<CachedError> for Fault {
     fn from(error: CachedError) -> Self {
         Self::Outage(error.into())
+    }
+}
+
+impl From<EditError> for Fault {
+    fn from(error: EditError) -> Self {
+        match error {
+            EditError::File(error) => error.into(),
+            EditError::Rrdcached(error) => error.into(),
+            EditError::Busy(path) => Self::locked(&path),
+            EditError::Unreadable(..) | EditError::Unusual(_) | EditError::Link(_) => {
+                Self::failed(error)
+            }
+        }
     }
 }
 

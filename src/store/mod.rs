@@ -37,10 +37,12 @@
 //!
 //! A command that changes stored history does not use a writer, but an [`Edit`]. Either holds the
 //! lock of the host's folder, so one-shot calls, a daemon and a conversion can work side by side.
+//! A writer that is given a [`Filling`] makes an edit too, for the late samples, before step 3.
 
 mod cache;
 mod edit;
 mod fault;
+mod fill;
 mod latin1;
 mod ledger;
 mod load;
@@ -58,9 +60,10 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use self::cache::LayoutCache;
-pub use self::edit::{Edit, EditError, EditMode, KeptCopy, KeptFor, Model, Rewrite};
+pub use self::edit::{Edit, EditError, EditMode, KeptCopy, KeptFor, Rewrite};
 use self::fault::Fault;
 pub use self::fault::Outage;
+pub use self::fill::Filling;
 pub use self::mount::DataFolder;
 pub use self::own_blocks::StoredBlocks;
 pub use self::plan::{Columns, Entry, Layout, Slot};

@@ -80,6 +80,7 @@ impl<'p> RrdWriter<'_, 'p> {
             late,
             last_update: rrd.last_update(),
             last_values,
+            filled: Vec::new(),
             is_new,
             path,
         };

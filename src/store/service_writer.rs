@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 
+use super::fill::FileFill;
 use super::plan::{FileOwners, Owner, Plan, RowPlan, Shown, UnitChange, XmlUpdate};
 use super::rrd_writer::RrdWriter;
-use super::{Entry, Fault, Layout, Outage, SyncGroup, Writer, load, xml_writer};
+use super::{Edit, EditMode, Entry, Fault, Layout, Outage, SyncGroup, Writer, load, xml_writer};
 use crate::base::epoch::Epoch;
 use crate::base::failpoint;
 use crate::base::folder::{Folder, Stamp};
@@ -64,8 +65,10 @@ impl<'a> ServiceWriter<'a> {
         } else {
             READER_PATIENCE
         };
+        let mut fills = self.fill(&plan)?.into_iter();
         for file in 0..plan.files.len() {
-            match self.write_rrd(&plan, file, patience) {
+            let fill = fills.next().unwrap_or_default();
+            match self.write_rrd(&plan, file, patience, fill) {
                 Ok(rows) => plan.settle(file, &rows),
                 Err(fault) => plan.fail_file(file, &fault.into_verdict()?),
             }
@@ -113,11 +116,22 @@ impl<'a> ServiceWriter<'a> {
         }
     }
 
+    /// One for each of the plan's files, or none if late samples are not wanted.
+    fn fill(&self, plan: &Plan<'_>) -> Result<Vec<FileFill>, Fault> {
+        let Some(filling) = self.writer.filling else {
+            return Ok(Vec::new());
+        };
+
+        let edit = Edit::new(self.writer.store, self.folder.reopen()?, EditMode::Real)?;
+        Ok(filling.fill(&edit, plan)?)
+    }
+
     fn write_rrd(
         &mut self,
         plan: &Plan<'_>,
         file: usize,
         patience: Duration,
+        fill: FileFill,
     ) -> Result<RowPlan, Fault> {
         let writer = self.writer;
         let mut rrd_writer = RrdWriter {
@@ -131,6 +145,7 @@ impl<'a> ServiceWriter<'a> {
         };
 
         let (mut state, target) = rrd_writer.open(patience)?;
+        state.filled = fill.uses;
 
         // rrdcached may hold later samples than the file shows. We learn that only by writing.
         state.late = rrd_writer.write(target, &state)?;
@@ -146,7 +161,7 @@ impl<'a> ServiceWriter<'a> {
         writer
             .ledger
             .note(plan.file_key(file), &state.samples, &rows);
-        self.tally.samples += rows.new_values;
+        self.tally.samples += rows.new_values + fill.used_values;
         Ok(rows)
     }
 

@@ -11,7 +11,9 @@ use super::edit::intent;
 use super::ledger::Ledger;
 use super::service_writer::ServiceWriter;
 use super::xml_writer::Drafts;
-use super::{Entry, Fault, HOST_LOCK_PATIENCE, Outage, Store, SyncGroup, latin1, plan, prefetch};
+use super::{
+    Entry, Fault, Filling, HOST_LOCK_PATIENCE, Outage, Store, SyncGroup, latin1, plan, prefetch,
+};
 use crate::base::folder::{Folder, Unsynced};
 use crate::base::names::HostFolder;
 use crate::base::pool::{self, Panicked};
@@ -44,6 +46,8 @@ pub struct Writer<'s> {
     pub(super) ledger: Ledger,
     pub(super) drafts: Drafts,
     pub(super) pace: Pace,
+    /// With one, late samples go into history.
+    pub filling: Option<&'s Filling>,
     /// How many threads it may have at work.
     workers: usize,
     unsynced: &'s Unsynced,
@@ -65,6 +69,7 @@ impl<'s> Writer<'s> {
             ledger: Ledger::new(store.data.internal_dir()),
             drafts: Drafts::default(),
             pace,
+            filling: None,
             workers,
             unsynced,
             root,

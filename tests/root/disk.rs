@@ -470,3 +470,65 @@ fn an_open_pipe_waits_while_the_data_folder_is_unmounted() {
     wait_until("it is stored", || site.last("S_a.rrd") == "1");
     site.shell("umount --lazy data");
 }
+
+#[test]
+fn a_power_cut_at_any_step_of_a_change_to_history_loses_nothing() {
+    for job in jobs() {
+        let wanted = Site::new("");
+        Job::prepare(&wanted);
+        wanted.run(&job.arguments()).exits(0);
+        let wanted = wanted.history();
+
+        let mut site = Site::new("");
+        let disk = Disk::under(&mut site, 64, Folders::Data);
+        Job::prepare(&site);
+        site.shell("cp -a disk/data pristine");
+
+        // The last is never reached, so there the power goes just after the job has ended.
+        let points = Job::KILL_POINTS.into_iter().chain(["ended"]);
+        for (point, count) in points.flat_map(|point| [(point, 1), (point, 4)]) {
+            site.shell("rm -r disk/data; cp -a pristine disk/data");
+            disk.sync();
+
+            let mut doomed = site.command(&job.arguments());
+            doomed.env("PERFSPOOL_KILL_AT", format!("{point}:{count}"));
+            let was_killed = run(&mut doomed, b"").code.is_none();
+            if !was_killed && point != "ended" {
+                continue;
+            }
+
+            println!("{}, power cut at {point}:{count}", job.command);
+            disk.cut_power(if count == 1 {
+                Journal::Lost
+            } else {
+                Journal::Committed
+            });
+            disk.reboot();
+            if was_killed {
+                job.run_again(&site);
+            }
+            assert_eq!(site.history().first_difference(&wanted), None);
+        }
+    }
+}
+
+#[test]
+fn a_change_to_history_that_does_not_fit_on_the_disk_changes_nothing() {
+    let mut site = Site::new("");
+    let disk = Disk::under(&mut site, 16, Folders::Data);
+    Job::prepare(&site);
+    let before = site.contents();
+
+    for job in jobs() {
+        if !job.command.starts_with("prune") {
+            fill(&disk);
+            site.run(&job.arguments()).exits(2).says("free some space");
+            site.assert_holds(&before);
+        }
+    }
+
+    // It is the way to get room back, so it must need none.
+    fill(&disk);
+    site.run("prune --older-than 1d web1 Dead --yes").exits(0);
+    assert!(!site.data.join("web1/Dead.xml").exists());
+}

@@ -174,3 +174,23 @@ fn what_another_user_adds_to_a_file_that_was_taken_for_whole_is_stored() {
     wait_until("the addition is stored", || site.last("S_a.rrd") == "2");
     assert!(daemon.stop().contains("2 lines read: 2 stored"));
 }
+
+#[test]
+fn files_whose_history_root_changes_keep_their_owner_and_mode() {
+    const OWNER: (u32, u32, u32) = (4321, 8765, 0o640);
+
+    for job in jobs() {
+        let site = Site::new("RRD_STORAGE_TYPE = SINGLE");
+        Job::prepare(&site);
+        site.shell("chown 4321:8765 data/web*/*; chmod 640 data/web*/*");
+
+        site.run(&job.arguments()).exits(0);
+        site.run("convert --all").exits(0);
+
+        for file in site.contents().keys() {
+            let found = site.data.join(file).metadata().unwrap();
+            let owner = (found.uid(), found.gid(), found.mode() & 0o7777);
+            assert_eq!(owner, OWNER, "{file} after {}", job.command);
+        }
+    }
+}

@@ -7,6 +7,7 @@
 )]
 
 mod cores;
+mod history;
 mod http;
 mod livestatus;
 mod mishaps;
@@ -19,6 +20,7 @@ mod web;
 pub mod workload;
 
 pub use cores::{Icinga, start_nagios, write_nagios_config};
+pub use history::{Job, RowsOf, jobs, lines_of, value_at};
 pub use http::{Reply, request};
 pub use livestatus::Livestatus;
 pub use mishaps::DelayedRun;

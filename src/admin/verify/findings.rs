@@ -13,7 +13,7 @@ use crate::pnp::xml::{Field, SourceElement};
 use crate::query::catalog::{CatalogError, Column, Service};
 use crate::query::history::History;
 use crate::query::range::Range;
-use crate::rrd::{Archive, DataSource, Definition, HEARTBEAT_REMEDY, SourceKind, UNKNOWN};
+use crate::rrd::{DataSource, Definition, HEARTBEAT_REMEDY, SourceKind, UNKNOWN};
 
 /// A last update that is more seconds ahead than this was not made by today's clock.
 const MOST_AHEAD: i64 = 120;
@@ -85,7 +85,7 @@ impl FindingKind {
             }
             Self::Late => {
                 "find out why older checks arrive after newer ones; \
-                 an RRD file cannot take them afterwards"
+                 `perfspool ingest --fill` or `--overwrite` stores the rejects"
             }
             Self::InFuture => {
                 "stop the daemon, \
@@ -101,7 +101,7 @@ impl FindingKind {
             }
             Self::OtherHeartbeat => {
                 "settings apply to new files only; \
-                 for the others run `rrdtool tune FILE --heartbeat 1:SECONDS`"
+                 for the others run `perfspool reshape --all`"
             }
             Self::OtherType => {
                 "settings apply to new files only; \
@@ -109,7 +109,7 @@ impl FindingKind {
             }
             Self::OtherArchives => {
                 "rra.cfg applies to new files only; \
-                 `rrdtool create NEW --source FILE ...` fills a new file from an old one"
+                 for the others run `perfspool reshape --all`"
             }
         }
     }
@@ -191,7 +191,9 @@ fn of_files(
     }
 
     // A check_commands file with a mistake is reported on its own.
-    let wanted = commands.settings_of(command_of(service)).ok();
+    let wanted = commands
+        .settings_of(service.document.template_command())
+        .ok();
 
     for (index, source) in service.document.sources.iter().enumerate() {
         if source[Field::Act] == UNKNOWN {
@@ -229,18 +231,6 @@ fn of_files(
         }
     }
     Ok(findings)
-}
-
-/// The command whose settings apply to a service. A block of check_multi has its own.
-fn command_of(service: &Service) -> &str {
-    let first = service.document.sources.first();
-    let is_block = first.is_some_and(|source| source[Field::IsMulti] != "0");
-
-    if is_block {
-        service.template()
-    } else {
-        service.document.get("CHECK_COMMAND")
-    }
 }
 
 fn in_future(last_update: Epoch) -> Option<String> {
@@ -301,8 +291,5 @@ fn has_other_archives(file: &Definition, settings: &CommandSettings, commands: &
         return false;
     };
 
-    let shape = |archive: &Archive| (archive.function, archive.steps, archive.rows);
-    let stored_shapes = file.archives.iter().map(shape);
-    let wanted_shapes = wanted.archives.iter().map(shape);
-    wanted.step != file.step || !wanted_shapes.eq(stored_shapes)
+    !file.has_shape_of(&wanted)
 }

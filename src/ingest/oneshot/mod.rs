@@ -9,7 +9,7 @@ use std::{fs, thread};
 use indicatif::ProgressBar;
 
 use self::upkeep::Upkeep;
-use super::pipeline::{BatchError, Pipeline};
+use super::pipeline::{BatchError, Pipeline, PreviewError};
 use super::spool::{Drain, InputList, InputSpec};
 use crate::base::error::{At, FileError};
 use crate::base::text::count;
@@ -40,6 +40,8 @@ pub enum OneShotError {
     Unfit(FileError),
     #[error(transparent)]
     Unsent(#[from] Unsent),
+    #[error(transparent)]
+    Preview(#[from] PreviewError),
 }
 
 impl From<FileError> for OneShotError {
@@ -257,7 +259,7 @@ fn has_unread_input(drain: &Drain<'_>, feed: &InputList<'_>) -> bool {
 }
 
 /// Fails with the last of the errors, and logs the others.
-fn report_unfit(errors: &mut Vec<FileError>) -> Result<(), OneShotError> {
+pub(super) fn report_unfit(errors: &mut Vec<FileError>) -> Result<(), OneShotError> {
     let Some(last) = errors.pop() else {
         return Ok(());
     };

@@ -90,6 +90,11 @@ fn find_or_add(
     index
 }
 
+/// The lines of a chunk that give a record.
+pub fn records_of(chunk: &Chunk) -> Vec<ParsedLine<'_>> {
+    parse(chunk).lines
+}
+
 fn parse(chunk: &Chunk) -> ParsedChunk<'_> {
     let mut lines = Vec::with_capacity(chunk.line_count);
     let mut results = LineResults::default();

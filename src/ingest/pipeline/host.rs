@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use foldhash::{HashMap, HashSet};
 use perfspool::perfdata::Problem;
 
 use super::group::{HostLines, ParsedLine};
@@ -98,8 +99,10 @@ impl HostWork<'_> {
         {
             results.urgent.push(folder.clone());
         }
+        let for_history = self.lines_for_history(&entries);
         entries.retain(|entry| {
-            let is_put_off = is_put_off(lines[entry.line], &job.destination);
+            let is_put_off = is_put_off(lines[entry.line], &job.destination)
+                && !for_history.contains(&entry.line);
             states[entry.line].is_put_off = is_put_off;
             !is_put_off
         });
@@ -126,9 +129,29 @@ impl HostWork<'_> {
         Ok(results)
     }
 
+    /// The lines that a fill is for. They overtake nothing, and must go past the write log: whoever
+    /// writes them from there would reject them.
+    fn lines_for_history(&self, entries: &[Entry<'_>]) -> HashSet<usize> {
+        let mut lines = HashSet::default();
+        if self.writer.is_none_or(|writer| writer.filling.is_none()) {
+            return lines;
+        }
+
+        let mut shown_times = HashMap::default();
+        for Entry { check, line, .. } in entries {
+            let shown = shown_times
+                .entry((check.record.host, &check.service))
+                .or_insert_with(|| self.pipeline.store.shown_time(check.identity()));
+            if check.record.time <= *shown {
+                lines.insert(*line);
+            }
+        }
+        lines
+    }
+
     /// One entry for each check result, of which a check_multi line has several. Each line's
     /// samples, or its rejection, go into its place in `states`.
-    fn read_entries<'l>(
+    pub(super) fn read_entries<'l>(
         &self,
         lines: &[&'l ParsedLine<'_>],
         states: &mut [LineState],

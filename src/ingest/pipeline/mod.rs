@@ -10,6 +10,8 @@ mod host;
 mod logged;
 mod newcomers;
 mod outcomes;
+pub mod parts;
+mod preview;
 mod results;
 mod stats;
 
@@ -20,6 +22,7 @@ use std::time::{Duration, Instant};
 use self::group::{HostLines, ParsedLine};
 use self::host::{HostJob, HostWork};
 use self::newcomers::Newcomers;
+pub use self::preview::PreviewError;
 use self::results::LineResults;
 pub use self::stats::Statistics;
 use crate::base::epoch::Epoch;
@@ -35,7 +38,7 @@ use crate::line::reader::Chunk;
 use crate::line::rejects::Rejects;
 use crate::line::verdict::Tally;
 use crate::pending::{Destination, NewLines, WriteLog};
-use crate::store::{Outage, Pace, Store, SyncGroup};
+use crate::store::{Filling, Outage, Pace, Store, SyncGroup};
 
 /// For fewer bytes than this, more threads cost more CPU than they save time. If one thread falls
 /// behind, the next batch is larger.
@@ -89,6 +92,8 @@ pub struct Pipeline {
     /// What batches have written to. It must be synced before their input is deleted.
     pub unsynced: Unsynced,
     pub totals: Arc<Mutex<Totals>>,
+    /// With one, the late samples of new input go into history.
+    pub filling: Option<Filling>,
     perfdata_warnings: Throttle,
 }
 
@@ -148,6 +153,7 @@ impl Pipeline {
             outputs,
             unsynced: Unsynced::default(),
             totals: Arc::default(),
+            filling: None,
             perfdata_warnings: Throttle::default(),
         })
     }
@@ -232,14 +238,13 @@ impl Pipeline {
         threading: Threading,
     ) -> Result<LineResults<'a>, BatchError> {
         // A writer has the data folder synced, which a batch for the log alone does not need.
-        let writer = if self.settings.store.is_on && !self.log.delays() {
-            Some(
-                self.store
-                    .writer(&self.unsynced, threading.workers, Pace::ManyHosts)?,
-            )
-        } else {
-            None
-        };
+        let mut writer = None;
+        if self.settings.store.is_on && !self.log.delays() {
+            let begun = self
+                .store
+                .writer(&self.unsynced, threading.workers, Pace::ManyHosts)?;
+            writer.insert(begun).filling = self.filling.as_ref();
+        }
 
         let work = HostWork {
             pipeline: self,

@@ -16,6 +16,8 @@ pub struct Chunk {
     pub origin: Arc<Origin>,
     /// The number of its first line within the input.
     first_line: u64,
+    /// The number of each line, if some between them are left out. Otherwise it is empty.
+    numbers: Vec<u64>,
     pub line_count: usize,
     /// The lines, each with a newline.
     text: String,
@@ -48,6 +50,7 @@ impl Chunk {
         Self {
             origin,
             first_line,
+            numbers: Vec::new(),
             line_count,
             text,
             originals,
@@ -59,6 +62,21 @@ impl Chunk {
     /// For whole lines that have been read before, and so need no unpacking.
     pub fn from_lines(origin: Origin, lines: Vec<u8>) -> Self {
         Self::new(Arc::new(origin), 1, lines, false)
+    }
+
+    /// A chunk of some of its `lines`, which keep their numbers.
+    pub fn with_only(&self, lines: &[Line<'_>], lacks_newline: bool) -> Self {
+        let bytes = lines.iter().flat_map(Line::bytes).copied().collect();
+
+        Self {
+            numbers: lines.iter().map(Line::number).collect(),
+            ..Self::new(
+                Arc::clone(&self.origin),
+                self.first_line,
+                bytes,
+                lacks_newline,
+            )
+        }
     }
 
     /// The length of the decoded text, in bytes.
@@ -136,7 +154,10 @@ impl<'a> Line<'a> {
 
     /// Its number within the input, from 1.
     pub fn number(&self) -> u64 {
-        self.chunk.first_line + self.index as u64
+        match self.chunk.numbers.get(self.index) {
+            Some(&number) => number,
+            None => self.chunk.first_line + self.index as u64,
+        }
     }
 
     /// `file:line`, for the log.

@@ -56,6 +56,14 @@ impl Document<'_> {
         name
     }
 
+    /// The command whose settings apply to the service. A block of check_multi has its own.
+    pub fn template_command(&self) -> &str {
+        match self.sources.first() {
+            Some(first) if matches!(&*first[Field::IsMulti], "1" | "2") => &first[Field::Template],
+            _ => self.get("CHECK_COMMAND"),
+        }
+    }
+
     /// The time of the last check result, or zero if the document has none.
     pub fn time(&self) -> Epoch {
         self.get("TIMET").parse().unwrap_or(Epoch::ZERO)

@@ -10,7 +10,7 @@ const START: Epoch = Epoch::from_seconds(1_699_999_200);
 const HEARTBEAT: u64 = 600;
 const SEEDS: u64 = 200;
 
-type Sample = (Epoch, String);
+type TimedValue = (Epoch, String);
 
 /// Each of the `archives` is `steps:rows`, and is there for each function.
 fn shape(kind: SourceKind, step: u32, archives: &[&str]) -> Definition {
@@ -35,14 +35,14 @@ fn gauge(archives: &[&str]) -> Definition {
     shape(SourceKind::Gauge, 60, archives)
 }
 
-fn in_order<'s>(shape: &Definition, samples: impl IntoIterator<Item = &'s Sample>) -> Timeline {
+fn in_order<'s>(shape: &Definition, samples: impl IntoIterator<Item = &'s TimedValue>) -> Timeline {
     let mut samples = samples.into_iter().peekable();
     let mut timeline = Timeline::blank(shape, samples.peek().unwrap().0 - 1);
     update(&mut timeline, samples);
     timeline
 }
 
-fn update<'s>(timeline: &mut Timeline, samples: impl IntoIterator<Item = &'s Sample>) {
+fn update<'s>(timeline: &mut Timeline, samples: impl IntoIterator<Item = &'s TimedValue>) {
     timeline.compute(|computation| {
         for (time, value) in samples {
             computation.apply(*time, &[Cow::Borrowed(value)]);
@@ -51,7 +51,7 @@ fn update<'s>(timeline: &mut Timeline, samples: impl IntoIterator<Item = &'s Sam
 }
 
 /// One at the end of each minute. The values rise, so that they serve a counter too.
-fn each_minute(rng: &mut Rng, count: i64) -> Vec<Sample> {
+fn each_minute(rng: &mut Rng, count: i64) -> Vec<TimedValue> {
     let first = rng.i64(0..100);
     let sample = |minute: i64| {
         (
@@ -63,7 +63,7 @@ fn each_minute(rng: &mut Rng, count: i64) -> Vec<Sample> {
 }
 
 /// At any second, with gaps and unknown values.
-fn irregular(rng: &mut Rng, count: i64) -> Vec<Sample> {
+fn irregular(rng: &mut Rng, count: i64) -> Vec<TimedValue> {
     let mut time = START;
     let mut samples = Vec::new();
     for number in 0..count {
@@ -82,7 +82,7 @@ fn irregular(rng: &mut Rng, count: i64) -> Vec<Sample> {
     samples
 }
 
-fn as_late(samples: &[Sample]) -> Vec<(Epoch, &str)> {
+fn as_late(samples: &[TimedValue]) -> Vec<(Epoch, &str)> {
     let borrowed = samples.iter().map(|(time, value)| (*time, value.as_str()));
     borrowed.collect()
 }
@@ -91,7 +91,7 @@ fn as_late(samples: &[Sample]) -> Vec<(Epoch, &str)> {
 #[track_caller]
 fn assert_same(mut found: Timeline, mut wanted: Timeline, seed: u64) {
     let further = |minute: i64| (found.last_update + minute * 60, "9000000".to_owned());
-    let further: Vec<Sample> = (1..=30).map(further).collect();
+    let further: Vec<TimedValue> = (1..=30).map(further).collect();
     update(&mut found, &further);
     update(&mut wanted, &further);
 
@@ -229,7 +229,7 @@ fn a_join_has_the_rows_of_both_however_far_apart_they_are() {
 fn in_a_join_the_own_rows_win() {
     let shape = gauge(&["1:500", "5:100", "30:20"]);
     let older = each_minute(&mut Rng::with_seed(1), 200);
-    let newer: Vec<Sample> = (0..200)
+    let newer: Vec<TimedValue> = (0..200)
         .map(|n| (older[100].0 + n * 60, "7".into()))
         .collect();
 

@@ -29,8 +29,6 @@ pub struct Rewrite<'e> {
     to_keep: Vec<(CompactString, KeptFor)>,
     /// The drafts and the kept copies. They are deleted unless it is committed.
     made: Vec<CompactString>,
-    /// Whether a crash between two of its steps would leave files that do not fit each other.
-    needs_intent: bool,
 }
 
 impl<'e> Rewrite<'e> {
@@ -40,7 +38,6 @@ impl<'e> Rewrite<'e> {
             steps: Vec::new(),
             to_keep: Vec::new(),
             made: Vec::new(),
-            needs_intent: false,
         }
     }
 
@@ -92,7 +89,6 @@ impl<'e> Rewrite<'e> {
     }
 
     pub fn rename(&mut self, from: &str, to: &str) {
-        self.needs_intent = true;
         self.steps.push(EditStep::Move {
             from: from.into(),
             to: to.into(),
@@ -100,7 +96,6 @@ impl<'e> Rewrite<'e> {
     }
 
     pub fn delete(&mut self, file: &str) {
-        self.needs_intent = true;
         self.steps.push(EditStep::Delete(file.into()));
     }
 
@@ -125,7 +120,7 @@ impl<'e> Rewrite<'e> {
         // From here on the drafts may be needed. The next edit deletes any that are not.
         self.made.clear();
 
-        if self.needs_intent {
+        if needs_intent(&self.steps) {
             intent::write(folder, &self.steps, None)?;
             intent::carry_out(folder, &self.steps)?;
         } else {
@@ -295,6 +290,20 @@ impl Drop for Rewrite<'_> {
             let _ = self.edit.folder.remove(name);
         }
     }
+}
+
+/// Whether a crash between two of the steps would leave files that do not fit each other.
+///
+/// RRD files that are replaced stand each on its own. Deleting has to work on a full disk, and the
+/// next run does the rest of it, provided that an XML file goes after its RRD files.
+fn needs_intent(steps: &[EditStep]) -> bool {
+    let replaces_rrd = |step: &EditStep| match step {
+        EditStep::Move { from, to } => to.ends_with(".rrd") && *from == draft_name(to),
+        EditStep::Delete(_) => false,
+    };
+    let deletes = |step: &EditStep| matches!(step, EditStep::Delete(_));
+
+    !steps.iter().all(replaces_rrd) && !steps.iter().all(deletes)
 }
 
 fn draft_name(file: &str) -> CompactString {

@@ -11,7 +11,7 @@ use super::remembered::{FileKey, Remembered};
 use super::{Entry, Plan, late};
 use crate::base::epoch::Epoch;
 use crate::line::verdict::Verdict;
-use crate::rrd::{LateSamples, Samples, UNKNOWN};
+use crate::rrd::{LateSamples, SampleUse, Samples, UNKNOWN};
 
 /// Who puts samples into a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -44,6 +44,8 @@ pub struct FileState<'s> {
     pub last_update: Epoch,
     /// What that update gave for each column. Needed only if a sample is late.
     pub last_values: Vec<CompactString>,
+    /// What a fill has made of each late sample. Empty if there was none.
+    pub filled: Vec<SampleUse>,
     /// Whether the file has just been made.
     pub is_new: bool,
     pub path: WritePath,
@@ -55,6 +57,10 @@ pub enum Fate {
     New,
     Repeat,
     Late,
+    /// A fill has found no row for it.
+    Unfilled,
+    /// A fill has found no archive that goes back to it.
+    TooOld,
 }
 
 /// What becomes of the samples for one file.
@@ -89,14 +95,19 @@ impl Plan<'_> {
             let row = contribution.row;
             let entry = &self.entries[contribution.entry];
 
-            let fate = if row >= late.count {
+            let filled = state.filled.get(row);
+            let fate = if row >= late.count || filled == Some(&SampleUse::Used) {
                 Fate::New
             } else if state.shows_repeat(row)
                 || remembered.is_some_and(|ledger| state.is_repeat_by(ledger, key, row, entry))
             {
                 Fate::Repeat
             } else {
-                Fate::Late
+                match filled {
+                    None => Fate::Late,
+                    Some(SampleUse::TooOld) => Fate::TooOld,
+                    Some(_) => Fate::Unfilled,
+                }
             };
             fates.push((contribution.entry, fate));
         }
@@ -121,14 +132,24 @@ impl Plan<'_> {
     /// Gives the entries their verdicts, once the file has been written as planned.
     pub fn settle(&mut self, file: usize, rows: &RowPlan) {
         for &(entry, fate) in &rows.fates {
+            let time = self.time_of(entry);
+            let path = || self.folder.join(&self.files[file].name);
+
             let verdict = match fate {
                 Fate::New => Verdict::Stored,
                 Fate::Repeat => Verdict::Skipped,
                 Fate::Late => late(format!(
-                    "TIMET {} is late: the last update of {} was at {}",
-                    self.time_of(entry),
-                    self.folder.join(&self.files[file].name).display(),
+                    "TIMET {time} is late: the last update of {} was at {}",
+                    path().display(),
                     rows.too_late_until
+                )),
+                Fate::Unfilled => late(format!(
+                    "TIMET {time} is late: its rows in {} keep other values, or it makes no whole row",
+                    path().display()
+                )),
+                Fate::TooOld => late(format!(
+                    "TIMET {time} is late: no archive of {} goes back that far",
+                    path().display()
                 )),
             };
             self.verdicts[entry].raise(&verdict);
@@ -148,8 +169,12 @@ impl FileState<'_> {
         (0..self.late.count).any(|row| !self.shows_repeat(row))
     }
 
-    /// Whether the file's header proves that it has a row that is too old for it.
+    /// Whether the file itself proves that it has a row that is too old for it.
     fn shows_repeat(&self, row: usize) -> bool {
+        if self.filled.get(row) == Some(&SampleUse::Present) {
+            return true;
+        }
+
         // The header keeps the values of the last update as they were given.
         let is_last_update = self.samples.times()[row] == self.late.last_update;
         if is_last_update && self.has_last_values() == Some(true) {

@@ -185,6 +185,7 @@ impl Disk {
             late: LateSamples::until(last_update, &planned.samples),
             last_update,
             last_values,
+            filled: Vec::new(),
             is_new: stored.is_empty(),
             path: WritePath::Librrd,
         };

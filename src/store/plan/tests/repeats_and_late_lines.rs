@@ -74,6 +74,7 @@ fn a_checkpoint_vouches_for_its_sync_group_alone_and_has_it_noted_again() {
             late,
             last_update: START + 120,
             last_values: vec!["3".into()],
+            filled: Vec::new(),
             is_new: false,
             path: WritePath::Own,
         };

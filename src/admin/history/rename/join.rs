@@ -1,0 +1,45 @@
+//! Decides whether two series can be one, and how the older is converted.
+
+use crate::admin::history::HistoryError;
+use crate::admin::history::series::{SeriesState, StoredSeries};
+use crate::pnp::units;
+use crate::rrd::SourceKind;
+
+/// The factor that takes the rows of `older` into the unit of `newer`.
+pub fn factor(
+    older: &StoredSeries,
+    newer: &StoredSeries,
+    service: &str,
+) -> Result<f64, HistoryError> {
+    let unlike = |older_is: String, newer_is: String| HistoryError::Unlike {
+        series: format!("{} of {service}", newer.label),
+        older: older_is,
+        newer: newer_is,
+    };
+
+    let older_nature = nature(older);
+    let newer_nature = nature(newer);
+    if older_nature != newer_nature {
+        return Err(unlike(older_nature.into(), newer_nature.into()));
+    }
+
+    // As when samples are stored, a value without a unit is taken to be in that of its series.
+    let are_counts = units::is_counter_unit(&older.unit) && units::is_counter_unit(&newer.unit);
+    if older.unit == newer.unit || older.unit.is_empty() || newer.unit.is_empty() || are_counts {
+        return Ok(1.0);
+    }
+
+    units::factor(&older.unit, &newer.unit)
+        .ok_or_else(|| unlike(format!("in {}", older.unit), format!("in {}", newer.unit)))
+}
+
+/// All kinds but the gauge store rates.
+fn nature(series: &StoredSeries) -> &'static str {
+    match series.state {
+        SeriesState::Found {
+            kind: Some(SourceKind::Gauge),
+            ..
+        } => "a gauge",
+        _ => "a counter",
+    }
+}
