@@ -5,7 +5,7 @@ use std::io;
 use super::editing::{self, say};
 use super::{Outcome, PARTLY, SUCCESS, print, progress, table};
 use crate::admin::history::prune::{Dead, DeadKind, Pruned};
-use crate::admin::history::{HistoryError, Selected};
+use crate::admin::history::{Selected, WorkshopError};
 use crate::base::epoch::Epoch;
 use crate::base::{clock, text};
 use crate::config::ConfigFiles;
@@ -51,7 +51,7 @@ pub fn run(args: PruneArgs, config_files: ConfigFiles) -> Outcome {
         Err(FlushError::Deferred(_)) => true,
         Err(error) => return Err(error.into()),
     };
-    let prune_host = |selected: &Selected| -> Result<Pruned, HistoryError> {
+    let prune_host = |selected: &Selected| -> Result<Pruned, WorkshopError> {
         if are_lines_left {
             workshop.take_up_log(Some(&selected.host))?;
         }

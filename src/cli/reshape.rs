@@ -5,7 +5,7 @@ use std::io;
 use super::editing::{self, done_or_would_be, say};
 use super::{Outcome, progress};
 use crate::admin::history::reshape::{Reshaped, ShapeSurvey};
-use crate::admin::history::{HistoryError, Selected, Workshop};
+use crate::admin::history::{Selected, Workshop, WorkshopError};
 use crate::base::pool::{self, Panicked};
 use crate::base::text::{count, size};
 use crate::config::ConfigFiles;
@@ -69,7 +69,7 @@ pub fn run(args: ReshapeArgs, config_files: ConfigFiles) -> Outcome {
     let mut failures = survey.failures;
     let mut failed = failures.len();
     for (bundle, result) in survey.bundles.iter().zip(results) {
-        match result.unwrap_or(Err(HistoryError::Panic)) {
+        match result.unwrap_or(Err(WorkshopError::Panic)) {
             Ok(of_files) => {
                 for result in of_files {
                     match result {
@@ -107,7 +107,7 @@ fn survey(workshop: &Workshop, selection: &[Selected], workers: usize) -> ShapeS
         match result {
             Ok(Ok(of_host)) => survey.merge(of_host),
             Ok(Err(error)) => survey.failures.push(error),
-            Err(Panicked) => survey.failures.push(HistoryError::Panic),
+            Err(Panicked) => survey.failures.push(WorkshopError::Panic),
         }
     }
     survey
@@ -126,7 +126,7 @@ fn report_files(files: &[Reshaped], is_dry_run: bool) -> io::Result<()> {
     Ok(())
 }
 
-fn report_failures(failures: &[HistoryError]) {
+fn report_failures(failures: &[WorkshopError]) {
     for error in failures.iter().take(MOST_NAMED) {
         tracing::error!(%error, "{error}");
     }

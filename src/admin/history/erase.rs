@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use compact_str::CompactString;
 
-use super::{HistoryError, Inventory, Workshop, find};
+use super::{Inventory, Workshop, WorkshopError, find};
 use crate::base::names::HostFolder;
 use crate::rrd::{Erasure, Touched};
 use crate::store::{KeptCopy, KeptFor};
@@ -24,7 +24,7 @@ impl Workshop {
         service: &str,
         label: Option<&str>,
         erasure: &Erasure,
-    ) -> Result<Erased, HistoryError> {
+    ) -> Result<Erased, WorkshopError> {
         self.take_up_log_if_possible(Some(&HostFolder::of(host)))?;
         let found = self.find_service(host, service)?;
 

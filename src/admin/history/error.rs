@@ -11,7 +11,7 @@ use crate::rrd::Loss;
 use crate::store::EditError;
 
 #[derive(Debug, thiserror::Error)]
-pub enum HistoryError {
+pub enum WorkshopError {
     #[error(transparent)]
     Edit(#[from] EditError),
     #[error(transparent)]

@@ -1,7 +1,7 @@
 //! Finds the hosts, services and labels that the command line names, or suggests the nearest.
 
 use super::series::StoredSeries;
-use super::{HistoryError, Workshop};
+use super::{Workshop, WorkshopError};
 use crate::base::names::{self, HostFolder, Stem};
 use crate::base::text;
 use crate::query::catalog::{CatalogError, Service};
@@ -25,7 +25,7 @@ impl Workshop {
         &self,
         host: Option<&str>,
         service: Option<&str>,
-    ) -> Result<Vec<Selected>, HistoryError> {
+    ) -> Result<Vec<Selected>, WorkshopError> {
         let Some(name) = host else {
             let hosts = self.catalog.host_folders()?.into_iter();
             return Ok(hosts.map(|host| Selected { host, stem: None }).collect());
@@ -41,7 +41,7 @@ impl Workshop {
         Ok(vec![selected])
     }
 
-    pub(super) fn find_host(&self, name: &str) -> Result<HostFolder, HistoryError> {
+    pub(super) fn find_host(&self, name: &str) -> Result<HostFolder, WorkshopError> {
         let error = match self.catalog.host(name) {
             Ok(host) => return Ok(host.name),
             Err(error @ CatalogError::NoHost(_)) => error,
@@ -53,7 +53,7 @@ impl Workshop {
         Err(no_such_name(error.to_string(), name, names))
     }
 
-    pub(super) fn find_service(&self, host: &str, name: &str) -> Result<Service, HistoryError> {
+    pub(super) fn find_service(&self, host: &str, name: &str) -> Result<Service, WorkshopError> {
         self.find_host(host)?;
         let host = self.catalog.host(host)?;
 
@@ -84,15 +84,19 @@ pub fn find_label(
     series: &[StoredSeries],
     service: &str,
     label: &str,
-) -> Result<usize, HistoryError> {
+) -> Result<usize, WorkshopError> {
     position_of(series, label).ok_or_else(|| {
         let labels = series.iter().map(|series| series.label.to_string());
         no_such_name(format!("{service} has no label {label:?}"), label, labels)
     })
 }
 
-fn no_such_name(missing: String, typed: &str, known: impl Iterator<Item = String>) -> HistoryError {
-    HistoryError::NoSuchName {
+fn no_such_name(
+    missing: String,
+    typed: &str,
+    known: impl Iterator<Item = String>,
+) -> WorkshopError {
+    WorkshopError::NoSuchName {
         missing,
         nearest: text::nearest(typed, known),
     }

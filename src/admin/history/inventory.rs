@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use compact_str::CompactString;
 use foldhash::HashSet;
 
-use super::HistoryError;
+use super::WorkshopError;
 use crate::base::epoch::Epoch;
 use crate::base::names::{self, HostFolder, Stem};
 use crate::pnp::identity::{self, Identity};
@@ -44,7 +44,7 @@ pub struct OldCopy {
 }
 
 impl Inventory {
-    pub fn take(edit: &Edit<'_>, host: &HostFolder) -> Result<Self, HistoryError> {
+    pub fn take(edit: &Edit<'_>, host: &HostFolder) -> Result<Self, WorkshopError> {
         let mut names: Vec<CompactString> = Vec::new();
         edit.folder()
             .list(|name, _| names.extend(name.to_str().map(Into::into)))?;
@@ -77,7 +77,7 @@ impl Inventory {
     }
 
     /// For a service that was there a moment ago.
-    pub fn service(&self, stem: &Stem) -> Result<&ServiceFiles, HistoryError> {
+    pub fn service(&self, stem: &Stem) -> Result<&ServiceFiles, WorkshopError> {
         let missing = || CatalogError::NoService(self.host.to_string(), stem.to_string());
         Ok(self.services.get(stem).ok_or_else(missing)?)
     }

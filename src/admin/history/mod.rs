@@ -14,7 +14,7 @@ mod series;
 
 use std::sync::Arc;
 
-pub use self::error::HistoryError;
+pub use self::error::WorkshopError;
 pub use self::find::Selected;
 use self::inventory::Inventory;
 use crate::base::names::HostFolder;
@@ -33,7 +33,7 @@ pub struct Workshop {
 }
 
 impl Workshop {
-    pub fn open(settings: Settings, mode: EditMode) -> Result<Self, HistoryError> {
+    pub fn open(settings: Settings, mode: EditMode) -> Result<Self, WorkshopError> {
         Ok(Self {
             store: Store::new(&settings.data, &settings.store, &settings.new_files),
             catalog: Catalog::open(&settings.data.dir)?,
@@ -50,7 +50,7 @@ impl Workshop {
         take_up_log_if_possible(&self.settings, self.mode, host)
     }
 
-    fn edit(&self, host: &HostFolder) -> Result<Edit<'_>, HistoryError> {
+    fn edit(&self, host: &HostFolder) -> Result<Edit<'_>, WorkshopError> {
         Ok(self.store.edit(host, self.mode)?)
     }
 }

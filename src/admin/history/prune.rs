@@ -9,7 +9,7 @@ use perfspool::perfdata;
 use super::find::Selected;
 use super::inventory::ServiceFiles;
 use super::series::{SeriesState, StoredSeries, document_with, put_without_columns};
-use super::{HistoryError, Inventory, Workshop};
+use super::{Inventory, Workshop, WorkshopError};
 use crate::base::epoch::Epoch;
 use crate::base::error::At;
 use crate::base::folder::Folder;
@@ -43,7 +43,7 @@ pub enum DeadKind {
 pub struct Pruned {
     pub dead: Vec<Dead>,
     /// Why some of its files could not be judged, and stay.
-    pub failures: Vec<HistoryError>,
+    pub failures: Vec<WorkshopError>,
 }
 
 /// The work on one host.
@@ -56,7 +56,7 @@ struct Pruning<'e> {
 
 impl Workshop {
     /// Deletes what has had no sample since `cutoff`. The write log must have been taken up.
-    pub fn prune(&self, selected: &Selected, cutoff: Epoch) -> Result<Pruned, HistoryError> {
+    pub fn prune(&self, selected: &Selected, cutoff: Epoch) -> Result<Pruned, WorkshopError> {
         let edit = self.edit(&selected.host)?;
         let inventory = Inventory::take(&edit, &selected.host)?;
         let pruning = Pruning {
@@ -91,7 +91,7 @@ impl Workshop {
     }
 
     /// Deletes the folders that a merge of hosts has kept from before `cutoff`.
-    pub fn prune_folders(&self, cutoff: Epoch) -> Result<Vec<Dead>, HistoryError> {
+    pub fn prune_folders(&self, cutoff: Epoch) -> Result<Vec<Dead>, WorkshopError> {
         let root = Folder::open(&self.settings.data.dir)?;
         let mut hidden: Vec<CompactString> = Vec::new();
         root.list(|name, _| {
@@ -126,7 +126,7 @@ impl Workshop {
 }
 
 impl Pruning<'_> {
-    fn service(&self, service: &ServiceFiles) -> Result<Vec<Dead>, HistoryError> {
+    fn service(&self, service: &ServiceFiles) -> Result<Vec<Dead>, WorkshopError> {
         let series = service.series(self.edit)?;
         let mut rewrite = self.edit.rewrite();
 
@@ -169,7 +169,7 @@ impl Pruning<'_> {
         service: &ServiceFiles,
         document: &Document<'_>,
         rewrite: &mut Rewrite<'_>,
-    ) -> Result<(), HistoryError> {
+    ) -> Result<(), WorkshopError> {
         if document.sources.is_empty() {
             rewrite.delete_xml(&service.stem);
             return Ok(());
@@ -184,7 +184,7 @@ impl Pruning<'_> {
         service: &ServiceFiles,
         series: &StoredSeries,
         rewrite: &mut Rewrite<'_>,
-    ) -> Result<Option<Death>, HistoryError> {
+    ) -> Result<Option<Death>, WorkshopError> {
         match series.state {
             SeriesState::Missing => Ok(self.judge_missing(service)),
             SeriesState::Found { last_update, .. } if last_update > self.cutoff => Ok(None),
@@ -209,7 +209,7 @@ impl Pruning<'_> {
         &self,
         file: &str,
         rewrite: &mut Rewrite<'_>,
-    ) -> Result<Option<Death>, HistoryError> {
+    ) -> Result<Option<Death>, WorkshopError> {
         let Some(rrd) = self.edit.look(file)? else {
             return Ok(None);
         };
@@ -230,7 +230,7 @@ impl Pruning<'_> {
         service: &ServiceFiles,
         series: &[StoredSeries],
         rewrite: &mut Rewrite<'_>,
-    ) -> Result<Vec<Option<Death>>, HistoryError> {
+    ) -> Result<Vec<Option<Death>>, WorkshopError> {
         let shared: Vec<usize> = (0..series.len())
             .filter(|&at| series[at].is_shared)
             .collect();
@@ -281,7 +281,7 @@ impl Pruning<'_> {
         Ok(deaths)
     }
 
-    fn orphan(&self, file: &str) -> Result<Vec<Dead>, HistoryError> {
+    fn orphan(&self, file: &str) -> Result<Vec<Dead>, WorkshopError> {
         let mut rewrite = self.edit.rewrite();
         let death = self.judge_file(file, &mut rewrite)?;
         rewrite.commit()?;
@@ -294,7 +294,7 @@ impl Pruning<'_> {
         &self,
         inventory: &Inventory,
         selected: &Selected,
-    ) -> Result<Vec<Dead>, HistoryError> {
+    ) -> Result<Vec<Dead>, WorkshopError> {
         let mut rewrite = self.edit.rewrite();
         let mut dead = Vec::new();
 
@@ -327,7 +327,7 @@ impl Pruning<'_> {
         Ok(dead)
     }
 
-    fn size_of(&self, file: &str) -> Result<u64, HistoryError> {
+    fn size_of(&self, file: &str) -> Result<u64, WorkshopError> {
         let stamp = self.edit.folder().stamp(file)?;
         Ok(stamp.map_or(0, |stamp| stamp.size))
     }

@@ -11,7 +11,7 @@ use compact_str::CompactString;
 
 use super::find::Selected;
 use super::inventory::ServiceFiles;
-use super::{HistoryError, Inventory, Workshop};
+use super::{Inventory, Workshop, WorkshopError};
 use crate::base::folder::{Folder, size_on_disk};
 use crate::base::names::HostFolder;
 use crate::rrd::{Definition, Loss, Timeline};
@@ -83,7 +83,7 @@ pub struct ShapeSurvey {
     pub bundles: Vec<Bundle>,
     /// How many have the right shape.
     pub fitting: usize,
-    pub failures: Vec<HistoryError>,
+    pub failures: Vec<WorkshopError>,
 }
 
 impl ShapeSurvey {
@@ -125,7 +125,7 @@ struct RoomNeeded {
 
 impl Workshop {
     /// Looks at the headers of one host's files.
-    pub fn survey_shapes(&self, selected: &Selected) -> Result<ShapeSurvey, HistoryError> {
+    pub fn survey_shapes(&self, selected: &Selected) -> Result<ShapeSurvey, WorkshopError> {
         let edit = self.store.edit(&selected.host, EditMode::DryRun)?;
         let inventory = Inventory::take(&edit, &selected.host)?;
 
@@ -157,7 +157,7 @@ impl Workshop {
     }
 
     /// Fails unless each disk can take the growth of its files, and the drafts of so many workers.
-    pub fn require_room(&self, bundles: &[Bundle], workers: usize) -> Result<(), HistoryError> {
+    pub fn require_room(&self, bundles: &[Bundle], workers: usize) -> Result<(), WorkshopError> {
         let mut by_device = BTreeMap::new();
         for bundle in bundles {
             let folder = Folder::open(&self.settings.data.dir.join(bundle.host.as_str()))?;
@@ -179,7 +179,7 @@ impl Workshop {
             let free = room.folder.free_space()?;
             if needed > free {
                 let path = room.folder.path().into();
-                return Err(HistoryError::NoRoom { path, free, needed });
+                return Err(WorkshopError::NoRoom { path, free, needed });
             }
         }
         Ok(())
@@ -190,7 +190,7 @@ impl Workshop {
         &self,
         bundle: &Bundle,
         may_discard: bool,
-    ) -> Result<Vec<Result<Reshaped, HistoryError>>, HistoryError> {
+    ) -> Result<Vec<Result<Reshaped, WorkshopError>>, WorkshopError> {
         let edit = self.edit(&bundle.host)?;
         let mut rewrite = edit.rewrite();
 
@@ -209,7 +209,7 @@ impl Workshop {
         rewrite: &mut Rewrite<'_>,
         file: &Misfit,
         may_discard: bool,
-    ) -> Result<Reshaped, HistoryError> {
+    ) -> Result<Reshaped, WorkshopError> {
         let path = edit.path(&file.name);
         let shape = &file.wanted.definition;
         let timelines = edit.read_timelines(&file.name)?;
@@ -220,7 +220,7 @@ impl Workshop {
         if let Some(loss) = loss
             && !may_discard
         {
-            return Err(HistoryError::WouldLose { path, loss });
+            return Err(WorkshopError::WouldLose { path, loss });
         }
 
         if self.mode == EditMode::Real {
@@ -240,7 +240,7 @@ impl Workshop {
         })
     }
 
-    fn wanted_shape(&self, service: &ServiceFiles) -> Result<WantedShape, HistoryError> {
+    fn wanted_shape(&self, service: &ServiceFiles) -> Result<WantedShape, WorkshopError> {
         let commands = &self.store.commands;
         let settings = commands.settings_of(service.document.template_command())?;
         let archives = commands.archives(&settings.template)?;
@@ -251,7 +251,7 @@ impl Workshop {
                 definition,
                 heartbeat: settings.heartbeat.into(),
             }),
-            None => Err(HistoryError::UnusualArchives(settings.template.into())),
+            None => Err(WorkshopError::UnusualArchives(settings.template.into())),
         }
     }
 }

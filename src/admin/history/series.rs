@@ -3,7 +3,7 @@
 use compact_str::CompactString;
 use foldhash::HashMap;
 
-use super::HistoryError;
+use super::WorkshopError;
 use super::inventory::ServiceFiles;
 use crate::base::epoch::Epoch;
 use crate::pnp::xml::{Document, Field, SourceElement};
@@ -40,14 +40,14 @@ pub enum SeriesState {
 
 impl StoredSeries {
     /// Its position in its file.
-    pub fn column(&self, edit: &Edit<'_>) -> Result<usize, HistoryError> {
+    pub fn column(&self, edit: &Edit<'_>) -> Result<usize, WorkshopError> {
         if let SeriesState::Found { column, .. } = self.state {
             return Ok(column);
         }
 
         // A file that is missing or damaged has a better error.
         edit.read_timelines(&self.file)?;
-        Err(HistoryError::Mismatch(edit.path(&self.file)))
+        Err(WorkshopError::Mismatch(edit.path(&self.file)))
     }
 
     /// Its file's. `None` unless it was found there.
@@ -61,7 +61,7 @@ impl StoredSeries {
 
 impl ServiceFiles {
     /// Those of the XML in its order, and then one for each unlisted file but a SINGLE one.
-    pub fn series(&self, edit: &Edit<'_>) -> Result<Vec<StoredSeries>, HistoryError> {
+    pub fn series(&self, edit: &Edit<'_>) -> Result<Vec<StoredSeries>, WorkshopError> {
         let layout = Layout::from_document(self.stem.clone(), &self.document);
         let mut columns = self.locate_columns(edit, &layout)?;
 

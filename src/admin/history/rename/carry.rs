@@ -5,7 +5,7 @@ use std::collections::hash_map::Entry;
 use foldhash::HashMap;
 
 use super::plan::{Joining, NewFile, OldFile, Side};
-use crate::admin::history::HistoryError;
+use crate::admin::history::WorkshopError;
 use crate::rrd::{Loss, Timeline};
 use crate::store::{Edit, KeptFor, Rewrite};
 
@@ -39,7 +39,7 @@ impl<'c> Carrier<'c> {
     }
 
     /// Writes a file, and keeps any that it replaces. Those that it is made from stay.
-    pub fn make(&mut self, file: &NewFile) -> Result<(), HistoryError> {
+    pub fn make(&mut self, file: &NewFile) -> Result<(), WorkshopError> {
         let origin = self.edit(file.base.side);
         let is_copy = file.only_column.is_none() && file.joins.is_empty();
         if is_copy && origin.path(&file.base.name) == self.to.path(&file.name) {
@@ -72,8 +72,8 @@ impl<'c> Carrier<'c> {
         file: &NewFile,
         timelines: &mut [Timeline],
         joining: &Joining,
-    ) -> Result<(), HistoryError> {
-        let mismatch = |edit: &Edit<'_>, name| HistoryError::Mismatch(edit.path(name));
+    ) -> Result<(), WorkshopError> {
+        let mismatch = |edit: &Edit<'_>, name| WorkshopError::Mismatch(edit.path(name));
 
         let mut pairs = Vec::new();
         match joining {
@@ -108,9 +108,9 @@ impl<'c> Carrier<'c> {
         Ok(())
     }
 
-    fn column(&mut self, file: &OldFile, column: usize) -> Result<Timeline, HistoryError> {
+    fn column(&mut self, file: &OldFile, column: usize) -> Result<Timeline, WorkshopError> {
         let edit = self.edit(file.side);
-        let mismatch = || HistoryError::Mismatch(edit.path(&file.name));
+        let mismatch = || WorkshopError::Mismatch(edit.path(&file.name));
 
         let timelines = match self.shared.entry(file.clone()) {
             Entry::Occupied(known) => known.into_mut(),

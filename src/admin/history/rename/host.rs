@@ -10,7 +10,7 @@ use super::plan::{Joining, NewFile, OldFile, Side};
 use super::service::{OpenHost, ServiceMove};
 use super::{NameChange, Renamed, Renaming, names};
 use crate::admin::history::inventory::ServiceFiles;
-use crate::admin::history::{HistoryError, Inventory, Workshop};
+use crate::admin::history::{Inventory, Workshop, WorkshopError};
 use crate::base::failpoint;
 use crate::base::folder::is_same_path;
 use crate::base::names::HostFolder;
@@ -22,12 +22,12 @@ impl Workshop {
         &self,
         renaming: &Renaming<'_>,
         renamed: &mut Renamed,
-    ) -> Result<(), HistoryError> {
+    ) -> Result<(), WorkshopError> {
         let old = self.find_host(renaming.host)?;
         let new = HostFolder::of(renaming.to);
 
         if renaming.host == renaming.to {
-            return Err(HistoryError::SameName(renaming.host.into()));
+            return Err(WorkshopError::SameName(renaming.host.into()));
         }
         if old == new {
             let edit = self.edit(&old)?;
@@ -60,7 +60,7 @@ impl Workshop {
         old: &HostFolder,
         new: &HostFolder,
         renaming: &Renaming<'_>,
-    ) -> Result<Option<NameChange>, HistoryError> {
+    ) -> Result<Option<NameChange>, WorkshopError> {
         let edit = self.edit(old)?;
         let inventory = Inventory::take(&edit, old)?;
 
@@ -95,11 +95,11 @@ impl Workshop {
         new: &HostFolder,
         renaming: &Renaming<'_>,
         renamed: &mut Renamed,
-    ) -> Result<(), HistoryError> {
+    ) -> Result<(), WorkshopError> {
         // A link from the one name to the other is a common way to keep old graphs.
         let new_path = self.settings.data.dir.join(new.as_str());
         if is_same_path(&self.settings.data.dir.join(old.as_str()), &new_path) {
-            return Err(HistoryError::SameFolder(new_path));
+            return Err(WorkshopError::SameFolder(new_path));
         }
 
         let (from_edit, to_edit) = self.edit_both(old, new)?;
@@ -122,7 +122,7 @@ impl Workshop {
         &self,
         one: &HostFolder,
         other: &HostFolder,
-    ) -> Result<(Edit<'_>, Edit<'_>), HistoryError> {
+    ) -> Result<(Edit<'_>, Edit<'_>), WorkshopError> {
         if one < other {
             return Ok((self.edit(one)?, self.edit(other)?));
         }
@@ -138,7 +138,7 @@ fn move_services<'h>(
     to: &'h OpenHost<'h>,
     renaming: &Renaming<'_>,
     renamed: &mut Renamed,
-) -> Result<(), HistoryError> {
+) -> Result<(), WorkshopError> {
     let is_within_folder = from.inventory.host == to.inventory.host;
     let services = services_of(from.inventory, renaming.host);
 
@@ -158,7 +158,7 @@ fn move_services<'h>(
     let is_in_use = moves.iter().any(|moving| moving.plan.is_merge)
         || (!is_within_folder && has_history(to.inventory, renaming.to));
     if is_in_use && !renaming.may_merge {
-        return Err(HistoryError::NameInUse(format!("host {}", renaming.to)));
+        return Err(WorkshopError::NameInUse(format!("host {}", renaming.to)));
     }
 
     renaming.progress.set_length(moves.len() as u64);
@@ -196,7 +196,7 @@ fn carry_orphans(
     from: &OpenHost<'_>,
     to: &OpenHost<'_>,
     renamed: &mut Renamed,
-) -> Result<(), HistoryError> {
+) -> Result<(), WorkshopError> {
     let old_file = |side, name: &CompactString| OldFile {
         side,
         name: name.clone(),

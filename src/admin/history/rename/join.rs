@@ -1,6 +1,6 @@
 //! Decides whether two series can be one, and how the older is converted.
 
-use crate::admin::history::HistoryError;
+use crate::admin::history::WorkshopError;
 use crate::admin::history::series::{SeriesState, StoredSeries};
 use crate::pnp::units;
 use crate::rrd::SourceKind;
@@ -10,8 +10,8 @@ pub fn factor(
     older: &StoredSeries,
     newer: &StoredSeries,
     service: &str,
-) -> Result<f64, HistoryError> {
-    let unlike = |older_is: String, newer_is: String| HistoryError::Unlike {
+) -> Result<f64, WorkshopError> {
+    let unlike = |older_is: String, newer_is: String| WorkshopError::Unlike {
         series: format!("{} of {service}", newer.label),
         older: older_is,
         newer: newer_is,

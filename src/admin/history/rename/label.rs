@@ -6,7 +6,7 @@ use super::carry::{describe_loss, join_into};
 use super::{NameChange, Renamed, Renaming, join, names};
 use crate::admin::history::inventory::ServiceFiles;
 use crate::admin::history::series::{StoredSeries, document_with, put_without_columns};
-use crate::admin::history::{HistoryError, Inventory, Workshop, find};
+use crate::admin::history::{Inventory, Workshop, WorkshopError, find};
 use crate::base::epoch::Epoch;
 use crate::base::names::{numbered, source_label, source_name};
 use crate::pnp::xml::Field;
@@ -29,7 +29,7 @@ impl Workshop {
         service: &str,
         label: &str,
         renamed: &mut Renamed,
-    ) -> Result<(), HistoryError> {
+    ) -> Result<(), WorkshopError> {
         let found = self.find_service(renaming.host, service)?;
         let edit = self.edit(&found.host)?;
         let inventory = Inventory::take(&edit, &found.host)?;
@@ -46,10 +46,10 @@ impl Workshop {
         };
 
         if change.from == change.to && target.is_none() {
-            return Err(HistoryError::SameName(change.from));
+            return Err(WorkshopError::SameName(change.from));
         }
         if change.is_merged && !renaming.may_merge {
-            return Err(HistoryError::NameInUse(change.to));
+            return Err(WorkshopError::NameInUse(change.to));
         }
 
         let mut moving = LabelMove {
@@ -85,7 +85,7 @@ impl LabelMove<'_> {
 
     /// The one with the later sample keeps its place, and the other's goes. Returns what the older
     /// loses.
-    fn merge(&mut self, source: usize, target: usize) -> Result<Option<String>, HistoryError> {
+    fn merge(&mut self, source: usize, target: usize) -> Result<Option<String>, WorkshopError> {
         let (newer_at, older_at) = if self.last_sample(target)? >= self.last_sample(source)? {
             (target, source)
         } else {
@@ -141,7 +141,7 @@ impl LabelMove<'_> {
     }
 
     /// A SINGLE file is updated whether or not a label comes, so there the rows have to tell.
-    fn last_sample(&self, at: usize) -> Result<Option<Epoch>, HistoryError> {
+    fn last_sample(&self, at: usize) -> Result<Option<Epoch>, WorkshopError> {
         let series = &self.series[at];
         let column = series.column(self.edit)?;
         if !series.is_shared {
@@ -188,7 +188,7 @@ impl LabelMove<'_> {
         series
     }
 
-    fn commit(mut self) -> Result<Vec<KeptCopy>, HistoryError> {
+    fn commit(mut self) -> Result<Vec<KeptCopy>, WorkshopError> {
         let stem = &self.service.stem;
         let mut document = document_with(&self.service.document, &self.series);
         names::set_place(&mut document, self.edit.folder().path(), stem);

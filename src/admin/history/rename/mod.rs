@@ -13,7 +13,7 @@ mod service;
 
 use indicatif::ProgressBar;
 
-use super::{HistoryError, Workshop};
+use super::{Workshop, WorkshopError};
 use crate::base::names::{HostFolder, INTERNAL_FOLDER};
 use crate::store::{EditMode, KeptCopy};
 
@@ -51,9 +51,9 @@ impl Workshop {
         &self,
         renaming: &Renaming<'_>,
         renamed: &mut Renamed,
-    ) -> Result<(), HistoryError> {
+    ) -> Result<(), WorkshopError> {
         if renaming.host == INTERNAL_FOLDER {
-            return Err(HistoryError::Internal);
+            return Err(WorkshopError::Internal);
         }
 
         let mut hosts = vec![HostFolder::of(renaming.host)];
@@ -75,14 +75,14 @@ impl Workshop {
         };
         match result {
             // It was this very command that had been interrupted.
-            Err(HistoryError::NoSuchName { .. }) if has_recovered => Ok(()),
+            Err(WorkshopError::NoSuchName { .. }) if has_recovered => Ok(()),
             result => result,
         }
     }
 
     /// Brings a host's folder, if there is one, into a state in which all its services can be
     /// found. `true` if that has finished an interrupted edit.
-    fn make_ready(&self, host: &HostFolder) -> Result<bool, HistoryError> {
+    fn make_ready(&self, host: &HostFolder) -> Result<bool, WorkshopError> {
         if self.mode == EditMode::DryRun {
             return Ok(false);
         }

@@ -10,7 +10,7 @@ use compact_str::CompactString;
 use foldhash::HashSet;
 
 use super::{join, names};
-use crate::admin::history::HistoryError;
+use crate::admin::history::WorkshopError;
 use crate::admin::history::inventory::ServiceFiles;
 use crate::admin::history::series::{SeriesState, StoredSeries, document_with};
 use crate::base::epoch::Epoch;
@@ -89,10 +89,10 @@ impl SideOfMove<'_> {
         }
     }
 
-    fn column_of(&self, series: &StoredSeries) -> Result<usize, HistoryError> {
+    fn column_of(&self, series: &StoredSeries) -> Result<usize, WorkshopError> {
         match series.state {
             SeriesState::Found { column, .. } => Ok(column),
-            _ => Err(HistoryError::Mismatch(self.folder.join(&series.file))),
+            _ => Err(WorkshopError::Mismatch(self.folder.join(&series.file))),
         }
     }
 }
@@ -134,7 +134,7 @@ impl MovePlan {
         to: Option<&SideOfMove<'_>>,
         stem: &'p Stem,
         names: FreeNames<'p>,
-    ) -> Result<Self, HistoryError> {
+    ) -> Result<Self, WorkshopError> {
         let (newer, older) = match to {
             Some(to) if to.last_update() >= from.last_update() => (to, Some(from)),
             _ => (from, to),
@@ -164,7 +164,7 @@ impl MovePlan {
 }
 
 impl MovePlanner<'_> {
-    fn place_newer(&mut self, newer: &SideOfMove<'_>, is_merge: bool) -> Result<(), HistoryError> {
+    fn place_newer(&mut self, newer: &SideOfMove<'_>, is_merge: bool) -> Result<(), WorkshopError> {
         let old_shared = newer.files.stem.shared_rrd_file();
         let shared = self.stem.shared_rrd_file();
         let has_file = |series: &StoredSeries| series.state != SeriesState::Missing;
@@ -175,7 +175,7 @@ impl MovePlanner<'_> {
             .any(|series| series.is_shared && has_file(series));
         if has_columns || newer.files.unlisted.contains(&old_shared) {
             if !self.take_name(&shared) {
-                return Err(HistoryError::InTheWay(shared.as_str().into()));
+                return Err(WorkshopError::InTheWay(shared.as_str().into()));
             }
             let file = NewFile::copy_of(newer.old_file(&old_shared), shared.clone());
             self.files.push(file);
@@ -207,7 +207,7 @@ impl MovePlanner<'_> {
         &mut self,
         older: &SideOfMove<'_>,
         newer: &SideOfMove<'_>,
-    ) -> Result<(), HistoryError> {
+    ) -> Result<(), WorkshopError> {
         let service = newer.folder.join(newer.files.stem.as_str());
         let service = service.to_string_lossy();
         let mut stored = older.series.clone();
@@ -242,7 +242,7 @@ impl MovePlanner<'_> {
         &mut self,
         older: &SideOfMove<'_>,
         series: &StoredSeries,
-    ) -> Result<(), HistoryError> {
+    ) -> Result<(), WorkshopError> {
         let is_used = |name: &CompactString| self.series.iter().any(|other| other.name == *name);
         let mut unique_names = (1..).map(|number| numbered(&series.name, number));
         let unique_name = unique_names.find(|name| !is_used(name)).unwrap_or_default();
@@ -271,7 +271,7 @@ impl MovePlanner<'_> {
     }
 
     /// Such a file was left untouched because nothing said which column is which.
-    fn place_unlisted_single_file(&mut self, older: &SideOfMove<'_>) -> Result<(), HistoryError> {
+    fn place_unlisted_single_file(&mut self, older: &SideOfMove<'_>) -> Result<(), WorkshopError> {
         let old_name = older.files.stem.shared_rrd_file();
         if !older.files.unlisted.contains(&old_name) {
             return Ok(());
@@ -287,7 +287,7 @@ impl MovePlanner<'_> {
         let is_listed = self.series.iter().any(|series| series.is_shared);
         match self.files.iter_mut().find(|file| file.name == name) {
             Some(file) if !is_listed => file.joins.push(Joining::ByPosition(old_file)),
-            _ => return Err(HistoryError::Mismatch(older.folder.join(old_name))),
+            _ => return Err(WorkshopError::Mismatch(older.folder.join(old_name))),
         }
         Ok(())
     }

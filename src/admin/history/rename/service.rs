@@ -7,7 +7,7 @@ use super::carry::Carrier;
 use super::plan::{FreeNames, MovePlan, Side, SideOfMove};
 use super::{NameChange, Renamed, Renaming, names};
 use crate::admin::history::inventory::ServiceFiles;
-use crate::admin::history::{HistoryError, Inventory, Workshop};
+use crate::admin::history::{Inventory, Workshop, WorkshopError};
 use crate::base::names::{HOST_SERVICE, HOST_SERVICE_TITLE, Stem};
 use crate::pnp::identity::{self, Identity, MOST_FREE_STEMS};
 use crate::store::{Edit, KeptFor, Rewrite};
@@ -19,7 +19,7 @@ pub struct OpenHost<'h> {
 }
 
 impl<'h> OpenHost<'h> {
-    fn side(&self, side: Side, files: &'h ServiceFiles) -> Result<SideOfMove<'h>, HistoryError> {
+    fn side(&self, side: Side, files: &'h ServiceFiles) -> Result<SideOfMove<'h>, WorkshopError> {
         Ok(SideOfMove {
             side,
             files,
@@ -56,7 +56,7 @@ impl Workshop {
         renaming: &Renaming<'_>,
         service: &str,
         renamed: &mut Renamed,
-    ) -> Result<(), HistoryError> {
+    ) -> Result<(), WorkshopError> {
         let found = self.find_service(renaming.host, service)?;
         let edit = self.edit(&found.host)?;
         let inventory = Inventory::take(&edit, &found.host)?;
@@ -75,13 +75,13 @@ impl Workshop {
             is_child: source.is_child(),
         };
         if identity.service == source.name() {
-            return Err(HistoryError::SameName(inventory.name_of(&source.stem)));
+            return Err(WorkshopError::SameName(inventory.name_of(&source.stem)));
         }
 
         let mut taken = host.taken_names();
         let mut moving = ServiceMove::plan(&host, &host, source, identity, &mut taken)?;
         if moving.plan.is_merge && !renaming.may_merge {
-            return Err(HistoryError::NameInUse(moving.change().to));
+            return Err(WorkshopError::NameInUse(moving.change().to));
         }
         if moving.plan.newer == Side::From {
             names::set_service(
@@ -105,7 +105,7 @@ impl<'m> ServiceMove<'m> {
         source: &'m ServiceFiles,
         identity: Identity<'_>,
         taken: &mut HashSet<CompactString>,
-    ) -> Result<Self, HistoryError> {
+    ) -> Result<Self, WorkshopError> {
         let leaving = Some(&source.stem).filter(|_| from.inventory.host == to.inventory.host);
         let (stem, target) = place_for(identity, to, leaving, taken)?;
 
@@ -148,8 +148,8 @@ impl<'m> ServiceMove<'m> {
     pub fn carry_out(
         &self,
         renamed: &mut Renamed,
-        also: impl FnOnce(&mut Rewrite<'_>) -> Result<(), HistoryError>,
-    ) -> Result<(), HistoryError> {
+        also: impl FnOnce(&mut Rewrite<'_>) -> Result<(), WorkshopError>,
+    ) -> Result<(), WorkshopError> {
         let plan = &self.plan;
         let mut carrier = Carrier::new(self.from.edit, self.to.edit);
 
@@ -212,7 +212,7 @@ fn place_for<'h>(
     host: &OpenHost<'h>,
     leaving: Option<&Stem>,
     taken: &HashSet<CompactString>,
-) -> Result<(Stem, Option<&'h ServiceFiles>), HistoryError> {
+) -> Result<(Stem, Option<&'h ServiceFiles>), WorkshopError> {
     let mut free = Vec::new();
 
     for stem in identity.stems() {
@@ -227,7 +227,7 @@ fn place_for<'h>(
             }
             Some(_) => {}
             None if host.inventory.names.contains(&xml_file) => {
-                return Err(HistoryError::InTheWay(host.edit.path(&xml_file)));
+                return Err(WorkshopError::InTheWay(host.edit.path(&xml_file)));
             }
             None if taken.contains(&xml_file) => {}
             None => free.push(stem),
@@ -247,7 +247,7 @@ fn adopt_children(
     target: Option<&ServiceFiles>,
     identity: Identity<'_>,
     rewrite: &mut Rewrite<'_>,
-) -> Result<(), HistoryError> {
+) -> Result<(), WorkshopError> {
     let old_name = Stem::of(&parent.name());
     let host_name = parent.document.name("DISP_HOSTNAME");
 
