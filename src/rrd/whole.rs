@@ -51,6 +51,15 @@ impl RrdFile {
         Ok(Some(timelines))
     }
 
+    /// Copies its bytes into an empty file, whatever kind of file it is.
+    pub fn copy_to(&self, mut target: &File) -> io::Result<()> {
+        self.expect_whole_read();
+
+        // All other reads name their offset, so this one starts at the beginning.
+        io::copy(&mut &self.file, &mut target)?;
+        Ok(())
+    }
+
     /// How many rows of an archive lie before its oldest.
     fn ring_border(&self, archive: usize) -> usize {
         self.state.current_rows[archive] as usize + 1

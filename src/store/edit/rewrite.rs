@@ -53,12 +53,8 @@ impl<'e> Rewrite<'e> {
 
     /// Makes or replaces `file` by a copy of an RRD file, which may be another host's.
     pub fn put_copy(&mut self, file: &str, from: &Edit<'_>, name: &str) -> Result<(), EditError> {
-        let _at_rest = from.open_at_rest(name)?;
-        let mut original = from.folder.open_file(name, OFlags::RDONLY)?;
-
-        self.put(file, &from.model(name)?, |mut draft| {
-            io::copy(&mut original, &mut draft).map(|_| ())
-        })
+        let original = from.open_at_rest(name)?;
+        self.put(file, &from.model(name)?, |draft| original.copy_to(draft))
     }
 
     /// Makes or replaces a service's XML file. It keeps the model's time, which says whether the
