@@ -4,7 +4,8 @@ use std::fmt;
 use std::ops::Range;
 
 use super::profile::Profile;
-use super::track::{Stretch, Track};
+use super::summary::Summary;
+use super::track::{Piece, Stretch, Track};
 use super::{Timeline, UNKNOWN_VALUE};
 use crate::base::clock;
 use crate::base::epoch::Epoch;
@@ -212,24 +213,49 @@ fn compute_cells(track: &mut Track, cells: Range<usize>, profile: &Profile<'_>) 
         start: track.stretch(cells.start).start,
         end: track.stretch(cells.end - 1).end,
     };
-    let mut pieces = profile.pieces(limits).peekable();
+    let mut sweep = Sweep {
+        summary: track.new_summary(),
+        stretch: track.stretch(cells.start),
+        cells,
+        track,
+    };
 
-    for cell in cells {
-        let stretch = track.stretch(cell);
-        let mut summary = track.new_summary();
+    // A loop would ask the profile's chained iterators for each piece, which takes twice as long.
+    profile.pieces(limits).for_each(|piece| sweep.add(piece));
+    while !sweep.cells.is_empty() {
+        sweep.finish_cell();
+    }
+}
 
-        while let Some(piece) = pieces.peek() {
-            let seconds = piece.stretch.within(stretch).seconds();
+/// Goes through some cells of a track, as pieces come in time order.
+struct Sweep<'t> {
+    track: &'t mut Track,
+    /// Those that are left. The first has this stretch, and this summary so far.
+    cells: Range<usize>,
+    stretch: Stretch,
+    summary: Summary,
+}
+
+impl Sweep<'_> {
+    fn add(&mut self, piece: Piece) {
+        while !self.cells.is_empty() {
+            let seconds = piece.stretch.within(self.stretch).seconds();
             if seconds > 0 {
-                summary.add(piece.value, seconds);
+                self.summary.add(piece.value, seconds);
             }
 
-            // Its rest belongs to later cells.
-            if piece.stretch.end > stretch.end {
-                break;
+            if piece.stretch.end <= self.stretch.end {
+                return;
             }
-            pieces.next();
+            self.finish_cell();
         }
-        track.set_summary(cell, &summary);
+    }
+
+    fn finish_cell(&mut self) {
+        self.track.set_summary(self.cells.start, &self.summary);
+        self.summary = self.track.new_summary();
+
+        self.cells.start += 1;
+        self.stretch = self.track.stretch(self.cells.start);
     }
 }

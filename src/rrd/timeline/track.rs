@@ -81,6 +81,8 @@ pub struct Track {
     pub function: Function,
     /// In seconds.
     step: i64,
+    /// The seconds that a row covers.
+    width: i64,
     /// The end of the newest row.
     end: Epoch,
     /// The end of the last whole step. The open row has the time from `end` until then.
@@ -91,7 +93,7 @@ pub struct Track {
 }
 
 impl Track {
-    /// `archive` is not a forecasting one.
+    /// `archive` is one of an editable file, so that its times do not overflow.
     pub fn new(
         archive: &Archive,
         step: i64,
@@ -99,25 +101,27 @@ impl Track {
         rows: Vec<f64>,
         open: PartialRow,
     ) -> Self {
+        let width = archive.row_seconds(step);
+
         Self {
             archive: archive.clone(),
             function: archive.function.unwrap_or(Function::Last),
             step,
-            end: last_update.round_down(archive.row_seconds(step)),
+            width,
+            end: last_update.round_down(width),
             open_until: last_update.round_down(step),
             rows,
             open,
         }
     }
 
-    /// The seconds that a row covers.
     pub(super) fn width(&self) -> i64 {
-        self.archive.row_seconds(self.step)
+        self.width
     }
 
     /// Where its oldest row starts.
     pub(super) fn start(&self) -> Epoch {
-        self.end - self.width().saturating_mul(self.rows.len() as i64)
+        self.end - self.width * self.rows.len() as i64
     }
 
     /// All the time that it has, the open row's included.
@@ -164,7 +168,7 @@ impl Track {
     }
 
     pub(super) fn stretch(&self, cell: usize) -> Stretch {
-        let start = self.start() + self.width().saturating_mul(cell as i64);
+        let start = self.end + self.width * (cell as i64 - self.rows.len() as i64);
         Stretch {
             start,
             end: (start + self.width()).min(self.open_until),
