@@ -25,7 +25,6 @@ use crate::line::rejects;
 use crate::line::verdict::Reason;
 use crate::process::logging::Audience;
 use crate::process::privileges;
-use crate::store::Filling;
 
 /// Store files, stdin or one check from the environment now, then exit
 #[derive(clap::Args)]
@@ -77,7 +76,7 @@ pub fn run(args: IngestArgs, config_files: ConfigFiles) -> Outcome {
     }
 
     let mut pipeline = Pipeline::new(Arc::new(settings))?;
-    pipeline.filling = args.late.mode().map(Filling::new);
+    pipeline.filling = args.late.filling();
     pipeline.store.commands.check_all()?;
 
     let inputs = IngestInputs::gather(&args, &pipeline.settings.gearman)?;

@@ -28,12 +28,13 @@ pub struct LateArgs {
 
 impl LateArgs {
     /// `None` if late samples are rejected.
-    pub fn mode(&self) -> Option<FillMode> {
-        match (self.overwrite, self.fill) {
-            (true, _) => Some(FillMode::Overwrite),
-            (false, true) => Some(FillMode::Fill),
-            (false, false) => None,
-        }
+    pub fn filling(&self) -> Option<Filling> {
+        let mode = match (self.overwrite, self.fill) {
+            (true, _) => FillMode::Overwrite,
+            (false, true) => FillMode::Fill,
+            (false, false) => return None,
+        };
+        Some(Filling::new(mode, progress::for_lines(0)))
     }
 
     /// Stores the inputs, and says what has changed in history. `filling` is the pipeline's.
@@ -43,17 +44,17 @@ impl LateArgs {
         filling: &Filling,
         inputs: Vec<InputSpec>,
     ) -> Result<(), Box<dyn Error>> {
-        let progress = progress::for_parts();
         let input = FillInput::read(inputs)?;
+        filling.progress.set_length(input.line_count);
 
         // What waits decides which samples are late, and which rows are unknown.
         take_up_log_if_possible(&pipeline.settings, editing::mode(self.dry_run), None)?;
         let result = if self.dry_run {
-            input.preview(pipeline, &progress)
+            input.preview(pipeline)
         } else {
-            input.store(pipeline, &progress)
+            input.store(pipeline)
         };
-        progress.finish_and_clear();
+        filling.progress.finish_and_clear();
 
         let filled = filling.take_results();
         for (path, touched) in &filled.files {

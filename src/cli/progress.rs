@@ -28,9 +28,8 @@ pub fn for_files(total: usize) -> ProgressBar {
     bar(total as u64, "{pos}/{len} files")
 }
 
-/// Its length is set by whoever finds out that there are several parts.
-pub fn for_parts() -> ProgressBar {
-    bar(1, "{pos}/{len} parts of the input")
+pub fn for_lines(total: u64) -> ProgressBar {
+    bar(total, "{pos}/{len} lines")
 }
 
 /// `amount` is the part of indicatif's template that says how much is done.

@@ -1,13 +1,15 @@
 //! `reshape`
 
 use std::io;
+use std::sync::Mutex;
 
 use super::editing::{self, done_or_would_be, say};
 use super::{Outcome, progress};
-use crate::admin::history::reshape::{Reshaped, ShapeSurvey};
+use crate::admin::history::reshape::{Bundle, FileResult, Reshaped, ShapeSurvey};
 use crate::admin::history::{Selected, Workshop, WorkshopError};
 use crate::base::pool::{self, Panicked};
 use crate::base::text::{count, size};
+use crate::base::threads::lock;
 use crate::config::ConfigFiles;
 
 /// Each worker waits for the disk half of the time, so even a small machine gets this many.
@@ -52,46 +54,30 @@ pub fn run(args: ReshapeArgs, config_files: ConfigFiles) -> Outcome {
     let survey = survey(&workshop, &selection, workers);
     workshop.require_room(&survey.bundles, workers)?;
 
-    let file_count = survey
-        .bundles
-        .iter()
-        .map(|bundle| bundle.file_count())
-        .sum();
+    let file_count = survey.bundles.iter().map(Bundle::file_count).sum();
     let progress = progress::for_files(file_count);
+    let report = Mutex::new(ReshapeReport::new(args.dry_run));
+    for error in &survey.failures {
+        progress.suspend(|| lock(&report).failure(error, 1));
+    }
+
+    // Each file is reported at once, so that a run that is cut short shows how far it got.
     let results = pool::map(&survey.bundles, workers, |bundle| {
         let results = workshop.reshape(bundle, args.discard);
         progress.inc(bundle.file_count() as u64);
-        results
+        progress.suspend(|| lock(&report).bundle(bundle, results))
     });
     progress.finish_and_clear();
-
-    let mut reshaped = Vec::new();
-    let mut failures = survey.failures;
-    let mut failed = failures.len();
-    for (bundle, result) in survey.bundles.iter().zip(results) {
-        match result.unwrap_or(Err(WorkshopError::Panic)) {
-            Ok(of_files) => {
-                for result in of_files {
-                    match result {
-                        Ok(file) => reshaped.push(file),
-                        Err(error) => {
-                            failures.push(error);
-                            failed += 1;
-                        }
-                    }
-                }
-            }
-            Err(error) => {
-                failures.push(error);
-                failed += bundle.file_count();
-            }
-        }
+    for result in results {
+        result.map_err(|Panicked| WorkshopError::Panic)??;
     }
 
-    report_files(&reshaped, args.dry_run)?;
-    report_failures(&failures);
-    report_sums(&reshaped, survey.fitting, failed, args.dry_run)?;
-    Ok(editing::exit_code(reshaped.len() + survey.fitting, failed))
+    let report = lock(&report);
+    report.sums(survey.fitting)?;
+    Ok(editing::exit_code(
+        report.done + survey.fitting,
+        report.failed,
+    ))
 }
 
 fn survey(workshop: &Workshop, selection: &[Selected], workers: usize) -> ShapeSurvey {
@@ -113,49 +99,82 @@ fn survey(workshop: &Workshop, selection: &[Selected], workers: usize) -> ShapeS
     survey
 }
 
-fn report_files(files: &[Reshaped], is_dry_run: bool) -> io::Result<()> {
-    let verb = done_or_would_be("reshaped", is_dry_run);
+/// Prints what becomes of each file, and counts them.
+#[derive(Default)]
+struct ReshapeReport {
+    verb: String,
+    done: usize,
+    /// The bytes that those took, and take.
+    old_size: u64,
+    new_size: u64,
+    failed: usize,
+    errors: usize,
+}
 
-    for file in files {
-        let mut line = format!("{} {verb}", file.path.display());
+impl ReshapeReport {
+    fn new(is_dry_run: bool) -> Self {
+        Self {
+            verb: done_or_would_be("reshaped", is_dry_run),
+            ..Self::default()
+        }
+    }
+
+    fn bundle(
+        &mut self,
+        bundle: &Bundle,
+        results: Result<Vec<FileResult>, WorkshopError>,
+    ) -> io::Result<()> {
+        let results = results.unwrap_or_else(|error| {
+            self.failure(&error, bundle.file_count());
+            Vec::new()
+        });
+
+        for result in results {
+            match result {
+                Ok(file) => self.success(&file)?,
+                Err(error) => self.failure(&error, 1),
+            }
+        }
+        Ok(())
+    }
+
+    fn success(&mut self, file: &Reshaped) -> io::Result<()> {
+        self.done += 1;
+        self.old_size += file.old_size;
+        self.new_size += file.new_size;
+
+        let mut line = format!("{} {}", file.path.display(), self.verb);
         if let Some(loss) = file.loss {
             line += &format!(", without its {loss}");
         }
-        say(&line)?;
-    }
-    Ok(())
-}
-
-fn report_failures(failures: &[WorkshopError]) {
-    for error in failures.iter().take(MOST_NAMED) {
-        tracing::error!(%error, "{error}");
+        say(&line)
     }
 
-    let unnamed = failures.len().saturating_sub(MOST_NAMED);
-    if unnamed > 0 {
-        tracing::error!(
-            count = unnamed,
-            "and {unnamed} more; name a host to see those of its files"
-        );
-    }
-}
+    fn failure(&mut self, error: &WorkshopError, files: usize) {
+        self.failed += files;
+        self.errors += 1;
 
-fn report_sums(
-    files: &[Reshaped],
-    fitting: usize,
-    failed: usize,
-    is_dry_run: bool,
-) -> io::Result<()> {
-    let mut done = format!(
-        "{} {}",
-        count(files.len(), "file"),
-        done_or_would_be("reshaped", is_dry_run)
-    );
-    if !files.is_empty() {
-        let old_size = size(files.iter().map(|file| file.old_size).sum());
-        let new_size = size(files.iter().map(|file| file.new_size).sum());
-        done += &format!(" from {old_size} to {new_size}");
+        if self.errors <= MOST_NAMED {
+            tracing::error!(%error, "{error}");
+        }
     }
 
-    say(&format!("{done}, {fitting} right already, {failed} failed"))
+    fn sums(&self, fitting: usize) -> io::Result<()> {
+        let unnamed = self.errors.saturating_sub(MOST_NAMED);
+        if unnamed > 0 {
+            tracing::error!(
+                count = unnamed,
+                "and {unnamed} more; name a host to see those of its files"
+            );
+        }
+
+        let mut done = format!("{} {}", count(self.done, "file"), self.verb);
+        if self.done > 0 {
+            done += &format!(" from {} to {}", size(self.old_size), size(self.new_size));
+        }
+        say(&format!(
+            "{done}, {fitting} right already, {} failed",
+            self.failed
+        ))
+    }
 }

@@ -9,8 +9,6 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use indicatif::ProgressBar;
-
 use super::oneshot::{OneShotError, report_unfit};
 use super::pipeline::{Pipeline, Unwritten, parts};
 use super::spool::InputSpec;
@@ -32,6 +30,7 @@ pub struct FillInput {
     /// The files that are read anew for each batch.
     unread: Vec<PathBuf>,
     weight: usize,
+    pub line_count: u64,
     /// The files that are to go, as they were before they were read.
     to_delete: Vec<(PathBuf, Stamp)>,
     /// Why files are left out. They do not stop the others.
@@ -60,14 +59,10 @@ impl FillInput {
     }
 
     /// Stores it, and deletes the files that are to go.
-    pub fn store(
-        mut self,
-        pipeline: &Pipeline,
-        progress: &ProgressBar,
-    ) -> Result<(), OneShotError> {
+    pub fn store(mut self, pipeline: &Pipeline) -> Result<(), OneShotError> {
         let mut waiting_hosts = Vec::new();
 
-        self.for_each_batch(progress, |chunks| {
+        self.for_each_batch(|chunks| {
             let processed = pipeline.process(chunks, &SyncGroup::open(), Epoch::now());
             let Unwritten { lines, urgent } = processed.map_err(OneShotError::Stopped)?;
             pipeline.unsynced.sync()?;
@@ -92,18 +87,13 @@ impl FillInput {
     }
 
     /// Notes in the pipeline's filling what [`Self::store`] would change in history.
-    pub fn preview(
-        mut self,
-        pipeline: &Pipeline,
-        progress: &ProgressBar,
-    ) -> Result<(), OneShotError> {
-        self.for_each_batch(progress, |chunks| Ok(pipeline.preview_fill(chunks)?))?;
+    pub fn preview(mut self, pipeline: &Pipeline) -> Result<(), OneShotError> {
+        self.for_each_batch(|chunks| Ok(pipeline.preview_fill(chunks)?))?;
         report_unfit(&mut self.unfit)
     }
 
     fn for_each_batch(
         &self,
-        progress: &ProgressBar,
         mut work: impl FnMut(&[Chunk]) -> Result<(), OneShotError>,
     ) -> Result<(), OneShotError> {
         let count = self.weight.div_ceil(batch_weight());
@@ -111,7 +101,6 @@ impl FillInput {
             return work(&self.held);
         }
 
-        progress.set_length(count as u64);
         for part in 0..count {
             let mut chunks = Vec::new();
             for chunk in &self.held {
@@ -124,7 +113,6 @@ impl FillInput {
             }
 
             work(&chunks)?;
-            progress.inc(1);
         }
         Ok(())
     }
@@ -143,7 +131,7 @@ impl FillInput {
         let held_before = self.held.len();
         for chunk in reader {
             let chunk = chunk?;
-            self.weight += chunk.weight;
+            self.count(&chunk);
             if self.weight <= batch_weight() {
                 self.held.push(chunk);
             }
@@ -162,10 +150,15 @@ impl FillInput {
     fn hold(&mut self, reader: Reader) -> Result<(), FileError> {
         for chunk in reader {
             let chunk = chunk?;
-            self.weight += chunk.weight;
+            self.count(&chunk);
             self.held.push(chunk);
         }
         Ok(())
+    }
+
+    fn count(&mut self, chunk: &Chunk) {
+        self.weight += chunk.weight;
+        self.line_count += chunk.line_count as u64;
     }
 
     /// A reject file whose lines have all been rejected again is written anew under the same name.

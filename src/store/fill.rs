@@ -6,6 +6,8 @@
 use std::path::PathBuf;
 use std::sync::Mutex;
 
+use indicatif::ProgressBar;
+
 use super::plan::{self, Columns, FileOwners, FileSamples, Plan};
 use super::{Edit, EditError, EditMode, Entry, KeptCopy, KeptFor, Layout, Rewrite, Store, load};
 use crate::base::epoch::Epoch;
@@ -20,6 +22,8 @@ use crate::rrd::{FillMode, SampleUse, Touched};
 pub struct Filling {
     mode: FillMode,
     filled: Mutex<Filled>,
+    /// Counts the check results that it is through with.
+    pub progress: ProgressBar,
 }
 
 /// The files that have taken late samples, or would.
@@ -38,10 +42,11 @@ pub struct FileFill {
 }
 
 impl Filling {
-    pub fn new(mode: FillMode) -> Self {
+    pub fn new(mode: FillMode, progress: ProgressBar) -> Self {
         Self {
             mode,
             filled: Mutex::default(),
+            progress,
         }
     }
 
@@ -83,6 +88,8 @@ impl Filling {
         }
 
         let copies = rewrite.commit()?;
+        self.progress.inc(plan.verdicts.len() as u64);
+
         let mut filled = lock(&self.filled);
         filled.files.extend(changed);
         filled.copies.extend(copies);

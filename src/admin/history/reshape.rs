@@ -116,6 +116,8 @@ pub struct Reshaped {
     pub loss: Option<Loss>,
 }
 
+pub type FileResult = Result<Reshaped, WorkshopError>;
+
 /// What one file system has to take.
 struct RoomNeeded {
     folder: Folder,
@@ -190,7 +192,7 @@ impl Workshop {
         &self,
         bundle: &Bundle,
         may_discard: bool,
-    ) -> Result<Vec<Result<Reshaped, WorkshopError>>, WorkshopError> {
+    ) -> Result<Vec<FileResult>, WorkshopError> {
         let edit = self.edit(&bundle.host)?;
         let mut rewrite = edit.rewrite();
 
@@ -209,7 +211,7 @@ impl Workshop {
         rewrite: &mut Rewrite<'_>,
         file: &Misfit,
         may_discard: bool,
-    ) -> Result<Reshaped, WorkshopError> {
+    ) -> FileResult {
         let path = edit.path(&file.name);
         let shape = &file.wanted.definition;
         let timelines = edit.read_timelines(&file.name)?;

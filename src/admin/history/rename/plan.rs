@@ -106,7 +106,7 @@ pub struct FreeNames<'n> {
 }
 
 /// What a service is to consist of.
-pub struct MovePlan {
+pub struct RenamePlan {
     pub stem: Stem,
     pub files: Vec<NewFile>,
     /// With the data sources that it is to have, and still with the old names.
@@ -118,7 +118,7 @@ pub struct MovePlan {
 }
 
 /// A plan in the making.
-struct MovePlanner<'p> {
+struct RenamePlanner<'p> {
     stem: &'p Stem,
     names: FreeNames<'p>,
     /// The files of the service that has the new name. They may be replaced.
@@ -127,7 +127,7 @@ struct MovePlanner<'p> {
     series: Vec<StoredSeries>,
 }
 
-impl MovePlan {
+impl RenamePlan {
     /// `stem` is that of `to`, if there is one. `folder` is where the files go.
     pub fn new<'p>(
         from: &SideOfMove<'_>,
@@ -140,7 +140,7 @@ impl MovePlan {
             _ => (from, to),
         };
 
-        let mut planner = MovePlanner {
+        let mut planner = RenamePlanner {
             stem,
             names,
             replaceable: to.iter().flat_map(|to| to.files.files()).cloned().collect(),
@@ -163,7 +163,7 @@ impl MovePlan {
     }
 }
 
-impl MovePlanner<'_> {
+impl RenamePlanner<'_> {
     fn place_newer(&mut self, newer: &SideOfMove<'_>, is_merge: bool) -> Result<(), WorkshopError> {
         let old_shared = newer.files.stem.shared_rrd_file();
         let shared = self.stem.shared_rrd_file();

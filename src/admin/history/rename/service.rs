@@ -4,7 +4,7 @@ use compact_str::CompactString;
 use foldhash::HashSet;
 
 use super::carry::Carrier;
-use super::plan::{FreeNames, MovePlan, Side, SideOfMove};
+use super::plan::{FreeNames, RenamePlan, Side, SideOfMove};
 use super::{NameChange, Renamed, Renaming, names};
 use crate::admin::history::inventory::ServiceFiles;
 use crate::admin::history::{Inventory, Workshop, WorkshopError};
@@ -47,7 +47,7 @@ pub struct ServiceMove<'m> {
     to: &'m OpenHost<'m>,
     source: &'m ServiceFiles,
     target: Option<&'m ServiceFiles>,
-    pub plan: MovePlan,
+    pub plan: RenamePlan,
 }
 
 impl Workshop {
@@ -123,7 +123,7 @@ impl<'m> ServiceMove<'m> {
             taken,
             orphaned: &to.inventory.orphaned,
         };
-        let mut plan = MovePlan::new(&source_side, target_side.as_ref(), &stem, free_names)?;
+        let mut plan = RenamePlan::new(&source_side, target_side.as_ref(), &stem, free_names)?;
         names::set_place(&mut plan.document, to.edit.folder().path(), &stem);
 
         Ok(Self {
