@@ -60,6 +60,7 @@ impl FillInput {
 
     /// Stores it, and deletes the files that are to go.
     pub fn store(mut self, pipeline: &Pipeline) -> Result<(), OneShotError> {
+        pipeline.rejects.lift_cap();
         let mut waiting_hosts = Vec::new();
 
         self.for_each_batch(|chunks| {

@@ -3,6 +3,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use compact_str::CompactString;
 
@@ -75,6 +76,8 @@ impl Size {
 pub struct Rejects {
     path: PathBuf,
     max_size: u64,
+    /// Whether this process lets the folder grow beyond that.
+    is_cap_lifted: AtomicBool,
     /// The folder's size, as far as this process knows it.
     size: Mutex<Option<Size>>,
     /// Limits how many rejections are logged.
@@ -86,9 +89,16 @@ impl Rejects {
         Self {
             path: settings.reject_dir(),
             max_size: settings.reject_max_size,
+            is_cap_lifted: AtomicBool::new(false),
             size: Mutex::default(),
             log: Throttle::default(),
         }
+    }
+
+    /// For a call whose input may be the rejects themselves, and stays until the call's end. The cap
+    /// would delete lines that are in the folder only once by then, or have not been read yet.
+    pub fn lift_cap(&self) {
+        self.is_cap_lifted.store(true, Ordering::Relaxed);
     }
 
     /// Opens the folder, and makes it if it is missing.
@@ -107,6 +117,9 @@ impl Rejects {
     ) -> Result<(), FileError> {
         let name = file_name(origin, reason, lines);
         folder.write_whole(&name, lines)?;
+        if self.is_cap_lifted.load(Ordering::Relaxed) {
+            return Ok(());
+        }
 
         let mut known_size = lock(&self.size);
         let old_size = known_size.or_else(|| Size::noted_in(folder));

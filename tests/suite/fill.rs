@@ -167,3 +167,28 @@ fn a_line_that_is_used_in_part_is_kept() {
     );
     site.run("ingest --dry-run nothing").exits(2).says("--fill");
 }
+
+#[test]
+fn rejects_near_their_cap_are_not_pushed_out_by_those_that_are_rejected_again() {
+    let site = Site::new("");
+    let services = ["A", "B", "C", "D", "E", "F"];
+    let of_all = |perfdata, minutes: std::ops::Range<i64>| {
+        services
+            .map(|service| lines_of(service, perfdata, minutes.clone()))
+            .concat()
+    };
+    site.ingest(of_all("a=#", 0..100) + &of_all("a=#", 299..400))
+        .exits(0);
+    site.ingest(of_all("a=#", 100..299) + &of_all("a=1", 300..398))
+        .exits(1);
+    site.configure(&format!(
+        "reject_max_size = {}",
+        site.rejects("").len() + 8192
+    ));
+
+    let mut command = site.command(&format!("ingest --fill --delete {REJECTS}"));
+    command.env("PERFSPOOL_FILL_BATCH", "100000");
+    run(&mut command, b"").exits(1).says("1194 stored");
+
+    assert_eq!(site.rejects("").len(), of_all("a=1", 300..398).len());
+}
