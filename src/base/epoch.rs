@@ -55,6 +55,11 @@ impl Epoch {
     pub fn round_down(self, seconds: i64) -> Self {
         Self(self.0 / seconds * seconds)
     }
+
+    /// The end of that interval, or the time itself if one starts then.
+    pub fn round_up(self, seconds: i64) -> Self {
+        (self + (seconds - 1)).round_down(seconds)
+    }
 }
 
 /// Times come from files and requests, so the arithmetic stops at the ends of the range.

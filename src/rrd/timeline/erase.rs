@@ -35,7 +35,7 @@ impl Timeline {
                 let track = &before.tracks[index];
                 let stretch = track.stretch(cell);
 
-                let has_changed = if let Some(fine) = self.covering(&parts, stretch) {
+                let has_changed = if let Some(fine) = before.covering(&parts, index, cell) {
                     // A row can have a spike that somebody has taken out of the finer ones by hand.
                     let is_stale = erasure.hits(track.value(cell))
                         || !self.tracks[fine].agrees_with(&before.tracks[fine], stretch);

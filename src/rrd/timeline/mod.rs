@@ -232,10 +232,16 @@ impl Timeline {
         parts
     }
 
-    /// The first of `parts` that has all of a stretch.
-    fn covering(&self, parts: &[usize], stretch: Stretch) -> Option<usize> {
-        let reaches = |part: &usize| self.tracks[*part].start() <= stretch.start;
-        parts.iter().copied().find(reaches)
+    /// The first of `parts` that has all that a cell of the track `coarse` was made from.
+    fn covering(&self, parts: &[usize], coarse: usize, cell: usize) -> Option<usize> {
+        let stretch = self.tracks[coarse].stretch(cell);
+        let is_known = !self.tracks[coarse].value(cell).is_nan();
+
+        // An archive that `rrdtool resize` has made longer starts with rows that were never filled.
+        parts.iter().copied().find(|&part| {
+            let fine = &self.tracks[part];
+            fine.start() <= stretch.start && !(is_known && fine.newest_known_in(stretch).is_none())
+        })
     }
 
     /// Computes a cell of the track `coarse` from the track `fine`. `true` if that changes it.

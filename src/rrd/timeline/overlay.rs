@@ -37,7 +37,7 @@ impl Timeline {
 
             for cell in self.tracks[index].cells() {
                 let stretch = self.tracks[index].stretch(cell);
-                let origin = match self.covering(&parts, stretch) {
+                let origin = match before.covering(&parts, index, cell) {
                     Some(fine) => self.origin_by(fine, stretch, &before, other),
                     None => CellOrigin::Either,
                 };
@@ -46,12 +46,16 @@ impl Timeline {
                 let theirs = other.tracks[index].value(cell);
                 let takes_theirs = match origin {
                     CellOrigin::Own => false,
-                    CellOrigin::Other => true,
+                    CellOrigin::Other => !theirs.is_nan(),
                     CellOrigin::Either => {
                         !theirs.is_nan() && (own.is_nan() || is_within(stretch, given_up))
                     }
                     CellOrigin::Both { fine } => {
-                        if self.recompute(index, cell, fine) {
+                        let has_changed = self.recompute(index, cell, fine);
+                        if self.tracks[index].value(cell).is_nan() {
+                            // More values cannot make a row unknown, so the fine ones lack some.
+                            self.tracks[index].copy_cell(&before.tracks[index], cell);
+                        } else if has_changed {
                             touched.count_cell(&self.tracks[index], cell);
                         }
                         false

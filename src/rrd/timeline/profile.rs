@@ -68,36 +68,28 @@ impl<'t> Profile<'t> {
 /// Gives each of the tracks, of which the best comes first, the time before those so far.
 fn stack<'t>(tracks: impl Iterator<Item = &'t Track>, width: i64) -> Vec<Layer<'t>> {
     let mut layers: Vec<Layer<'t>> = Vec::new();
-    let mut known_since = Epoch::from_seconds(i64::MAX);
 
     for track in tracks {
         let mut stretch = track.reach();
         if let Some(finer) = layers.last_mut() {
-            let border = border(finer.stretch, known_since, track, width);
+            let border = border(finer.stretch, track, width);
             if track.start() >= border {
                 continue;
             }
             finer.stretch.start = border;
             stretch.end = border;
         }
-
-        let oldest_known = track.oldest_known();
-        known_since = known_since.min(oldest_known.map_or(stretch.end, |known| known.start));
         layers.push(Layer { track, stretch });
     }
     layers
 }
 
-/// Where a layer hands over to the `coarse` track. The layers so far have no value before
-/// `known_since`.
-fn border(fine: Stretch, known_since: Epoch, coarse: &Track, width: i64) -> Epoch {
-    // An archive that `rrdtool resize` has made longer starts with rows that were never filled.
-    // The coarse row in which the values begin is not used, or it would spread them back in time.
-    let mut border = fine.start.max(known_since.round_down(coarse.width()));
+/// Where a layer hands over to the `coarse` track.
+fn border(fine: Stretch, coarse: &Track, width: i64) -> Epoch {
+    if coarse.width() > width {
+        return fine.start;
+    }
 
     // A part of a coarse row has no value of its own, so a wide row is made from whole ones.
-    if coarse.width() <= width {
-        border = (border + (coarse.width() - 1)).round_down(coarse.width());
-    }
-    border.min(fine.end)
+    fine.start.round_up(coarse.width()).min(fine.end)
 }

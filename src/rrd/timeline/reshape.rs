@@ -1,5 +1,6 @@
 //! Gives a timeline another step and other archives.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
 
@@ -47,6 +48,44 @@ impl Timeline {
 
     /// The same as of an earlier time, or of the last update.
     pub(super) fn reshaped_until(&self, shape: &Definition, until: Epoch) -> Self {
+        self.without_unfilled_rows().filled_into(shape, until)
+    }
+
+    /// An archive that `rrdtool resize` has made longer starts with rows that were never filled. A
+    /// coarser row that has a value in that time shows it, and is the better one.
+    fn without_unfilled_rows(&self) -> Cow<'_, Self> {
+        let mut timeline = Cow::Borrowed(self);
+
+        for (index, fine) in self.tracks.iter().enumerate() {
+            let known_since = fine
+                .oldest_known()
+                .map_or(fine.reach().end, |known| known.start);
+
+            let mut unfilled_until = fine.start();
+            for coarse in &self.tracks {
+                let whole_rows = Stretch {
+                    start: fine.start().round_up(coarse.width()),
+                    end: known_since.round_down(coarse.width()),
+                };
+                if coarse.width() > fine.width()
+                    && fine.serves(coarse.function)
+                    && let Some(known) = coarse.newest_known_in(whole_rows)
+                {
+                    unfilled_until = unfilled_until.max(known.end);
+                }
+            }
+
+            let unfilled = ((unfilled_until - fine.start()) / fine.width()) as usize;
+            if unfilled > 0 {
+                timeline.to_mut().tracks[index]
+                    .rows
+                    .drain(..unfilled.min(fine.rows.len()));
+            }
+        }
+        timeline
+    }
+
+    fn filled_into(&self, shape: &Definition, until: Epoch) -> Self {
         let definition = Definition {
             sources: vec![self.source.clone()],
             ..shape.clone()
@@ -73,13 +112,15 @@ impl Timeline {
 
     /// The first stored rows, if any, that [`Self::reshaped`] would drop or make coarser.
     pub fn loss_in(&self, shape: &Definition) -> Option<Loss> {
+        let filled = self.without_unfilled_rows();
+
         for track in self.tracks_by_width() {
             let Some(oldest) = track.oldest_known() else {
                 continue;
             };
 
             // Single steps give the rows of any function, if they are real ones.
-            let has_steps = self.tracks.iter().any(|other| {
+            let has_steps = filled.tracks.iter().any(|other| {
                 let is_as_old = other.start() <= oldest.start;
                 other.archive.steps == 1 && shape.step <= self.step && is_as_old
             });

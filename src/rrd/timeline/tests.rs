@@ -164,27 +164,63 @@ fn another_step_gives_that_steps_rows() {
     }
 }
 
-#[test]
-fn a_longer_fine_archive_is_filled_from_coarse_rows_also_after_rrdtool_resize() {
+/// 200 minutes, and the same after `rrdtool resize` has made the finest archives longer.
+fn old_and_grown() -> [Timeline; 2] {
     let samples = each_minute(&mut Rng::with_seed(0), 200);
     let old = in_order(&gauge(&["1:20", "5:30"]), &samples);
+
     let mut grown = old.clone();
     for track in &mut grown.tracks {
         if track.archive.steps == 1 {
             track.rows.splice(..0, [f64::NAN; 80]);
+            track.archive.rows += 80;
         }
     }
+    [old, grown]
+}
 
-    for old in [old, grown] {
-        let reshaped = old.reshaped(&shape(SourceKind::Gauge, 30, &["1:200"]));
+#[test]
+fn a_longer_fine_archive_is_filled_from_coarse_rows_also_after_rrdtool_resize() {
+    for old in old_and_grown() {
+        for new_shape in [shape(SourceKind::Gauge, 30, &["1:200"]), gauge(&["1:100"])] {
+            let reshaped = old.reshaped(&new_shape);
 
-        let time = reshaped.tracks[0].stretch(0);
-        let coarse = &old.tracks[1];
-        assert_eq!(
-            reshaped.tracks[0].rows[0],
-            coarse.rows[coarse.cells_in(time).start]
-        );
+            let time = reshaped.tracks[0].stretch(0);
+            let coarse = &old.tracks[1];
+            assert_eq!(
+                reshaped.tracks[0].rows[0],
+                coarse.rows[coarse.cells_in(time).start]
+            );
+        }
     }
+}
+
+#[test]
+fn a_fill_into_rows_that_rrdtool_resize_has_added_spares_the_coarse_ones() {
+    let [_, before] = old_and_grown();
+    let time = before.tracks[0].stretch(10).end;
+    let mut after = before.clone();
+
+    after.fill(&[(time, "1"), (time + 60, "1")], FillMode::Fill);
+
+    assert_eq!(after.tracks[0].rows[11], 1.0);
+    assert_eq!(after.tracks[1].rows, before.tracks[1].rows);
+}
+
+#[test]
+fn an_outage_at_the_start_of_the_finest_archive_stays_unknown() {
+    let samples = each_minute(&mut Rng::with_seed(0), 300);
+    let outage = samples
+        .iter()
+        .rposition(|(time, _)| time.minute() % 30 == 20)
+        .unwrap()
+        - 90;
+    let stored = || samples[..outage].iter().chain(&samples[outage + 50..]);
+    let finest = format!("1:{}", 300 - outage);
+    let old = in_order(&gauge(&[&finest, "30:30"]), stored());
+    let new_shape = gauge(&[&format!("2:{}", (298 - outage) / 2)]);
+
+    assert_same(old.reshaped(&new_shape), in_order(&new_shape, stored()), 0);
 }
 
 #[test]
