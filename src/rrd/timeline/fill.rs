@@ -10,7 +10,7 @@ use super::track::{Stretch, Track};
 use super::{Timeline, Touched, UNKNOWN_VALUE, is_same_value};
 use crate::base::epoch::Epoch;
 use crate::rrd::compute::Computation;
-use crate::rrd::{Function, UNKNOWN};
+use crate::rrd::{Function, SourceKind, UNKNOWN};
 
 /// Where the stored rows change this often between two late samples, the file has had a stretch of
 /// samples of its own. Two stragglers must not flatten that.
@@ -233,13 +233,20 @@ impl FillOutcome<'_> {
             };
             uses[index] = match self.use_in(interval) {
                 _ if value == UNKNOWN => SampleUse::Present,
-                Some(SampleUse::Unused) | None if previous.is_none() && next.is_some() => {
+                None if previous.is_none() && next.is_some() && self.is_only_a_start(interval) => {
                     uses[index + 1]
                 }
                 shown => shown.unwrap_or(SampleUse::Unused),
             };
         }
         uses
+    }
+
+    /// Whether a first sample that makes no row has lost nothing by that. A counter's is the base
+    /// for the next. A gauge's would have made none in order either, unless a row has a value then.
+    fn is_only_a_start(&self, interval: Stretch) -> bool {
+        let is_gauge = self.before.source.kind == Some(SourceKind::Gauge);
+        !is_gauge || !self.before.has_value_in(interval.start, interval.end)
     }
 
     /// What the finest rows show of the sample that ends an interval. `None` if it gave them nothing.

@@ -359,6 +359,18 @@ fn a_short_gap_takes_an_overwrite_and_stragglers_spare_what_lies_between() {
 }
 
 #[test]
+fn a_first_sample_whose_row_keeps_another_value_is_unused() {
+    let stored: Vec<TimedValue> = (0..50)
+        .map(|minute| (START + minute * 60, "5".into()))
+        .collect();
+    let mut timeline = in_order(&gauge(&["1:100"]), &stored);
+
+    let (_, uses) = timeline.fill(&[(stored[9].0, "99"), (stored[10].0, "5")], FillMode::Fill);
+
+    assert_eq!(uses, [SampleUse::Unused, SampleUse::Present]);
+}
+
+#[test]
 fn a_sample_before_all_archives_is_too_old() {
     let samples = each_minute(&mut Rng::with_seed(3), 100);
     let mut timeline = in_order(&gauge(&["1:10", "5:10"]), &samples[30..]);
