@@ -31,8 +31,7 @@ impl Identity<'_> {
 
     /// Whether the document has its very names. That is the test behind a stem that is free.
     pub fn is_named_in(&self, document: &Document<'_>) -> bool {
-        is_named(document, "DISP_SERVICEDESC", self.service)
-            && is_named(document, "DISP_HOSTNAME", self.host)
+        is_of_service(document, self.service) && is_named(document, "DISP_HOSTNAME", self.host)
     }
 
     /// Whether the document names another service, whose name leads to this `stem` as well.
@@ -111,6 +110,12 @@ pub fn leads_to(service: &str, stem: &Stem) -> bool {
         return false;
     };
     is_wanted(unnumbered) && number.parse::<usize>().is_ok()
+}
+
+/// Whether the document shows this service's name, or for `_HOST_` the title of a host's check.
+pub fn is_of_service(document: &Document<'_>, service: &str) -> bool {
+    let is_shown = |name| is_named(document, "DISP_SERVICEDESC", name);
+    is_shown(service) || (service == names::HOST_SERVICE && is_shown(names::HOST_SERVICE_TITLE))
 }
 
 /// Whether the macro `key` holds `name`, as far as an XML file can keep a name.

@@ -366,3 +366,38 @@ fn a_daemon_notices_two_renames_in_a_row() {
 
     site.assert_holds(&always_named_so("", &lines_of("S", "c=# a=#", 0..20)));
 }
+
+#[test]
+fn hosts_that_share_a_folder_are_renamed_one_by_one_with_their_own_checks() {
+    let checks = |host: &str, minutes: std::ops::Range<i64>| -> String {
+        let check = |minute| {
+            format!(
+                "TIMET::{}\tHOSTNAME::{host}\tHOSTPERFDATA::a={}\n",
+                EPOCH + minute * 60,
+                value_at(minute)
+            )
+        };
+        minutes.map(check).collect()
+    };
+
+    for (moved, stays, file_that_stays) in
+        [("a b", "a:b", "_HOST__2_a"), ("a:b", "a b", "_HOST__a")]
+    {
+        let site = Site::new("");
+        site.ingest(checks("a b", 0..10) + &checks("a:b", 0..10))
+            .exits(0);
+        site.run("rename a_b --to c")
+            .exits(2)
+            .says("share that folder");
+
+        site.run(&format!("rename '{moved}' --to c")).exits(0);
+        site.ingest(checks("c", 10..20) + &checks(stays, 10..20))
+            .exits(0)
+            .says("0 new RRD");
+
+        let wanted = RowsOf::rrdtools(&site, "GAUGE", 0..20);
+        wanted.are_in(&site, "c/_HOST__a.rrd", 0);
+        wanted.are_in(&site, &format!("a_b/{file_that_stays}.rrd"), 0);
+        site.run(&format!("export '{stays}' _HOST_")).exits(0);
+    }
+}

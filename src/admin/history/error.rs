@@ -36,6 +36,12 @@ pub enum WorkshopError {
     SameName(String),
     #[error("{} and the old name are one folder, by a link; remove the link first", .0.display())]
     SameFolder(PathBuf),
+    #[error("the hosts {0:?} and {1:?} share that folder; name one of them")]
+    SharedFolder(String, String),
+    #[error("{0} and another service would both become {1}; merge those two first")]
+    SameTarget(String, String),
+    #[error("RRA_CFG names {}, which does not exist", .0.display())]
+    NoArchivesFile(PathBuf),
     #[error("perfspool's own statistics keep their names")]
     Internal,
     #[error("{0} has files already; add --merge to join the two histories")]

@@ -143,7 +143,9 @@ impl ServiceFiles {
 
     /// Its name in the core, or `_HOST_`.
     pub fn name(&self) -> String {
-        if self.stem.is_host_check() {
+        let is_numbered_host_check = identity::leads_to(names::HOST_SERVICE, &self.stem)
+            && identity::is_of_service(&self.document, names::HOST_SERVICE);
+        if self.stem.is_host_check() || is_numbered_host_check {
             return names::HOST_SERVICE.into();
         }
 

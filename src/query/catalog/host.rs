@@ -195,7 +195,7 @@ impl Host {
     }
 
     fn fit(&self, service: &Service, name: &str, stem_title: Option<&str>) -> Fit {
-        let is_service = identity::is_named(&service.document, "DISP_SERVICEDESC", name)
+        let is_service = identity::is_of_service(&service.document, name)
             || stem_title == Some(service.title().as_str());
 
         if !is_service {

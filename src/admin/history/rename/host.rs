@@ -3,6 +3,8 @@
 //! Where that name has a folder, each service is first made whole there, and the old files go last.
 //! After a crash both hosts exist, and merging them again changes nothing that was done.
 
+use std::collections::BTreeSet;
+
 use compact_str::CompactString;
 
 use super::carry::Carrier;
@@ -64,7 +66,7 @@ impl Workshop {
         let edit = self.edit(old)?;
         let inventory = Inventory::take(&edit, old)?;
 
-        let services = services_of(&inventory, renaming.host);
+        let services = services_of(&inventory, renaming.host)?;
         if services.len() < inventory.services.len() && self.mode == EditMode::Real {
             self.store.make_host(new, &edit)?;
             return Ok(None);
@@ -140,9 +142,10 @@ fn move_services<'h>(
     renamed: &mut Renamed,
 ) -> Result<(), WorkshopError> {
     let is_within_folder = from.inventory.host == to.inventory.host;
-    let services = services_of(from.inventory, renaming.host);
+    let services = services_of(from.inventory, renaming.host)?;
 
     let mut taken = to.taken_names();
+    let mut stems = BTreeSet::new();
     let mut moves = Vec::new();
     for &service in &services {
         let identity = Identity {
@@ -152,6 +155,12 @@ fn move_services<'h>(
         };
         let mut moving = ServiceMove::plan(from, to, service, identity, &mut taken)?;
         names::set_host(&mut moving.plan.document, renaming.to);
+
+        // The second plan would go by the columns from before the first.
+        if !stems.insert(moving.plan.stem.clone()) {
+            let NameChange { from, to, .. } = moving.change();
+            return Err(WorkshopError::SameTarget(from, to));
+        }
         moves.push(moving);
     }
 
@@ -218,17 +227,31 @@ fn carry_orphans(
     Ok(())
 }
 
-/// Several hosts can share a folder. A name that none of them has is the folder's, and means all.
-fn services_of<'i>(inventory: &'i Inventory, host: &str) -> Vec<&'i ServiceFiles> {
-    let all = inventory.services.values();
+/// Several hosts can share a folder. Its own name means all that is in it, if that is one host's.
+fn services_of<'i>(
+    inventory: &'i Inventory,
+    host: &str,
+) -> Result<Vec<&'i ServiceFiles>, WorkshopError> {
+    let mut services: Vec<&ServiceFiles> = inventory.services.values().collect();
     let is_named =
-        |service: &ServiceFiles| identity::is_named(&service.document, "DISP_HOSTNAME", host);
-    if !all.clone().any(is_named) {
-        return all.collect();
+        |service: &&ServiceFiles| identity::is_named(&service.document, "DISP_HOSTNAME", host);
+    if services.iter().any(is_named) {
+        services.retain(|service| !identity::is_other_host(&service.document, host));
+        return Ok(services);
     }
 
-    all.filter(|service| !identity::is_other_host(&service.document, host))
-        .collect()
+    let mut hosts = BTreeSet::new();
+    for service in &services {
+        if identity::is_other_host(&service.document, host) {
+            hosts.insert(identity::comparable(
+                &service.document.name("DISP_HOSTNAME"),
+            ));
+        }
+    }
+    match (hosts.pop_first(), hosts.pop_first()) {
+        (Some(one), Some(other)) => Err(WorkshopError::SharedFolder(one.into(), other.into())),
+        _ => Ok(services),
+    }
 }
 
 /// Whether a folder has any files of this host.
