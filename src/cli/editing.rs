@@ -65,12 +65,11 @@ pub fn say_way_back(copies: &[KeptCopy]) -> io::Result<()> {
         "The earlier files are kept until `perfspool prune` clears them. These commands bring them",
     )?;
     say("back, without the samples that have been stored since:")?;
-    for copy in copies {
-        say(&format!(
-            "  mv -T {} {}",
-            quoted(&copy.path),
-            quoted(&copy.original)
-        ))?;
+    for (index, copy) in copies.iter().enumerate() {
+        let path = quoted(&copy.path);
+        let original = quoted(&copy.original);
+        let ending = if index + 1 < copies.len() { " &&" } else { "" };
+        say(&format!("  mv -T {path} {original}{ending}"))?;
     }
     Ok(())
 }

@@ -169,3 +169,26 @@ fn a_writer_that_has_waited_for_a_renamed_folder_does_not_write_into_it() {
     assert_eq!(site.last("S_a.rrd"), "2");
     assert!(last_update(&site.data.join("web2/S_a.rrd")).ends_with(" 1"));
 }
+
+#[test]
+fn the_run_that_finishes_a_hosts_move_needs_no_other_flag_and_knows_the_way_back() {
+    for (new_host, flags) in [("web2", "--merge"), ("prepared", "")] {
+        let site = prepared_site("");
+        site.shell("mkdir data/prepared");
+        let before = site.contents_in_use();
+        let command = format!("rename web1 --to {new_host} {flags}");
+
+        let mut doomed = site.command(&command);
+        doomed.env("PERFSPOOL_KILL_AT", "host-copied:1");
+        assert_eq!(run(&mut doomed, b"").code, None);
+        let finished = site.run(&command).exits(0);
+
+        site.bring_back(&finished.stdout);
+        let mut after = site.contents_in_use();
+        after.retain(|file, _| before.contains_key(file));
+        assert!(after == before);
+        site.run(&format!("rename web1 --to {new_host}"))
+            .exits(2)
+            .says("add --merge");
+    }
+}

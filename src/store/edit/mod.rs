@@ -18,6 +18,7 @@
 //! written down as an [`intent`], which whoever locks the folder next carries out.
 
 pub(super) mod intent;
+mod job;
 mod kept;
 mod model;
 mod rewrite;
@@ -88,6 +89,8 @@ pub struct Edit<'s> {
     /// The folder as it was found. Its time says whether the host is active.
     found: Option<Stamp>,
     has_changed: Cell<bool>,
+    /// For a job that goes on: the copies that its earlier runs have kept, by their originals.
+    kept_before: RefCell<HashMap<CompactString, CompactString>>,
     /// Whether it has begun by finishing an edit that was interrupted.
     pub has_recovered: bool,
 }
@@ -153,6 +156,7 @@ impl<'s> Edit<'s> {
             client: RefCell::default(),
             seen: RefCell::default(),
             has_changed: Cell::new(false),
+            kept_before: RefCell::default(),
             has_recovered: false,
         })
     }

@@ -246,7 +246,7 @@ impl<'e> Rewrite<'e> {
         let mut copies = Vec::new();
         for (file, reason) in mem::take(&mut self.to_keep) {
             if self.edit.folder.has(&file)? {
-                copies.push(self.make_copy(&file, reason)?);
+                copies.push(self.kept_copy(&file, reason)?);
             }
         }
         if !copies.is_empty() {
@@ -257,25 +257,34 @@ impl<'e> Rewrite<'e> {
         Ok(copies)
     }
 
+    fn kept_copy(&mut self, file: &str, reason: KeptFor) -> Result<KeptCopy, FileError> {
+        let earlier = self.edit.kept_before.borrow().get(file).cloned();
+        let name = match earlier {
+            Some(name) => name,
+            None => self.make_copy(file, reason)?,
+        };
+
+        // A daemon's last writes to it may not be on disk yet.
+        sync_draft(&self.edit.folder, &name)?;
+        Ok(KeptCopy {
+            path: self.edit.path(&name),
+            original: self.edit.path(file),
+        })
+    }
+
     /// A second name takes no room, and the file never changes once it has lost its first.
-    fn make_copy(&mut self, file: &str, reason: KeptFor) -> Result<KeptCopy, FileError> {
+    fn make_copy(&mut self, file: &str, reason: KeptFor) -> Result<CompactString, FileError> {
         let folder = &self.edit.folder;
-        let name = folder.name_aside(file, reason.word())?;
+        let name = CompactString::from(folder.name_aside(file, reason.word())?);
 
         if folder.link(file, &name)? {
-            self.made.push(name.as_str().into());
+            self.made.push(name.clone());
         } else {
             let (bytes, _) = folder.read(file)?;
             let model = self.edit.model(file)?;
             self.write(&name, &model, |mut copy| copy.write_all(&bytes))?;
         }
-
-        // A daemon's last writes to it may not be on disk yet.
-        sync_draft(folder, &name)?;
-        Ok(KeptCopy {
-            path: self.edit.path(&name),
-            original: self.edit.path(file),
-        })
+        Ok(name)
     }
 }
 

@@ -166,25 +166,40 @@ fn move_services<'h>(
 
     let is_in_use = moves.iter().any(|moving| moving.plan.is_merge)
         || (!is_within_folder && has_history(to.inventory, renaming.to));
-    if is_in_use && !renaming.may_merge {
+    let job = format!("from-{}", from.inventory.host);
+    if is_in_use && !renaming.may_merge && !to.edit.has_begun(&job)? {
         return Err(WorkshopError::NameInUse(format!("host {}", renaming.to)));
     }
 
+    to.edit.begin(&job)?;
     renaming.progress.set_length(moves.len() as u64);
     for moving in renaming.progress.wrap_iter(moves.iter()) {
         moving.carry_out(renamed, |_| Ok(()))?;
     }
-    if is_within_folder {
-        return Ok(());
-    }
     failpoint::reach("host-copied");
 
+    if !is_within_folder {
+        retire(from, to, &services, renamed)?;
+    }
+    Ok(to.edit.end(&job)?)
+}
+
+/// Takes the old files of services out of use, and their folder if it has no others.
+fn retire(
+    from: &OpenHost<'_>,
+    to: &OpenHost<'_>,
+    services: &[&ServiceFiles],
+    renamed: &mut Renamed,
+) -> Result<(), WorkshopError> {
     let mut retirement = from.edit.rewrite();
+
     if services.len() == from.inventory.services.len() {
         carry_orphans(from, to, renamed)?;
-        renamed
-            .copies
-            .extend(retirement.retire_folder(KeptFor::Merged)?);
+
+        // It is brought back first. That fails if the old name has got a new folder, and then the
+        // merged files are all that is in use of the old history.
+        let folder = retirement.retire_folder(KeptFor::Merged)?;
+        renamed.copies.splice(..0, folder);
         return Ok(());
     }
 
