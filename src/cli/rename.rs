@@ -3,6 +3,7 @@
 use super::editing::{self, done_or_would_be, say, say_way_back};
 use super::{Outcome, SUCCESS, progress};
 use crate::admin::history::rename::{Renamed, Renaming};
+use crate::base::text::printable;
 use crate::config::ConfigFiles;
 
 /// Move the history of a host, a service or a label to a new name
@@ -58,10 +59,8 @@ pub fn run(args: RenameArgs, config_files: ConfigFiles) -> Outcome {
         let verb = done_or_would_be(verb, args.dry_run);
         say(&format!("{} {verb} {}", change.from, change.to))?;
     }
-    for loss in &renamed.losses {
-        tracing::warn!(
-            "{loss}; to keep them, give rra.cfg such archives and `perfspool reshape` first"
-        );
+    for warning in &renamed.warnings {
+        tracing::warn!("{}", printable(warning));
     }
     say_way_back(&renamed.copies)?;
 

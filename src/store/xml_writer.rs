@@ -61,6 +61,15 @@ pub fn read(folder: &Folder, stem: &Stem) -> Result<Option<Document<'static>>, F
     }
 }
 
+/// Like [`read`], but falls back on the twin of a broken file, as the next writer would.
+pub fn read_or_twin(folder: &Folder, stem: &Stem) -> Result<Option<Document<'static>>, FileError> {
+    let file = stem.xml_file();
+    match read(folder, stem)? {
+        None if folder.has(&file)? => read_if_sound(folder, &twin_name(&file), stem),
+        found => Ok(found),
+    }
+}
+
 /// A service's XML as [`read_or_clear`] has found it.
 pub struct FoundXml {
     pub document: Document<'static>,

@@ -401,3 +401,48 @@ fn hosts_that_share_a_folder_are_renamed_one_by_one_with_their_own_checks() {
         site.run(&format!("export '{stays}' _HOST_")).exits(0);
     }
 }
+
+#[test]
+fn a_service_whose_xml_is_broken_keeps_its_files_and_its_unit() {
+    let site = Site::new("");
+    site.ingest(lines_of("Disk", "a=#", 0..9) + &lines_of("Disk C", "used=#000ms", 0..200))
+        .exits(0);
+    site.ingest(lines_of("Disk C", "used=#s", 350..400).replace("web1", "web2"))
+        .exits(0);
+    site.write("data/web1/Disk_C.xml", "");
+
+    site.run("rename web1 Disk --to Volume").exits(0);
+    site.run("rename web1 --to web2 --merge").exits(0);
+
+    RowsOf::rrdtools(&site, "GAUGE", (0..200).chain(350..400)).are_in(
+        &site,
+        "web2/Disk_C_used.rrd",
+        0,
+    );
+}
+
+#[test]
+fn of_two_files_without_an_xml_the_newer_wins() {
+    let site = Site::new("");
+    site.ingest(lines_of("S", "a=#", 100..200)).exits(0);
+    let older = lines_of("S", "a=#", 0..=100) + &lines_of("S", "a=1", 101..150);
+    site.ingest(older.replace("web1", "web2")).exits(0);
+    site.shell("rm data/web*/S.xml");
+
+    site.run("rename web1 --to web2 --merge").exits(0);
+
+    RowsOf::rrdtools(&site, "GAUGE", 0..200).are_in(&site, "web2/S_a.rrd", 0);
+}
+
+#[test]
+fn a_unit_that_the_xml_has_forgotten_earns_a_warning() {
+    let site = Site::new("");
+    site.ingest(lines_of("S", "rta=#ms", 0..9)).exits(0);
+    site.ingest(line(50_000, "S", "round_trip=1s")).exits(0);
+
+    site.run("rename web1 S rta --to round_trip --merge --dry-run")
+        .exits(0)
+        .says("no XML gives a unit for rta of web1/S, so its values are taken to be in s");
+    site.run("rename web1 S --to T --dry-run")
+        .says("S_rta.rrd: no XML lists it");
+}

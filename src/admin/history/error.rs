@@ -28,7 +28,7 @@ pub enum WorkshopError {
         nearest: Option<String>,
     },
     #[error(
-        "nothing says which column of {} is which, since it does not match its service's XML",
+        "nothing says which column of {} is which, since it matches neither an XML file nor the file that it is to join",
         .0.display()
     )]
     Mismatch(PathBuf),

@@ -105,7 +105,7 @@ impl Inventory {
         }
     }
 
-    /// The service with the longest stem that a file's name starts with.
+    /// The longest stem that a file's name starts with, and that has an XML file, however broken.
     fn named_after(&self, file: &str) -> Option<Stem> {
         let is_stem_end = |at: &usize| {
             let rest = &file[*at..];
@@ -114,7 +114,7 @@ impl Inventory {
 
         let ends = file.char_indices().map(|(at, _)| at).filter(is_stem_end);
         let mut stems = ends.rev().map(|end| Stem::listed(&file[..end]));
-        stems.find(|stem| self.services.contains_key(stem))
+        stems.find(|stem| self.names.contains(&stem.xml_file()))
     }
 }
 

@@ -171,9 +171,9 @@ impl<'s> Edit<'s> {
         self.folder.path().join(file)
     }
 
-    /// A service's XML. `None` if it is missing or broken.
+    /// A service's XML, or its twin if it is broken. `None` if it is missing, or both are broken.
     pub fn read_xml(&self, stem: &Stem) -> Result<Option<Document<'static>>, FileError> {
-        xml_writer::read(&self.folder, stem)
+        xml_writer::read_or_twin(&self.folder, stem)
     }
 
     /// Whether `file` belongs to a service other than `stem`.

@@ -1,12 +1,13 @@
 //! Makes the files that a plan describes.
 
 use std::collections::hash_map::Entry;
+use std::mem;
 
 use foldhash::HashMap;
 
 use super::plan::{Joining, NewFile, OldFile, Side};
 use crate::admin::history::WorkshopError;
-use crate::rrd::{Loss, Timeline};
+use crate::rrd::{Loss, SourceKind, Timeline};
 use crate::store::{Edit, KeptFor, Rewrite};
 
 /// Takes files from under the old name to the new. Both may be in one folder.
@@ -15,7 +16,7 @@ pub struct Carrier<'c> {
     pub to: &'c Edit<'c>,
     /// The changes to the folder `to`.
     pub rewrite: Rewrite<'c>,
-    pub losses: Vec<String>,
+    pub warnings: Vec<String>,
     /// A SINGLE file is read once for all its columns.
     shared: HashMap<OldFile, Vec<Timeline>>,
 }
@@ -26,7 +27,7 @@ impl<'c> Carrier<'c> {
             from,
             to,
             rewrite: to.rewrite(),
-            losses: Vec::new(),
+            warnings: Vec::new(),
             shared: HashMap::default(),
         }
     }
@@ -89,9 +90,17 @@ impl<'c> Carrier<'c> {
             }
             Joining::ByPosition(older_file) => {
                 let edit = self.edit(older_file.side);
-                let older = edit.read_timelines(&older_file.name)?;
-                if older.len() != timelines.len() {
+                let mut older = edit.read_timelines(&older_file.name)?;
+                if !are_alike(timelines, &older) {
                     return Err(mismatch(edit, &older_file.name));
+                }
+
+                // No XML has told which is the newer one.
+                if older[0].last_update() > timelines[0].last_update() {
+                    for (own, other) in timelines.iter_mut().zip(&mut older) {
+                        other.source.name.clone_from(&own.source.name);
+                        mem::swap(own, other);
+                    }
                 }
                 pairs.extend(older.into_iter().enumerate());
             }
@@ -102,7 +111,7 @@ impl<'c> Carrier<'c> {
                 return Err(mismatch(self.to, &file.name));
             }
             let loss = join_into(timelines, into, older);
-            self.losses
+            self.warnings
                 .extend(loss.map(|loss| describe_loss(self.to, &file.name, loss)));
         }
         Ok(())
@@ -126,6 +135,12 @@ impl<'c> Carrier<'c> {
     }
 }
 
+/// Whether two files have gauges and counters in the same columns.
+fn are_alike(one: &[Timeline], other: &[Timeline]) -> bool {
+    let is_gauge = |column: &Timeline| column.source.kind == Some(SourceKind::Gauge);
+    one.iter().map(is_gauge).eq(other.iter().map(is_gauge))
+}
+
 /// Joins `older` with one of a file's columns.
 pub fn join_into(file: &mut [Timeline], column: usize, older: Timeline) -> Option<Loss> {
     // A label may have been absent from the newer service for longer than from the older.
@@ -139,7 +154,8 @@ pub fn join_into(file: &mut [Timeline], column: usize, older: Timeline) -> Optio
 
 pub fn describe_loss(edit: &Edit<'_>, file: &str, loss: Loss) -> String {
     format!(
-        "{} has no room for the older history's {loss}",
+        "{} has no room for the older history's {loss}; to keep them, give rra.cfg such archives \
+         and run `perfspool reshape` first",
         edit.path(file).display()
     )
 }

@@ -237,7 +237,7 @@ fn carry_orphans(
         carrier.make(&file)?;
     }
 
-    renamed.losses.extend(carrier.losses);
+    renamed.warnings.extend(carrier.warnings);
     renamed.copies.extend(carrier.rewrite.commit()?);
     Ok(())
 }

@@ -43,3 +43,20 @@ fn nature(series: &StoredSeries) -> &'static str {
         _ => "a counter",
     }
 }
+
+/// A warning, if only one of the two has a unit that values could be converted to or from.
+pub fn doubt(older: &StoredSeries, newer: &StoredSeries, service: &str) -> Option<String> {
+    let (unitless, unit) = match (older.unit.as_str(), newer.unit.as_str()) {
+        ("", unit) => (older, unit),
+        (unit, "") => (newer, unit),
+        _ => return None,
+    };
+    if !units::is_convertible(unit, unit) {
+        return None;
+    }
+
+    Some(format!(
+        "no XML gives a unit for {} of {service}, so its values are taken to be in {unit}",
+        unitless.label
+    ))
+}

@@ -61,7 +61,7 @@ impl Workshop {
             new_label: renaming.to,
         };
         match target {
-            Some(target) => renamed.losses.extend(moving.merge(source, target)?),
+            Some(target) => renamed.warnings.extend(moving.merge(source, target)?),
             None => moving.rename(source),
         }
 
@@ -83,9 +83,8 @@ impl LabelMove<'_> {
         self.series[source] = self.relabelled(old, name, file);
     }
 
-    /// The one with the later sample keeps its place, and the other's goes. Returns what the older
-    /// loses.
-    fn merge(&mut self, source: usize, target: usize) -> Result<Option<String>, WorkshopError> {
+    /// The one with the later sample keeps its place, and the other's goes. Returns warnings.
+    fn merge(&mut self, source: usize, target: usize) -> Result<Vec<String>, WorkshopError> {
         let (newer_at, older_at) = if self.last_sample(target)? >= self.last_sample(source)? {
             (target, source)
         } else {
@@ -93,7 +92,9 @@ impl LabelMove<'_> {
         };
         let newer = self.series[newer_at].clone();
         let older = self.series[older_at].clone();
-        let factor = join::factor(&older, &newer, &self.inventory.name_of(&self.service.stem))?;
+        let service = self.inventory.name_of(&self.service.stem);
+        let factor = join::factor(&older, &newer, &service)?;
+        let mut warnings = Vec::from_iter(join::doubt(&older, &newer, &service));
 
         let mut newer_file = self.edit.read_timelines(&newer.file)?;
         let older_file = self.edit.read_timelines(&older.file)?;
@@ -134,10 +135,10 @@ impl LabelMove<'_> {
         self.rewrite
             .keep(&self.service.stem.xml_file(), KeptFor::Merged);
 
-        let loss = loss.map(|loss| describe_loss(self.edit, &file, loss));
+        warnings.extend(loss.map(|loss| describe_loss(self.edit, &file, loss)));
         self.series[newer_at] = self.relabelled(newer, name, file);
         self.series.remove(older_at);
-        Ok(loss)
+        Ok(warnings)
     }
 
     /// A SINGLE file is updated whether or not a label comes, so there the rows have to tell.

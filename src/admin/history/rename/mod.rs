@@ -33,8 +33,8 @@ pub struct Renaming<'r> {
 #[derive(Default)]
 pub struct Renamed {
     pub moves: Vec<NameChange>,
-    /// What older histories lose by taking the archives of the newer.
-    pub losses: Vec<String>,
+    /// What the admin may not expect, such as rows that an older history loses.
+    pub warnings: Vec<String>,
     pub copies: Vec<KeptCopy>,
 }
 

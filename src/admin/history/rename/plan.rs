@@ -115,6 +115,7 @@ pub struct RenamePlan {
     pub newer: Side,
     /// Whether anything is stored under the new name already.
     pub is_merge: bool,
+    pub warnings: Vec<String>,
 }
 
 /// A plan in the making.
@@ -125,6 +126,7 @@ struct RenamePlanner<'p> {
     replaceable: HashSet<CompactString>,
     files: Vec<NewFile>,
     series: Vec<StoredSeries>,
+    warnings: Vec<String>,
 }
 
 impl RenamePlan {
@@ -146,6 +148,7 @@ impl RenamePlan {
             replaceable: to.iter().flat_map(|to| to.files.files()).cloned().collect(),
             files: Vec::new(),
             series: Vec::new(),
+            warnings: Vec::new(),
         };
         planner.place_newer(newer, older.is_some())?;
         if let Some(older) = older {
@@ -159,6 +162,7 @@ impl RenamePlan {
             files: planner.files,
             newer: newer.side,
             is_merge: to.is_some() || has_joined_orphans,
+            warnings: planner.warnings,
         })
     }
 }
@@ -227,6 +231,9 @@ impl RenamePlanner<'_> {
                 into,
                 factor: join::factor(series, &self.series[partner], &service)?,
             };
+
+            self.warnings
+                .extend(join::doubt(series, &self.series[partner], &service));
 
             let name = &self.series[partner].file;
             if let Some(file) = self.files.iter_mut().find(|file| file.name == *name) {

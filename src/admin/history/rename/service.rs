@@ -91,6 +91,13 @@ impl Workshop {
             );
         }
 
+        for file in &source.unlisted {
+            let path = edit.path(file);
+            let warning = "no XML lists it, and it goes along because of its name";
+            renamed
+                .warnings
+                .push(format!("{}: {warning}", path.display()));
+        }
         moving.carry_out(renamed, |rewrite| {
             adopt_children(&host, source, moving.target, identity, rewrite)
         })
@@ -179,7 +186,8 @@ impl<'m> ServiceMove<'m> {
         }
 
         renamed.copies.extend(rewrite.commit()?);
-        renamed.losses.extend(carrier.losses);
+        renamed.warnings.extend_from_slice(&plan.warnings);
+        renamed.warnings.extend(carrier.warnings);
         renamed.moves.push(self.change());
         Ok(())
     }
