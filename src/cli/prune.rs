@@ -3,7 +3,7 @@
 use std::io;
 
 use super::editing::{self, say};
-use super::{Outcome, PARTLY, SUCCESS, print, progress, table};
+use super::{Outcome, print, progress, table};
 use crate::admin::history::prune::{Dead, DeadKind, Pruned};
 use crate::admin::history::{Selected, WorkshopError};
 use crate::base::epoch::Epoch;
@@ -60,7 +60,7 @@ pub fn run(args: PruneArgs, config_files: ConfigFiles) -> Outcome {
 
     let progress = progress::for_hosts(selection.len());
     let mut dead = Vec::new();
-    let mut has_failed = false;
+    let mut failed = 0;
     for selected in progress.wrap_iter(selection.iter()) {
         let mut pruned = Pruned::default();
         match prune_host(selected) {
@@ -72,30 +72,38 @@ pub fn run(args: PruneArgs, config_files: ConfigFiles) -> Outcome {
         for error in pruned.failures {
             let host = &selected.host;
             progress.suspend(|| tracing::error!(%host, %error, "{host}: {error}"));
-            has_failed = true;
+            failed += 1;
         }
     }
     progress.finish_and_clear();
 
-    let mut folders = Ok(Vec::new());
     if args.host.is_none() {
-        folders = workshop.prune_folders(cutoff);
+        match workshop.prune_folders(cutoff) {
+            Ok(folders) => dead.extend(folders),
+            Err(error) => {
+                tracing::error!(%error, "{error}");
+                failed += 1;
+            }
+        }
     }
-    dead.extend(folders.iter_mut().flat_map(std::mem::take));
 
-    report(&dead, args.older_than, is_listing)?;
-    folders?;
-    Ok(if has_failed { PARTLY } else { SUCCESS })
+    if !dead.is_empty() {
+        report(&dead, is_listing)?;
+    } else if failed == 0 {
+        say(&format!(
+            "nothing is older than {}",
+            clock::span(args.older_than)
+        ))?;
+    }
+
+    // A list is of use even if it is empty but for what could not be judged.
+    Ok(editing::exit_code(
+        dead.len() + usize::from(is_listing),
+        failed,
+    ))
 }
 
-fn report(dead: &[Dead], older_than: i64, is_listing: bool) -> io::Result<()> {
-    if dead.is_empty() {
-        return say(&format!(
-            "nothing is older than {}",
-            clock::span(older_than)
-        ));
-    }
-
+fn report(dead: &[Dead], is_listing: bool) -> io::Result<()> {
     let mut rows = vec![HEADINGS.map(String::from)];
     rows.extend(dead.iter().map(row_of));
     print(table(&rows))?;

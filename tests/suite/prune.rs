@@ -82,6 +82,10 @@ fn files_that_no_xml_lists_are_judged_too_and_a_damaged_one_stays() {
         .says("no XML lists it")
         .says("2 series deleted");
 
+    site.run(&prune_before(100, "--yes"))
+        .exits(2)
+        .does_not_say("nothing is older");
+
     let mut files = files_under(&site.data.join("web1"));
     files.retain(|file| !file.starts_with('.'));
     assert_eq!(files, ["S.xml", "S_a.rrd", "notes.txt", "torn.rrd"]);
@@ -94,6 +98,7 @@ fn copies_go_by_the_time_of_their_making() {
     let lines = lines_of("S", "a=#", recent..recent + 5);
     site.ingest(lines.replace("web1", "web2") + &lines).exits(0);
     site.run("erase web1 S --above 0").exits(0);
+    site.write("data/web2/S.rrd.other-architecture-20200101-120000", "");
     site.run("rename web2 --to web1 --merge").exits(0);
     site.write("data/web1/S_a.rrd.damaged-20200101-120000", "");
     site.write("data/web1/S.rrd.converted-20200101-120000", "");
@@ -106,11 +111,13 @@ fn copies_go_by_the_time_of_their_making() {
     site.run("prune --older-than 30d --yes")
         .exits(0)
         .says("0 series and 4 old copies deleted");
+    site.run("prune --older-than 30d").says("nothing is older");
     let mut files = files_under(&site.data);
     files.retain(|file| !file.starts_with(".pnp-internal"));
     assert_eq!(
         files,
         [
+            ".web2.merged-20200101-120000/S.rrd.other-architecture-20200101-120000",
             "web1/S.xml",
             "web1/S_a.rrd",
             "web1/S_a.rrd.damaged-20200101-120000"

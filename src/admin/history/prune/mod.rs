@@ -1,7 +1,6 @@
 //! Finds the series that have had no sample for long, and the old copies, and deletes them.
 
-use std::fs;
-use std::path::Path;
+mod folders;
 
 use compact_str::CompactString;
 use perfspool::perfdata;
@@ -11,12 +10,10 @@ use super::inventory::ServiceFiles;
 use super::series::{SeriesState, StoredSeries, document_with, put_without_columns};
 use super::{Inventory, Workshop, WorkshopError};
 use crate::base::epoch::Epoch;
-use crate::base::error::At;
-use crate::base::folder::Folder;
 use crate::base::names::{self, HostFolder};
 use crate::pnp::UNKNOWN;
 use crate::pnp::xml::{Document, Field};
-use crate::store::{Edit, EditMode, KeptCopy, Rewrite};
+use crate::store::{Edit, Rewrite};
 
 /// Something that `prune` deletes.
 pub struct Dead {
@@ -88,40 +85,6 @@ impl Workshop {
             edit.remove_if_empty();
         }
         Ok(pruned)
-    }
-
-    /// Deletes the folders that a merge of hosts has kept from before `cutoff`.
-    pub fn prune_folders(&self, cutoff: Epoch) -> Result<Vec<Dead>, WorkshopError> {
-        let root = Folder::open(&self.settings.data.dir)?;
-        let mut hidden: Vec<CompactString> = Vec::new();
-        root.list(|name, _| {
-            let name = name.to_str().filter(|name| name.starts_with('.'));
-            hidden.extend(name.map(Into::into));
-        })?;
-        hidden.sort_unstable();
-
-        let mut dead = Vec::new();
-        for name in hidden {
-            let Some(made) = KeptCopy::time_of(&name).filter(|made| *made <= cutoff) else {
-                continue;
-            };
-            let path = root.path().join(&name);
-            let size = size_of_files_in(&path);
-            if self.mode == EditMode::Real {
-                fs::remove_dir_all(&path).at("delete", &path)?;
-            }
-
-            let host = name[1..].rsplit_once('.').map_or("", |(host, _)| host);
-            dead.push(Dead {
-                host: HostFolder::listed(host),
-                service: String::new(),
-                name: name.clone(),
-                kind: DeadKind::Copy,
-                time: Some(made),
-                size,
-            });
-        }
-        Ok(dead)
     }
 }
 
@@ -366,15 +329,4 @@ fn is_absent(series: &StoredSeries, document: &Document<'_>) -> bool {
         let unprefixed = label.rsplit("::").next().unwrap_or(label);
         names::source_label(label) == series.label || names::source_name(unprefixed) == series.name
     })
-}
-
-/// Zero for a link, or if the folder cannot be read.
-fn size_of_files_in(folder: &Path) -> u64 {
-    let entries = match fs::read_dir(folder) {
-        Ok(entries) if !folder.is_symlink() => entries,
-        _ => return 0,
-    };
-
-    let sizes = entries.filter_map(|entry| Some(entry.ok()?.metadata().ok()?.len()));
-    sizes.sum()
 }
