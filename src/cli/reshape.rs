@@ -45,7 +45,7 @@ pub struct ReshapeArgs {
 
 pub fn run(args: ReshapeArgs, config_files: ConfigFiles) -> Outcome {
     let workshop = editing::open(&config_files, args.dry_run)?;
-    workshop.store.commands.check_all()?;
+    workshop.require_sound_archives()?;
     let selection = workshop.select(args.host.as_deref(), args.service.as_deref())?;
     let only_host = args.host.as_ref().map(|_| &selection[0].host);
     workshop.take_up_log_if_possible(only_host)?;

@@ -63,6 +63,9 @@ fn stored_time_or_resolution_goes_only_with_discard() {
             .exits(2)
             .says(loss)
             .says("--discard");
+        site.run("reshape --all --discard --set RRA_CFG=slip.cfg")
+            .exits(2)
+            .says("slip.cfg, which does not exist");
         site.run("reshape --all --discard --dry-run")
             .exits(0)
             .says(loss);

@@ -126,6 +126,16 @@ struct RoomNeeded {
 }
 
 impl Workshop {
+    /// For new files a slip in RRA_CFG means the default archives. It must not do so for all.
+    pub fn require_sound_archives(&self) -> Result<(), WorkshopError> {
+        if let Some(path) = &self.settings.new_files.archives_file
+            && !path.exists()
+        {
+            return Err(WorkshopError::NoArchivesFile(path.clone()));
+        }
+        Ok(self.store.commands.check_all()?)
+    }
+
     /// Looks at the headers of one host's files.
     pub fn survey_shapes(&self, selected: &Selected) -> Result<ShapeSurvey, WorkshopError> {
         let edit = self.store.edit(&selected.host, EditMode::DryRun)?;
