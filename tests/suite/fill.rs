@@ -192,3 +192,17 @@ fn rejects_near_their_cap_are_not_pushed_out_by_those_that_are_rejected_again() 
 
     assert_eq!(site.rejects("").len(), of_all("a=1", 300..398).len());
 }
+
+#[test]
+fn a_fill_clears_the_failure_that_its_lines_had_left_in_the_xml() {
+    let site = Site::new("");
+    site.ingest(lines_of("S", "a=#", (0..9).chain(200..209)))
+        .exits(0);
+    let before = site.contents();
+    site.ingest(lines_of("S", "a=#", 9..200)).exits(1);
+    assert_eq!(site.xml("S").fields["RC"], "1");
+
+    site.run(&format!("ingest --fill {REJECTS}")).exits(0);
+
+    assert_eq!(site.contents()["web1/S.xml"], before["web1/S.xml"]);
+}

@@ -125,9 +125,7 @@ pub fn of_service(
 
     if let Some(failure) = &service.document.failure {
         let mut finding = Finding::failure(name, failure);
-        // The XML keeps only the text of a rejection, not its reason. So a late sample is
-        // recognised by these words, which the store's messages for it must keep.
-        if failure.contains(" is late: ") {
+        if service.document.has_late_failure() {
             finding.kind = FindingKind::Late;
         }
         findings.push(finding);

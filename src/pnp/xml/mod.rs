@@ -64,6 +64,15 @@ impl Document<'_> {
         }
     }
 
+    /// Whether the last update failed because a sample was late.
+    ///
+    /// The XML keeps only the text of a rejection, not its reason. So the store's messages for a
+    /// late sample must keep these words.
+    pub fn has_late_failure(&self) -> bool {
+        let failure = self.failure.as_deref();
+        failure.is_some_and(|failure| failure.contains(" is late: "))
+    }
+
     /// The time of the last check result, or zero if the document has none.
     pub fn time(&self) -> Epoch {
         self.get("TIMET").parse().unwrap_or(Epoch::ZERO)

@@ -34,6 +34,8 @@ pub struct Layout {
 pub struct Shown {
     pub time: Epoch,
     pub has_failed: bool,
+    /// Whether that was for a late sample.
+    pub was_late: bool,
     /// The check_multi block that stays with the service.
     pub own_block: Option<CompactString>,
 }
@@ -43,6 +45,7 @@ impl Shown {
         Self {
             time: document.time(),
             has_failed: document.failure.is_some(),
+            was_late: document.has_late_failure(),
             own_block: multi::own_block_in(document),
         }
     }

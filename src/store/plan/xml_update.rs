@@ -20,6 +20,8 @@ pub struct XmlUpdate<'p> {
     pub has_news: bool,
     /// Why the newest entry was not stored.
     failure: Option<&'p str>,
+    /// Whether the XML tells of a late sample, and a fill has now stored such a one.
+    is_mended: bool,
 }
 
 impl Plan<'_> {
@@ -41,7 +43,8 @@ impl Plan<'_> {
 
         // The delay holds back values alone. Without its layout the next run would not know which
         // file is whose, and monitoring reads the failure.
-        let has_recovered = self.layout.shown.has_failed && shown.is_some();
+        let is_mended = self.layout.shown.was_late && self.verdicts[newest] == Verdict::Stored;
+        let has_recovered = is_mended || (self.layout.shown.has_failed && shown.is_some());
         let is_urgent = self.layout.is_changed || failure.is_some() || has_recovered;
         let is_due = shown.is_some() && !self.is_xml_recent(now, delay);
         if !is_urgent && !is_due {
@@ -53,6 +56,7 @@ impl Plan<'_> {
             entry: shown.unwrap_or(newest),
             has_news: shown.is_some(),
             failure,
+            is_mended,
         })
     }
 
@@ -109,6 +113,8 @@ impl<'p> XmlUpdate<'p> {
         };
         if let Some(failure) = self.failure {
             document.failure = Some(failure.into());
+        } else if self.is_mended {
+            document.failure = None;
         }
         document
     }
