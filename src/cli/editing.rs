@@ -4,8 +4,12 @@ use std::error::Error;
 use std::io;
 use std::path::Path;
 
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
 use super::{FAILED, PARTLY, SUCCESS, load, print};
 use crate::admin::history::Workshop;
+use crate::base::epoch::Epoch;
 use crate::base::text::{count, printable};
 use crate::config::ConfigFiles;
 use crate::process::logging::Audience;
@@ -52,7 +56,15 @@ pub fn say_touched(path: &Path, touched: Touched, is_dry_run: bool) -> io::Resul
     }
 
     let verb = done_or_would_be("changed", is_dry_run);
-    say(&format!("{}: {rows} {verb}", path.display()))
+    let mut line = format!("{}: {rows} {verb}", path.display());
+    if let Some(span) = touched.span {
+        line += &format!(
+            ", between {} and {}",
+            local_time(span.start),
+            local_time(span.end)
+        );
+    }
+    say(&line)
 }
 
 /// Prints the commands that bring the earlier files back.
@@ -88,4 +100,13 @@ fn quoted(path: &Path) -> String {
 
     // Only a NUL cannot be quoted, and no path has one.
     shlex::try_quote(&text).unwrap_or_default().into_owned()
+}
+
+/// In a form that `--start` takes.
+fn local_time(time: Epoch) -> String {
+    let Ok(timestamp) = Timestamp::from_second(time.seconds()) else {
+        return time.to_string();
+    };
+    let zoned = timestamp.to_zoned_datetime(TimeZone::system());
+    zoned.strftime("%Y-%m-%dT%H:%M:%S").to_string()
 }

@@ -5,6 +5,7 @@ use std::error::Error;
 use super::editing::{self, say, say_touched, say_way_back};
 use super::progress;
 use crate::admin::history::take_up_log_if_possible;
+use crate::base::text::count;
 use crate::ingest::fill::FillInput;
 use crate::ingest::pipeline::Pipeline;
 use crate::ingest::spool::InputSpec;
@@ -45,7 +46,8 @@ impl LateArgs {
         inputs: Vec<InputSpec>,
     ) -> Result<(), Box<dyn Error>> {
         let input = FillInput::read(inputs)?;
-        filling.progress.set_length(input.line_count);
+        let line_count = input.line_count;
+        filling.progress.set_length(line_count);
 
         // What waits decides which samples are late, and which rows are unknown.
         take_up_log_if_possible(&pipeline.settings, editing::mode(self.dry_run), None)?;
@@ -60,8 +62,14 @@ impl LateArgs {
         for (path, touched) in &filled.files {
             say_touched(path, *touched, self.dry_run)?;
         }
-        if filled.files.is_empty() && self.dry_run {
-            say("no stored row would change")?;
+        if self.dry_run {
+            say(&format!(
+                "{} read: {} would go into history, and {} would find no row; \
+                 newer samples and new series would be stored as always",
+                count(line_count, "line"),
+                count(filled.used_values, "late sample"),
+                filled.unused_values
+            ))?;
         }
         say_way_back(&filled.copies)?;
         Ok(result?)

@@ -31,6 +31,10 @@ pub struct Filling {
 pub struct Filled {
     pub files: Vec<(PathBuf, Touched)>,
     pub copies: Vec<KeptCopy>,
+    /// How many late values have gone into rows.
+    pub used_values: u64,
+    /// How many have found no row, and are not in one already.
+    pub unused_values: u64,
 }
 
 /// What a fill has made of one file's late samples.
@@ -39,6 +43,7 @@ pub struct FileFill {
     /// For each row that was late. Empty if the file cannot be filled.
     pub uses: Vec<SampleUse>,
     pub used_values: u64,
+    unused_values: u64,
 }
 
 impl Filling {
@@ -93,6 +98,10 @@ impl Filling {
         let mut filled = lock(&self.filled);
         filled.files.extend(changed);
         filled.copies.extend(copies);
+        for fill in &fills {
+            filled.used_values += fill.used_values;
+            filled.unused_values += fill.unused_values;
+        }
         Ok(fills)
     }
 
@@ -117,7 +126,7 @@ impl Filling {
 
         let mut fill = FileFill {
             uses: vec![SampleUse::Present; late_times.len()],
-            used_values: 0,
+            ..FileFill::default()
         };
         let mut touched = Touched::default();
         for (column, timeline) in timelines.iter_mut().enumerate().take(samples.width()) {
@@ -129,6 +138,7 @@ impl Filling {
             for (of_row, of_value) in fill.uses.iter_mut().zip(uses) {
                 *of_row = of_value.max(*of_row);
                 fill.used_values += u64::from(of_value == SampleUse::Used);
+                fill.unused_values += u64::from(of_value > SampleUse::Used);
             }
         }
 

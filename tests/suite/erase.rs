@@ -122,6 +122,8 @@ fn a_replay_does_not_bring_erased_rows_back_and_a_fill_does() {
     let site = Site::new("");
     let lines = site.write("lines", lines_of("S", "a=#", 0..300));
     site.run("ingest lines").exits(0);
+    let mut dry_run = site.command(&format!("erase web1 S -n --above {}", value_at(297)));
+    run(dry_run.env("TZ", "UTC"), b"").says("between 2025-10-09T13:51:00 and 2025-10-09T13:53:00");
     site.run(&format!("erase web1 S --start {} --end {}", at(9), at(99)))
         .exits(0);
 

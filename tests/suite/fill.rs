@@ -86,6 +86,8 @@ fn a_short_gap_is_known_so_it_takes_overwrite_and_its_rejects_stay_until_then() 
     site.ingest(&late).exits(1);
     let before = site.contents_in_use();
 
+    site.run(&format!("ingest --fill --dry-run {REJECTS}"))
+        .says("0 late samples would go into history, and 30 would find no row");
     site.run(&format!("ingest --fill --delete {REJECTS}"))
         .exits(1)
         .says("keep other values");

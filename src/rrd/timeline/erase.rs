@@ -42,6 +42,7 @@ impl Timeline {
                     is_stale && self.recompute(index, cell, fine)
                 } else if before.is_spoiled(track, cell, erasure) {
                     self.tracks[index].set_unknown(cell);
+                    touched.widen(stretch);
                     true
                 } else {
                     false

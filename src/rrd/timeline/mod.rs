@@ -60,6 +60,8 @@ pub struct Touched {
     pub rows: usize,
     /// Whether the step or a row that is still being filled has changed.
     pub has_open_changes: bool,
+    /// From the first change to the last, without the coarser rows that merely follow.
+    pub span: Option<Stretch>,
 }
 
 impl Touched {
@@ -70,6 +72,15 @@ impl Touched {
     pub fn add(&mut self, other: Self) {
         self.rows += other.rows;
         self.has_open_changes |= other.has_open_changes;
+        if let Some(span) = other.span {
+            self.widen(span);
+        }
+    }
+
+    fn widen(&mut self, stretch: Stretch) {
+        let span = self.span.get_or_insert(stretch);
+        span.start = span.start.min(stretch.start);
+        span.end = span.end.max(stretch.end);
     }
 
     fn count_cell(&mut self, track: &Track, cell: usize) {

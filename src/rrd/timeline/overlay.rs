@@ -63,6 +63,9 @@ impl Timeline {
                 };
 
                 if takes_theirs && !is_same_value(own, theirs) {
+                    if matches!(origin, CellOrigin::Either) {
+                        touched.widen(stretch);
+                    }
                     self.tracks[index].copy_cell(&other.tracks[index], cell);
                     touched.count_cell(&self.tracks[index], cell);
                 }
@@ -102,6 +105,7 @@ impl Timeline {
 ///
 /// One that has a single origin is taken as it is. It was made from steps, and so is more exact
 /// than what rows in between would give.
+#[derive(Clone, Copy)]
 enum CellOrigin {
     Own,
     Other,
