@@ -12,7 +12,7 @@ use crate::base::epoch::Epoch;
 use crate::rrd::compute::Computation;
 use crate::rrd::{Function, SourceKind, UNKNOWN};
 
-/// Where the stored rows change this often between two late samples, the file has had a stretch of
+/// Where the stored rows change more often than this between two late samples, the file has had a stretch of
 /// samples of its own. Two stragglers must not flatten that.
 const MOST_OVERWRITTEN_CHANGES: usize = 10;
 
