@@ -179,9 +179,9 @@ fn rejects_near_their_cap_are_not_pushed_out_by_those_that_are_rejected_again() 
             .map(|service| lines_of(service, perfdata, minutes.clone()))
             .concat()
     };
-    site.ingest(of_all("a=#", 0..100) + &of_all("a=#", 299..400))
+    site.ingest(of_all("a=#", 0..100) + &of_all("a=#", 299..560))
         .exits(0);
-    site.ingest(of_all("a=#", 100..300) + &of_all("a=1", 301..398))
+    site.ingest(of_all("a=#", 100..299) + &of_all("a=1", 450..548))
         .exits(1);
     site.configure(&format!(
         "reject_max_size = {}",
@@ -190,9 +190,9 @@ fn rejects_near_their_cap_are_not_pushed_out_by_those_that_are_rejected_again() 
 
     let mut command = site.command(&format!("ingest --fill --delete {REJECTS}"));
     command.env("PERFSPOOL_FILL_BATCH", "100000");
-    run(&mut command, b"").exits(1).says("1200 stored");
+    run(&mut command, b"").exits(1).says("1194 stored");
 
-    assert_eq!(site.rejects("").len(), of_all("a=1", 301..398).len());
+    assert_eq!(site.rejects("").len(), of_all("a=1", 450..548).len());
 }
 
 #[test]
