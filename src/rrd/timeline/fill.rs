@@ -1,7 +1,7 @@
 //! Puts samples into a timeline that are no newer than its last update.
 //!
 //! They are applied to a blank timeline, as an update would apply them, and that is laid over the
-//! real one. A *run* is a series of them of which none comes more than a heartbeat after the last.
+//! real one. A *run* is a series of them in which each tells of the time since the one before.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -10,7 +10,7 @@ use super::track::{Stretch, Track};
 use super::{Timeline, Touched, UNKNOWN_VALUE, is_same_value};
 use crate::base::epoch::Epoch;
 use crate::rrd::compute::Computation;
-use crate::rrd::{Function, SourceKind, UNKNOWN};
+use crate::rrd::{Function, UNKNOWN};
 
 /// Where the stored rows change more often than this between two late samples, the file has had a stretch of
 /// samples of its own. Two stragglers must not flatten that.
@@ -96,8 +96,14 @@ impl Timeline {
     }
 
     fn runs(&self, samples: &[LateSample<'_>]) -> Vec<Range<usize>> {
+        // A gauge's value does not reach back past stored samples. A counter's difference does.
+        let is_same_run = |earlier: &LateSample<'_>, later: &LateSample<'_>| {
+            self.are_joined(earlier.0, later.0)
+                && !(self.is_gauge() && self.has_detail_in(earlier.0, later.0))
+        };
+
         let mut runs = Vec::new();
-        for run in samples.chunk_by(|earlier, later| self.are_joined(earlier.0, later.0)) {
+        for run in samples.chunk_by(is_same_run) {
             let first = runs.last().map_or(0, |last: &Range<usize>| last.end);
             runs.push(first..first + run.len());
         }
@@ -245,8 +251,7 @@ impl FillOutcome<'_> {
     /// Whether a first sample that makes no row has lost nothing by that. A counter's is the base
     /// for the next. A gauge's would have made none in order either, unless a row has a value then.
     fn is_only_a_start(&self, interval: Stretch) -> bool {
-        let is_gauge = self.before.source.kind == Some(SourceKind::Gauge);
-        !is_gauge || !self.before.has_value_in(interval.start, interval.end)
+        !self.before.is_gauge() || !self.before.has_value_in(interval.start, interval.end)
     }
 
     /// What the finest rows show of the sample that ends an interval. `None` if it gave them nothing.

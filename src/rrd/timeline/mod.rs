@@ -35,7 +35,7 @@ pub(super) use self::track::Track;
 use super::compute::Computation;
 use super::definition::VALUE_SIZE;
 use super::state::{Reading, State};
-use super::{DataSource, Definition, UNKNOWN};
+use super::{DataSource, Definition, SourceKind, UNKNOWN};
 use crate::base::epoch::Epoch;
 
 /// The NaN that librrd writes on x86. `rrdtool fetch` prints its sign.
@@ -115,6 +115,11 @@ impl Timeline {
     /// The time of its file's newest sample, which may have had no value for this source.
     pub fn last_update(&self) -> Epoch {
         self.last_update
+    }
+
+    /// All other kinds store rates.
+    pub fn is_gauge(&self) -> bool {
+        self.source.kind == Some(SourceKind::Gauge)
     }
 
     /// When it last had a value, rounded up to the end of the finest row that shows it.

@@ -4,7 +4,7 @@
 use fastrand::Rng;
 
 use super::*;
-use crate::rrd::{Function, SourceKind};
+use crate::rrd::Function;
 
 const START: Epoch = Epoch::from_seconds(1_699_999_200);
 const HEARTBEAT: u64 = 600;
@@ -368,6 +368,19 @@ fn a_first_sample_whose_row_keeps_another_value_is_unused() {
     let (_, uses) = timeline.fill(&[(stored[9].0, "99"), (stored[10].0, "5")], FillMode::Fill);
 
     assert_eq!(uses, [SampleUse::Unused, SampleUse::Present]);
+}
+
+#[test]
+fn a_straggler_from_after_a_gap_does_not_fill_the_rest_of_it() {
+    let samples = each_minute(&mut Rng::with_seed(6), 300);
+    let mut shape = gauge(&["1:500"]);
+    shape.sources[0].heartbeat = 6000;
+    let mut timeline = in_order(&shape, samples[..50].iter().chain(&samples[200..]));
+    let late = [&samples[50..180], &samples[230..231]].concat();
+
+    let (touched, _) = timeline.fill(&as_late(&late), FillMode::Fill);
+
+    assert_eq!(touched.rows, 130 * Function::ALL.len());
 }
 
 #[test]

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use super::plan::{Joining, NewFile, OldFile, Side};
 use crate::admin::history::WorkshopError;
-use crate::rrd::{Loss, SourceKind, Timeline};
+use crate::rrd::{Loss, Timeline};
 use crate::store::{Edit, KeptFor, Rewrite};
 
 /// Takes files from under the old name to the new. Both may be in one folder.
@@ -137,8 +137,8 @@ impl<'c> Carrier<'c> {
 
 /// Whether two files have gauges and counters in the same columns.
 fn are_alike(one: &[Timeline], other: &[Timeline]) -> bool {
-    let is_gauge = |column: &Timeline| column.source.kind == Some(SourceKind::Gauge);
-    one.iter().map(is_gauge).eq(other.iter().map(is_gauge))
+    let gauges = one.iter().map(Timeline::is_gauge);
+    gauges.eq(other.iter().map(Timeline::is_gauge))
 }
 
 /// Joins `older` with one of a file's columns.
