@@ -167,14 +167,21 @@ fn move_services<'h>(
     let is_in_use = moves.iter().any(|moving| moving.plan.is_merge)
         || (!is_within_folder && has_history(to.inventory, renaming.to));
     let job = format!("from-{}", from.inventory.host);
-    if is_in_use && !renaming.may_merge && !to.edit.has_begun(&job)? {
+    let has_begun = to.edit.has_begun(&job)?;
+    if is_in_use && !renaming.may_merge && !has_begun {
         return Err(WorkshopError::NameInUse(format!("host {}", renaming.to)));
     }
 
     to.edit.begin(&job)?;
     renaming.progress.set_length(moves.len() as u64);
     for moving in renaming.progress.wrap_iter(moves.iter()) {
-        moving.carry_out(renamed, |_| Ok(()))?;
+        let result = moving.carry_out(renamed, |_| Ok(()));
+
+        // With nothing moved there is nothing to go on with, and no leave to merge.
+        if result.is_err() && renamed.moves.is_empty() && !has_begun {
+            to.edit.end(&job)?;
+        }
+        result?;
     }
     failpoint::reach("host-copied");
 
