@@ -10,11 +10,13 @@ use std::time::Duration;
 use nix::libc;
 
 use crate::support::*;
+use crate::turns::{self, DiskTurn};
 
 /// A mounted ext4 image.
 struct Disk {
     image: PathBuf,
     mount_point: PathBuf,
+    _turn: DiskTurn,
 }
 
 /// Which of a site's folders are on the image.
@@ -37,6 +39,7 @@ impl Disk {
         let disk = Self {
             image: site.path("image"),
             mount_point: site.path("disk"),
+            _turn: turns::for_a_disk(),
         };
         disk.format(megabytes);
         fs::create_dir(&disk.mount_point).unwrap();

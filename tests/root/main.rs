@@ -7,3 +7,4 @@ mod migrate;
 mod privileges;
 #[path = "../support/mod.rs"]
 mod support;
+mod turns;

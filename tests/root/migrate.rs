@@ -1,13 +1,13 @@
 //! `migrate` under real systemd and real init scripts, each in a container that is thrown away.
 
 use std::process::Command;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use tempfile::TempDir;
 
 use crate::support::*;
+use crate::turns::{self, ContainerTurn};
 
 /// Starts a container on a copy-on-write view of this machine, without its services. `$1` is an
 /// empty folder, `$2` the source, `$3` the program, and the rest says what is to run.
@@ -59,20 +59,17 @@ update-rc.d npcd defaults
 /etc/init.d/npcd start
 "#;
 
-/// Two containers would share their control groups, so there is one at a time.
-static TURN: Mutex<()> = Mutex::new(());
-
 struct Container {
     /// Its first process. The others end with that.
     init: Pid,
     nspawn: Process,
     _folder: TempDir,
-    _turn: MutexGuard<'static, ()>,
+    _turn: ContainerTurn,
 }
 
 impl Container {
     fn start(what_to_run: &[&str], is_up: &str) -> Self {
-        let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+        let turn = turns::for_a_container();
         let folder = TempDir::new().unwrap();
         let mut command = Command::new("unshare");
         command
