@@ -11,7 +11,10 @@ static MACHINE: RwLock<()> = RwLock::new(());
 pub type DiskTurn = RwLockReadGuard<'static, ()>;
 pub type ContainerTurn = RwLockWriteGuard<'static, ()>;
 
-/// Waits until no container runs. A test must not hold two: a container may queue between them.
+/// Waits until no container runs.
+///
+/// Two disks at once in one test can deadlock: a container waits for the first to be unmounted,
+/// and the second waits behind that container.
 pub fn for_a_disk() -> DiskTurn {
     MACHINE.read().unwrap_or_else(PoisonError::into_inner)
 }
