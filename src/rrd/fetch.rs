@@ -23,6 +23,10 @@ pub struct FetchError {
 #[derive(Debug, Clone, Copy)]
 pub struct Span {
     pub function: Function,
+    /// The archive's position in the file.
+    pub archive: usize,
+    /// How many of the file's steps make one row.
+    pub steps: u64,
     /// The seconds that one row covers.
     pub step: i64,
     pub start: Epoch,
@@ -35,8 +39,8 @@ pub struct Rows(Data<Array>);
 impl RrdFile {
     /// What each archive covers, except for the forecasting ones.
     pub fn spans(&self) -> impl Iterator<Item = Span> {
-        let archives = self.definition.archives.iter();
-        archives.filter_map(|archive| self.span_of(archive))
+        let archives = self.definition.archives.iter().enumerate();
+        archives.filter_map(|(position, archive)| self.span_of(position, archive))
     }
 
     /// About how many values librrd gives for a range of the archives with the `function` of this
@@ -50,7 +54,7 @@ impl RrdFile {
         rows.saturating_mul(self.definition.sources.len() as u64)
     }
 
-    fn span_of(&self, archive: &Archive) -> Option<Span> {
+    fn span_of(&self, position: usize, archive: &Archive) -> Option<Span> {
         let function = archive.function?;
         let step = self.definition.step * archive.steps as i64;
         let length = step.saturating_mul(archive.rows as i64);
@@ -58,6 +62,8 @@ impl RrdFile {
 
         Some(Span {
             function,
+            archive: position,
+            steps: archive.steps,
             step,
             start: (end - length).max(Epoch::ZERO),
             end,

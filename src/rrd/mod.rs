@@ -73,6 +73,7 @@ mod file;
 mod header;
 pub mod librrd;
 pub mod prefetch;
+mod rows;
 mod samples;
 mod state;
 #[cfg(test)]
@@ -88,7 +89,7 @@ pub use header::Damage;
 pub use samples::{Samples, read_float, spell_float};
 pub use timeline::{Erasure, FillMode, Loss, SampleUse, Stretch, Timeline, Touched};
 pub use update::{LateSamples, PendingUpdate};
-pub use whole::write_timelines;
+pub use whole::{file_of_rows, write_timelines};
 
 pub use crate::pnp::UNKNOWN;
 
