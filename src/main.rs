@@ -11,6 +11,7 @@ mod config;
 mod daemon;
 mod forward;
 mod graph;
+mod graphite;
 mod ingest;
 mod line;
 mod pending;

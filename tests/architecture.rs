@@ -6,9 +6,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// The folders of `src`, from the bottom up. Each may use only those before it.
-const LAYERS: [&str; 19] = [
+const LAYERS: [&str; 20] = [
     "perfdata", "base", "php", "pnp", "rrd", "config", "process", "line", "store", "pending",
-    "rights", "query", "graph", "forward", "ingest", "admin", "daemon", "web", "cli",
+    "rights", "graphite", "query", "graph", "forward", "ingest", "admin", "daemon", "web", "cli",
 ];
 
 /// A file of Rust in one of the layers.
@@ -134,8 +134,9 @@ fn each_way_to_reach_a_higher_layer_is_noticed() {
 
 #[test]
 fn the_code_that_decides_does_no_io() {
-    const PURE: [&str; 8] = [
+    const PURE: [&str; 9] = [
         "perfdata",
+        "graphite",
         "pnp",
         "store/plan",
         "rrd/compute.rs",

@@ -60,6 +60,20 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     Cow::Owned(escaped)
 }
 
+/// Makes text from outside one cell of a CSV file.
+pub fn csv_cell(text: &str) -> String {
+    let mut cell = text.to_owned();
+
+    // A spreadsheet would run a cell that starts like a formula.
+    if cell.starts_with(['=', '+', '-', '@']) {
+        cell.insert(0, '\'');
+    }
+    if cell.contains([',', ';', '"', '\n', '\r']) {
+        cell = format!("\"{}\"", cell.replace('"', "\"\""));
+    }
+    cell
+}
+
 /// `1 file`, `2 files`.
 pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
     let number = number.try_into().unwrap_or(u64::MAX);

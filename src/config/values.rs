@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::net::{SocketAddr, ToSocketAddrs};
+use std::ops::Range;
 use std::ops::RangeInclusive;
 use std::path::{self, PathBuf};
 use std::str::FromStr;
@@ -53,6 +54,24 @@ impl Pattern {
     /// Too much backtracking counts as no match.
     pub fn matches(&self, text: &str) -> bool {
         self.try_match(text).unwrap_or(false)
+    }
+
+    /// Where the first match from `start` on is, and then each of its groups. The list is empty
+    /// without a match, and `None` as for [`Self::try_match`].
+    pub fn groups_from(&self, text: &str, start: usize) -> Option<Vec<Option<Range<usize>>>> {
+        let mut groups = Vec::new();
+        if let Some(captures) = self.0.captures_from_pos(text, start).ok()? {
+            groups.extend(captures.iter().map(|group| Some(group?.range())));
+        }
+        Some(groups)
+    }
+
+    /// The number of the group with this name or number, if there is one.
+    pub fn group_number(&self, group: &str) -> Option<usize> {
+        match group.parse() {
+            Ok(number) => (number < self.0.captures_len()).then_some(number),
+            Err(_) => self.0.capture_names().position(|name| name == Some(group)),
+        }
     }
 
     /// Whether it seems to match every name.

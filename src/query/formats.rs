@@ -5,6 +5,7 @@ use std::fmt::Write;
 use serde_json::{Value, json};
 
 use super::export::Table;
+use crate::base::text::csv_cell;
 use crate::pnp::xml;
 
 /// What differs between the kinds of CSV.
@@ -30,7 +31,7 @@ impl Table {
         let mut csv = String::from(style.time_heading);
         for name in &self.names {
             csv.push(style.separator);
-            csv += &csv_heading(name);
+            csv += &csv_cell(name);
         }
 
         for (time, row) in self.rows() {
@@ -120,19 +121,6 @@ impl Table {
             ("columns", self.names.len() as i64),
         ]
     }
-}
-
-fn csv_heading(name: &str) -> String {
-    let mut heading = name.to_owned();
-
-    // A spreadsheet would run a cell that starts like a formula.
-    if heading.starts_with(['=', '+', '-', '@']) {
-        heading.insert(0, '\'');
-    }
-    if heading.contains([',', ';', '"', '\n', '\r']) {
-        heading = format!("\"{}\"", heading.replace('"', "\"\""));
-    }
-    heading
 }
 
 /// Drops the noise that averaging leaves in the last digits.
