@@ -11,6 +11,8 @@
 //!   [`Table`](export::Table), which [`formats`] spells as CSV, JSON or XML.
 //! - A [`History`](history::History) has all that is left of one column, from all its archives.
 //!
+//! A [`MetricTree`](tree::MetricTree) shows all that a catalog has as Graphite's paths.
+//!
 //! Samples may wait for their files. A [`Flusher`](flusher::Flusher) has them written, and a catalog
 //! that is given one uses it before it reads a host's services.
 //!
@@ -24,3 +26,4 @@ pub mod flusher;
 pub mod formats;
 pub mod history;
 pub mod range;
+pub mod tree;

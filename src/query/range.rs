@@ -8,7 +8,7 @@ use crate::base::epoch::Epoch;
 use crate::rrd::librrd;
 
 /// librrd knows no time before 1980.
-const EARLIEST: Epoch = Epoch::from_seconds(315_360_000);
+pub const EARLIEST: Epoch = Epoch::from_seconds(315_360_000);
 /// The start of 2100.
 const LATEST: Epoch = Epoch::from_seconds(4_102_444_800);
 const LONGEST_TEXT: usize = 100;

@@ -127,6 +127,19 @@ impl Rights {
             || !self.grants(folder).is_empty()
     }
 
+    /// The sorted names of those hosts in a folder of which they cover something. `None` if that is
+    /// every host.
+    pub fn granted_hosts(&self, folder: &HostFolder) -> Option<Vec<CompactString>> {
+        if self.has_all_hosts || self.has_all_services {
+            return None;
+        }
+
+        let grants = self.grants(folder).iter();
+        let mut hosts: Vec<CompactString> = grants.map(|grant| grant.host.clone()).collect();
+        hosts.sort();
+        Some(hosts)
+    }
+
     /// Whether they cover a service that would have this stem. Only [`Self::covers`] can tell whose
     /// the files there are, and so whether their content may be shown.
     pub fn covers_stem(&self, folder: &HostFolder, stem: &Stem) -> bool {

@@ -28,6 +28,15 @@ impl Column {
         }
     }
 
+    /// The same for a column as an XML file names it. It opens the file once, unless it was renamed.
+    pub fn look_past_rename(&self) -> Result<(RrdFile, usize), CatalogError> {
+        self.look().or_else(|_| {
+            let mut renamed = self.clone();
+            renamed.follow_rename();
+            renamed.look()
+        })
+    }
+
     /// `wanted` if the file has an archive for it, or else the function of its first archive.
     pub fn kept_or_other(&self, wanted: Function) -> Function {
         let Ok((rrd, _)) = self.look() else {

@@ -68,7 +68,7 @@ impl Host {
 
     /// Names need none of this, since a new service gets its files at once. So a list of names over
     /// all hosts does not have them all written.
-    pub(super) fn flush(&self) {
+    fn flush(&self) {
         if let Some(flusher) = &self.flusher {
             flusher.host(&self.name);
         }
@@ -147,6 +147,12 @@ impl Host {
         best.ok_or_else(|| CatalogError::NoService(self.name.to_string(), name.into()))
     }
 
+    /// The service with exactly this stem, or `None` if it is missing or hidden.
+    pub fn by_stem(&self, stem: &Stem) -> Result<Option<Service>, CatalogError> {
+        self.flush();
+        self.read_visible(stem)
+    }
+
     /// The service with exactly this stem, or else the one with this name in the core.
     pub fn by_stem_or_name(&self, name: &str) -> Result<Service, CatalogError> {
         self.flush();
@@ -212,8 +218,8 @@ impl Host {
             .covers(&self.name, &service.stem, &service.document)
     }
 
-    /// The service with exactly this stem, or `None` if it is missing or hidden.
-    pub(super) fn read_visible(&self, stem: &Stem) -> Result<Option<Service>, CatalogError> {
+    /// As [`Self::by_stem`], for those who want only its names, and so need nothing written.
+    pub fn read_visible(&self, stem: &Stem) -> Result<Option<Service>, CatalogError> {
         let service = self.read_discreetly(stem)?;
         Ok(service.filter(|service| self.is_covered(service)))
     }

@@ -11,6 +11,8 @@ mod visible_files;
 
 use std::path::{Path, PathBuf};
 
+use compact_str::CompactString;
+
 pub use self::column::{Column, is_ds_name};
 pub use self::host::Host;
 pub use self::index::{Hit, SearchIndex};
@@ -74,6 +76,13 @@ impl Catalog {
 
     /// The folders of all hosts, sorted, and without our own statistics.
     pub fn host_folders(&self) -> Result<Vec<HostFolder>, FileError> {
+        let mut hosts = self.unsorted_host_folders()?;
+        hosts.sort_by_cached_key(|name| (name.to_lowercase(), name.clone()));
+        Ok(hosts)
+    }
+
+    /// The same in no order, which is quicker.
+    pub fn unsorted_host_folders(&self) -> Result<Vec<HostFolder>, FileError> {
         let mut hosts = Vec::new();
         self.root.list(|name, kind| {
             let is_folder =
@@ -88,8 +97,17 @@ impl Catalog {
         })?;
 
         hosts.retain(|host| self.rights.covers_folder(host));
-        hosts.sort_by_cached_key(|name| (name.to_lowercase(), name.clone()));
         Ok(hosts)
+    }
+
+    /// Whether it has all that is stored.
+    pub fn is_whole(&self) -> bool {
+        self.rights.is_unlimited()
+    }
+
+    /// See [`Rights::granted_hosts`].
+    pub fn granted_hosts(&self, folder: &HostFolder) -> Option<Vec<CompactString>> {
+        self.rights.granted_hosts(folder)
     }
 
     /// The seconds since anything was stored for a listed host.
@@ -113,10 +131,7 @@ impl Catalog {
 
     /// The service of one of the pairs that [`Self::select`] gives.
     pub fn selected(&self, host: &HostFolder, stem: &Stem) -> Result<Service, CatalogError> {
-        let folder = self.host(host)?;
-        folder.flush();
-
-        let service = folder.read_visible(stem)?;
+        let service = self.host(host)?.by_stem(stem)?;
         service.ok_or_else(|| CatalogError::NoService(host.to_string(), stem.to_string()))
     }
 

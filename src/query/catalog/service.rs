@@ -8,6 +8,7 @@ use super::{CatalogError, Column};
 use crate::base::epoch::Epoch;
 use crate::base::error::{At, FileError};
 use crate::base::names::{self, HostFolder, Stem};
+use crate::pnp::identity::CoreObject;
 use crate::pnp::xml::{Document, Field, SourceElement};
 use crate::rights::Rights;
 use crate::rrd::{SourceKind, UNKNOWN};
@@ -46,6 +47,11 @@ impl Service {
             return self.host.to_string();
         }
         title
+    }
+
+    /// What the core has checked. For a block of check_multi that is its parent.
+    pub fn core_object(&self) -> CoreObject {
+        CoreObject::of(&self.document, &self.host, &self.stem)
     }
 
     /// The host for a link to this service: its folder, unless that could lead to a namesake.
@@ -150,6 +156,13 @@ impl Service {
 
     /// Where the values of one of its data sources are.
     pub fn column(&self, source: &SourceElement<'_>) -> Result<Column, CatalogError> {
+        let mut column = self.written_column(source)?;
+        column.follow_rename();
+        Ok(column)
+    }
+
+    /// The same as the XML has it, without a look at the file. See [`Column::look_past_rename`].
+    pub fn written_column(&self, source: &SourceElement<'_>) -> Result<Column, CatalogError> {
         let unplaced = || CatalogError::Unplaced(source[Field::Name].to_string());
         let ds = &source[Field::Ds];
         let file = source.file_name().ok_or_else(unplaced)?;
@@ -159,11 +172,9 @@ impl Service {
             return Err(unplaced());
         }
 
-        let mut column = Column {
+        Ok(Column {
             path: self.folder.join(file),
             ds: ds.to_string(),
-        };
-        column.follow_rename();
-        Ok(column)
+        })
     }
 }
