@@ -292,6 +292,6 @@ pub(super) fn plain(text: &str) -> String {
 }
 
 /// Makes text fit for an element, in which a colon would start the next field.
-fn escape(text: &str) -> String {
+pub(super) fn escape(text: &str) -> String {
     plain(text).replace(':', "\\:")
 }

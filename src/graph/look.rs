@@ -11,7 +11,7 @@ use crate::rrd::librrd::Graph;
 pub(super) const DARK_BACKGROUND: &str = "#1b2029";
 
 /// The options that every graph has.
-const COMMON_OPTIONS: [&str; 7] = [
+pub(super) const COMMON_OPTIONS: [&str; 7] = [
     "--font=TITLE:8.5:DejaVu Sans Bold",
     "--font=AXIS:7:DejaVu Sans",
     "--font=UNIT:7.5:DejaVu Sans",
@@ -270,7 +270,7 @@ fn first_line_length(text: &[char], width: usize) -> usize {
 
 /// Cuts a long title at its start. The end names the data source, which is what tells a service's
 /// graphs apart.
-fn keep_end(title: &str, length: usize) -> String {
+pub(super) fn keep_end(title: &str, length: usize) -> String {
     let excess = title.chars().count().saturating_sub(length);
     if excess == 0 {
         return title.into();

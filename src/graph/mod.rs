@@ -9,11 +9,14 @@
 //! [`Range`](crate::query::range::Range) and a [`Look`] (size, [`Theme`] and [`ImageFormat`]), and
 //! has librrd make the image. Where that fails, [`draw_message`] makes an image of the reason.
 //!
+//! A [`ChartJob`] is an image of series that Graphite's functions have computed. It needs no template.
+//!
 //! Labels come from plugins, and librrd's arguments can name files. So a Jinja template never
 //! writes an argument itself: [`Figure`]'s methods do, and they check or escape all that goes into
 //! it. A PHP template does write its own, and `arguments` checks each of them.
 
 mod arguments;
+mod chart;
 mod figure;
 mod figures;
 mod look;
@@ -23,6 +26,7 @@ mod scale;
 mod template;
 
 pub use arguments::CheckedArguments;
+pub use chart::{AreaMode, ChartColor, ChartJob, ChartStyle, UnitSystem};
 pub use figure::Figure;
 pub use figures::{Figures, Occasion, SPECIAL_HOST, SpecialError, Studio};
 pub use look::{ImageFormat, Look, Theme, draw_message};

@@ -7,7 +7,7 @@ use crate::query::catalog::{Column, Service};
 use crate::rrd::Function;
 
 /// The colours that a figure's series take in turn.
-const PALETTE: [&str; 8] = [
+pub(super) const PALETTE: [&str; 8] = [
     "#2f7ed8", "#1a9e77", "#8e63ce", "#e0782f", "#d6569b", "#20a9c4", "#8c9a2b", "#8a8f98",
 ];
 
