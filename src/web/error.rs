@@ -7,6 +7,7 @@ use super::access::Unadmitted;
 use super::parts::SitePart;
 use crate::base::error::FileError;
 use crate::graph::SpecialError;
+use crate::graphite::GraphiteError;
 use crate::query::catalog::CatalogError;
 use crate::query::engine::LibrrdError;
 use crate::query::export::ExportError;
@@ -29,6 +30,8 @@ pub enum WebError {
     Catalog(#[from] CatalogError),
     #[error("cannot draw or export this: {0}")]
     Librrd(#[from] LibrrdError),
+    #[error(transparent)]
+    Graphite(#[from] GraphiteError),
     #[error("cannot build the page: {0}")]
     Page(#[from] minijinja::Error),
     #[error(transparent)]
@@ -67,7 +70,9 @@ impl WebError {
     /// The status code of the answer that reports it.
     pub fn status(&self) -> StatusCode {
         match self {
-            Self::BadRequest(_) | Self::Range(_) => StatusCode::BAD_REQUEST,
+            Self::Graphite(GraphiteError::TimedOut) => StatusCode::SERVICE_UNAVAILABLE,
+            Self::Graphite(GraphiteError::Unreadable(_)) => StatusCode::INTERNAL_SERVER_ERROR,
+            Self::BadRequest(_) | Self::Range(_) | Self::Graphite(_) => StatusCode::BAD_REQUEST,
             Self::NotFound(_)
             | Self::Catalog(CatalogError::NoHost(_) | CatalogError::NoService(..)) => {
                 StatusCode::NOT_FOUND

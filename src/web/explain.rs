@@ -25,6 +25,10 @@ pub fn explain(request: &Request<'_>, route: &[&str], error: &WebError) -> Respo
         ["json"] | ["ajax", ..] | ["xport", "json"] => Ok(as_json(error)),
         ["xml"] | ["xport", "xml"] => Ok(as_xml(error)),
         ["xport", ..] | ["assets" | "media", ..] => Ok(as_text(error)),
+        [
+            "render" | "metrics" | "functions" | "version" | "tags" | "events",
+            ..,
+        ] => Ok(as_text(error)),
         ["popup"] => message::error_in_popup(request, error),
         _ => message::error_page(request, error),
     };

@@ -34,6 +34,7 @@ mod explain;
 mod handler;
 mod image;
 mod pages;
+mod parameters;
 mod parts;
 mod period;
 mod renderers;

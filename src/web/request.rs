@@ -9,6 +9,7 @@ use hyper::{HeaderMap, header};
 
 use super::access::Visitor;
 use super::error::WebError;
+use super::parameters::{Parameters, parse_number};
 use super::period::Period;
 use super::renderers::TimedPool;
 use super::site::Site;
@@ -18,6 +19,7 @@ use crate::config::{Pattern, WebSettings};
 use crate::graph::{Figures, Studio, Theme};
 use crate::query::catalog::{Catalog, Service};
 use crate::query::flusher::Flusher;
+use crate::query::tree::MetricTree;
 use crate::rights::UserName;
 
 const LONGEST_PATTERN: usize = 4096;
@@ -35,19 +37,13 @@ pub struct Request<'a> {
     pub flusher: Flusher,
     visitor: Visitor,
     headers: &'a HeaderMap,
-    parameters: Vec<QueryParameter>,
-}
-
-/// A `key=value` of the query string, decoded.
-struct QueryParameter {
-    key: String,
-    value: String,
+    parameters: Parameters,
 }
 
 impl<'a> Request<'a> {
     /// Its time limit counts from now.
     pub fn new(site: &'a Site, visitor: Visitor, parts: &'a Parts, body: &'a [u8]) -> Self {
-        let parameters = parse_query(parts.uri.query().unwrap_or(""));
+        let parameters = Parameters::default().with(parts.uri.query().unwrap_or(""));
         let deadline = Instant::now() + site.settings.timeout;
 
         Self {
@@ -72,34 +68,24 @@ impl<'a> Request<'a> {
         !self.visitor.rights.is_unlimited()
     }
 
-    /// Whether the parameter is there, with or without a value.
+    /// See [`Parameters::has`].
     pub fn has(&self, key: &str) -> bool {
-        self.parameters.iter().any(|given| given.key == key)
+        self.parameters.has(key)
     }
 
-    /// A parameter's value. An empty one counts as absent, and of two values the last counts.
+    /// See [`Parameters::get`].
     pub fn get(&self, key: &str) -> Option<&str> {
-        let parameter = self.parameters.iter().rfind(|given| given.key == key)?;
-        if parameter.value.is_empty() {
-            return None;
-        }
-        Some(&parameter.value)
+        self.parameters.get(key)
     }
 
-    /// A parameter that, if it is given, must be a number within `range`.
+    /// See [`Parameters::number`].
     pub fn number(&self, key: &str, range: RangeInclusive<u32>) -> Result<Option<u32>, WebError> {
-        let Some(text) = self.get(key) else {
-            return Ok(None);
-        };
+        self.parameters.number(key, range)
+    }
 
-        match parse_number(text) {
-            Some(number) if range.contains(&number) => Ok(Some(number)),
-            _ => Err(WebError::BadRequest(format!(
-                "{key} must be a number from {} to {}",
-                range.start(),
-                range.end()
-            ))),
-        }
+    /// The parameters of the query, and then those of a body that is a form.
+    pub fn form(&self) -> Parameters {
+        self.parameters.clone().with(&text::decode(self.body))
     }
 
     /// The number of the one graph that is asked for. Thruk also asks by name.
@@ -145,6 +131,12 @@ impl<'a> Request<'a> {
             &self.site.data.dir,
             &self.visitor.rights,
         )?)
+    }
+
+    /// Graphite's trees over one of those two.
+    pub fn tree(&self, catalog: Catalog) -> MetricTree<'_> {
+        let deadline = self.librrd.deadline;
+        MetricTree::new(catalog, &self.flusher, &self.site.host_names, deadline)
     }
 
     /// The service that `host` and `srv` name. Without `srv` it is the host's own check.
@@ -207,36 +199,6 @@ impl<'a> Request<'a> {
     }
 }
 
-fn parse_query(query: &str) -> Vec<QueryParameter> {
-    let mut parameters = Vec::new();
-
-    for pair in query.split('&') {
-        if pair.is_empty() {
-            continue;
-        }
-
-        // Pluses are replaced first, so that an encoded one stays a plus.
-        let pair = pair.replace('+', " ");
-        let (key, value) = pair.split_once('=').unwrap_or((&pair, ""));
-        parameters.push(QueryParameter {
-            key: decode(key),
-            value: decode(value),
-        });
-    }
-    parameters
-}
-
-fn parse_number(text: &str) -> Option<u32> {
-    // Thruk computes sizes, and sends fractions.
-    let number: f64 = text.trim_end_matches("px").parse().ok()?;
-
-    // The cast would turn NaN or a negative number into 0.
-    if number.is_nan() || number < 0.0 {
-        return None;
-    }
-    Some(number as u32)
-}
-
 /// Leaves out the parameters that are empty.
 fn query(parameters: &[(&str, &str)]) -> String {
     let mut query = form_urlencoded::Serializer::new(String::new());
@@ -246,12 +208,6 @@ fn query(parameters: &[(&str, &str)]) -> String {
         }
     }
     query.finish()
-}
-
-/// Undoes percent-encoding. Old pages send Latin-1.
-pub fn decode(encoded: &str) -> String {
-    let bytes: Vec<u8> = percent_encoding::percent_decode_str(encoded).collect();
-    text::decode(&bytes).into_owned()
 }
 
 /// Compiles a regular expression that a client has sent.

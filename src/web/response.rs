@@ -3,11 +3,13 @@
 use hyper::StatusCode;
 use hyper::body::Bytes;
 use hyper::header::{self, HeaderValue, IntoHeaderName};
+use serde::Serialize;
 
 use super::error::WebError;
 use crate::base::net::{self, Response};
 
 // The content types that several routes answer with.
+pub const CSV: &str = "text/csv; charset=utf-8";
 pub const HTML: &str = "text/html; charset=utf-8";
 pub const JSON: &str = "application/json";
 pub const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
@@ -33,13 +35,17 @@ pub fn text(status: StatusCode, text: impl Into<Bytes>) -> Response {
 }
 
 /// An answer in [`inert_json`].
-pub fn json(value: &serde_json::Value) -> Response {
+pub fn json(value: &impl Serialize) -> Response {
     reply(JSON, inert_json(value))
 }
 
 /// JSON that stays harmless even when it is taken for HTML.
-pub fn inert_json(value: &serde_json::Value) -> String {
-    let json = value.to_string();
+pub fn inert_json(value: &impl Serialize) -> String {
+    // Only a map whose keys are no texts could fail.
+    let json = serde_json::to_string(value).unwrap_or_default();
+    if !json.contains('<') && !json.contains('>') {
+        return json;
+    }
     json.replace('<', "\\u003c").replace('>', "\\u003e")
 }
 

@@ -10,7 +10,8 @@ use super::access::{LoginNeeded, Visitor};
 use super::admission::Lane;
 use super::error::WebError;
 use super::explain::explain;
-use super::request::{self, Request};
+use super::parameters;
+use super::request::Request;
 use super::response::{self, set_header};
 use super::site::Site;
 use super::table::{self, Action};
@@ -18,11 +19,17 @@ use crate::base::net::{self, Response};
 
 const LONGEST_QUERY: usize = 8192;
 /// A path with one of these segments can have an answer of many megabytes.
-const BULK_SEGMENTS: [&str; 3] = ["metrics", "xport", "pdf"];
+const BULK_SEGMENTS: [&str; 4] = ["metrics", "xport", "pdf", "render"];
 
 /// The lane in which a request waits for its turn.
 pub fn lane(parts: &Parts) -> Lane {
-    for segment in path_segments(parts) {
+    let segments = path_segments(parts);
+
+    // Graphite's menus must not wait for its panels.
+    if segments.last().is_some_and(|last| last == "find") {
+        return Lane::Ordinary;
+    }
+    for segment in segments {
         if BULK_SEGMENTS.contains(&segment.as_str()) {
             return Lane::Bulk;
         }
@@ -99,7 +106,7 @@ fn ask_for_login() -> Response {
 fn path_segments(parts: &Parts) -> Vec<String> {
     let segments = parts.uri.path().split('/');
     let filled = segments.filter(|segment| !segment.is_empty());
-    filled.map(request::decode).collect()
+    filled.map(parameters::decode).collect()
 }
 
 /// What follows the prefix, and the `index.php` that PNP's URLs may have.

@@ -9,6 +9,7 @@ use super::pages::html::Html;
 use super::renderers::Renderers;
 use crate::config::{DataSettings, PermissionSettings, Settings, TemplateSite, WebSettings};
 use crate::query::catalog::SearchIndex;
+use crate::query::tree::HostNames;
 
 /// The server's state, which lasts as long as the server runs.
 pub struct Site {
@@ -22,6 +23,7 @@ pub struct Site {
     pub renderers: Renderers,
     pub html: Html,
     pub index: SearchIndex,
+    pub host_names: HostNames,
     pub admission: Admission,
 }
 
@@ -46,6 +48,7 @@ impl Site {
             renderers: Renderers::new(web.workers),
             html: Html::new()?,
             index: SearchIndex::default(),
+            host_names: HostNames::default(),
             admission: Admission::new(web.workers, web.timeout),
             settings: web,
         })

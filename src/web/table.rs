@@ -1,6 +1,6 @@
 //! The table of all routes, and how a path finds its own.
 
-use super::api::{grafana_pnp, pnp};
+use super::api::{grafana_pnp, graphite, pnp};
 use super::image;
 use super::pages::{assets, graphs, mobile, pdf, search};
 use super::request::Request;
@@ -57,6 +57,15 @@ pub const ROUTES: &[Route] = &[
     guarded("api/labels", |request, _| grafana_pnp::labels(request)),
     guarded("api/metrics", |request, _| grafana_pnp::metrics(request)),
     guarded("api/*", |_, _| grafana_pnp::unknown()),
+    guarded("render", |request, _| graphite::render(request)),
+    guarded("metrics", |request, _| graphite::find(request)),
+    guarded("metrics/find", |request, _| graphite::find(request)),
+    guarded("metrics/expand", |request, _| graphite::expand(request)),
+    guarded("functions", |_, _| graphite::functions()),
+    guarded("functions/{name}", |_, path| graphite::function(path[0])),
+    guarded("version", |_, _| graphite::version()),
+    guarded("tags/*", |_, _| graphite::nothing()),
+    guarded("events/get_data", |_, _| graphite::nothing()),
     guarded("mobile", |request, _| graphs::graph(request)),
     guarded("mobile/host/{host}", mobile::graphs),
     guarded("mobile/graph/{host}/{service}", mobile::graphs),

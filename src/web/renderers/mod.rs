@@ -19,7 +19,7 @@ use self::process::Process;
 use self::protocol::{Call, Rendered};
 pub use self::worker::run_worker;
 use crate::base::threads::lock;
-use crate::graph::{PhpJob, PhpOutput, PhpRunner};
+use crate::graph::{ChartJob, PhpJob, PhpOutput, PhpRunner};
 use crate::query::engine::{Librrd, LibrrdError};
 use crate::rights::Rights;
 use crate::rrd::librrd::{Exported, Graph, RrdError};
@@ -79,7 +79,7 @@ impl Renderers {
 /// The pool, for one request with its time limit.
 pub struct TimedPool<'a> {
     pool: &'a Renderers,
-    deadline: Instant,
+    pub deadline: Instant,
 }
 
 impl TimedPool<'_> {
@@ -90,6 +90,18 @@ impl TimedPool<'_> {
             return Err(LibrrdError::TimedOut);
         }
         Ok(time_left)
+    }
+
+    pub fn chart(&self, job: ChartJob) -> Result<Graph, LibrrdError> {
+        self.draw(Call::Chart(job))
+    }
+
+    fn draw(&self, call: Call) -> Result<Graph, LibrrdError> {
+        let rendered = self.call(|_| call)?;
+        Ok(Graph {
+            image: rendered.bytes,
+            ..rendered.summary
+        })
     }
 
     /// `make_call` gets the process that is to take the call.
@@ -145,11 +157,7 @@ impl PhpRunner for TimedPool<'_> {
 
 impl Librrd for TimedPool<'_> {
     fn graph(&self, arguments: &[String]) -> Result<Graph, LibrrdError> {
-        let rendered = self.call(|_| Call::Graph(arguments.into()))?;
-        Ok(Graph {
-            image: rendered.bytes,
-            ..rendered.summary
-        })
+        self.draw(Call::Graph(arguments.into()))
     }
 
     fn export(&self, arguments: &[String]) -> Result<Exported, LibrrdError> {

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::graph::PhpJob;
+use crate::graph::{ChartJob, PhpJob};
 use crate::rights::Rights;
 
 /// The exit code of a worker that a template has kept busy for too long.
@@ -15,6 +15,7 @@ pub const OUT_OF_TIME: i32 = 3;
 #[derive(Serialize, Deserialize)]
 pub enum Call {
     Graph(Vec<String>),
+    Chart(ChartJob),
     Export(Vec<String>),
     Php(Box<PhpJob>, JobRights),
 }

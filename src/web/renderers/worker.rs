@@ -37,7 +37,8 @@ pub fn run_worker() -> io::Result<()> {
     let mut kept_rights = Rights::default();
     for line in BufReader::new(&socket).lines() {
         match serde_json::from_str(&line?)? {
-            Call::Graph(arguments) => send(&socket, draw(&arguments))?,
+            Call::Graph(arguments) => send(&socket, InProcess.graph(&arguments).map(apart))?,
+            Call::Chart(job) => send(&socket, job.draw_here().map(apart))?,
             Call::Export(arguments) => send(&socket, export(&arguments))?,
             Call::Php(job, sent) => {
                 let rights = unpack(sent, &mut kept_rights);
@@ -71,10 +72,9 @@ fn limit_memory() {
     let _ = setrlimit(Resource::Data, limit);
 }
 
-fn draw(arguments: &[String]) -> Result<Rendered<Graph>, LibrrdError> {
-    let mut summary = InProcess.graph(arguments)?;
+fn apart(mut summary: Graph) -> Rendered<Graph> {
     let bytes = mem::take(&mut summary.image);
-    Ok(Rendered { summary, bytes })
+    Rendered { summary, bytes }
 }
 
 fn export(arguments: &[String]) -> Result<Rendered<Exported>, LibrrdError> {
