@@ -7,7 +7,7 @@ PROFILE := release
 BINARY := $(TARGET)/$(PROFILE)/perfspool
 SCRIPTS := .ci/run $(wildcard scripts/* contrib/wrappers/* contrib/debian/p* contrib/sysvinit/*) tests/support/npcd
 
-.PHONY: build demo test test-root test-proxies test-rrdtool test-php test-package lint deny bench fuzz install deb rpm
+.PHONY: build demo test test-root test-proxies test-graphite test-rrdtool test-php test-package lint deny bench fuzz install deb rpm
 
 build:
 	@scripts/install-packages build
@@ -33,6 +33,11 @@ test-proxies:
 	@scripts/install-packages build proxies
 	$(CARGO) test --locked --test proxies
 
+# IMAGES=folder keeps the images that Icinga Web's module has got.
+test-graphite:
+	@scripts/install-packages build graphite
+	IMAGES='$(IMAGES)' $(CARGO) test --locked --test graphite
+
 # Needs micromamba.
 RRDTOOL_VERSION ?= 1.9
 test-rrdtool:
@@ -57,7 +62,7 @@ lint:
 	$(CARGO) check --locked
 	$(CARGO) check --locked --no-default-features
 	! $(CARGO) tree --locked --no-default-features --edges no-dev | grep rrd
-	$(CARGO) clippy --locked --all-targets --test root --test proxies -- -D warnings
+	$(CARGO) clippy --locked --all-targets --test root --test proxies --test graphite -- -D warnings
 	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
 	shellcheck $(SCRIPTS)
 
@@ -68,7 +73,7 @@ deny:
 # PNP=/usr/local/pnp4nagios measures that installation too. ONLY=backlog,steady picks rows.
 # REAL_TIME=1 gives the row `delay` its full hour.
 bench:
-	@scripts/install-packages build test
+	@scripts/install-packages build test graphite
 	PNP='$(PNP)' ONLY='$(ONLY)' $(CARGO) bench --profile dist --locked --bench compare
 
 # The code under test has no unsafe, so it needs no sanitizer, and so no nightly compiler.

@@ -80,6 +80,11 @@ impl Icinga {
 
         Self(Process::start(&mut command))
     }
+
+    #[track_caller]
+    pub fn wait_for(&self, text: &str) {
+        self.0.wait_for(text);
+    }
 }
 
 impl Drop for Icinga {

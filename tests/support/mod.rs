@@ -7,6 +7,7 @@
 )]
 
 mod cores;
+mod graphite;
 mod history;
 mod http;
 mod livestatus;
@@ -20,6 +21,7 @@ mod web;
 pub mod workload;
 
 pub use cores::{Icinga, start_nagios, write_nagios_config};
+pub use graphite::{GraphiteWeb, form};
 pub use history::{Job, RowsOf, jobs, lines_of, value_at};
 pub use http::{Reply, request};
 pub use livestatus::Livestatus;
