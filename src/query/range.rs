@@ -8,7 +8,7 @@ use crate::base::epoch::Epoch;
 use crate::rrd::librrd;
 
 /// librrd knows no time before 1980.
-pub const EARLIEST: Epoch = Epoch::from_seconds(315_360_000);
+pub const EARLIEST: Epoch = Epoch::from_seconds(315_360_001);
 /// The start of 2100.
 const LATEST: Epoch = Epoch::from_seconds(4_102_444_800);
 const LONGEST_TEXT: usize = 100;
@@ -123,7 +123,7 @@ pub fn reads_m_as_months(text: &str) -> bool {
 }
 
 fn require_in_bounds(time: Epoch) -> Result<(), RangeError> {
-    if time <= EARLIEST || time > LATEST {
+    if time < EARLIEST || time > LATEST {
         return Err(RangeError::OutOfBounds);
     }
     Ok(())
