@@ -1,6 +1,6 @@
 //! The names and values that Icinga 2's GraphiteWriter would have sent.
 
-use std::borrow::Cow;
+use compact_str::CompactString;
 
 use super::nodes::respell;
 
@@ -8,12 +8,12 @@ use super::nodes::respell;
 const LARGE_PREFIXES: &str = "kmgtpezy";
 
 /// The writer's spelling of a host, a service or a command.
-pub fn name_node(name: &str) -> Cow<'_, str> {
+pub fn name_node(name: &str) -> CompactString {
     respell(name, |c| !matches!(c, ' ' | '.' | '\\' | '/'))
 }
 
 /// Its spelling of a label, which can be several nodes.
-pub fn label_nodes(label: &str) -> Cow<'_, str> {
+pub fn label_nodes(label: &str) -> CompactString {
     let spelled = label.replace([' ', '\\', '/'], "_").replace("::", ".");
 
     // Graphite makes folders of the nodes, so an empty one vanishes.
@@ -26,13 +26,13 @@ pub fn label_nodes(label: &str) -> Cow<'_, str> {
 
 /// The spelling in which Icinga Web's module asks for a name. It replaces more than the writer,
 /// and does so byte by byte.
-pub fn module_node(name: &str) -> Cow<'_, str> {
-    let mut node = String::with_capacity(name.len());
+pub fn module_node(name: &str) -> CompactString {
+    let mut node = CompactString::default();
     for byte in name.bytes() {
         let is_kept = byte.is_ascii_alphanumeric() || b"*-:^[]$#%'".contains(&byte);
         node.push(if is_kept { byte.into() } else { '_' });
     }
-    node.into()
+    node
 }
 
 /// What Icinga multiplies a value in this unit by. Unlike PNP, it takes a kB for 1000 bytes.

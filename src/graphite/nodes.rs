@@ -1,25 +1,22 @@
 //! What stored things are called in a tree, and which of them a part of a path means.
 
-use std::borrow::Cow;
-
+use compact_str::{CompactString, format_compact};
 use foldhash::HashMap;
 
 use super::NodeGlob;
 use crate::base::names::StableHash;
 
 /// Turns a name into a node.
-pub type Spelling = fn(&str) -> Cow<'_, str>;
+pub type Spelling = fn(&str) -> CompactString;
 
 /// Puts `_` for each character that is not wanted.
-pub fn respell(name: &str, is_kept: impl Fn(char) -> bool) -> Cow<'_, str> {
-    if name.chars().all(&is_kept) {
-        return name.into();
-    }
-    name.replace(|c| !is_kept(c), "_").into()
+pub fn respell(name: &str, is_kept: impl Fn(char) -> bool) -> CompactString {
+    let spelled = |c: char| if is_kept(c) { c } else { '_' };
+    name.chars().map(spelled).collect()
 }
 
 /// The spelling of the tree `perfdata`.
-pub fn plain(name: &str) -> Cow<'_, str> {
+pub fn plain(name: &str) -> CompactString {
     respell(name, |c| {
         c.is_ascii_alphanumeric() || matches!(c, '-' | '_')
     })
@@ -29,8 +26,8 @@ pub fn plain(name: &str) -> Cow<'_, str> {
 ///
 /// Where several are spelled alike, one whose name needed no change keeps that node, and the others
 /// get a hash of their name. So no node depends on an order, or on who came first.
-pub fn settle<'n>(names: &[&'n str], spelling: Spelling) -> Vec<Cow<'n, str>> {
-    let mut nodes: Vec<Cow<'n, str>> = names.iter().map(|name| spelling(name)).collect();
+pub fn settle(names: &[&str], spelling: Spelling) -> Vec<CompactString> {
+    let mut nodes: Vec<CompactString> = names.iter().map(|name| spelling(name)).collect();
 
     let mut uses = HashMap::<&str, usize>::default();
     uses.reserve(nodes.len());
@@ -44,7 +41,7 @@ pub fn settle<'n>(names: &[&'n str], spelling: Spelling) -> Vec<Cow<'n, str>> {
     let is_shared: Vec<bool> = nodes.iter().map(|node| uses[&**node] > 1).collect();
     for ((node, name), is_shared) in nodes.iter_mut().zip(names).zip(is_shared) {
         if is_shared && node != name {
-            *node = with_hash(node, name).into();
+            *node = with_hash(node, name);
         }
     }
     nodes
@@ -59,7 +56,7 @@ pub fn select(
     names: &[&str],
     spelling: Spelling,
     alias: Spelling,
-) -> Vec<(usize, String)> {
+) -> Vec<(usize, CompactString)> {
     let nodes = settle(names, spelling);
 
     let mut unmet: HashMap<&str, Vec<usize>> = HashMap::default();
@@ -72,7 +69,7 @@ pub fn select(
     for (position, node) in nodes.into_iter().enumerate() {
         if glob.matches(&node) {
             unmet.remove(&*node);
-            selected.push((position, node.into_owned()));
+            selected.push((position, node));
         } else {
             others.push(position);
         }
@@ -119,9 +116,9 @@ pub fn may_mean(glob: &NodeGlob, file_name: &str) -> bool {
     glob.has_wildcards() || glob.literals().any(starts_alike)
 }
 
-fn with_hash(node: &str, name: &str) -> String {
+fn with_hash(node: &str, name: &str) -> CompactString {
     let hash = StableHash::new().with(name.as_bytes()).value();
-    format!("{node}_{:06x}", hash & 0xff_ffff)
+    format_compact!("{node}_{:06x}", hash & 0xff_ffff)
 }
 
 #[cfg(test)]
@@ -129,7 +126,7 @@ mod tests {
     use super::*;
     use crate::graphite::PathGlob;
 
-    fn selected(glob: &str, names: &[&str]) -> Vec<(usize, String)> {
+    fn selected(glob: &str, names: &[&str]) -> Vec<(usize, CompactString)> {
         select(&PathGlob::new(glob).unwrap().nodes[0], names, plain, plain)
     }
 
@@ -146,7 +143,7 @@ mod tests {
 
     #[test]
     fn a_node_with_a_hash_outlives_its_clash() {
-        let node = settle(&["a.b", "a_b"], plain)[0].to_string();
+        let node = settle(&["a.b", "a_b"], plain)[0].clone();
 
         assert_eq!(selected(&node, &["x", "a.b"]), [(1, node)]);
     }

@@ -54,18 +54,32 @@ pub fn merge(
         count = count.max(curve.values.len());
     }
 
-    let mut values = Vec::with_capacity(count);
-    let mut row = Vec::with_capacity(curves.len());
-    for index in 0..count {
-        row.clear();
-        row.extend(curves.iter().map(|curve| curve.value(index)));
-        values.push(value_of(&row));
-    }
-
+    let values = across(&curves, count, value_of);
     let end = end - (end - start) % step;
     let mut merged = Curve::new(name.clone(), start, end, step, values);
     call.rename(&mut merged, name)?;
     Ok(merged)
+}
+
+/// One value for each of `count` places, made from those that the series have there.
+fn across(curves: &[Curve], count: usize, value_of: impl Fn(&[f64]) -> f64) -> Vec<f64> {
+    /// A visit to a series' memory takes far longer than reading some more values there.
+    const PLACES_AT_ONCE: usize = 16;
+
+    let mut values = Vec::with_capacity(count + PLACES_AT_ONCE);
+    let mut rows = vec![f64::NAN; PLACES_AT_ONCE * curves.len()];
+
+    for first in (0..count).step_by(PLACES_AT_ONCE) {
+        for (column, curve) in curves.iter().enumerate() {
+            for row in 0..PLACES_AT_ONCE {
+                rows[row * curves.len() + column] = curve.value(first + row);
+            }
+        }
+        values.extend(rows.chunks(curves.len()).map(&value_of));
+    }
+
+    values.truncate(count);
+    values
 }
 
 /// What stands for these series in the name of one that is made of them.

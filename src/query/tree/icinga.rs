@@ -5,7 +5,6 @@
 //! icinga2.HOST.services.SERVICE.COMMAND.perfdata.LABEL.value
 //! ```
 
-use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use perfspool::perfdata;
@@ -217,7 +216,7 @@ fn label_level(rests: &[LabelRest<'_>], walk: &mut Walk<'_, '_>) -> Computed<()>
     }
 
     let names: Vec<&str> = branches.keys().copied().collect();
-    for (position, node) in walk.select(&names, |node| Cow::Borrowed(node), module_node) {
+    for (position, node) in walk.select(&names, |node| node.into(), module_node) {
         walk.enter(&node, |walk| label_level(&branches[names[position]], walk))?;
     }
     Ok(())

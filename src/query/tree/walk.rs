@@ -1,5 +1,7 @@
 //! Follows a path with wildcards down a tree, which tells it of the nodes at each level.
 
+use compact_str::CompactString;
+
 use super::leaf::Leaf;
 use crate::graphite::nodes::{self, Spelling};
 use crate::graphite::{Computed, NodeGlob, PathGlob};
@@ -40,7 +42,7 @@ impl<'w, 'v> Walk<'w, 'v> {
         names: &[&str],
         spelling: Spelling,
         alias: Spelling,
-    ) -> Vec<(usize, String)> {
+    ) -> Vec<(usize, CompactString)> {
         nodes::select(self.glob(), names, spelling, alias)
     }
 

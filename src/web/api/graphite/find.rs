@@ -1,9 +1,10 @@
 //! The routes `metrics/find` and `metrics/expand`.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
+use compact_str::CompactString;
 use foldhash::HashMap;
-use serde::Serialize;
 use serde_json::json;
 
 use crate::graphite::{Budget, Computed, GraphiteError, Limit, PathGlob};
@@ -12,16 +13,9 @@ use crate::web::parameters::Parameters;
 use crate::web::request::Request;
 use crate::web::response::{self, Answer};
 
-/// A node in `treejson`. Grafana's server fails on flags that are no integers.
-#[derive(Serialize)]
-#[serde(rename_all = "camelCase")]
-struct FoundNode<'n> {
-    text: &'n str,
-    id: String,
-    allow_children: u8,
-    expandable: u8,
-    leaf: u8,
-}
+/// How a node's entry ends. Grafana's server fails on flags that are no integers.
+const AS_BRANCH: &str = r#"","allowChildren":1,"expandable":1,"leaf":0}"#;
+const AS_LEAF: &str = r#"","allowChildren":0,"expandable":0,"leaf":1}"#;
 
 /// The last nodes of all that matches, each once: first the branches, then the leaves.
 pub fn find(request: &Request<'_>) -> Answer {
@@ -35,7 +29,7 @@ pub fn find(request: &Request<'_>) -> Answer {
     }
 
     let budget = Budget::default();
-    let mut is_leaf_by_node = HashMap::<String, bool>::default();
+    let mut is_leaf_by_node = HashMap::<CompactString, bool>::default();
     each_match(request, &form, query, |path, is_leaf| {
         let node = path.rsplit('.').next().unwrap_or_default();
         if let Some(is_always_leaf) = is_leaf_by_node.get_mut(node) {
@@ -47,29 +41,47 @@ pub fn find(request: &Request<'_>) -> Answer {
         budget.spend(Limit::FoundNodes, 1)
     })?;
 
-    let mut sorted: Vec<(bool, &str)> = Vec::with_capacity(is_leaf_by_node.len());
-    sorted.extend(
-        is_leaf_by_node
-            .iter()
-            .map(|(node, is_leaf)| (*is_leaf, node.as_str())),
-    );
-    sorted.sort_unstable();
+    let mut nodes = Vec::with_capacity(is_leaf_by_node.len());
+    for (node, is_leaf) in is_leaf_by_node {
+        nodes.push((is_leaf, node));
+    }
+    nodes.sort_unstable();
 
     // An id keeps the query's wildcards.
     let parent = &query[..query.rfind('.').map_or(0, |dot| dot + 1)];
-    budget.spend(Limit::NameBytes, parent.len() * sorted.len())?;
+    let parent = within_quotes(parent);
+    budget.spend(Limit::NameBytes, parent.len() * nodes.len())?;
 
-    let mut nodes = Vec::with_capacity(sorted.len());
-    for (is_leaf, text) in sorted {
-        nodes.push(FoundNode {
-            text,
-            id: [parent, text].concat(),
-            allow_children: u8::from(!is_leaf),
-            expandable: u8::from(!is_leaf),
-            leaf: u8::from(is_leaf),
-        });
+    Ok(response::reply(response::JSON, tree_json(&parent, &nodes)))
+}
+
+/// Spelled by hand, since for a large site's hosts serde would take as long as finding them.
+fn tree_json(parent: &str, nodes: &[(bool, CompactString)]) -> String {
+    const USUAL_ENTRY: usize = 128;
+
+    let mut json = String::with_capacity(nodes.len() * USUAL_ENTRY);
+    json.push('[');
+    for (position, (is_leaf, node)) in nodes.iter().enumerate() {
+        if position > 0 {
+            json.push(',');
+        }
+
+        let text = within_quotes(node);
+        let flags = if *is_leaf { AS_LEAF } else { AS_BRANCH };
+        json.extend([r#"{"text":""#, &text, r#"","id":""#, parent, &text, flags]);
     }
-    Ok(response::json(&nodes))
+    json + "]"
+}
+
+/// What stands between the quotes of a text in JSON.
+fn within_quotes(text: &str) -> Cow<'_, str> {
+    let is_plain = |byte: u8| byte >= b' ' && !matches!(byte, b'"' | b'\\' | b'<' | b'>');
+    if text.bytes().all(is_plain) {
+        return text.into();
+    }
+
+    let quoted = response::inert_json(&text);
+    quoted[1..quoted.len() - 1].to_owned().into()
 }
 
 /// The whole paths of all that matches any query, sorted.
