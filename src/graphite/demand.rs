@@ -1,5 +1,7 @@
 //! What is wanted of a series, and which rows of an RRD file give that.
 
+use super::row_choice::RowChoice;
+use super::time::{DAY, HOUR, MINUTE};
 use crate::base::epoch::Epoch;
 use crate::rrd::{Function, Span};
 
@@ -7,6 +9,10 @@ use crate::rrd::{Function, Span};
 /// what graphite-web does, and is quick enough.
 const CHEAP_ROWS_OF_A_SERIES: i64 = 10_000;
 const CHEAP_ROWS_OF_A_PATH: i64 = 2_000_000;
+
+/// Where no archive is coarse enough, rows are folded to one of these steps as they are read. They
+/// are the usual archives', so that series from different files can be combined.
+const FOLDED_STEPS: [i64; 5] = [28 * DAY, DAY, 6 * HOUR, 30 * MINUTE, 5 * MINUTE];
 
 /// What is wanted of a series. Each function decides how much of it holds for its input.
 #[derive(Debug, Clone, Copy)]
@@ -17,20 +23,6 @@ pub struct Demand {
     pub most_points: Option<u32>,
     /// The archives to read, where the file has such.
     pub function: Function,
-}
-
-/// Which rows to read.
-#[derive(Debug, Clone, Copy)]
-pub struct RowChoice {
-    pub span: Span,
-    /// The start of the first row's interval.
-    pub start: Epoch,
-    /// For [`Curve::end`](super::Curve::end).
-    pub end: Epoch,
-    pub count: usize,
-    /// Whether the row that is still being filled counts. It can hold many hours, which must be
-    /// lost neither to a shortcut nor to someone who looks for peaks.
-    pub has_open_row: bool,
 }
 
 impl Demand {
@@ -86,18 +78,25 @@ impl Demand {
             }
         }
 
-        let is_for_peaks = self.function != Function::Average;
-        let has_open_row = span.steps > 1 && (is_for_peaks || span.step > finest.step);
+        let mut step = span.step;
+        if let Some(longest_step) = self.longest_step(span.step, series) {
+            let fits = |folded: &i64| *folded <= longest_step && folded % span.step == 0;
+            step = FOLDED_STEPS.into_iter().find(fits).unwrap_or(step);
+        }
 
-        let start = self.from.round_down(span.step);
-        let last_start = self.until.round_down(span.step);
-        let whole_rows = ((last_start - start) / span.step).max(0) as usize;
+        let is_for_peaks = self.function != Function::Average && span.steps > 1;
+        let has_open_row = is_for_peaks || step > finest.step;
+
+        let start = self.from.round_down(step);
+        let last_start = self.until.round_down(step);
+        let whole_points = ((last_start - start) / step).max(0) as usize;
 
         Some(RowChoice {
             span,
+            step,
             start,
-            end: last_start + span.step,
-            count: whole_rows + usize::from(has_open_row && last_start < self.until),
+            end: last_start + step,
+            count: whole_points + usize::from(has_open_row && last_start < self.until),
             has_open_row,
         })
     }
@@ -147,7 +146,6 @@ mod tests {
     use Function::{Average, Max};
 
     const NOW: Epoch = Epoch::from_seconds(1_800_000_000);
-    const DAY: i64 = 86_400;
 
     fn span(function: Function, steps: u64, days: i64) -> Span {
         Span {

@@ -26,13 +26,17 @@ mod limits;
 pub mod nodes;
 mod numbers;
 mod parameter;
+mod row_choice;
 mod target;
+#[cfg(test)]
+mod tests;
 pub mod time;
 
 pub use self::curve::Curve;
-pub use self::demand::{Demand, RowChoice};
+pub use self::demand::Demand;
 pub use self::error::{Computed, GraphiteError};
 pub use self::evaluator::{CurveSource, Evaluator};
 pub use self::formula::Formula;
 pub use self::limits::{Budget, Limit};
+pub use self::row_choice::RowChoice;
 pub use self::target::{NodeGlob, PathGlob};

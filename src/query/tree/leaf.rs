@@ -64,10 +64,13 @@ impl Leaf {
             }
 
             let RowChoice {
-                start, end, span, ..
+                start, end, step, ..
             } = rows.choice;
-            let values = readable(self.values(&rows).at("read", &self.column.path));
-            curve = values.map(|values| Curve::new(name.into(), start, end, span.step, values));
+            let values = readable(
+                self.values(&rows, demand.function)
+                    .at("read", &self.column.path),
+            );
+            curve = values.map(|values| Curve::new(name.into(), start, end, step, values));
             Ok(!rows.may_be_torn())
         })?;
         Ok(curve)
@@ -90,15 +93,15 @@ impl Leaf {
         })
     }
 
-    fn values(&self, rows: &ChosenRows) -> io::Result<Vec<f64>> {
+    fn values(&self, rows: &ChosenRows, function: Function) -> io::Result<Vec<f64>> {
         match self.kind {
-            LeafKind::AsStored => rows.stored(),
+            LeafKind::AsStored => rows.stored(function),
             LeafKind::Level(level) => Ok(vec![level; rows.choice.count]),
             LeafKind::AsInIcinga { factor } => {
                 let mut values = if is_counter(&rows.rrd, rows.source) {
                     rows.totals()?
                 } else {
-                    rows.stored()?
+                    rows.stored(function)?
                 };
 
                 for value in &mut values {
@@ -118,21 +121,19 @@ fn is_counter(rrd: &RrdFile, source: usize) -> bool {
 }
 
 impl ChosenRows {
-    fn stored(&self) -> io::Result<Vec<f64>> {
-        let RowChoice {
-            span, start, count, ..
-        } = self.choice;
+    fn stored(&self, function: Function) -> io::Result<Vec<f64>> {
+        let span = self.choice.span;
+        let (start, count) = self.choice.rows();
 
         let mut values = self.rrd.read_rows(&span, self.source, start, count)?;
         self.set_open_row(&mut values, self.rrd.open_row(&span, self.source));
-        Ok(values)
+        Ok(self.choice.points(values, function))
     }
 
     /// They are counted back from the last sample, so all rows up to that are read.
     fn totals(&self) -> io::Result<Vec<f64>> {
-        let RowChoice {
-            span, start, count, ..
-        } = self.choice;
+        let span = self.choice.span;
+        let (start, count) = self.choice.rows();
         let first = start.clamp(span.start, span.end);
         let last_total = self.rrd.last_number(self.source);
 
@@ -152,13 +153,15 @@ impl ChosenRows {
         values.resize(count, f64::NAN);
 
         self.set_open_row(&mut values, last_total.unwrap_or(f64::NAN));
-        Ok(values)
+        Ok(self.choice.points(values, Function::Last))
     }
 
     fn set_open_row(&self, values: &mut [f64], value: f64) {
-        let RowChoice { span, start, .. } = self.choice;
+        let span = self.choice.span;
+        let (start, _) = self.choice.rows();
 
         if self.choice.has_open_row
+            && span.steps > 1
             && let Ok(position) = usize::try_from((span.end - start) / span.step)
             && let Some(open) = values.get_mut(position)
         {
