@@ -16,6 +16,8 @@ mod flush_socket;
 mod formats;
 mod forward;
 mod gearman;
+mod graphite;
+mod graphite_trees;
 mod history_mishaps;
 mod icinga;
 mod identity;

@@ -25,7 +25,12 @@ const HIDDEN: [(&str, &str); 6] = [
 ];
 
 /// The routes whose answer is the same whoever is admitted.
-const WITHOUT_DATA: [&str; 11] = [
+const WITHOUT_DATA: [&str; 16] = [
+    "functions",
+    "functions/{name}",
+    "version",
+    "tags/*",
+    "events/get_data",
     "api",
     "api/index",
     "api/*",
@@ -41,7 +46,7 @@ const WITHOUT_DATA: [&str; 11] = [
 /// The routes that ask for no rights.
 const OPEN: [&str; 2] = ["assets/{asset}", "media/js/{asset}"];
 
-const QUERIES: [&str; 19] = [
+const QUERIES: [&str; 25] = [
     "",
     "host=web1",
     "host=db_1",
@@ -61,6 +66,12 @@ const QUERIES: [&str; 19] = [
     "tpl=found",
     "tpl=named",
     "host=web1&srv=Open&source=1",
+    "query=*.*&target=perfdata.*.*.*",
+    "query=*.*.*&target=countSeries(*.*.*.*)&format=json",
+    "query=*.*.*.*&target=icinga2.*.host.*.*.*.*&format=csv",
+    "query=icinga2.*.services.*.*.*.*.*&target=icinga2.*.services.*.*.*.*.*&format=json",
+    "query=*.{db_1,secret-host}.*.*&target=perfdata.db_1.{Open_2,_HOST_}.v&format=json",
+    "query=icinga2.db_1.services.Open&target=icinga2.db_1.services.Open.*.*.*.*&format=json",
 ];
 
 /// Its second graph is of another host, and its title tells all that it can learn of files.
@@ -145,6 +156,7 @@ fn paths(pattern: &str) -> Vec<String> {
             "{host}" => vec!["web1", "secret-host", "%2F.%2F"],
             "{service}" => vec!["Secret"],
             "{template}" => vec!["named"],
+            "{name}" => vec!["scale"],
             "{asset}" => vec!["style.css"],
             "{controller}" | "*" => vec!["other"],
             _ if part.starts_with('{') => panic!("the placeholder {part} needs values here"),
@@ -162,7 +174,8 @@ fn paths(pattern: &str) -> Vec<String> {
 
 /// Each URL of a route that is tried.
 fn urls(pattern: &str) -> Vec<String> {
-    let range = format!("start={}&end={}", EPOCH - 600, EPOCH + 600);
+    let [start, end] = [EPOCH - 600, EPOCH + 600];
+    let range = format!("start={start}&end={end}&from={start}&until={end}");
 
     let mut urls = Vec::new();
     for path in paths(pattern) {
