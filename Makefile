@@ -78,7 +78,7 @@ bench:
 
 # The code under test has no unsafe, so it needs no sanitizer, and so no nightly compiler.
 FUZZ_SECONDS ?= 600
-FUZZ_TARGETS ?= perfdata line php
+FUZZ_TARGETS ?= perfdata line php target
 fuzz:
 	command -v cargo-fuzz >/dev/null || $(CARGO) install --locked cargo-fuzz
 	mkdir -p fuzz/corpus/php && sed 's/^check(/array(/; /^<?php/d; /^require/d' tests/cases/php/*.php | split -l 3 - fuzz/corpus/php/seed-

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, reason = "a benchmark fails by panicking")]
 
 mod disk;
+mod graphite;
 mod peers;
 mod permissions;
 mod reshape;
@@ -66,6 +67,10 @@ fn main() {
     if is_wanted("permissions") {
         permissions::pages();
     }
+    if is_wanted("graphite") {
+        graphite::sum();
+        graphite::find();
+    }
     if is_wanted("forward") {
         services::forward();
     }
@@ -105,6 +110,18 @@ fn milliseconds(work: impl FnOnce()) -> f64 {
 fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
+}
+
+/// The median milliseconds of the work on each subject. They take turns, so that a change in the
+/// machine's speed bears on all.
+fn in_turns<T, const N: usize>(rounds: usize, subjects: [T; N], work: impl Fn(&T)) -> [f64; N] {
+    let mut times = [const { Vec::new() }; N];
+    for _ in 0..rounds {
+        for (subject, times) in subjects.iter().zip(&mut times) {
+            times.push(milliseconds(|| work(subject)));
+        }
+    }
+    times.map(median)
 }
 
 /// The bound that a result is meant to keep.

@@ -4,9 +4,9 @@ use std::fs;
 
 use crate::Target::AtMost;
 use crate::support::{BY_PROXY, Livestatus, Site, Web, files_under, line_at, now};
-use crate::{median, milliseconds, report, site};
+use crate::{in_turns, milliseconds, report, site};
 
-const HOSTS: usize = 20_000;
+pub const HOSTS: usize = 20_000;
 const SERVICES: [&str; 5] = ["PING", "Load", "Disk /", "Memory", "HTTP"];
 const USER: &str = "ann";
 const ROUNDS: usize = 101;
@@ -76,15 +76,8 @@ fn compare(source: &str, guarded: &Web, open: &Web) {
             open.get(route).body.len()
         );
 
-        // In turns, so that a change in the machine's speed bears on both.
-        let mut times = [Vec::new(), Vec::new()];
-        for _ in 0..ROUNDS {
-            for (web, times) in [guarded, open].into_iter().zip(&mut times) {
-                times.push(milliseconds(|| drop(web.get_as(USER, route))));
-            }
-        }
-
-        let [with, without] = times.map(median);
+        let [with, without] =
+            in_turns(ROUNDS, [guarded, open], |web| drop(web.get_as(USER, route)));
         worst = worst.max(with / without);
         details.push(format!("{name} {with:.2}/{without:.2} ms"));
     }
@@ -99,11 +92,12 @@ fn compare(source: &str, guarded: &Web, open: &Web) {
 }
 
 /// The hosts share the first one's RRD files, of which a page reads only the headers.
-fn large_site(hosts: &[String]) -> Site {
+pub fn large_site(hosts: &[String]) -> Site {
     let site = site(SPECIAL_FOLDER);
     write_pages(&site);
     for service in SERVICES {
-        site.ingest(line_at(now(), service, "a=1 b=2")).exits(0);
+        let line = line_at(now(), service, "a=1 b=2").replace("web1", &hosts[0]);
+        site.ingest(line).exits(0);
     }
 
     let first = site.data.join(&hosts[0]);
