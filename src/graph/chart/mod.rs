@@ -3,9 +3,10 @@
 //! librrd draws only from files. So [`ChartJob::new`] puts the values into the bytes of one, and the
 //! process that draws gives them a path that exists only for it.
 
-mod axis;
 mod color;
 mod table;
+mod time_axis;
+mod value_axis;
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -17,10 +18,10 @@ use jiff::tz::TimeZone;
 use rustix::fs::{MemfdFlags, memfd_create};
 use serde::{Deserialize, Serialize};
 
-pub use self::axis::UnitSystem;
-use self::axis::ValueAxis;
 pub use self::color::ChartColor;
 use self::table::ChartTable;
+pub use self::value_axis::UnitSystem;
+use self::value_axis::ValueAxis;
 use super::figure::{escape, plain};
 use super::look::{COMMON_OPTIONS, keep_end};
 use crate::graphite::Curve;
@@ -97,6 +98,7 @@ impl ChartJob {
         let mut arguments = Vec::from(COMMON_OPTIONS.map(String::from));
         arguments.extend(table.range.arguments());
         arguments.extend(axis.arguments());
+        arguments.push(time_axis::x_grid(range.end - range.start, style.size.0));
         arguments.extend(style.options(curves.is_empty()));
         arguments.extend(style.elements(curves));
 

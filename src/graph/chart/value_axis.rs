@@ -6,8 +6,8 @@ use super::{AreaMode, ChartStyle};
 const PIXELS_PER_LABEL: u32 = 45;
 /// Beyond it, the sums and differences here could overflow.
 const LARGEST_VALUE: f64 = 1e100;
-/// From here on, labels have an exponent.
-const LONGEST_PLAIN_LABEL: f64 = 1e15;
+/// From here on, labels have an exponent. librrd would get their last digits wrong.
+const LONGEST_PLAIN_LABEL: f64 = 1e12;
 
 /// How the labels shorten large values.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -133,7 +133,8 @@ impl ValueAxis {
         let size = self.bottom.abs().max(self.top.abs());
 
         let (format, digits) = if size >= LONGEST_PLAIN_LABEL || decimals > 9 {
-            ("%.2le".into(), "-1.00e+00".len())
+            let decimals = (size / self.step).log10().ceil().clamp(1.0, 6.0) as usize;
+            (format!("%.{decimals}le"), "-1.e+00".len() + decimals)
         } else {
             let length = |value: f64| format!("{value:.decimals$}").len();
             (
