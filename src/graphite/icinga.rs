@@ -104,23 +104,28 @@ fn large_power(prefix: &str) -> Option<i32> {
 /// Turns a counter's rates into what it read at the end of each row, given that for the last.
 ///
 /// Nothing is known of its rise during a gap, where it may also have started anew. So the totals
-/// before a gap only have the right differences, and are lifted where they would be negative.
+/// before a gap only have the right differences, and are lifted where they would be negative. A
+/// coarse archive averages a short gap away, and a restart then shows only by such totals.
 pub fn to_running_totals(rates: &mut [f64], step: i64, last_total: f64) {
     let mut total = last_total;
 
-    for stretch in rates.rsplit_mut(|rate| rate.is_nan()) {
-        let mut lowest: f64 = 0.0;
+    for (age, mut stretch) in rates.rsplit_mut(|rate| rate.is_nan()).enumerate() {
         for value in stretch.iter_mut().rev() {
             let rise = *value * step as f64;
             *value = total;
-            lowest = lowest.min(total);
             total -= rise;
         }
+        if last_total < 0.0 {
+            continue;
+        }
 
-        if lowest < 0.0 && last_total >= 0.0 {
-            for value in stretch {
-                *value -= lowest;
-            }
+        if age == 0 {
+            let restart = stretch.iter().rposition(|total| *total < 0.0);
+            stretch = &mut stretch[..restart.map_or(0, |position| position + 1)];
+        }
+        let lowest = stretch.iter().copied().fold(0.0, f64::min);
+        for value in stretch {
+            *value -= lowest;
         }
     }
 }
@@ -128,6 +133,15 @@ pub fn to_running_totals(rates: &mut [f64], step: i64, last_total: f64) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_restart_without_a_gap_leaves_the_newer_totals_true() {
+        let mut values = [1.0; 5];
+
+        to_running_totals(&mut values, 10, 15.0);
+
+        assert_eq!(values, [0.0, 10.0, 20.0, 5.0, 15.0]);
+    }
 
     #[test]
     fn totals_keep_their_differences_and_are_never_negative() {
