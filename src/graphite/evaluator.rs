@@ -52,16 +52,21 @@ impl Evaluator<'_> {
         self.source.check_time()?;
         self.budget.spend(Limit::EvaluatedCalls, 1)?;
 
-        match formula {
-            Formula::Path(path) => self
-                .source
-                .fetch(&PathGlob::new(path)?, demand, &self.budget),
+        let curves = match formula {
+            Formula::Path(path) => {
+                self.source
+                    .fetch(&PathGlob::new(path)?, demand, &self.budget)?
+            }
             Formula::Call(call) => (call.function.apply)(&ActiveCall {
                 evaluator: self,
                 call,
                 demand,
-            }),
-        }
+            })?,
+        };
+
+        // Nested calls are all entered before the first of them does its work.
+        self.source.check_time()?;
+        Ok(curves)
     }
 }
 

@@ -3,7 +3,7 @@
 use compact_str::{CompactString, format_compact};
 use foldhash::HashMap;
 
-use super::NodeGlob;
+use super::{Computed, NodeGlob};
 use crate::base::names::StableHash;
 
 /// Turns a name into a node.
@@ -56,7 +56,10 @@ pub fn select(
     names: &[&str],
     spelling: Spelling,
     alias: Spelling,
-) -> Vec<(usize, CompactString)> {
+    check_time: &dyn Fn() -> Computed<()>,
+) -> Computed<Vec<(usize, CompactString)>> {
+    const NAMES_BETWEEN_CHECKS: usize = 16;
+
     let nodes = settle(names, spelling);
 
     let mut unmet: HashMap<&str, Vec<usize>> = HashMap::default();
@@ -67,6 +70,10 @@ pub fn select(
     let mut selected = Vec::new();
     let mut others = Vec::new();
     for (position, node) in nodes.into_iter().enumerate() {
+        if position % NAMES_BETWEEN_CHECKS == 0 {
+            check_time()?;
+        }
+
         if glob.matches(&node) {
             unmet.remove(&*node);
             selected.push((position, node));
@@ -75,7 +82,7 @@ pub fn select(
         }
     }
     if unmet.is_empty() {
-        return selected;
+        return Ok(selected);
     }
 
     for position in others {
@@ -91,7 +98,7 @@ pub fn select(
             selected.push((position, literal.into()));
         }
     }
-    selected
+    Ok(selected)
 }
 
 /// Whether a glob could mean a thing whose file has this name. It is never wrong with `false`.
@@ -127,7 +134,14 @@ mod tests {
     use crate::graphite::PathGlob;
 
     fn selected(glob: &str, names: &[&str]) -> Vec<(usize, CompactString)> {
-        select(&PathGlob::new(glob).unwrap().nodes[0], names, plain, plain)
+        select(
+            &PathGlob::new(glob).unwrap().nodes[0],
+            names,
+            plain,
+            plain,
+            &|| Ok(()),
+        )
+        .unwrap()
     }
 
     #[test]

@@ -535,3 +535,36 @@ fn a_client_logs_in_with_basic_and_sums_only_what_its_user_may_see() {
     assert_eq!(web.get(&route).status, 401);
     assert_eq!(values(&admitted.json()[0]), [Some(5.0)]);
 }
+
+#[test]
+fn work_that_is_within_the_limits_still_ends_with_web_timeout() {
+    let web = ten_minutes("web_timeout = 1");
+    for number in 0..2000 {
+        std::fs::create_dir(web.site.data.join(format!("{number:0>200}"))).unwrap();
+    }
+    let class = format!("[!{}]", "x".repeat(250));
+
+    // Each would take many times as long.
+    for target in [
+        format!(
+            "hitcount(constantLine(33333333.3),'1s'){}",
+            "|offset(0.3)|integral()|perSecond()".repeat(20)
+        ),
+        format!(
+            "aliasSub(alias(constantLine(1),'{}'),'(?:(?=a)a|a){{13}}b|','')",
+            "a".repeat(100_000)
+        ),
+        format!(
+            "perfdata.*{}{}",
+            class.repeat(3),
+            "{a,b,c,d,e,f,g,h,i,j}".repeat(3)
+        ),
+    ] {
+        let reply = render(&web, &target, "from=-30d&until=now&maxDataPoints=10");
+
+        assert_eq!(
+            (reply.status, reply.text()),
+            (503, "it took longer than web_timeout\n".into())
+        );
+    }
+}

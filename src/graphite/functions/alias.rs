@@ -56,11 +56,7 @@ fn alias_sub(call: &ActiveCall<'_>) -> Computed<Vec<Curve>> {
     let substitution = Substitution::new(&call.text("search"), &call.text("replace"));
     let substitution = substitution.map_err(|complaint| call.complaint(complaint))?;
 
-    rename_each(call, |curve| {
-        call.evaluator.source.check_time()?;
-        let name = substitution.apply(&curve.name);
-        name.map_err(|complaint| call.complaint(complaint))
-    })
+    rename_each(call, |curve| substitution.apply(call, &curve.name))
 }
 
 fn rename_each(

@@ -89,6 +89,9 @@ fn change_each(call: &ActiveCall<'_>, change: impl Fn(&mut Curve)) -> Computed<V
 }
 
 fn to_six_decimals(value: f64) -> f64 {
+    if value.fract() == 0.0 {
+        return value;
+    }
     let millionths = value * 1e6;
 
     // The product is rounded itself, which near a half can tip the result. Text is exact, but slow.

@@ -4,12 +4,14 @@ use std::iter::Peekable;
 use std::str::Chars;
 
 use crate::config::Pattern;
+use crate::graphite::Computed;
+use crate::graphite::evaluator::ActiveCall;
 
 /// In bytes. A replacement can repeat each match many times.
 const LONGEST_RESULT: usize = 256 << 10;
 pub const TOO_COSTLY: &str = "the pattern needs too much backtracking";
 
-/// A pattern, and what its matches become. Its errors are complaints for the target's author.
+/// A pattern, and what its matches become.
 pub struct Substitution {
     pattern: Pattern,
     replacement: Vec<Replacing>,
@@ -22,6 +24,7 @@ enum Replacing {
 }
 
 impl Substitution {
+    /// The error is a complaint for the target's author.
     pub fn new(search: &str, replace: &str) -> Result<Self, String> {
         let pattern = compile(search)?;
 
@@ -41,15 +44,17 @@ impl Substitution {
         })
     }
 
-    pub fn apply(&self, text: &str) -> Result<String, &'static str> {
+    pub fn apply(&self, call: &ActiveCall<'_>, text: &str) -> Computed<String> {
         let mut result = String::new();
         let mut copied = 0;
         let mut search_from = 0;
 
         // Unlike in Rust, an empty match counts right after one that was not empty.
         while search_from <= text.len() {
+            call.evaluator.source.check_time()?;
+
             let found = self.pattern.groups_from(text, search_from);
-            let groups = found.ok_or(TOO_COSTLY)?;
+            let groups = found.ok_or_else(|| call.complaint(TOO_COSTLY))?;
             let Some(Some(whole)) = groups.first() else {
                 break;
             };
@@ -64,7 +69,7 @@ impl Substitution {
                     }
                 }
                 if result.len() > LONGEST_RESULT {
-                    return Err("a name would be longer than 256 KiB");
+                    return Err(call.complaint("a name would be longer than 256 KiB"));
                 }
             }
 

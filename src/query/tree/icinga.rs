@@ -43,7 +43,7 @@ pub fn hosts(tree: &MetricTree<'_>, walk: &mut Walk<'_, '_>) -> Computed<()> {
     let hosts = tree.named_hosts(walk.glob())?;
     let names: Vec<&str> = hosts.iter().map(|host| host.name.as_str()).collect();
 
-    for (position, node) in walk.select(&names, name_node, module_node) {
+    for (position, node) in walk.select(&names, name_node, module_node)? {
         walk.enter(&node, |walk| checks(tree, &hosts[position], walk))?;
     }
     Ok(())
@@ -77,7 +77,7 @@ fn services(folder: &HostServices<'_>, walk: &mut Walk<'_, '_>) -> Computed<()> 
     let names: Vec<&str> = by_name.keys().flatten().map(String::as_str).collect();
     let parts: Vec<&Vec<Service>> = by_name.values().collect();
 
-    for (position, node) in walk.select(&names, name_node, module_node) {
+    for (position, node) in walk.select(&names, name_node, module_node)? {
         walk.enter(&node, |walk| command(parts[position], walk))?;
     }
     Ok(())
@@ -141,7 +141,7 @@ fn command(parts: &[Service], walk: &mut Walk<'_, '_>) -> Computed<()> {
         Some(command) => command,
     };
 
-    for (_, node) in walk.select(&[command], name_node, module_node) {
+    for (_, node) in walk.select(&[command], name_node, module_node)? {
         walk.enter(&node, |walk| {
             walk.branch("perfdata", |walk| labels(parts, walk))
         })?;
@@ -216,7 +216,7 @@ fn label_level(rests: &[LabelRest<'_>], walk: &mut Walk<'_, '_>) -> Computed<()>
     }
 
     let names: Vec<&str> = branches.keys().copied().collect();
-    for (position, node) in walk.select(&names, |node| node.into(), module_node) {
+    for (position, node) in walk.select(&names, |node| node.into(), module_node)? {
         walk.enter(&node, |walk| label_level(&branches[names[position]], walk))?;
     }
     Ok(())

@@ -66,7 +66,8 @@ impl<'a> MetricTree<'a> {
     }
 
     fn walk(&self, glob: &PathGlob, visit: &mut walk::Visit<'_>) -> Computed<()> {
-        let mut walk = Walk::new(glob, visit);
+        let check_time = || self.check_time();
+        let mut walk = Walk::new(glob, visit, &check_time);
         walk.branch("icinga2", |walk| icinga::hosts(self, walk))?;
         walk.branch("perfdata", |walk| perfdata::hosts(self, walk))
     }

@@ -15,7 +15,7 @@ pub fn hosts(tree: &MetricTree<'_>, walk: &mut Walk<'_, '_>) -> Computed<()> {
     let folders = tree.folders()?;
     let names: Vec<&str> = folders.iter().map(|folder| folder.as_str()).collect();
 
-    for (position, node) in walk.select(&names, plain, plain) {
+    for (position, node) in walk.select(&names, plain, plain)? {
         walk.enter(&node, |walk| match tree.open_host(&folders[position])? {
             Some(host) => services(&host, walk),
             None => Ok(()),
@@ -28,7 +28,7 @@ fn services(host: &Host, walk: &mut Walk<'_, '_>) -> Computed<()> {
     let stems = readable(host.stems()).unwrap_or_default();
     let names: Vec<&str> = stems.iter().map(Stem::as_str).collect();
 
-    for (position, node) in walk.select(&names, plain, plain) {
+    for (position, node) in walk.select(&names, plain, plain)? {
         let stem = &stems[position];
         if !walk.is_last() || host.shows(stem) {
             walk.enter(&node, |walk| labels(host, stem, walk))?;
@@ -44,7 +44,7 @@ fn labels(host: &Host, stem: &Stem, walk: &mut Walk<'_, '_>) -> Computed<()> {
     let sources = &service.document.sources;
     let names: Vec<&str> = sources.iter().map(|source| &*source[Field::Name]).collect();
 
-    for (position, node) in walk.select(&names, plain, plain) {
+    for (position, node) in walk.select(&names, plain, plain)? {
         if let Some(column) = readable(service.written_column(&sources[position])) {
             let kind = LeafKind::AsStored;
             walk.leaf(&node, &Leaf { column, kind })?;

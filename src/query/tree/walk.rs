@@ -15,14 +15,20 @@ pub struct Walk<'w, 'v> {
     /// Up to this place, with a closing dot.
     path: String,
     visit: &'w mut Visit<'v>,
+    check_time: &'w dyn Fn() -> Computed<()>,
 }
 
 impl<'w, 'v> Walk<'w, 'v> {
-    pub fn new(glob: &'w PathGlob, visit: &'w mut Visit<'v>) -> Self {
+    pub fn new(
+        glob: &'w PathGlob,
+        visit: &'w mut Visit<'v>,
+        check_time: &'w dyn Fn() -> Computed<()>,
+    ) -> Self {
         Self {
             globs: &glob.nodes,
             path: String::new(),
             visit,
+            check_time,
         }
     }
 
@@ -42,8 +48,8 @@ impl<'w, 'v> Walk<'w, 'v> {
         names: &[&str],
         spelling: Spelling,
         alias: Spelling,
-    ) -> Vec<(usize, CompactString)> {
-        nodes::select(self.glob(), names, spelling, alias)
+    ) -> Computed<Vec<(usize, CompactString)>> {
+        nodes::select(self.glob(), names, spelling, alias, self.check_time)
     }
 
     /// Enters a branch that is always there, if it matches.
