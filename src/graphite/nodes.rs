@@ -120,7 +120,13 @@ pub fn may_mean(glob: &NodeGlob, file_name: &str) -> bool {
         let mut wanted = letters(literal);
         letters(unnumbered).all(|letter| wanted.next() == Some(letter))
     };
-    glob.has_wildcards() || glob.literals().any(starts_alike)
+    let agrees = |prefix| {
+        let wanted = Iterator::filter(prefix, char::is_ascii_alphanumeric);
+        wanted
+            .zip(letters(unnumbered))
+            .all(|(wanted, letter)| wanted == char::from(letter))
+    };
+    glob.literals().any(starts_alike) || glob.prefixes().any(agrees)
 }
 
 fn with_hash(node: &str, name: &str) -> CompactString {

@@ -107,13 +107,22 @@ fn names_that_clash_all_get_a_path_of_their_own() {
 fn a_large_site_has_its_hosts_under_the_cores_names_too() {
     let hosts: Vec<String> = (0..60).map(|number| format!("rack:{number}")).collect();
     let mut checks: Vec<(&str, &str)> = hosts.iter().map(|host| (host.as_str(), "s")).collect();
-    checks.push(("rack 7", "s"));
+    checks.extend([("rack 7", "s"), ("x:y", "a"), ("x y", "b")]);
     let web = site_with(&checks);
 
     assert_eq!(expand(&web, "icinga2.rack:*").len(), 60);
     assert_eq!(
         expand(&web, "icinga2.rack_*.services.*"),
         ["icinga2.rack_7.services.s"]
+    );
+
+    assert_eq!(
+        expand(&web, "icinga2.x*.services.*"),
+        ["icinga2.x:y.services.a", "icinga2.x_y.services.b"]
+    );
+    assert_eq!(
+        expand(&web, "icinga2.*:y.services.*"),
+        ["icinga2.x:y.services.a"]
     );
 
     web.site.ingest(check_of("rack:new", "s")).exits(0);

@@ -109,6 +109,17 @@ impl NodeGlob {
         self.literals.iter().map(String::as_str)
     }
 
+    /// For each of its alternatives with wildcards, what comes before the first.
+    pub fn prefixes(&self) -> impl Iterator<Item = impl Iterator<Item = char>> {
+        let exact = |wildcard: &Wildcard| match wildcard {
+            Wildcard::Exactly(c) => Some(*c),
+            _ => None,
+        };
+        self.patterns
+            .iter()
+            .map(move |pattern| pattern.iter().map_while(exact))
+    }
+
     /// Whether it can match more than its [`Self::literals`].
     pub fn has_wildcards(&self) -> bool {
         !self.patterns.is_empty()

@@ -4,6 +4,7 @@
 //! XML files be read, and such a folder may serve several hosts.
 
 use std::collections::HashMap;
+use std::slice;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -12,6 +13,7 @@ use compact_str::CompactString;
 use super::{MetricTree, readable};
 use crate::base::names::{HostFolder, Stem};
 use crate::base::threads::lock;
+use crate::graphite::icinga::name_node;
 use crate::graphite::{Computed, NodeGlob, nodes};
 
 /// With more folders in doubt, only some files of each are read, and the names are kept.
@@ -40,15 +42,24 @@ pub struct NamedHost<'t> {
 }
 
 impl NamedHost<'_> {
-    /// Whether a service in its folder is its own. One of a host that is not known goes to the
-    /// first, so that none is lost.
+    /// Whether a service in its folder is its own.
     pub fn has(&self, host_in_xml: &str) -> bool {
-        let Some(names) = &self.sharing else {
-            return true;
-        };
+        let siblings = self
+            .sharing
+            .as_deref()
+            .unwrap_or(slice::from_ref(&self.name));
+        if siblings.iter().any(|name| name == host_in_xml) {
+            return host_in_xml == self.name;
+        }
 
-        let owner = names.iter().find(|name| *name == host_in_xml);
-        *owner.unwrap_or(&names[0]) == self.name
+        // A sample of the files can miss a host. Icinga's writer would join it with one that it
+        // spells alike. Any other name is from before the folder was renamed by hand.
+        let is_missed = HostFolder::of(host_in_xml) == *self.folder;
+        if is_missed {
+            let is_alike = |name: &&CompactString| name_node(name) == name_node(host_in_xml);
+            return siblings.iter().find(is_alike) == Some(&self.name);
+        }
+        siblings[0] == self.name
     }
 }
 
