@@ -129,7 +129,8 @@ pub fn may_mean(glob: &NodeGlob, file_name: &str) -> bool {
     glob.literals().any(starts_alike) || glob.prefixes().any(agrees)
 }
 
-fn with_hash(node: &str, name: &str) -> CompactString {
+/// The node that a name gets in a clash.
+pub fn with_hash(node: &str, name: &str) -> CompactString {
     let hash = StableHash::new().with(name.as_bytes()).value();
     format_compact!("{node}_{:06x}", hash & 0xff_ffff)
 }

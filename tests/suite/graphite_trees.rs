@@ -229,3 +229,23 @@ fn any_stretch_of_a_ring_is_read_as_rrdtool_does() {
         }
     }
 }
+
+#[test]
+fn a_label_keeps_a_path_of_its_own() {
+    let site = Site::new("");
+    site.ingest(line(0, "clash", "'a b'=1 a_b=2") + &line(0, "alone", "'a b'=1"))
+        .exits(0);
+    site.ingest(line(0, "twice", "x=1 x=2 x_2=3")).exits(0);
+    let web = Web::start(site);
+    let values_of = |service| {
+        expand(
+            &web,
+            &format!("icinga2.web1.services.{service}.*.perfdata.*.value"),
+        )
+    };
+
+    let with_hash = values_of("clash")[1].replace("clash", "alone");
+
+    assert_eq!(expand(&web, &with_hash), [with_hash.as_str()]);
+    assert_eq!(values_of("twice").len(), 3);
+}

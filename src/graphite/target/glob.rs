@@ -101,7 +101,11 @@ impl NodeGlob {
     }
 
     pub fn matches(&self, name: &str) -> bool {
-        self.literals.contains(name) || self.patterns.iter().any(|pattern| fits(pattern, name))
+        self.has_literal(name) || self.patterns.iter().any(|pattern| fits(pattern, name))
+    }
+
+    pub fn has_literal(&self, name: &str) -> bool {
+        self.literals.contains(name)
     }
 
     /// The names that it spells out.

@@ -7,6 +7,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use compact_str::CompactString;
 use perfspool::perfdata;
 
 use super::host_names::NamedHost;
@@ -31,7 +32,7 @@ const LEVELS: [(&str, Field); 4] = [
 /// A data source of a service, or of one of its check_multi blocks.
 struct LabelledSource<'s> {
     /// As the core saw it.
-    label: String,
+    label: CompactString,
     service: &'s Service,
     source: &'s SourceElement<'s>,
 }
@@ -154,11 +155,12 @@ fn labels(parts: &[Service], walk: &mut Walk<'_, '_>) -> Computed<()> {
     let mut taken = HashSet::new();
 
     for service in parts {
-        for (source, mut label) in service.document.sources.iter().zip(core_labels(service)) {
+        for (source, label) in service.document.sources.iter().zip(core_labels(service)) {
             // A plugin may print one label twice.
-            if !taken.insert(label.clone()) {
-                label = source[Field::Name].to_string();
-            }
+            let mut numbered = (1..).map(|number| names::numbered(&label, number));
+            let label = numbered
+                .find(|label| taken.insert(label.clone()))
+                .unwrap_or_default();
             sources.push(LabelledSource {
                 label,
                 service,
@@ -168,7 +170,20 @@ fn labels(parts: &[Service], walk: &mut Walk<'_, '_>) -> Computed<()> {
     }
 
     let names: Vec<&str> = sources.iter().map(|source| source.label.as_str()).collect();
-    let spelled = nodes::settle(&names, label_nodes);
+    let mut spelled = nodes::settle(&names, label_nodes);
+
+    // The levels below know only nodes, so they could not tell which label a hash is of.
+    for (nodes, label) in spelled.iter_mut().zip(names) {
+        let hashed = nodes::with_hash(&label_nodes(label), label);
+        if hashed
+            .rsplit('.')
+            .next()
+            .is_some_and(|last| walk.spells_out(last))
+        {
+            *nodes = hashed;
+        }
+    }
+
     let rests: Vec<LabelRest<'_>> = spelled.iter().map(AsRef::as_ref).zip(&sources).collect();
     label_level(&rests, walk)
 }

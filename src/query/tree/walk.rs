@@ -37,6 +37,11 @@ impl<'w, 'v> Walk<'w, 'v> {
         &self.globs[0]
     }
 
+    /// Whether the glob has this very node, here or further down.
+    pub fn spells_out(&self, node: &str) -> bool {
+        self.globs.iter().any(|glob| glob.has_literal(node))
+    }
+
     /// Whether the glob ends at this level.
     pub fn is_last(&self) -> bool {
         self.globs.len() == 1
