@@ -75,6 +75,7 @@ pub mod librrd;
 pub mod prefetch;
 mod rows;
 mod samples;
+mod scratch;
 mod state;
 #[cfg(test)]
 mod tests;
@@ -87,9 +88,10 @@ pub use fetch::{FetchError, Span};
 pub use file::{Access, OpenError, RrdFile};
 pub use header::Damage;
 pub use samples::{Samples, read_float, spell_float};
+pub use scratch::file_of_rows;
 pub use timeline::{Erasure, FillMode, Loss, SampleUse, Stretch, Timeline, Touched};
 pub use update::{LateSamples, PendingUpdate};
-pub use whole::{file_of_rows, write_timelines};
+pub use whole::write_timelines;
 
 pub use crate::pnp::UNKNOWN;
 

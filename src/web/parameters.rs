@@ -73,7 +73,7 @@ impl Parameters {
     }
 
     /// The same for one that need not be whole.
-    pub fn fraction(&self, key: &str, range: RangeInclusive<f64>) -> Result<Option<f64>, WebError> {
+    pub fn float(&self, key: &str, range: RangeInclusive<f64>) -> Result<Option<f64>, WebError> {
         let Some(text) = self.get(key) else {
             return Ok(None);
         };

@@ -2,6 +2,7 @@
 //! entry there and one `fn` below it.
 
 mod alias;
+mod buckets;
 mod combine;
 mod filter;
 mod grid;
@@ -19,8 +20,9 @@ use super::evaluator::ActiveCall;
 use super::parameter::Parameter;
 use super::{Computed, Curve, GraphiteError};
 
-const TABLES: [&[GraphiteFunction]; 9] = [
+const TABLES: [&[GraphiteFunction]; 10] = [
     alias::TABLE,
+    buckets::TABLE,
     combine::TABLE,
     filter::TABLE,
     rates::TABLE,

@@ -1,16 +1,13 @@
 //! A path with wildcards: `*`, `?`, `[a-z]`, `[!a-z]` and `{a,b}`, none of which passes a dot.
 
 use std::collections::BTreeSet;
-use std::mem;
 use std::ops::RangeInclusive;
 
+use super::braces::{self, Alternatives};
 use super::{LONGEST_TARGET, TargetError};
 
-const MOST_ALTERNATIVES: usize = 10_000;
 /// Each of these is tried on each name. One without wildcards is looked up.
 const MOST_WITH_WILDCARDS: usize = 1000;
-const MOST_EXPANDED_SIGNS: usize = 1 << 20;
-const DEEPEST_BRACES: usize = 16;
 
 /// A path that is ready to be matched.
 #[derive(Debug, Clone)]
@@ -31,8 +28,8 @@ pub struct NodeGlob {
 
 /// A character of a path. One that was escaped stands for itself.
 #[derive(Clone, Copy)]
-struct Sign {
-    character: char,
+pub struct Sign {
+    pub character: char,
     is_escaped: bool,
 }
 
@@ -56,7 +53,7 @@ impl PathGlob {
         let mut all = Alternatives::default();
 
         for node in signs.split(|sign| sign.character == '.') {
-            let alternatives = expand(&mut node.iter(), 0)?.0;
+            let alternatives = braces::expand(node)?;
             nodes.push(NodeGlob::new(&alternatives.list)?);
 
             // The limits are for the whole path, so that many nodes cannot multiply them.
@@ -131,7 +128,7 @@ impl NodeGlob {
 }
 
 impl Sign {
-    fn is(self, special: char) -> bool {
+    pub fn is(self, special: char) -> bool {
         self.character == special && !self.is_escaped
     }
 }
@@ -157,103 +154,6 @@ fn signs_of(path: &str) -> Vec<Sign> {
 
 fn text_of(signs: &[Sign]) -> String {
     signs.iter().map(|sign| sign.character).collect()
-}
-
-/// The texts that some braces stand for. They never grow beyond the limits.
-#[derive(Default)]
-struct Alternatives {
-    list: Vec<Vec<Sign>>,
-    signs: usize,
-}
-
-impl Alternatives {
-    fn only(text: Vec<Sign>) -> Self {
-        Self {
-            signs: text.len(),
-            list: vec![text],
-        }
-    }
-
-    fn append(&mut self, more: Self) -> Result<(), TargetError> {
-        self.signs += more.signs;
-        self.list.extend(more.list);
-        require_within_limits(self.list.len(), self.signs)
-    }
-
-    /// Continues each of them with each of the `endings`.
-    fn continue_with(&mut self, endings: &Self) -> Result<(), TargetError> {
-        self.signs = self.signs * endings.list.len() + endings.signs * self.list.len();
-        require_within_limits(self.list.len() * endings.list.len(), self.signs)?;
-
-        let Some((last, others)) = endings.list.split_last() else {
-            return Ok(());
-        };
-        let mut copies = Vec::new();
-        for start in &mut self.list {
-            for ending in others {
-                copies.push([start.as_slice(), ending].concat());
-            }
-            start.extend(last);
-        }
-
-        self.list.append(&mut copies);
-        Ok(())
-    }
-}
-
-fn require_within_limits(count: usize, signs: usize) -> Result<(), TargetError> {
-    if count > MOST_ALTERNATIVES || signs > MOST_EXPANDED_SIGNS {
-        let limit = "10,000 names, with a million characters in all";
-        return Err(TargetError::TooManyAlternatives(limit));
-    }
-    Ok(())
-}
-
-/// Reads to the end, or within braces to the comma or brace that it also returns.
-fn expand(
-    signs: &mut std::slice::Iter<'_, Sign>,
-    depth: usize,
-) -> Result<(Alternatives, Option<char>), TargetError> {
-    let mut expanded = Alternatives::only(Vec::new());
-    let mut plain = Vec::new();
-    let mut end = None;
-
-    while let Some(&sign) = signs.next() {
-        if depth > 0 && (sign.is(',') || sign.is('}')) {
-            end = Some(sign.character);
-            break;
-        }
-
-        if sign.is('{') {
-            expanded.continue_with(&Alternatives::only(mem::take(&mut plain)))?;
-            expanded.continue_with(&expand_braces(signs, depth + 1)?)?;
-        } else {
-            plain.push(sign);
-        }
-    }
-
-    expanded.continue_with(&Alternatives::only(plain))?;
-    Ok((expanded, end))
-}
-
-/// What follows an opening brace.
-fn expand_braces(
-    signs: &mut std::slice::Iter<'_, Sign>,
-    depth: usize,
-) -> Result<Alternatives, TargetError> {
-    if depth > DEEPEST_BRACES {
-        return Err(TargetError::TooManyAlternatives("16 levels of braces"));
-    }
-
-    let mut choices = Alternatives::default();
-    loop {
-        let (choice, end) = expand(signs, depth)?;
-        choices.append(choice)?;
-
-        if end.ok_or(TargetError::OpenBrace)? == '}' {
-            return Ok(choices);
-        }
-    }
 }
 
 fn wildcards_of(mut signs: &[Sign]) -> Vec<Wildcard> {

@@ -3,6 +3,7 @@
 //! [`parse`] gives a [`Term`], without knowing any function. A path in it stays text until it is
 //! needed as a [`PathGlob`].
 
+mod braces;
 mod glob;
 mod parser;
 mod template;

@@ -45,7 +45,7 @@ pub fn style(form: &Parameters, zone: &TimeZone) -> Result<ChartStyle, WebError>
             .collect(),
         None => Ok(ChartColor::palette()),
     };
-    let any_number = |key| form.fraction(key, f64::MIN..=f64::MAX);
+    let any_number = |key| form.float(key, f64::MIN..=f64::MAX);
 
     Ok(ChartStyle {
         size: (
@@ -63,11 +63,11 @@ pub fn style(form: &Parameters, zone: &TimeZone) -> Result<ChartStyle, WebError>
         major_grid: color_or("majorGridLineColor", foreground.faded(0.25))?,
         minor_grid: color_or("minorGridLineColor", foreground.faded(0.08))?,
         palette: palette?,
-        line_width: form.fraction("lineWidth", 0.0..=100.0)?.unwrap_or(1.2),
+        line_width: form.float("lineWidth", 0.0..=100.0)?.unwrap_or(1.2),
         is_staircase: form.get("lineMode") == Some("staircase"),
         draws_null_as_zero: form.is_on("drawNullAsZero"),
         areas: choice(form, "areaMode", &AREA_MODES)?,
-        area_opacity: form.fraction("areaAlpha", 0.0..=1.0)?.unwrap_or(1.0),
+        area_opacity: form.float("areaAlpha", 0.0..=1.0)?.unwrap_or(1.0),
         units: choice(form, "yUnitSystem", &UNIT_SYSTEMS)?,
         reaches: any_number("min")?,
         lowest: any_number("yMin")?,

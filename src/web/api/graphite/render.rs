@@ -66,7 +66,7 @@ impl Rendering {
         Ok(Self {
             formulas: formulas(form)?,
             range: range(form, &zone)?,
-            x_files_factor: form.fraction("xFilesFactor", 0.0..=1.0)?.unwrap_or(0.0),
+            x_files_factor: form.float("xFilesFactor", 0.0..=1.0)?.unwrap_or(0.0),
             zone,
         })
     }
@@ -114,21 +114,10 @@ fn formulas(form: &Parameters) -> Result<Vec<Formula>, WebError> {
 }
 
 fn range(form: &Parameters, zone: &TimeZone) -> Result<Range, WebError> {
-    let time = |key: &str, now: Epoch, default: Epoch| {
-        match form.get(key) {
-        None => Ok(default),
-        Some(text) => parse_time(text, now, zone).ok_or_else(|| {
-            WebError::BadRequest(format!(
-                "{key} must be a time before 2100, such as now, -5min, -6h, 1760000000 (in seconds) \
-                 or 04:00_20260110"
-            ))
-        }),
-    }
-    };
-
-    let now = time("now", Epoch::now(), Epoch::now())?;
-    let from = time("from", now, (now - DAY).max(Epoch::ZERO))?;
-    let until = time("until", now, now)?;
+    let clock = Epoch::now();
+    let now = time(form, "now", clock, zone)?.unwrap_or(clock);
+    let from = time(form, "from", now, zone)?.unwrap_or((now - DAY).max(Epoch::ZERO));
+    let until = time(form, "until", now, zone)?.unwrap_or(now);
     if from == until {
         return Err(WebError::BadRequest(
             "from and until are the same time".into(),
@@ -139,4 +128,23 @@ fn range(form: &Parameters, zone: &TimeZone) -> Result<Range, WebError> {
         start: from.min(until),
         end: from.max(until),
     })
+}
+
+fn time(
+    form: &Parameters,
+    key: &str,
+    now: Epoch,
+    zone: &TimeZone,
+) -> Result<Option<Epoch>, WebError> {
+    const EXAMPLES: &str = "now, -5min, -6h, 1760000000 (in seconds) or 04:00_20260110";
+
+    let Some(text) = form.get(key) else {
+        return Ok(None);
+    };
+    match parse_time(text, now, zone) {
+        Some(time) => Ok(Some(time)),
+        None => Err(WebError::BadRequest(format!(
+            "{key} must be a time before 2100, such as {EXAMPLES}"
+        ))),
+    }
 }
