@@ -5,12 +5,11 @@ use super::state::State;
 use super::{Archive, DataSource, Definition, Function, SourceKind};
 use crate::base::epoch::Epoch;
 
-/// The bytes of a file whose one archive holds these columns, in rows that end at `end`. Its sources
-/// are called `0`, `1` and so on. There is at least one column, and all have one length.
-pub fn file_of_rows(step: i64, end: Epoch, columns: &[Vec<f64>]) -> Vec<u8> {
-    let rows = columns[0].len();
-    let source = |number: usize| DataSource {
-        name: number.to_string().into(),
+/// The bytes of a file whose one archive holds these rows, of which the last ends at `end`. There is
+/// at least one. Its source is called `1`.
+pub fn file_of_rows(step: i64, end: Epoch, rows: &[f64]) -> Vec<u8> {
+    let source = DataSource {
+        name: "1".into(),
         kind: Some(SourceKind::Gauge),
         heartbeat: step as u64,
         min: f64::NAN,
@@ -18,26 +17,22 @@ pub fn file_of_rows(step: i64, end: Epoch, columns: &[Vec<f64>]) -> Vec<u8> {
     };
     let archive = Archive {
         function: Some(Function::Average),
-        rows: rows as u64,
+        rows: rows.len() as u64,
         steps: 1,
         xff: 0.5,
     };
     let definition = Definition {
         step,
-        sources: (0..columns.len()).map(source).collect(),
+        sources: vec![source],
         archives: vec![archive],
     };
 
     let mut state = State::new(&definition, end);
-    state.current_rows[0] = rows as u64 - 1;
+    state.current_rows[0] = rows.len() as u64 - 1;
     let mut header = Header::new(&definition);
     header.set_state(&state);
 
     let mut bytes = header.bytes;
-    for row in 0..rows {
-        for column in columns {
-            bytes.extend_from_slice(&column[row].to_ne_bytes());
-        }
-    }
+    bytes.extend(rows.iter().flat_map(|value| value.to_ne_bytes()));
     bytes
 }

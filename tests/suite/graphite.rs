@@ -470,6 +470,16 @@ fn an_image_has_the_size_that_was_asked_for_whatever_it_shows() {
 }
 
 #[test]
+fn a_wide_image_can_have_as_many_series_as_the_limit_says() {
+    let web = ten_minutes("web_timeout = 600");
+    let target = format!("group({})", ["perfdata.*.*.*"; 125].join(","));
+
+    let reply = render(&web, &target, "format=png&width=1920&from=-1d&until=now");
+
+    assert_eq!(reply.png_size(), (1920, 250));
+}
+
+#[test]
 fn an_image_shows_the_values_and_the_zone() {
     let web = ten_minutes("");
     let image = |target, more| {

@@ -1,7 +1,7 @@
 //! A chart: an image of Graphite's series, which no RRD file holds.
 //!
-//! librrd draws only from files. So [`ChartJob::new`] puts the values into the bytes of one, and the
-//! process that draws gives them a path that exists only for it.
+//! librrd draws only from files. So [`ChartJob::new`] puts the values into the bytes of some, and the
+//! process that draws gives them paths that exist only for it.
 
 mod color;
 mod table;
@@ -78,12 +78,18 @@ pub enum AreaMode {
 /// All that it takes to draw a chart in another process.
 #[derive(Serialize, Deserialize)]
 pub struct ChartJob {
-    /// An RRD file in Base64. Its data sources are called `0`, `1` and so on.
-    file: String,
-    /// For each of those, how it is brought to one value a pixel.
-    reductions: Vec<String>,
+    series: Vec<ChartSeries>,
     /// All but the DEFs, which are called `v0`, `v1` and so on.
     arguments: Vec<String>,
+}
+
+/// Each has a file of its own, as librrd would read all of a shared one for each DEF.
+#[derive(Serialize, Deserialize)]
+struct ChartSeries {
+    /// An RRD file in Base64.
+    file: String,
+    /// The function that brings it to one value a pixel.
+    reduction: String,
 }
 
 impl ChartJob {
@@ -102,32 +108,35 @@ impl ChartJob {
         arguments.extend(style.options(curves.is_empty()));
         arguments.extend(style.elements(curves));
 
-        let reductions = curves
-            .iter()
-            .map(|(curve, _)| curve.reduction().name().into());
-        let file = file_of_rows(table.step, table.end, &table.columns);
-        Self {
-            file: BASE64_STANDARD.encode(file),
-            reductions: reductions.collect(),
-            arguments,
+        let mut series = Vec::new();
+        for ((curve, _), rows) in curves.iter().zip(&table.columns) {
+            series.push(ChartSeries {
+                file: BASE64_STANDARD.encode(file_of_rows(table.step, table.end, rows)),
+                reduction: curve.reduction().name().into(),
+            });
         }
+        Self { series, arguments }
     }
 
     pub fn draw_here(self) -> Result<Graph, LibrrdError> {
-        let file = self.open_file().map_err(LibrrdError::Crashed)?;
-        let path = format!("/proc/self/fd/{}", file.as_raw_fd());
+        let files = self.series.iter().map(ChartSeries::open);
+        let files: Vec<File> = files
+            .collect::<io::Result<_>>()
+            .map_err(LibrrdError::Crashed)?;
 
         let mut arguments = Vec::new();
-        for (number, reduction) in self.reductions.iter().enumerate() {
-            arguments.push(format!(
-                "DEF:v{number}={path}:{number}:AVERAGE:reduce={reduction}"
-            ));
+        for (number, (series, file)) in self.series.iter().zip(&files).enumerate() {
+            let path = format!("/proc/self/fd/{}", file.as_raw_fd());
+            let reduction = &series.reduction;
+            arguments.push(format!("DEF:v{number}={path}:1:AVERAGE:reduce={reduction}"));
         }
         arguments.extend(self.arguments);
         InProcess.graph(&arguments)
     }
+}
 
-    fn open_file(&self) -> io::Result<File> {
+impl ChartSeries {
+    fn open(&self) -> io::Result<File> {
         let bytes = BASE64_STANDARD
             .decode(&self.file)
             .map_err(io::Error::other)?;

@@ -18,7 +18,7 @@ pub struct ChartTable {
     pub step: i64,
     /// The end of the last row.
     pub end: Epoch,
-    /// At least one, all of one length.
+    /// One for each series, all of one length.
     pub columns: Vec<Vec<f64>>,
 }
 
@@ -60,9 +60,6 @@ impl ChartTable {
         for curve in curves {
             let column = middles.iter().map(|time| value_at(curve, *time, style));
             columns.push(column.collect());
-        }
-        if columns.is_empty() {
-            columns.push(vec![f64::NAN; middles.len()]);
         }
 
         Self {

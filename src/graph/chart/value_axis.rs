@@ -160,7 +160,7 @@ impl ValueAxis {
 fn extremes(columns: &[Vec<f64>], is_stacked: bool) -> (f64, f64) {
     let mut lowest = if is_stacked { 0.0 } else { f64::NAN };
     let mut highest = lowest;
-    let mut stack = vec![0.0; columns[0].len()];
+    let mut stack = vec![0.0; columns.first().map_or(0, Vec::len)];
 
     for column in columns {
         for (value, below) in column.iter().zip(&mut stack) {
