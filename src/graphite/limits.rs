@@ -36,12 +36,16 @@ impl Limit {
 /// The refusal of a request that goes beyond it.
 impl fmt::Display for Limit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        const FEWER_POINTS: &str = "send maxDataPoints, or ask for fewer series or a shorter time";
-
         let (what, remedy) = match self {
             Self::MatchedSeries => ("matches more series", "narrow its paths"),
-            Self::HandledPoints => ("reads or computes more points", FEWER_POINTS),
-            Self::ReturnedPoints => ("would return more points", FEWER_POINTS),
+            Self::HandledPoints => (
+                "reads or computes more points",
+                "ask for fewer series, a shorter time, or longer intervals",
+            ),
+            Self::ReturnedPoints => (
+                "would return more points",
+                "ask for fewer series, or send a low maxDataPoints",
+            ),
             Self::FoundNodes => ("finds more nodes", "narrow its query"),
             Self::EvaluatedCalls => ("computes more calls and paths", "simplify its targets"),
             Self::NameBytes => ("makes more bytes of names", "use shorter ones"),

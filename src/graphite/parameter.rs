@@ -166,7 +166,7 @@ impl ParameterKind {
             Self::Count => "a whole number or INF",
             Self::Boolean => "true or false",
             Self::Text => "a text in quotes",
-            Self::Interval => "an interval in quotes, such as \"5min\", \"1h\" or \"7d\"",
+            Self::Interval => "an interval such as \"5min\", in s, min, h, d, w, mon or y",
             Self::Window => "a number of points, or an interval in quotes such as \"5min\"",
             Self::NodeOrTag => "a node's number, or a tag in quotes",
             Self::Aggregation | Self::Combiner | Self::Consolidation => {

@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Instant;
 
+use hyper::header::HeaderValue;
 use hyper::http::request::Parts;
 use hyper::{HeaderMap, header};
 
@@ -84,8 +85,17 @@ impl<'a> Request<'a> {
     }
 
     /// The parameters of the query, and then those of a body that is a form.
-    pub fn form(&self) -> Parameters {
-        self.parameters.clone().with(&text::decode(self.body))
+    pub fn form(&self) -> Result<Parameters, WebError> {
+        let content_type = self.headers.get(header::CONTENT_TYPE);
+        let content_type = content_type.map_or(&[][..], HeaderValue::as_bytes);
+
+        // Other types are taken for a form, as many clients name none or a wrong one.
+        let is_json = self.body.starts_with(b"{");
+        if is_json || content_type.starts_with(b"multipart/") {
+            let complaint = "the body must be application/x-www-form-urlencoded";
+            return Err(WebError::BadRequest(complaint.into()));
+        }
+        Ok(self.parameters.clone().with(&text::decode(self.body)))
     }
 
     /// The number of the one graph that is asked for. Thruk also asks by name.

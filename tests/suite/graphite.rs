@@ -304,7 +304,7 @@ fn a_mistake_is_refused_with_its_cause() {
         ),
         (
             "summarize(perfdata.*.*.*, '5m')",
-            "intervalString must be an interval in quotes, such as",
+            "intervalString must be an interval such as \"5min\", in s, min,",
         ),
         (
             "summarize(perfdata.*.*.*, '0s')",
@@ -353,6 +353,17 @@ fn a_mistake_is_refused_with_its_cause() {
     ] {
         assert_refused(&render(&web, path, more), cause);
     }
+
+    let multipart = [("Content-Type", "multipart/form-data; boundary=x")];
+    let url = format!("{}render", web.url);
+    assert_refused(
+        &request("POST", &url, &multipart, "--x--").unwrap(),
+        "x-www-form-urlencoded",
+    );
+    assert_refused(
+        &web.post("render", r#"{"target": "a"}"#),
+        "x-www-form-urlencoded",
+    );
 }
 
 #[test]

@@ -19,7 +19,7 @@ const AS_LEAF: &str = r#"","allowChildren":0,"expandable":0,"leaf":1}"#;
 
 /// The last nodes of all that matches, each once: first the branches, then the leaves.
 pub fn find(request: &Request<'_>) -> Answer {
-    let form = request.form();
+    let form = request.form()?;
     let query = form.get("query").ok_or_else(missing_query)?;
     if form
         .get("format")
@@ -86,7 +86,7 @@ fn within_quotes(text: &str) -> Cow<'_, str> {
 
 /// The whole paths of all that matches any query, sorted.
 pub fn expand(request: &Request<'_>) -> Answer {
-    let form = request.form();
+    let form = request.form()?;
     let budget = Budget::default();
 
     let mut paths_by_query = BTreeMap::new();

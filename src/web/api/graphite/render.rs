@@ -22,7 +22,7 @@ struct Rendering {
 }
 
 pub fn render(request: &Request<'_>) -> Answer {
-    let form = request.form();
+    let form = request.form()?;
     let rendering = Rendering::read(&form)?;
 
     match form.get("format") {
