@@ -58,8 +58,6 @@ pub fn select(
     alias: Spelling,
     check_time: &dyn Fn() -> Computed<()>,
 ) -> Computed<Vec<(usize, CompactString)>> {
-    const NAMES_BETWEEN_CHECKS: usize = 16;
-
     let nodes = settle(names, spelling);
 
     let mut unmet: HashMap<&str, Vec<usize>> = HashMap::default();
@@ -70,9 +68,7 @@ pub fn select(
     let mut selected = Vec::new();
     let mut others = Vec::new();
     for (position, node) in nodes.into_iter().enumerate() {
-        if position % NAMES_BETWEEN_CHECKS == 0 {
-            check_time()?;
-        }
+        check_time()?;
 
         if glob.matches(&node) {
             unmet.remove(&*node);

@@ -561,7 +561,7 @@ fn a_client_logs_in_with_basic_and_sums_only_what_its_user_may_see() {
 fn work_that_is_within_the_limits_still_ends_with_web_timeout() {
     let web = ten_minutes("web_timeout = 1");
     for number in 0..2000 {
-        std::fs::create_dir(web.site.data.join(format!("{number:0>200}"))).unwrap();
+        std::fs::create_dir(web.site.data.join(format!("{number:0>20}"))).unwrap();
     }
     let class = format!("[!{}]", "x".repeat(250));
 
