@@ -26,7 +26,7 @@ pub fn lane(parts: &Parts) -> Lane {
     let segments = path_segments(parts);
 
     // Graphite's menus must not wait for its panels.
-    if segments.last().is_some_and(|last| last == "find") {
+    if segments.ends_with(&["metrics".into(), "find".into()]) {
         return Lane::Ordinary;
     }
     for segment in segments {

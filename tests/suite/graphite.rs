@@ -419,6 +419,20 @@ fn a_request_beyond_a_limit_is_refused() {
 }
 
 #[test]
+fn a_path_that_matches_too_many_series_is_refused() {
+    let site = Site::new("RRD_STORAGE_TYPE = SINGLE\nweb_timeout = 600");
+    let perfdata: String = (0..250).map(|number| format!("v{number}=1 ")).collect();
+    site.ingest(line(0, "s", &perfdata)).exits(0);
+    for number in 0..200 {
+        std::os::unix::fs::symlink("web1", site.data.join(format!("copy{number}"))).unwrap();
+    }
+
+    let reply = render(&Web::start(site), "sumSeries(perfdata.*.*.*)", "");
+
+    assert_refused(&reply, "matches more series than the limit of 50000");
+}
+
+#[test]
 fn a_name_stays_text_in_each_format() {
     let web = ten_minutes("");
     let name = r"=1+1, <b>:\n COMMENT:x %s";

@@ -74,7 +74,7 @@ fn as_percent(call: &ActiveCall<'_>) -> Computed<Vec<Curve>> {
     }
 
     if !call.has("total") {
-        let total = sum(call, parts.clone())?;
+        let total = sum(call, copies(call, &parts)?)?;
         return percent_of_one(call, parts, &total);
     }
     match &totals[..] {
@@ -134,7 +134,7 @@ fn percent_by_nodes(
     mut totals: Vec<Curve>,
 ) -> Computed<Vec<Curve>> {
     if !call.has("total") {
-        totals = parts.clone();
+        totals = copies(call, &parts)?;
     }
     let nodes_of = |curve: &Curve| key_of(curve, call.literals("nodes"));
 
@@ -195,6 +195,13 @@ fn quotient(dividend: f64, divisor: f64) -> f64 {
         return f64::NAN;
     }
     dividend / divisor
+}
+
+fn copies(call: &ActiveCall<'_>, curves: &[Curve]) -> Computed<Vec<Curve>> {
+    for curve in curves {
+        call.evaluator.budget.spend_on_curve(curve.values.len())?;
+    }
+    Ok(curves.to_vec())
 }
 
 fn sum(call: &ActiveCall<'_>, curves: Vec<Curve>) -> Computed<Curve> {
