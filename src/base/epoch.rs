@@ -6,6 +6,8 @@ use std::ops::{Add, Sub};
 use std::str::FromStr;
 use std::time::{SystemTime, UNIX_EPOCH};
 
+use jiff::tz::TimeZone;
+use jiff::{Timestamp, ZonedDateTime};
 use serde::{Deserialize, Serialize};
 
 /// A point in time, as cores and RRD files give it: seconds since 1970.
@@ -21,6 +23,9 @@ impl Epoch {
     /// Before any sample, so it stands for "never".
     pub const ZERO: Self = Self(0);
 
+    /// The start of 2100, where the times that a user can ask for end.
+    pub const YEAR_2100: Self = Self(4_102_444_800);
+
     /// The time that is `seconds` after the start of 1970.
     pub const fn from_seconds(seconds: i64) -> Self {
         Self(seconds)
@@ -34,6 +39,12 @@ impl Epoch {
     /// The bare number, for a file format or another library.
     pub const fn seconds(self) -> i64 {
         self.0
+    }
+
+    /// Its date and time of day in a zone. `None` for a time beyond the calendar.
+    pub fn in_zone(self, zone: &TimeZone) -> Option<ZonedDateTime> {
+        let timestamp = Timestamp::from_second(self.0).ok()?;
+        Some(timestamp.to_zoned_datetime(zone.clone()))
     }
 
     /// The whole minutes since 1970.

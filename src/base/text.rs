@@ -74,6 +74,16 @@ pub fn csv_cell(text: &str) -> String {
     cell
 }
 
+/// Gives the exponent of a spelled number its sign and at least two digits, as C does.
+pub fn with_c_exponent(number: &str) -> String {
+    if let Some((digits, exponent)) = number.split_once('e')
+        && let Ok(exponent) = exponent.parse::<i32>()
+    {
+        return format!("{digits}e{exponent:+03}");
+    }
+    number.into()
+}
+
 /// `1 file`, `2 files`.
 pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
     let number = number.try_into().unwrap_or(u64::MAX);

@@ -4,7 +4,6 @@ use std::error::Error;
 use std::io;
 use std::path::Path;
 
-use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::{FAILED, PARTLY, SUCCESS, load, print};
@@ -104,9 +103,8 @@ fn quoted(path: &Path) -> String {
 
 /// In a form that `--start` takes.
 fn local_time(time: Epoch) -> String {
-    let Ok(timestamp) = Timestamp::from_second(time.seconds()) else {
+    let Some(zoned) = time.in_zone(&TimeZone::system()) else {
         return time.to_string();
     };
-    let zoned = timestamp.to_zoned_datetime(TimeZone::system());
     zoned.strftime("%Y-%m-%dT%H:%M:%S").to_string()
 }

@@ -2,8 +2,7 @@
 
 use std::fmt;
 use std::net::{SocketAddr, ToSocketAddrs};
-use std::ops::Range;
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 use std::path::{self, PathBuf};
 use std::str::FromStr;
 use std::time::Duration;
@@ -34,6 +33,9 @@ const TIME_UNITS: [(&str, u64); 6] = [
 pub struct Pattern(fancy_regex::Regex);
 
 impl Pattern {
+    /// What to tell a pattern's author where matching gives `None`.
+    pub const TOO_COSTLY: &str = "the pattern needs too much backtracking";
+
     const BACKTRACK_LIMIT: usize = 100_000;
     const COMPILED_SIZE_LIMIT: usize = 1 << 20;
 

@@ -7,7 +7,6 @@ use jiff::tz::TimeZone;
 use serde::{Serialize, Serializer};
 
 use super::numbers::spelled;
-use super::time::in_zone;
 use super::{Budget, Computed, Curve, Limit};
 use crate::base::text::csv_cell;
 
@@ -61,7 +60,7 @@ pub fn csv(curves: &[Curve], zone: &TimeZone) -> Computed<String> {
         budget.spend(Limit::ReturnedPoints, curve.values.len() * weight)?;
 
         for (time, value) in curve.points() {
-            let Some(time) = in_zone(time, zone) else {
+            let Some(time) = time.in_zone(zone) else {
                 break;
             };
 

@@ -1,6 +1,7 @@
 //! Numbers as Python spells them, since they become part of a series' name.
 
 use super::target::Literal;
+use crate::base::text::with_c_exponent;
 
 /// As `str()` does: `100.0`, `0.5`, `1e+16`.
 pub fn spelled(number: f64) -> String {
@@ -27,16 +28,6 @@ pub fn brief(number: f64) -> String {
         return rounded.to_string();
     }
     with_c_exponent(&format!("{rounded:e}"))
-}
-
-/// Gives an exponent its sign, and at least two digits.
-fn with_c_exponent(number: &str) -> String {
-    if let Some((digits, exponent)) = number.split_once('e')
-        && let Ok(exponent) = exponent.parse::<i32>()
-    {
-        return format!("{digits}e{exponent:+03}");
-    }
-    number.into()
 }
 
 #[cfg(test)]

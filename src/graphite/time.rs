@@ -3,7 +3,7 @@
 
 use jiff::civil::{Date, Time};
 use jiff::tz::TimeZone;
-use jiff::{Timestamp, ToSpan, ZonedDateTime};
+use jiff::{ToSpan, ZonedDateTime};
 
 use crate::base::epoch::Epoch;
 
@@ -11,8 +11,6 @@ pub const MINUTE: i64 = 60;
 pub const HOUR: i64 = 60 * MINUTE;
 pub const DAY: i64 = 24 * HOUR;
 
-/// The start of 2100. A later time is surely in milliseconds.
-const LATEST: Epoch = Epoch::from_seconds(4_102_444_800);
 const LONGEST_OFFSET: i64 = 1000 * 365 * DAY;
 /// In bytes. An interval becomes a part of each series' tags.
 const LONGEST_SPELLING: usize = 64;
@@ -57,7 +55,8 @@ pub fn parse_offset(text: &str) -> Option<i64> {
     }
 }
 
-/// A time before 1970 counts as the start of that year. `None` for one after 2099.
+/// A time before 1970 counts as the start of that year. `None` for one after 2099, which is
+/// surely in milliseconds.
 pub fn parse_time(text: &str, now: Epoch, zone: &TimeZone) -> Option<Epoch> {
     let text = text.to_ascii_lowercase().replace(['_', ',', ' '], "");
     let (reference, offset) = split_while(&text, |c| c != '+' && c != '-');
@@ -65,23 +64,19 @@ pub fn parse_time(text: &str, now: Epoch, zone: &TimeZone) -> Option<Epoch> {
     let mut time = match reference {
         "" | "now" => now,
         _ if is_digits(reference) && compact_date(reference).is_none() => reference.parse().ok()?,
-        _ => civil_time(reference, &in_zone(now, zone)?)?,
+        _ => civil_time(reference, &now.in_zone(zone)?)?,
     };
     if !offset.is_empty() {
         time = time + parse_offset(offset)?;
     }
 
-    (time < LATEST).then_some(time.max(Epoch::ZERO))
-}
-
-pub fn in_zone(time: Epoch, zone: &TimeZone) -> Option<ZonedDateTime> {
-    let timestamp = Timestamp::from_second(time.seconds()).ok()?;
-    Some(timestamp.to_zoned_datetime(zone.clone()))
+    (time < Epoch::YEAR_2100).then_some(time.max(Epoch::ZERO))
 }
 
 /// The seconds by which the zone's clocks are ahead of UTC at a time.
 pub fn utc_offset(time: Epoch, zone: &TimeZone) -> i64 {
-    in_zone(time, zone).map_or(0, |zoned| zoned.offset().seconds().into())
+    time.in_zone(zone)
+        .map_or(0, |zoned| zoned.offset().seconds().into())
 }
 
 /// A time of day, a day, or the one before the other.
@@ -179,7 +174,7 @@ mod tests {
 
     fn parsed(text: &str) -> Option<String> {
         let zone = TimeZone::fixed(jiff::tz::offset(1));
-        let time = in_zone(parse_time(text, NOW, &zone)?, &zone)?;
+        let time = parse_time(text, NOW, &zone)?.in_zone(&zone)?;
         Some(time.strftime("%F %R").to_string())
     }
 
@@ -226,7 +221,7 @@ mod tests {
             text in "(now|noon|mon|jan|am|pm|min|y|[0-9]{1,19}|[-+:/_ ]|\\PC){0,6}",
         ) {
             if let Some(time) = parse_time(&text, NOW, &TimeZone::UTC) {
-                prop_assert!((Epoch::ZERO..LATEST).contains(&time));
+                prop_assert!((Epoch::ZERO..Epoch::YEAR_2100).contains(&time));
             }
         }
     }

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use serde_json::{Value, json};
 
 use super::export::Table;
-use crate::base::text::csv_cell;
+use crate::base::text::{csv_cell, with_c_exponent};
 use crate::pnp::xml;
 
 /// What differs between the kinds of CSV.
@@ -128,13 +128,7 @@ pub fn rounded(value: f64) -> f64 {
     format!("{value:.14e}").parse().unwrap_or(value)
 }
 
-/// Spells a number as C's `%.10e` does: the exponent has a sign and at least two digits.
+/// Spells a number as C's `%.10e` does.
 fn scientific(value: f64) -> String {
-    let text = format!("{value:.10e}");
-    if let Some((digits, exponent)) = text.split_once('e')
-        && let Ok(exponent) = exponent.parse::<i32>()
-    {
-        return format!("{digits}e{exponent:+03}");
-    }
-    text
+    with_c_exponent(&format!("{value:.10e}"))
 }

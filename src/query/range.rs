@@ -9,8 +9,6 @@ use crate::rrd::librrd;
 
 /// librrd knows no time before 1980.
 pub const EARLIEST: Epoch = Epoch::from_seconds(315_360_001);
-/// The start of 2100.
-const LATEST: Epoch = Epoch::from_seconds(4_102_444_800);
 const LONGEST_TEXT: usize = 100;
 /// librrd's offsets are C ints.
 const MOST_DIGITS: usize = 10;
@@ -123,7 +121,7 @@ pub fn reads_m_as_months(text: &str) -> bool {
 }
 
 fn require_in_bounds(time: Epoch) -> Result<(), RangeError> {
-    if time < EARLIEST || time > LATEST {
+    if time < EARLIEST || time > Epoch::YEAR_2100 {
         return Err(RangeError::OutOfBounds);
     }
     Ok(())

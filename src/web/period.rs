@@ -1,6 +1,5 @@
 //! The ranges of time that `view`, `start` and `end` ask for.
 
-use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
 use super::error::WebError;
@@ -51,11 +50,9 @@ impl Period {
 
 /// A time in the server's zone, by a `strftime` format. It is empty if the time has no date.
 pub fn local_time(epoch: Epoch, format: &str) -> String {
-    let Ok(time) = Timestamp::from_second(epoch.seconds()) else {
+    let Some(local) = epoch.in_zone(&TimeZone::system()) else {
         return String::new();
     };
-
-    let local = time.to_zoned_datetime(TimeZone::system());
     local.strftime(format).to_string()
 }
 

@@ -234,5 +234,5 @@ pub fn pattern(text: &str) -> Result<Pattern, WebError> {
 pub fn is_match(pattern: &Pattern, text: &str) -> Result<bool, WebError> {
     pattern
         .try_match(text)
-        .ok_or_else(|| WebError::BadRequest("the pattern needs too much backtracking".into()))
+        .ok_or_else(|| WebError::BadRequest(Pattern::TOO_COSTLY.into()))
 }

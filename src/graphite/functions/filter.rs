@@ -2,7 +2,8 @@
 
 use super::GraphiteFunction;
 use super::sort::sort_by_value;
-use super::substitution::{TOO_COSTLY, compile};
+use super::substitution::compile;
+use crate::config::Pattern;
 use crate::graphite::aggregation::{Aggregation, count_known, is_enough};
 use crate::graphite::evaluator::ActiveCall;
 use crate::graphite::parameter::ParameterKind::{Float, Integer, Text};
@@ -120,7 +121,7 @@ fn by_name(call: &ActiveCall<'_>, keeps_matches: bool) -> Computed<Vec<Curve>> {
         call.evaluator.source.check_time()?;
 
         let is_match = pattern.try_match(&curve.name);
-        if is_match.ok_or_else(|| call.complaint(TOO_COSTLY))? == keeps_matches {
+        if is_match.ok_or_else(|| call.complaint(Pattern::TOO_COSTLY))? == keeps_matches {
             kept.push(curve);
         }
     }

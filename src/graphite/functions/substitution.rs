@@ -9,7 +9,6 @@ use crate::graphite::evaluator::ActiveCall;
 
 /// In bytes. A replacement can repeat each match many times.
 const LONGEST_RESULT: usize = 256 << 10;
-pub const TOO_COSTLY: &str = "the pattern needs too much backtracking";
 
 /// A pattern, and what its matches become.
 pub struct Substitution {
@@ -54,7 +53,7 @@ impl Substitution {
             call.evaluator.source.check_time()?;
 
             let found = self.pattern.groups_from(text, search_from);
-            let groups = found.ok_or_else(|| call.complaint(TOO_COSTLY))?;
+            let groups = found.ok_or_else(|| call.complaint(Pattern::TOO_COSTLY))?;
             let Some(Some(whole)) = groups.first() else {
                 break;
             };

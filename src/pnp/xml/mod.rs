@@ -56,10 +56,16 @@ impl Document<'_> {
         name
     }
 
+    /// Whether it holds a block of check_multi: a service's own, or a child.
+    pub fn is_block(&self) -> bool {
+        let first = self.sources.first();
+        first.is_some_and(|source| matches!(&*source[Field::IsMulti], "1" | "2"))
+    }
+
     /// The command whose settings apply to the service. A block of check_multi has its own.
     pub fn template_command(&self) -> &str {
         match self.sources.first() {
-            Some(first) if matches!(&*first[Field::IsMulti], "1" | "2") => &first[Field::Template],
+            Some(first) if self.is_block() => &first[Field::Template],
             _ => self.get("CHECK_COMMAND"),
         }
     }

@@ -107,7 +107,8 @@ impl HostServices<'_> {
         let mut by_name = BTreeMap::new();
         self.read_into(&mut by_name, &likely);
 
-        let has_blocks = by_name.values().flatten().any(is_block);
+        let mut read_so_far = by_name.values().flatten();
+        let has_blocks = read_so_far.any(|service| service.document.is_block());
         if has_blocks || !by_name.keys().any(is_wanted) {
             self.read_into(&mut by_name, &others);
         }
@@ -127,11 +128,6 @@ impl HostServices<'_> {
             }
         }
     }
-}
-
-fn is_block(service: &Service) -> bool {
-    let first = service.document.sources.first();
-    first.is_some_and(|source| matches!(&*source[Field::IsMulti], "1" | "2"))
 }
 
 /// `parts` are the XML files of one of the core's objects.
@@ -205,7 +201,7 @@ fn core_labels(service: &Service) -> Vec<String> {
     for source in &document.sources {
         let label = source.label();
         let label = with_signs.get(label).map_or(label, AsRef::as_ref);
-        if !is_block(service) {
+        if !document.is_block() {
             labels.push(label.into());
             continue;
         }
