@@ -157,7 +157,12 @@ impl ActiveCall<'_> {
 
     /// Names a series after the function: `scale(NAME,2)` for the `arguments` `,2`.
     pub fn wrap(&self, curve: &mut Curve, arguments: &str) -> Computed<()> {
-        let name = format!("{}({}{arguments})", self.name(), curve.name);
+        self.wrap_as(self.name(), curve, arguments)
+    }
+
+    /// The same for a function that is short for another, whose name the series gets.
+    pub fn wrap_as(&self, function: &str, curve: &mut Curve, arguments: &str) -> Computed<()> {
+        let name = format!("{function}({}{arguments})", curve.name);
         curve.expression = name.as_str().into();
         self.rename(curve, name)
     }

@@ -1,5 +1,5 @@
-//! A target whose calls fit their functions. All mistakes that need no data show here, before any
-//! file is read.
+//! A target whose calls fit their functions. An unknown function, or an argument of the wrong kind,
+//! shows here, before any file is read.
 
 use super::functions::{self, GraphiteFunction};
 use super::parameter::{Parameter, ParameterKind};
@@ -31,7 +31,8 @@ pub enum Operand {
 impl Formula {
     /// `variables` are for the target's `template()`.
     pub fn new(text: &str, variables: &[(String, String)], budget: &Budget) -> Computed<Self> {
-        // Each such target can grow by that much, however short it is.
+        // `template()` can add that much to a target, however short it is, and a request can have
+        // thousands of targets.
         if text.contains("template") {
             budget.spend(Limit::NameBytes, LONGEST_TARGET)?;
         }

@@ -71,6 +71,11 @@ impl Budget {
         Ok(())
     }
 
+    /// For a series that goes from `old` points to `new` ones.
+    pub fn spend_on_growth(&self, old: usize, new: usize) -> Computed<()> {
+        self.spend_on_curve(new.saturating_sub(old))
+    }
+
     /// For a new series with so many points.
     pub fn spend_on_curve(&self, points: usize) -> Computed<()> {
         /// A series' name and tags take about as much memory.

@@ -105,24 +105,32 @@ pub fn may_mean(glob: &NodeGlob, file_name: &str) -> bool {
     /// A longer name is cut.
     const SURELY_KEPT: usize = 200;
 
-    let letters = |name| str::bytes(name).filter(u8::is_ascii_alphanumeric);
     let kept = &file_name[..file_name.floor_char_boundary(SURELY_KEPT)];
     let unnumbered = match kept.rsplit_once('_') {
         Some((start, number)) if number.parse::<u32>().is_ok() => start,
         _ => kept,
     };
 
-    let starts_alike = |literal| {
-        let mut wanted = letters(literal);
-        letters(unnumbered).all(|letter| wanted.next() == Some(letter))
-    };
-    let agrees = |prefix| {
-        let wanted = Iterator::filter(prefix, char::is_ascii_alphanumeric);
-        wanted
-            .zip(letters(unnumbered))
-            .all(|(wanted, letter)| wanted == char::from(letter))
-    };
-    glob.literals().any(starts_alike) || glob.prefixes().any(agrees)
+    for literal in glob.literals() {
+        let mut wanted = letters(literal.chars());
+        if letters(unnumbered.chars()).all(|letter| wanted.next() == Some(letter)) {
+            return true;
+        }
+    }
+
+    // Either may be the shorter: a wildcard goes on, and so may the core's name.
+    for prefix in glob.prefixes() {
+        let mut pairs = letters(prefix).zip(letters(unnumbered.chars()));
+        if pairs.all(|(wanted, letter)| wanted == letter) {
+            return true;
+        }
+    }
+    false
+}
+
+/// The ASCII letters and digits, which no spelling changes.
+fn letters(text: impl Iterator<Item = char>) -> impl Iterator<Item = char> {
+    text.filter(char::is_ascii_alphanumeric)
 }
 
 /// The node that a name gets in a clash.

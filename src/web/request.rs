@@ -143,7 +143,7 @@ impl<'a> Request<'a> {
         )?)
     }
 
-    /// Graphite's trees over one of those two.
+    /// Graphite's trees, over [`Self::catalog`] or [`Self::catalog_of_names`].
     pub fn tree(&self, catalog: Catalog) -> MetricTree<'_> {
         let deadline = self.librrd.deadline;
         MetricTree::new(catalog, &self.flusher, &self.site.host_names, deadline)

@@ -33,6 +33,8 @@ use crate::rrd::librrd::Graph;
 /// The width of a character in the legend or the title, and the height of a line, in pixels.
 const CHARACTER_WIDTH: u32 = 7;
 const LINE_HEIGHT: u32 = 14;
+/// For the colour's box in the legend, and the space around it.
+const CHARACTERS_BESIDE_NAME: usize = 4;
 /// Below this width or height there is no room for axes, title and legend.
 const SMALLEST_WITH_AXES: (u32, u32) = (120, 70);
 
@@ -208,7 +210,12 @@ impl ChartStyle {
             let is_on_top = self.areas == AreaMode::Stacked && number > 0;
             let stack = if is_on_top { ":STACK" } else { "" };
 
-            if self.areas != AreaMode::None && (self.areas != AreaMode::First || number == 0) {
+            let is_filled = match self.areas {
+                AreaMode::None => false,
+                AreaMode::First => number == 0,
+                AreaMode::All | AreaMode::Stacked => true,
+            };
+            if is_filled {
                 areas.push(format!(
                     "AREA:v{number}{}{stack}",
                     color.faded(self.area_opacity)
@@ -217,7 +224,8 @@ impl ChartStyle {
 
             let mut line = format!("LINE{:.1}:v{number}{color}", self.line_width);
             if has_legend && !curve.name.is_empty() {
-                let name = keep_end(&curve.name, self.columns().saturating_sub(4));
+                let room = self.columns().saturating_sub(CHARACTERS_BESIDE_NAME);
+                let name = keep_end(&curve.name, room);
                 line += &format!(":legend={}", escape(&name));
             }
             lines.push(line + stack);
@@ -231,9 +239,6 @@ impl ChartStyle {
 
     /// A legend that would leave the plot less than half of the height is left out.
     fn has_room_for_legend(&self, curves: &[(&Curve, ChartColor)]) -> bool {
-        /// For the colour's box, and the space around it.
-        const CHARACTERS_BESIDE_NAME: usize = 4;
-
         let mut lines = 1;
         let mut used = 0;
         for (curve, _) in curves {

@@ -30,6 +30,7 @@ impl ChartTable {
     ) -> Self {
         let server_zone = TimeZone::system();
         let is_short = range.end - range.start < DAY / 4;
+        // By how many seconds the chart's clocks are ahead of the server's.
         let lead_at = |time: Epoch| {
             // In a short range, a change of the clocks could put the end before the start.
             let time = if is_short { range.end } else { time };
@@ -50,9 +51,12 @@ impl ChartTable {
 
         let mut end = shown.start.round_down(step);
         let mut middles = Vec::new();
-        while end <= shown.end || middles.is_empty() {
+        while end <= shown.end {
             let middle = end + step / 2;
-            middles.push(middle - lead_at(middle - lead_at(middle)));
+
+            // The lead depends on the true time, which is what is sought. So a guess comes first.
+            let guess = middle - lead_at(middle);
+            middles.push(middle - lead_at(guess));
             end = end + step;
         }
 

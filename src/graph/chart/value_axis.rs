@@ -6,6 +6,8 @@ use super::{AreaMode, ChartStyle};
 const PIXELS_PER_LABEL: u32 = 45;
 /// Beyond it, the sums and differences here could overflow.
 const LARGEST_VALUE: f64 = 1e100;
+/// Below it they could round to zero, so it is drawn as zero.
+const SMALLEST_VALUE: f64 = 1e-100;
 /// From here on, labels have an exponent. librrd would get their last digits wrong.
 const LONGEST_PLAIN_LABEL: f64 = 1e12;
 
@@ -108,9 +110,9 @@ impl ValueAxis {
 
         // Averaging leaves noise in a flat line, which must not fill the chart.
         let size = lowest.abs().max(highest.abs());
-        if highest - lowest <= size * 1e-9 || size < 1e-100 {
+        if highest - lowest <= size * 1e-9 || size < SMALLEST_VALUE {
             lowest = lowest.min(0.0);
-            highest = if size < 1e-100 {
+            highest = if size < SMALLEST_VALUE {
                 1.0
             } else {
                 (highest * 1.1).max(0.0)

@@ -141,8 +141,8 @@ fn pay_for_buckets(
 ) -> Computed<usize> {
     let count = (seconds.max(0) as u64).div_ceil(interval as u64) as usize;
 
-    let growth = count.saturating_sub(curve.values.len());
-    call.evaluator.budget.spend_on_curve(growth)?;
+    let budget = &call.evaluator.budget;
+    budget.spend_on_growth(curve.values.len(), count)?;
     Ok(count)
 }
 

@@ -11,15 +11,15 @@ use crate::graphite::{Computed, Curve, Limit};
 ///
 /// As in graphite-web, points are then paired by their position. A series with a shorter step can
 /// so move to an earlier time, by less than one new step.
-pub fn bring_to_one_step(call: &ActiveCall<'_>, curves: &mut [Curve]) {
-    let step = common_step(curves.iter());
+fn bring_to_one_step(call: &ActiveCall<'_>, curves: &mut [Curve]) {
+    let step = common_step(curves);
     for curve in curves {
         curve.consolidate((step / curve.step) as usize, call.evaluator.x_files_factor);
         curve.step = step;
     }
 }
 
-fn common_step<'c>(curves: impl Iterator<Item = &'c Curve>) -> i64 {
+fn common_step(curves: &[Curve]) -> i64 {
     let mut step: i64 = 1;
     for curve in curves {
         step = (step / greatest_common_divisor(step, curve.step)).saturating_mul(curve.step);

@@ -182,8 +182,8 @@ fn ratio(
 ) -> Computed<Curve> {
     // One long divisor may serve many short dividends.
     call.evaluator.source.check_time()?;
-    let growth = divisor.values.len().saturating_sub(dividend.values.len());
-    call.evaluator.budget.spend_on_curve(growth)?;
+    let budget = &call.evaluator.budget;
+    budget.spend_on_growth(dividend.values.len(), divisor.values.len())?;
 
     let name = format!("{function}({},{})", dividend.name, divisor.name);
     let value_of = |pair: &[f64]| quotient(pair[0], pair[1]) * factor;

@@ -75,10 +75,7 @@ fn consolidate_by(call: &ActiveCall<'_>, way: &str) -> Computed<Vec<Curve>> {
 
     let mut curves = call.input(demand)?;
     for curve in &mut curves {
-        let name = format!("consolidateBy({},\"{way}\")", curve.name);
-        curve.expression = name.as_str().into();
-        call.rename(curve, name)?;
-
+        call.wrap_as("consolidateBy", curve, &format!(",\"{way}\""))?;
         curve.tags.insert("consolidateBy", way.into());
         curve.consolidation = consolidation;
     }
@@ -125,8 +122,8 @@ fn n_percentile(call: &ActiveCall<'_>) -> Computed<Vec<Curve>> {
         }
 
         let count = ((curve.end - curve.start) / curve.step).max(0) as usize;
-        let growth = count.saturating_sub(curve.values.len());
-        call.evaluator.budget.spend_on_curve(growth)?;
+        let budget = &call.evaluator.budget;
+        budget.spend_on_growth(curve.values.len(), count)?;
 
         curve.values = vec![level; count];
         call.wrap_and_tag(&mut curve, &arguments, &call.text("n"))?;

@@ -70,6 +70,7 @@ impl MetricTree<'_> {
         let mut in_doubt = Vec::new();
 
         for folder in self.folders()? {
+            // A `~` marks a name that was too long, and has been cut.
             if !folder.contains(['_', '~']) {
                 hosts.extend(shared_by(folder, CoreNames::default()));
             } else if let Some(granted) = self.catalog.granted_hosts(folder) {

@@ -37,8 +37,10 @@ pub fn run_worker() -> io::Result<()> {
     let mut kept_rights = Rights::default();
     for line in BufReader::new(&socket).lines() {
         match serde_json::from_str(&line?)? {
-            Call::Graph(arguments) => send(&socket, InProcess.graph(&arguments).map(apart))?,
-            Call::Chart(job) => send(&socket, job.draw_here().map(apart))?,
+            Call::Graph(arguments) => {
+                send(&socket, InProcess.graph(&arguments).map(split_off_image))?
+            }
+            Call::Chart(job) => send(&socket, job.draw_here().map(split_off_image))?,
             Call::Export(arguments) => send(&socket, export(&arguments))?,
             Call::Php(job, sent) => {
                 let rights = unpack(sent, &mut kept_rights);
@@ -72,7 +74,7 @@ fn limit_memory() {
     let _ = setrlimit(Resource::Data, limit);
 }
 
-fn apart(mut summary: Graph) -> Rendered<Graph> {
+fn split_off_image(mut summary: Graph) -> Rendered<Graph> {
     let bytes = mem::take(&mut summary.image);
     Rendered { summary, bytes }
 }

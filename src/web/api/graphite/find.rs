@@ -55,7 +55,7 @@ pub fn find(request: &Request<'_>) -> Answer {
     Ok(response::reply(response::JSON, tree_json(&parent, &nodes)))
 }
 
-/// Spelled by hand, since for a large site's hosts serde would take as long as finding them.
+/// Spelled by hand, which spares a large site's hosts a `String` each, and the escaping of all keys.
 fn tree_json(parent: &str, nodes: &[(bool, CompactString)]) -> String {
     const USUAL_ENTRY: usize = 128;
 
