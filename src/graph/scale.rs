@@ -1,6 +1,7 @@
 //! The unit in which a data source is shown, on the axis and in the legend.
 
 use super::figure::{Checked, Figure};
+use crate::pnp::amount::Amount;
 use crate::pnp::units;
 use crate::pnp::xml::{Field, SourceElement};
 use crate::query::catalog::Service;
@@ -11,11 +12,6 @@ const LARGE: f64 = 10_000.0;
 const LONGEST_UNIT: usize = 12;
 /// The most characters of a unit that follows each number in the legend.
 const LONGEST_SUFFIX: usize = 3;
-
-/// One for each power of 1000 or 1024, from the lowest to the highest.
-const PREFIXES: [&str; 9] = ["n", "µ", "m", "", "k", "M", "G", "T", "P"];
-const LOWEST_POWER: f64 = -3.0;
-const HIGHEST_POWER: f64 = 5.0;
 
 /// How a data source's numbers are shown.
 pub struct Scale {
@@ -43,12 +39,16 @@ impl Scale {
         let base = units::base(source.unit());
         let (plain_unit, factor) = match base {
             Some(base) => base,
-            None if is_rate => ("/s", 1.0),
+            None if is_rate => (units::RATE, 1.0),
             None => (source.unit(), 1.0),
         };
         let unit = own_unit.unwrap_or(plain_unit);
 
-        let is_large = |field| number(source, field).is_some_and(|value| value.abs() >= LARGE);
+        let is_large = |field| {
+            source
+                .number(field)
+                .is_some_and(|value| value.abs() >= LARGE)
+        };
         let wants_prefix = base.is_some()
             || is_rate
             || is_large(Field::Act)
@@ -79,7 +79,7 @@ impl Scale {
         if self.is_rate {
             return None;
         }
-        finite(number(source, field)? * self.factor)
+        finite(source.number(field)? * self.factor)
     }
 
     /// Sets up the axis, as far as the template has not.
@@ -110,7 +110,7 @@ impl Scale {
             "s" => "seconds",
             "B" => "bytes",
             units::DAYS => "days",
-            "/s" => "per second",
+            units::RATE => "per second",
             unit => unit,
         }
     }
@@ -130,24 +130,12 @@ impl Scale {
 
     /// A value with its prefix and unit, such as `1.5 kB`.
     pub fn spell(&self, value: f64) -> String {
-        let base: f64 = if self.is_bytes() { 1024.0 } else { 1000.0 };
-        let power = if self.has_prefix && value != 0.0 {
-            // The logarithm of an exact power can come out just below a whole number.
-            let exponent = value.abs().log(base) + 1e-9;
-            exponent.floor().clamp(LOWEST_POWER, HIGHEST_POWER)
+        if self.has_prefix {
+            Amount::with_prefix(value, &self.unit).to_string()
         } else {
-            0.0
-        };
-
-        let prefix = PREFIXES[(power - LOWEST_POWER) as usize];
-        let digits = format!("{:.2}", value / base.powf(power));
-        let digits = digits.trim_end_matches('0').trim_end_matches('.');
-        format!("{digits} {prefix}{}", self.unit).trim_end().into()
+            Amount::as_it_is(value, &self.unit).to_string()
+        }
     }
-}
-
-fn number(source: &SourceElement<'_>, field: Field) -> Option<f64> {
-    finite(source[field].parse().ok()?)
 }
 
 fn finite(value: f64) -> Option<f64> {

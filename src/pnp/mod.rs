@@ -1,6 +1,8 @@
 //! PNP4Nagios's formats and rules. Nothing here does I/O.
 
+pub mod amount;
 pub mod identity;
+pub mod limits;
 pub mod objects;
 pub mod units;
 pub mod xml;

@@ -7,7 +7,10 @@ use super::UNKNOWN;
 /// PNP's unit for a DERIVE. Most plugins that print it mean days.
 pub const DAYS: &str = "d";
 
-const SECONDS: &str = "s";
+pub const COUNTER: &str = "c";
+pub const SECONDS: &str = "s";
+/// That of a counter's stored values.
+pub const RATE: &str = "/s";
 
 /// Each stands for the next power of 1000 or 1024, in upper or lower case.
 const PREFIXES: [&str; 7] = ["", "K", "M", "G", "T", "P", "E"];
@@ -138,7 +141,7 @@ fn split_camel_case(label: &str) -> String {
 
 /// Whether PNP takes a value in this unit for a counter.
 pub fn is_counter_unit(unit: &str) -> bool {
-    matches!(unit, "c" | DAYS)
+    matches!(unit, COUNTER | DAYS)
 }
 
 /// The plain unit of a unit's kind, such as `s` for `ms`, and the factor that leads there.
@@ -150,6 +153,11 @@ pub fn base(unit: &str) -> Option<(&'static str, f64)> {
     let own = KnownUnit::of(unit)?;
     let plain = KnownUnit::of(own.plain_unit)?;
     Some((own.plain_unit, own.size / plain.size))
+}
+
+/// What all units that can be converted to this one have in common.
+pub fn kind(unit: &str) -> &str {
+    base(unit).map_or(unit, |(plain_unit, _)| plain_unit)
 }
 
 /// An amount of bytes with a larger prefix, such as `20.9 GB`. `None` unless that is shorter.

@@ -112,6 +112,12 @@ impl SourceElement<'_> {
         }
     }
 
+    /// `None` unless the field holds a finite number.
+    pub fn number(&self, field: Field) -> Option<f64> {
+        let number: f64 = self[field].parse().ok()?;
+        number.is_finite().then_some(number)
+    }
+
     /// The LABEL, or the NAME where there is none.
     pub fn label(&self) -> &str {
         if self[Field::Label].is_empty() {
