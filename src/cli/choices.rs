@@ -5,6 +5,7 @@ use clap::builder::PossibleValue;
 
 use crate::forward::Protocol;
 use crate::graph::{ImageFormat, Theme};
+use crate::query::ranking::Measure;
 use crate::rrd::Function;
 
 impl ValueEnum for Function {
@@ -20,6 +21,16 @@ impl ValueEnum for Function {
             Self::Last => "last",
         };
         Some(PossibleValue::new(word))
+    }
+}
+
+impl ValueEnum for Measure {
+    fn value_variants<'a>() -> &'a [Self] {
+        &Self::ALL
+    }
+
+    fn to_possible_value(&self) -> Option<PossibleValue> {
+        Some(PossibleValue::new(self.name()).help(self.meaning()))
     }
 }
 

@@ -31,6 +31,7 @@ mod rename;
 mod reshape;
 mod serve;
 mod streams;
+mod top;
 mod verify;
 
 use std::error::Error;
@@ -87,6 +88,7 @@ enum Command {
     List(Native<list::ListArgs>),
     Export(Native<export::ExportArgs>),
     Graph(Native<graph::GraphArgs>),
+    Top(Native<top::TopArgs>),
     Serve(Native<serve::ServeArgs>),
     Verify(Native<verify::VerifyArgs>),
     Check(Native<check::CheckArgs>),
@@ -142,6 +144,7 @@ fn run(cli: Cli) -> Outcome {
         Command::List(command) => command.run(config_files, list::run),
         Command::Export(command) => command.run(config_files, export::run),
         Command::Graph(command) => command.run(config_files, graph::run),
+        Command::Top(command) => command.run(config_files, top::run),
         Command::Serve(command) => command.run(config_files, serve::run),
         Command::Verify(command) => command.run(config_files, verify::run),
         Command::Check(command) => command.run(config_files, check::run),

@@ -5,11 +5,13 @@
 //! For each of its data sources, a service gives the [`Column`](catalog::Column) that holds the
 //! values: an RRD file, and a name in that file.
 //!
-//! There are two ways to read columns over a [`Range`](range::Range) of time:
+//! There are three ways to read columns over a [`Range`](range::Range) of time:
 //!
 //! - An [`Export`](export::Export) brings several columns to one step. It yields a
 //!   [`Table`](export::Table), which [`formats`] spells as CSV, JSON or XML.
 //! - A [`History`](history::History) has all that is left of one column, from all its archives.
+//! - An [`Excerpt`](excerpt::Excerpt) has a part of that. It needs no librrd, and so is quick enough
+//!   for a [`Ranking`](ranking::Ranking) of all series.
 //!
 //! A [`MetricTree`](tree::MetricTree) shows all that a catalog has as Graphite's paths.
 //!
@@ -21,9 +23,12 @@
 
 pub mod catalog;
 pub mod engine;
+pub mod excerpt;
 pub mod export;
 pub mod flusher;
 pub mod formats;
 pub mod history;
 pub mod range;
+pub mod ranking;
+pub mod selector;
 pub mod tree;

@@ -118,6 +118,11 @@ impl DataSource {
         format!("DS:{}:{kind}:{}:{min}:{max}", self.name, self.heartbeat)
     }
 
+    /// Whether it would store this rate.
+    pub fn admits(&self, rate: f64) -> bool {
+        rate.is_finite() && !(rate > self.max || rate < self.min)
+    }
+
     /// Whether it has a minimum or a maximum.
     pub(super) fn has_limit(&self) -> bool {
         !self.min.is_nan() || !self.max.is_nan()

@@ -44,6 +44,7 @@ mod spool;
 mod support;
 mod takeover;
 mod templates;
+mod top;
 mod waiting;
 mod web;
 mod web_memory;

@@ -3,6 +3,7 @@
 //! A catalog has a user's [`Rights`]. What they do not cover is missing from it, with the same
 //! errors.
 
+mod address;
 mod column;
 mod host;
 mod index;
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 
 use compact_str::CompactString;
 
+pub use self::address::{SeriesAddress, StoredSeries};
 pub use self::column::{Column, is_ds_name};
 pub use self::host::Host;
 pub use self::index::{Hit, SearchIndex};
@@ -35,6 +37,8 @@ pub enum CatalogError {
     NoHost(String),
     #[error("host {0:?} has no data for service {1:?}")]
     NoService(String, String),
+    #[error("there is no series {0:?}")]
+    NoSeries(String),
     #[error("{} {}", .0.display(), .1)]
     BrokenXml(PathBuf, Broken),
     #[error("{} {}", .0.display(), .1)]
@@ -72,6 +76,19 @@ impl Catalog {
     pub fn flushing(mut self, flusher: &Flusher) -> Self {
         self.flusher = Some(flusher.clone());
         self
+    }
+
+    /// Has rrdcached write a service's files too, for those who read them without librrd.
+    pub fn flush_files(&self, service: &Service) {
+        let Some(flusher) = &self.flusher else {
+            return;
+        };
+
+        let mut files = Vec::new();
+        for source in &service.document.sources {
+            files.extend(service.written_column(source).map(|column| column.path));
+        }
+        flusher.files(&files);
     }
 
     /// The folders of all hosts, sorted, and without our own statistics.
