@@ -3,6 +3,7 @@
 
 use super::Theme;
 use super::arguments::CheckedArguments;
+use super::retouch::AxisHint;
 use crate::query::catalog::Column;
 use crate::query::engine;
 use crate::rrd::Function;
@@ -37,7 +38,7 @@ const OPTIONS: [&str; 24] = [
 /// The bytes after which a text is cut.
 const LONGEST_TEXT: usize = 120;
 /// A character that takes no room.
-const WORD_JOINER: char = '\u{2060}';
+pub(super) const WORD_JOINER: char = '\u{2060}';
 
 /// What one graph shows, whatever its size and its range of time.
 #[derive(Debug, Clone, Default)]
@@ -56,6 +57,8 @@ pub struct Figure {
     /// How many series it shows, which picks the next colour.
     pub(super) series: usize,
     pub(super) has_legend_heading: bool,
+    /// That of its first plot.
+    pub(super) axis: Option<AxisHint>,
     /// What a PHP template has written. Such a figure has no other options, DEFs or elements.
     pub(super) written: Option<CheckedArguments>,
     /// What is printed under the legend about its template.
@@ -112,14 +115,33 @@ impl Figure {
             return written.words(theme);
         }
 
-        let mut arguments = vec![format!("--title={}", plain(&self.title))];
-        arguments.extend(self.options.iter().cloned());
+        [self.options(), self.elements(theme)].concat()
+    }
+
+    /// The options among those.
+    pub(super) fn options(&self) -> Vec<String> {
+        if let Some(written) = &self.written {
+            return written.options();
+        }
+
+        let mut options = vec![format!("--title={}", plain(&self.title))];
+        options.extend(self.options.iter().cloned());
+        options
+    }
+
+    /// The others.
+    pub(super) fn elements(&self, theme: Theme) -> Vec<String> {
+        if let Some(written) = &self.written {
+            return written.elements(theme);
+        }
+
+        let mut elements = Vec::new();
         for def in &self.defs {
             let function = def.column.kept_or_other(def.function);
-            arguments.push(engine::def(&def.variable, &def.column, function));
+            elements.push(engine::def(&def.variable, &def.column, function));
         }
-        arguments.extend(self.elements.iter().cloned());
-        arguments
+        elements.extend(self.elements.iter().cloned());
+        elements
     }
 
     pub fn shows(&self, column: &Column) -> bool {

@@ -5,11 +5,14 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::comparison::Comparison;
 use super::figure::{Checked, Figure};
 use super::look::{self, Look};
+use super::readout::{Readout, readouts};
 use super::template::jinja;
 use super::template::lookup::{PLAIN_DEFAULT, Template, special_templates};
 use super::template::php::{PhpJob, PhpOutput, PhpRunner};
+use crate::base::epoch::Epoch;
 use crate::base::text;
 use crate::base::warnings::warn_once;
 use crate::config::TemplateSite;
@@ -62,6 +65,8 @@ pub struct Figures {
     service: Option<Arc<Service>>,
     /// Their template's file. It is empty for a built-in one.
     file: PathBuf,
+    /// That of the plots which they were made for.
+    width: u32,
 }
 
 /// Why a special template gives no figures.
@@ -105,8 +110,8 @@ impl Studio<'_> {
         let mut figures = match Template::default_of(settings) {
             Ok(default) if own.as_ref() != Ok(&default) => self
                 .run(&default, service, occasion)
-                .unwrap_or_else(|_| Figures::plain(service)),
-            _ => Figures::plain(service),
+                .unwrap_or_else(|_| Figures::plain(service, occasion.size.0)),
+            _ => Figures::plain(service, occasion.size.0),
         };
         for figure in &mut figures.list {
             figure.notes.insert(0, note.clone());
@@ -131,13 +136,16 @@ impl Studio<'_> {
         service: &Arc<Service>,
         occasion: Occasion,
     ) -> Checked<Figures> {
+        let (width, _) = occasion.size;
         let list = match template {
             Template::Php(file) => return self.run_php(file, Some(service), occasion),
-            Template::BuiltIn(built_in) => jinja::run(built_in.name, built_in.text, service)?,
+            Template::BuiltIn(built_in) => {
+                jinja::run(built_in.name, built_in.text, service, width)?
+            }
             Template::Jinja(file) => {
                 let text = text::read(file).map_err(|error| error.to_string())?;
                 let name = file.file_name().unwrap_or_default().to_string_lossy();
-                jinja::run(&name, &text, service)?
+                jinja::run(&name, &text, service, width)?
             }
         };
 
@@ -177,7 +185,7 @@ impl Studio<'_> {
         if output.needs_whole_rights {
             output = run(self.rights)?;
         }
-        Ok(Figures::of_php(output, file, service))
+        Ok(Figures::of_php(output, file, service, occasion.size.0))
     }
 
     /// An image of one of `figures`. If librrd refuses what a PHP template has written, the
@@ -189,11 +197,45 @@ impl Studio<'_> {
         range: Range,
         look: &Look,
     ) -> Result<Graph, LibrrdError> {
+        let (graph, _stand_in) = self.draw_or_stand_in(figures, number, range, look)?;
+        Ok(graph)
+    }
+
+    /// The same with the values that it shows.
+    pub fn read_out(
+        &self,
+        figures: &Figures,
+        number: usize,
+        range: Range,
+        look: &Look,
+    ) -> Result<(Graph, Vec<Readout>), LibrrdError> {
+        let (graph, stand_in) = self.draw_or_stand_in(figures, number, range, look)?;
+        let drawn = stand_in.as_ref().unwrap_or(&figures.list[number]);
+
+        // A PHP template can set a range of its own.
+        let time = |key| Some(Epoch::from_seconds(graph.number(key)? as i64));
+        let range = Range {
+            start: time("graph_start").unwrap_or(range.start),
+            end: time("graph_end").unwrap_or(range.end),
+        };
+
+        let readouts = readouts(drawn, figures.service.as_deref(), range, look, self.librrd)?;
+        Ok((graph, readouts))
+    }
+
+    /// The image, and the stand-in if it is of one.
+    fn draw_or_stand_in(
+        &self,
+        figures: &Figures,
+        number: usize,
+        range: Range,
+        look: &Look,
+    ) -> Result<(Graph, Option<Figure>), LibrrdError> {
         let figure = &figures.list[number];
 
         let error = match self.draw_as_it_is(figure, range, look) {
             Err(error) if figure.is_written() => error,
-            result => return result,
+            result => return Ok((result?, None)),
         };
 
         let note = figures.drawing_complaint(number, &error);
@@ -206,7 +248,7 @@ impl Studio<'_> {
         let stand_in = stand_in(&figures.stand_ins(), figure.columns().next(), note.clone());
         let graph = self.draw_as_it_is(&stand_in, range, look)?;
         warn_once!(reason = note, "{note}");
-        Ok(graph)
+        Ok((graph, Some(stand_in)))
     }
 
     /// An image of a figure. One that has nothing but notes gives an image of those.
@@ -224,21 +266,31 @@ impl Studio<'_> {
 }
 
 impl Figures {
+    /// Those of a comparison, for plots of this `width`.
+    pub fn compared(comparison: &Comparison, width: u32) -> Result<Self, String> {
+        Ok(Self {
+            list: comparison.figures(width)?,
+            ..Self::default()
+        })
+    }
+
     /// Those of the built-in default template.
-    fn plain(service: &Arc<Service>) -> Self {
+    fn plain(service: &Arc<Service>, width: u32) -> Self {
         Self {
-            list: jinja::run(PLAIN_DEFAULT.name, PLAIN_DEFAULT.text, service).unwrap_or_default(),
+            list: jinja::run(PLAIN_DEFAULT.name, PLAIN_DEFAULT.text, service, width)
+                .unwrap_or_default(),
             service: Some(service.clone()),
             ..Self::default()
         }
     }
 
-    fn of_php(output: PhpOutput, file: &Path, service: Option<&Arc<Service>>) -> Self {
+    fn of_php(output: PhpOutput, file: &Path, service: Option<&Arc<Service>>, width: u32) -> Self {
         let mut figures = Self {
             title: output.title,
             comment: output.comment,
             service: service.cloned(),
             file: file.into(),
+            width,
             ..Self::default()
         };
         for remark in output.remarks {
@@ -272,7 +324,7 @@ impl Figures {
     /// The default graphs that can take a refused one's place. A special template has none.
     fn stand_ins(&self) -> Vec<Figure> {
         match &self.service {
-            Some(service) => Self::plain(service).list,
+            Some(service) => Self::plain(service, self.width).list,
             None => Vec::new(),
         }
     }
@@ -302,9 +354,12 @@ impl Figures {
         let service = self.service.as_ref()?;
         let mut sources = service.document.sources.iter();
         let source = sources.find(|source| source[Field::Name] == name)?;
-        let column = service.column(source).ok()?;
+        self.number_showing(&service.column(source).ok()?)
+    }
 
-        self.list.iter().position(|figure| figure.shows(&column))
+    /// The number of the first graph that shows a column.
+    pub fn number_showing(&self, column: &Column) -> Option<usize> {
+        self.list.iter().position(|figure| figure.shows(column))
     }
 }
 

@@ -1,7 +1,10 @@
 //! What a graph looks like whatever its template: size, colours and fonts.
 
 use super::arguments::CheckedArguments;
+use super::earlier::Earlier;
 use super::figure::Figure;
+use super::outline::Outline;
+use super::retouch;
 use crate::base::warnings::warn_once;
 use crate::query::engine::{Librrd, LibrrdError};
 use crate::query::flusher::Flusher;
@@ -122,6 +125,8 @@ pub struct Look {
     pub has_legend: bool,
     /// The texts of `graph_opt` and of a view's `extra_args`.
     pub site_options: Vec<String>,
+    /// The time that is shown beside the range.
+    pub earlier: Option<Earlier>,
 }
 
 impl Look {
@@ -138,6 +143,7 @@ impl Look {
             is_plot_only: false,
             has_legend: true,
             site_options: Vec::new(),
+            earlier: None,
         }
     }
 
@@ -175,15 +181,14 @@ impl Look {
         }
         arguments
     }
+}
 
-    /// About how many characters fit across the image.
-    fn columns(&self) -> usize {
-        const PIXELS_BESIDE_PLOT: usize = 50;
-        const PIXELS_PER_TEN_CHARACTERS: usize = 62;
+/// About how many characters fit across the image of a plot that is `width` pixels wide.
+pub(super) fn columns(width: u32) -> usize {
+    const PIXELS_BESIDE_PLOT: usize = 50;
+    const PIXELS_PER_TEN_CHARACTERS: usize = 62;
 
-        let (width, _) = self.size;
-        (width as usize + PIXELS_BESIDE_PLOT) * 10 / PIXELS_PER_TEN_CHARACTERS
-    }
+    (width as usize + PIXELS_BESIDE_PLOT) * 10 / PIXELS_PER_TEN_CHARACTERS
 }
 
 /// An image of a figure over a range of time.
@@ -198,29 +203,43 @@ pub fn draw(
 
     let mut figure = figure.clone();
     figure.notes.extend(flusher.notice());
-    figure.title = keep_end(&figure.title, look.columns() * 3 / 4);
+    figure.title = keep_end(&figure.title, columns(look.size.0) * 3 / 4);
 
-    let mut arguments = look.opening_arguments();
-    let mut notes = Figure::default();
+    let mut options = look.opening_arguments();
     if figure.is_written() {
-        arguments.push(BLANK_LABEL.into());
-        // Its legend may end in the middle of a line.
-        if !figure.notes.is_empty() {
-            notes.newline();
-        }
+        options.push(BLANK_LABEL.into());
     } else {
-        arguments.extend(OWN_OPTIONS.map(String::from));
+        options.extend(OWN_OPTIONS.map(String::from));
+    }
+    options.extend(range.arguments());
+    options.extend(figure.options());
+    options.extend(look.closing_arguments());
+    let axis = figure.axis.and_then(|axis| axis.unless_settled(&options));
+
+    let mut elements = figure.elements(look.theme);
+    elements.extend(additions(&figure, &elements, range, look));
+    retouch::draw(&options, &elements, axis, librrd)
+}
+
+/// What follows a figure's own `elements`: the earlier lines, and the notes.
+fn additions(figure: &Figure, elements: &[String], range: Range, look: &Look) -> Vec<String> {
+    let mut added = Figure::default();
+
+    if let Some(earlier) = look.earlier {
+        let outline = Outline::read(&[], elements);
+        added.elements = earlier.elements(&outline, range, look.theme);
+        added.newline();
     }
     for note in &figure.notes {
-        write_wrapped(&mut notes, note, look);
+        write_wrapped(&mut added, note, look);
     }
 
-    arguments.extend(range.arguments());
-    arguments.extend(figure.arguments(look.theme));
-    arguments.extend(notes.elements);
-    arguments.extend(look.closing_arguments());
-
-    librrd.graph(&arguments)
+    // A PHP template's legend may end in the middle of a line.
+    if figure.is_written() && !added.elements.is_empty() {
+        added.newline();
+        added.elements.rotate_right(1);
+    }
+    added.elements
 }
 
 /// An image of an error message.
@@ -247,7 +266,7 @@ fn write_wrapped(figure: &mut Figure, text: &str, look: &Look) {
     const MOST_LINES: usize = 8;
     const LONGEST_LINE: usize = 100;
 
-    let width = look.columns().min(LONGEST_LINE);
+    let width = columns(look.size.0).min(LONGEST_LINE);
     let mut rest: Vec<char> = text.chars().take(width * MOST_LINES).collect();
     while !rest.is_empty() {
         let length = first_line_length(&rest, width);

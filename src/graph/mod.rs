@@ -9,6 +9,11 @@
 //! [`Range`](crate::query::range::Range) and a [`Look`] (size, [`Theme`] and [`ImageFormat`]), and
 //! has librrd make the image. Where that fails, [`draw_message`] makes an image of the reason.
 //!
+//! The [`Outline`](outline::Outline) of a figure has the series that its arguments paint. From that
+//! come the lines of an [`Earlier`] day or week, and the [`Readout`]s for a page's cursor.
+//!
+//! A [`Comparison`] gives figures without a template.
+//!
 //! A [`ChartJob`] is an image of series that Graphite's functions have computed. It needs no template.
 //!
 //! Labels come from plugins, and librrd's arguments can name files. So a Jinja template never
@@ -17,18 +22,27 @@
 
 mod arguments;
 mod chart;
+mod comparison;
+mod earlier;
 mod figure;
 mod figures;
+mod legend;
 mod look;
+mod outline;
 mod plot;
+mod readout;
+mod retouch;
 mod rgb;
 mod scale;
 mod template;
 
 pub use arguments::CheckedArguments;
 pub use chart::{AreaMode, ChartColor, ChartJob, ChartStyle, UnitSystem};
+pub use comparison::{Comparison, MOST_COMPARED};
+pub use earlier::Earlier;
 pub use figure::Figure;
 pub use figures::{Figures, Occasion, SPECIAL_HOST, SpecialError, Studio};
 pub use look::{ImageFormat, Look, Theme, draw_message};
+pub use readout::Readout;
 pub use template::lookup::{Template, special_templates};
 pub use template::php::{PhpJob, PhpOutput, PhpRunner};

@@ -1,6 +1,7 @@
 //! The standard way to show a data source: scaled unit, min/max band, limits, and a legend row.
 
 use super::figure::{Checked, Figure, Paint};
+use super::legend::Legend;
 use super::scale::Scale;
 use crate::pnp::xml::{SourceElement, ThresholdElements};
 use crate::query::catalog::{Column, Service};
@@ -16,9 +17,6 @@ const STACK_OPACITY: &str = "c0";
 const AREA_OPACITY: &str = "26";
 const BAND_OPACITY: &str = "40";
 const ALERT_OPACITY: &str = "22";
-
-/// The characters of a label in the legend.
-const LEGEND_WIDTH: usize = 14;
 
 /// How warn or crit is shown, and the fields that hold it.
 struct AlertLevel {
@@ -52,6 +50,8 @@ struct AlertValues {
 pub enum Style {
     Area,
     Line,
+    /// A line with no min/max band, for a graph that has many.
+    BareLine,
     /// An area on top of the one before, with no min/max band.
     Stack,
     /// An area below the axis, as for outgoing traffic.
@@ -70,6 +70,7 @@ pub struct Plot<'a> {
     pub service: &'a Service,
     pub source: &'a SourceElement<'a>,
     pub scale: Scale,
+    pub legend: Legend,
 }
 
 impl Plot<'_> {
@@ -86,8 +87,8 @@ impl Plot<'_> {
 
         let color = color.unwrap_or(PALETTE[figure.series % PALETTE.len()]);
         figure.series += 1;
-        legend_heading(figure, &self.scale);
-        let legend = pad(legend.unwrap_or(self.source.label()));
+        self.legend.write_heading(figure, &self.scale);
+        let legend = self.legend.pad(legend.unwrap_or(self.source.label()));
 
         match style {
             Style::Area => {
@@ -95,6 +96,7 @@ impl Plot<'_> {
                 curves.paint_line(figure, color, &legend)?;
             }
             Style::Line => curves.paint_line(figure, color, &legend)?,
+            Style::BareLine => curves.paint_bare_line(figure, color, &legend)?,
             Style::Stack => curves.paint_stacked(figure, color, &legend)?,
             Style::Mirror => {
                 let mirrored = curves.mirrored(figure)?;
@@ -103,7 +105,8 @@ impl Plot<'_> {
             }
         }
 
-        statistics(figure, &curves.average, &curves.max, &self.scale)?;
+        self.legend
+            .end_row(figure, &curves.average, &curves.max, &self.scale)?;
         Ok(curves.average)
     }
 
@@ -172,7 +175,10 @@ impl Curves {
     /// A line for the average, in a band from the minimum to the maximum.
     fn paint_line(&self, figure: &mut Figure, color: &str, legend: &str) -> Checked<()> {
         band(figure, &self.min, &self.max, &shade(color, BAND_OPACITY))?;
+        self.paint_bare_line(figure, color, legend)
+    }
 
+    fn paint_bare_line(&self, figure: &mut Figure, color: &str, legend: &str) -> Checked<()> {
         let paint = Paint {
             color: Some(color),
             legend: Some(legend),
@@ -271,54 +277,4 @@ pub fn band(figure: &mut Figure, low: &str, high: &str, color: &str) -> Checked<
         ..Paint::default()
     };
     figure.paint("AREA", &height, &stacked)
-}
-
-/// Writes the headings over the numbers of [`statistics`], once for each figure.
-fn legend_heading(figure: &mut Figure, scale: &Scale) {
-    if figure.has_legend_heading {
-        return;
-    }
-    figure.has_legend_heading = true;
-
-    // A space, the prefix and the unit follow each number.
-    let unit_width = 1 + usize::from(scale.has_prefix) + scale.suffix().chars().count();
-    let after_digits = " ".repeat(unit_width);
-
-    figure.comment(&" ".repeat(LEGEND_WIDTH + 2));
-    for word in ["last", "average", "max"] {
-        figure.comment(&format!("{word:>7}{after_digits}"));
-    }
-    figure.newline();
-}
-
-/// Ends a legend row with the last and the average value of one variable, and the peak of another.
-pub fn statistics(figure: &mut Figure, average: &str, max: &str, scale: &Scale) -> Checked<()> {
-    // librrd puts the prefix in place of `%s`.
-    let format = if scale.has_prefix {
-        "%7.2lf %s"
-    } else {
-        "%7.2lf "
-    };
-
-    for (variable, function) in [(average, "LAST"), (average, "AVERAGE"), (max, "MAXIMUM")] {
-        let value = figure.compute("VDEF", &format!("{variable},{function}"))?;
-        figure.print(&value, format, scale.suffix())?;
-    }
-    figure.newline();
-    Ok(())
-}
-
-/// Fits a label to the legend. A long one loses its middle, as labels often differ only at one end.
-pub fn pad(label: &str) -> String {
-    const KEPT_AT_START: usize = 5;
-    const KEPT_AT_END: usize = LEGEND_WIDTH - KEPT_AT_START - 1;
-
-    let length = label.chars().count();
-    if length <= LEGEND_WIDTH {
-        return format!("{label:LEGEND_WIDTH$}");
-    }
-
-    let start: String = label.chars().take(KEPT_AT_START).collect();
-    let end: String = label.chars().skip(length - KEPT_AT_END).collect();
-    format!("{start}…{end}")
 }

@@ -1,6 +1,7 @@
 //! The unit in which a data source is shown, on the axis and in the legend.
 
 use super::figure::{Checked, Figure};
+use super::retouch::AxisHint;
 use crate::pnp::amount::Amount;
 use crate::pnp::units;
 use crate::pnp::xml::{Field, SourceElement};
@@ -17,7 +18,7 @@ const LONGEST_SUFFIX: usize = 3;
 pub struct Scale {
     /// Leads from the stored values to `unit`.
     pub factor: f64,
-    unit: String,
+    pub unit: String,
     /// Whether numbers get a prefix such as m or k.
     pub has_prefix: bool,
     /// Whether the plugin prints a counter, so that the stored values are its rate per second.
@@ -91,6 +92,12 @@ impl Scale {
         if !self.has_prefix {
             figure.default_option("units-exponent", "0")?;
         }
+
+        let last = source.number(Field::Act).unwrap_or(0.0) * self.factor;
+        figure.axis.get_or_insert(AxisHint {
+            is_in_seconds: self.unit == units::SECONDS,
+            is_small: last.abs() < 1.0,
+        });
 
         let is_percent = self.unit == "%";
         if let Some(min) = self.limit(source, Field::Min) {

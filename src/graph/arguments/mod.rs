@@ -15,7 +15,7 @@ use std::vec::IntoIter;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::elements::WrittenDef;
+pub use self::elements::{WrittenDef, fields, kind};
 pub use self::words::split;
 use super::Theme;
 use crate::query::catalog::Column;
@@ -116,14 +116,35 @@ impl CheckedArguments {
 
     /// The arguments, with the colours that would not show in this theme changed.
     pub fn words(&self, theme: Theme) -> Vec<String> {
-        let mut words = Vec::new();
-        for argument in &self.list {
-            words.push(match argument {
-                CheckedArgument::Element(element) if theme == Theme::Dark => dark::adapt(element),
-                CheckedArgument::Element(word) | CheckedArgument::Option(word) => word.clone(),
-            });
+        self.list
+            .iter()
+            .map(|argument| argument.word(theme))
+            .collect()
+    }
+
+    /// The options among those, with their values.
+    pub fn options(&self) -> Vec<String> {
+        let options = self.list.iter().filter(|argument| argument.is_option());
+        options.map(|option| option.word(Theme::Light)).collect()
+    }
+
+    /// The others.
+    pub fn elements(&self, theme: Theme) -> Vec<String> {
+        let elements = self.list.iter().filter(|argument| !argument.is_option());
+        elements.map(|element| element.word(theme)).collect()
+    }
+}
+
+impl CheckedArgument {
+    fn is_option(&self) -> bool {
+        matches!(self, Self::Option(_))
+    }
+
+    fn word(&self, theme: Theme) -> String {
+        match self {
+            Self::Element(element) if theme == Theme::Dark => dark::adapt(element),
+            Self::Element(word) | Self::Option(word) => word.clone(),
         }
-        words
     }
 }
 

@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::mem;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 use minijinja::value::{Kwargs, Rest};
@@ -11,6 +12,7 @@ use minijinja::{Error, ErrorKind, Value};
 use crate::base::threads::lock;
 use crate::config::Pattern;
 use crate::graph::figure::{Checked, Figure, Paint};
+use crate::graph::legend::Legend;
 use crate::graph::plot::{self, Plot, Style};
 use crate::graph::scale::Scale;
 use crate::pnp::xml::{Field, SourceElement};
@@ -32,6 +34,9 @@ pub struct Canvas {
     figures: Mutex<Vec<Figure>>,
     /// The positions of the data sources that some graph shows.
     shown: Mutex<HashSet<usize>>,
+    legend: Legend,
+    /// The characters of the longest label that has been put into a legend.
+    longest_label: AtomicUsize,
 }
 
 /// An error that ends a template because it does not fit the service, or has a mistake.
@@ -40,7 +45,7 @@ pub fn misfit(complaint: impl Into<String>) -> Error {
 }
 
 impl Canvas {
-    pub fn new(service: Arc<Service>) -> Self {
+    pub fn new(service: Arc<Service>, legend: Legend) -> Self {
         let mut source_values = Vec::new();
         for (position, source) in service.document.sources.iter().enumerate() {
             source_values.push(source_value(position, source));
@@ -51,7 +56,24 @@ impl Canvas {
             source_values,
             figures: Mutex::default(),
             shown: Mutex::default(),
+            legend,
+            longest_label: AtomicUsize::new(0),
         }
+    }
+
+    pub fn longest_label(&self) -> usize {
+        self.longest_label.load(Ordering::Relaxed)
+    }
+
+    /// The filter `pad`.
+    pub fn pad(&self, label: &str) -> String {
+        self.note_label(label);
+        self.legend.pad(label)
+    }
+
+    fn note_label(&self, label: &str) {
+        let length = label.chars().count();
+        self.longest_label.fetch_max(length, Ordering::Relaxed);
     }
 
     /// The figures that the calls have built, in order.
@@ -273,10 +295,11 @@ impl Canvas {
         let style = read_style(&options)?;
         let plot = self.new_plot(&source, &options)?;
         let color = options.get("color")?;
-        let legend = options.get("legend")?;
+        let legend: Option<&str> = options.get("legend")?;
         let has_limits = read_flag(&options, "limits")?;
         options.assert_all_used()?;
 
+        self.note_label(legend.unwrap_or(plot.source.label()));
         let variable = self.with_figure(|figure| plot.draw(figure, style, color, legend))?;
         if has_limits {
             self.with_figure(|figure| plot.limits(figure))?;
@@ -299,6 +322,7 @@ impl Canvas {
             service: &self.service,
             source,
             scale: Scale::new(&self.service, source, unit, factor),
+            legend: self.legend,
         })
     }
 
@@ -309,7 +333,7 @@ impl Canvas {
     /// Ends a row of the legend with a variable's last, average and highest value.
     pub fn stats(&self, variable: &str, unit: Option<&str>) -> Result<(), Error> {
         let scale = Scale::plain(unit.unwrap_or(""));
-        self.with_figure(|figure| plot::statistics(figure, variable, variable, &scale))
+        self.with_figure(|figure| self.legend.end_row(figure, variable, variable, &scale))
     }
 
     /// Adds the default graph for each data source that no graph shows so far.
@@ -324,7 +348,9 @@ impl Canvas {
                 service: &self.service,
                 source,
                 scale: Scale::new(&self.service, source, None, None),
+                legend: self.legend,
             };
+            self.note_label(source.label());
             self.start_figure(source.label().into(), None);
             self.with_figure(|figure| plot.draw(figure, Style::Area, None, None))?;
             self.with_figure(|figure| plot.limits(figure))?;

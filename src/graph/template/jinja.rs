@@ -7,15 +7,29 @@ use minijinja::{Environment, Error, UndefinedBehavior, Value};
 
 use super::canvas::{Canvas, misfit};
 use crate::graph::figure::{Checked, Figure};
-use crate::graph::plot;
+use crate::graph::legend::Legend;
 use crate::query::catalog::Service;
 
 /// Bounds the work of a template, with room for the default one on the largest service.
 const FUEL: u64 = 2_000_000;
 
-/// Runs a template, and returns the graphs that its calls have built.
-pub fn run(name: &str, template: &str, service: &Arc<Service>) -> Checked<Vec<Figure>> {
-    render(name, template, service).map_err(|error| complaint(name, &error))
+/// Runs a template, and returns the graphs that its calls have built for plots of this `width`.
+pub fn run(name: &str, template: &str, service: &Arc<Service>, width: u32) -> Checked<Vec<Figure>> {
+    let run_with = |legend: Legend| {
+        let canvas = Arc::new(Canvas::new(service.clone(), legend));
+        let figures = render(name, template, service, &canvas);
+        figures
+            .map(|figures| (figures, Legend::new(width, canvas.longest_label())))
+            .map_err(|error| complaint(name, &error))
+    };
+
+    // Only a run tells how long the labels are.
+    let narrowest = Legend::new(width, 0);
+    let (mut figures, fitting) = run_with(narrowest)?;
+    if fitting != narrowest {
+        (figures, _) = run_with(fitting)?;
+    }
+    Ok(figures)
 }
 
 fn complaint(name: &str, error: &Error) -> String {
@@ -30,15 +44,19 @@ fn complaint(name: &str, error: &Error) -> String {
     }
 }
 
-fn render(name: &str, template: &str, service: &Arc<Service>) -> Result<Vec<Figure>, Error> {
-    let canvas = Arc::new(Canvas::new(service.clone()));
-
+fn render(
+    name: &str,
+    template: &str,
+    service: &Service,
+    canvas: &Arc<Canvas>,
+) -> Result<Vec<Figure>, Error> {
     let mut environment = Environment::new();
     environment.set_fuel(Some(FUEL));
     environment.set_undefined_behavior(UndefinedBehavior::SemiStrict);
-    add_methods(&mut environment, &canvas);
+    add_methods(&mut environment, canvas);
     environment.add_function("require", require);
-    environment.add_filter("pad", plot::pad);
+    let for_filter = canvas.clone();
+    environment.add_filter("pad", move |label: &str| for_filter.pad(label));
 
     let context = minijinja::context! {
         DS => canvas.source_values.clone(),

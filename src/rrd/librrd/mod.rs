@@ -186,6 +186,17 @@ pub struct Graph {
     #[serde(skip)]
     pub image: Vec<u8>,
     pub numbers: Vec<(String, u64)>,
+    /// How far from 0 the axis of the values goes.
+    pub reach: Option<f64>,
+    /// What each PRINT has printed.
+    pub printed: Vec<String>,
+}
+
+impl Graph {
+    pub fn number(&self, key: &str) -> Option<u64> {
+        let (_, number) = self.numbers.iter().find(|(name, _)| name == key)?;
+        Some(*number)
+    }
 }
 
 /// Draws a graph. `arguments` are those of `rrdtool graphv -`.
@@ -215,6 +226,13 @@ unsafe fn read_graph(list: *mut rrd_sys::rrd_info_t) -> Graph {
             match node.type_ {
                 rrd_sys::rrd_info_type_RD_I_CNT => {
                     graph.numbers.push((string(node.key), node.value.u_cnt));
+                }
+                rrd_sys::rrd_info_type_RD_I_VAL if string(node.key).starts_with("value_m") => {
+                    let reach = node.value.u_val.abs().max(graph.reach.unwrap_or(0.0));
+                    graph.reach = Some(reach);
+                }
+                rrd_sys::rrd_info_type_RD_I_STR if string(node.key).starts_with("print[") => {
+                    graph.printed.push(string(node.value.u_str));
                 }
                 rrd_sys::rrd_info_type_RD_I_BLO if !node.value.u_blo.ptr.is_null() => {
                     let blob = node.value.u_blo;

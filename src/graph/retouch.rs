@@ -1,0 +1,115 @@
+//! Mends what only a first drawing shows: `-nan` in the legend, and an axis such as `80 u`.
+
+use std::ops::RangeInclusive;
+
+use super::outline::Printing;
+use crate::query::engine::{Librrd, LibrrdError};
+use crate::rrd::librrd::Graph;
+
+/// With one of these options, the template has settled the numbers on the axis.
+const AXIS_OPTIONS: [&str; 5] = [
+    "--units",
+    "--left-axis",
+    "--logarithmic",
+    "--alt-y-grid",
+    "--y-grid",
+];
+
+/// A prefix that we put on the axis ourselves. librrd's `m` looks like minutes, and its `u` odd.
+#[derive(Clone, Copy, PartialEq)]
+enum SmallPrefix {
+    Milli,
+    Micro,
+}
+
+impl SmallPrefix {
+    /// The ends of an axis that reads well with it.
+    fn suits(self) -> RangeInclusive<f64> {
+        match self {
+            Self::Milli => 2e-4..=2.0,
+            Self::Micro => 1e-6..=2e-3,
+        }
+    }
+}
+
+/// What is known of an axis before it is drawn.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct AxisHint {
+    pub is_in_seconds: bool,
+    /// Whether the last value was below 1, which mostly spares the second drawing.
+    pub is_small: bool,
+}
+
+impl AxisHint {
+    /// `None` if these options leave us no say.
+    pub fn unless_settled(self, options: &[String]) -> Option<Self> {
+        let settles = |option: &String| AXIS_OPTIONS.iter().any(|start| option.starts_with(start));
+        (!options.iter().any(settles)).then_some(self)
+    }
+
+    fn guess(self) -> Option<SmallPrefix> {
+        (self.is_in_seconds && self.is_small).then_some(SmallPrefix::Milli)
+    }
+
+    fn prefix_for(self, graph: &Graph) -> Option<SmallPrefix> {
+        let reach = graph.reach?;
+
+        let mut candidates = Vec::from_iter(self.guess());
+        candidates.push(SmallPrefix::Micro);
+        if self.is_in_seconds && reach <= 1.0 {
+            candidates.push(SmallPrefix::Milli);
+        }
+        candidates
+            .into_iter()
+            .find(|prefix| prefix.suits().contains(&reach))
+    }
+
+    fn options(self, prefix: Option<SmallPrefix>) -> Vec<String> {
+        let (exponent, sign) = match prefix {
+            Some(SmallPrefix::Milli) => (-3, "m"),
+            Some(SmallPrefix::Micro) => (-6, "µ"),
+            None => return Vec::new(),
+        };
+        let unit = if self.is_in_seconds { "s" } else { "" };
+
+        vec![
+            format!("--units-exponent={exponent}"),
+            format!("--left-axis-format=%lg {sign}{unit}"),
+        ]
+    }
+}
+
+/// Draws a graph, and a second time if there is something to mend.
+pub fn draw(
+    options: &[String],
+    elements: &[String],
+    axis: Option<AxisHint>,
+    librrd: &dyn Librrd,
+) -> Result<Graph, LibrrdError> {
+    let hint = axis.unwrap_or_default();
+    let guess = hint.guess();
+
+    let mut printings = Vec::new();
+    let mut probes = Vec::new();
+    for (place, element) in elements.iter().enumerate() {
+        if let Some(printing) = Printing::read(element) {
+            probes.push(printing.probe());
+            printings.push((place, printing));
+        }
+    }
+    let graph = librrd.graph(&[options, &hint.options(guess), elements, &probes].concat())?;
+
+    // A template's own PRINTs come first.
+    let mut mended = elements.to_vec();
+    for ((place, printing), number) in printings.iter().rev().zip(graph.printed.iter().rev()) {
+        if number.contains("nan") {
+            mended[*place] = printing.as_unknown();
+        }
+    }
+
+    let prefix = axis.and_then(|axis| axis.prefix_for(&graph));
+    if prefix == guess && mended == elements {
+        return Ok(graph);
+    }
+    librrd.graph(&[options, &hint.options(prefix), &mended].concat())
+}
