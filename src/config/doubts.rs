@@ -8,11 +8,12 @@ use super::{Archives, ForwardSettings, IgnoreSettings, NewFileSettings, Settings
 const CURLY_QUOTES: [char; 5] = ['“', '”', '‘', '’', '„'];
 
 /// The keys with lengths of time in which an `M` may be meant as months.
-const TIME_KEYS: [&str; 7] = [
+const TIME_KEYS: [&str; 8] = [
     "views",
     "RRD_HEARTBEAT",
     "RRA_STEP",
     "max_age",
+    "silent_after",
     "XML_UPDATE_DELAY",
     "refresh",
     "sleep_time",

@@ -131,6 +131,8 @@ pub const KEYS: &[Key] = keys! { text;
     "popup_width" => web.popup_width = v::number(text.trim_end_matches("px"), 10..=4000),
     "refresh" => web.refresh = v::seconds(text, 0),
     "max_age" => web.max_age = v::seconds(text, 1),
+    "silent_after" => web.silent_after = v::optional(text, |text| v::seconds(text, 1)),
+    "nagios_base" => web.nagios_base = v::optional(text, v::link_base),
     "page_dir" => web.page_dir = v::optional(text, v::path),
 
     "auth_enabled" => permissions.is_on = v::switch(text),

@@ -13,7 +13,7 @@ const LOCAL_FILE: &str = "config_local.php";
 const MORE_FILES: &str = "config.d";
 
 /// Each key of `$conf` that is a setting here too, and that setting's key.
-const KEYS: [(&str, &str); 24] = [
+const KEYS: [(&str, &str); 25] = [
     ("rrdbase", "RRDPATH"),
     ("graph_width", "graph_width"),
     ("graph_height", "graph_height"),
@@ -27,6 +27,7 @@ const KEYS: [(&str, &str); 24] = [
     ("overview-range", "overview_view"),
     ("refresh", "refresh"),
     ("max_age", "max_age"),
+    ("nagios_base", "nagios_base"),
     ("page_dir", "page_dir"),
     ("special_template_dir", "special_template_dir"),
     (

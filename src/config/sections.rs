@@ -332,6 +332,10 @@ pub struct WebSettings {
     pub refresh: u32,
     /// The seconds without a sample after which a host or a service counts as inactive.
     pub max_age: u32,
+    /// The seconds without a check after which a service counts as silent, if not its heartbeat.
+    pub silent_after: Option<u32>,
+    /// The URL of the core's CGIs, without a closing slash.
+    pub nagios_base: Option<String>,
     /// How many processes draw at once.
     pub workers: usize,
     pub timeout: Duration,
@@ -391,6 +395,8 @@ impl Default for WebSettings {
             popup_width: 300,
             refresh: 90,
             max_age: 21600,
+            silent_after: None,
+            nagios_base: None,
             workers: 4,
             timeout: Duration::from_secs(20),
             pnp_config_fault: None,

@@ -258,6 +258,17 @@ pub fn url(text: &str) -> ValueResult<String> {
     Err("an http or https URL".into())
 }
 
+/// What a link starts with, without a closing slash. No other scheme, such as `javascript:`, passes.
+pub fn link_base(text: &str) -> ValueResult<String> {
+    let is_path = text.starts_with('/') || text.starts_with("../");
+    if text.contains(['?', '#']) || (!is_path && url(text).is_err()) {
+        return Err(
+            "a path such as /nagios4/cgi-bin, or an http or https URL, without a query".into(),
+        );
+    }
+    Ok(text.trim_end_matches('/').into())
+}
+
 /// A URL path with a slash before each part, and none at its end.
 pub fn url_prefix(text: &str) -> ValueResult<String> {
     let is_allowed = |c: char| c.is_ascii_alphanumeric() || "/-_.~".contains(c);
