@@ -52,15 +52,25 @@ impl Range {
         end: Option<&str>,
         default_seconds: i64,
     ) -> Result<Self, RangeError> {
+        Self::parse_in(&TimeZone::system(), start, end, default_seconds)
+    }
+
+    /// The same with dates in this zone. librrd reads words such as `noon` in the system's.
+    pub fn parse_in(
+        zone: &TimeZone,
+        start: Option<&str>,
+        end: Option<&str>,
+        default_seconds: i64,
+    ) -> Result<Self, RangeError> {
         let default_start = format!("end-{default_seconds}s");
         let start = start.unwrap_or(&default_start);
         let end = end.unwrap_or("now");
-        Self::parse_at(start, end, Epoch::now())
+        Self::parse_at(start, end, Epoch::now(), zone)
     }
 
-    fn parse_at(start: &str, end: &str, now: Epoch) -> Result<Self, RangeError> {
-        let start = for_librrd(start, now)?;
-        let mut end = for_librrd(end, now)?;
+    fn parse_at(start: &str, end: &str, now: Epoch, zone: &TimeZone) -> Result<Self, RangeError> {
+        let start = for_librrd(start, now, zone)?;
+        let mut end = for_librrd(end, now, zone)?;
 
         // librrd reads a clock of its own, which may show another second than the one that a start
         // such as `-14400` was counted from.
@@ -128,14 +138,14 @@ fn require_in_bounds(time: Epoch) -> Result<(), RangeError> {
 }
 
 /// Spells a time so that librrd reads it: rewrites the forms that it lacks, and checks the others.
-fn for_librrd(original: &str, now: Epoch) -> Result<String, RangeError> {
+fn for_librrd(original: &str, now: Epoch, zone: &TimeZone) -> Result<String, RangeError> {
     let unreadable = || RangeError::Unreadable(original.chars().take(LONGEST_TEXT).collect());
     let text = original.trim();
     if text.len() > LONGEST_TEXT {
         return Err(unreadable());
     }
 
-    if let Some(time) = absolute(text, now) {
+    if let Some(time) = absolute(text, now, zone) {
         require_in_bounds(time)?;
         return Ok(time.to_string());
     }
@@ -176,7 +186,7 @@ fn is_read_by_librrd(text: &str) -> bool {
 }
 
 /// Reads the forms that need no librrd: seconds since 1970, seconds before `now`, and dates.
-fn absolute(text: &str, now: Epoch) -> Option<Epoch> {
+fn absolute(text: &str, now: Epoch, zone: &TimeZone) -> Option<Epoch> {
     let number = text.strip_prefix('@').unwrap_or(text);
     if let Ok(seconds) = number.parse::<i64>() {
         if seconds < 0 {
@@ -194,7 +204,7 @@ fn absolute(text: &str, now: Epoch) -> Option<Epoch> {
         return Some(Epoch::from_seconds(timestamp.as_second()));
     }
 
-    let zoned = local(text)?.to_zoned_datetime(TimeZone::system()).ok()?;
+    let zoned = local(text)?.to_zoned_datetime(zone.clone()).ok()?;
     Some(Epoch::from_seconds(zoned.timestamp().as_second()))
 }
 
@@ -306,14 +316,14 @@ mod tests {
         let now = Epoch::from_seconds(1_760_000_000);
 
         assert_eq!(
-            Range::parse_at("-14400", "now", now),
+            Range::parse_at("-14400", "now", now, &TimeZone::UTC),
             Ok(Range {
                 start: now - 14400,
                 end: now
             })
         );
         assert_eq!(
-            Range::parse_at("-14400", "-60", now),
+            Range::parse_at("-14400", "-60", now, &TimeZone::UTC),
             Ok(Range {
                 start: now - 14400,
                 end: now - 60

@@ -6,6 +6,8 @@ use crate::base::names::{self, HostFolder};
 use crate::config::Pattern;
 use crate::pnp::xml::SourceElement;
 
+pub const NO_MATCH: &str = "No series matches. A pattern minds case, unless it starts with (?i).";
+
 /// A pattern that is left out matches every name.
 #[derive(Default)]
 pub struct SeriesSelector {

@@ -163,7 +163,16 @@ impl Rights {
             return true;
         }
 
-        let CoreObject { host, service } = CoreObject::of(document, folder, stem);
+        self.covers_object(folder, &CoreObject::of(document, folder, stem))
+    }
+
+    /// The same for what such a file has named.
+    pub fn covers_object(&self, folder: &HostFolder, object: &CoreObject) -> bool {
+        if self.is_unlimited() {
+            return true;
+        }
+
+        let CoreObject { host, service } = object;
         let mut grants = self
             .grants(folder)
             .iter()
@@ -171,7 +180,7 @@ impl Rights {
         match service {
             None => self.has_all_hosts || grants.any(|grant| grant.has_host),
             Some(name) => {
-                self.has_all_services || grants.any(|grant| grant.services.contains(&name))
+                self.has_all_services || grants.any(|grant| grant.services.contains(name))
             }
         }
     }

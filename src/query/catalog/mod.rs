@@ -4,9 +4,12 @@
 //! errors.
 
 mod address;
+mod census;
 mod column;
+mod condition;
 mod host;
 mod index;
+mod kept_census;
 mod service;
 mod visible_files;
 
@@ -15,9 +18,12 @@ use std::path::{Path, PathBuf};
 use compact_str::CompactString;
 
 pub use self::address::{SeriesAddress, StoredSeries};
+pub use self::census::{DAYS_UNTIL_REMOVED, Trouble, Troubled};
 pub use self::column::{Column, is_ds_name};
+pub use self::condition::{CheckState, ServiceCondition, SilenceRule};
 pub use self::host::Host;
 pub use self::index::{Hit, SearchIndex};
+pub use self::kept_census::{CensusError, KeptCensus};
 pub use self::service::Service;
 pub use self::visible_files::VisibleFiles;
 use super::flusher::Flusher;

@@ -12,7 +12,7 @@ pub use self::measure::Measure;
 use super::catalog::{Catalog, CatalogError, SeriesAddress, Service};
 use super::excerpt::Excerpt;
 use super::range::Range;
-use super::selector::{CostlyPattern, SeriesSelector};
+use super::selector::{CostlyPattern, NO_MATCH, SeriesSelector};
 use crate::base::names::{self, HostFolder};
 use crate::base::warnings::warn_once;
 use crate::base::{clock, pool};
@@ -181,9 +181,7 @@ impl Ranking {
     /// Why it is empty, or what is odd about it.
     pub fn remark(&self, measure: Measure) -> Option<&'static str> {
         let remark = match measure {
-            _ if self.matched == 0 => {
-                "No series matches. A pattern minds case, unless it starts with (?i)."
-            }
+            _ if self.matched == 0 => NO_MATCH,
             _ if self.mixes_units() => {
                 "These units cannot be compared. A pattern for the label picks series of one kind."
             }
