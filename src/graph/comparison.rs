@@ -4,7 +4,7 @@ use super::figure::{Checked, Figure};
 use super::legend::Legend;
 use super::plot::{PALETTE, Plot, Style};
 use super::scale::Scale;
-use crate::query::catalog::StoredSeries;
+use crate::query::catalog::FoundSource;
 
 /// They follow the usual [`PALETTE`].
 const MORE_COLORS: [&str; 12] = [
@@ -17,14 +17,14 @@ pub const MOST_COMPARED: usize = PALETTE.len() + MORE_COLORS.len();
 
 /// Some series, and how they are shown together.
 pub struct Comparison {
-    pub series: Vec<StoredSeries>,
+    pub series: Vec<FoundSource>,
     pub is_stacked: bool,
 }
 
 impl Comparison {
     /// One for each unit, since an axis has only one.
     pub(super) fn figures(&self, width: u32) -> Checked<Vec<Figure>> {
-        let mut by_unit: Vec<(Scale, Vec<&StoredSeries>)> = Vec::new();
+        let mut by_unit: Vec<(Scale, Vec<&FoundSource>)> = Vec::new();
         for series in &self.series {
             let scale = scale_of(series);
 
@@ -47,7 +47,7 @@ impl Comparison {
         Ok(figures)
     }
 
-    fn figure(&self, group: &[&StoredSeries], has_prefix: bool, width: u32) -> Checked<Figure> {
+    fn figure(&self, group: &[&FoundSource], has_prefix: bool, width: u32) -> Checked<Figure> {
         let names: Vec<[String; 3]> = group.iter().map(|series| series.names()).collect();
         let (title, labels) = shared_and_own(&names);
         let longest_label = labels.iter().map(|label| label.chars().count()).max();
@@ -78,7 +78,7 @@ impl Comparison {
     }
 }
 
-fn scale_of(series: &StoredSeries) -> Scale {
+fn scale_of(series: &FoundSource) -> Scale {
     Scale::new(&series.service, series.source(), None, None)
 }
 

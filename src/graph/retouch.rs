@@ -113,3 +113,85 @@ pub fn draw(
     }
     librrd.graph(&[options, &hint.options(prefix), &mended].concat())
 }
+
+#[cfg(test)]
+mod tests {
+    use std::cell::RefCell;
+    use std::fs;
+
+    use super::*;
+    use crate::base::epoch::Epoch;
+    use crate::query::engine::InProcess;
+    use crate::rrd::file_of_rows;
+    use crate::rrd::librrd::Exported;
+
+    /// librrd, with the arguments of each drawing.
+    #[derive(Default)]
+    struct Recorder(RefCell<Vec<String>>);
+
+    impl Librrd for Recorder {
+        fn graph(&self, arguments: &[String]) -> Result<Graph, LibrrdError> {
+            self.0.borrow_mut().push(arguments.join(" "));
+            InProcess.graph(arguments)
+        }
+
+        fn export(&self, arguments: &[String]) -> Result<Exported, LibrrdError> {
+            InProcess.export(arguments)
+        }
+    }
+
+    fn drawings(value: f64, is_in_seconds: bool) -> Vec<String> {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a.rrd");
+        fs::write(
+            &path,
+            file_of_rows(60, Epoch::from_seconds(1_800_000_000), &[value; 10]),
+        )
+        .unwrap();
+
+        let options = ["--start=1799999400", "--end=1800000000", "--lower-limit=0"];
+        let def = format!("DEF:a={}:1:AVERAGE", path.display());
+        let elements = [
+            &def,
+            "LINE1:a#ff0000:finance",
+            "PRINT:a:MAX:%lf",
+            "GPRINT:a:LAST:%4.1lf %%",
+        ];
+        let axis = AxisHint {
+            is_in_seconds,
+            is_small: true,
+        };
+
+        let recorder = Recorder::default();
+        draw(
+            &options.map(String::from),
+            &elements.map(String::from),
+            Some(axis),
+            &recorder,
+        )
+        .unwrap();
+        recorder.0.take()
+    }
+
+    #[test]
+    fn an_unknown_number_becomes_a_dash_and_a_known_one_costs_no_second_drawing() {
+        assert!(drawings(f64::NAN, false)[1].ends_with("COMMENT:legend=   – %"));
+        assert_eq!(drawings(5.0, false).len(), 1);
+    }
+
+    #[test]
+    fn a_small_axis_has_its_prefix_spelled_out() {
+        for (value, is_in_seconds, count, format) in [
+            (0.02, true, 1, Some("%lg ms")),
+            (80e-6, true, 2, Some("%lg µs")),
+            (80e-6, false, 2, Some("%lg µ ")),
+            (30.0, true, 2, None),
+        ] {
+            let drawings = drawings(value, is_in_seconds);
+            let (_, found) = drawings[count - 1].split_once("axis-format=").unzip();
+
+            assert_eq!(drawings.len(), count, "{value}");
+            assert_eq!(found.map(|rest| &rest[..format.unwrap().len()]), format);
+        }
+    }
+}

@@ -13,14 +13,14 @@ pub enum Breach {
 
 /// The values that one threshold alerts for.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Threshold {
+pub struct AlertRange {
     pub low: Option<f64>,
     pub high: Option<f64>,
     /// Otherwise it alerts below `low` and above `high`.
     pub alerts_inside: bool,
 }
 
-impl Threshold {
+impl AlertRange {
     fn read(source: &SourceElement<'_>, elements: &ThresholdElements, is_floor: bool) -> Self {
         match source.number(elements.limit) {
             Some(limit) if is_floor => Self {
@@ -73,8 +73,8 @@ impl Threshold {
 /// A data source's warn and crit.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Limits {
-    pub warning: Threshold,
-    pub critical: Threshold,
+    pub warning: AlertRange,
+    pub critical: AlertRange,
 }
 
 impl Limits {
@@ -89,8 +89,8 @@ impl Limits {
 
         let is_floor = are_floors(source, is_fine);
         Self {
-            warning: Threshold::read(source, &ThresholdElements::WARN, is_floor),
-            critical: Threshold::read(source, &ThresholdElements::CRIT, is_floor),
+            warning: AlertRange::read(source, &ThresholdElements::WARN, is_floor),
+            critical: AlertRange::read(source, &ThresholdElements::CRIT, is_floor),
         }
     }
 

@@ -16,7 +16,7 @@ pub struct SeriesAddress {
 
 /// One of a service's data sources.
 #[derive(Clone)]
-pub struct StoredSeries {
+pub struct FoundSource {
     pub service: Arc<Service>,
     position: usize,
 }
@@ -42,7 +42,7 @@ impl SeriesAddress {
         })
     }
 
-    pub fn find(&self, catalog: &Catalog) -> Result<StoredSeries, CatalogError> {
+    pub fn find(&self, catalog: &Catalog) -> Result<FoundSource, CatalogError> {
         let service = catalog.host(&self.host)?.by_stem_or_name(&self.service)?;
         let sources = &service.document.sources;
 
@@ -57,7 +57,7 @@ impl SeriesAddress {
         };
 
         let service = Arc::new(service);
-        Ok(StoredSeries { service, position })
+        Ok(FoundSource { service, position })
     }
 }
 
@@ -67,7 +67,7 @@ impl fmt::Display for SeriesAddress {
     }
 }
 
-impl StoredSeries {
+impl FoundSource {
     pub fn all_of(service: Service) -> Vec<Self> {
         let service = Arc::new(service);
 

@@ -17,7 +17,7 @@ use std::path::{Path, PathBuf};
 
 use compact_str::CompactString;
 
-pub use self::address::{SeriesAddress, StoredSeries};
+pub use self::address::{FoundSource, SeriesAddress};
 pub use self::census::{DAYS_UNTIL_REMOVED, Trouble, Troubled};
 pub use self::column::{Column, is_ds_name};
 pub use self::condition::{CheckState, ServiceCondition, SilenceRule};
