@@ -9,7 +9,7 @@ Version: %{perfspool_version}
 Release: 1%{?dist}
 Summary: Stores and graphs the performance data of Nagios, Naemon and Icinga
 License: MIT OR Apache-2.0
-Requires: dejavu-sans-fonts, dejavu-sans-mono-fonts, procps-ng, util-linux
+Requires: dejavu-sans-fonts, dejavu-sans-mono-fonts, procps-ng, tzdata, util-linux
 Requires(pre): shadow-utils
 
 %description

@@ -4,14 +4,17 @@ use hyper::StatusCode;
 use hyper::header::InvalidHeaderValue;
 
 use super::access::Unadmitted;
+use super::pages::basket::BasketFull;
 use super::parts::SitePart;
 use crate::base::error::FileError;
 use crate::graph::SpecialError;
 use crate::graphite::GraphiteError;
-use crate::query::catalog::CatalogError;
+use crate::query::catalog::{CatalogError, CensusError};
 use crate::query::engine::LibrrdError;
 use crate::query::export::ExportError;
 use crate::query::range::RangeError;
+use crate::query::ranking::RankingError;
+use crate::query::selector::CostlyPattern;
 
 /// Its text is shown to the client.
 #[derive(Debug, thiserror::Error)]
@@ -28,6 +31,14 @@ pub enum WebError {
     Range(#[from] RangeError),
     #[error(transparent)]
     Catalog(#[from] CatalogError),
+    #[error(transparent)]
+    Census(#[from] CensusError),
+    #[error(transparent)]
+    Pattern(#[from] CostlyPattern),
+    #[error(transparent)]
+    Ranking(#[from] RankingError),
+    #[error(transparent)]
+    Basket(#[from] BasketFull),
     #[error("cannot draw or export this: {0}")]
     Librrd(#[from] LibrrdError),
     #[error(transparent)]
@@ -72,11 +83,17 @@ impl WebError {
         match self {
             Self::Graphite(GraphiteError::TimedOut) => StatusCode::SERVICE_UNAVAILABLE,
             Self::Graphite(GraphiteError::Unreadable(_)) => StatusCode::INTERNAL_SERVER_ERROR,
-            Self::BadRequest(_) | Self::Range(_) | Self::Graphite(_) => StatusCode::BAD_REQUEST,
+            Self::Ranking(RankingError::TimedOut) => StatusCode::SERVICE_UNAVAILABLE,
+            Self::BadRequest(_)
+            | Self::Range(_)
+            | Self::Graphite(_)
+            | Self::Pattern(_)
+            | Self::Ranking(_)
+            | Self::Basket(_) => StatusCode::BAD_REQUEST,
             Self::NotFound(_)
-            | Self::Catalog(CatalogError::NoHost(_) | CatalogError::NoService(..)) => {
-                StatusCode::NOT_FOUND
-            }
+            | Self::Catalog(
+                CatalogError::NoHost(_) | CatalogError::NoService(..) | CatalogError::NoSeries(_),
+            ) => StatusCode::NOT_FOUND,
             Self::Forbidden(_) | Self::Unadmitted(Unadmitted::Nameless(_)) => StatusCode::FORBIDDEN,
             Self::Librrd(LibrrdError::TimedOut) | Self::Unadmitted(Unadmitted::Rights(_)) => {
                 StatusCode::SERVICE_UNAVAILABLE

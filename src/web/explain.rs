@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::error::WebError;
 use super::image;
-use super::pages::message;
+use super::pages::{message, top};
 use super::request::Request;
 use super::response::{self, set_header};
 use crate::base::net::Response;
@@ -22,7 +22,8 @@ pub fn explain(request: &Request<'_>, route: &[&str], error: &WebError) -> Respo
     let answer = match route {
         ["image"] => image::message(request, &error.to_string()),
         ["api", ..] => Ok(for_grafana(error)),
-        ["json"] | ["ajax", ..] | ["xport", "json"] => Ok(as_json(error)),
+        ["top"] if top::wants_json(request) => Ok(as_json(error)),
+        ["json" | "values"] | ["ajax", ..] | ["xport", "json"] => Ok(as_json(error)),
         ["xml"] | ["xport", "xml"] => Ok(as_xml(error)),
         ["xport", ..] | ["assets" | "media", ..] => Ok(as_text(error)),
         [

@@ -1,16 +1,20 @@
-//! The route `image`.
+//! The routes `image` and `values`.
 
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use hyper::header::{self, HeaderValue};
+use serde::Serialize;
 
 use super::error::WebError;
 use super::request::Request;
 use super::response::{self, Answer, reply, set_header};
+use super::subject::Subject;
 use crate::base::net::Response;
-use crate::graph::{self, ImageFormat, Look, Theme};
+use crate::graph::{self, Figures, ImageFormat, Look, Readout, Theme};
+use crate::query::range::Range;
 use crate::rrd::librrd::Graph;
 
 const SHORTEST_SIDE: u32 = 10;
@@ -24,7 +28,7 @@ const MESSAGE_TIMEOUT: Duration = Duration::from_secs(2);
 const ONE_CLEAR_PIXEL: &str =
     "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAAC0lEQVR42mNgAAIAAAUAAen63NgAAAAASUVORK5CYII=";
 
-/// librrd's numbers in the header `x-plot`. The page's script turns a drag into times with them.
+/// librrd's numbers in the header `x-plot`, with which a script can turn a position into a time.
 const PLOT_NUMBERS: [&str; 5] = [
     "image_width",
     "graph_left",
@@ -32,28 +36,91 @@ const PLOT_NUMBERS: [&str; 5] = [
     "graph_start",
     "graph_end",
 ];
+/// Those that `values` has too.
+const HEIGHT_NUMBERS: [&str; 3] = ["image_height", "graph_top", "graph_height"];
 
-/// One graph of a service or of a special template.
+/// What the pages' script gets from `values`.
+#[derive(Serialize)]
+struct GraphValues<'a> {
+    plot: BTreeMap<&'static str, Option<u64>>,
+    zone: Option<&'a str>,
+    /// The zone's seconds ahead of UTC, for a browser that does not know it.
+    offset: i32,
+    series: Vec<Readout>,
+}
+
+/// The graph that a request is for.
+struct AskedGraph {
+    subject: Subject,
+    figures: Figures,
+    number: usize,
+    range: Range,
+    look: Look,
+}
+
+impl AskedGraph {
+    fn of(request: &Request<'_>) -> Result<Self, WebError> {
+        let mut look = look(request)?;
+        let occasion = request.period()?.occasion(look.size);
+        let site = &request.site.templates;
+        look.site_options = occasion.site_options(site, &site.settings.graph_options);
+
+        let subject = request.subject()?;
+        let figures = subject.figures(request, occasion)?;
+        Ok(Self {
+            number: request.figure_number(&figures)?.unwrap_or(0),
+            subject,
+            figures,
+            range: occasion.range,
+            look,
+        })
+    }
+}
+
+/// One graph of a subject.
 pub fn image(request: &Request<'_>) -> Answer {
-    let mut look = look(request)?;
-    let occasion = request.period()?.occasion(look.size);
-    let site = &request.site.templates;
-    look.site_options = occasion.site_options(site, &site.settings.graph_options);
-
-    let figures = request.subject()?.figures(request, occasion)?;
-    let number = request.figure_number(&figures)?.unwrap_or(0);
+    let AskedGraph {
+        figures,
+        number,
+        range,
+        look,
+        ..
+    } = AskedGraph::of(request)?;
     if number >= figures.list.len() {
         let pixel = BASE64_STANDARD.decode(ONE_CLEAR_PIXEL).unwrap_or_default();
         return Ok(reply(response::PNG, pixel));
     }
 
-    let graph = request
-        .studio()
-        .draw(&figures, number, occasion.range, &look)?;
+    let graph = request.studio().draw(&figures, number, range, &look)?;
     let plot = HeaderValue::try_from(plot_numbers(&graph))?;
     let mut response = respond(graph, look.format);
     response.headers_mut().insert("x-plot", plot);
     Ok(response)
+}
+
+/// What the image with the same parameters shows, and where its plot is.
+pub fn values(request: &Request<'_>) -> Answer {
+    let AskedGraph {
+        subject,
+        figures,
+        number,
+        range,
+        look,
+    } = AskedGraph::of(request)?;
+    subject.figure(&figures, number)?;
+    let (graph, series) = request.studio().read_out(&figures, number, range, &look)?;
+
+    let mut plot = BTreeMap::new();
+    for key in PLOT_NUMBERS.into_iter().chain(HEIGHT_NUMBERS) {
+        plot.insert(key, graph.number(key));
+    }
+
+    Ok(response::json(&GraphValues {
+        plot,
+        zone: request.zone.rules.iana_name(),
+        offset: request.zone.offset(range.end),
+        series,
+    }))
 }
 
 /// An error as an image.
@@ -99,7 +166,7 @@ fn look(request: &Request<'_>) -> Result<Look, WebError> {
         is_plot_only: request.has("graph_only") || height < LOWEST_WITH_AXES,
         has_legend: !request.has("no_legend"),
         site_options: Vec::new(),
-        earlier: None,
+        earlier: request.earlier()?,
     })
 }
 
@@ -122,9 +189,7 @@ fn asked_side(
 fn plot_numbers(graph: &Graph) -> String {
     let mut numbers = Vec::new();
     for key in PLOT_NUMBERS {
-        let reported = graph.numbers.iter().find(|(name, _)| name == key);
-        let number = reported.map_or(0, |(_, number)| *number);
-        numbers.push(number.to_string());
+        numbers.push(graph.number(key).unwrap_or(0).to_string());
     }
     numbers.join(" ")
 }

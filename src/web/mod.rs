@@ -29,6 +29,7 @@
 mod access;
 mod admission;
 mod api;
+mod cookies;
 mod error;
 mod explain;
 mod handler;
@@ -44,6 +45,7 @@ mod routes;
 mod site;
 mod subject;
 mod table;
+mod zone;
 
 use std::io;
 use std::net::SocketAddr;

@@ -9,7 +9,7 @@ pub enum SitePart {
     /// The collections.
     Pages,
     HostSearch,
-    /// The start page, and the list of hosts.
+    /// The overview, the list of hosts, and rankings.
     HostOverview,
     /// The lists of services and of special templates beside the graphs.
     ServiceLinks,

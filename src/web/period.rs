@@ -1,11 +1,9 @@
 //! The ranges of time that `view`, `start` and `end` ask for.
 
-use jiff::tz::TimeZone;
-
 use super::error::WebError;
 use super::request::Request;
-use crate::base::epoch::Epoch;
-use crate::graph::Occasion;
+use crate::base::clock;
+use crate::graph::{Earlier, Occasion};
 use crate::query::range::Range;
 
 /// As a `datetime-local` field has it.
@@ -46,24 +44,61 @@ impl Period {
             ],
         }
     }
-}
 
-/// A time in the server's zone, by a `strftime` format. It is empty if the time has no date.
-pub fn local_time(epoch: Epoch, format: &str) -> String {
-    let Some(local) = epoch.in_zone(&TimeZone::system()) else {
-        return String::new();
-    };
-    local.strftime(format).to_string()
-}
-
-/// Such as `2025-10-09 10:00 to 2025-10-09 14:00`.
-pub fn range_title(range: Range) -> String {
-    let start = local_time(range.start, TITLE_TIME);
-    let end = local_time(range.end, TITLE_TIME);
-    format!("{start} to {end}")
+    /// The same with the end fixed. An image and the values under its cursor are asked for at
+    /// different times, and must be of one range.
+    pub fn pinned_parameters(&self) -> Vec<(&'static str, String)> {
+        let mut parameters = self.parameters();
+        if self.is_live && self.view.is_some() {
+            parameters.push(("end", self.range.end.to_string()));
+        }
+        parameters
+    }
 }
 
 impl Request<'_> {
+    /// Such as `2025-10-09 10:00 to 2025-10-09 14:00`.
+    pub fn range_title(&self, range: Range) -> String {
+        let start = self.zone.spell(range.start, TITLE_TIME);
+        let end = self.zone.spell(range.end, TITLE_TIME);
+        format!("{start} to {end}")
+    }
+
+    /// The day or the week that is to be shown beside the period.
+    pub fn earlier(&self) -> Result<Option<Earlier>, WebError> {
+        self.choice("before", Earlier::ALL, Earlier::name)
+    }
+
+    pub fn asks_for_time(&self) -> bool {
+        self.names_period() || self.time("end").is_some()
+    }
+
+    fn names_period(&self) -> bool {
+        self.time("start").is_some() || self.get("view").is_some()
+    }
+
+    /// The one period that was asked for, or else the last so many seconds.
+    pub fn period_or_last(&self, seconds: i64) -> Result<Period, WebError> {
+        if self.names_period() {
+            return self.period();
+        }
+
+        let range = self.range(None, seconds)?;
+        let is_live = self.time("end").is_none();
+        let title = if is_live {
+            format!("The last {}", clock::span(seconds))
+        } else {
+            self.range_title(range)
+        };
+
+        Ok(Period {
+            title,
+            range,
+            view: None,
+            is_live,
+        })
+    }
+
     /// The one period that was asked for, or else the first view.
     pub fn period(&self) -> Result<Period, WebError> {
         self.period_or_view(FIRST_VIEW)
@@ -76,7 +111,7 @@ impl Request<'_> {
 
     /// The one period that was asked for, or else all standard views.
     pub fn periods(&self) -> Result<Vec<Period>, WebError> {
-        if self.time("start").is_some() || self.get("view").is_some() {
+        if self.names_period() {
             return Ok(vec![self.period()?]);
         }
 
@@ -86,13 +121,12 @@ impl Request<'_> {
 
     fn period_or_view(&self, default_view: usize) -> Result<Period, WebError> {
         if let Some(start) = self.time("start") {
-            let end = self.time("end");
-            let range = Range::parse(Some(start), end, 0)?;
+            let range = self.range(Some(start), 0)?;
             return Ok(Period {
-                title: range_title(range),
+                title: self.range_title(range),
                 range,
                 view: None,
-                is_live: end.is_none(),
+                is_live: self.time("end").is_none(),
             });
         }
 
@@ -109,16 +143,27 @@ impl Request<'_> {
     /// A standard view, which ends at `end` if that is given.
     fn view(&self, number: usize) -> Result<Period, WebError> {
         let view = &self.settings.views[number];
-        let end = self.time("end");
 
         // Parsed at its full length, a long view could start before the earliest time, and fail.
-        let last_second = Range::parse(None, end, 1)?;
+        let last_second = self.range(None, 1)?;
         Ok(Period {
             title: view.title.clone(),
             range: Range::until(last_second.end, view.seconds),
             view: Some(number),
-            is_live: end.is_none(),
+            is_live: self.time("end").is_none(),
         })
+    }
+
+    /// It ends at `end`, or else now. Every period starts here, so this checks what goes with it.
+    fn range(&self, start: Option<&str>, default_seconds: i64) -> Result<Range, WebError> {
+        self.earlier()?;
+        let zone = &self.checked_zone()?.rules;
+        Ok(Range::parse_in(
+            zone,
+            start,
+            self.time("end"),
+            default_seconds,
+        )?)
     }
 
     /// The text of `start` or `end`. A 0 counts as absent.
@@ -132,7 +177,7 @@ impl Request<'_> {
         // the exact times that they were filled from, which count while a field is unchanged.
         if let Some(shown) = self.get(&format!("shown_{key}"))
             && let Ok(epoch) = shown.parse()
-            && local_time(epoch, FORM_TIME) == time
+            && self.zone.spell(epoch, FORM_TIME) == time
         {
             return Some(shown);
         }

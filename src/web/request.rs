@@ -4,29 +4,29 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Instant;
 
-use hyper::header::HeaderValue;
+use hyper::Method;
 use hyper::http::request::Parts;
-use hyper::{HeaderMap, header};
 
 use super::access::Visitor;
+use super::cookies;
 use super::error::WebError;
 use super::parameters::{Parameters, parse_number};
 use super::period::Period;
 use super::renderers::TimedPool;
 use super::site::Site;
+use super::zone::ViewerZone;
 use crate::base::names::{self, HostFolder};
 use crate::base::text;
 use crate::config::{Pattern, WebSettings};
 use crate::graph::{Figures, Studio, Theme};
 use crate::query::catalog::{Catalog, Service};
 use crate::query::flusher::Flusher;
+use crate::query::selector::{CostlyPattern, SeriesSelector};
 use crate::query::tree::MetricTree;
 use crate::rights::UserName;
 
 const LONGEST_PATTERN: usize = 4096;
 const HIGHEST_FIGURE_NUMBER: u32 = 1_000_000;
-/// The start of the cookie that the pages' script sets.
-const THEME_COOKIE: &str = "perfspool-theme=";
 
 /// A request that has been let in. It is all that a route gets.
 pub struct Request<'a> {
@@ -36,8 +36,9 @@ pub struct Request<'a> {
     /// The renderers, for as long as this request may take.
     pub librrd: TimedPool<'a>,
     pub flusher: Flusher,
+    pub zone: ViewerZone,
     visitor: Visitor,
-    headers: &'a HeaderMap,
+    parts: &'a Parts,
     parameters: Parameters,
 }
 
@@ -47,14 +48,23 @@ impl<'a> Request<'a> {
         let parameters = Parameters::default().with(parts.uri.query().unwrap_or(""));
         let deadline = Instant::now() + site.settings.timeout;
 
+        // A route that has times refuses an unknown `tz`. Graphite's have rules of their own for it.
+        let zone = parameters
+            .get("tz")
+            .or(cookies::find(&parts.headers, cookies::ZONE));
+        let zone = zone
+            .and_then(ViewerZone::named)
+            .unwrap_or_else(ViewerZone::of_server);
+
         Self {
             site,
             settings: &site.settings,
             visitor,
             body,
-            librrd: site.renderers.until(deadline),
+            librrd: site.renderers.until(deadline).in_zone(zone.picked_name()),
             flusher: Flusher::new(site.data.flush_places()),
-            headers: &parts.headers,
+            zone,
+            parts,
             parameters,
         }
     }
@@ -84,14 +94,80 @@ impl<'a> Request<'a> {
         self.parameters.number(key, range)
     }
 
+    /// See [`Parameters::all`].
+    pub fn all(&self, key: &str) -> impl Iterator<Item = &str> {
+        self.parameters.all(key)
+    }
+
+    /// Whether a parameter is there, and is not `0` or `false`.
+    pub fn flag(&self, key: &str) -> bool {
+        self.has(key) && (self.get(key).is_none() || self.parameters.is_on(key))
+    }
+
+    /// A parameter that, if it is given, must be the name of one of the `choices`.
+    pub fn choice<T: Copy, const N: usize>(
+        &self,
+        key: &str,
+        choices: [T; N],
+        name_of: fn(T) -> &'static str,
+    ) -> Result<Option<T>, WebError> {
+        let Some(name) = self.get(key) else {
+            return Ok(None);
+        };
+        if let Some(choice) = choices.into_iter().find(|choice| name_of(*choice) == name) {
+            return Ok(Some(choice));
+        }
+
+        let names = choices.map(name_of).join(", ");
+        Err(WebError::BadRequest(format!(
+            "{key} must be one of {names}"
+        )))
+    }
+
+    /// The patterns `host`, `service` and `label`.
+    pub fn selector(&self) -> Result<SeriesSelector, WebError> {
+        let pattern = |key| self.get(key).map(pattern).transpose();
+
+        Ok(SeriesSelector {
+            host: pattern("host")?,
+            service: pattern("service")?,
+            label: pattern("label")?,
+        })
+    }
+
+    /// The zone for reading times. It fails if `tz` names none.
+    pub fn checked_zone(&self) -> Result<&ViewerZone, WebError> {
+        self.parameters.zone()?;
+        Ok(&self.zone)
+    }
+
+    pub fn is_post(&self) -> bool {
+        self.parts.method == Method::POST
+    }
+
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.parts.headers.get(name)?.to_str().ok()
+    }
+
+    pub fn cookie(&self, name: &str) -> Option<&str> {
+        cookies::find(&self.parts.headers, name)
+    }
+
+    /// Its path and its query.
+    pub fn own_url(&self) -> &str {
+        self.parts
+            .uri
+            .path_and_query()
+            .map_or("", |url| url.as_str())
+    }
+
     /// The parameters of the query, and then those of a body that is a form.
     pub fn form(&self) -> Result<Parameters, WebError> {
-        let content_type = self.headers.get(header::CONTENT_TYPE);
-        let content_type = content_type.map_or(&[][..], HeaderValue::as_bytes);
+        let content_type = self.header("content-type").unwrap_or("");
 
         // Other types are taken for a form, as many clients name none or a wrong one.
         let is_json = self.body.starts_with(b"{");
-        if is_json || content_type.starts_with(b"multipart/") {
+        if is_json || content_type.starts_with("multipart/") {
             let complaint = "the body must be application/x-www-form-urlencoded";
             return Err(WebError::BadRequest(complaint.into()));
         }
@@ -121,13 +197,7 @@ impl<'a> Request<'a> {
             return Some(theme);
         }
 
-        let cookies = self.headers.get(header::COOKIE)?.to_str().ok()?;
-        for cookie in cookies.split(';') {
-            if let Some(name) = cookie.trim().strip_prefix(THEME_COOKIE) {
-                return Theme::from_name(name);
-            }
-        }
-        None
+        Theme::from_name(self.cookie(cookies::THEME)?)
     }
 
     /// Opens the data folder, with only what the user may see.
@@ -210,7 +280,7 @@ impl<'a> Request<'a> {
 }
 
 /// Leaves out the parameters that are empty.
-fn query(parameters: &[(&str, &str)]) -> String {
+pub fn query(parameters: &[(&str, &str)]) -> String {
     let mut query = form_urlencoded::Serializer::new(String::new());
     for (key, value) in parameters {
         if !value.is_empty() {
@@ -232,7 +302,5 @@ pub fn pattern(text: &str) -> Result<Pattern, WebError> {
 
 /// Unlike [`Pattern::matches`], it tells the client of a pattern that is too costly.
 pub fn is_match(pattern: &Pattern, text: &str) -> Result<bool, WebError> {
-    pattern
-        .try_match(text)
-        .ok_or_else(|| WebError::BadRequest(Pattern::TOO_COSTLY.into()))
+    Ok(pattern.try_match(text).ok_or(CostlyPattern)?)
 }

@@ -18,8 +18,8 @@ use super::table::{self, Action};
 use crate::base::net::{self, Response};
 
 const LONGEST_QUERY: usize = 8192;
-/// A path with one of these segments can have an answer of many megabytes.
-const BULK_SEGMENTS: [&str; 4] = ["metrics", "xport", "pdf", "render"];
+/// A path with one of these segments can have an answer of many megabytes, or read every file.
+const BULK_SEGMENTS: [&str; 5] = ["metrics", "xport", "pdf", "render", "top"];
 
 /// The lane in which a request waits for its turn.
 pub fn lane(parts: &Parts) -> Lane {

@@ -2,7 +2,7 @@
 
 use super::api::{grafana_pnp, graphite, pnp};
 use super::image;
-use super::pages::{assets, graphs, mobile, pdf, search};
+use super::pages::{assets, graphs, mobile, overview, pdf, search, top, zones};
 use super::request::Request;
 use super::response::Answer;
 
@@ -35,6 +35,13 @@ pub const ROUTES: &[Route] = &[
     guarded("special", |request, _| graphs::special(request)),
     guarded("special/index", |request, _| graphs::special(request)),
     guarded("search", |request, _| search::page(request)),
+    guarded("overview", |request, _| overview::page(request)),
+    guarded("top", |request, _| top::page(request)),
+    guarded("compare", |request, _| graphs::compare(request)),
+    guarded("basket", |request, _| graphs::basket(request)),
+    guarded("page/basket", |request, _| graphs::basket(request)),
+    guarded("zone", |request, _| zones::page(request)),
+    guarded("values", |request, _| image::values(request)),
     guarded("image", |request, _| image::image(request)),
     guarded("json", |request, _| pnp::json(request)),
     guarded("xml", |request, _| pnp::xml(request)),
@@ -42,6 +49,7 @@ pub const ROUTES: &[Route] = &[
         pnp::xport(request, path[0])
     }),
     guarded("pdf", |request, _| pdf::graphs(request)),
+    guarded("pdf/basket", |request, _| pdf::basket(request)),
     guarded("pdf/page/{page}", |request, path| {
         pdf::collection(request, path[0])
     }),
@@ -82,7 +90,6 @@ pub const ROUTES: &[Route] = &[
         "media/js/{asset}",
         Action::Open(|path| assets::asset(path[0])),
     ),
-    guarded("{controller}/basket", |_, _| graphs::basket()),
 ];
 
 /// The action for a path, with the segments that its placeholders stand for.

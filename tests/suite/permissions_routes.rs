@@ -41,12 +41,12 @@ const WITHOUT_DATA: [&str; 16] = [
     "mobile/special",
     "mobile/special/{template}",
     "mobile/*",
-    "{controller}/basket",
+    "zone",
 ];
 /// The routes that ask for no rights.
 const OPEN: [&str; 2] = ["assets/{asset}", "media/js/{asset}"];
 
-const QUERIES: [&str; 25] = [
+const QUERIES: [&str; 29] = [
     "",
     "host=web1",
     "host=db_1",
@@ -66,6 +66,10 @@ const QUERIES: [&str; 25] = [
     "tpl=found",
     "tpl=named",
     "host=web1&srv=Open&source=1",
+    "host=secret|db&service=.&format=json&find=open",
+    "series=web1/Open/v&series=web1/Secret/v&series=db_1/Open_2/v",
+    "graph=web1/Secret/0&graph=__lines/secret-host/Open/v/0&graph=__special/named/0",
+    "show=failed",
     "query=*.*&target=perfdata.*.*.*",
     "query=*.*.*&target=countSeries(*.*.*.*)&format=json",
     "query=*.*.*.*&target=icinga2.*.host.*.*.*.*&format=csv",
@@ -158,7 +162,7 @@ fn paths(pattern: &str) -> Vec<String> {
             "{template}" => vec!["named"],
             "{name}" => vec!["scale"],
             "{asset}" => vec!["style.css"],
-            "{controller}" | "*" => vec!["other"],
+            "*" => vec!["other"],
             _ if part.starts_with('{') => panic!("the placeholder {part} needs values here"),
             _ => vec![part],
         };
@@ -214,7 +218,7 @@ fn on_every_route_what_is_hidden_answers_as_if_it_were_missing() {
     }
 
     store_hidden(&web.site);
-    // The start page leads to the first host.
+    // A host counts as active by the time of its folder.
     for entry in fs::read_dir(&web.site.data).unwrap() {
         let folder = fs::File::open(entry.unwrap().path()).unwrap();
         folder.set_modified(std::time::SystemTime::now()).unwrap();

@@ -14,7 +14,7 @@ use serde_json::json;
 
 use crate::support::*;
 
-const ROUTES: [&str; 14] = [
+const ROUTES: [&str; 20] = [
     "",
     "graph",
     "image",
@@ -28,6 +28,12 @@ const ROUTES: [&str; 14] = [
     "ajax/search",
     "api/hosts",
     "search",
+    "overview",
+    "top",
+    "compare",
+    "basket",
+    "zone",
+    "values",
     "assets/app.js",
 ];
 
@@ -74,7 +80,7 @@ fn serves_overviews_exports_pages_and_pdfs_under_any_prefix() {
 
     let start = web.get("");
     assert_eq!(start.status, 302);
-    assert_eq!(start.header("location"), "/site/pnp/graph?host=web0");
+    assert_eq!(start.header("location"), "/site/pnp/overview");
 
     assert_eq!(
         images(&web, "page"),
@@ -220,6 +226,9 @@ fn names_and_parameters_stay_text_and_no_path_leaves_the_data_folder() {
             "host=$&srv=$&source=$",
             "host=$&srv=$&start=$%0d%0aX:y",
             "host=$&srv=$&theme=$&version=$",
+            "by=last&host=img&service=img|$&label=.|$",
+            "series=$/$/$&find=$&graph=$/$/0&graph=$&back=$",
+            "by=$&show=$&tz=$&before=$",
         ] {
             let reply = web.get(&format!("{route}?{}", query.replace('$', &encoded)));
             let text = reply.text();
@@ -236,6 +245,11 @@ fn names_and_parameters_stay_text_and_no_path_leaves_the_data_folder() {
         "popup?host=$&srv=$",
         "json?host=$",
         "xml?host=$&srv=$",
+        "values?host=$&srv=$",
+        "search",
+        "top?by=last",
+        "compare?label=.",
+        "basket?graph=$/$/0",
     ] {
         let reply = web.get(&route.replace('$', &encoded));
         assert_eq!(reply.status, 200, "{route}");

@@ -48,6 +48,40 @@ impl Reply {
         String::from_utf8_lossy(&self.body).into_owned()
     }
 
+    /// The text of a page's `main`, with one space between its words.
+    #[track_caller]
+    pub fn words(&self) -> String {
+        let page = self.text();
+        let (_, main) = page.split_once("<main").unwrap();
+
+        let mut words = Vec::new();
+        for from_tag in main.split('<') {
+            let (_, text) = from_tag.split_once('>').unwrap_or_default();
+            words.extend(text.split_whitespace());
+        }
+        words.join(" ")
+    }
+
+    /// The URL of each link on a page that has this text, or one that starts with it.
+    pub fn links(&self, text: &str) -> Vec<String> {
+        let mut urls = Vec::new();
+        for from_url in self.text().split(" href=\"").skip(1) {
+            let (url, rest) = from_url.split_once('"').unwrap();
+            if rest.split_once('>').unwrap().1.starts_with(text) {
+                urls.push(url.trim_start_matches("/pnp4nagios/").replace("&amp;", "&"));
+            }
+        }
+        urls
+    }
+
+    /// Fails unless the page has these [`Self::words`] in a row.
+    #[track_caller]
+    pub fn reads(&self, expected: &str) -> &Self {
+        let words = self.words();
+        assert!(words.contains(expected), "{expected:?} is not in {words:?}");
+        self
+    }
+
     #[track_caller]
     pub fn json(&self) -> serde_json::Value {
         serde_json::from_slice(&self.body)

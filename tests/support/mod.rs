@@ -6,6 +6,7 @@
     reason = "each test binary uses a part"
 )]
 
+mod browser;
 mod cores;
 mod graphite;
 mod history;
@@ -20,6 +21,7 @@ mod web;
 #[path = "../../examples/spoolgen/workload.rs"]
 pub mod workload;
 
+pub use browser::Browser;
 pub use cores::{Icinga, start_nagios, write_nagios_config};
 pub use graphite::{GraphiteWeb, form};
 pub use history::{Job, RowsOf, jobs, lines_of, value_at};

@@ -8,6 +8,8 @@ use crate::graph::{Figure, Figures};
 use crate::query::catalog::{Catalog, Service};
 use crate::web::request::Request;
 
+pub const MEMBERS_PER_PAGE: usize = 100;
+
 /// A service that is read only if it is shown.
 pub struct Member {
     pub host: HostFolder,

@@ -10,11 +10,34 @@ use crate::web::response::Answer;
 #[derive(Serialize)]
 struct MessagePage<'a> {
     message: &'a str,
+    /// Whether the page is to ask again in a moment.
+    is_passing: bool,
 }
 
 /// A whole page with this message.
 pub fn page(request: &Request<'_>, title: &str, message: &str) -> Answer {
-    request.render("error.html", title, &MessagePage { message })
+    let is_passing = false;
+    request.render(
+        "error.html",
+        title,
+        &MessagePage {
+            message,
+            is_passing,
+        },
+    )
+}
+
+/// The same for a page that is not ready yet.
+pub fn wait(request: &Request<'_>, title: &str, message: &str) -> Answer {
+    let is_passing = true;
+    request.render(
+        "error.html",
+        title,
+        &MessagePage {
+            message,
+            is_passing,
+        },
+    )
 }
 
 /// An error as a whole page.
@@ -26,5 +49,13 @@ pub fn error_page(request: &Request<'_>, error: &WebError) -> Answer {
 /// An error as the piece of HTML that a popup shows within another program's page.
 pub fn error_in_popup(request: &Request<'_>, error: &WebError) -> Answer {
     let message = &error.to_string();
-    request.render("popup.html", "", &MessagePage { message })
+    let is_passing = false;
+    request.render(
+        "popup.html",
+        "",
+        &MessagePage {
+            message,
+            is_passing,
+        },
+    )
 }

@@ -47,6 +47,11 @@ impl Paging {
         Ok(paging)
     }
 
+    /// The position of its first item, unless it has them all.
+    pub fn first_of_part(&self) -> Option<usize> {
+        (self.shown.len() < self.total).then_some(self.shown.start)
+    }
+
     /// The items to show, of the list that this was made for.
     pub fn shown<'a, T>(&self, list: &'a [T]) -> &'a [T] {
         &list[self.shown.clone()]

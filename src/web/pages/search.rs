@@ -4,8 +4,9 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::paging::Paging;
-use crate::base::clock;
+use super::rows::{ListRow, lag_notice};
 use crate::base::names::{self, HostFolder};
+use crate::base::{clock, pool};
 use crate::query::catalog::{Catalog, CatalogError, Hit};
 use crate::web::error::WebError;
 use crate::web::parts::SitePart;
@@ -20,13 +21,14 @@ const MOST_WORDS: usize = 8;
 #[derive(Serialize)]
 struct SearchPage<'a> {
     term: &'a str,
-    results: Vec<SearchResult>,
+    rows: Vec<ListRow>,
+    lag: Option<String>,
     paging: Paging,
     /// Whether there may be hosts that the user does not see.
     is_limited: bool,
 }
 
-/// A hit as it is shown, on the page and as a suggestion.
+/// A hit as a suggestion.
 #[derive(Serialize)]
 struct SearchResult {
     host: HostFolder,
@@ -44,9 +46,11 @@ pub fn page(request: &Request<'_>) -> Answer {
     let hits = find(request, &catalog, term)?;
     let paging = Paging::new(request, "search", hits.len(), RESULTS_PER_PAGE)?;
 
-    let mut results = Vec::new();
-    for hit in paging.shown(&hits) {
-        results.extend(describe(request, &catalog, hit));
+    let read_row = |hit: &Hit| request.check_time().map(|()| row(request, &catalog, hit));
+
+    let mut rows = Vec::new();
+    for row in pool::map(paging.shown(&hits), request.settings.workers, read_row) {
+        rows.extend(row.unwrap_or(Ok(None))?);
     }
 
     let title = if term.is_empty() {
@@ -56,11 +60,25 @@ pub fn page(request: &Request<'_>) -> Answer {
     };
     let page = SearchPage {
         term,
-        results,
+        rows,
+        lag: lag_notice(request),
         paging,
         is_limited: request.is_limited(),
     };
     request.render("search.html", &title, &page)
+}
+
+/// `None` for a service that has gone since it was listed, or is a hidden namesake.
+fn row(request: &Request<'_>, catalog: &Catalog, hit: &Hit) -> Option<ListRow> {
+    let Some(stem) = &hit.stem else {
+        return Some(ListRow::of_host(request, catalog, &hit.host));
+    };
+
+    match catalog.selected(&hit.host, stem) {
+        Ok(service) => Some(ListRow::of_service(request, &service)),
+        Err(CatalogError::NoService(..)) => None,
+        Err(error) => Some(ListRow::of_fault(request, &hit.host, stem, &error)),
+    }
 }
 
 /// The route `ajax/find`: the first few results, for the list below the search field.
@@ -94,7 +112,7 @@ pub fn hosts(request: &Request<'_>) -> Answer {
 }
 
 /// The hosts, and then the services, whose names hold every word. No words find every host.
-fn find(request: &Request<'_>, catalog: &Catalog, term: &str) -> Result<Vec<Hit>, WebError> {
+pub fn find(request: &Request<'_>, catalog: &Catalog, term: &str) -> Result<Vec<Hit>, WebError> {
     request.require(SitePart::HostSearch)?;
 
     let words = words(term);

@@ -24,12 +24,17 @@ use crate::query::engine::{Librrd, LibrrdError};
 use crate::rights::Rights;
 use crate::rrd::librrd::{Exported, Graph, RrdError};
 
+/// So many processes are kept beyond the pool's size, for viewers in other time zones.
+const SPARE_PROCESSES: usize = 4;
+
 /// The pool. It starts its processes as they are needed.
 pub struct Renderers {
     /// One token for each call that may start now.
     free_tokens: Receiver<()>,
     token_return: Sender<()>,
+    /// The one that was used last comes last.
     idle: Mutex<Vec<Process>>,
+    most_idle: usize,
 }
 
 impl Renderers {
@@ -44,6 +49,7 @@ impl Renderers {
             free_tokens,
             token_return,
             idle: Mutex::default(),
+            most_idle: size + SPARE_PROCESSES,
         }
     }
 
@@ -52,14 +58,15 @@ impl Renderers {
         TimedPool {
             pool: self,
             deadline,
+            zone: None,
         }
     }
 
-    /// An idle process, or else a new one.
-    fn take_process(&self) -> io::Result<Process> {
+    /// An idle process in this time zone, or else a new one.
+    fn take_process(&self, zone: Option<&str>) -> io::Result<Process> {
         loop {
-            let Some(mut process) = lock(&self.idle).pop() else {
-                return Process::start();
+            let Some(mut process) = self.take_idle(zone) else {
+                return Process::start(zone);
             };
 
             // One that was killed while it was idle must not cost a request.
@@ -69,9 +76,23 @@ impl Renderers {
         }
     }
 
+    fn take_idle(&self, zone: Option<&str>) -> Option<Process> {
+        let mut idle = lock(&self.idle);
+        let position = idle
+            .iter()
+            .rposition(|process| process.zone.as_deref() == zone)?;
+        Some(idle.remove(position))
+    }
+
     fn put_back(&self, process: Process) {
-        if !process.is_worn_out() {
-            lock(&self.idle).push(process);
+        if process.is_worn_out() {
+            return;
+        }
+
+        let mut idle = lock(&self.idle);
+        idle.push(process);
+        if idle.len() > self.most_idle {
+            idle.remove(0);
         }
     }
 }
@@ -80,9 +101,16 @@ impl Renderers {
 pub struct TimedPool<'a> {
     pool: &'a Renderers,
     pub deadline: Instant,
+    zone: Option<String>,
 }
 
 impl TimedPool<'_> {
+    /// For graphs in the time zone with this name, and not in the server's.
+    pub fn in_zone(self, zone: Option<&str>) -> Self {
+        let zone = zone.map(String::from);
+        Self { zone, ..self }
+    }
+
     /// Fails once the time is up, so it is never zero.
     pub fn time_left(&self) -> Result<Duration, LibrrdError> {
         let time_left = self.deadline.saturating_duration_since(Instant::now());
@@ -92,8 +120,9 @@ impl TimedPool<'_> {
         Ok(time_left)
     }
 
+    /// A chart has been made for the server's zone.
     pub fn chart(&self, job: ChartJob) -> Result<Graph, LibrrdError> {
-        self.draw(Call::Chart(job))
+        self.pool.until(self.deadline).draw(Call::Chart(job))
     }
 
     fn draw(&self, call: Call) -> Result<Graph, LibrrdError> {
@@ -123,7 +152,10 @@ impl TimedPool<'_> {
         make_call: impl FnOnce(&mut Process) -> Call,
     ) -> Result<Rendered<T>, LibrrdError> {
         let time_left = self.time_left()?;
-        let mut process = self.pool.take_process().map_err(LibrrdError::Crashed)?;
+        let mut process = self
+            .pool
+            .take_process(self.zone.as_deref())
+            .map_err(LibrrdError::Crashed)?;
         let call = make_call(&mut process);
 
         // A failure drops the process, which kills it. Its late reply would go to the next call.

@@ -23,12 +23,15 @@ pub struct Process {
     child: Child,
     socket: BufReader<UnixStream>,
     calls: u32,
+    /// The name of its time zone, unless that is the server's.
+    pub zone: Option<String>,
     /// What the worker holds for [`JobRights::Kept`].
     kept_rights: Option<Rights>,
 }
 
 impl Process {
-    pub fn start() -> io::Result<Self> {
+    /// librrd draws its axis in the zone of its process.
+    pub fn start(zone: Option<&str>) -> io::Result<Self> {
         let (ours, theirs) = UnixStream::pair()?;
 
         // The link in /proc still leads to this program after a package upgrade has replaced it.
@@ -36,6 +39,7 @@ impl Process {
             .arg0("perfspool")
             .arg("render-worker")
             .env_remove("RRDCACHED_ADDRESS")
+            .envs(zone.map(|name| ("TZ", name)))
             .stdin(OwnedFd::from(theirs))
             .stdout(Stdio::null())
             .spawn()?;
@@ -44,6 +48,7 @@ impl Process {
             child,
             socket: BufReader::new(ours),
             calls: 0,
+            zone: zone.map(String::from),
             kept_rights: None,
         })
     }

@@ -1,8 +1,16 @@
 // @ts-check
-// The pages work without this script. It adds suggestions, drag to zoom, keys, and the refresh.
-"use strict";
+// The pages work without this script. It adds suggestions, keys and the refresh, and spares the
+// basket a reload.
 
 const prefix = document.documentElement.dataset.prefix ?? "";
+
+/**
+ * @param {EventTarget | null} target
+ * @returns {boolean}
+ */
+function isField(target) {
+  return target instanceof HTMLInputElement || target instanceof HTMLSelectElement;
+}
 
 function setUpSearch() {
   const input = /** @type {HTMLInputElement | null} */ (document.getElementById("search"));
@@ -41,7 +49,7 @@ function setUpSearch() {
 
 function setUpKeys() {
   document.addEventListener("keydown", (event) => {
-    if (event.target instanceof HTMLInputElement || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (isField(event.target) || event.ctrlKey || event.metaKey || event.altKey) return;
     const links = /** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll("[data-key]"));
     [...links].find((link) => link.dataset.key === event.key)?.click();
     if (event.key === "/") {
@@ -62,61 +70,68 @@ function setUpTheme() {
   });
 }
 
-/**
- * Opens the zoom page for the stretch between two positions on the screen.
- * @param {HTMLAnchorElement} graph
- * @param {number[]} positions
- */
-async function zoom(graph, positions) {
-  const image = /** @type {HTMLImageElement} */ (graph.querySelector("img"));
-  const plot = (await fetch(image.currentSrc, { method: "HEAD" })).headers.get("x-plot");
-  if (!plot) return;
-  const [imageWidth, left, width, start, end] = plot.split(" ").map(Number);
-  const box = image.getBoundingClientRect();
-  const times = positions.map((position) => {
-    const share = (((position - box.left) / box.width) * imageWidth - left) / width;
-    return Math.round(start + Math.min(Math.max(share, 0), 1) * (end - start));
-  });
-  const url = new URL(graph.href);
-  url.searchParams.delete("view");
-  url.searchParams.set("start", String(Math.min(...times)));
-  url.searchParams.set("end", String(Math.max(...times, Math.min(...times) + 120)));
-  location.assign(url);
+/** @param {HTMLButtonElement} button */
+async function collect(button) {
+  const body = new URLSearchParams({ [button.name]: button.value });
+  const response = await fetch(`${location.origin}${prefix}/basket`, { method: "POST", body, redirect: "manual" }).catch(() => null);
+
+  // The plain form gets the page that says what is wrong.
+  if (response?.type !== "opaqueredirect") {
+    button.classList.remove("collect");
+    button.form?.requestSubmit(button);
+    return;
+  }
+
+  const isIn = button.name === "add";
+  if (isIn === (button.ariaPressed === "true")) return;
+  for (const other of /** @type {NodeListOf<HTMLButtonElement>} */ (document.querySelectorAll(".collect"))) {
+    if (other.value !== button.value) continue;
+    other.name = isIn ? "remove" : "add";
+    other.ariaPressed = String(isIn);
+  }
+
+  const count = document.getElementById("basket-count");
+  if (count) count.textContent = String(Number(count.textContent) + (isIn ? 1 : -1) || "");
 }
 
-function setUpZoom() {
-  const SHORTEST_DRAG = 8;
-  document.addEventListener("pointerdown", (down) => {
-    const graph = /** @type {Element} */ (down.target).closest("a.graph");
-    if (!(graph instanceof HTMLAnchorElement) || down.button !== 0) return;
-    const selection = graph.appendChild(document.createElement("span"));
-    selection.className = "selection";
-    const drag = new AbortController();
-    drag.signal.addEventListener("abort", () => selection.remove());
-    const options = { signal: drag.signal };
-    graph.setPointerCapture(down.pointerId);
-    graph.addEventListener("pointermove", (move) => {
-      selection.style.left = `${Math.min(down.clientX, move.clientX) - graph.getBoundingClientRect().left}px`;
-      selection.style.width = `${Math.abs(move.clientX - down.clientX)}px`;
-    }, options);
-    graph.addEventListener("pointercancel", () => drag.abort(), options);
-    graph.addEventListener("pointerup", (up) => {
-      drag.abort();
-      if (Math.abs(up.clientX - down.clientX) < SHORTEST_DRAG) return;
-      graph.addEventListener("click", (click) => click.preventDefault(), { once: true });
-      zoom(graph, [down.clientX, up.clientX]);
-    }, options);
+function setUpBasket() {
+  // Each answer sets the whole cookie, so one request must wait for the one before.
+  let queue = Promise.resolve();
+  document.getElementById("basket")?.addEventListener("submit", (event) => {
+    const button = event.submitter;
+    if (!(button instanceof HTMLButtonElement) || !button.matches(".collect")) return;
+    event.preventDefault();
+    queue = queue.then(() => collect(button));
   });
+
+  document.getElementById("print")?.addEventListener("click", async () => {
+    const images = [...document.images];
+    for (const image of images) image.loading = "eager";
+    await Promise.allSettled(images.map((image) => image.decode()));
+    print();
+  });
+}
+
+function setUpZone() {
+  const zones = /** @type {HTMLSelectElement | null} */ (document.getElementById("zones"));
+  const button = document.getElementById("own-zone");
+  const own = Intl.DateTimeFormat().resolvedOptions().timeZone;
+  if (!zones || !button || ![...zones.options].some((option) => option.value === own)) return;
+
+  button.textContent = `Use this browser's: ${own}`;
+  button.hidden = false;
+  button.addEventListener("click", () => (zones.value = own));
 }
 
 function setUpRefresh() {
   const seconds = Number(document.querySelector("main")?.dataset.refresh);
-  const isInUse = () => document.activeElement instanceof HTMLInputElement || document.querySelector(".selection, :focus-visible");
+  const isInUse = () => isField(document.activeElement) || document.querySelector(".selection:not([hidden]), :focus-visible, :checked:not(option)");
   if (seconds > 0) setInterval(() => document.hidden || isInUse() || location.reload(), seconds * 1000);
 }
 
 setUpSearch();
 setUpKeys();
 setUpTheme();
-setUpZoom();
+setUpBasket();
+setUpZone();
 setUpRefresh();

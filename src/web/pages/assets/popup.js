@@ -24,11 +24,15 @@
     const url = link && !link.dataset.hasPopup && popupUrl(link);
     if (!link || !url || new URL(url, location.href).origin !== location.origin) return;
     const box = document.body.appendChild(document.createElement("div"));
-    const { left, right, top, bottom } = link.getBoundingClientRect();
+    const { left, right, top } = link.getBoundingClientRect();
     box.className = "perfspool-popup";
     box.style.cssText = "position:fixed;z-index:1000;background:#fff;color:#000;pointer-events:none;box-shadow:0 2px 12px #0006;"
       + (left < innerWidth / 2 ? `left:${right + 8}px;` : `right:${innerWidth - left + 8}px;`)
-      + (top < innerHeight / 2 ? `top:${top}px` : `bottom:${innerHeight - bottom}px`);
+      + `top:${top}px`;
+    // It grows as its images load, and must stay within the window.
+    new ResizeObserver(() => {
+      box.style.top = `${Math.max(Math.min(top, innerHeight - box.offsetHeight), 0)}px`;
+    }).observe(box);
     link.dataset.hasPopup = "yes";
     link.addEventListener(event.type === "focusin" ? "blur" : "mouseleave", () => {
       box.remove();

@@ -1,30 +1,39 @@
 //! The pages that show graphs: of a service, of a host, of a collection, and one alone.
 //!
-//! The routes are in `service`, `special` and `overview`. All but the popup fill in a
-//! [`GraphsPage`], whose larger parts have a file each.
+//! The routes are in `service`, `special`, `many`, `compare`, `basket` and `popup`. All but the last
+//! fill in a [`GraphsPage`], whose larger parts have a file each.
 
-mod overview;
+mod basket;
+mod compare;
+mod many;
 mod picture;
+mod popup;
 mod service;
 mod sidebar;
 mod special;
 mod status;
 mod toolbar;
+mod young;
 
 use serde::Serialize;
 
-pub use self::overview::collection;
-use self::picture::Picture;
-pub use self::service::{popup, zoom};
+use self::basket::BasketPanel;
+pub use self::basket::basket;
+use self::compare::SeriesPicker;
+pub use self::compare::compare;
+pub use self::many::collection;
+pub use self::picture::Picture;
+pub use self::popup::popup;
+pub use self::service::zoom;
 use self::sidebar::Sidebar;
 pub use self::special::special;
-use self::status::{CheckStatus, CurrentValue};
-use self::toolbar::Toolbar;
+use self::status::AboutService;
+pub use self::toolbar::Toolbar;
 use super::links::Link;
 use super::message;
 use super::paging::Paging;
+use super::status::CurrentValue;
 use crate::base::names;
-use crate::web::error::WebError;
 use crate::web::parts::SitePart;
 use crate::web::request::Request;
 use crate::web::response::{Answer, redirect};
@@ -37,8 +46,8 @@ struct GraphsPage {
     service: Option<Link>,
     heading: String,
     exports: Vec<Link>,
-    /// That of the one service that the page is about.
-    status: Option<CheckStatus>,
+    /// The one service that the page is about.
+    about: Option<AboutService>,
     /// What a special template says about its page.
     comment: String,
     notices: Vec<String>,
@@ -47,7 +56,12 @@ struct GraphsPage {
     sections: Vec<PageSection>,
     /// The width and height of each plot area.
     size: (u32, u32),
-    is_zoom: bool,
+    /// Whether each graph takes the whole width.
+    is_large: bool,
+    /// Whether the sections are periods, which get a heading if they have several graphs.
+    is_by_period: bool,
+    picker: Option<SeriesPicker>,
+    basket: Option<BasketPanel>,
     paging: Option<Paging>,
     sidebar: Option<Sidebar>,
 }
@@ -58,11 +72,13 @@ struct PageSection {
     /// Without one, the section has no heading.
     title: String,
     url: String,
-    /// That of its service, on a page with several.
-    status: Option<CheckStatus>,
+    /// Its service, on a page with several.
+    about: Option<AboutService>,
     graphs: Vec<Picture>,
     /// How many graphs are left out, and found at `url`.
     more: usize,
+    /// Why it has no graph.
+    missing: Option<String>,
 }
 
 impl GraphsPage {
@@ -71,7 +87,7 @@ impl GraphsPage {
     }
 }
 
-/// The route `graph`: a service, or a host, or else the way to the first host.
+/// The route `graph`: a service, or a host, or else the way to the overview.
 pub fn graph(request: &Request<'_>) -> Answer {
     if request.special_name().is_some() {
         return special(request);
@@ -85,31 +101,15 @@ pub fn graph(request: &Request<'_>) -> Answer {
             message::page(request, "Statistics", text)
         }
         (Some(_), Some(_)) => service::page(request),
-        (Some(host), None) => overview::host(request, host),
-        (None, _) => redirect_to_first_host(request),
+        (Some(host), None) => many::host(request, host),
+        (None, _) => {
+            request.require(SitePart::HostOverview)?;
+            redirect(request.url_with("overview", &["srv"], &[]))
+        }
     }
-}
-
-/// The routes of PNP's basket.
-pub fn basket() -> Answer {
-    let message = "perfspool has no basket; a page can show graphs of several services";
-    Err(WebError::NotFound(message.into()))
 }
 
 fn lacks_service(request: &Request<'_>) -> bool {
     let service = request.service();
     service.is_err_and(|error| error.status().is_client_error())
-}
-
-/// Leads to the list of hosts if none is active.
-fn redirect_to_first_host(request: &Request<'_>) -> Answer {
-    request.require(SitePart::HostOverview)?;
-
-    let catalog = request.catalog()?;
-    for host in catalog.host_folders()? {
-        if request.is_active(catalog.host_age(&host)) {
-            return redirect(request.url("graph", &[("host", &host)]));
-        }
-    }
-    redirect(request.url("search", &[]))
 }

@@ -1,4 +1,4 @@
-//! A graph on a page, and the URLs that lead to its subject in a period.
+//! A graph on a page.
 
 use serde::Serialize;
 
@@ -12,12 +12,31 @@ use crate::web::subject::Subject;
 pub struct Picture {
     /// The image's URL, to which the template adds size and theme.
     image: String,
-    /// The URL of the page that shows it large.
-    zoom: String,
+    /// Where a click leads, which is the page that shows it large.
+    pub link: String,
+    name: String,
     alt: String,
+    /// What stands for it in a basket.
+    pub address: String,
 }
 
 impl Picture {
+    pub fn new(
+        request: &Request<'_>,
+        subject: &Subject,
+        number: usize,
+        title: &str,
+        period: &Period,
+    ) -> Self {
+        Self {
+            image: subject.url(request, "image", period.pinned_parameters(), Some(number)),
+            link: subject.page_url(request, "zoom", period, Some(number)),
+            name: String::new(),
+            alt: format!("{title}, {}", period.title),
+            address: subject.graph_address(number),
+        }
+    }
+
     /// One for each of these graphs.
     pub fn of_each(
         request: &Request<'_>,
@@ -28,46 +47,10 @@ impl Picture {
         let mut pictures = Vec::new();
         for &NumberedFigure { number, figure } in figures {
             pictures.push(Self {
-                image: url(request, "image", subject, period, Some(number)),
-                zoom: page_url(request, "zoom", subject, period, Some(number)),
-                alt: format!("{}, {}", figure.title, period.title),
+                name: figure.name.clone(),
+                ..Self::new(request, subject, number, &figure.title, period)
             });
         }
         pictures
     }
-}
-
-/// The URL of a page of this subject in this period. A tiny page leads to a tiny one.
-pub fn page_url(
-    request: &Request<'_>,
-    route: &str,
-    subject: &Subject,
-    period: &Period,
-    figure_number: Option<usize>,
-) -> String {
-    let mut url = url(request, route, subject, period, figure_number);
-    if request.is_tiny() {
-        url += "&version=tiny";
-    }
-    url
-}
-
-fn url(
-    request: &Request<'_>,
-    route: &str,
-    subject: &Subject,
-    period: &Period,
-    figure_number: Option<usize>,
-) -> String {
-    let mut parameters = subject.parameters();
-    if let Some(figure_number) = figure_number {
-        parameters.push(("source", figure_number.to_string()));
-    }
-    parameters.extend(period.parameters());
-
-    let borrowed: Vec<(&str, &str)> = parameters
-        .iter()
-        .map(|(key, value)| (*key, value.as_str()))
-        .collect();
-    request.url(route, &borrowed)
 }

@@ -1,18 +1,19 @@
-//! The page of one service, and for a special template too, the zoom page and the popup.
+//! The page of one service, and the zoom page of any subject.
 
-use serde::Serialize;
+use std::slice;
 
-use super::overview::pdf_link;
-use super::picture::{self, Picture};
+use super::picture::Picture;
 use super::sidebar::Sidebar;
-use super::status::{CheckStatus, CurrentValue, heartbeat_notice};
+use super::status::{AboutService, heartbeat_notice};
 use super::toolbar::Toolbar;
-use super::{GraphsPage, PageSection};
+use super::{GraphsPage, PageSection, young};
 use crate::graph::Figures;
 use crate::web::error::WebError;
 use crate::web::pages::links::Link;
 use crate::web::pages::members::{NumberedFigure, choose};
 use crate::web::pages::paging::Paging;
+use crate::web::pages::pdf;
+use crate::web::pages::status::CurrentValue;
 use crate::web::period::Period;
 use crate::web::request::Request;
 use crate::web::response::Answer;
@@ -21,36 +22,39 @@ use crate::web::subject::Subject;
 const GRAPHS_PER_PAGE: usize = 60;
 const MOST_CURRENT_VALUES: usize = 60;
 
-const NARROWEST_POPUP: u32 = 10;
-const WIDEST_POPUP: u32 = 4000;
-
 /// The title and the route of each.
-const EXPORTS: [(&str, &str); 4] = [
+const EXPORTS: [(&str, &str); 3] = [
     ("CSV", "xport/csv"),
     ("JSON", "xport/json"),
     ("XML", "xport/xml"),
-    ("PDF", "pdf"),
 ];
 
 /// A service's graphs, with a section for each period.
 pub fn page(request: &Request<'_>) -> Answer {
-    let periods = request.periods()?;
+    let mut periods = request.periods()?;
     let service = request.service()?;
+    if let Some(young) = young::period(request, slice::from_ref(&*service), &periods[0]) {
+        periods.insert(0, young);
+    }
+
     let subject = Subject::Service(service.clone());
     let figures = request.figures(&service, &periods[0]);
     let host_services = request.catalog()?.host(&service.host)?.services()?;
 
     let sources = service.document.sources.iter().take(MOST_CURRENT_VALUES);
+    let values = sources.map(|source| CurrentValue::of(request, &service, source));
+    let graph_count = choose(&figures, request.figure_number(&figures)?).len();
+
     let page = GraphsPage {
         host: Some(Link {
             title: service.host_title(),
             url: request.url_with("graph", &["srv", "source"], &[]),
         }),
         heading: service.title(),
-        exports: exports(request),
-        status: Some(CheckStatus::of(request, &service, &figures)),
+        exports: exports(request, graph_count),
+        about: Some(AboutService::of(request, &service, &figures, &periods[0])),
         notices: Vec::from_iter(heartbeat_notice(&service)),
-        values: sources.map(CurrentValue::of).collect(),
+        values: values.collect(),
         sidebar: Sidebar::of_services(request, &host_services, Some(&service)),
         ..by_period(request, "graph", &subject, &figures, &periods)?
     };
@@ -72,7 +76,7 @@ pub(super) fn by_period(
     for period in periods {
         sections.push(PageSection {
             title: period.title.clone(),
-            url: picture::page_url(request, route, subject, period, None),
+            url: subject.page_url(request, route, period, None),
             graphs: Picture::of_each(request, subject, paging.shown(&chosen), period),
             ..PageSection::default()
         });
@@ -82,6 +86,7 @@ pub(super) fn by_period(
         toolbar: Some(Toolbar::for_periods(request, route, periods)),
         sections,
         size: request.settings.graph_size,
+        is_by_period: true,
         paging: Some(paging),
         ..GraphsPage::default()
     })
@@ -94,10 +99,7 @@ pub fn zoom(request: &Request<'_>) -> Answer {
     let figures = subject.figures(request, period.occasion(request.settings.zoom_size))?;
 
     let number = request.figure_number(&figures)?.unwrap_or(0);
-    let Some(figure) = figures.list.get(number) else {
-        let message = format!("{} has no graph {number}", subject.title(&figures));
-        return Err(WebError::NotFound(message));
-    };
+    let figure = subject.figure(&figures, number)?;
 
     let chosen = [NumberedFigure { number, figure }];
     let section = PageSection {
@@ -109,7 +111,7 @@ pub fn zoom(request: &Request<'_>) -> Answer {
         toolbar: Some(Toolbar::for_period(request, "zoom", &period)),
         sections: vec![section],
         size: request.settings.zoom_size,
-        is_zoom: true,
+        is_large: true,
         ..GraphsPage::default()
     };
 
@@ -123,46 +125,21 @@ pub fn zoom(request: &Request<'_>) -> Answer {
                 title: service.title(),
                 url: request.url_with("graph", &["source"], &[]),
             });
-            page.exports = exports(request);
-            page.status = Some(CheckStatus::of(request, service, &figures));
+            page.exports = exports(request, 1);
+            page.about = Some(AboutService::of(request, service, &figures, &period));
         }
-        Subject::Special(_) => {
+        Subject::Special(_) | Subject::Compared(_) => {
             page.service = Some(Link {
                 title: subject.title(&figures),
-                url: request.url_with("special", &["source"], &[]),
+                url: request.url_with(subject.route(), &["source"], &[]),
             });
-            page.exports = vec![pdf_link(request.url_with("pdf", &[], &[]))];
+            page.exports = pdf::links(request, "pdf", 1, None);
         }
     }
     page.render(request, &figure.title)
 }
 
-/// What `popup.html` shows.
-#[derive(Serialize)]
-struct PopupPage {
-    graphs: Vec<Picture>,
-    /// Of each image, in pixels.
-    width: u32,
-}
-
-/// A service's graphs, as a piece of HTML that another program's page shows.
-pub fn popup(request: &Request<'_>) -> Answer {
-    let period = request.overview_period()?;
-    let subject = request.subject()?;
-
-    let figures = subject.figures(request, period.occasion(request.settings.graph_size))?;
-    let mut chosen = choose(&figures, request.figure_number(&figures)?);
-    chosen.truncate(GRAPHS_PER_PAGE);
-
-    let width = request.number("width", NARROWEST_POPUP..=WIDEST_POPUP)?;
-    let page = PopupPage {
-        graphs: Picture::of_each(request, &subject, &chosen, &period),
-        width: width.unwrap_or(request.settings.popup_width),
-    };
-    request.render("popup.html", "", &page)
-}
-
-fn exports(request: &Request<'_>) -> Vec<Link> {
+fn exports(request: &Request<'_>, graph_count: usize) -> Vec<Link> {
     let mut links = Vec::new();
     for (title, route) in EXPORTS {
         links.push(Link {
@@ -170,5 +147,7 @@ fn exports(request: &Request<'_>) -> Vec<Link> {
             url: request.url_with(route, &["version", "theme"], &[]),
         });
     }
+
+    links.extend(pdf::links(request, "pdf", graph_count, None));
     links
 }

@@ -7,6 +7,7 @@ use crate::graph::special_templates;
 use crate::query::catalog::Service;
 use crate::web::error::WebError;
 use crate::web::pages::collections;
+use crate::web::pages::status::CheckStatus;
 use crate::web::parts::SitePart;
 use crate::web::request::Request;
 
@@ -21,10 +22,8 @@ pub struct Sidebar {
 struct SidebarEntry {
     title: String,
     url: String,
-    /// The template draws a dot wherever this is defined, even as none.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    state: Option<String>,
-    is_inactive: bool,
+    /// Only a service has one.
+    status: Option<CheckStatus>,
     is_current: bool,
 }
 
@@ -47,8 +46,7 @@ impl Sidebar {
             entries.push(SidebarEntry {
                 title: service.title(),
                 url: request.url_with("graph", &["host", "srv", "source"], &place),
-                state: Some(service.state().into()),
-                is_inactive: !request.is_active(service.age()),
+                status: Some(CheckStatus::of(request, service)),
                 is_current: current.is_some_and(|current| current.stem == service.stem),
             });
         }
@@ -67,8 +65,7 @@ impl Sidebar {
             let dropped = ["host", "srv", "tpl", "source"];
             entries.push(SidebarEntry {
                 url: request.url_with("special", &dropped, &[("tpl", &name)]),
-                state: None,
-                is_inactive: false,
+                status: None,
                 is_current: name == current,
                 title: name,
             });
@@ -85,8 +82,7 @@ impl Sidebar {
             entries.push(SidebarEntry {
                 title: collection.title,
                 url: request.url_with("page", &["page"], &[("page", &collection.name)]),
-                state: None,
-                is_inactive: false,
+                status: None,
                 is_current: collection.name == current.name,
             });
         }

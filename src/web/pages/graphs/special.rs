@@ -3,11 +3,11 @@
 use hyper::StatusCode;
 
 use super::GraphsPage;
-use super::overview::pdf_link;
 use super::service::by_period;
 use super::sidebar::Sidebar;
 use crate::graph::{Figures, SpecialError, special_templates};
 use crate::web::error::WebError;
+use crate::web::pages::pdf;
 use crate::web::request::Request;
 use crate::web::response::{Answer, redirect};
 use crate::web::subject::Subject;
@@ -34,7 +34,7 @@ pub fn special(request: &Request<'_>) -> Answer {
 
     let mut page = GraphsPage {
         heading: subject.title(&figures),
-        exports: vec![pdf_link(request.url_with("pdf", &[], &[]))],
+        exports: pdf::links(request, "pdf", figures.list.len(), None),
         comment: figures.comment.clone(),
         notices: figures.remarks.clone(),
         sidebar: Sidebar::of_special_templates(request, name),

@@ -1,18 +1,16 @@
 //! The links and the form above the graphs, which lead to other periods.
 
-use std::collections::BTreeMap;
-
 use serde::Serialize;
 
 use crate::base::epoch::Epoch;
+use crate::graph::Earlier;
 use crate::query::range::Range;
-use crate::web::period::{FORM_TIME, Period, local_time};
+use crate::web::pages::links::Link;
+use crate::web::period::{FORM_TIME, Period};
 use crate::web::request::Request;
 
 /// The parameters that a link to another period drops.
 const TIME_KEYS: [&str; 5] = ["view", "start", "end", "shown_start", "shown_end"];
-/// The parameters that the form passes on.
-const FORM_KEYS: [&str; 6] = ["host", "srv", "tpl", "page", "source", "version"];
 
 /// The least seconds by which a move shifts an end of the range.
 const SHORTEST_STEP: i64 = 30;
@@ -25,9 +23,13 @@ pub struct Toolbar {
     views: Vec<ViewLink>,
     /// A page with several periods has none.
     moves: Option<Moves>,
+    /// To the same with the day or the week before, or without it.
+    earlier: Vec<ViewLink>,
+    /// The name of the time zone, and the page that picks another.
+    zone: Link,
     /// The form's URL, and its hidden fields.
     action: String,
-    hidden: BTreeMap<&'static str, String>,
+    hidden: Vec<(&'static str, String)>,
     /// The form's fields, in local time.
     start: String,
     end: String,
@@ -38,10 +40,10 @@ pub struct Toolbar {
 }
 
 #[derive(Serialize)]
-struct ViewLink {
-    title: String,
-    url: String,
-    is_current: bool,
+pub struct ViewLink {
+    pub title: String,
+    pub url: String,
+    pub is_current: bool,
 }
 
 /// The URLs of the ranges next to the one shown.
@@ -56,20 +58,25 @@ struct Moves {
 impl Toolbar {
     /// For a page on `route` that always shows one period.
     pub fn for_period(request: &Request<'_>, route: &str, period: &Period) -> Self {
-        let mut hidden = BTreeMap::new();
-        for key in FORM_KEYS {
-            if let Some(value) = request.get(key) {
-                hidden.insert(key, value.to_owned());
-            }
+        let mut hidden = Vec::new();
+        for (key, value) in request.kept(&TIME_KEYS) {
+            hidden.push((key, value.to_owned()));
+        }
+
+        // The fields are in the viewer's zone, so a link to the result must say which that is.
+        if request.get("tz").is_none() {
+            hidden.extend(request.zone.picked_name().map(|name| ("tz", name.into())));
         }
 
         Self {
             views: view_links(request, route, period.view),
             moves: Some(Moves::around(request, route, period.range)),
+            earlier: earlier_links(request, route),
+            zone: zone_link(request, route, period),
             action: request.url(route, &[]),
             hidden,
-            start: local_time(period.range.start, FORM_TIME),
-            end: local_time(period.range.end, FORM_TIME),
+            start: request.zone.spell(period.range.start, FORM_TIME),
+            end: request.zone.spell(period.range.end, FORM_TIME),
             shown: period.range,
             is_live: period.is_live,
         }
@@ -105,6 +112,37 @@ fn view_links(request: &Request<'_>, route: &str, current: Option<usize>) -> Vec
         });
     }
     links
+}
+
+fn earlier_links(request: &Request<'_>, route: &str) -> Vec<ViewLink> {
+    let mut links = Vec::new();
+    for (earlier, title) in [(Earlier::Day, "Day before"), (Earlier::Week, "Week before")] {
+        let is_current = request.get("before") == Some(earlier.name());
+        let name = if is_current { "" } else { earlier.name() };
+
+        links.push(ViewLink {
+            title: title.into(),
+            url: request.url_with(route, &["before"], &[("before", name)]),
+            is_current,
+        });
+    }
+    links
+}
+
+fn zone_link(request: &Request<'_>, route: &str, period: &Period) -> Link {
+    // In another zone, the same dates would mean another period.
+    let back = if period.is_live {
+        request.url_with(route, &["tz"], &[])
+    } else {
+        let Range { start, end } = period.range;
+        let times = [("start", &*start.to_string()), ("end", &*end.to_string())];
+        request.url_with(route, &[&TIME_KEYS[..], &["tz"]].concat(), &times)
+    };
+
+    Link {
+        title: request.zone.title(period.range.end),
+        url: request.url("zone", &[("back", &back)]),
+    }
 }
 
 impl Moves {

@@ -23,6 +23,7 @@ const GAP_ABOVE_IMAGE: f32 = 6.0;
 
 const TITLE_SIZE: f32 = 15.0;
 const HEADING_SIZE: f32 = 10.0;
+const FOOT_SIZE: f32 = 8.0;
 /// A heading needs this much room below it, so that it does not end a sheet without its graph.
 const ROOM_BELOW_HEADING: f32 = 200.0;
 /// In characters. The rest is cut off.
@@ -37,11 +38,19 @@ const PAGE_TREE_ID: Ref = Ref::new(2);
 const FONT_ID: Ref = Ref::new(3);
 const FIRST_FREE_ID: Ref = Ref::new(4);
 
+/// A sheet that lacks only its foot, which has the number of all.
+struct FinishedSheet {
+    id: Ref,
+    content_id: Ref,
+    content: Content,
+}
+
 /// A PDF file as far as it is written.
 pub struct Sheets {
     pdf: Pdf,
     next_id: Ref,
-    finished_sheets: Vec<Ref>,
+    title: String,
+    finished_sheets: Vec<FinishedSheet>,
     /// What is on the sheet in hand, and the images that this refers to.
     content: Content,
     images: Vec<Ref>,
@@ -50,19 +59,22 @@ pub struct Sheets {
 }
 
 impl Sheets {
-    pub fn new() -> Self {
-        Self {
+    pub fn new(title: &str) -> Self {
+        let mut sheets = Self {
+            title: title.into(),
             pdf: Pdf::new(),
             next_id: FIRST_FREE_ID,
             finished_sheets: Vec::new(),
             content: Content::new(),
             images: Vec::new(),
             top: TOP,
-        }
+        };
+        sheets.add_line(title, TITLE_SIZE, 0.0);
+        sheets
     }
 
-    pub fn add_title(&mut self, text: &str) {
-        self.add_line(text, TITLE_SIZE, 0.0);
+    pub fn add_note(&mut self, text: &str) {
+        self.add_line(text, HEADING_SIZE, 0.0);
     }
 
     pub fn add_heading(&mut self, text: &str) {
@@ -93,11 +105,18 @@ impl Sheets {
     pub fn finish(mut self) -> Vec<u8> {
         self.finish_sheet();
 
+        let count = self.finished_sheets.len();
+        let mut ids = Vec::new();
+        for (number, mut sheet) in (1..).zip(self.finished_sheets) {
+            let foot = format!("Page {number} of {count}  ·  {}", self.title);
+            write_line(&mut sheet.content, &foot, FOOT_SIZE, MARGIN / 2.0);
+
+            self.pdf.stream(sheet.content_id, &sheet.content.finish());
+            ids.push(sheet.id);
+        }
+
         self.pdf.catalog(CATALOG_ID).pages(PAGE_TREE_ID);
-        self.pdf
-            .pages(PAGE_TREE_ID)
-            .count(self.finished_sheets.len() as i32)
-            .kids(self.finished_sheets);
+        self.pdf.pages(PAGE_TREE_ID).count(count as i32).kids(ids);
         self.pdf
             .type1_font(FONT_ID)
             .base_font(Name(b"Helvetica"))
@@ -108,14 +127,7 @@ impl Sheets {
 
     fn add_line(&mut self, text: &str, size: f32, room_below: f32) {
         let baseline = self.advance(size * 2.0, room_below) + size / 2.0;
-        let bytes: Vec<u8> = text.chars().take(LONGEST_LINE).map(win_ansi).collect();
-
-        self.content
-            .begin_text()
-            .set_font(FONT_NAME, size)
-            .next_line(MARGIN, baseline)
-            .show(Str(&bytes))
-            .end_text();
+        write_line(&mut self.content, text, size, baseline);
     }
 
     /// Takes up `height`, on a new sheet unless `room_below` is left too. Returns its bottom.
@@ -146,9 +158,6 @@ impl Sheets {
         let page_id = self.next_id.bump();
         let content_id = self.next_id.bump();
 
-        let content = mem::replace(&mut self.content, Content::new());
-        self.pdf.stream(content_id, &content.finish());
-
         let mut page = self.pdf.page(page_id);
         page.media_box(SHEET);
         page.parent(PAGE_TREE_ID);
@@ -161,9 +170,24 @@ impl Sheets {
             images.pair(Name(image_name(id).as_bytes()), id);
         }
 
-        self.finished_sheets.push(page_id);
+        self.finished_sheets.push(FinishedSheet {
+            id: page_id,
+            content_id,
+            content: mem::replace(&mut self.content, Content::new()),
+        });
         self.top = TOP;
     }
+}
+
+fn write_line(content: &mut Content, text: &str, size: f32, baseline: f32) {
+    let bytes: Vec<u8> = text.chars().take(LONGEST_LINE).map(win_ansi).collect();
+
+    content
+        .begin_text()
+        .set_font(FONT_NAME, size)
+        .next_line(MARGIN, baseline)
+        .show(Str(&bytes))
+        .end_text();
 }
 
 fn image_name(id: Ref) -> String {

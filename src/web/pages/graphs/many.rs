@@ -6,21 +6,21 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::picture::Picture;
 use super::sidebar::Sidebar;
-use super::status::CheckStatus;
+use super::status::AboutService;
 use super::toolbar::Toolbar;
-use super::{GraphsPage, PageSection};
+use super::{GraphsPage, PageSection, young};
 use crate::query::catalog::Service;
 use crate::web::error::WebError;
 use crate::web::pages::collections;
 use crate::web::pages::links::Link;
-use crate::web::pages::members::{Member, choose, overview_members};
+use crate::web::pages::members::{MEMBERS_PER_PAGE, Member, choose, overview_members};
 use crate::web::pages::paging::Paging;
+use crate::web::pages::pdf;
 use crate::web::period::Period;
 use crate::web::request::Request;
 use crate::web::response::Answer;
 use crate::web::subject::{Subject, full_title};
 
-const SERVICES_PER_PAGE: usize = 100;
 /// A service with more graphs links to its own page for the rest.
 const GRAPHS_PER_SERVICE: usize = 12;
 
@@ -35,11 +35,13 @@ pub fn host(request: &Request<'_>, name: &str) -> Answer {
         None => host.name.to_string(),
     };
     let sidebar = Sidebar::of_services(request, &services, None);
+    let usual = request.overview_period()?;
+    let period = young::period(request, &services, &usual).unwrap_or(usual);
     let members = overview_members(request, services);
 
-    let mut page = overview(request, "graph", &members, Service::title)?;
+    let mut page = overview(request, "graph", &members, &period, Service::title)?;
     page.heading = title;
-    page.exports = vec![pdf_link(request.url_with("pdf", &[], &[]))];
+    page.exports = page.pdf_links(request, "pdf");
     page.sidebar = sidebar;
     page.render(request, &page.heading)
 }
@@ -52,17 +54,25 @@ pub fn collection(request: &Request<'_>) -> Answer {
     let encoded_name = utf8_percent_encode(&collection.name, NON_ALPHANUMERIC);
     let pdf_route = format!("pdf/page/{encoded_name}");
 
-    let mut page = overview(request, "page", &members, full_title)?;
+    let period = request.overview_period()?;
+    let mut page = overview(request, "page", &members, &period, full_title)?;
     page.sidebar = Some(Sidebar::of_collections(request, &collection)?);
     page.heading = collection.title;
-    page.exports = vec![pdf_link(request.url_with(&pdf_route, &["page"], &[]))];
+    page.exports = page.pdf_links(request, &pdf_route);
     page.notices = collection.complaints;
     page.render(request, &page.heading)
 }
 
-pub(super) fn pdf_link(url: String) -> Link {
-    let title = "PDF".into();
-    Link { title, url }
+impl GraphsPage {
+    /// For the members that the page shows, with all their graphs.
+    fn pdf_links(&self, request: &Request<'_>, route: &str) -> Vec<Link> {
+        let counts = self
+            .sections
+            .iter()
+            .map(|section| section.graphs.len() + section.more);
+        let first = self.paging.as_ref().and_then(Paging::first_of_part);
+        pdf::links(request, route, counts.sum(), first)
+    }
 }
 
 /// What both kinds of page have: a section for each member, and the ways to other times and parts.
@@ -70,10 +80,10 @@ fn overview(
     request: &Request<'_>,
     route: &str,
     members: &[Member],
+    period: &Period,
     title_of: fn(&Service) -> String,
 ) -> Result<GraphsPage, WebError> {
-    let period = request.overview_period()?;
-    let paging = Paging::new(request, route, members.len(), SERVICES_PER_PAGE)?;
+    let paging = Paging::new(request, route, members.len(), MEMBERS_PER_PAGE)?;
     let catalog = request.catalog()?;
 
     let mut sections = Vec::new();
@@ -86,13 +96,13 @@ fn overview(
                 title,
                 &service,
                 member.figure_number,
-                &period,
+                period,
             ));
         }
     }
 
     Ok(GraphsPage {
-        toolbar: Some(Toolbar::for_period(request, route, &period)),
+        toolbar: Some(Toolbar::for_period(request, route, period)),
         sections,
         size: request.settings.graph_size,
         paging: Some(paging),
@@ -113,17 +123,17 @@ fn section(
     chosen.truncate(GRAPHS_PER_SERVICE);
 
     let host = service.host_address();
-    let parameters = [
-        ("host", host.as_str()),
-        ("srv", service.stem.as_str()),
-        ("version", request.get("version").unwrap_or("")),
-    ];
+    let mut parameters = vec![("host", host.as_str()), ("srv", service.stem.as_str())];
+    for key in ["before", "tz", "version"] {
+        parameters.push((key, request.get(key).unwrap_or("")));
+    }
 
     PageSection {
         title,
         url: request.url("graph", &parameters),
-        status: Some(CheckStatus::of(request, service, &figures)),
+        about: Some(AboutService::of(request, service, &figures, period)),
         graphs: Picture::of_each(request, &Subject::Service(service.clone()), &chosen, period),
         more,
+        missing: None,
     }
 }
