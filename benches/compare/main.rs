@@ -2,6 +2,7 @@
 //! method.
 #![allow(clippy::unwrap_used, reason = "a benchmark fails by panicking")]
 
+mod daily;
 mod disk;
 mod graphite;
 mod peers;
@@ -70,6 +71,12 @@ fn main() {
     if is_wanted("graphite") {
         graphite::sum();
         graphite::find();
+    }
+    if is_wanted("top") {
+        daily::top();
+    }
+    if is_wanted("overview") {
+        daily::overview();
     }
     if is_wanted("forward") {
         services::forward();

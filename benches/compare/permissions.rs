@@ -1,6 +1,7 @@
 //! The rows about what permissions cost on a large site.
 
-use std::fs;
+use std::path::Path;
+use std::{fs, io};
 
 use crate::Target::AtMost;
 use crate::support::{BY_PROXY, Livestatus, Site, Web, files_under, line_at, now};
@@ -100,22 +101,28 @@ pub fn large_site(hosts: &[String]) -> Site {
         site.ingest(line).exits(0);
     }
 
-    let first = site.data.join(&hosts[0]);
-    let names = files_under(&first);
     for host in &hosts[1..] {
-        let folder = site.data.join(host);
-        fs::create_dir(&folder).unwrap();
-
-        for name in names.iter().filter(|name| !name.starts_with('.')) {
-            if name.ends_with(".xml") {
-                let xml = fs::read_to_string(first.join(name)).unwrap();
-                fs::write(folder.join(name), xml.replace(&hosts[0], host)).unwrap();
-            } else {
-                fs::hard_link(first.join(name), folder.join(name)).unwrap();
-            }
-        }
+        copy_host(&site, &hosts[0], host, |from, to| fs::hard_link(from, to));
     }
     site
+}
+
+/// Gives `host` the services of `first`, with `copy` for their RRD files.
+pub fn copy_host(site: &Site, first: &str, host: &str, copy: fn(&Path, &Path) -> io::Result<()>) {
+    let [from, to] = [first, host].map(|name| site.data.join(name));
+    fs::create_dir(&to).unwrap();
+
+    for name in files_under(&from)
+        .iter()
+        .filter(|name| !name.starts_with('.'))
+    {
+        if name.ends_with(".xml") {
+            let xml = fs::read_to_string(from.join(name)).unwrap();
+            fs::write(to.join(name), xml.replace(first, host)).unwrap();
+        } else {
+            copy(&from.join(name), &to.join(name)).unwrap();
+        }
+    }
 }
 
 fn write_pages(site: &Site) {
