@@ -88,7 +88,7 @@ enum Command {
     List(Native<list::ListArgs>),
     Export(Native<export::ExportArgs>),
     Graph(Native<graph::GraphArgs>),
-    Top(Native<top::TopArgs>),
+    Top(Box<Native<top::TopArgs>>),
     Serve(Native<serve::ServeArgs>),
     Verify(Native<verify::VerifyArgs>),
     Check(Native<check::CheckArgs>),

@@ -49,7 +49,7 @@ impl PipelineStatus {
             backlog: scan::backlog(spool, data)?,
             has_spool: spool.is_some(),
             write_log: WriteLogStatus::gather(data)?,
-            has_outputs: Protocol::configured(forward).into_iter().next().is_some(),
+            has_outputs: Protocol::configured(forward).next().is_some(),
             forward_lag: forward_lag(forward, data)?,
             recent_rejects: count_rejects(data, thresholds.recent)?,
         })
