@@ -56,11 +56,16 @@ pub fn seconds_until(limit: f64, values: &[TrendPoint]) -> Option<f64> {
     let jumps = lasting_jumps(&points, LEAST_JUMP * largest);
     let clean_ups: Vec<Jump> = jumps.iter().copied().filter(Jump::is_drop).collect();
 
-    let (slope, level) = if clean_ups.len() >= FEWEST_FOR_ROUTINE {
+    let (slope, mut level) = if clean_ups.len() >= FEWEST_FOR_ROUTINE {
         trend_of_peaks(&points, &clean_ups)?
     } else {
         trend(&points, &stretches(points.len(), &jumps))?
     };
+
+    // Growth that slows down leaves the line above the values.
+    if level >= limit {
+        level = level.min(values.last()?.value);
+    }
 
     let seconds = ((limit - level) / slope).max(0.0);
     seconds.is_finite().then_some(seconds)
@@ -397,8 +402,9 @@ mod tests {
     }
 
     #[test]
-    fn a_disk_that_has_passed_its_limit_has_no_time_left() {
+    fn only_a_disk_that_has_passed_its_limit_has_no_time_left() {
         assert_eq!(days_left(|d| 88.0 + d, 0.0), Some(0.0));
+        assert!(days_left(|d| 89.0 - (7.0 - d).powi(2), 0.0).unwrap() > 0.0);
     }
 
     proptest! {
