@@ -197,9 +197,14 @@ fn a_new_sites_first_graphs_start_with_its_data() {
         plot["graph_end"].as_i64().unwrap() - plot["graph_start"].as_i64().unwrap()
     };
 
-    for route in ["graph?host=web1", "graph?host=web1&srv=S"] {
+    for route in [
+        "graph?host=web1",
+        "graph?host=web1&srv=S",
+        "compare?label=v",
+    ] {
         assert!((1200..1800).contains(&seconds_shown(route)), "{route}");
     }
+    assert!(web.get("top").text().contains("v, Since the first sample"));
     assert_eq!(seconds_shown("graph?host=web1&view=1"), 90_000);
 
     web.site

@@ -2,13 +2,13 @@
 
 use serde::Serialize;
 
-use super::graphs::{Picture, Toolbar};
+use super::graphs::{Picture, Toolbar, young};
 use super::links::Link;
 use super::rows::lag_notice;
 use super::status::CurrentValue;
 use crate::base::text::count;
 use crate::graph::{Comparison, MOST_COMPARED};
-use crate::query::catalog::Catalog;
+use crate::query::catalog::{Catalog, FoundSource};
 use crate::query::ranking::{Contest, Measure, RankedSeries};
 use crate::web::error::WebError;
 use crate::web::parts::SitePart;
@@ -92,11 +92,7 @@ pub fn page(request: &Request<'_>) -> Answer {
     }
     notices.extend(lag);
 
-    let mut rows = Vec::new();
-    for ranked in &ranking.series {
-        rows.extend(row(request, &catalog, ranked, measure, &period));
-    }
-
+    let rows = rows(request, &catalog, &ranking.series, measure, &period);
     let page = TopPage {
         by: measure.name(),
         meaning: measure.meaning(),
@@ -138,22 +134,38 @@ fn contest(request: &Request<'_>, measure: Measure, period: &Period) -> Result<C
     })
 }
 
-/// `None` for a series that has gone since it was ranked.
-fn row(
+/// A series that has gone since it was ranked has none.
+fn rows(
     request: &Request<'_>,
     catalog: &Catalog,
-    ranked: &RankedSeries,
+    ranking: &[RankedSeries],
     measure: Measure,
     period: &Period,
-) -> Option<TopRow> {
-    let series = ranked.address.find(catalog).ok()?;
+) -> Vec<TopRow> {
+    let mut found = Vec::new();
+    for ranked in ranking {
+        if let Ok(series) = ranked.address.find(catalog) {
+            found.push((series, ranked.spelled(measure)));
+        }
+    }
+
+    let services = found.iter().map(|(series, _)| &*series.service);
+    let young = young::period(request, services, period);
+    let period = young.as_ref().unwrap_or(period);
+
+    let rows = found.into_iter();
+    rows.map(|(series, value)| row(request, series, value, period))
+        .collect()
+}
+
+fn row(request: &Request<'_>, series: FoundSource, value: String, period: &Period) -> TopRow {
+    let address = series.address().to_string();
     let [host, service, label] = series.names();
     let last = CurrentValue::of(request, &series.service, series.source());
 
-    let column = series.service.column(series.source()).ok()?;
-    let figure_number = request
-        .figures(&series.service, period)
-        .number_showing(&column);
+    let figures = request.figures(&series.service, period);
+    let column = series.service.column(series.source()).ok();
+    let figure_number = column.and_then(|column| figures.number_showing(&column));
     let link =
         Subject::Service(series.service.clone()).page_url(request, "graph", period, figure_number);
 
@@ -170,13 +182,13 @@ fn row(
     );
     picture.link = link;
 
-    Some(TopRow {
+    TopRow {
         host,
         service,
         label,
-        value: ranked.spelled(measure),
+        value,
         last,
-        address: ranked.address.to_string(),
+        address,
         picture,
-    })
+    }
 }

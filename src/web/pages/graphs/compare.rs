@@ -2,9 +2,9 @@
 
 use serde::Serialize;
 
-use super::GraphsPage;
 use super::service::by_period;
 use super::toolbar::{Toolbar, ViewLink};
+use super::{GraphsPage, young};
 use crate::graph::{Comparison, MOST_COMPARED};
 use crate::query::catalog::{Catalog, FoundSource};
 use crate::query::selector::NO_MATCH;
@@ -35,7 +35,7 @@ pub struct SeriesPicker {
 }
 
 pub fn compare(request: &Request<'_>) -> Answer {
-    let period = request.overview_period()?;
+    let usual = request.overview_period()?;
     let catalog = request.catalog_of_names()?;
 
     let (mut series, missing) = request.named_series(&catalog)?;
@@ -44,6 +44,9 @@ pub fn compare(request: &Request<'_>) -> Answer {
         .map(|error| format!("Left out: {error}."))
         .collect();
     notices.extend(add_matching(request, &catalog, &mut series)?);
+
+    let services = series.iter().map(|one| &*one.service);
+    let period = young::period(request, services, &usual).unwrap_or(usual);
 
     let picker = picker(request, &catalog, &series)?;
     let has_series = !series.is_empty();

@@ -13,7 +13,7 @@ mod sidebar;
 mod special;
 mod status;
 mod toolbar;
-mod young;
+pub mod young;
 
 use serde::Serialize;
 

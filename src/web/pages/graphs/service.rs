@@ -1,7 +1,5 @@
 //! The page of one service, and the zoom page of any subject.
 
-use std::slice;
-
 use super::picture::Picture;
 use super::sidebar::Sidebar;
 use super::status::{AboutService, heartbeat_notice};
@@ -33,7 +31,7 @@ const EXPORTS: [(&str, &str); 3] = [
 pub fn page(request: &Request<'_>) -> Answer {
     let mut periods = request.periods()?;
     let service = request.service()?;
-    if let Some(young) = young::period(request, slice::from_ref(&*service), &periods[0]) {
+    if let Some(young) = young::period(request, [&*service], &periods[0]) {
         periods.insert(0, young);
     }
 

@@ -13,7 +13,11 @@ const SLIVER_FACTOR: i64 = 8;
 const SHORTEST_SECONDS: i64 = 600;
 
 /// `None` if a time was asked for, or if the data of one of the services is older.
-pub fn period(request: &Request<'_>, services: &[Service], usual: &Period) -> Option<Period> {
+pub fn period<'s>(
+    request: &Request<'_>,
+    services: impl IntoIterator<Item = &'s Service>,
+    usual: &Period,
+) -> Option<Period> {
     if request.asks_for_time() {
         return None;
     }
