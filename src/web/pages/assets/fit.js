@@ -4,6 +4,7 @@
 /** What the axis and the margins add to a plot's width, and what a card adds to that. */
 const BESIDE_PLOT = 81;
 const AROUND_IMAGE = 10;
+const GAP = 12;
 const NARROWEST = 300;
 const LARGEST = { width: 4000, height: 2000 };
 /** Widths are multiples of this, so that a small change of the window draws nothing anew. */
@@ -29,9 +30,23 @@ function plotSize(grid, cardWidth) {
   return { width, height };
 }
 
+/**
+ * As many as fit, or fewer if that takes no more rows: four graphs make two rows of two.
+ * @param {HTMLElement} grid
+ * @returns {number}
+ */
+function columns(grid) {
+  if (grid.matches(".large")) return 1;
+
+  const leastWidth = Number(grid.dataset.width) + BESIDE_PLOT + AROUND_IMAGE;
+  const most = Math.max(Math.floor((grid.clientWidth + GAP) / (leastWidth + GAP)), 1);
+  const cards = Math.max(grid.childElementCount, 1);
+  return Math.ceil(cards / Math.ceil(cards / most));
+}
+
 /** @param {HTMLElement} grid */
 function fit(grid) {
-  grid.style.setProperty("--least-width", `${Number(grid.dataset.width) + BESIDE_PLOT + AROUND_IMAGE}px`);
+  grid.style.gridTemplateColumns = `repeat(${columns(grid)}, minmax(0, 1fr))`;
 
   const card = grid.querySelector(".card");
   const { width, height } = plotSize(grid, card?.getBoundingClientRect().width ?? 0);
