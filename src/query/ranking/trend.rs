@@ -12,8 +12,8 @@ const FEWEST_POINTS: usize = 3;
 
 /// A change is sudden if it is this many times as far from the usual one as others are.
 const SUDDEN_FACTOR: f64 = 5.0;
-/// Sudden changes make a jump if they add up to this share of the limit.
-const LEAST_JUMP: f64 = 0.02;
+/// Sudden changes make a jump if they add up to this share of the range that most values lie in.
+const LEAST_JUMP: f64 = 0.1;
 /// A rise over more points than this is growth.
 const LONGEST_RISE: usize = 3;
 const FEWEST_FOR_ROUTINE: usize = 3;
@@ -52,8 +52,7 @@ pub fn seconds_until(limit: f64, values: &[TrendPoint]) -> Option<f64> {
         return None;
     }
 
-    let largest = median(points.iter().map(|point| point.value.abs()))?.max(limit.abs());
-    let jumps = lasting_jumps(&points, LEAST_JUMP * largest);
+    let jumps = lasting_jumps(&points, LEAST_JUMP * usual_range(&points));
     let clean_ups: Vec<Jump> = jumps.iter().copied().filter(Jump::is_drop).collect();
 
     let (slope, mut level) = if clean_ups.len() >= FEWEST_FOR_ROUTINE {
@@ -94,6 +93,15 @@ fn thinned(values: &[TrendPoint]) -> Vec<TrendPoint> {
         points.push(TrendPoint { time, ..*median });
     }
     points
+}
+
+/// From the lowest value to the highest, without a tenth of them at each end.
+fn usual_range(points: &[TrendPoint]) -> f64 {
+    let mut values: Vec<f64> = points.iter().map(|point| point.value).collect();
+    values.sort_by(f64::total_cmp);
+
+    let left_out = values.len() / 10;
+    values[values.len() - 1 - left_out] - values[left_out]
 }
 
 impl Jump {
@@ -159,22 +167,23 @@ fn sudden_changes(points: &[TrendPoint]) -> Vec<Jump> {
 
 /// The points between the jumps that are no part of the trend. Rises that repeat are a part of it,
 /// as when a backup is added each night.
-fn stretches(count: usize, jumps: &[Jump]) -> Vec<Range<usize>> {
+fn stretches(count: usize, mut jumps: &[Jump]) -> Vec<Range<usize>> {
     let open_spike_start = count - (count as f64 * OPEN_SPIKE_SHARE).ceil() as usize;
-    let rises = jumps.iter().filter(|jump| !jump.is_drop()).count();
 
+    let mut end = count;
+    if let [earlier @ .., last] = jumps
+        && !last.is_drop()
+        && last.to >= open_spike_start
+    {
+        end = last.from + 1;
+        jumps = earlier;
+    }
+
+    let rises = jumps.iter().filter(|jump| !jump.is_drop()).count();
     let mut stretches = Vec::new();
     let mut start = 0;
-    let mut end = count;
-    for (position, jump) in jumps.iter().enumerate() {
-        if !jump.is_drop() && rises > 1 {
-            continue;
-        }
-
-        let is_last = position + 1 == jumps.len();
-        if is_last && !jump.is_drop() && jump.to >= open_spike_start {
-            end = jump.from + 1;
-        } else {
+    for jump in jumps {
+        if jump.is_drop() || rises == 1 {
             stretches.push(start..jump.from + 1);
             start = jump.to;
         }
@@ -364,7 +373,10 @@ mod tests {
 
     #[test]
     fn a_disk_that_does_not_fill_is_left_out() {
-        let disks: [(&str, Disk); 8] = [
+        let disks: [(&str, Disk); 9] = [
+            ("a file and a spike", |d| {
+                50.0 + during(3.5..8.0, d, 10.0) + during(6.8..8.0, d, 25.0)
+            }),
             ("flat", |_| 85.0),
             ("shrinking", |d| 85.0 - d),
             ("a spike", |d| 50.0 + during(6.0..6.1, d, 39.0)),
@@ -380,6 +392,15 @@ mod tests {
                 assert_eq!(days_left(disk, noise), None, "{name}, {noise}");
             }
         }
+    }
+
+    #[test]
+    fn slow_growth_shows_through_a_small_clean_up_and_through_rounding() {
+        let cleaned = days_left(|d| 84.6 + 0.3 * d - during(3.5..8.0, d, 1.5), 0.05).unwrap();
+        let rounded = days_left(|d| (73.0 + d).round(), 0.0).unwrap();
+
+        assert!((15.0..17.0).contains(&cleaned), "{cleaned}");
+        assert!((9.0..11.5).contains(&rounded), "{rounded}");
     }
 
     #[test]
