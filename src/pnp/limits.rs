@@ -2,6 +2,7 @@
 
 use super::units;
 use super::xml::{Document, Field, SourceElement, ThresholdElements};
+use crate::base::names;
 
 /// Which threshold a value has passed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
@@ -80,10 +81,16 @@ pub struct Limits {
 impl Limits {
     /// `document` is the one that has `source`.
     pub fn of(source: &SourceElement<'_>, document: &Document<'_>) -> Self {
-        let is_fine = matches!(document.get("SERVICESTATE"), "OK" | "0");
+        let is_fine = if document.get("SERVICEDESC") == names::HOST_SERVICE {
+            matches!(document.get("HOSTSTATE"), "UP" | "0")
+        } else {
+            matches!(document.get("SERVICESTATE"), "OK" | "0")
+        };
 
-        // Many plugins print a counter's total beside the limits for its rate.
-        if is_fine && source.unit() == units::COUNTER {
+        // Many plugins print a counter's total beside the limits for its rate, and `0;0` for none.
+        let is_zero = |field| source.number(field) == Some(0.0);
+        let are_zero = is_zero(Field::Warn) && is_zero(Field::Crit);
+        if is_fine && (are_zero || source.unit() == units::COUNTER) {
             return Self::default();
         }
 
@@ -122,7 +129,7 @@ fn are_floors(source: &SourceElement<'_>, is_fine: bool) -> bool {
         return warning > critical;
     }
 
-    // Equal limits, such as check_swap's `0;0`, have no order to tell by.
+    // Equal limits have no order to tell by.
     let is_above = source.number(Field::Act).is_some_and(|act| act > critical);
     is_above && is_fine
 }
@@ -185,9 +192,10 @@ mod tests {
     #[test]
     fn the_cores_state_settles_what_the_limits_leave_open() {
         let equal = [(Act, "2047"), (Warn, "0"), (Crit, "0")];
+        let equal_days = [(Act, "200"), (Warn, "10"), (Crit, "10")];
         let counter = [(Act, "123456"), (Unit, "c"), (Crit, "900")];
 
-        for fields in [equal, counter] {
+        for fields in [equal, equal_days, counter] {
             assert_eq!(breach("OK", &fields), None);
             assert_eq!(breach("CRITICAL", &fields), Some(Critical));
         }

@@ -129,3 +129,15 @@ fn a_kept_count_gives_each_user_their_own_part() {
         assert_eq!(web.get_as("eve", route).status, 403);
     }
 }
+
+#[test]
+fn a_host_that_is_up_settles_its_doubtful_limits_as_a_service_does() {
+    let web = Web::start(Site::new(""));
+    let fields = "HOSTNAME::web1\tHOSTPERFDATA::size=5B;0;0 n=500c;10;20\tHOSTSTATE::UP";
+    web.site
+        .ingest(format!("TIMET::{}\t{fields}\n", now()))
+        .exits(0);
+
+    web.get("overview")
+        .reads("1 Host 0 Services, 2 series 0 Over a threshold");
+}

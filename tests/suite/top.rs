@@ -123,7 +123,7 @@ fn time_to_limit_names_the_disks_that_fill_and_the_soonest_first() {
         let spike = if (900..903).contains(&row) { 40.0 } else { 0.0 };
         let clean_up = if day > 3.5 { 40.0 } else { 0.0 };
         let perfdata = format!(
-            "spiked={}GB;80;90;0;100 cleaned={}GB;80;90;0;100 to_max={}%  free={}GB;20:;10:;0;100 \
+            "spiked={}GB;80;90;0;100 cleaned={}GB;80;90;0;100 to_max={}%;0;0 free={}GB;20:;10:;0;100 \
              flat={}GB;80;90;0;100 emptying={}GB;80;90;0;100 unbounded={day} total={row}c;;9999",
             56.0 + 2.0 * day + spike,
             76.0 + 2.0 * day - clean_up,
@@ -132,7 +132,8 @@ fn time_to_limit_names_the_disks_that_fill_and_the_soonest_first() {
             50.0 + spike,
             80.0 - day,
         );
-        lines += &line_at(START + row * 300, "Disks", &perfdata);
+        lines +=
+            &line_at(START + row * 300, "Disks", &perfdata).replace('\n', "\tSERVICESTATE::OK\n");
     }
     site.ingest(lines).exits(0);
 
