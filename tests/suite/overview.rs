@@ -141,3 +141,18 @@ fn a_host_that_is_up_settles_its_doubtful_limits_as_a_service_does() {
     web.get("overview")
         .reads("1 Host 0 Services, 2 series 0 Over a threshold");
 }
+
+#[test]
+fn a_daily_check_keeps_its_state_while_it_is_inactive() {
+    let web = Web::start(Site::new("silent_after = 2d"));
+    web.site
+        .ingest(check(7 * HOUR, "web1", "Daily", "v=1", "CRITICAL"))
+        .exits(0);
+    web.site
+        .shell("touch -d '-7 hours' data/web1/Daily.xml")
+        .exits(0);
+
+    web.get("overview")
+        .reads("0 Silent")
+        .reads("web1 / Daily CRITICAL inactive for 7 h");
+}

@@ -40,7 +40,7 @@ impl CheckStatus {
 
         let condition = ServiceCondition::of(service);
         let is_inactive = !request.is_active(service.age());
-        let is_silent = is_inactive || condition.is_silent(request.site.silence, Epoch::now());
+        let is_silent = condition.is_silent(request.site.silence, Epoch::now());
 
         Self {
             state: condition.state.filter(|_| !is_silent),
