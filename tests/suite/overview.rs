@@ -112,6 +112,18 @@ fn a_kept_count_gives_each_user_their_own_part() {
     web.get_as("root", "overview?show=silent&first=2000")
         .reads("2001 to 2001 of 2001");
 
+    // Those that have recovered since they were counted make room for others.
+    for stem in ["Backup", "Copy0", "Copy1"] {
+        fs::remove_file(web.site.data.join(format!("web1/{stem}.xml"))).unwrap();
+    }
+    assert_eq!(
+        web.get_as("root", "overview")
+            .words()
+            .matches("silent for")
+            .count(),
+        10
+    );
+
     for (user, own, other) in [("ann", "db1 / Load", "web1"), ("bob", "web1 / Disk", "db1")] {
         for route in ["overview", "top?by=last"] {
             let words = web.get_as(user, route).reads(own).words();

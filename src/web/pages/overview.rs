@@ -49,6 +49,7 @@ struct TroubleList {
     title: &'static str,
     url: String,
     count: usize,
+    is_shown: bool,
     rows: Vec<ListRow>,
 }
 
@@ -86,11 +87,16 @@ pub fn page(request: &Request<'_>) -> Answer {
     };
     let tally = census.tally(&catalog, site.silence);
 
+    let most_rows = if only.is_some() {
+        ROWS_OF_ONE
+    } else {
+        ROWS_OF_EACH
+    };
     let mut lists = Vec::new();
     let mut paging = None;
     for (trouble, troubled) in Trouble::ALL.into_iter().zip(&tally.troubled) {
         let shown = match only {
-            None => &troubled[..troubled.len().min(ROWS_OF_EACH)],
+            None => &troubled[..troubled.len().min(ROWS_OF_ONE)],
             Some(only) if only != trouble => &[],
             Some(_) => {
                 let part = Paging::new(request, "overview", troubled.len(), ROWS_OF_ONE)?;
@@ -104,7 +110,8 @@ pub fn page(request: &Request<'_>) -> Answer {
             title,
             url: request.url("overview", &[("show", name)]),
             count: troubled.len(),
-            rows: rows(request, &catalog, trouble, shown)?,
+            rows: rows(request, &catalog, trouble, shown, most_rows)?,
+            is_shown: !shown.is_empty(),
         });
     }
 
@@ -135,10 +142,14 @@ fn rows(
     catalog: &Catalog,
     trouble: Trouble,
     troubled: &[Troubled<'_>],
+    most: usize,
 ) -> Result<Vec<ListRow>, WebError> {
     let mut rows = Vec::new();
 
     for &Troubled { host, stem, .. } in troubled {
+        if rows.len() == most {
+            break;
+        }
         request.check_time()?;
 
         match catalog.selected(host, stem) {
