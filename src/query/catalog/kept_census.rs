@@ -9,8 +9,9 @@ use super::census::Census;
 use crate::base::pool;
 use crate::base::threads::lock;
 
-/// With fewer services, each request gets a new census.
+/// With fewer services, each request gets a new census, unless that is slow.
 const FEWEST_SERVICES_TO_KEEP: usize = 2000;
+const SLOW: Duration = Duration::from_millis(400);
 /// A request starts a new census when the last is this many times as old as it took.
 const RENEWAL_FACTOR: u32 = 10;
 const SHORTEST_LIFETIME: Duration = Duration::from_secs(15);
@@ -48,7 +49,7 @@ enum Freshness {
 }
 
 impl KeptCensus {
-    /// Waits for a new census if it must. At the `deadline` it gives the last one, if there is one.
+    /// Waits for a new census if it must. `None` if that is not ready by the `deadline`.
     pub fn current(
         &self,
         catalog: &Catalog,
@@ -69,14 +70,16 @@ impl KeptCensus {
                 state.is_counting = true;
             }
 
-            let time_left = deadline.saturating_duration_since(Instant::now());
-            if freshness != Freshness::Outdated || time_left.is_zero() {
+            if freshness != Freshness::Outdated {
                 return state
                     .last
                     .as_ref()
                     .map(|last| last.result.clone())
                     .transpose();
             }
+            let Some(time_left) = deadline.checked_duration_since(Instant::now()) else {
+                return Ok(None);
+            };
 
             let woken = finished.wait_timeout(state, time_left);
             (state, _) = woken.unwrap_or_else(PoisonError::into_inner);
@@ -121,7 +124,8 @@ impl KeptCensus {
 }
 
 fn lifetime(services: usize, time_taken: Duration) -> Duration {
-    if services < FEWEST_SERVICES_TO_KEEP {
+    // One that takes longer than a request waits would otherwise never be shown.
+    if services < FEWEST_SERVICES_TO_KEEP && time_taken < SLOW {
         return Duration::ZERO;
     }
     (time_taken * RENEWAL_FACTOR).max(SHORTEST_LIFETIME)
@@ -142,11 +146,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_a_large_site_gets_a_census_that_is_older_than_the_request() {
+    fn only_a_large_or_slow_site_gets_a_census_that_is_older_than_the_request() {
         let seconds = Duration::from_secs;
         let after = |age, services| freshness(Some(seconds(age)), lifetime(services, seconds(3)));
 
-        assert_eq!(after(1, 1999), Freshness::Outdated);
+        assert_eq!(
+            freshness(Some(seconds(1)), lifetime(1999, SLOW / 2)),
+            Freshness::Outdated
+        );
+        assert_eq!(after(1, 1999), Freshness::Fresh);
         assert_eq!(after(30, 2000), Freshness::Fresh);
         assert_eq!(after(90, 2000), Freshness::Aging);
         assert_eq!(after(3600, 2000), Freshness::Outdated);

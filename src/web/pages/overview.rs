@@ -1,6 +1,6 @@
 //! The route `overview`: the whole site on one page.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
@@ -20,6 +20,8 @@ use crate::web::response::Answer;
 
 const ROWS_OF_EACH: usize = 10;
 const ROWS_OF_ONE: usize = 200;
+/// A request that waits for a census holds a turn that images need.
+const PATIENCE: Duration = Duration::from_secs(4);
 /// From this age on, the page says when the services were counted.
 const NOTABLE_SECONDS: i64 = 15;
 
@@ -78,12 +80,12 @@ pub fn page(request: &Request<'_>) -> Answer {
 
     let site = request.site;
     let catalog = request.catalog_of_names()?;
-    let deadline = Instant::now() + request.settings.timeout / 2;
-    let Some(census) = site
+    let deadline = Instant::now() + PATIENCE.min(request.settings.timeout / 2);
+    let current = site
         .census
-        .current(&catalog, request.settings.workers, deadline)?
-    else {
-        return message::wait(request, "Overview", "The services are still being counted.");
+        .current(&catalog, request.settings.workers, deadline)?;
+    let Some(census) = current else {
+        return message::wait(request, "Overview", "The services are being counted.");
     };
     let tally = census.tally(&catalog, site.silence);
 
