@@ -3,11 +3,11 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use super::Catalog;
 use super::condition::{CheckState, ServiceCondition, SilenceRule};
+use super::{Catalog, CatalogError};
 use crate::base::epoch::Epoch;
 use crate::base::error::FileError;
-use crate::base::names::{HostFolder, Stem};
+use crate::base::names::{self, HostFolder, Stem};
 use crate::base::pool;
 use crate::pnp::identity::CoreObject;
 use crate::rights::Rights;
@@ -171,12 +171,23 @@ impl<'c> SiteTally<'c> {
     }
 }
 
-/// A folder that cannot be read has none. `verify` reports it.
+/// A folder that cannot be read counts as a host's check that has failed.
 fn count_services(whole: &Catalog, folder: &HostFolder, now: Epoch) -> Vec<CountedService> {
-    let Ok(host) = whole.host(folder) else {
-        return Vec::new();
+    let unreadable = |stem| CountedService {
+        stem,
+        object: None,
+        series: 0,
+        condition: ServiceCondition::unreadable(now),
     };
-    let stems = host.stems().unwrap_or_default();
+
+    let (stems, host) = match whole
+        .host(folder)
+        .and_then(|host| Ok((host.stems()?, host)))
+    {
+        Ok(listed) => listed,
+        Err(CatalogError::NoHost(_)) => return Vec::new(),
+        Err(_) => return vec![unreadable(Stem::of(names::HOST_SERVICE))],
+    };
 
     let mut services = Vec::with_capacity(stems.len());
     for stem in stems {
@@ -188,12 +199,7 @@ fn count_services(whole: &Catalog, folder: &HostFolder, now: Epoch) -> Vec<Count
                 condition: ServiceCondition::of(&service),
             }),
             Ok(None) => {}
-            Err(_) => services.push(CountedService {
-                stem,
-                object: None,
-                series: 0,
-                condition: ServiceCondition::unreadable(now),
-            }),
+            Err(_) => services.push(unreadable(stem)),
         }
     }
     services
