@@ -13,6 +13,9 @@ use crate::rrd::{Function, RrdFile, SourceKind, Span};
 /// How long a file's update may hold up its reading.
 const PATIENCE: Duration = Duration::from_millis(200);
 
+/// More are folded as they are read, which bounds the memory for an archive of years of minutes.
+const MOST_ROWS_OF_A_PART: usize = 50_000;
+
 /// A row that has a value.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct KnownRow {
@@ -59,21 +62,22 @@ impl Excerpt {
         let spans: Vec<Span> = rrd.spans().collect();
         for (span, part) in parts(&spans, range, function) {
             let start = part.start.round_down(span.step);
-            let count = (part.end.round_up(span.step) - start) / span.step;
-            let values = rrd.read_rows(&span, source, start, count as usize)?;
-            excerpt.rows.reserve(values.len());
+            let count = ((part.end.round_up(span.step) - start) / span.step) as usize;
+            let fold = count.div_ceil(MOST_ROWS_OF_A_PART);
 
-            let mut end = start;
-            for value in values {
-                let row_start = end.max(part.start);
-                end = end + span.step;
-                if value.is_finite() {
-                    let seconds = end.min(part.end) - row_start;
-                    excerpt.rows.push(KnownRow {
-                        end,
-                        seconds,
-                        value,
-                    });
+            for first in (0..count).step_by(MOST_ROWS_OF_A_PART) {
+                let start = start + first as i64 * span.step;
+                let values =
+                    rrd.read_rows(&span, source, start, MOST_ROWS_OF_A_PART.min(count - first))?;
+
+                let rows = known_rows(&values, start, span.step, part);
+                if fold == 1 {
+                    excerpt.rows.extend(rows);
+                } else {
+                    let rows = Vec::from_iter(rows);
+                    excerpt
+                        .rows
+                        .extend(rows.chunks(fold).map(|rows| folded(rows, function)));
                 }
             }
         }
@@ -98,9 +102,44 @@ impl Excerpt {
     pub fn beginning(&self) -> Option<Epoch> {
         match self.rows.first() {
             Some(row) => Some(row.end - row.seconds),
-            None => self.last_update,
+            None => self.last_sample.and(self.last_update),
         }
     }
+}
+
+/// Those among `values`, whose first row starts at `start`.
+fn known_rows(
+    values: &[f64],
+    start: Epoch,
+    step: i64,
+    part: Range,
+) -> impl Iterator<Item = KnownRow> {
+    let known = (1..).zip(values).filter(|(_, value)| value.is_finite());
+
+    known.map(move |(number, &value)| {
+        let end = start + number * step;
+        let seconds = end.min(part.end) - (end - step).max(part.start);
+        KnownRow {
+            end,
+            seconds,
+            value,
+        }
+    })
+}
+
+/// One row for several.
+fn folded(rows: &[KnownRow], function: Function) -> KnownRow {
+    let mut all = rows[0];
+
+    for row in &rows[1..] {
+        all.end = row.end;
+        all.seconds += row.seconds;
+        all.value = match function {
+            Function::Max => all.value.max(row.value),
+            _ => all.value + (row.value - all.value) * row.seconds as f64 / all.seconds as f64,
+        };
+    }
+    all
 }
 
 /// Which archive gives which part of the range, from the oldest part on.

@@ -198,3 +198,27 @@ fn samples_that_wait_for_their_turn_count() {
 
     assert_eq!(ranked(&site, "--by last"), "v=2");
 }
+
+#[test]
+fn a_very_long_archive_keeps_its_average_and_its_peak() {
+    let site = Site::new("RRA_STEP = 1");
+    site.write("etc/rra.cfg", "RRA:AVERAGE:0.5:1:200000\n");
+    let mut lines = String::new();
+    for number in 0..=180 {
+        let value = if number == 50 { 181 } else { 1 };
+        lines += &line_at(START + number * 1000, "S", &format!("v={value}"));
+    }
+    site.ingest(lines).exits(0);
+    let value = |by| {
+        top(&site, &format!("--start {START} --by {by}"))[0]["value"]
+            .as_f64()
+            .unwrap()
+    };
+
+    assert!(
+        (value("average") - 2.0).abs() < 1e-6,
+        "{}",
+        value("average")
+    );
+    assert_eq!(value("max"), 181.0);
+}
