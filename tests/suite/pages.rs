@@ -208,7 +208,10 @@ fn a_new_sites_first_graphs_start_with_its_data() {
     assert_eq!(seconds_shown("graph?host=web1&view=1"), 90_000);
 
     web.site
-        .ingest(line_at(now() - 30_000, "Old", "v=1") + &line_at(now() - 29_400, "Old", "v=1"))
+        .ingest(
+            line_at(now() - 30_000, "Old", "never=U v=1")
+                + &line_at(now() - 29_400, "Old", "never=U v=1"),
+        )
         .exits(0);
     assert_eq!(seconds_shown("graph?host=web1"), 90_000);
 }

@@ -11,6 +11,8 @@ use crate::web::request::Request;
 /// Data is a sliver if the period is this many times as long.
 const SLIVER_FACTOR: i64 = 8;
 const SHORTEST_SECONDS: i64 = 600;
+const GLIMPSE_SECONDS: i64 = 3600;
+const MOST_SOURCES_TRIED: usize = 4;
 
 /// `None` if a time was asked for, or if the data of one of the services is older.
 pub fn period<'s>(
@@ -23,12 +25,17 @@ pub fn period<'s>(
     }
 
     let end = usual.range.end;
+    let old = end - usual.range.seconds() / SLIVER_FACTOR;
+
     let mut age = None;
     for service in services {
-        age = age.max(beginning(service, end).map(|beginning| end - beginning));
-        if age.is_some_and(|age| age * SLIVER_FACTOR > usual.range.seconds()) {
+        let Some(beginning) = beginning(service, old, end) else {
+            continue;
+        };
+        if beginning < old {
             return None;
         }
+        age = age.max(Some(end - beginning));
     }
 
     let age = age?;
@@ -41,16 +48,26 @@ pub fn period<'s>(
     })
 }
 
-/// A service that is back after a long pause is not young, so all its archives count.
-fn beginning(service: &Service, end: Epoch) -> Option<Epoch> {
-    let column = service
-        .written_column(service.document.sources.first()?)
-        .ok()?;
-    let ever = Range {
-        start: Epoch::ZERO,
-        end,
-    };
-    Excerpt::read(&column, ever, Function::Average)
-        .ok()?
-        .beginning()
+/// That of its first data source with a value, or any time before `old` at which that had one.
+fn beginning(service: &Service, old: Epoch, end: Epoch) -> Option<Epoch> {
+    // The first spares most services the second, which is for one that is back after a pause.
+    let ranges = [
+        Range::until(old, GLIMPSE_SECONDS),
+        Range {
+            start: Epoch::ZERO,
+            end,
+        },
+    ];
+
+    for source in service.document.sources.iter().take(MOST_SOURCES_TRIED) {
+        let column = service.written_column(source).ok()?;
+
+        for range in ranges {
+            let excerpt = Excerpt::read(&column, range, Function::Average).ok()?;
+            if let Some(beginning) = excerpt.beginning() {
+                return Some(beginning);
+            }
+        }
+    }
+    None
 }
