@@ -11,6 +11,7 @@ use crate::query::range::{EARLIEST, Range};
 
 /// What the name of each variable's copy starts with.
 const PREFIX: &str = "earlier__";
+const LINE_PREFIX: &str = "earlier_line";
 /// How far a copy's colour is from its series', so that it shows on that one's area.
 const CONTRAST: f64 = 0.4;
 
@@ -66,20 +67,26 @@ impl Earlier {
                 continue;
             }
 
-            let variable = whole_curve(outline, series);
-            needed.extend(outline.needed_for(variable));
+            let mut variables = series.beneath.clone();
+            variables.push(if outline.is_part(series.painted) {
+                series.printed
+            } else {
+                series.painted
+            });
 
-            let name = outline.variables[variable].name;
+            // Its place in a stack is the sum up to it, with those beneath that have no legend.
+            let mut rpn = Vec::new();
+            for &variable in &variables {
+                needed.extend(outline.needed_for(variable));
+                rpn.push(format!("{PREFIX}{}", outline.variables[variable].name));
+            }
+            rpn.extend(variables[1..].iter().map(|_| "ADDNAN".into()));
+
+            let name = format!("{LINE_PREFIX}{}", lines.len());
             let color = color(series, theme).spelled();
             let label = escape(&self.label(series, outline.series.len() == 1));
-            let stack = if series.is_stacked && !lines.is_empty() {
-                ":STACK"
-            } else {
-                ""
-            };
-            lines.push(format!(
-                "LINE1.2:{PREFIX}{name}{color}:legend={label}{stack}:dashes=3,2"
-            ));
+            lines.push(format!("CDEF:{name}={}", rpn.join(",")));
+            lines.push(format!("LINE1.2:{name}{color}:legend={label}:dashes=3,2"));
         }
 
         let mut elements = Vec::new();
@@ -122,19 +129,10 @@ pub(super) fn can_shift(outline: &Outline<'_>, series: &OutlinedSeries) -> bool 
     let is_time = |field: &&str| field.starts_with("start=") || field.starts_with("end=");
     let has_own_range = |def: usize| fields(outline.variables[def].formula).iter().any(is_time);
 
-    !outline
-        .stored_for(series.painted)
-        .into_iter()
+    let variables = series.beneath.iter().chain([&series.painted]);
+    !variables
+        .flat_map(|variable| outline.stored_for(*variable))
         .any(has_own_range)
-}
-
-/// An area that is coloured by its state is painted in parts, of which one has the legend.
-fn whole_curve(outline: &Outline<'_>, series: &OutlinedSeries) -> usize {
-    let mut tokens = outline.variables[series.painted].formula.split(',');
-    if tokens.any(|token| token == "IF") {
-        return series.printed;
-    }
-    series.painted
 }
 
 /// RPN with the copies in the place of its variables.

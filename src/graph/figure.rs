@@ -59,6 +59,7 @@ pub struct Figure {
     pub(super) has_legend_heading: bool,
     /// That of its first plot.
     pub(super) axis: Option<AxisHint>,
+    pub(super) captions: Vec<PlotCaption>,
     /// What a PHP template has written. Such a figure has no other options, DEFs or elements.
     pub(super) written: Option<CheckedArguments>,
     /// What is printed under the legend about its template.
@@ -71,6 +72,15 @@ pub(super) struct Def {
     pub variable: String,
     pub column: Column,
     pub function: Function,
+}
+
+/// What a plot's row of the legend would say if it had the room.
+#[derive(Debug, Clone)]
+pub(super) struct PlotCaption {
+    pub variable: String,
+    pub label: String,
+    pub unit: String,
+    pub has_prefix: bool,
 }
 
 /// The error is a complaint for the author of the template.

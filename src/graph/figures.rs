@@ -12,7 +12,6 @@ use super::readout::{Readout, readouts};
 use super::template::jinja;
 use super::template::lookup::{PLAIN_DEFAULT, Template, special_templates};
 use super::template::php::{PhpJob, PhpOutput, PhpRunner};
-use crate::base::epoch::Epoch;
 use crate::base::text;
 use crate::base::warnings::warn_once;
 use crate::config::TemplateSite;
@@ -211,13 +210,7 @@ impl Studio<'_> {
     ) -> Result<(Graph, Vec<Readout>), LibrrdError> {
         let (graph, stand_in) = self.draw_or_stand_in(figures, number, range, look)?;
         let drawn = stand_in.as_ref().unwrap_or(&figures.list[number]);
-
-        // A PHP template can set a range of its own.
-        let time = |key| Some(Epoch::from_seconds(graph.number(key)? as i64));
-        let range = Range {
-            start: time("graph_start").unwrap_or(range.start),
-            end: time("graph_end").unwrap_or(range.end),
-        };
+        let range = look::drawn_range(&graph, range);
 
         let readouts = readouts(drawn, figures.service.as_deref(), range, look, self.librrd)?;
         Ok((graph, readouts))

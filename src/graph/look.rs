@@ -5,6 +5,7 @@ use super::earlier::Earlier;
 use super::figure::Figure;
 use super::outline::Outline;
 use super::retouch;
+use crate::base::epoch::Epoch;
 use crate::base::warnings::warn_once;
 use crate::query::engine::{Librrd, LibrrdError};
 use crate::query::flusher::Flusher;
@@ -217,8 +218,25 @@ pub fn draw(
     let axis = figure.axis.and_then(|axis| axis.unless_settled(&options));
 
     let mut elements = figure.elements(look.theme);
+
+    // A PHP template can set a range of its own, and only librrd knows what that comes to.
+    let mut range = range;
+    if look.earlier.is_some() && figure.is_written() {
+        range = drawn_range(&librrd.graph(&[&options[..], &elements].concat())?, range);
+    }
+
     elements.extend(additions(&figure, &elements, range, look));
     retouch::draw(&options, &elements, axis, librrd)
+}
+
+/// The range that an image shows, which was `asked` for.
+pub(super) fn drawn_range(graph: &Graph, asked: Range) -> Range {
+    let time = |key| Some(Epoch::from_seconds(graph.number(key)? as i64));
+
+    Range {
+        start: time("graph_start").unwrap_or(asked.start),
+        end: time("graph_end").unwrap_or(asked.end),
+    }
 }
 
 /// What follows a figure's own `elements`: the earlier lines, and the notes.
@@ -226,7 +244,7 @@ fn additions(figure: &Figure, elements: &[String], range: Range, look: &Look) ->
     let mut added = Figure::default();
 
     if let Some(earlier) = look.earlier {
-        let outline = Outline::read(&[], elements);
+        let outline = Outline::of(figure, elements);
         added.elements = earlier.elements(&outline, range, look.theme);
         added.newline();
     }

@@ -1,6 +1,6 @@
 //! The standard way to show a data source: scaled unit, min/max band, limits, and a legend row.
 
-use super::figure::{Checked, Figure, Paint};
+use super::figure::{Checked, Figure, Paint, PlotCaption};
 use super::legend::Legend;
 use super::scale::Scale;
 use crate::pnp::xml::{SourceElement, ThresholdElements};
@@ -88,7 +88,15 @@ impl Plot<'_> {
         let color = color.unwrap_or(PALETTE[figure.series % PALETTE.len()]);
         figure.series += 1;
         self.legend.write_heading(figure, &self.scale);
-        let legend = self.legend.pad(legend.unwrap_or(self.source.label()));
+
+        let label = legend.unwrap_or(self.source.label());
+        let legend = self.legend.pad(label);
+        figure.captions.push(PlotCaption {
+            variable: curves.average.clone(),
+            label: label.into(),
+            unit: self.scale.unit.clone(),
+            has_prefix: self.scale.has_prefix,
+        });
 
         match style {
             Style::Area => {

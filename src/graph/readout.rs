@@ -40,7 +40,7 @@ pub fn readouts(
     librrd: &dyn Librrd,
 ) -> Result<Vec<Readout>, LibrrdError> {
     let elements = figure.elements(look.theme);
-    let outline = Outline::read(&figure.options(), &elements);
+    let outline = Outline::of(figure, &elements);
     let reader = SeriesReader {
         outline: &outline,
         elements: &elements,

@@ -135,3 +135,37 @@ fn the_plot_is_where_the_image_has_it_and_a_page_pins_its_end() {
         "{query}"
     );
 }
+
+#[test]
+fn our_own_graphs_give_the_whole_label_and_unit_however_narrow() {
+    let site = Site::new("");
+    for minute in 0..3 {
+        site.ingest(line(minute, "S", "a_very_long_label_of_a_sensor=27Celsius"))
+            .exits(0);
+    }
+
+    let found = values_at(&Web::start(site), "host=web1&srv=S&w=200", EPOCH + 120);
+
+    assert_eq!(found, "a_very_long_label_of_a_sensor=27.0 Celsius");
+}
+
+#[test]
+fn the_earlier_line_follows_a_templates_stack_and_its_own_range() {
+    let web = start_with_days(&format!(
+        r##"<?php $opt[1] = $opt[2] = "--title t --no-legend --start {}";
+        $def[1] = "DEF:a=$RRDFILE[1]:1:AVERAGE DEF:b=$RRDFILE[2]:1:AVERAGE LINE1:a LINE1:b#ff0000:b:STACK";
+        $then = "1:AVERAGE:start={}:end={}";
+        $def[2] = "$def[1] DEF:c=$RRDFILE[1]:$then DEF:d=$RRDFILE[2]:$then SHIFT:c:86400 SHIFT:d:86400 "
+            . "CDEF:e=c,d,+ LINE1.2:e#990000:e:dashes=3,2";"##,
+        EPOCH - 3 * DAY,
+        EPOCH - 4 * DAY,
+        EPOCH - DAY
+    ));
+    let image = |query| {
+        web.get(&format!("image?host=web1&srv=S&end={EPOCH}&{query}"))
+            .body
+    };
+
+    assert!(image("source=0&before=day") == image("source=1"));
+    assert!(image("source=0") != image("source=1"));
+}

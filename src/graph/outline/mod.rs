@@ -1,19 +1,18 @@
 //! Which series a graph shows, as its arguments tell. That is all there is to go by for a PHP
 //! template, and does for our own as well.
 
+mod painting;
 mod printing;
 
 use std::collections::{BTreeSet, HashMap};
 
+use self::painting::PaintElement;
 pub use self::printing::Printing;
-use super::arguments::{fields, kind};
-use super::figure::WORD_JOINER;
+use super::figure::{Figure, WORD_JOINER};
 use super::rgb::Rgb;
 
 /// A graph with more is beyond reading.
 const MOST_SERIES: usize = 40;
-/// What a line or an area can have in the place of a legend.
-const FLAGS: [&str; 5] = ["STACK", "skipscale", "dashes", "dash-offset", "gradheight"];
 
 /// A DEF, CDEF or VDEF.
 pub struct Variable<'a> {
@@ -33,7 +32,8 @@ pub struct OutlinedSeries {
     pub painted: usize,
     /// The one that the legend's numbers are of, as where the painted one is mirrored.
     pub printed: usize,
-    pub is_stacked: bool,
+    /// The painted variables that it is stacked on.
+    pub beneath: Vec<usize>,
     pub unit: String,
     pub has_prefix: bool,
 }
@@ -47,7 +47,26 @@ pub struct Outline<'a> {
 }
 
 impl<'a> Outline<'a> {
-    pub fn read(options: &[String], elements: &'a [String]) -> Self {
+    /// `elements` are the figure's. Our own plots say more of their series than a legend has room for.
+    pub fn of(figure: &Figure, elements: &'a [String]) -> Self {
+        let mut outline = Self::read(&figure.options(), elements);
+
+        for series in &mut outline.series {
+            let name = outline.variables[series.printed].name;
+            if let Some(caption) = figure
+                .captions
+                .iter()
+                .find(|caption| caption.variable == name)
+            {
+                series.label.clone_from(&caption.label);
+                series.unit.clone_from(&caption.unit);
+                series.has_prefix = caption.has_prefix;
+            }
+        }
+        outline
+    }
+
+    fn read(options: &[String], elements: &'a [String]) -> Self {
         let is_binary = |option: &String| matches!(option.as_str(), "--base=1024" | "-b1024");
         let is_binary_pair =
             |pair: &[String]| matches!(&*pair[0], "--base" | "-b") && pair[1] == "1024";
@@ -94,6 +113,14 @@ impl<'a> Outline<'a> {
         self.positions.get(previous.unwrap_or(token)).copied()
     }
 
+    /// Whether a variable may be one of the parts in which an area is painted to colour it by its state.
+    pub fn is_part(&self, variable: usize) -> bool {
+        self.variables[variable]
+            .formula
+            .split(',')
+            .any(|token| token == "IF")
+    }
+
     fn add_variable(&mut self, element: &'a str) {
         let Some((kind @ ("DEF" | "CDEF" | "VDEF"), rest)) = element.split_once(':') else {
             return;
@@ -120,9 +147,16 @@ impl<'a> Outline<'a> {
     fn find_series(&mut self, elements: &[String]) {
         let mut painted = Vec::new();
         let mut printings = Vec::new();
+        let mut stack = Vec::new();
         for (place, element) in elements.iter().enumerate() {
-            if let Some(series) = self.read_paint(element) {
-                painted.push((place, series));
+            if let Some(paint) = PaintElement::read(element) {
+                if !paint.is_stacked {
+                    stack.clear();
+                }
+                if let Some(variable) = self.curve_named(paint.variable) {
+                    painted.extend(paint.series(variable, &stack).map(|series| (place, series)));
+                    stack.push(variable);
+                }
             } else if let Some(printing) = Printing::read(element)
                 && let Some(variable) = self.series_of(&printing)
             {
@@ -138,6 +172,13 @@ impl<'a> Outline<'a> {
         }
         painted.sort_by_key(|(_, series)| series.label.is_empty());
 
+        let mut labelled = Vec::new();
+        for (place, series) in &painted {
+            if !series.label.is_empty() {
+                labelled.push((*place, series.painted));
+            }
+        }
+
         for (place, mut series) in painted {
             if self.series.len() == MOST_SERIES {
                 break;
@@ -147,8 +188,14 @@ impl<'a> Outline<'a> {
                 .iter()
                 .find(|(_, variable, _)| *variable == series.painted);
             let next = printings.iter().find(|(later, ..)| *later > place);
-            let related = next.filter(|(_, variable, _)| {
-                self.stored_for(*variable) == self.stored_for(series.painted)
+            let related = next.filter(|(later, variable, _)| {
+                let is_in_between =
+                    |at: usize| place < at && at < *later && !self.is_part(series.painted);
+                let is_anothers = labelled
+                    .iter()
+                    .any(|(at, other)| other == variable || is_in_between(*at));
+
+                !is_anothers && self.stored_for(*variable) == self.stored_for(series.painted)
             });
             if let Some((_, variable, printing)) = own.or(related) {
                 series.printed = *variable;
@@ -172,35 +219,10 @@ impl<'a> Outline<'a> {
         })
     }
 
-    fn read_paint(&self, element: &str) -> Option<OutlinedSeries> {
-        let fields = fields(element);
-        let [first, paint, rest @ ..] = fields.as_slice() else {
-            return None;
-        };
-        if !matches!(kind(first), "LINE" | "AREA" | "STACK") {
-            return None;
-        }
-
-        let (name, color) = paint.split_once('#')?;
-        let painted = *self.positions.get(name)?;
-        if self.variables[painted].kind == "VDEF" {
-            return None;
-        }
-
-        let is_flag = |field: &&str| FLAGS.contains(&field.split('=').next().unwrap_or(""));
-        let keyed = rest.iter().find_map(|field| field.strip_prefix("legend="));
-        let legend = keyed.or(rest.first().copied().filter(|field| !is_flag(field)));
-        let label = plain_text(legend.unwrap_or(""));
-
-        Some(OutlinedSeries {
-            label: label.trim().trim_end_matches(':').trim_end().into(),
-            color: Rgb::read(color)?,
-            painted,
-            printed: painted,
-            is_stacked: *first == "STACK" || rest.contains(&"STACK"),
-            unit: String::new(),
-            has_prefix: false,
-        })
+    /// The position of a DEF or a CDEF.
+    fn curve_named(&self, name: &str) -> Option<usize> {
+        let position = *self.positions.get(name)?;
+        (self.variables[position].kind != "VDEF").then_some(position)
     }
 
     /// The DEF or CDEF that a number sums up. A total is in another unit.
@@ -240,6 +262,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::graph::arguments::fields;
 
     /// Such as `label=variable unit`, for each series.
     fn series(elements: &str) -> String {
@@ -261,6 +284,14 @@ mod tests {
     #[test]
     fn a_series_has_the_values_and_the_unit_of_its_legend() {
         for (elements, expected) in [
+            (
+                "CDEF:k=a,8,*|LINE1:k#00ff00:bits|LINE1:a#ff0000:bytes|GPRINT:a:LAST:%lf B",
+                "bits=k ,bytes=a B",
+            ),
+            (
+                "LINE1:a#ff0000:A|CDEF:t=a,9,TREND|LINE1:t#00ff00:trend|GPRINT:a:MAX:%lf",
+                "A=a ,trend=t ",
+            ),
             (
                 "AREA:a#ff0000:In\\: \\t|LINE1:a#000000|HRULE:5#ff0000:crit",
                 "In=a ",
