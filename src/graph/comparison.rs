@@ -24,6 +24,20 @@ pub struct Comparison {
 impl Comparison {
     /// One for each unit, since an axis has only one.
     pub(super) fn figures(&self, width: u32) -> Checked<Vec<Figure>> {
+        let mut figures = Vec::new();
+        for (scale, group) in self.by_unit() {
+            figures.push(self.figure(&group, scale.has_prefix, width)?);
+        }
+        Ok(figures)
+    }
+
+    /// The series of the figure with this number.
+    pub fn in_figure(&self, number: usize) -> Vec<&FoundSource> {
+        let found = self.by_unit().into_iter().nth(number);
+        found.map(|(_, group)| group).unwrap_or_default()
+    }
+
+    fn by_unit(&self) -> Vec<(Scale, Vec<&FoundSource>)> {
         let mut by_unit: Vec<(Scale, Vec<&FoundSource>)> = Vec::new();
         for series in &self.series {
             let scale = scale_of(series);
@@ -39,12 +53,7 @@ impl Comparison {
                 None => by_unit.push((scale, vec![series])),
             }
         }
-
-        let mut figures = Vec::new();
-        for (scale, group) in by_unit {
-            figures.push(self.figure(&group, scale.has_prefix, width)?);
-        }
-        Ok(figures)
+        by_unit
     }
 
     fn figure(&self, group: &[&FoundSource], has_prefix: bool, width: u32) -> Checked<Figure> {

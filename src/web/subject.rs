@@ -171,10 +171,16 @@ impl Subject {
         match self {
             Self::Service(service) => format!("{}/{}/{number}", service.host, service.stem),
             Self::Special(name) => format!("{SPECIAL_HOST}/{name}/{number}"),
-            Self::Compared(Comparison { series, is_stacked }) => {
-                let style = if *is_stacked { STACKED } else { LINES };
-                let addresses = Vec::from_iter(series.iter().map(|one| one.address().to_string()));
-                format!("{style}/{}/{number}", addresses.join(":"))
+            // It has this graph's series alone, as the numbers shift when another is hidden or gone.
+            Self::Compared(comparison) => {
+                let style = if comparison.is_stacked {
+                    STACKED
+                } else {
+                    LINES
+                };
+                let series = comparison.in_figure(number).into_iter();
+                let addresses = Vec::from_iter(series.map(|one| one.address().to_string()));
+                format!("{style}/{}/0", addresses.join(":"))
             }
         }
     }

@@ -70,6 +70,11 @@ fn a_comparison_says_what_it_cannot_show() {
         images(web.get("compare?host=web1").reads("different units")).len(),
         2
     );
+    assert!(
+        web.get("compare?host=web1")
+            .text()
+            .contains("\"__lines/web1/Web__a/size/0\"")
+    );
     web.get("compare?label=time")
         .reads("More series match than the 20");
     web.get("compare?label=Time").reads("minds case");
