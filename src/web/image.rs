@@ -166,7 +166,7 @@ fn look(request: &Request<'_>) -> Result<Look, WebError> {
         is_plot_only: request.has("graph_only") || height < LOWEST_WITH_AXES,
         has_legend: !request.has("no_legend"),
         site_options: Vec::new(),
-        earlier: request.earlier()?,
+        earlier: request.earlier(),
     })
 }
 

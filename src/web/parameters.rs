@@ -3,7 +3,6 @@
 use std::ops::RangeInclusive;
 
 use super::error::WebError;
-use super::zone::ViewerZone;
 use crate::base::text;
 
 /// Decoded, and in the order in which they came.
@@ -55,16 +54,6 @@ impl Parameters {
     pub fn is_on(&self, key: &str) -> bool {
         let value = self.get(key);
         value.is_some_and(|value| value != "0" && !value.eq_ignore_ascii_case("false"))
-    }
-
-    /// The zone that `tz` names.
-    pub fn zone(&self) -> Result<Option<ViewerZone>, WebError> {
-        let unknown =
-            || WebError::BadRequest("tz must be a time zone such as Europe/Berlin".into());
-        let zone = self
-            .get("tz")
-            .map(|name| ViewerZone::named(name).ok_or_else(unknown));
-        zone.transpose()
     }
 
     /// A parameter that, if it is given, must be a number within `range`.

@@ -65,8 +65,9 @@ impl Request<'_> {
     }
 
     /// The day or the week that is to be shown beside the period.
-    pub fn earlier(&self) -> Result<Option<Earlier>, WebError> {
-        self.choice("before", Earlier::ALL, Earlier::name)
+    pub fn earlier(&self) -> Option<Earlier> {
+        // Release 1 has ignored this parameter, so a value that we do not know is no error.
+        self.choice("before", Earlier::ALL, Earlier::name).ok()?
     }
 
     pub fn asks_for_time(&self) -> bool {
@@ -154,10 +155,9 @@ impl Request<'_> {
         })
     }
 
-    /// It ends at `end`, or else now. Every period starts here, so this checks what goes with it.
+    /// It ends at `end`, or else now.
     fn range(&self, start: Option<&str>, default_seconds: i64) -> Result<Range, WebError> {
-        self.earlier()?;
-        let zone = &self.checked_zone()?.rules;
+        let zone = &self.zone.rules;
         Ok(Range::parse_in(
             zone,
             start,

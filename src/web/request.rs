@@ -48,13 +48,13 @@ impl<'a> Request<'a> {
         let parameters = Parameters::default().with(parts.uri.query().unwrap_or(""));
         let deadline = Instant::now() + site.settings.timeout;
 
-        // A route that has times refuses an unknown `tz`. Graphite's have rules of their own for it.
-        let zone = parameters
-            .get("tz")
-            .or(cookies::find(&parts.headers, cookies::ZONE));
-        let zone = zone
-            .and_then(ViewerZone::named)
-            .unwrap_or_else(ViewerZone::of_server);
+        // Other programs may add a `tz` that is no zone, and their URLs must go on working.
+        let names = [
+            parameters.get("tz"),
+            cookies::find(&parts.headers, cookies::ZONE),
+        ];
+        let zone = names.into_iter().flatten().find_map(ViewerZone::named);
+        let zone = zone.unwrap_or_else(ViewerZone::of_server);
 
         Self {
             site,
@@ -133,12 +133,6 @@ impl<'a> Request<'a> {
             service: pattern("service")?,
             label: pattern("label")?,
         })
-    }
-
-    /// The zone for reading times. It fails if `tz` names none.
-    pub fn checked_zone(&self) -> Result<&ViewerZone, WebError> {
-        self.parameters.zone()?;
-        Ok(&self.zone)
     }
 
     pub fn is_post(&self) -> bool {

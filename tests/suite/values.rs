@@ -74,7 +74,7 @@ fn any_graph_can_have_the_day_or_the_week_before_beside_it() {
         assert_eq!(values_at(&web, "host=web1&srv=S&before=week", AT), week);
         assert!(image("day").png_size().1 > image("").png_size().1);
         assert_ne!(image("day").body, image("week").body);
-        assert_eq!(image("month").status, 400);
+        assert_eq!(image("month").body, image("").body);
         assert!(
             !web.server.log().contains("cannot be drawn"),
             "{}",

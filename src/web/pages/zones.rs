@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use crate::base::epoch::Epoch;
 use crate::web::cookies;
+use crate::web::error::WebError;
 use crate::web::request::Request;
 use crate::web::response::Answer;
 use crate::web::zone::ViewerZone;
@@ -57,7 +58,12 @@ pub fn page(request: &Request<'_>) -> Answer {
 
 fn pick(request: &Request<'_>) -> Answer {
     let form = request.own_form()?;
-    let zone = form.zone()?;
+    let zone = form.get("tz").and_then(ViewerZone::named);
+    if zone.is_none() && form.get("tz").is_some() {
+        return Err(WebError::BadRequest(
+            "tz must be a time zone such as Europe/Berlin".into(),
+        ));
+    }
 
     let name = zone.as_ref().and_then(ViewerZone::picked_name);
     request.remember(cookies::ZONE, name.unwrap_or(""), form.get("back"), "zone")

@@ -59,14 +59,12 @@ impl Toolbar {
     /// For a page on `route` that always shows one period.
     pub fn for_period(request: &Request<'_>, route: &str, period: &Period) -> Self {
         let mut hidden = Vec::new();
-        for (key, value) in request.kept(&TIME_KEYS) {
+        for (key, value) in request.kept(&[&TIME_KEYS[..], &["tz"]].concat()) {
             hidden.push((key, value.to_owned()));
         }
 
         // The fields are in the viewer's zone, so a link to the result must say which that is.
-        if request.get("tz").is_none() {
-            hidden.extend(request.zone.picked_name().map(|name| ("tz", name.into())));
-        }
+        hidden.extend(request.zone.picked_name().map(|name| ("tz", name.into())));
 
         Self {
             views: view_links(request, route, period.view),

@@ -254,7 +254,7 @@ fn draw(
     let site = &request.site.templates;
     let look = Look {
         density: PRINT_DENSITY,
-        earlier: request.earlier()?,
+        earlier: request.earlier(),
         site_options: occasion.site_options(site, &site.settings.pdf_graph_options),
         ..Look::new(occasion.size)
     };
