@@ -73,6 +73,11 @@ pub fn page(request: &Request<'_>) -> Answer {
     let mut catalog = request.catalog_of_names()?;
     let folders = contest.selector.folders(&catalog)?;
     let mut lag = lag_notice(request);
+    if request.site.data.flush_places().rrdcached.is_some() {
+        lag = Some(
+            "A ranking of this many hosts lacks the samples that rrdcached still holds.".into(),
+        );
+    }
     if folders.len() <= MOST_HOSTS_TO_FLUSH {
         catalog = request.catalog()?;
         lag = None;
