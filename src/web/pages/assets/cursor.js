@@ -10,6 +10,7 @@
 
 const SHORTEST_DRAG_PX = 8;
 const SHORTEST_RANGE_SECONDS = 120;
+const RETRY_PAUSE_MS = 5000;
 const DIGITS = 5;
 /** With Shift, an arrow key crosses a graph in this many steps. */
 const LONG_STEPS = 20;
@@ -161,6 +162,7 @@ class Graph {
       .catch(() => null)
       .then((values) => {
         if (this.source === source && values?.plot.graph_width) this.values = values;
+        if (!values) setTimeout(() => (this.source = ""), RETRY_PAUSE_MS);
         draw();
       });
     return this.loading;
