@@ -28,7 +28,7 @@ const MESSAGE_TIMEOUT: Duration = Duration::from_secs(2);
 const ONE_CLEAR_PIXEL: &str =
     "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAAC0lEQVR42mNgAAIAAAUAAen63NgAAAAASUVORK5CYII=";
 
-/// librrd's numbers in the header `x-plot`, with which a script can turn a position into a time.
+/// librrd's numbers in the header `x-plot`, which release 1 has. `values` has them too.
 const PLOT_NUMBERS: [&str; 5] = [
     "image_width",
     "graph_left",
@@ -36,7 +36,7 @@ const PLOT_NUMBERS: [&str; 5] = [
     "graph_start",
     "graph_end",
 ];
-/// Those that `values` has too.
+/// Those that only `values` has.
 const HEIGHT_NUMBERS: [&str; 3] = ["image_height", "graph_top", "graph_height"];
 
 /// What the pages' script gets from `values`.

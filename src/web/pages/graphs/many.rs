@@ -39,7 +39,7 @@ pub fn host(request: &Request<'_>, name: &str) -> Answer {
     let period = young::period(request, &services, &usual).unwrap_or(usual);
     let members = overview_members(request, services);
 
-    let mut page = overview(request, "graph", &members, &period, Service::title)?;
+    let mut page = of_members(request, "graph", &members, &period, Service::title)?;
     page.heading = title;
     page.exports = page.pdf_links(request, "pdf");
     page.sidebar = sidebar;
@@ -55,7 +55,7 @@ pub fn collection(request: &Request<'_>) -> Answer {
     let pdf_route = format!("pdf/page/{encoded_name}");
 
     let period = request.overview_period()?;
-    let mut page = overview(request, "page", &members, &period, full_title)?;
+    let mut page = of_members(request, "page", &members, &period, full_title)?;
     page.sidebar = Some(Sidebar::of_collections(request, &collection)?);
     page.heading = collection.title;
     page.exports = page.pdf_links(request, &pdf_route);
@@ -76,7 +76,7 @@ impl GraphsPage {
 }
 
 /// What both kinds of page have: a section for each member, and the ways to other times and parts.
-fn overview(
+fn of_members(
     request: &Request<'_>,
     route: &str,
     members: &[Member],

@@ -62,7 +62,7 @@ pub fn graphs(request: &Request<'_>) -> Answer {
         && request.special_name().is_none()
     {
         let services = request.catalog()?.host(host)?.services()?;
-        return overview(request, host, &overview_members(request, services));
+        return of_members(request, host, &overview_members(request, services));
     }
 
     let periods = request.periods()?;
@@ -82,7 +82,7 @@ pub fn graphs(request: &Request<'_>) -> Answer {
 pub fn collection(request: &Request<'_>, name: &str) -> Answer {
     let collection = collections::find(request, Some(name))?;
     let members = collections::members(request, &collection)?;
-    overview(request, &collection.title, &members)
+    of_members(request, &collection.title, &members)
 }
 
 /// The graphs in a basket, without those that are gone.
@@ -111,7 +111,7 @@ pub fn basket(request: &Request<'_>) -> Answer {
     document(request, "Basket", &mut chapters, &[period])
 }
 
-fn overview(request: &Request<'_>, title: &str, mut members: &[Member]) -> Answer {
+fn of_members(request: &Request<'_>, title: &str, mut members: &[Member]) -> Answer {
     if request.get("first").is_some() {
         members = Paging::new(request, "pdf", members.len(), MEMBERS_PER_PAGE)?.shown(members);
     }
