@@ -33,6 +33,13 @@ pub fn span(seconds: i64) -> String {
     }
 }
 
+/// The same to the nearest, for a forecast. An age is never rounded up.
+pub fn rounded_span(seconds: i64) -> String {
+    let mut units = [DAY, HOUR, MINUTE].into_iter();
+    let unit = units.find(|unit| seconds >= 2 * unit).unwrap_or(0);
+    span(seconds.saturating_add(unit / 2))
+}
+
 /// Reads a length of time such as `90d` or `6 months`, as seconds. A `-` before it means nothing.
 ///
 /// It is for what gets deleted, so it refuses a text that could well mean something much longer.
@@ -108,6 +115,13 @@ mod tests {
         for text in ["90", "6m", "6M", "1.5y", "d", ""] {
             assert!(parse_span(text).is_err(), "{text}");
         }
+    }
+
+    #[test]
+    fn a_forecast_is_rounded_to_the_nearest() {
+        let spans = [30 * DAY - 1, 2 * DAY - 1, 59].map(rounded_span);
+
+        assert_eq!(spans, ["30 d", "2 d", "59 s"]);
     }
 
     proptest! {

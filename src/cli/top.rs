@@ -80,7 +80,7 @@ pub fn run(args: TopArgs, config_files: ConfigFiles) -> Outcome {
         print(serde_json::to_string(&ranking.series)? + "\n")?;
     } else {
         print(as_table(&ranking, args.by))?;
-        if let Some(remark) = ranking.remark(args.by) {
+        if let Some(remark) = ranking.remark(&contest) {
             tracing::info!("{remark}");
         }
     }

@@ -19,6 +19,9 @@ pub struct Amount {
 impl Amount {
     /// A time, a size or a speed gets the prefix that suits it. Any other unit stays.
     pub fn of(value: f64, unit: &str) -> Self {
+        if unit == units::RATE && value.abs() >= 1.0 {
+            return Self::with_prefix(value, unit);
+        }
         let Some((plain_unit, factor)) = units::base(unit) else {
             return Self::as_it_is(value, unit);
         };
@@ -98,6 +101,7 @@ mod tests {
             (0.0, "ms", "0 ms"),
             (-1500.0, "Kbps", "-1.5 Mb/s"),
             (0.004_567, "", "0.00457"),
+            (125_103.56, "/s", "125.1 k/s"),
             (100.0, "%", "100 %"),
             (1e300, "", "1.00e300"),
         ] {

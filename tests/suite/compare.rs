@@ -100,7 +100,7 @@ fn the_page_top_takes_the_commands_flags_and_gives_its_json() {
 
     let page = web.get(&format!("top?{}", query.replace('|', "%7C")));
 
-    page.reads("1 db10 / Query time last 1 s 1 s")
+    page.reads("1 db10 / Query time last 1 s silent for")
         .reads("3 db12 / Query time");
     let printed = web.site.run(&format!("top --json {flags}")).exits(0).stdout;
     assert_eq!(web.get(&page.links("JSON")[0]).text(), printed.trim_end());

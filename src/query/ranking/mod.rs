@@ -22,6 +22,7 @@ use crate::pnp::xml::SourceElement;
 
 /// After this many hosts, the series that can no longer make it are dropped.
 const HOSTS_AT_ONCE: usize = 500;
+const TEN_YEARS: f64 = 3652.0 * 86_400.0;
 
 #[derive(Debug, thiserror::Error)]
 pub enum RankingError {
@@ -179,8 +180,9 @@ impl Contest {
 
 impl Ranking {
     /// Why it is empty, or what is odd about it.
-    pub fn remark(&self, measure: Measure) -> Option<&'static str> {
-        let remark = match measure {
+    pub fn remark(&self, contest: &Contest) -> Option<&'static str> {
+        let remark = match contest.measure {
+            _ if self.matched == 0 && contest.selector.is_empty() => "There are no series to rank.",
             _ if self.matched == 0 => NO_MATCH,
             _ if self.mixes_units() => {
                 "These units cannot be compared. A pattern for the label picks series of one kind."
@@ -207,7 +209,8 @@ impl RankedSeries {
     pub fn spelled(&self, measure: Measure) -> String {
         match measure {
             Measure::TimeToLimit if self.value == 0.0 => "reached".into(),
-            Measure::TimeToLimit => clock::span(self.value as i64),
+            Measure::TimeToLimit if self.value > TEN_YEARS => "over 10 years".into(),
+            Measure::TimeToLimit => clock::rounded_span(self.value as i64),
             _ => Amount::of(self.value, &self.unit).to_string(),
         }
     }

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::graphs::{Picture, Toolbar, young};
 use super::links::Link;
 use super::rows::lag_notice;
-use super::status::CurrentValue;
+use super::status::{CheckStatus, CurrentValue};
 use crate::base::text::count;
 use crate::graph::{Comparison, MOST_COMPARED};
 use crate::query::catalog::{Catalog, FoundSource};
@@ -53,6 +53,7 @@ struct TopRow {
     label: String,
     value: String,
     last: CurrentValue,
+    status: CheckStatus,
     address: String,
     picture: Picture,
 }
@@ -88,7 +89,7 @@ pub fn page(request: &Request<'_>) -> Answer {
         return Ok(response::json(&ranking.series));
     }
 
-    let mut notices = Vec::from_iter(ranking.remark(measure).map(String::from));
+    let mut notices = Vec::from_iter(ranking.remark(&contest).map(String::from));
     if ranking.unreadable > 0 {
         let files = count(ranking.unreadable, "file");
         notices.push(format!(
@@ -166,6 +167,7 @@ fn rows(
 fn row(request: &Request<'_>, series: FoundSource, value: String, period: &Period) -> TopRow {
     let address = series.address().to_string();
     let [host, service, label] = series.names();
+    let status = CheckStatus::of(request, &series.service);
     let last = CurrentValue::of(request, &series.service, series.source());
 
     let figures = request.figures(&series.service, period);
@@ -193,6 +195,7 @@ fn row(request: &Request<'_>, series: FoundSource, value: String, period: &Perio
         label,
         value,
         last,
+        status,
         address,
         picture,
     }
