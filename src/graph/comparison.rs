@@ -68,7 +68,12 @@ impl Comparison {
             _ => Style::BareLine,
         };
 
+        // From another start, the lowest band would look thinner than it is.
         let mut figure = Figure::default();
+        if style == Style::Stack {
+            figure.option("lower-limit", Some("0"))?;
+        }
+
         let colors = PALETTE.iter().chain(&MORE_COLORS);
         for ((series, label), color) in group.iter().zip(&labels).zip(colors) {
             let mut plot = Plot {

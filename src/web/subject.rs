@@ -227,7 +227,10 @@ impl Subject {
             Self::Service(service) => full_title(service),
             Self::Special(name) if figures.title.is_empty() => name.clone(),
             Self::Special(_) => figures.title.clone(),
-            Self::Compared(_) => "Comparison".into(),
+            Self::Compared(comparison) => match &comparison.series[..] {
+                [only] => only.names().join(" / "),
+                _ => "Comparison".into(),
+            },
         }
     }
 }
