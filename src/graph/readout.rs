@@ -134,7 +134,7 @@ impl SeriesReader<'_> {
             if unit == units::COUNTER {
                 unit = units::RATE;
             }
-            has_prefix &= units::kind(unit) == unit && unit != "%";
+            has_prefix &= units::takes_prefix(unit);
         }
 
         Ok(Some(Readout {

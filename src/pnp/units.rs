@@ -160,6 +160,11 @@ pub fn kind(unit: &str) -> &str {
     base(unit).map_or(unit, |(plain_unit, _)| plain_unit)
 }
 
+/// Whether a prefix such as `k` can go before it: it has none yet, and is no percentage.
+pub fn takes_prefix(unit: &str) -> bool {
+    unit != "%" && base(unit).is_none_or(|(_, factor)| factor == 1.0)
+}
+
 /// An amount of bytes with a larger prefix, such as `20.9 GB`. `None` unless that is shorter.
 pub fn short_size(number: &str, unit: &str) -> Option<String> {
     let (plain_unit, factor) = base(unit).filter(|(plain, _)| *plain == BYTES.plain_unit)?;

@@ -92,9 +92,7 @@ impl<'a> Printing<'a> {
     /// Whether the number gets a prefix. PNP's own templates would put one before `ms` too.
     pub fn has_prefix(&self) -> bool {
         let after = self.after.replace("%%", "");
-        let unit = self.unit();
-
-        (after.contains("%s") || after.contains("%S")) && units::kind(&unit) == unit && unit != "%"
+        (after.contains("%s") || after.contains("%S")) && units::takes_prefix(&self.unit())
     }
 }
 
@@ -118,6 +116,7 @@ mod tests {
             ("LAST:%3.4lf %Sms Last", "ms", false),
             ("MAX:100%% is\\: %lg%%\\n", "%", false),
             ("AVERAGE:%6.2lf %s Average\\l", "", true),
+            ("LAST:%7.2lf %Sbit/s last", "bit/s", true),
             ("%-8.0lf max", "", false),
         ] {
             let element = format!("GPRINT:v:{format}");
