@@ -54,8 +54,14 @@ impl Earlier {
         format!("{}, {} before", series.label, self.name())
     }
 
-    /// The elements for a dashed line beside each series.
-    pub(super) fn elements(self, outline: &Outline<'_>, range: Range, theme: Theme) -> Vec<String> {
+    /// The elements for a dashed line beside each series. A halo makes it show on any solid area.
+    pub(super) fn elements(
+        self,
+        outline: &Outline<'_>,
+        range: Range,
+        theme: Theme,
+        has_halo: bool,
+    ) -> Vec<String> {
         let Some(earlier_range) = self.range_before(range) else {
             return Vec::new();
         };
@@ -86,6 +92,9 @@ impl Earlier {
             let color = color(series, theme).spelled();
             let label = escape(&self.label(series, outline.series.len() == 1));
             lines.push(format!("CDEF:{name}={}", rpn.join(",")));
+            if has_halo {
+                lines.push(format!("LINE3.2:{name}{}:dashes=3,2", theme.background()));
+            }
             lines.push(format!("LINE1.2:{name}{color}:legend={label}:dashes=3,2"));
         }
 

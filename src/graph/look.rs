@@ -84,12 +84,16 @@ impl Theme {
             .find(|theme| theme.name().eq_ignore_ascii_case(name))
     }
 
-    /// The rrdgraph options for its colours. The two digits after a colour are its opacity.
-    fn color_options(self) -> [String; 8] {
-        let background = match self {
+    pub(super) fn background(self) -> &'static str {
+        match self {
             Self::Light => "#ffffff",
             Self::Dark => DARK_BACKGROUND,
-        };
+        }
+    }
+
+    /// The rrdgraph options for its colours. The two digits after a colour are its opacity.
+    fn color_options(self) -> [String; 8] {
+        let background = self.background();
         let text = match self {
             Self::Light => "#2a303a",
             Self::Dark => "#d5dae2",
@@ -245,7 +249,7 @@ fn additions(figure: &Figure, elements: &[String], range: Range, look: &Look) ->
 
     if let Some(earlier) = look.earlier {
         let outline = Outline::of(figure, elements);
-        added.elements = earlier.elements(&outline, range, look.theme);
+        added.elements = earlier.elements(&outline, range, look.theme, figure.is_written());
         added.newline();
     }
     for note in &figure.notes {

@@ -156,7 +156,7 @@ fn the_earlier_line_follows_a_templates_stack_and_its_own_range() {
         $def[1] = "DEF:a=$RRDFILE[1]:1:AVERAGE DEF:b=$RRDFILE[2]:1:AVERAGE LINE1:a LINE1:b#ff0000:b:STACK";
         $then = "1:AVERAGE:start={}:end={}";
         $def[2] = "$def[1] DEF:c=$RRDFILE[1]:$then DEF:d=$RRDFILE[2]:$then SHIFT:c:86400 SHIFT:d:86400 "
-            . "CDEF:e=c,d,+ LINE1.2:e#990000:e:dashes=3,2";"##,
+            . "CDEF:e=c,d,+ LINE3.2:e#ffffff:dashes=3,2 LINE1.2:e#990000:e:dashes=3,2";"##,
         EPOCH - 3 * DAY,
         EPOCH - 4 * DAY,
         EPOCH - DAY
