@@ -30,6 +30,9 @@ const OWN_OPTIONS: [&str; 2] = ["--force-rules-legend", "--slope-mode"];
 /// With it, graphs without a label are as wide as those with one.
 const BLANK_LABEL: &str = "--vertical-label= ";
 
+/// PHP templates' legends are made for a plot of 500 pixels, and most leave some of that free.
+const NARROWEST_FOR_PHP_LEGENDS: u32 = 420;
+
 /// Hides all of a graph but its title and legend, and makes those red.
 const MESSAGE_ARGUMENTS: [&str; 8] = [
     "--title=No graph",
@@ -222,6 +225,9 @@ pub fn draw(
     let axis = figure.axis.and_then(|axis| axis.unless_settled(&options));
 
     let mut elements = figure.elements(look.theme);
+    if figure.is_written() && look.size.0 < NARROWEST_FOR_PHP_LEGENDS {
+        elements = retouch::with_wrapping_rows(elements);
+    }
 
     // A PHP template can set a range of its own, and only librrd knows what that comes to.
     let mut range = range;

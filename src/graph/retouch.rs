@@ -1,4 +1,4 @@
-//! Mends what only a first drawing shows: `-nan` in the legend, and an axis such as `80 u`.
+//! Mends what librrd would draw badly: `-nan` in the legend, an axis such as `80 u`, and a cut row.
 
 use std::ops::RangeInclusive;
 
@@ -77,6 +77,23 @@ impl AxisHint {
             format!("--left-axis-format=%lg {sign}{unit}"),
         ]
     }
+}
+
+/// librrd wraps a row of the legend before any part but the one that ends it, which it cuts off. So
+/// each row gets an empty part for its end.
+pub fn with_wrapping_rows(elements: Vec<String>) -> Vec<String> {
+    let mut wrapping = Vec::new();
+
+    for element in elements {
+        let without_end = element.strip_suffix("\\n").or(element.strip_suffix("\\l"));
+        match without_end {
+            Some(number) if Printing::read(number).is_some() && !number.ends_with('\\') => {
+                wrapping.extend([number.into(), "COMMENT:legend=\\l".into()]);
+            }
+            _ => wrapping.push(element),
+        }
+    }
+    wrapping
 }
 
 /// Draws a graph, and a second time if there is something to mend.

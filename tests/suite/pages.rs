@@ -309,3 +309,24 @@ fn a_basket_is_not_changed_by_too_many_graphs_a_link_or_another_site() {
         assert_eq!(reply.header("set-cookie"), "");
     }
 }
+
+#[test]
+fn a_php_legend_wraps_in_a_narrow_image() {
+    let site = Site::new("");
+    site.write(
+        "etc/templates/default.php",
+        r##"<?php $opt[1] = "--title t";
+        $def[1] = "DEF:a=$RRDFILE[1]:1:AVERAGE LINE1:a#000000:'a label of some length' "
+            . "GPRINT:a:LAST:'%6.2lf Last' GPRINT:a:MAX:'%6.2lf at the highest\\n'";"##,
+    );
+    site.ingest(line(0, "S", "v=1")).exits(0);
+    let web = Web::start(site);
+
+    let [narrow, wide] = [219, 500].map(|w| {
+        web.get(&format!("image?host=web1&srv=S&w={w}"))
+            .png_size()
+            .1
+    });
+
+    assert!(narrow > wide, "{narrow} {wide}");
+}
