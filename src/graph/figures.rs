@@ -350,6 +350,28 @@ impl Figures {
         self.number_showing(&service.column(source).ok()?)
     }
 
+    /// What [`Self::number_of`] takes for a graph. That is a data source's NAME where one leads to it,
+    /// since the numbers shift when a service gains a label.
+    pub fn lasting_name(&self, number: usize) -> String {
+        let Some(service) = &self.service else {
+            return number.to_string();
+        };
+
+        for source in &service.document.sources {
+            let name = &source[Field::Name];
+            let column = service.written_column(source);
+
+            if column.is_ok_and(|column| self.list[number].shows(&column))
+                && name.parse::<usize>().is_err()
+                && !name.contains('/')
+                && self.number_of(name) == Some(number)
+            {
+                return name.to_string();
+            }
+        }
+        number.to_string()
+    }
+
     /// The number of the first graph that shows a column.
     pub fn number_showing(&self, column: &Column) -> Option<usize> {
         self.list.iter().position(|figure| figure.shows(column))

@@ -46,11 +46,14 @@ impl Request<'_> {
         find_series(catalog, self.all("series"))
     }
 
-    /// The subject and the number of the graph with a [`Subject::graph_address`].
-    pub fn graph_at(&self, address: &str) -> Result<(Subject, usize), WebError> {
-        let malformed = || WebError::BadRequest("a graph is named as HOST/SERVICE/NUMBER".into());
-        let (names, number) = address.rsplit_once('/').ok_or_else(malformed)?;
-        let number = number.parse().map_err(|_| malformed())?;
+    /// The subject, the figures and the number of the graph with a [`Subject::graph_address`].
+    pub fn graph_at(
+        &self,
+        address: &str,
+        occasion: Occasion,
+    ) -> Result<(Subject, Figures, usize), WebError> {
+        let malformed = || WebError::BadRequest("a graph is named as HOST/SERVICE/SOURCE".into());
+        let (names, source) = address.rsplit_once('/').ok_or_else(malformed)?;
 
         let subject = match names.split_once('/').ok_or_else(malformed)? {
             (SPECIAL_HOST, name) => Subject::Special(name.into()),
@@ -63,7 +66,12 @@ impl Request<'_> {
                 Subject::Service(Arc::new(service))
             }
         };
-        Ok((subject, number))
+
+        let figures = subject.figures(self, occasion)?;
+        match figures.number_of(source) {
+            Some(number) => Ok((subject, figures, number)),
+            None => Err(subject.lacks(&figures, source)),
+        }
     }
 }
 
@@ -131,9 +139,12 @@ impl Subject {
 
     /// One of its `figures`.
     pub fn figure<'f>(&self, figures: &'f Figures, number: usize) -> Result<&'f Figure, WebError> {
-        let missing =
-            || WebError::NotFound(format!("{} has no graph {number}", self.title(figures)));
+        let missing = || self.lacks(figures, &number.to_string());
         figures.list.get(number).ok_or_else(missing)
+    }
+
+    fn lacks(&self, figures: &Figures, source: &str) -> WebError {
+        WebError::NotFound(format!("{} has no graph {source}", self.title(figures)))
     }
 
     /// The route of its own page.
@@ -166,10 +177,15 @@ impl Subject {
         }
     }
 
-    /// Such as `web1/PING/0`. It has the names of files, in which is no slash and no colon.
-    pub fn graph_address(&self, number: usize) -> String {
+    /// Such as `web1/PING/rta`. It has the names of files, in which is no slash and no colon.
+    pub fn graph_address(&self, figures: &Figures, number: usize) -> String {
         match self {
-            Self::Service(service) => format!("{}/{}/{number}", service.host, service.stem),
+            Self::Service(service) => format!(
+                "{}/{}/{}",
+                service.host,
+                service.stem,
+                figures.lasting_name(number)
+            ),
             Self::Special(name) => format!("{SPECIAL_HOST}/{name}/{number}"),
             // It has this graph's series alone, as the numbers shift when another is hidden or gone.
             Self::Compared(comparison) => {

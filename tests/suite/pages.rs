@@ -330,3 +330,24 @@ fn a_php_legend_wraps_in_a_narrow_image() {
 
     assert!(narrow > wide, "{narrow} {wide}");
 }
+
+#[test]
+fn a_graph_in_a_basket_stays_the_same_when_its_service_gains_a_label() {
+    let web = Web::start(Site::new(""));
+    web.site.ingest(line(0, "Disk", "/=1 /var=2")).exits(0);
+    assert!(
+        web.get("graph?host=web1&srv=Disk")
+            .text()
+            .contains("value=\"web1/Disk/_var\"")
+    );
+
+    web.site
+        .ingest(line(1, "Disk", "/=1 /home=3 /var=2"))
+        .exits(0);
+
+    assert!(
+        web.get("basket?graph=web1/Disk/_var")
+            .text()
+            .contains("alt=\"web1 / Disk: /var,")
+    );
+}

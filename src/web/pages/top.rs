@@ -160,11 +160,16 @@ fn rows(
     let period = young.as_ref().unwrap_or(period);
 
     let rows = found.into_iter();
-    rows.map(|(series, value)| row(request, series, value, period))
+    rows.filter_map(|(series, value)| row(request, series, value, period))
         .collect()
 }
 
-fn row(request: &Request<'_>, series: FoundSource, value: String, period: &Period) -> TopRow {
+fn row(
+    request: &Request<'_>,
+    series: FoundSource,
+    value: String,
+    period: &Period,
+) -> Option<TopRow> {
     let address = series.address().to_string();
     let [host, service, label] = series.names();
     let status = CheckStatus::of(request, &series.service);
@@ -180,16 +185,13 @@ fn row(request: &Request<'_>, series: FoundSource, value: String, period: &Perio
         series: vec![series],
         is_stacked: false,
     });
-    let mut picture = Picture::new(
-        request,
-        &alone,
-        0,
-        &format!("{host} / {service}: {label}"),
-        period,
-    );
+    let figures = alone
+        .figures(request, period.occasion(request.settings.graph_size))
+        .ok()?;
+    let mut picture = Picture::new(request, &alone, &figures, 0, period);
     picture.link = link;
 
-    TopRow {
+    Some(TopRow {
         host,
         service,
         label,
@@ -198,5 +200,5 @@ fn row(request: &Request<'_>, series: FoundSource, value: String, period: &Perio
         status,
         address,
         picture,
-    }
+    })
 }

@@ -79,11 +79,10 @@ pub fn basket(request: &Request<'_>) -> Answer {
 }
 
 fn section(request: &Request<'_>, address: &str, period: &Period) -> Result<PageSection, WebError> {
-    let (subject, number) = request.graph_at(address)?;
-    let figures = subject.figures(request, period.occasion(request.settings.graph_size))?;
-    let figure = subject.figure(&figures, number)?;
+    let (subject, figures, number) =
+        request.graph_at(address, period.occasion(request.settings.graph_size))?;
 
-    let mut picture = Picture::new(request, &subject, number, &figure.title, period);
+    let mut picture = Picture::new(request, &subject, &figures, number, period);
     picture.address = address.into();
 
     Ok(PageSection {

@@ -132,7 +132,13 @@ fn section(
         title,
         url: request.url("graph", &parameters),
         about: Some(AboutService::of(request, service, &figures, period)),
-        graphs: Picture::of_each(request, &Subject::Service(service.clone()), &chosen, period),
+        graphs: Picture::of_each(
+            request,
+            &Subject::Service(service.clone()),
+            &figures,
+            &chosen,
+            period,
+        ),
         more,
         missing: None,
     }

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use crate::graph::Figures;
 use crate::web::pages::members::NumberedFigure;
 use crate::web::period::Period;
 use crate::web::request::Request;
@@ -21,36 +22,35 @@ pub struct Picture {
 }
 
 impl Picture {
+    /// `number` is that of one of the `figures`.
     pub fn new(
         request: &Request<'_>,
         subject: &Subject,
+        figures: &Figures,
         number: usize,
-        title: &str,
         period: &Period,
     ) -> Self {
+        let figure = &figures.list[number];
+
         Self {
             image: subject.url(request, "image", period.pinned_parameters(), Some(number)),
             link: subject.page_url(request, "zoom", period, Some(number)),
-            name: String::new(),
-            alt: format!("{title}, {}", period.title),
-            address: subject.graph_address(number),
+            name: figure.name.clone(),
+            alt: format!("{}, {}", figure.title, period.title),
+            address: subject.graph_address(figures, number),
         }
     }
 
-    /// One for each of these graphs.
+    /// One for each of the `chosen` graphs.
     pub fn of_each(
         request: &Request<'_>,
         subject: &Subject,
-        figures: &[NumberedFigure<'_>],
+        figures: &Figures,
+        chosen: &[NumberedFigure<'_>],
         period: &Period,
     ) -> Vec<Self> {
-        let mut pictures = Vec::new();
-        for &NumberedFigure { number, figure } in figures {
-            pictures.push(Self {
-                name: figure.name.clone(),
-                ..Self::new(request, subject, number, &figure.title, period)
-            });
-        }
-        pictures
+        let picture =
+            |one: &NumberedFigure<'_>| Self::new(request, subject, figures, one.number, period);
+        chosen.iter().map(picture).collect()
     }
 }

@@ -8,7 +8,7 @@ use super::{GraphsPage, PageSection, young};
 use crate::graph::Figures;
 use crate::web::error::WebError;
 use crate::web::pages::links::Link;
-use crate::web::pages::members::{NumberedFigure, choose};
+use crate::web::pages::members::choose;
 use crate::web::pages::paging::Paging;
 use crate::web::pages::pdf;
 use crate::web::pages::status::CurrentValue;
@@ -75,7 +75,7 @@ pub(super) fn by_period(
         sections.push(PageSection {
             title: period.title.clone(),
             url: subject.page_url(request, route, period, None),
-            graphs: Picture::of_each(request, subject, paging.shown(&chosen), period),
+            graphs: Picture::of_each(request, subject, figures, paging.shown(&chosen), period),
             ..PageSection::default()
         });
     }
@@ -99,9 +99,8 @@ pub fn zoom(request: &Request<'_>) -> Answer {
     let number = request.figure_number(&figures)?.unwrap_or(0);
     let figure = subject.figure(&figures, number)?;
 
-    let chosen = [NumberedFigure { number, figure }];
     let section = PageSection {
-        graphs: Picture::of_each(request, &subject, &chosen, &period),
+        graphs: vec![Picture::new(request, &subject, &figures, number, &period)],
         ..PageSection::default()
     };
     let mut page = GraphsPage {

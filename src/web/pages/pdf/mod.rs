@@ -92,10 +92,8 @@ pub fn basket(request: &Request<'_>) -> Answer {
 
     let mut chapters = Vec::new();
     for address in basket.addresses() {
-        if let Ok((subject, number)) = request.graph_at(address)
-            && let Ok(figures) =
-                subject.figures(request, period.occasion(request.settings.pdf_size))
-            && number < figures.list.len()
+        if let Ok((subject, figures, number)) =
+            request.graph_at(address, period.occasion(request.settings.pdf_size))
         {
             chapters.push(Chapter {
                 subject,
