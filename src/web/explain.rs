@@ -31,7 +31,10 @@ pub fn explain(request: &Request<'_>, route: &[&str], error: &WebError) -> Respo
             ..,
         ] => Ok(as_text(error)),
         ["popup"] => message::error_in_popup(request, error),
-        _ => message::error_page(request, error),
+        [form @ ("top" | "compare")] if request.selector().is_err() => {
+            message::error_page(request, error, Some(form))
+        }
+        _ => message::error_page(request, error, None),
     };
 
     // An image or a page can fail in its turn, and that must not hide the first error.

@@ -25,6 +25,8 @@ use crate::query::selector::{CostlyPattern, SeriesSelector};
 use crate::query::tree::MetricTree;
 use crate::rights::UserName;
 
+/// Those that [`Request::selector`] reads.
+pub const PATTERN_KEYS: [&str; 3] = ["host", "service", "label"];
 const LONGEST_PATTERN: usize = 4096;
 const HIGHEST_FIGURE_NUMBER: u32 = 1_000_000;
 
@@ -126,7 +128,16 @@ impl<'a> Request<'a> {
 
     /// The patterns `host`, `service` and `label`.
     pub fn selector(&self) -> Result<SeriesSelector, WebError> {
-        let pattern = |key| self.get(key).map(pattern).transpose();
+        let pattern = |key: &str| {
+            let Some(text) = self.get(key) else {
+                return Ok(None);
+            };
+            pattern(text).map(Some).map_err(|error| {
+                WebError::BadRequest(format!(
+                    "{key}: {error}. It matches any part of a name, so it needs no *."
+                ))
+            })
+        };
 
         Ok(SeriesSelector {
             host: pattern("host")?,

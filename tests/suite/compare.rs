@@ -89,6 +89,12 @@ fn a_comparison_says_what_it_cannot_show() {
     for query in ["series=db10", "host=(", &too_many] {
         assert_eq!(web.get(&format!("compare?{query}")).status, 400, "{query}");
     }
+    assert!(
+        web.get("compare?label=*a*")
+            .reads("label: a pattern")
+            .text()
+            .contains("value=\"*a*\"")
+    );
     assert_eq!(web.get("image?series=db10/Query/gone").status, 404);
 }
 

@@ -12,12 +12,11 @@ use crate::web::error::WebError;
 use crate::web::pages::links::Link;
 use crate::web::pages::search;
 use crate::web::parts::SitePart;
-use crate::web::request::Request;
+use crate::web::request::{PATTERN_KEYS, Request};
 use crate::web::response::Answer;
 use crate::web::subject::Subject;
 
 const MOST_CANDIDATES: usize = 60;
-const PATTERN_KEYS: [&str; 3] = ["host", "service", "label"];
 
 /// The part of the page that picks its series.
 #[derive(Serialize)]
