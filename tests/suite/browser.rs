@@ -336,3 +336,22 @@ fn graphs_fill_the_window_in_the_order_of_their_services() {
         );
     }
 }
+
+#[test]
+fn zooming_keeps_the_graph_in_its_place_and_in_focus() {
+    let web = Web::with_data(Site::new(""));
+    let browser = Browser::start(&web.site);
+    let graph = "document.querySelector('.graph[href*=Sensors]')";
+    browser.open(&format!("{}graph?host=web1&view=0", web.url));
+
+    browser.evaluate(&format!("{graph}.focus()"));
+    browser.wait_for(&format!("{graph}.querySelector('img').naturalWidth"));
+    browser.press(&format!("{LEFT}"));
+    browser.wait_for(&format!("!{graph}.querySelector('.readout').hidden"));
+    browser.press("+");
+
+    browser.wait_for(&format!(
+        "location.search.includes('start=') && document.activeElement == {graph} \
+         && (box => box.top > 0 && box.top < innerHeight)({graph}.getBoundingClientRect())"
+    ));
+}

@@ -125,7 +125,12 @@ function setUpZone() {
 
 function setUpRefresh() {
   const seconds = Number(document.querySelector("main")?.dataset.refresh);
-  const isInUse = () => isField(document.activeElement) || document.querySelector(".selection:not([hidden]), :focus-visible, :checked:not(option)");
+  const QUIET_MS = 30_000;
+  let lastTouch = -Infinity;
+  for (const type of ["pointerdown", "pointermove"]) document.addEventListener(type, () => (lastTouch = performance.now()));
+
+  const isInUse = () => performance.now() - lastTouch < QUIET_MS || isField(document.activeElement)
+    || document.querySelector(".selection:not([hidden]), :focus-visible, :checked:not(option)");
   if (seconds > 0) setInterval(() => document.hidden || isInUse() || location.reload(), seconds * 1000);
 }
 

@@ -15,6 +15,7 @@ const DIGITS = 5;
 /** With Shift, an arrow key crosses a graph in this many steps. */
 const LONG_STEPS = 20;
 const PREFIXES = ["n", "µ", "m", "", "k", "M", "G", "T", "P"];
+const PLACE_KEY = "perfspool-place";
 const TIME_KEYS = ["view", "start", "end", "shown_start", "shown_end"];
 
 /**
@@ -224,7 +225,9 @@ class Graph {
     const gap = 10;
     const width = this.readout.offsetWidth;
     const left = x + gap + width <= box.right ? x + gap : Math.max(x - gap - width, 0);
-    this.readout.style.cssText = `left:${left}px;top:${box.top}px`;
+    // In a narrow graph a long list would hide the plot, and it has the legend's room.
+    const isBelow = width > box.width / 2 && this.readout.offsetHeight > box.height / 2 && values.series.length > 2;
+    this.readout.style.cssText = `left:${left}px;top:${isBelow ? box.bottom + 2 * gap : box.top}px`;
   }
 }
 
@@ -263,11 +266,53 @@ function point(next) {
 }
 
 /**
+ * What a graph's link says apart from the time.
+ * @param {HTMLAnchorElement} link
+ * @returns {string}
+ */
+function identity(link) {
+  const query = new URLSearchParams(link.search);
+  for (const key of TIME_KEYS) query.delete(key);
+  return query.toString();
+}
+
+/**
+ * Has the next page show this graph where it is now.
+ * @param {HTMLAnchorElement} link
+ */
+function notePlace(link) {
+  const place = { graph: identity(link), top: link.getBoundingClientRect().top, hasFocus: link.matches(":focus-visible") };
+  try {
+    sessionStorage.setItem(PLACE_KEY, JSON.stringify(place));
+  } catch {
+    // A browser may refuse storage, as within another site's frame.
+  }
+}
+
+function restorePlace() {
+  let place = null;
+  try {
+    place = JSON.parse(sessionStorage.getItem(PLACE_KEY) ?? "null");
+    sessionStorage.removeItem(PLACE_KEY);
+  } catch {
+    return;
+  }
+
+  const link = [...graphs.values()].find((graph) => identity(graph.link) === place?.graph)?.link;
+  if (!link) return;
+  scrollBy(0, link.getBoundingClientRect().top - place.top);
+  if (place.hasFocus) link.focus({ preventScroll: true });
+}
+
+/**
  * Shows the whole page for the stretch between two times.
+ * @param {Graph} graph
  * @param {number} one
  * @param {number} other
  */
-function zoom(one, other) {
+function zoom(graph, one, other) {
+  notePlace(graph.link);
+
   const url = new URL(location.href);
   for (const key of TIME_KEYS) url.searchParams.delete(key);
 
@@ -304,7 +349,7 @@ function followPointer(graph) {
     followsClick = false;
     await graph.load();
     const [one, other] = [graph.timeAt(startX), graph.timeAt(event.clientX)];
-    if (one !== null && other !== null) zoom(one, other);
+    if (one !== null && other !== null) zoom(graph, one, other);
   });
   link.addEventListener("click", (event) => {
     const isByKey = event.detail === 0;
@@ -357,7 +402,7 @@ function followKeys(graph, speaker) {
       event.stopPropagation();
       const { graph_start: start, graph_end: end } = graph.values.plot;
       const reach = (end - start) * (event.key === "+" ? 0.25 : 1);
-      zoom(time - reach, time + reach);
+      zoom(graph, time - reach, time + reach);
     }
     if (!["ArrowLeft", "ArrowRight", "Home", "End"].includes(event.key)) return;
 
@@ -407,3 +452,4 @@ function setUp() {
 }
 
 setUp();
+restorePlace();
