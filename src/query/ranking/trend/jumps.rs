@@ -47,7 +47,9 @@ pub fn lasting_jumps(points: &[TrendPoint]) -> Vec<Jump> {
 
     for jump in sudden_changes(points) {
         let is_growth = !jump.is_drop() && jump.to - jump.from > LONGEST_RISE;
-        if is_growth || jump.size.abs() < least_size {
+        let is_pause =
+            jump.is_drop() && points[jump.from].value - points[jump.to].value < least_size / 2.0;
+        if is_growth || is_pause || jump.size.abs() < least_size {
             continue;
         }
 

@@ -97,8 +97,7 @@ fn a_disk_that_fills_is_full_when_its_growth_says() {
 
 #[test]
 fn a_disk_that_does_not_fill_is_left_out() {
-    let disks: [(&str, Disk); 10] = [
-        ("stopped", |d| 65.0 + 5.0 * d.min(4.0)),
+    let disks: [(&str, Disk); 9] = [
         ("a file and a spike", |d| {
             50.0 + during(3.5..8.0, d, 10.0) + during(6.8..8.0, d, 25.0)
         }),
@@ -126,6 +125,17 @@ fn slow_growth_shows_through_a_small_clean_up_and_through_rounding() {
 
     assert!((15.0..17.0).contains(&cleaned), "{cleaned}");
     assert!((9.0..11.5).contains(&rounded), "{rounded}");
+}
+
+#[test]
+fn a_disk_that_has_plainly_stopped_growing_is_left_out() {
+    for noise in [0.0, 1.0] {
+        assert_eq!(
+            days_left(|d| 65.0 + 5.0 * d.min(4.0), noise),
+            None,
+            "{noise}"
+        );
+    }
 }
 
 #[test]
