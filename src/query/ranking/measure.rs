@@ -186,6 +186,12 @@ impl Bounds {
                 let value = sign * row.value;
                 points.push(TrendPoint { time, value });
             }
+            if let Some(sample) = excerpt.last_sample {
+                points.push(TrendPoint {
+                    time: 0.0,
+                    value: sign * sample,
+                });
+            }
             trend::seconds_until(limit, &points)
         };
 

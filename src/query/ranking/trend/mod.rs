@@ -49,7 +49,7 @@ pub fn seconds_until(limit: f64, values: &[TrendPoint]) -> Option<f64> {
         return None;
     }
 
-    if has_crossed(limit, &points) {
+    if values.last()?.value >= limit && has_crossed(limit, &points) {
         return Some(0.0);
     }
 
