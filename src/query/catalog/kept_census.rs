@@ -11,7 +11,7 @@ use crate::base::threads::lock;
 
 /// With fewer services, each request gets a new census, unless that is slow.
 const FEWEST_SERVICES_TO_KEEP: usize = 2000;
-const SLOW: Duration = Duration::from_millis(400);
+const SLOW: Duration = Duration::from_secs(2);
 /// A request starts a new census when the last is this many times as old as it took.
 const RENEWAL_FACTOR: u32 = 10;
 const SHORTEST_LIFETIME: Duration = Duration::from_secs(15);
