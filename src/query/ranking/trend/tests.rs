@@ -24,11 +24,11 @@ fn during(days: Range<f64>, day: f64, size: f64) -> f64 {
     if days.contains(&day) { size } else { 0.0 }
 }
 
-type Disk = fn(f64) -> f64;
+type UsageByDay = fn(f64) -> f64;
 
 #[test]
 fn a_disk_that_fills_is_full_when_its_growth_says() {
-    let disks: [(&str, Disk, f64); 12] = [
+    let disks: [(&str, UsageByDay, f64); 12] = [
         ("steady", |d| 56.0 + 2.0 * d, 10.0),
         (
             "a spike",
@@ -97,7 +97,7 @@ fn a_disk_that_fills_is_full_when_its_growth_says() {
 
 #[test]
 fn a_disk_that_does_not_fill_is_left_out() {
-    let disks: [(&str, Disk); 9] = [
+    let disks: [(&str, UsageByDay); 9] = [
         ("a file and a spike", |d| {
             50.0 + during(3.5..8.0, d, 10.0) + during(6.8..8.0, d, 25.0)
         }),
