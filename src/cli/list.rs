@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{ForReading, Outcome, SUCCESS, load_for_reading, print, table};
+use super::{ForReading, Outcome, SUCCESS, load_for_reading_hosts, print, table};
 use crate::base::clock;
 use crate::base::names::HostFolder;
 use crate::config::ConfigFiles;
@@ -27,14 +27,8 @@ pub struct ListArgs {
 
 pub fn run(args: ListArgs, config_files: ConfigFiles) -> Outcome {
     let ForReading {
-        settings,
-        catalog,
-        flusher,
-    } = load_for_reading(&config_files)?;
-
-    if args.host.is_none() {
-        flusher.all_hosts();
-    }
+        settings, catalog, ..
+    } = load_for_reading_hosts(&config_files, args.host.is_some())?;
 
     let mut rows = vec![HEADINGS.map(String::from)];
     for (host, stem) in catalog.select(args.host.as_deref(), None)? {

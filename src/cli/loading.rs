@@ -48,6 +48,19 @@ pub fn load_for_reading(config_files: &ConfigFiles) -> Result<ForReading, Box<dy
     })
 }
 
+/// For a command that reads all hosts unless it is given one. All hosts are written at once, and
+/// not one by one as they are read.
+pub fn load_for_reading_hosts(
+    config_files: &ConfigFiles,
+    has_host: bool,
+) -> Result<ForReading, Box<dyn Error>> {
+    let loaded = load_for_reading(config_files)?;
+    if !has_host {
+        loaded.flusher.all_hosts();
+    }
+    Ok(loaded)
+}
+
 /// Starts the program again. The first process gets the code to exit with, and the second goes on.
 pub fn detach() -> io::Result<Option<u8>> {
     let is_up = detach::detach()?;

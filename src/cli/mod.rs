@@ -41,7 +41,7 @@ use std::{env, panic};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::args::{ConfigArgs, Native};
-use self::loading::{ForReading, detach, load, load_for_reading};
+use self::loading::{ForReading, detach, load, load_for_reading, load_for_reading_hosts};
 use self::output::{print, table};
 use crate::config::ConfigFiles;
 use crate::process::logging;

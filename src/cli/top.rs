@@ -3,7 +3,7 @@
 use clap::value_parser;
 
 use super::args::RangeArgs;
-use super::{ForReading, Outcome, PARTLY, SUCCESS, load_for_reading, print, table};
+use super::{ForReading, Outcome, PARTLY, SUCCESS, load_for_reading_hosts, print, table};
 use crate::base::text::count;
 use crate::config::{ConfigFiles, Pattern};
 use crate::query::ranking::{Contest, Measure, Ranking};
@@ -52,14 +52,8 @@ fn pattern(text: &str) -> Result<Pattern, String> {
 pub fn run(args: TopArgs, config_files: ConfigFiles) -> Outcome {
     let range = args.range.range(args.by.usual_seconds())?;
     let ForReading {
-        settings,
-        catalog,
-        flusher,
-    } = load_for_reading(&config_files)?;
-
-    if args.host.is_none() {
-        flusher.all_hosts();
-    }
+        settings, catalog, ..
+    } = load_for_reading_hosts(&config_files, args.host.is_some())?;
 
     let contest = Contest {
         selector: SeriesSelector {
