@@ -47,6 +47,12 @@ impl Epoch {
         Some(timestamp.to_zoned_datetime(zone.clone()))
     }
 
+    /// The seconds by which the zone's clocks are ahead of UTC at this time.
+    pub fn utc_offset(self, zone: &TimeZone) -> i64 {
+        self.in_zone(zone)
+            .map_or(0, |zoned| zoned.offset().seconds().into())
+    }
+
     /// The whole minutes since 1970.
     pub const fn minute(self) -> i64 {
         self.0 / 60

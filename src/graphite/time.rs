@@ -73,12 +73,6 @@ pub fn parse_time(text: &str, now: Epoch, zone: &TimeZone) -> Option<Epoch> {
     (time < Epoch::YEAR_2100).then_some(time.max(Epoch::ZERO))
 }
 
-/// The seconds by which the zone's clocks are ahead of UTC at a time.
-pub fn utc_offset(time: Epoch, zone: &TimeZone) -> i64 {
-    time.in_zone(zone)
-        .map_or(0, |zoned| zoned.offset().seconds().into())
-}
-
 /// A time of day, a day, or the one before the other.
 fn civil_time(text: &str, now: &ZonedDateTime) -> Option<Epoch> {
     let (time, day) = split_time_of_day(text)?;

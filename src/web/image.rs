@@ -45,7 +45,7 @@ struct GraphValues<'a> {
     plot: BTreeMap<&'static str, Option<u64>>,
     zone: Option<&'a str>,
     /// The zone's seconds ahead of UTC, for a browser that does not know it.
-    offset: i32,
+    offset: i64,
     series: Vec<Readout>,
 }
 

@@ -53,8 +53,7 @@ impl ViewerZone {
     }
 
     /// The seconds by which it is ahead of UTC at this time.
-    pub fn offset(&self, time: Epoch) -> i32 {
-        let local = time.in_zone(&self.rules);
-        local.map_or(0, |local| local.offset().seconds())
+    pub fn offset(&self, time: Epoch) -> i64 {
+        time.utc_offset(&self.rules)
     }
 }

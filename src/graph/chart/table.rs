@@ -5,7 +5,7 @@ use jiff::tz::TimeZone;
 use super::ChartStyle;
 use crate::base::epoch::Epoch;
 use crate::graphite::Curve;
-use crate::graphite::time::{DAY, utc_offset};
+use crate::graphite::time::DAY;
 use crate::query::range::{EARLIEST, Range};
 
 /// With fewer, the rounding of a series' times to the rows would show.
@@ -34,7 +34,7 @@ impl ChartTable {
         let lead_at = |time: Epoch| {
             // In a short range, a change of the clocks could put the end before the start.
             let time = if is_short { range.end } else { time };
-            utc_offset(time, &style.zone) - utc_offset(time, &server_zone)
+            time.utc_offset(&style.zone) - time.utc_offset(&server_zone)
         };
 
         let start = (range.start + lead_at(range.start)).max(EARLIEST);

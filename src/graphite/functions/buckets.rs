@@ -5,7 +5,7 @@ use crate::base::epoch::Epoch;
 use crate::graphite::evaluator::ActiveCall;
 use crate::graphite::parameter::ParameterKind::{Aggregation, Interval};
 use crate::graphite::parameter::{Parameter, Preset, SERIES, flag, optional, required};
-use crate::graphite::time::{DAY, HOUR, MINUTE, utc_offset};
+use crate::graphite::time::{DAY, HOUR, MINUTE};
 use crate::graphite::{Computed, Curve};
 
 const INTERVAL: Parameter = required("intervalString", Interval);
@@ -89,7 +89,7 @@ fn hitcount(call: &ActiveCall<'_>) -> Computed<Vec<Curve>> {
         .into_iter()
         .find(|unit| *unit <= interval);
     if is_aligned && let Some(unit) = unit {
-        let offset = utc_offset(demand.from, &call.evaluator.zone);
+        let offset = demand.from.utc_offset(&call.evaluator.zone);
         demand.from = (demand.from + offset).round_down(unit) - offset;
     }
 

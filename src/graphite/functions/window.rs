@@ -6,7 +6,7 @@ use crate::graphite::aggregation::is_enough;
 use crate::graphite::evaluator::ActiveCall;
 use crate::graphite::parameter::ParameterKind::{Boolean, Float, Interval, Window};
 use crate::graphite::parameter::{Preset, SERIES, flag, optional, required};
-use crate::graphite::time::{parse_offset, utc_offset};
+use crate::graphite::time::parse_offset;
 use crate::graphite::{Computed, Curve, Demand};
 
 pub const TABLE: &[GraphiteFunction] = &[
@@ -163,7 +163,7 @@ fn change_of_clocks(call: &ActiveCall<'_>, shift: i64) -> i64 {
     let times = [from, until, from + shift, until + shift];
 
     let [now, now_at_end, then, then_at_end] =
-        times.map(|time| utc_offset(time, &call.evaluator.zone));
+        times.map(|time| time.utc_offset(&call.evaluator.zone));
     if now != now_at_end || then != then_at_end {
         return 0;
     }
