@@ -2,8 +2,8 @@
 
 use crate::graph::arguments::fields;
 use crate::pnp::units;
+use crate::rrd::Function;
 
-const FUNCTIONS: [&str; 4] = ["AVERAGE", "MIN", "MAX", "LAST"];
 /// What follows a number in many legends, and is no unit. Each also stands for longer words.
 const CAPTIONS: [&str; 9] = [
     "last", "max", "minim", "av", "cur", "now", "total", "peak", "letzt",
@@ -27,7 +27,7 @@ impl<'a> Printing<'a> {
     pub fn read(element: &'a str) -> Option<Self> {
         let (variable, function, format) = match fields(element)[..] {
             ["GPRINT", variable, format] => (variable, None, format),
-            ["GPRINT", variable, function, format] if FUNCTIONS.contains(&function) => {
+            ["GPRINT", variable, function, format] if Function::from_name(function).is_some() => {
                 (variable, Some(function), format)
             }
             _ => return None,
