@@ -13,7 +13,7 @@ const LINES: &str = "__lines";
 const STACKED: &str = "__stacked";
 
 /// The parameters that hold for every graph of a page.
-const PAGE_WIDE_KEYS: [&str; 2] = ["before", "tz"];
+pub const PAGE_WIDE_KEYS: [&str; 2] = ["before", "tz"];
 
 pub enum Subject {
     Service(Arc<Service>),

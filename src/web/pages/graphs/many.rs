@@ -19,7 +19,7 @@ use crate::web::pages::pdf;
 use crate::web::period::Period;
 use crate::web::request::Request;
 use crate::web::response::Answer;
-use crate::web::subject::{Subject, full_title};
+use crate::web::subject::{PAGE_WIDE_KEYS, Subject, full_title};
 
 /// A service with more graphs links to its own page for the rest.
 const GRAPHS_PER_SERVICE: usize = 12;
@@ -124,7 +124,7 @@ fn section(
 
     let host = service.host_address();
     let mut parameters = vec![("host", host.as_str()), ("srv", service.stem.as_str())];
-    for key in ["before", "tz", "version"] {
+    for key in PAGE_WIDE_KEYS.into_iter().chain(["version"]) {
         parameters.push((key, request.get(key).unwrap_or("")));
     }
 
