@@ -262,7 +262,8 @@ fn additions(figure: &Figure, elements: &[String], range: Range, look: &Look) ->
         write_wrapped(&mut added, note, look);
     }
 
-    // A PHP template's legend may end in the middle of a line.
+    // A PHP template's legend may end in the middle of a line, so a break goes before what is
+    // added. `newline` appends it, and the rotation moves it to the front.
     if figure.is_written() && !added.elements.is_empty() {
         added.newline();
         added.elements.rotate_right(1);

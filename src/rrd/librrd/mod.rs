@@ -227,6 +227,7 @@ unsafe fn read_graph(list: *mut rrd_sys::rrd_info_t) -> Graph {
                 rrd_sys::rrd_info_type_RD_I_CNT => {
                     graph.numbers.push((string(node.key), node.value.u_cnt));
                 }
+                // The keys `value_min` and `value_max` hold the ends of the vertical axis.
                 rrd_sys::rrd_info_type_RD_I_VAL if string(node.key).starts_with("value_m") => {
                     let reach = node.value.u_val.abs().max(graph.reach.unwrap_or(0.0));
                     graph.reach = Some(reach);
