@@ -23,6 +23,8 @@ pub struct FileSamples<'a> {
     row_entries: Vec<usize>,
     /// What further entries of the same second have added to a row.
     additions: Vec<Contribution>,
+    /// Further entries that gave a row a value which it had already, in the order of the rows.
+    duplicates: Vec<Contribution>,
 }
 
 /// An entry has values in a row.
@@ -47,6 +49,7 @@ impl<'a> FileSamples<'a> {
             became_counter: false,
             row_entries: Vec::with_capacity(capacity),
             additions: Vec::new(),
+            duplicates: Vec::new(),
         }
     }
 
@@ -70,6 +73,13 @@ impl<'a> FileSamples<'a> {
         beginnings.chain(self.additions.iter().copied())
     }
 
+    /// The entries that gave this row a value which an earlier entry had given it.
+    pub(super) fn duplicates_in(&self, row: usize) -> &[Contribution] {
+        let start = self.duplicates.partition_point(|other| other.row < row);
+        let end = self.duplicates.partition_point(|other| other.row <= row);
+        &self.duplicates[start..end]
+    }
+
     /// Begins a row of unknowns, unless the newest row is for this second.
     pub(super) fn add_row(&mut self, time: Epoch, entry: usize) {
         if self.samples.push(time) {
@@ -84,16 +94,22 @@ impl<'a> FileSamples<'a> {
 
         if self.row_entries[row] != entry {
             let present = &self.samples.row(row)[column];
-            if value == UNKNOWN || value == *present {
+            let contribution = Contribution { row, entry };
+            if value == UNKNOWN {
+                return true;
+            }
+            if value == *present {
+                if self.duplicates.last() != Some(&contribution) {
+                    self.duplicates.push(contribution);
+                }
                 return true;
             }
             if present != UNKNOWN {
                 return false;
             }
 
-            let addition = Contribution { row, entry };
-            if self.additions.last() != Some(&addition) {
-                self.additions.push(addition);
+            if self.additions.last() != Some(&contribution) {
+                self.additions.push(contribution);
             }
         }
 

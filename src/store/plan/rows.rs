@@ -110,6 +110,13 @@ impl Plan<'_> {
                 }
             };
             fates.push((contribution.entry, fate));
+
+            // A duplicate may be skipped only if the file has the value that it repeats.
+            if !matches!(fate, Fate::New | Fate::Repeat) {
+                for duplicate in self.files[file].duplicates_in(row) {
+                    fates.push((duplicate.entry, fate));
+                }
+            }
         }
 
         let new_rows = state.samples.times().len() - late.count;

@@ -18,6 +18,17 @@ fn the_ledger_tells_a_repeat_from_another_value_or_time() {
 }
 
 #[test]
+fn a_duplicate_in_one_batch_is_late_if_its_original_is() {
+    let lines = [(30, "a=7"), (60, "a=2"), (180, "a=4")];
+    let each_twice: Vec<_> = lines.into_iter().flat_map(|line| [line, line]).collect();
+
+    assert_eq!(
+        filled().store(&each_twice),
+        ["late", "late", "skipped", "skipped", "stored", "skipped"]
+    );
+}
+
+#[test]
 fn without_a_ledger_only_the_last_update_is_known() {
     let mut disk = filled();
     disk.ledger.clear();
